@@ -1,0 +1,1 @@
+"""Scoring: recovery, sustain, hourly capacity, strikes and standing. Pure functions of records."""

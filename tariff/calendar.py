@@ -1,0 +1,88 @@
+"""Local time: days, fiscal years and election periods. No other module knows about zones."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo, available_timezones
+
+from tariff.errors import quoted, unknown
+from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
+
+PACIFIC = "America/Los_Angeles"
+_OCTOBER = 10
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+
+
+@dataclass(frozen=True)
+class Calendar:
+    zone: ZoneInfo
+
+    @classmethod
+    def named(cls, name: str) -> "Calendar":
+        try:
+            zone = ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(unknown("time zone", name, available_timezones())) from None
+        offsets = (datetime(2024, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
+        if any(offset % timedelta(hours=1) for offset in offsets):
+            raise ValueError(f"the zone {name} is not a whole number of hours from UTC, which is not supported")
+        return cls(zone)
+
+    def local(self, at_ms: int) -> datetime:
+        return to_datetime(at_ms).astimezone(self.zone)
+
+    def midnight_ms(self, day: date) -> int:
+        return to_ms(datetime.combine(day, time(), self.zone))
+
+    def clock_text(self, at_ms: int) -> str:
+        return f"{self.local(at_ms):%H:%M:%S}"
+
+    def text(self, at_ms: int) -> str:
+        return f"{self.local(at_ms):%Y-%m-%d %H:%M:%S %Z}"
+
+    def parse(self, text: str) -> int:
+        """Read an ISO 8601 time. One with no offset is local, and is refused if that is not one instant."""
+        try:
+            moment = datetime.fromisoformat(text) if _DATE_AND_TIME.match(text) else None
+        except ValueError:
+            moment = None
+        if moment is None:
+            raise ValueError(f"{quoted(text)} is not an ISO 8601 date and time, such as 2016-03-01T14:10:00-08:00")
+        return self.instant(moment)
+
+    def parse_bound(self, text: str) -> int:
+        """Read the start or end of a span, where a date alone means its local midnight."""
+        return self.parse(f"{text}T00:00" if _DATE.fullmatch(text) else text)
+
+    def instant(self, moment: datetime) -> int:
+        if not ALL_TIME.holds(to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))):
+            raise ValueError(f"{moment.isoformat()} is outside the years 1980 to 2199")
+        if moment.tzinfo:
+            return to_ms(moment)
+        first, second = (to_ms(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
+        if first < second:
+            offsets = " or ".join(self.local(at_ms).isoformat()[-6:] for at_ms in (first, second))
+            raise ValueError(f"{moment} happens twice in {self.zone.key}, as clocks go back; add its offset, {offsets}")
+        if first > second:
+            raise ValueError(f"{moment} does not exist in {self.zone.key}, as clocks go forward")
+        return first
+
+    def fiscal_year(self, at_ms: int) -> int:
+        """Fiscal year N runs from 1 October N-1 to 30 September N (OR B.3.b.iv)."""
+        local = self.local(at_ms)
+        return local.year + (local.month >= _OCTOBER)
+
+    def fiscal_year_span(self, year: int) -> Span:
+        return Span(self.midnight_ms(date(year - 1, _OCTOBER, 1)), self.midnight_ms(date(year, _OCTOBER, 1)))
+
+    def eligibility_span(self, year: int) -> Span:
+        """Return 1 October to 30 June of a fiscal year (OR C.7.c)."""
+        return Span(self.fiscal_year_span(year).start_ms, self.midnight_ms(date(year, 7, 1)))
+
+    def rest_of_election_period(self, day: date, *, years: int, first_year: int) -> Span:
+        """Return the time from a day's midnight to the end of its election period (OR B.3.c, C.12)."""
+        start_ms = self.midnight_ms(day)
+        year = self.fiscal_year(start_ms)
+        last_year = year - (year - first_year) % years + years - 1
+        return Span(start_ms, self.fiscal_year_span(last_year).end_ms)

@@ -1,0 +1,91 @@
+"""TOML documents read into strict models, with errors that name the line."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from tariff.errors import BadInputError, Problem, refuse, unknown
+
+Key = Sequence[str | int]
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
+_ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+
+
+class Model(BaseModel):
+    """Immutable, and refuses a key that it does not know, so a misspelt setting is never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    text: str
+
+    def parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text, parse_float=Decimal)
+        except tomllib.TOMLDecodeError as error:
+            raise refuse(self.name, f"not valid TOML: {error}") from None
+
+    def read(self, model: type[M], content: Mapping[str, Any] | None = None) -> M:
+        try:
+            return model.model_validate(self.parse() if content is None else content)
+        except ValidationError as error:
+            found = (self.problem(item["loc"], explain(item, model)) for item in error.errors())
+            raise BadInputError(*found) from None
+
+    def problem(self, key: Key, cause: str) -> Problem:
+        line = self._line(key)
+        return Problem(f"{self.name}, line {line}" if line else self.name, cause)
+
+    def _line(self, key: Key) -> int | None:
+        """Find the line of a key, or of the nearest table that would hold it. tomllib keeps no positions."""
+        lines: dict[tuple[str | int, ...], int] = {}
+        entries: dict[tuple[str | int, ...], int] = {}
+        table: tuple[str | int, ...] = ()
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if header := _HEADER.match(line):
+                *parents, name = header[2].split(".")
+                table = ()
+                for parent in parents:
+                    table += (parent,)
+                    table += (entries[table],) if table in entries else ()
+                table += (name,)
+                if header[1] == "[[":
+                    entries[table] = entries.get(table, -1) + 1
+                    table += (entries[table],)
+                lines.setdefault(table, number)
+            elif assignment := _ASSIGNMENT.match(line):
+                lines.setdefault((*table, assignment[1]), number)
+        return next((lines[tuple(key[:n])] for n in range(len(key), 0, -1) if tuple(key[:n]) in lines), None)
+
+
+def explain(error: Mapping[str, Any], model: type[BaseModel] | None = None) -> str:
+    """Turn one of pydantic's errors into a cause."""
+    names = [part for part in error["loc"] if isinstance(part, str)]
+    name = names[-1] if names else ""
+    if error["type"] == "extra_forbidden":
+        return unknown("key", name, _keys(model, names[:-1]))
+    if error["type"] == "missing":
+        return f"'{name}' is missing"
+    cause = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "should")
+    return f"{name}: {cause}" if name else cause
+
+
+def _keys(annotation: Any, path: Sequence[str]) -> list[str]:
+    """Return the keys that a model allows at a path."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        if not path:
+            return list(fields)
+        return _keys(fields[path[0]].annotation, path[1:]) if path[0] in fields else []
+    return [key for inner in get_args(annotation) for key in _keys(inner, path)]

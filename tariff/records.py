@@ -1,0 +1,197 @@
+"""The rows of a records folder, other than telemetry. MW and prices are exact decimals, as they were written."""
+
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span, next_hour
+
+
+class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Two records of one table disagree if they share a subject, their spans overlap, and they differ."""
+
+    @property
+    def subject(self) -> str:
+        return ""
+
+    @property
+    def span(self) -> Span:
+        raise NotImplementedError
+
+
+class Hourly(Record, frozen=True, kw_only=True):
+    """A level that holds from `start_ms` to `end_ms`, or to the end of that hour."""
+
+    start_ms: int
+    end_ms: int | None = None
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start_ms, self.end_ms or next_hour(self.start_ms))
+
+
+class Obligation(Hourly, frozen=True, kw_only=True):
+    customer: str
+    load_mw: Decimal
+    generation_mw: Decimal
+    thermal_mw: Decimal | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.customer
+
+
+class Transmission(Hourly, frozen=True, kw_only=True):
+    supplier: str
+    firm_mw: Decimal
+
+    @property
+    def subject(self) -> str:
+        return self.supplier
+
+
+class EventKind(StrEnum):
+    CONTINGENCY = "contingency"
+    SHARING = "sharing"
+    TEST = "test"
+
+
+class SetpointSource(StrEnum):
+    RECORDED = "recorded"
+    """The service dispatched the event, and the setpoints table says what it sent."""
+    DERIVED = "derived"
+    """The event is history from elsewhere, and its shares are worked out from the rules."""
+
+
+class Event(Record, frozen=True, kw_only=True):
+    """A call on reserves. `time_ms` is the signal's; `end_ms` is an early release."""
+
+    id: str
+    time_ms: int
+    kind: EventKind
+    mw: Decimal
+    plant: str | None = None
+    supplier: str | None = None
+    end_ms: int | None = None
+    unit: str | None = None
+    occurred_ms: int | None = None
+    reason: str | None = None
+    cutout: bool | None = None
+    warnings: str | None = None
+    override_reason: str | None = None
+    declared_by: str | None = None
+    setpoints: SetpointSource | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.id
+
+    @property
+    def span(self) -> Span:
+        return ALL_TIME  # An id is used once, whenever the event was.
+
+
+class Amendment(Record, frozen=True, kw_only=True):
+    event: str
+    time_ms: int
+    mw: Decimal
+
+    @property
+    def subject(self) -> str:
+        return self.event
+
+    @property
+    def span(self) -> Span:
+        return Span(self.time_ms, self.time_ms + 1)
+
+
+class Spell(Record, frozen=True, kw_only=True):
+    """A stretch of time in some state. Spells may overlap, so only an identical one is a repeat."""
+
+    start_ms: int
+    end_ms: int
+
+    @property
+    def subject(self) -> str:
+        return "/".join(str(getattr(self, name) or "") for name in self.__struct_fields__)
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start_ms, self.end_ms)
+
+
+class Outage(Spell, frozen=True, kw_only=True):
+    """Our own side sent or received nothing, for one supplier or for all."""
+
+    supplier: str | None = None
+
+
+class Blackout(Spell, frozen=True, kw_only=True):
+    """An agreed window in which a supplier cannot accept a test's energy (OR C.29.a)."""
+
+    supplier: str
+
+
+class Condition(Spell, frozen=True, kw_only=True):
+    kind: str
+    plant: str | None = None
+
+
+class Period(Record, frozen=True, kw_only=True):
+    start_ms: int
+    minutes: int
+    plant: str
+
+    @property
+    def subject(self) -> str:
+        return self.plant
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start_ms, self.start_ms + self.minutes * MINUTE_MS)
+
+
+class Schedule(Period, frozen=True, kw_only=True):
+    mw: Decimal
+    tag: str | None = None
+    reference_mw: Decimal | None = None
+    payback_mw: Decimal | None = None
+
+    @property
+    def subject(self) -> str:
+        return f"{self.plant}/{self.tag or ''}"
+
+
+class MeterRead(Period, frozen=True, kw_only=True):
+    """Mean MW or MWh over the period. With neither, the read is missing."""
+
+    mw: Decimal | None = None
+    mwh: Decimal | None = None
+
+
+class Price(Record, frozen=True, kw_only=True):
+    """An hour's energy index and reserve-sharing index, in $/MWh (OR G)."""
+
+    start_ms: int
+    price: Decimal | None = None
+    sharing_price: Decimal | None = None
+
+    @property
+    def span(self) -> Span:
+        return Span(self.start_ms, self.start_ms + HOUR_MS)
+
+
+class Tables(Struct, frozen=True, kw_only=True):
+    """Rows by table. No two rows of a table disagree."""
+
+    obligations: tuple[Obligation, ...] = ()
+    events: tuple[Event, ...] = ()
+    amendments: tuple[Amendment, ...] = ()
+    outages: tuple[Outage, ...] = ()
+    transmission: tuple[Transmission, ...] = ()
+    blackouts: tuple[Blackout, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
+    meters: tuple[MeterRead, ...] = ()
+    prices: tuple[Price, ...] = ()
+    conditions: tuple[Condition, ...] = ()

@@ -1,0 +1,1 @@
+"""Samples, requirements, deployments and setpoints: what is asked of each supplier, and what it did."""

@@ -1,0 +1,140 @@
+"""Series of rows held as numpy integers, with no Python object for each row."""
+
+from bisect import bisect_left
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tariff.columns import Column
+from tariff.instants import HOUR_MS, Span
+
+Rows = NDArray[np.void]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+MISSING = int(np.iinfo(np.int32).min)
+"""Marks an absent value in any column. It is outside every column's range, so it is never mistaken for data."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A kind of series. Each row has a `name`, an index into its block's names, and a `time_ms`."""
+
+    name: str
+    dtype: np.dtype[np.void]
+    columns: tuple[Column, ...]
+    identity: tuple[str, ...] = ("name", "time_ms")
+    incidental: tuple[str, ...] = ()
+    """Fields that may differ between a row and its repeat."""
+
+    @property
+    def by_resource(self) -> bool:
+        """Whether rows are named for a resource, rather than for the supplier."""
+        return any(column.name == "resource" for column in self.columns)
+
+    def blank_rows(self, count: int) -> Rows:
+        rows = np.zeros(count, self.dtype)
+        for field in self.dtype.names or ():
+            if self.dtype[field].kind == "i":
+                rows[field] = MISSING
+        return rows
+
+    def empty(self) -> "Block":
+        return Block(self, (), np.zeros(0, self.dtype))
+
+
+@dataclass(frozen=True)
+class Block:
+    series: Series
+    names: tuple[str, ...]
+    rows: Rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, index: NDArray[Any] | slice) -> "Block":
+        if isinstance(index, slice):
+            return Block(self.series, self.names, self.rows[index])
+        chosen = np.flatnonzero(index) if index.dtype == bool else index
+        return Block(self.series, self.names, self.rows.take(chosen))
+
+    def within(self, span: Span) -> "Block":
+        times_ms = self.rows["time_ms"]
+        return self.where((times_ms >= span.start_ms) & (times_ms < span.end_ms))
+
+    def order(self) -> Integers:
+        """Return the index that sorts by identity. Rows of one identity keep their order."""
+        return np.lexsort([self.rows[field] for field in reversed(self.series.identity)])
+
+    def repeats(self) -> tuple[Mask, Mask]:
+        """For sorted rows: which have the identity of the row before, and which of those differ from it."""
+        rows, fields = self.rows, self.series.dtype.names or ()
+        same = np.zeros(len(rows), bool)
+        same[1:] = np.logical_and.reduce([rows[field][1:] == rows[field][:-1] for field in self.series.identity])
+        differs = np.zeros(len(rows), bool)
+        if len(at := np.flatnonzero(same)):
+            compared = [field for field in fields if field not in self.series.incidental]
+            differs[at] = np.logical_or.reduce([rows[field][at] != rows[field][at - 1] for field in compared])
+        return same, differs
+
+    def distinct(self) -> "Block":
+        """Sort by identity, keeping the first of each."""
+        ordered = self.where(self.order())
+        same, _ = ordered.repeats()
+        return ordered.where(~same) if same.any() else ordered
+
+    @cached_property
+    def by_name(self) -> dict[str, Rows]:
+        """Split sorted rows, without copying."""
+        return {self.names[self.rows["name"][part.start]]: self.rows[part] for part in runs_of(self.rows["name"])}
+
+    def only(self, names: Container[str]) -> "Block":
+        """Keep the sorted rows of some names."""
+        parts = [rows for name, rows in self.by_name.items() if name in names]
+        return Block(self.series, self.names, _end_to_end(self.series, parts))
+
+    def by_hour(self) -> Iterator[tuple[int, "Block"]]:
+        hours = self.rows["time_ms"] // HOUR_MS
+        order = np.argsort(hours, kind="stable")
+        for part in runs_of(hours[order]):
+            yield int(hours[order[part.start]]) * HOUR_MS, self.where(order[part])
+
+
+def runs_of(values: NDArray[Any]) -> list[slice]:
+    """Return each stretch of equal values."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return [slice(start, stop) for start, stop in pairwise(edges) if start < stop]
+
+
+def join(series: Series, blocks: Sequence[Block]) -> Block:
+    """Put blocks end to end, under one list of names."""
+    blocks = [block for block in blocks if len(block)]
+    if len(blocks) <= 1:
+        return blocks[0] if blocks else series.empty()
+    lists = dict.fromkeys(block.names for block in blocks)
+    names = tuple(dict.fromkeys(name for listed in lists for name in listed))
+    rows = _end_to_end(series, [block.rows for block in blocks])
+    if len(lists) > 1:
+        position = {name: index for index, name in enumerate(names)}
+        renumber = {listed: np.array([position[name] for name in listed]) for listed in lists}
+        rows["name"] = np.concatenate([renumber[block.names][block.rows["name"]] for block in blocks])
+    return Block(series, names, rows)
+
+
+def _end_to_end(series: Series, parts: Sequence[Rows]) -> Rows:
+    if len(parts) <= 1:
+        return parts[0] if parts else series.empty().rows
+    # As plain bytes, since numpy would otherwise compare the fields of every pair of parts.
+    return np.concatenate([np.ascontiguousarray(rows).view(np.uint8) for rows in parts]).view(series.dtype)
+
+
+def between(rows: Rows, start_ms: int, end_ms: int) -> Rows:
+    """Return the rows in [start, end), of rows in time order."""
+    # numpy's own search would first copy the whole column.
+    times_ms = rows["time_ms"]
+    return rows[bisect_left(times_ms, start_ms) : bisect_left(times_ms, end_ms)]

@@ -1,0 +1,153 @@
+"""Each supplier's Operating Reserve Requirement and Allocation Ratio (OR C.1, C.16-19)."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+from itertools import accumulate
+
+from tariff.instants import Span, hour_of, merged
+from tariff.parties import Area, Service, Supplier
+from tariff.records import Obligation
+from tariff.rulebook import RequirementRules, Rules
+from tariff.steps import Steps
+from tariff.units import KW_PER_MW, to_kw
+
+_ZERO = Fraction(0)
+
+
+def customer_requirement_kw(obligation: Obligation, rules: RequirementRules) -> Decimal:
+    """Return a percentage of a customer's load plus a percentage of its generation (OR C.19)."""
+    thermal_mw = obligation.thermal_mw or Decimal(0)
+    percent_mw = (
+        obligation.load_mw * rules.load_percent
+        + (obligation.generation_mw - thermal_mw) * rules.generation_percent
+        + thermal_mw * rules.thermal_percent
+    )
+    return percent_mw * KW_PER_MW / 100
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """A supplier's requirement at one instant."""
+
+    requirement_kw: Fraction
+    area_kw: Fraction
+
+    @property
+    def ratio(self) -> Fraction:
+        """OR C.18."""
+        return self.requirement_kw / self.area_kw if self.area_kw else _ZERO
+
+
+@dataclass(frozen=True)
+class HourlyRequirement:
+    """A supplier's time-weighted mean requirement for an hour (OR E.2), as if it were not barred."""
+
+    total_kw: Fraction
+    spinning_kw: Fraction | None
+    barred: bool
+
+
+class Requirements:
+    def __init__(self, area: Area, rules: Rules, obligations: Iterable[Obligation]) -> None:
+        self._area = area
+        self._rules = rules
+        changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+        spans = set()
+        for obligation in obligations:
+            requirement_kw, span = customer_requirement_kw(obligation, rules.requirement), obligation.span
+            spans.add(span)
+            for party in (obligation.customer, None):
+                changes[party][span.start_ms] += requirement_kw
+                changes[party][span.end_ms] -= requirement_kw
+        self._change_times_ms = sorted(changes[None])
+        self._area_kw = _levels(changes.pop(None))
+        self._customer_kw = {customer: _levels(deltas) for customer, deltas in changes.items()}
+        self._on_record = merged(spans)
+        self._recorded = Steps.of(
+            (at_ms, Fraction(1 - edge)) for span in self._on_record for edge, at_ms in enumerate(span)
+        )
+        self._floor_kw = to_kw(area.settings.largest_contingency_mw)
+
+    @cached_property
+    def hours_ms(self) -> list[int]:
+        """The start of each hour that has an obligations record, for any customer."""
+        return sorted({hour_ms for span in self._on_record for hour_ms in span.hours()})
+
+    def is_on_record(self, at_ms: int) -> bool:
+        return bool(self._recorded.at(at_ms))
+
+    def customers_with_none(self, at_ms: int, *, since_ms: int) -> list[str]:
+        """Return the customers that had a requirement at `since_ms` and have none at `at_ms`."""
+        return [str(name) for name, steps in self._customer_kw.items() if steps.at(since_ms) and not steps.at(at_ms)]
+
+    def area_kw(self, at_ms: int) -> Fraction:
+        """Return the sum over all customers, or the largest contingency if that is greater (study 4.2)."""
+        return max(self._area_kw.at(self._last_on_record(at_ms)), self._floor_kw)
+
+    def at(self, supplier: str, at_ms: int) -> Allocation:
+        """Return the allocation for dispatch. A time with no obligations keeps the last ones."""
+        terms = self._area.suppliers.at(supplier, at_ms)
+        if terms is None or self.is_barred(supplier, at_ms):
+            return Allocation(_ZERO, self.area_kw(at_ms))
+        source_ms = self._last_on_record(at_ms)
+        whole_kw = sum((steps.at(source_ms) for steps in self._customers(terms)), _ZERO)
+        return Allocation(whole_kw * self._part(terms.services), self.area_kw(at_ms))
+
+    def hourly(self, supplier: str, hour_ms: int) -> HourlyRequirement:
+        """Return the mean over an hour that is on record."""
+        hour, terms = hour_of(hour_ms), self._area.suppliers.at(supplier, hour_ms)
+        if terms is None:
+            return HourlyRequirement(_ZERO, None, barred=False)
+        whole_kw = sum((steps.integral(hour) for steps in self._customers(terms)), _ZERO) / self._recorded.integral(
+            hour
+        )
+        spinning_kw = whole_kw * self._part((Service.SPINNING,)) if Service.SPINNING in terms.services else None
+        return HourlyRequirement(whole_kw * self._part(terms.services), spinning_kw, self.is_barred(supplier, hour_ms))
+
+    def is_barred(self, supplier: str, at_ms: int) -> bool:
+        """A suspended or ineligible supplier supplies nothing to the end of the election period (OR C.7.c, C.12)."""
+        return any(span.holds(at_ms) for span in self._bars[supplier])
+
+    def changes_ms(self, span: Span) -> list[int]:
+        """Return each instant inside `span` at which some requirement may change."""
+        times_ms = self._change_times_ms
+        revised_ms = times_ms[bisect_right(times_ms, span.start_ms) : bisect_right(times_ms, span.end_ms - 1)]
+        return sorted({*revised_ms, *(hour_ms for hour_ms in span.hours() if hour_ms > span.start_ms)})
+
+    @cached_property
+    def _bars(self) -> dict[str, list[Span]]:
+        standing, bars = self._rules.standing, defaultdict(list)
+        for entry in self._area.supplier_entries:
+            for day in filter(None, (entry.suspended_from, entry.ineligible_from)):
+                bars[entry.id].append(
+                    self._area.calendar.rest_of_election_period(
+                        day, years=standing.election_years, first_year=standing.first_election_year
+                    )
+                )
+        return bars
+
+    @cached_property
+    def _spinning_part(self) -> Fraction:
+        return Fraction(self._rules.requirement.spinning_percent) / 100
+
+    def _part(self, services: tuple[Service, ...]) -> Fraction:
+        if len(services) == len(Service):
+            return Fraction(1)
+        return self._spinning_part if Service.SPINNING in services else 1 - self._spinning_part
+
+    def _customers(self, terms: Supplier) -> list[Steps]:
+        return [self._customer_kw[customer] for customer in terms.customers if customer in self._customer_kw]
+
+    def _last_on_record(self, at_ms: int) -> int:
+        index = bisect_right(self._on_record, at_ms, key=lambda span: span.start_ms)
+        return min(at_ms, self._on_record[index - 1].end_ms - 1) if index else at_ms
+
+
+def _levels(changes: dict[int, Decimal]) -> Steps:
+    times_ms = sorted(changes)
+    return Steps(tuple(times_ms), tuple(map(Fraction, accumulate(changes[at_ms] for at_ms in times_ms))))
