@@ -92,7 +92,7 @@ class _Reserve:
         limit_kw = carried(samples, "min_kw" if kind is ResourceKind.LOAD else "max_kw")
         spin_kw = carried(samples, "spin_kw") if spinning else np.zeros(len(samples), np.int64)
         idle = (factor == 0) | (samples["ems_down"] != 0)
-        usable: Mask = is_good(samples) & (idle | ((factor != MISSING) & (limit_kw != MISSING) & (spin_kw != MISSING)))
+        usable: Mask = is_good(samples) & (idle | ((limit_kw != MISSING) & (spin_kw != MISSING)))
         for span in left_out:
             usable[slice(*np.searchsorted(self._all_times_ms, span))] = False
         held_kw = reserve_held_kw(kind, power_kw=samples["power_kw"].astype(np.int64), limit_kw=limit_kw)

@@ -143,12 +143,13 @@ def of_standing(standing: Standing, calendar: Calendar, rules: Rules) -> Sentenc
     if standing.suspending_strike_ms is not None:
         text += f", which calls for suspension as of the strike at {calendar.text(standing.suspending_strike_ms)}"
     if standing.average_kw is not None:
+        needed_mw = to_mw(standing.needed_average_kw or 0)
         text += (
             f"; its mean requirement of {to_mw(standing.average_kw):g} MW "
             + {
                 Eligibility.MET: f"meets the {least} needed",
                 Eligibility.MISSED: f"misses the {least} needed, which calls for ineligible_from to be set",
-                Eligibility.OPEN: f"so far needs {to_mw(standing.needed_average_kw or 0):g} MW in the other hours to 30 June",
+                Eligibility.OPEN: f"so far needs {needed_mw:g} MW in the other hours to 30 June",
             }[standing.eligibility]
         )
     return Sentence(text, "C.7, C.12")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
-from tariff.errors import quoted, unknown
+from tariff.errors import quoted, refuse, unknown
 from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
 
 PACIFIC = "America/Los_Angeles"
@@ -51,9 +51,18 @@ class Calendar:
             raise ValueError(f"{quoted(text)} is not an ISO 8601 date and time, such as 2016-03-01T14:10:00-08:00")
         return self.instant(moment)
 
-    def parse_bound(self, text: str) -> int:
-        """Read the start or end of a span, where a date alone means its local midnight."""
-        return self.parse(f"{text}T00:00" if _DATE.fullmatch(text) else text)
+    def span(self, start: str | None, end: str | None, *, places: tuple[str, str]) -> Span:
+        """Read the span that a user asks for. A date alone is its local midnight; a missing bound is no bound."""
+        bounds = list(ALL_TIME)
+        for index, text in enumerate((start, end)):
+            try:
+                if text is not None:
+                    bounds[index] = self.parse(f"{text}T00:00" if _DATE.fullmatch(text) else text)
+            except ValueError as error:
+                raise refuse(places[index], str(error)) from None
+        if bounds[1] <= bounds[0]:
+            raise refuse(places[1], f"this must be after {places[0]}")
+        return Span(*bounds)
 
     def instant(self, moment: datetime) -> int:
         if not ALL_TIME.holds(to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))):

@@ -13,7 +13,7 @@ from tariff.errors import BadInputError, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS
 
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
-Seconds = Annotated[int, Field(gt=0, le=86_400, strict=True)]
+Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
 Minutes = Annotated[int, Field(gt=0, le=1440, strict=True)]
 TargetReading = Literal["lesser", "zero", "pre_error"]
 CapacityReading = Literal["hourly_mean", "every_five_minutes"]

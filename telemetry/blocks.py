@@ -21,7 +21,7 @@ MISSING = int(np.iinfo(np.int32).min)
 """Marks an absent value in any column. It is outside every column's range, so it is never mistaken for data."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
     """A kind of series. Each row has a `name`, an index into its block's names, and a `time_ms`."""
 

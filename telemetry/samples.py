@@ -130,7 +130,8 @@ def is_good(samples: Rows) -> Mask:
 
 
 def states(samples: Rows, field: str) -> Mask:
-    return is_good(samples) & (samples[field] != MISSING)
+    stated: Mask = is_good(samples) & (samples[field] != MISSING)
+    return stated
 
 
 def carried(samples: Rows, field: str) -> Integers:

@@ -1,0 +1,63 @@
+"""Write a records folder, one CSV file for each table, whole or not at all."""
+
+import csv
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from reservedesk.files.area import Registry, write_area
+from reservedesk.files.series import as_text
+from reservedesk.files.text import defused
+from tariff.columns import Column, Text
+from tariff.errors import refuse
+from tariff.records import Record, Tables
+from tariff.tables import TABLES, Table
+from telemetry.blocks import Block
+from telemetry.samples import FILED_SERIES
+
+
+def write_folder(
+    path: Path, registry: Registry, tables: Tables, series: Mapping[str, Iterable[Block]]
+) -> dict[str, int]:
+    """Return the number of rows written to each table."""
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise refuse(str(path), "this already exists and is not an empty folder; name a new one")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".export-", dir=path.parent) as scratch:
+        draft = Path(scratch) / "folder"
+        draft.mkdir()
+        write_area(draft, registry)
+        counts = {
+            name: _write_table(draft / f"{name}.csv", table, getattr(tables, name)) for name, table in TABLES.items()
+        }
+        counts |= {name: _write_series(draft / f"{name}.csv", name, blocks) for name, blocks in series.items()}
+        if path.exists():
+            for file in draft.iterdir():
+                shutil.move(file, path)
+        else:
+            draft.rename(path)
+    return counts
+
+
+def _cell(column: Column, record: Record) -> str:
+    value = getattr(record, column.field)
+    return "" if value is None else defused(value) if isinstance(column, Text) else column.text(value)
+
+
+def _write_table(file: Path, table: Table, records: tuple[Record, ...]) -> int:
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(column.name for column in table.columns)
+        writer.writerows([_cell(column, record) for column in table.columns] for record in records)
+    return len(records)
+
+
+def _write_series(file: Path, name: str, blocks: Iterable[Block]) -> int:
+    count = 0
+    with file.open("wb") as stream:
+        stream.write(",".join(column.name for column in FILED_SERIES[name].columns).encode() + b"\n")
+        for block in filter(len, blocks):
+            stream.write(as_text(block).write_csv(include_header=False).encode())
+            count += len(block)
+    return count

@@ -1,0 +1,163 @@
+"""The published JSON of each result. Times are UTC; dollars and MWh are decimal strings; MW are numbers."""
+
+from typing import Any
+
+from compliance import sentences
+from compliance.capacity import HourScore
+from compliance.deployments import Basis, DeploymentScore, ResourceScore
+from compliance.excuses import Excuse
+from compliance.sentences import Sentence
+from compliance.standing import Standing
+from compliance.sustain import Sustain
+from compliance.verdicts import Verdict
+from settlement.reserve_energy import Gap, Line
+from tariff.calendar import Calendar
+from tariff.instants import iso, iso_or_none, seconds
+from tariff.rulebook import Rules
+from tariff.units import Exact, round_to, round_to_tenth_mw, to_mw
+
+Json = dict[str, Any]
+
+
+def mw(power_kw: Exact | None) -> float | None:
+    return None if power_kw is None else to_mw(power_kw)
+
+
+def ratio(value: Exact) -> float:
+    return float(round_to(value, 9))
+
+
+def _percent(value: Exact | None) -> float | None:
+    return None if value is None else float(round_to(value, 1))
+
+
+def _said(sentence: Sentence) -> Json:
+    return {"clause": sentence.clause, "summary": str(sentence)}
+
+
+def deployment(score: DeploymentScore, excuses: list[Excuse], calendar: Calendar, rules: Rules) -> Json:
+    sent, is_open = score.deployment, score.basis is Basis.OPEN
+    acknowledged_ms = None if is_open else sent.acknowledged_ms
+    return {
+        "event": sent.call.event.id,
+        "supplier": score.supplier,
+        "start": iso(sent.span.start_ms),
+        "end": iso(sent.span.end_ms),
+        "allocation_ratio": ratio(sent.ratio),
+        "deployed_mw": mw(sent.signal_kw),
+        "verdict": score.verdict.value,
+        "causes": [cause.value for cause in score.causes],
+        **_said(sentences.of_deployment(score, calendar, rules)),
+        "open": is_open,
+        "event_kind": str(sent.call.event.kind),
+        "event_mw": float(sent.call.event.mw),
+        "run": score.run.calls[0].event.id,
+        "acknowledged_after_s": None if acknowledged_ms is None else seconds(acknowledged_ms - sent.span.start_ms),
+        "excuses": [{"kind": excuse.kind, "text": excuse.text} for excuse in excuses],
+        "sustain": _sustain(score.together) if score.together else None,
+        "resources": [_resource(resource, calendar) for resource in score.resources],
+    }
+
+
+def _resource(score: ResourceScore, calendar: Calendar) -> Json:
+    recovery = score.recovery
+    reached_ms = recovery.recovered_at_ms
+    return {
+        "resource": score.resource,
+        "share_mw": mw(score.share_kw),
+        "pre_error_mw": mw(score.pre_error.error_kw),
+        "target_mw": mw(score.target_kw),
+        "best_error_mw": mw(recovery.best_error_kw),
+        "recovered_after_s": None if reached_ms is None else seconds(reached_ms - recovery.window.start_ms),
+        "compliance_factor": _percent(score.factor),
+        "compliance_factor_as_written": _percent(score.factor_as_written),
+        "verdict": score.verdict.value,
+        "flags": [flag.value for flag in score.flags],
+        **_said(sentences.of_resource(score, calendar)),
+        "pre_error": {"before": iso(score.pre_error.window.end_ms), "samples": score.pre_error.samples},
+        "recovery": {
+            "verdict": recovery.verdict.value,
+            "deadline": iso(recovery.window.end_ms),
+            "samples": recovery.samples,
+            "longest_gap_s": seconds(recovery.longest_gap_ms),
+            "best_at": iso_or_none(recovery.best_at_ms),
+            "doubt": recovery.doubt.value if recovery.doubt else None,
+        },
+        "sustain": _sustain(score.sustain),
+    }
+
+
+def _sustain(sustain: Sustain) -> Json:
+    lowest = sustain.lowest
+    return {
+        "verdict": sustain.verdict.value,
+        "target_mw": mw(sustain.target_kw),
+        "minutes": len(sustain.minutes),
+        "failed_minutes": len(sustain.having(Verdict.FAIL)),
+        "undetermined_minutes": len(sustain.having(Verdict.UNDETERMINED)),
+        "lowest_mean_error_mw": mw(round_to_tenth_mw(lowest.mean_error_kw or 0)) if lowest else None,
+        "lowest_at": iso(lowest.span.start_ms) if lowest else None,
+    }
+
+
+def hour(score: HourScore, calendar: Calendar) -> Json:
+    capacity = score.capacity
+    return {
+        "supplier": score.supplier,
+        "start": iso(score.span.start_ms),
+        "end": iso(score.span.end_ms),
+        "verdict": score.verdict.value,
+        "causes": [cause.value for cause in score.causes],
+        **_said(sentences.of_hour(score, calendar)),
+        "requirement_mw": mw(score.requirement_kw),
+        "held_mw": mw(capacity.held_kw),
+        "spinning_requirement_mw": mw(score.spinning_requirement_kw),
+        "spinning_mw": mw(capacity.spinning_kw),
+        "firm_mw": mw(score.firm_kw),
+        "minutes_judged": capacity.minutes,
+        "resources": [
+            {
+                "resource": holding.resource,
+                "minutes": holding.minutes,
+                "held_mw": mw(holding.held_kw),
+                "spinning_mw": None if score.spinning_requirement_kw is None else mw(holding.spinning_kw),
+            }
+            for holding in capacity.holdings
+        ],
+    }
+
+
+def energy(line: Line) -> Json:
+    deal = "is credited" if line.amount_usd < 0 or (not line.amount_usd and line.mwh < 0) else "owes"
+    sale = f"${abs(line.amount_usd):,} for {abs(line.mwh)} MWh at ${line.price_usd_per_mwh:f}/MWh"
+    return {
+        "hour": iso(line.hour.start_ms),
+        "party": line.party,
+        "mwh": f"{line.mwh:f}",
+        "amount_usd": f"{line.amount_usd:f}",
+        "price_usd_per_mwh": f"{line.price_usd_per_mwh:f}",
+        **_said(Sentence(f"{line.party} {deal} {sale}: {line.explanation}", line.clause)),
+        "explanation": line.explanation,
+        **{name: f"{value:f}" for name, value in line.working.items()},
+    }
+
+
+def gap(item: Gap) -> Json:
+    text = f"{item.party} cannot be billed until the hour's {item.missing.replace('_', ' ')} is on record"
+    span = {"start": iso(item.hour.start_ms), "end": iso(item.hour.end_ms)}
+    return {"party": item.party, **span, "missing": item.missing, **_said(Sentence(text, "B.6.g"))}
+
+
+def standing(item: Standing, calendar: Calendar, rules: Rules) -> Json:
+    return {
+        "supplier": item.supplier,
+        "fiscal_year": item.fiscal_year,
+        "strikes": item.strikes,
+        "sixth_strike_at": iso_or_none(item.suspending_strike_ms),
+        "eligibility": item.eligibility.value,
+        "average_requirement_mw": mw(item.average_kw),
+        "needed_average_mw": mw(item.needed_average_kw),
+        "hours_on_record": item.hours_on_record,
+        "hours_needed": item.hours_needed,
+        **_said(sentences.of_standing(item, calendar, rules)),
+    }

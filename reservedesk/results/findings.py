@@ -1,0 +1,69 @@
+"""Score a dossier into findings: one for each deployment, each supplier's hour, and each line of reserve energy."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from compliance.capacity import score_hours
+from compliance.deployments import score_deployment
+from compliance.excuses import excuses
+from compliance.verdicts import Shield
+from reservedesk.results import documents
+from settlement.delivery import Delivery, deliveries
+from settlement.reserve_energy import Gap, settle_hours
+from tariff.instants import Span, iso
+from telemetry.deployment import runs
+from telemetry.dossier import Dossier
+
+BILLED, GAP, WITHDRAWN = "billed", "gap", "withdrawn"
+
+
+class Kind(StrEnum):
+    DEPLOYMENT = "deployment"
+    HOUR = "hour"
+    RESERVE_ENERGY = "reserve_energy"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`document` is the published JSON, which is also what the store keeps."""
+
+    id: str
+    kind: Kind
+    party: str
+    span: Span
+    verdict: str
+    document: dict[str, Any]
+
+
+def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, document: dict[str, Any]) -> Finding:
+    # The id depends only on what is judged, so every revision, export and node gives it the same one.
+    name = hashlib.sha256(f"{kind}/{party}/{subject}".encode()).hexdigest()[:16]
+    return Finding(name, kind, party, span, verdict, {"finding": name, **document})
+
+
+def judge(dossier: Dossier) -> Iterator[Finding]:
+    rules, calendar = dossier.rules, dossier.area.calendar
+    delivered: list[Delivery] = []
+    for supplier in dossier.area.suppliers:
+        evidence = dossier.evidence(supplier)
+        supplier_runs = runs(dossier, supplier, evidence)
+        shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
+        for run in supplier_runs:
+            for deployment in run.deployments:
+                if dossier.window.holds(deployment.span.start_ms):
+                    score = score_deployment(
+                        supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
+                    )
+                    document = documents.deployment(score, excuses(score, evidence, rules), calendar, rules)
+                    event = deployment.call.event.id
+                    yield _finding(Kind.DEPLOYMENT, supplier, event, deployment.span, score.verdict.value, document)
+        for hour in score_hours(dossier, supplier, supplier_runs, evidence, shield):
+            document = documents.hour(hour, calendar)
+            yield _finding(Kind.HOUR, supplier, iso(hour.span.start_ms), hour.span, hour.verdict.value, document)
+        delivered += deliveries(dossier, supplier, supplier_runs, evidence)
+    for line in settle_hours(dossier, delivered):
+        verdict, document = (GAP, documents.gap(line)) if isinstance(line, Gap) else (BILLED, documents.energy(line))
+        yield _finding(Kind.RESERVE_ENERGY, line.party, iso(line.hour.start_ms), line.hour, verdict, document)

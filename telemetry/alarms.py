@@ -1,0 +1,92 @@
+"""What is abnormal right now. An alarm is a condition, so it clears when the condition does."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+
+from tariff.instants import SECOND_MS, hour_start
+from tariff.parties import ResourceKind
+from tariff.units import mw_text
+from telemetry.dispatch import Dispatcher
+from telemetry.messages import Setpoints
+
+_MOST_NAMES = 5
+
+
+class Kind(StrEnum):
+    NO_OBLIGATIONS = "no_obligations"
+    MISSING_CUSTOMERS = "missing_customers"
+    STALE_LINK = "stale_link"
+    EMS_DOWN = "ems_down"
+    UNACKNOWLEDGED = "unacknowledged_setpoint"
+    NO_BASEPOINT = "no_basepoint"
+    NO_FACTORS = "no_factors"
+    BEYOND_LIMITS = "beyond_limits"
+    STORE_FAILED = "store_failed"
+    SCORING_FAILED = "scoring_failed"
+
+
+UNCOVERED = (Kind.STALE_LINK, Kind.EMS_DOWN, Kind.NO_FACTORS)
+"""While a supplier has one of these, the default provider must cover its share (OR D.6.g)."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    kind: Kind
+    text: str
+    supplier: str | None = None
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMES]) + (
+        f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    )
+
+
+def conditions(dispatcher: Dispatcher, now_ms: int) -> Iterator[Alarm]:
+    requirements = dispatcher.plan.requirements
+    if not requirements.is_on_record(now_ms):
+        kept = "dispatch keeps the last requirement" if requirements.area_kw(now_ms) else "a trip would deploy nobody"
+        yield Alarm(Kind.NO_OBLIGATIONS, f"there are no obligations for this hour; {kept} (E.1)")
+    elif missing := requirements.customers_with_none(now_ms, since_ms=hour_start(now_ms) - 1):
+        yield Alarm(
+            Kind.MISSING_CUSTOMERS, f"last hour had obligations for {_listed(missing)}, and this hour has none (E.1)"
+        )
+    for supplier, latest in dispatcher.latest.items():
+        if latest.sent and latest.sent.requirement_kw:
+            yield from (Alarm(kind, text, supplier) for kind, text in _of_supplier(dispatcher, latest.sent, now_ms))
+
+
+def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> Iterator[tuple[Kind, str]]:
+    supplier, rules = sent.supplier, dispatcher.plan.rules.dispatch
+    latest, stale = dispatcher.latest[supplier], dispatcher.is_stale(supplier, now_ms)
+    cover = f"the default provider must cover its {mw_text(max(sent.signal_kw, 0) or sent.requirement_kw)}"
+    if stale:
+        yield Kind.STALE_LINK, f"{supplier} has sent nothing for over {rules.stale_link_s} s; {cover} (D.5)"
+    if latest.frame and latest.frame.ems_down:
+        yield Kind.EMS_DOWN, f"{supplier}'s EMS is down; {cover} (D.6.g)"
+    # Acknowledging is optional, so routine setpoints raise this only for a live supplier that usually does.
+    expected = latest.acknowledged_seq is not None and not stale
+    overdue_ms = now_ms - rules.acknowledge_s * SECOND_MS
+    if any(item.time_ms < overdue_ms and (item.verified or expected) for item in latest.unacknowledged):
+        yield Kind.UNACKNOWLEDGED, f"{supplier} has not acknowledged a setpoint in {rules.acknowledge_s} s (E.6)"
+    if not sent.signal_kw and (stale or latest.frame is None):
+        return
+    factors = latest.values("participation")
+    if not (any(sent.shares_kw) if sent.signal_kw else any(factors.values())):
+        yield Kind.NO_FACTORS, f"{supplier} has no resource with a participation factor above zero; {cover} (D.6.e)"
+    parts = list(zip(sent.resources, sent.shares_kw, sent.setpoints_kw, strict=True))
+    if blind := [name for name, share_kw, kw in parts if kw is None and (share_kw or factors.get(name))]:
+        text = f"no good basepoint in {rules.stale_basepoint_s} s from {_listed(blind)}"
+        yield Kind.NO_BASEPOINT, f"{text}, so a share goes out with no setpoint (E.4.a)"
+    if sent.signal_kw:
+        highs_kw, lows_kw = latest.values("max_kw"), latest.values("min_kw")
+        kinds = dispatcher.plan.area.fleets[supplier]
+        beyond = [
+            f"{name} ({mw_text(kw)})"
+            for name, share_kw, kw in parts
+            if share_kw and kw is not None
+            if not lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw) <= kw <= highs_kw.get(name, kw)
+        ]
+        if beyond:
+            yield Kind.BEYOND_LIMITS, f"the setpoint is beyond the stated limits of {_listed(beyond)} (D.6.d)"
