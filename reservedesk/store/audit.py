@@ -1,0 +1,50 @@
+"""The append-only log of decisions. Each entry's digest covers the one before, so an edit or a removal shows."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction
+from reservedesk.store.schema import audit
+
+
+@dataclass(frozen=True)
+class Act:
+    """Who did what, and when."""
+
+    at_ms: int
+    actor: str
+    action: str
+
+
+def _digest(previous: str, number: int, at_ms: int, actor: str, action: str, detail: str) -> str:
+    return hashlib.sha256(json.dumps([previous, number, at_ms, actor, action, detail]).encode()).hexdigest()
+
+
+def append(transaction: Transaction, act: Act, detail: Mapping[str, object]) -> int:
+    """Return the entry's number, which is also the revision of whatever it wrote."""
+    last = transaction.execute(sa.select(audit.c.id, audit.c.digest).order_by(audit.c.id.desc()).limit(1)).first()
+    number, text = last.id + 1 if last else 1, json.dumps(detail, sort_keys=True)
+    digest = _digest(last.digest if last else "", number, act.at_ms, act.actor, act.action, text)
+    transaction.execute(
+        audit.insert(),
+        {"id": number, "at_ms": act.at_ms, "actor": act.actor, "action": act.action, "detail": text, "digest": digest},
+    )
+    return number
+
+
+def latest(transaction: Transaction) -> int:
+    return transaction.scalar(sa.select(sa.func.max(audit.c.id))) or 0
+
+
+def first_break(transaction: Transaction) -> int | None:
+    """Return the number of the first entry that does not follow from those before it."""
+    previous = ""
+    for row in transaction.execute(sa.select(audit).order_by(audit.c.id)):
+        if row.digest != _digest(previous, row.id, row.at_ms, row.actor, row.action, row.detail):
+            return int(row.id)
+        previous = row.digest
+    return None

@@ -1,0 +1,58 @@
+"""The store's records for one window, as scoring reads them."""
+
+from reservedesk.store import Transaction, marks, records, registry, series
+from reservedesk.store.marks import Mark
+from tariff.instants import ALL_TIME, SECOND_MS, Span
+from tariff.records import Tables
+from tariff.rulebook import Rules
+from tariff.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
+from telemetry.dossier import Dossier
+from telemetry.timeline import Timeline
+
+
+def reach_ms(rules: Rules) -> int:
+    """Return how long after a sample or an outage it can still move a result, carried values aside."""
+    return max(rules.recovery.recovery_s, rules.recovery.pre_error_s, rules.energy.sample_holds_s) * SECOND_MS
+
+
+def context(window: Span, rules: Rules) -> Span:
+    return Span(window.start_ms - reach_ms(rules), window.end_ms + rules.period_ms + 1).within(ALL_TIME)
+
+
+def timeline(transaction: Transaction, rules: Rules, span: Span = ALL_TIME) -> Timeline:
+    return Timeline(records.load(transaction, EVENTS, span), records.load(transaction, AMENDMENTS, span), rules)
+
+
+def as_of_ms(transaction: Transaction) -> int:
+    """Return how far the service has scored. A store that was never served has nothing open."""
+    return int(marks.get(transaction, Mark.AS_OF_MS) or ALL_TIME.end_ms)
+
+
+def load(transaction: Transaction, window: Span) -> Dossier:
+    """`window` must hold whole episodes. The dossier reads its evidence through `transaction`, so keep that open."""
+    area, book = registry.load(transaction)
+    around = context(window, book.rules)
+    rows = {
+        name: records.load(transaction, table, window) for name, table in TABLES.items() if table is not OBLIGATIONS
+    }
+    rows[OBLIGATIONS.name] = records.obligations(transaction, window)
+    rows[OUTAGES.name] = records.load(transaction, OUTAGES, around)
+    events = {event.id for event in rows[EVENTS.name]}
+    rows[AMENDMENTS.name] = tuple(amendment for amendment in rows[AMENDMENTS.name] if amendment.event in events)
+    return Dossier(
+        area,
+        book,
+        Tables(**rows),
+        lambda name: series.evidence(transaction, name, around),
+        window,
+        as_of_ms(transaction),
+    )
+
+
+def load_obligations(transaction: Transaction, span: Span = ALL_TIME) -> Dossier:
+    """Return the area and its obligations alone, which is all that requirements and standing need."""
+    area, book = registry.load(transaction)
+    tables = Tables(obligations=records.obligations(transaction, span))
+    return Dossier(
+        area, book, tables, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction)
+    )

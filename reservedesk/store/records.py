@@ -1,0 +1,148 @@
+"""The rows of every table but the series. A corrected row is superseded, never overwritten."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction, changes
+from reservedesk.store.schema import records
+from tariff.errors import ConflictError, Problem
+from tariff.instants import ALL_TIME, DAY_MS, Span, merged
+from tariff.overlaps import agree, remainders
+from tariff.records import Event, Record
+from tariff.tables import EVENTS, OBLIGATIONS, Table
+
+
+@dataclass(frozen=True)
+class Tally:
+    added: int = 0
+    revised: int = 0
+    unchanged: int = 0
+
+
+def _filed_span(record: Record) -> Span:
+    return Span(record.time_ms, record.time_ms + 1) if isinstance(record, Event) else record.span
+
+
+def _select(table: Table, span: Span, *, superseded: bool = False) -> sa.Select[Any]:
+    query = sa.select(records).where(
+        records.c.kind == table.name, records.c.end_ms > span.start_ms, records.c.start_ms < span.end_ms
+    )
+    query = query if superseded else query.where(records.c.superseded_by.is_(None))
+    return query.order_by(records.c.start_ms, records.c.subject, records.c.id)
+
+
+def load(transaction: Transaction, table: Table, span: Span = ALL_TIME) -> tuple[Any, ...]:
+    """Return the current rows that touch a span, in time order. An event counts as the instant of its signal."""
+    decode = msgspec.json.Decoder(table.record).decode
+    return tuple(map(decode, transaction.scalars(_select(table, span).with_only_columns(records.c.body))))
+
+
+def revisions(
+    transaction: Transaction, table: Table, span: Span, *, superseded: bool
+) -> list[tuple[Any, int, int | None]]:
+    """Return each row with the revision that wrote it, and the one that superseded it."""
+    decode = msgspec.json.Decoder(table.record).decode
+    rows = transaction.execute(_select(table, span, superseded=superseded))
+    return [(decode(row.body), row.revision, row.superseded_by) for row in rows]
+
+
+def obligations(transaction: Transaction, span: Span) -> tuple[Any, ...]:
+    """Return a span's obligations and, if it starts with none, the last before it, which dispatch keeps."""
+    within = load(transaction, OBLIGATIONS, span)
+    if within and within[0].start_ms <= span.start_ms:
+        return within
+    last_end = sa.select(sa.func.max(records.c.end_ms)).where(
+        *_current_obligations(), records.c.end_ms <= span.start_ms
+    )
+    end_ms = transaction.scalar(last_end)
+    return within if end_ms is None else (*load(transaction, OBLIGATIONS, Span(end_ms - 1, end_ms)), *within)
+
+
+def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
+    return records.c.kind == OBLIGATIONS.name, records.c.superseded_by.is_(None)
+
+
+def covered(transaction: Transaction, table: Table, span: Span) -> list[Span]:
+    """Return the parts of a span for which a table has, or has had, a row."""
+    query = _select(table, span, superseded=True).with_only_columns(records.c.start_ms, records.c.end_ms)
+    return merged(Span(*row).within(span) for row in transaction.execute(query.order_by(None).distinct()))
+
+
+def put(
+    transaction: Transaction, table: Table, rows: Sequence[tuple[str, Any]], *, revision: int, correction: bool
+) -> Tally:
+    """Store (place, row) pairs that do not overlap. One that disagrees with the store must be a correction."""
+    if not rows:
+        return Tally()
+    extent = Span(min(row.span.start_ms for _, row in rows), max(row.span.end_ms for _, row in rows))
+    decode = msgspec.json.Decoder(table.record).decode
+    stored: dict[str, list[tuple[int, Record]]] = defaultdict(list)
+    for found in transaction.execute(_select(table, extent)):
+        stored[found.subject].append((found.id, decode(found.body)))
+    fresh: list[Record] = []
+    displaced: dict[int, tuple[Record, list[Record]]] = {}
+    problems: list[Problem] = []
+    revised = 0
+    for place, row in rows:
+        overlapped = _overlapped(stored[row.subject], row.span)
+        if differing := [old for _, old in overlapped if not agree(old, row)]:
+            revised += 1
+            if not correction:
+                problems.append(Problem(place, _conflict(table, differing[0], row)))
+        elif merged(old.span.within(row.span) for _, old in overlapped) == [row.span]:
+            continue
+        fresh.append(row)
+        for number, old in overlapped:
+            rests = displaced.get(number, (old, [old]))[1]
+            cut = (remainders(rest, row.span) if rest.span.overlaps(row.span) else [rest] for rest in rests)
+            displaced[number] = old, [piece for pieces in cut for piece in pieces]
+    if problems:
+        raise ConflictError(*problems)
+    if displaced:
+        supersede = records.update().where(records.c.id == sa.bindparam("number")).values(superseded_by=revision)
+        transaction.execute(supersede, [{"number": number} for number in displaced])
+    _insert(transaction, table, [*fresh, *(rest for _, rests in displaced.values() for rest in rests)], revision)
+    gone = [old for old, rests in displaced.values() if not rests]
+    changes.note(transaction, _affected(transaction, table, [*fresh, *gone]))
+    return Tally(len(fresh) - revised, revised, len(rows) - len(fresh))
+
+
+def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:
+    first = bisect_right(stored, span.start_ms, key=lambda item: item[1].span.end_ms)
+    return stored[first : bisect_right(stored, span.end_ms - 1, key=lambda item: item[1].span.start_ms)]
+
+
+def _conflict(table: Table, old: Record, new: Record) -> str:
+    before, after = table.show(old), table.show(new)
+    differences = ", ".join(f"{name} {value}" for name, value in before.items() if value != after[name])
+    return f"this disagrees with the stored row, which has {differences}; to replace that, send this as a correction"
+
+
+def _insert(transaction: Transaction, table: Table, rows: Iterable[Record], revision: int) -> None:
+    common = {"kind": table.name, "revision": revision}
+    if values := [
+        common | _filed_span(row)._asdict() | {"subject": row.subject, "body": msgspec.json.encode(row).decode()}
+        for row in rows
+    ]:
+        transaction.execute(records.insert(), values)
+
+
+def _affected(transaction: Transaction, table: Table, rows: list[Record]) -> list[Span]:
+    spans = merged(map(_filed_span, rows))
+    if table is EVENTS:
+        return [Span(span.start_ms, span.end_ms + DAY_MS) for span in spans]
+    if table is OBLIGATIONS:
+        # Obligations are kept for dispatch until there are more.
+        following = sa.select(sa.func.min(records.c.start_ms)).where(*_current_obligations())
+        ends_ms = (transaction.scalar(following.where(records.c.end_ms > span.end_ms)) for span in spans)
+        return [
+            Span(span.start_ms, max(span.end_ms, end_ms or ALL_TIME.end_ms))
+            for span, end_ms in zip(spans, ends_ms, strict=True)
+        ]
+    return spans

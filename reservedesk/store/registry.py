@@ -1,0 +1,113 @@
+"""The area, its parties and its rule book. An entry has an effective date, and a change to one is a new revision."""
+
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction, changes
+from reservedesk.store.schema import registry
+from tariff import rulebook
+from tariff.documents import Document
+from tariff.errors import BadInputError, ConflictError, Problem, quoted
+from tariff.instants import ALL_TIME, Span
+from tariff.parties import Area, Plant, Resource, Settings, Supplier
+from tariff.rulebook import RuleBook
+
+_Key = tuple[str, str, date | None]
+_SETTINGS: _Key = ("settings", "", None)
+_OWN_RULES: _Key = ("rules", "", None)
+_MODELS: dict[str, Any] = {"settings": Settings, "suppliers": Supplier, "resources": Resource, "plants": Plant}
+_DATED_FIELDS = ("suspended_from", "ineligible_from", "effective_until")
+_FIELDS_THAT_MOVE_NO_RESULT = ("name", "test_every_days")
+
+
+def _current(transaction: Transaction, *only: sa.ColumnElement[bool]) -> dict[_Key, Any]:
+    rows = transaction.execute(
+        sa.select(registry).where(registry.c.superseded_by.is_(None), *only).order_by(registry.c.id)
+    )
+    return {
+        (row.section, row.name, row.effective_from): (
+            _MODELS[row.section].model_validate_json(row.body) if row.section in _MODELS else row.body
+        )
+        for row in rows
+    }
+
+
+def _area(entries: dict[_Key, Any]) -> Area:
+    def section(name: str) -> tuple[Any, ...]:
+        return tuple(entry for key, entry in entries.items() if key[0] == name)
+
+    return Area(entries.get(_SETTINGS, Settings()), section("suppliers"), section("resources"), section("plants"))
+
+
+def _book(entries: dict[_Key, Any]) -> RuleBook:
+    name = entries.get(_SETTINGS, Settings()).rules
+    return (
+        rulebook.shipped(name)
+        if name in rulebook.shipped_names()
+        else rulebook.read(Document(name, entries[_OWN_RULES]))
+    )
+
+
+def load(transaction: Transaction) -> tuple[Area, RuleBook]:
+    entries = _current(transaction)
+    return _area(entries), _book(entries)
+
+
+def load_book(transaction: Transaction) -> RuleBook:
+    return _book(_current(transaction, registry.c.section.in_([_SETTINGS[0], _OWN_RULES[0]])))
+
+
+def revision(transaction: Transaction) -> int:
+    return transaction.scalar(sa.select(sa.func.max(registry.c.revision))) or 0
+
+
+def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, revision: int, correction: bool) -> int:
+    """Add or revise entries, keeping those that `area` does not mention. Return how many were written."""
+    stored = _current(transaction)
+    given: dict[_Key, Any] = {_SETTINGS: area.settings}
+    if book.own_text is not None:
+        given[_OWN_RULES] = book.own_text
+    for section, entries in area.sections().items():
+        given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
+    written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
+    rewrites = [(key, _rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
+    if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
+        raise ConflictError(*problems)
+    if faults := [
+        Problem(place, f"with what is already stored, {cause}") for _, cause in _area(stored | given).faults()
+    ]:
+        raise BadInputError(*faults)
+    for (section, name, effective_from), entry in written.items():
+        key = {"section": section, "name": name, "effective_from": effective_from}
+        same = (registry.c[column].is_not_distinct_from(value) for column, value in key.items())
+        transaction.execute(
+            registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
+        )
+        body = entry if isinstance(entry, str) else entry.model_dump_json()
+        transaction.execute(registry.insert(), key | {"body": body, "revision": revision})
+    starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for _, _, day in written]
+    changes.note(transaction, (Span(start_ms, ALL_TIME.end_ms) for start_ms in starts_ms))
+    return len(written)
+
+
+def _rewritten(old: Any, new: Any) -> list[str]:
+    """Return the fields whose change would rewrite the past. Setting a date for the first time does not."""
+    if isinstance(old, str):
+        return ["text"]
+    return [
+        field
+        for field, value in old
+        if value != getattr(new, field)
+        and field not in _FIELDS_THAT_MOVE_NO_RESULT
+        and not (field in _DATED_FIELDS and value is None)
+    ]
+
+
+def _conflict(key: _Key, fields: list[str]) -> str:
+    section, name, _ = key
+    subject = f"{section.removesuffix('s')} {quoted(name)}" if name else f"the area's {section}"
+    dated = "add an entry with effective_from to change it from a date, or " if name else ""
+    remedy = f"{dated}import with --correction to change the past too"
+    return f"{subject} is stored with another {' and '.join(fields)}; {remedy}"

@@ -1,0 +1,103 @@
+"""The tables of the current format. Instants are UTC milliseconds; JSON bodies hold decimals as exact text."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData()
+_SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+audit = sa.Table(
+    "audit",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("at_ms", sa.BigInteger, nullable=False),
+    sa.Column("actor", sa.Text, nullable=False),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("detail", sa.Text, nullable=False),
+    sa.Column("digest", sa.Text, nullable=False),
+)
+registry = sa.Table(
+    "registry",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("section", sa.Text, nullable=False),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("effective_from", sa.Date),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), nullable=False),
+    sa.Column("superseded_by", sa.BigInteger, sa.ForeignKey("audit.id")),
+)
+records = sa.Table(
+    "records",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("subject", sa.Text, nullable=False),
+    sa.Column("start_ms", sa.BigInteger, nullable=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),
+    sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), nullable=False),
+    sa.Column("superseded_by", sa.BigInteger, sa.ForeignKey("audit.id")),
+    sa.Index("records_by_end", "kind", "end_ms", "start_ms"),
+)
+blocks = sa.Table(
+    "blocks",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("series", sa.Text, nullable=False),
+    sa.Column("supplier", sa.Text, nullable=False),
+    sa.Column("hour_ms", sa.BigInteger, nullable=False),
+    sa.Column("first_ms", sa.BigInteger, nullable=False),
+    sa.Column("last_ms", sa.BigInteger, nullable=False),
+    sa.Column("row_count", sa.BigInteger, nullable=False),
+    sa.Column("compacted", sa.Boolean, nullable=False),
+    sa.Column("landmarks", sa.LargeBinary),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.Index("blocks_by_supplier", "series", "supplier", "last_ms"),
+    sa.Index("blocks_by_hour", "compacted", "hour_ms"),
+)
+findings = sa.Table(
+    "findings",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("party", sa.Text, nullable=False),
+    sa.Column("start_ms", sa.BigInteger, nullable=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    sa.Column("verdict", sa.Text, nullable=False),
+    sa.Column("concluded_ms", sa.BigInteger, nullable=False),
+    sa.Column("latest", sa.Boolean, nullable=False),
+    sa.Column("document", sa.Text, nullable=False),
+    sa.Index("findings_by_start", "latest", "start_ms"),
+    sa.Index("findings_by_verdict", "latest", "verdict", "start_ms"),
+    sa.Index("findings_by_party", "latest", "party", "start_ms"),
+)
+changes = sa.Table(
+    "changes",
+    metadata,
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("start_ms", sa.BigInteger, nullable=False),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+)
+marks = sa.Table(
+    "marks",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("value", sa.Text, nullable=False),
+)
+users = sa.Table(
+    "users",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("role", sa.Text, nullable=False),
+    sa.Column("supplier", sa.Text),
+    sa.Column("created_ms", sa.BigInteger, nullable=False),
+)
+tokens = sa.Table(
+    "tokens",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("user_name", sa.Text, sa.ForeignKey("users.name"), nullable=False),
+    sa.Column("created_ms", sa.BigInteger, nullable=False),
+    sa.Column("revoked_ms", sa.BigInteger),
+)
