@@ -1,0 +1,3 @@
+from reservedesk.cli import main
+
+main()

@@ -1,0 +1,111 @@
+"""Commands that run simulated suppliers: demo, replay and simulate."""
+
+import logging
+import tempfile
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from reservedesk.cli.common import FolderArgument, HttpPortOption, JsonOption, MqttPortOption, say, show_report, warn
+from reservedesk.cli.serving import run_until_stopped
+from reservedesk.errors import ServiceError
+
+KeepOption = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="Keep the store in this new folder.")]
+_INTERRUPTED = 130
+
+
+@contextmanager
+def _store_folder(kept: Path | None) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="reservedesk-") as scratch:
+        yield kept or Path(scratch)
+
+
+def _run(work: Coroutine[Any, Any, None], log_level: int, *, endless: bool = False) -> None:
+    from reservedesk import logs
+    from simulators.client import LoginRefusedError
+    from simulators.script import RequestError
+
+    logs.configure(log_level)
+    try:
+        if not run_until_stopped(work) and not endless:
+            raise typer.Exit(_INTERRUPTED)
+    except (LoginRefusedError, RequestError) as error:
+        raise ServiceError(str(error)) from None
+
+
+def demo(
+    headless: Annotated[bool, typer.Option("--headless", help="Run at full speed, print the report and exit.")] = False,
+    speed: Annotated[float, typer.Option(min=1, help="How many times faster than real time, unless headless.")] = 180,
+    data: KeepOption = None,
+    http_port: HttpPortOption = 0,
+    mqtt_port: MqttPortOption = 0,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the real service and a simulated fleet through three sped-up hours, then on in real time."""
+    from reservedesk.rehearsal import demo as show
+
+    async def work(folder: Path) -> None:
+        async with show.demo(folder, http_port=http_port, mqtt_port=mqtt_port) as (run, end_ms):
+            service = run.service
+            say(f"Running {show.HOURS} simulated hours: five suppliers, two trips and a capability test.")
+            if not headless:
+                say(f"The API is at {service.url}, and MQTT on port {service.mqtt_port}. As the dispatcher, try:")
+                say(f"  curl -H 'Authorization: Bearer {run.tokens['dispatcher']}' {service.url}/api/v1/state")
+            async for line in show.narrate(run, end_ms, None if headless else speed):
+                say(line)
+            show_report(await run.report(), as_json=as_json)
+            if not headless:
+                say(f"\nThe demo goes on in real time at {service.url}. Press Ctrl-C to stop it. Its users' secrets:")
+                say("\n".join(f"  {name:12} {secret}" for name, secret in run.tokens.items()))
+                await show.follow_real_time(run)
+
+    with _store_folder(data) as folder:
+        _run(work(folder), logging.ERROR, endless=not headless)
+
+
+def replay(folder: FolderArgument, data: KeepOption = None, as_json: JsonOption = False) -> None:
+    """Play a folder's telemetry over MQTT and its events over HTTP into a new service, and compare with `score`."""
+    from dataclasses import replace
+
+    from reservedesk.files.folder import read_folder
+    from reservedesk.rehearsal import replay as player
+    from reservedesk.results.report import score
+
+    records = read_folder(folder, warn)
+
+    async def work(store_folder: Path) -> None:
+        say(f"Replaying {len(records.blocks['telemetry']):,} samples into a running service.")
+        live, span = await player.replay(records, store_folder)
+        show_report(live, as_json=as_json)
+        found = list(player.differences(live, score(replace(records.dossier(), as_of_ms=span.end_ms))))
+        for difference in found:
+            warn(difference)
+        if not found:
+            say("\nThe service reached the same verdicts, strikes and dollars as `score` on the folder.")
+
+    with _store_folder(data) as store_folder:
+        _run(work(store_folder), logging.ERROR)
+
+
+def simulate(
+    source: Annotated[
+        Path, typer.Argument(metavar="SCENARIO", help="A scenario's TOML file, or a records folder to send.")
+    ],
+    logins: Annotated[
+        Path, typer.Option(metavar="FILE", help="A TOML file of the suppliers' and the dispatcher's secrets.")
+    ],
+    broker: Annotated[str, typer.Option(metavar="URL", help="The service's MQTT broker.")] = "mqtt://127.0.0.1:1883",
+    api: Annotated[
+        str, typer.Option(metavar="URL", help="The service's API, for a scenario's events.")
+    ] = "http://127.0.0.1:8080",
+    seed: Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")] = None,
+) -> None:
+    """Run simulated suppliers against a running service, in real time."""
+    from reservedesk.rehearsal.remote import read_simulation
+
+    simulation = read_simulation(source, logins, broker_url=broker, api_url=api, seed=seed, warn=warn)
+    say(f"Simulating {', '.join(simulation.logins.suppliers)} against {broker}. Press Ctrl-C to stop.")
+    _run(simulation.run(), logging.INFO, endless=True)

@@ -1,0 +1,54 @@
+"""Rows of a table sent to the running service: obligations, prices, meter reads and the like."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from reservedesk.store import Store, Transaction, audit, records, registry
+from reservedesk.store.records import Tally
+from tariff.errors import BadInputError, Problem
+from tariff.instants import ALL_TIME, Span, hour_of
+from tariff.overlaps import over, reconcile
+from tariff.tables import OBLIGATIONS, Table
+
+Placed = list[tuple[str, Any]]
+
+
+def enter(
+    store: Store, table: Table, rows: Sequence[Mapping[str, str | None]], act: audit.Act, *, correction: bool
+) -> Tally:
+    """Store all the rows or none. What has not yet happened may be revised freely; the past needs `correction`."""
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        read: Placed = []
+        problems = []
+        for number, cells in enumerate(rows, 1):
+            try:
+                read.append((f"row {number}", table.read(cells, area, book.rules)))
+            except ValueError as error:
+                problems.append(Problem(f"row {number}", str(error)))
+        if problems:
+            raise BadInputError(*problems)
+        read = reconcile(read)
+        revision = audit.append(transaction, act, {"rows": len(rows), "correction": correction})
+        past, coming = _split(transaction, table, read, act.at_ms) if not correction else (read, [])
+        before = records.put(transaction, table, past, revision=revision, correction=correction)
+        after = records.put(transaction, table, coming, revision=revision, correction=True)
+    return Tally(before.added + after.added, before.revised + after.revised, before.unchanged + after.unchanged)
+
+
+def _split(transaction: Transaction, table: Table, rows: Placed, now_ms: int) -> tuple[Placed, Placed]:
+    """A revised obligation for this hour moves the signal from now on; the part that has run stands (OR E.2)."""
+    hour, ahead = hour_of(now_ms), Span(now_ms, ALL_TIME.end_ms)
+    in_force = {row.subject for row in records.load(transaction, table, Span(hour.start_ms, now_ms))}
+    past: Placed = []
+    coming: Placed = []
+    for place, row in rows:
+        if row.span.start_ms >= now_ms:
+            coming.append((place, row))
+        elif table is OBLIGATIONS and row.span.holds(now_ms) and row.subject in in_force:
+            coming.append((place, over(row, row.span.within(ahead))))
+            if row.span.start_ms < hour.start_ms:
+                past.append((place, over(row, Span(row.span.start_ms, hour.start_ms))))
+        else:
+            past.append((place, row))
+    return past, coming

@@ -1,0 +1,185 @@
+"""The dispatcher's decisions: declare, amend, release and test. Each deploys first, and is stored right after."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import structlog
+from msgspec.structs import replace
+
+from reservedesk.live.recorder import SERVICE, Decision, Recorder
+from reservedesk.live.snapshot import RECENT_MS, Snapshot
+from reservedesk.store.audit import Act
+from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
+from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
+from tariff.records import Amendment, Event, EventKind, SetpointSource
+from tariff.tables import AMENDMENTS, EVENTS, Table
+from tariff.units import KW_PER_MW, mw_text, nearest, round_to
+from telemetry import capability
+from telemetry.cautions import warnings
+from telemetry.messages import MAX_AHEAD_S
+from telemetry.plan import Plan
+from telemetry.timeline import Call, Timeline
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Declared:
+    event: Event
+    is_new: bool
+
+
+class Events:
+    def __init__(
+        self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[Plan, int], None], now_ms: int
+    ) -> None:
+        self._recorder = recorder
+        self._deploy = deploy
+        # What this run decided outranks a snapshot, which may have been read before it was stored.
+        self._own_events: dict[str, Event] = {}
+        self._own_amendments: dict[tuple[str, int], Amendment] = {}
+        self._take(snapshot)
+        self.plan = self._plan(now_ms)
+
+    def follow(self, snapshot: Snapshot, now_ms: int) -> None:
+        """Take up what others have written to the store, and deploy again if it bears on dispatch."""
+        before = (self._snapshot.requirements, self.by_id, self._amendments)
+        self._take(snapshot)
+        if before != (snapshot.requirements, self.by_id, self._amendments):
+            self._replan(now_ms)
+
+    def call(self, event_id: str) -> Call:
+        """Return an event as it ran, or is set to."""
+        if event_id not in self.by_id:
+            raise NotFoundError(Problem("id", unknown("event", event_id, self.by_id)))
+        at_ms = self.by_id[event_id].time_ms
+        timeline = self.timeline(Span(at_ms - RECENT_MS, at_ms + RECENT_MS))
+        return next(call for call in timeline.calls if call.event.id == event_id)
+
+    def timeline(self, span: Span) -> Timeline:
+        events = (event for event in self.by_id.values() if span.holds(event.time_ms))
+        return Timeline(events, self._amendments.values(), self.plan.rules)
+
+    def amendments(self, event_id: str) -> list[Amendment]:
+        return [amendment for key, amendment in sorted(self._amendments.items()) if key[0] == event_id]
+
+    def declare(self, cells: Mapping[str, str | None], minutes: int | None, act: Act) -> Declared:
+        """Deploy an event now. The same id again returns the first, and deploys nothing."""
+        event: Event = self._read(EVENTS, cells, act)
+        if known := self.by_id.get(event.id):
+            if (known.kind, known.mw, known.plant, known.supplier) != (
+                event.kind,
+                event.mw,
+                event.plant,
+                event.supplier,
+            ):
+                raise ConflictError(
+                    Problem("id", f"{quoted(event.id)} is already another event; amend it, or use a new id")
+                )
+            return Declared(known, is_new=False)
+        if event.occurred_ms is not None and event.occurred_ms > act.at_ms + MAX_AHEAD_S * SECOND_MS:
+            raise refuse("occurred_at", "this is in the future")
+        if event.kind is EventKind.TEST:
+            self._check_test(event, minutes)
+        plant = self.plan.area.plants.latest(event.plant) if event.plant else None
+        event = replace(
+            event,
+            end_ms=None if minutes is None else act.at_ms + minutes * MINUTE_MS,
+            cutout=True if event.cutout is None and plant and plant.kind == "wind" else event.cutout,
+            declared_by=act.actor,
+            setpoints=SetpointSource.RECORDED,
+        )
+        event = replace(event, warnings="\n".join(warnings(event, self.plan)) or None)
+        self._own_events[event.id] = self.by_id[event.id] = event
+        self._decide(Decision(act, EVENTS, event))
+        return Declared(event, is_new=True)
+
+    def amend(self, event_id: str, mw: str, act: Act) -> None:
+        call = self.call(event_id)
+        if not self._is_running(call, act.at_ms):
+            raise ConflictError(Problem("id", f"{quoted(event_id)} has ended, so its MW cannot be amended"))
+        amendment: Amendment = self._read(AMENDMENTS, {"event": event_id, "mw": mw}, act)
+        if not amendment.mw:
+            raise refuse("mw", "this must be above zero; to end the event, release it")
+        if call.event.supplier:
+            self._check_test_mw(call.event.supplier, amendment.mw, act.at_ms)
+        self._own_amendments[event_id, act.at_ms] = self._amendments[event_id, act.at_ms] = amendment
+        self._decide(Decision(act, AMENDMENTS, amendment))
+
+    def release(self, event_id: str, act: Act) -> None:
+        """End an event now. Releasing one that has ended changes nothing."""
+        call = self.call(event_id)
+        if self._is_running(call, act.at_ms):
+            event = replace(call.event, end_ms=max(act.at_ms, call.span.start_ms))
+            self._own_events[event_id] = self.by_id[event_id] = event
+            self._decide(Decision(act, EVENTS, event))
+
+    def start_scheduled_test(self, seed: str, now_ms: int) -> None:
+        """Start one unannounced test, if one is due and the whole area has been quiet for the recovery time."""
+        plan, every_days = self.plan, self.plan.area.settings.test_every_days
+        if not every_days or any(call.span.end_ms + plan.rules.recovery_ms > now_ms for call in plan.timeline.real):
+            return
+        for supplier in plan.area.suppliers:
+            event_id = capability.scheduled_test(supplier, now_ms, every_days=every_days, seed=seed, rules=plan.rules)
+            if event_id and event_id not in self.by_id and not self._obstacle(supplier, now_ms):
+                whole_kw = nearest(plan.requirements.at(supplier, now_ms).requirement_kw)
+                if mw := round_to(whole_kw * plan.rules.tests.scheduled_percent / 100 / KW_PER_MW, 3):
+                    cells = {"id": event_id, "kind": "test", "supplier": supplier, "mw": f"{mw:f}"}
+                    self.declare(cells | {"reason": "unannounced"}, None, Act(now_ms, SERVICE, "event.declare"))
+                    return
+
+    def _is_running(self, call: Call, now_ms: int) -> bool:
+        return call.event.setpoints is SetpointSource.RECORDED and now_ms < call.span.end_ms
+
+    def _read(self, table: Table, cells: Mapping[str, str | None], act: Act) -> Any:
+        try:
+            return table.read({**cells, "time": iso(act.at_ms)}, self.plan.area, self.plan.rules)
+        except ValueError as error:
+            raise refuse("", str(error)) from None
+
+    def _check_test(self, event: Event, minutes: int | None) -> None:
+        assert event.supplier
+        if minutes is not None:
+            raise refuse("minutes", "the rule book sets a test's length; release it to end it early")
+        self._check_test_mw(event.supplier, event.mw, event.time_ms)
+        if obstacle := self._obstacle(event.supplier, event.time_ms):
+            raise ConflictError(Problem("", f"{event.supplier} cannot be tested now: {obstacle}"))
+
+    def _check_test_mw(self, supplier: str, mw: Decimal, now_ms: int) -> None:
+        requirement_kw = self.plan.requirements.at(supplier, now_ms).requirement_kw
+        if mw * KW_PER_MW > nearest(requirement_kw):
+            raise refuse(
+                "mw", f"a test may ask for at most {supplier}'s requirement, {mw_text(requirement_kw)} (OR E.4.c)"
+            )
+
+    def _obstacle(self, supplier: str, now_ms: int) -> str | None:
+        plan, blackouts = self.plan, self._snapshot.blackouts
+        return capability.obstacle(
+            supplier, now_ms, timeline=plan.timeline, owed=plan.paybacks, blackouts=blackouts, rules=plan.rules
+        )
+
+    def _decide(self, decision: Decision) -> None:
+        self._recorder.decide(decision)
+        self._replan(decision.act.at_ms)
+        details = {name: value for name, value in decision.table.show(decision.record).items() if value is not None}
+        log.info(decision.act.action.replace(".", "_"), by=decision.act.actor, details=details)
+
+    def _take(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self.by_id = {event.id: event for event in snapshot.events} | self._own_events
+        self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments} | self._own_amendments
+
+    def _plan(self, now_ms: int) -> Plan:
+        snapshot, rules = self._snapshot, self._snapshot.book.rules
+        signalled = (
+            event
+            for event in self.by_id.values()
+            if event.setpoints is SetpointSource.RECORDED and event.time_ms > now_ms - RECENT_MS
+        )
+        return Plan(snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules))
+
+    def _replan(self, now_ms: int) -> None:
+        self.plan = self._plan(now_ms)
+        self._deploy(self.plan, now_ms)

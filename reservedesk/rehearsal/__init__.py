@@ -1,0 +1,111 @@
+"""The real service and a simulated fleet in one process, over real sockets, on a clock that we step.
+
+The clock moves on only when every frame has its receipt and every setpoint has arrived. Hours pass in seconds,
+and a slow machine changes no result.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from reservedesk.errors import ServiceError
+from reservedesk.files.folder import Folder
+from reservedesk.importing import import_folder
+from reservedesk.live import results
+from reservedesk.live.service import Service, running
+from reservedesk.results.documents import Json
+from reservedesk.roles import Role, User
+from reservedesk.store import FILE_NAME, Store, users
+from reservedesk.store.audit import Act
+from simulators.client import SupplierClient
+from simulators.fleet import Fleet, Login
+from simulators.script import Request, Script, api
+from simulators.sources import Source
+from tariff.errors import refuse
+from tariff.instants import SECOND_MS
+from telemetry.clock import SteppedClock
+
+_STEP_TIMEOUT_S = 60
+_ACTOR = "(rehearsal)"
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    service: Service
+    clock: SteppedClock
+    fleet: Fleet
+    script: Script
+    tokens: dict[str, str]
+    """By user. There is one named for each staff role, and one named `ID-ems` for each supplier."""
+
+    async def run_until(self, end_ms: int, speed: float | None = None) -> None:
+        """Run as fast as the machine allows, or at most `speed` times real time."""
+        loop, first_ms = asyncio.get_running_loop(), self.clock.now_ms()
+        started_s = loop.time()
+        await self._step()
+        while (now_ms := self.clock.now_ms()) < end_ms:
+            plan = self.service.desk.events.plan
+            wakes_ms = (self.fleet.next_ms, self.script.next_ms, end_ms, now_ms + plan.rules.period_ms)
+            next_ms = plan.next_change_ms(now_ms, min(filter(None, wakes_ms)))
+            if speed:
+                await asyncio.sleep(started_s + (next_ms - first_ms) / SECOND_MS / speed - loop.time())
+            await self.clock.advance_to(next_ms)
+            await self._step()
+
+    async def report(self) -> Json:
+        await self.service.scorer.catch_up()
+        return await asyncio.to_thread(results.score, self.service.desk.store)
+
+    async def _step(self) -> None:
+        now_ms = self.clock.now_ms()
+        try:
+            async with asyncio.timeout(_STEP_TIMEOUT_S):
+                await self.fleet.send_due(now_ms)
+                await self.fleet.receipted()
+                await self.script.send_due(now_ms)
+                for client in self.fleet.linked:
+                    await client.wait_until(self._has_latest_setpoints)
+        except TimeoutError:
+            cause = self.service.desk.recorder.failure or "no receipt or setpoint came"
+            raise ServiceError(f"the simulated fleet waited {_STEP_TIMEOUT_S} s for the service: {cause}") from None
+
+    def _has_latest_setpoints(self, client: SupplierClient) -> bool:
+        sent = self.service.desk.dispatcher.latest[client.supplier].sent
+        return bool(sent and client.setpoints and client.setpoints.seq >= sent.seq)
+
+
+def _prepare(data: Path, folder: Folder, now_ms: int) -> dict[str, str]:
+    if (data / FILE_NAME).exists():
+        raise refuse(
+            str(data), "this already holds a store, and simulated data must not mix with it; name a new folder"
+        )
+    people = [User(role.value, role) for role in Role if role is not Role.SUPPLIER]
+    people += [User(f"{supplier}-ems", Role.SUPPLIER, supplier) for supplier in folder.registry.area.suppliers]
+    with Store(data) as store:
+        import_folder(folder, store, Act(now_ms, _ACTOR, "import"))
+        with store.write() as transaction:
+            return {user.name: users.add(transaction, user, Act(now_ms, _ACTOR, "user.add")) for user in people}
+
+
+@asynccontextmanager
+async def rehearsal(
+    data: Path,
+    folder: Folder,
+    sources: Iterable[Source],
+    requests: Iterable[Request],
+    *,
+    start_ms: int,
+    http_port: int = 0,
+    mqtt_port: int = 0,
+) -> AsyncIterator[Rehearsal]:
+    """Make a new store in `data` from `folder`, and serve it inside the block."""
+    tokens, clock = _prepare(data, folder, start_ms), SteppedClock(start_ms)
+    logins = {name: Login(user=f"{name}-ems", secret=tokens[f"{name}-ems"]) for name in folder.registry.area.suppliers}
+    async with (
+        running(data, clock, http_port=http_port, mqtt_port=mqtt_port) as service,
+        api(service.url, tokens[Role.DISPATCHER]) as client,
+        Fleet(sources, logins, clock, host=service.host, port=service.mqtt_port) as fleet,
+    ):
+        yield Rehearsal(service, clock, fleet, Script(requests, client), tokens)

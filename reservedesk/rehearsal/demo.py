@@ -1,0 +1,91 @@
+"""The demo: a made-up area through three sped-up hours that end at the top of this one."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from decimal import Decimal
+from pathlib import Path
+
+from reservedesk.files.folder import Folder, Placed, read_folder
+from reservedesk.files.text import read_document
+from reservedesk.live.scoring import GRACE_MS
+from reservedesk.rehearsal import Rehearsal, rehearsal
+from simulators.scenario import read_scenario
+from simulators.script import requests_of
+from simulators.sources import modelled
+from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start
+from tariff.records import Obligation, Price
+from tariff.tables import OBLIGATIONS, PRICES
+from telemetry.clock import WallClock
+
+HOURS = 3
+_AREA = Path(__file__).parent / "demo_area"
+_RECORDS_FOR_MS = 7 * DAY_MS
+_LOAD_AND_GENERATION_MW = {
+    "cascade-pud": (400, 600),
+    "mesa-power": (300, 500),
+    "basin-coop": (160, 240),
+    "mill-town": (240, 360),
+    "ridge-light": (250, 350),
+    "rest-of-area": (6650, 9950),
+}
+_PRICES = ("24.37", "27.10", "31.85", "29.40", "22.95")
+
+
+def _folder(span: Span) -> Folder:
+    obligations = [
+        Obligation(**span._asdict(), customer=customer, load_mw=Decimal(load_mw), generation_mw=Decimal(generation_mw))
+        for customer, (load_mw, generation_mw) in _LOAD_AND_GENERATION_MW.items()
+    ]
+    prices = [
+        Price(start_ms=hour_ms, price=Decimal(_PRICES[n % len(_PRICES)])) for n, hour_ms in enumerate(span.hours())
+    ]
+    folder = read_folder(_AREA)
+    made: dict[str, Placed] = {
+        OBLIGATIONS.name: [("demo", row) for row in obligations],
+        PRICES.name: [("demo", row) for row in prices],
+    }
+    return replace(folder, rows=folder.rows | made)
+
+
+@asynccontextmanager
+async def demo(data: Path, *, http_port: int, mqtt_port: int) -> AsyncIterator[tuple[Rehearsal, int]]:
+    """Yield the running demo, and the time by which its three hours will have been scored."""
+    start_ms = hour_start(WallClock().now_ms() - GRACE_MS) - HOURS * HOUR_MS
+    scenario = read_scenario(read_document(_AREA / "scenario.toml"))
+    folder = _folder(Span(start_ms, start_ms + _RECORDS_FOR_MS))
+    sources, requests = modelled(scenario, start_ms), requests_of(scenario, start_ms)
+    async with rehearsal(
+        data, folder, sources, requests, start_ms=start_ms, http_port=http_port, mqtt_port=mqtt_port
+    ) as run:
+        yield run, start_ms + HOURS * HOUR_MS + GRACE_MS
+
+
+async def follow_real_time(run: Rehearsal) -> None:
+    """Catch up with the wall clock, and keep pace with it until cancelled."""
+    while True:
+        await run.run_until(WallClock().now_ms())
+        await asyncio.sleep(0.25)
+
+
+async def narrate(run: Rehearsal, end_ms: int, speed: float | None) -> AsyncIterator[str]:
+    """Run to a time, telling of each event and alarm as it comes and goes."""
+    desk = run.service.desk
+    calendar, before = desk.snapshot.area.calendar, dict[object, tuple[str, str]]()
+    while (now_ms := run.clock.now_ms()) < end_ms:
+        await run.run_until(min(end_ms, now_ms + MINUTE_MS), speed)
+        now_ms = run.clock.now_ms()
+        told: dict[object, tuple[str, str]] = {
+            event.id: (
+                f"{event.id}: {event.mw.normalize():f} MW {event.kind}, {event.plant or event.supplier}",
+                f"{event.id} ended",
+            )
+            for event in (call.event for call in desk.events.plan.timeline.calls if call.span.holds(now_ms))
+        }
+        for (kind, supplier), raised in desk.alarms.items():
+            told[kind, supplier] = f"alarm: {raised.alarm.text}", f"cleared: {supplier or ''} {kind}"
+        news = [ending for key, (_, ending) in before.items() if key not in told]
+        for line in news + [opening for key, (opening, _) in told.items() if key not in before]:
+            yield f"  {calendar.local(now_ms):%H:%M %Z}  {line}"
+        before = told

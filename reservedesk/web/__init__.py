@@ -1,0 +1,46 @@
+"""The HTTP API. It checks who is asking and shapes the answer; it computes no rule."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+
+import uvicorn
+from fastapi import APIRouter, FastAPI
+
+from reservedesk.live.desk import Desk
+from reservedesk.web import errors, events, results, status, tables
+
+_STOP_S = 3
+
+
+def create_app(desk: Desk) -> FastAPI:
+    # The interactive documentation pages load their scripts from the internet, which a control center lacks.
+    app = FastAPI(title="reservedesk", version=version("reservedesk"), docs_url=None, redoc_url=None)
+    app.state.desk = desk
+    api = APIRouter(prefix="/api/v1", responses=errors.RESPONSES)
+    for router in (events.router, status.router, tables.router, results.router):
+        api.include_router(router)
+    app.include_router(api)
+    app.include_router(status.open_router)
+    errors.install(app)
+    return app
+
+
+class HttpServer(uvicorn.Server):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(
+            uvicorn.Config(
+                create_app(desk),
+                ws="none",
+                lifespan="off",
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                timeout_graceful_shutdown=_STOP_S,
+            )
+        )
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The service decides when to stop, so that its last setpoints and receipts are stored first."""
+        yield

@@ -1,0 +1,73 @@
+"""Who is asking, and what they may see. Every route under /api/v1 takes one of the users defined here."""
+
+from collections.abc import Awaitable, Callable
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Query, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from reservedesk.live.desk import Desk
+from reservedesk.roles import Role, User
+from tariff.errors import refuse, unknown
+from tariff.instants import Span
+
+STAFF = (Role.DISPATCHER, Role.COMPLIANCE, Role.SETTLEMENT, Role.ADMIN)
+_BEARER = HTTPBearer(auto_error=False, description="The secret that `reservedesk user add` printed")
+
+
+async def _desk(request: Request) -> Desk:
+    desk: Desk = request.app.state.desk
+    return desk
+
+
+TheDesk = Annotated[Desk, Depends(_desk)]
+
+
+def allow(*roles: Role) -> Callable[..., Awaitable[User]]:
+    async def check(desk: TheDesk, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> User:
+        user = await desk.user(bearer.credentials) if bearer else None
+        if user is None:
+            raise HTTPException(
+                401, "send a valid token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}
+            )
+        if user.role not in roles:
+            raise HTTPException(403, f"this needs the role {' or '.join(roles)}; yours is {user.role}")
+        return user
+
+    return check
+
+
+Anyone = Annotated[User, Depends(allow(*Role))]
+Staff = Annotated[User, Depends(allow(*STAFF))]
+Dispatcher = Annotated[User, Depends(allow(Role.DISPATCHER))]
+
+
+async def _supplier(
+    desk: TheDesk, user: Anyone, supplier: Annotated[str | None, Query(description="Only this supplier")] = None
+) -> str | None:
+    if user.supplier:
+        if supplier not in (None, user.supplier):
+            raise HTTPException(403, "a supplier may see only its own data")
+        return user.supplier
+    if supplier is not None and supplier not in desk.snapshot.area.suppliers:
+        raise refuse("supplier", unknown("supplier", supplier, desk.snapshot.area.suppliers))
+    return supplier
+
+
+OnlySupplier = Annotated[str | None, Depends(_supplier)]
+"""The supplier to which the answer is limited: a supplier's own, or the one that staff ask for."""
+
+
+async def _span(
+    desk: TheDesk,
+    user: Anyone,
+    start: Annotated[str | None, Query(description="An ISO 8601 time or date; local if it has no offset")] = None,
+    end: Annotated[str | None, Query(description="Up to, and not including, this time or date")] = None,
+) -> Span:
+    return desk.snapshot.area.calendar.span(start, end, places=("start", "end"))
+
+
+During = Annotated[Span, Depends(_span)]
+Limit = Annotated[int, Query(ge=1, le=10_000, description="The most items to return")]
+Offset = Annotated[int, Query(ge=0, le=10**9, description="How many items to skip")]
+DEFAULT_LIMIT = 1000

@@ -1,0 +1,85 @@
+"""Every refusal has one shape: `detail`, a message, and `problems`, each with its place and cause."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from reservedesk.store import StoreError
+from tariff.documents import explain
+from tariff.errors import BadInputError, ConflictError, NotFoundError, Problem
+
+MAX_BODY_BYTES = 4 * 2**20
+
+
+class Refusal(BaseModel):
+    detail: str
+    problems: list[Problem]
+
+
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    status: {"model": Refusal, "description": description}
+    for status, description in {
+        401: "No token, or an unknown one",
+        403: "The user's role may not do this",
+        422: "Bad input; nothing was stored",
+    }.items()
+}
+
+
+def _refusal(status: int, *problems: Problem, headers: Any = None) -> JSONResponse:
+    # A lone surrogate in a user's JSON cannot be encoded, even to be quoted back.
+    shown = [
+        Problem(*(text.encode(errors="replace").decode() for text in (item.place, item.cause))) for item in problems
+    ]
+    body = Refusal(detail="\n".join(map(str, shown)), problems=shown)
+    return JSONResponse(body.model_dump(), status, headers)
+
+
+def _problem(error: dict[str, Any]) -> Problem:
+    if error["type"] == "json_invalid":
+        return Problem("body", f"not valid JSON, at character {error['loc'][-1]}")
+    rows = [f"row {part + 1}" for part in error["loc"] if isinstance(part, int)]
+    return Problem(rows[0] if rows else str(error["loc"][0]), explain(error | {"loc": error["loc"][1:3]}))
+
+
+def install(app: FastAPI) -> None:
+    app.add_middleware(_BodyLimit)
+
+    @app.exception_handler(BadInputError)
+    async def bad_input(request: Request, error: BadInputError) -> JSONResponse:
+        return _refusal({ConflictError: 409, NotFoundError: 404}.get(type(error), 422), *error.problems)
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+        return _refusal(422, *BadInputError(*map(_problem, error.errors())).problems)
+
+    @app.exception_handler(HTTPException)
+    async def refused(request: Request, error: HTTPException) -> JSONResponse:
+        return _refusal(error.status_code, Problem("", error.detail), headers=error.headers)
+
+    @app.exception_handler(StoreError)
+    async def store_away(request: Request, error: StoreError) -> JSONResponse:
+        return _refusal(503, Problem("", "the store cannot be reached, and nothing was stored; dispatch goes on"))
+
+
+class _BodyLimit:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        size = 0
+
+        async def counted() -> Message:
+            nonlocal size
+            message = await receive()
+            size += len(message.get("body", b""))
+            if size > MAX_BODY_BYTES:
+                raise HTTPException(413, f"the body is over the limit of {MAX_BODY_BYTES // 2**20} MiB")
+            return message
+
+        await self._app(scope, counted, send)

@@ -1,0 +1,1 @@
+"""Simulated suppliers. They reach the service only over its real links, and know none of its rules."""

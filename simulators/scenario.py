@@ -1,0 +1,135 @@
+"""A scenario: a fleet, its faults and its events, in minutes from the start. docs/simulators.md has the keys."""
+
+import random
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tariff.documents import Document, Key, Model
+from tariff.errors import BadInputError, unknown
+from tariff.parties import Id
+
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+NotNegative = Annotated[float, Field(ge=0, le=1e6)]
+Level = Annotated[float, Field(ge=-1e6, le=1e6)]
+ModelName = Literal["hydro", "gas_turbine", "battery", "load", "system"]
+_DRAWN_WITHIN_MINUTES = 180
+
+
+class FaultKind(StrEnum):
+    SLOW = "slow"
+    SAGGING = "sagging"
+    DEAD = "dead"
+    FROZEN = "frozen"
+    BAD_QUALITY = "bad_quality"
+    EMS_DOWN = "ems_down"
+    DROPPED_LINK = "dropped_link"
+    DARK = "dark"
+    DUPLICATES = "duplicates"
+    CLOCK_SKEW = "clock_skew"
+
+
+_AMOUNTS = {FaultKind.SLOW: (0.01, 0.2), FaultKind.SAGGING: (0.1, 0.6), FaultKind.CLOCK_SKEW: (-45.0, 45.0)}
+
+
+class ResourceSpec(Model):
+    id: Id
+    model: ModelName
+    basepoint_mw: Level = 0
+    max_mw: Level
+    min_mw: Level = 0
+    participation: NotNegative = 1
+    start_delay_s: NotNegative | None = None
+    ramp_mw_per_min: Positive | None = None
+    noise_mw: NotNegative | None = None
+
+
+class SupplierSpec(Model):
+    id: Id
+    resources: tuple[ResourceSpec, ...] = Field(min_length=1)
+
+
+class Fault(Model):
+    kind: FaultKind
+    supplier: Id
+    resource: Id | None = None
+    at_minute: NotNegative = 0
+    minutes: Positive = 1e6
+    amount: Level | None = None
+
+    def is_active(self, minute: float) -> bool:
+        return self.at_minute <= minute < self.at_minute + self.minutes
+
+
+class EventSpec(Model):
+    id: Id
+    at_minute: NotNegative
+    kind: Literal["contingency", "sharing", "test"]
+    mw: Positive
+    plant: Id | None = None
+    supplier: Id | None = None
+    unit: str | None = None
+    reason: str | None = None
+    minutes: Annotated[int, Field(gt=0)] | None = None
+
+
+class Scenario(Model):
+    seed: int = 0
+    minutes: Positive | None = None
+    period_s: Annotated[float, Field(ge=0.1, le=3600)] = 10
+    random_faults: Annotated[int, Field(ge=0, le=10_000)] = 0
+    suppliers: tuple[SupplierSpec, ...] = Field(min_length=1)
+    faults: tuple[Fault, ...] = ()
+    events: tuple[EventSpec, ...] = ()
+
+    def all_faults(self) -> list[Fault]:
+        """Return the listed faults and the random ones, with every amount that was left open drawn from the seed."""
+        draw = random.Random(f"{self.seed}/faults")
+        faults = list(self.faults)
+        for _ in range(self.random_faults):
+            supplier = draw.choice(self.suppliers)
+            faults.append(
+                Fault(
+                    kind=draw.choice(list(FaultKind)),
+                    supplier=supplier.id,
+                    resource=draw.choice(supplier.resources).id,
+                    at_minute=draw.uniform(0, self.minutes or _DRAWN_WITHIN_MINUTES),
+                    minutes=draw.uniform(1, 30),
+                )
+            )
+        return [
+            fault.model_copy(update={"amount": draw.uniform(*_AMOUNTS[fault.kind])})
+            if fault.amount is None and fault.kind in _AMOUNTS
+            else fault
+            for fault in faults
+        ]
+
+
+def read_scenario(document: Document) -> Scenario:
+    scenario = document.read(Scenario)
+    if problems := [document.problem(key, cause) for key, cause in _faults_in(scenario)]:
+        raise BadInputError(*problems)
+    return scenario
+
+
+def _faults_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    fleets: dict[str, list[str]] = {}
+    for index, supplier in enumerate(scenario.suppliers):
+        if supplier.id in fleets:
+            yield ("suppliers", index, "id"), f"the supplier {supplier.id!r} is listed twice"
+        fleets[supplier.id] = [resource.id for resource in supplier.resources]
+        for number, resource in enumerate(supplier.resources):
+            if not resource.min_mw <= resource.basepoint_mw <= resource.max_mw:
+                yield (
+                    ("suppliers", index, "resources", number, "basepoint_mw"),
+                    "basepoint_mw must lie between min_mw and max_mw",
+                )
+    for index, fault in enumerate(scenario.faults):
+        if fault.supplier not in fleets:
+            yield ("faults", index, "supplier"), unknown("supplier", fault.supplier, fleets)
+        elif fault.resource and fault.resource not in fleets[fault.supplier]:
+            yield ("faults", index, "resource"), unknown("resource", fault.resource, fleets[fault.supplier])
+        if fault.kind in (FaultKind.SLOW, FaultKind.SAGGING) and not 0 <= (fault.amount or 0) <= 1:
+            yield ("faults", index, "amount"), f"the amount of a {fault.kind} fault is a fraction, from 0 to 1"

@@ -1,0 +1,96 @@
+"""Where a simulated supplier's frames come from: modelled plants with their faults, or a recorded trace."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from simulators.client import SupplierClient
+from simulators.plants import Plant
+from simulators.scenario import Fault, FaultKind, Scenario, SupplierSpec
+from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
+from telemetry.links.mqtt import Reading
+
+_READINGS_PER_FRAME = 500
+
+
+class Source(Protocol):
+    supplier: str
+
+    @property
+    def next_ms(self) -> int | None:
+        """When the next frame is due, or None if there are no more."""
+
+    def is_linked(self, now_ms: int) -> bool: ...
+
+    def send_due(self, now_ms: int, client: SupplierClient) -> None: ...
+
+
+def _batches(readings: Sequence[Reading]) -> list[Sequence[Reading]]:
+    return [readings[first : first + _READINGS_PER_FRAME] for first in range(0, len(readings), _READINGS_PER_FRAME)]
+
+
+class Modelled:
+    def __init__(self, spec: SupplierSpec, scenario: Scenario, faults: Iterable[Fault], start_ms: int) -> None:
+        self.supplier = spec.id
+        self._plants = [Plant(resource, scenario.seed) for resource in spec.resources]
+        self._faults = [fault for fault in faults if fault.supplier == spec.id]
+        self._period_ms = round(scenario.period_s * SECOND_MS)
+        self._start_ms = self._stepped_ms = self._next_ms = start_ms
+
+    @property
+    def next_ms(self) -> int:
+        return self._next_ms
+
+    def is_linked(self, now_ms: int) -> bool:
+        return not self._active(now_ms).keys() & {FaultKind.DROPPED_LINK, FaultKind.DARK}
+
+    def send_due(self, now_ms: int, client: SupplierClient) -> None:
+        if now_ms < self._next_ms:
+            return
+        elapsed_s, self._stepped_ms = (now_ms - self._stepped_ms) / SECOND_MS, now_ms
+        self._next_ms = now_ms + self._period_ms - (now_ms - self._start_ms) % self._period_ms
+        readings = [
+            plant.step(elapsed_s, client.share_mw(plant.spec.id), self._active(now_ms, plant.spec.id))
+            for plant in self._plants
+        ]
+        faults = self._active(now_ms)
+        time = to_datetime(now_ms + round(faults.get(FaultKind.CLOCK_SKEW, 0) * SECOND_MS))
+        copies = 0 if FaultKind.DARK in faults else 2 if FaultKind.DUPLICATES in faults else 1
+        for batch in _batches(readings) * copies:
+            client.send(batch, time=time, ems="down" if FaultKind.EMS_DOWN in faults else "up")
+
+    def _active(self, now_ms: int, resource: str | None = None) -> dict[FaultKind, float]:
+        """A fault of the link or the EMS is the whole supplier's, whichever resource it names."""
+        minute = (now_ms - self._start_ms) / MINUTE_MS
+        return {
+            fault.kind: fault.amount or 0
+            for fault in self._faults
+            if fault.is_active(minute)
+            and (resource is None or fault.resource in (None, resource) or fault.kind is FaultKind.EMS_DOWN)
+        }
+
+
+class Recorded:
+    """Sends a trace as it was recorded, whatever the setpoints say."""
+
+    def __init__(self, supplier: str, frames: Iterable[tuple[int, Sequence[Reading]]], shift_ms: int = 0) -> None:
+        self.supplier = supplier
+        self._frames = deque((time_ms + shift_ms, readings) for time_ms, readings in frames)
+
+    @property
+    def next_ms(self) -> int | None:
+        return self._frames[0][0] if self._frames else None
+
+    def is_linked(self, now_ms: int) -> bool:
+        return True
+
+    def send_due(self, now_ms: int, client: SupplierClient) -> None:
+        while self._frames and self._frames[0][0] <= now_ms:
+            time_ms, readings = self._frames.popleft()
+            for batch in _batches(readings):
+                client.send(batch, time=to_datetime(time_ms))
+
+
+def modelled(scenario: Scenario, start_ms: int) -> list[Source]:
+    faults = scenario.all_faults()
+    return [Modelled(supplier, scenario, faults, start_ms) for supplier in scenario.suppliers]
