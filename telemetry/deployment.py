@@ -1,7 +1,7 @@
 """What a supplier was asked for in each run of events: from the setpoints sent, or else from the rules (OR E.4)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -59,21 +59,30 @@ class Run:
 
 def runs(dossier: Dossier, supplier: str, evidence: Evidence) -> list[Run]:
     found: list[Run] = []
-    settled_ms = frozen_ms = 0
+    settled_ms = frozen_ms = ramping_until_ms = 0
     for calls in dossier.timeline.runs(supplier):
-        span = span_of(calls)
-        # A resource is still ramping soon after an event, so the next one keeps the earlier pre-error.
-        if not found or span.start_ms >= found[-1].span.end_ms + dossier.rules.recovery_ms:
-            settled_ms = span.start_ms
-        if not found or span.start_ms > found[-1].span.end_ms:
-            frozen_ms = span.start_ms
-        found.append(_run(dossier, supplier, evidence, calls, settled_ms=settled_ms, frozen_ms=frozen_ms))
+        start_ms = calls[0].span.start_ms
+        if not found or start_ms > found[-1].span.end_ms:
+            frozen_ms = start_ms
+        run, shares_kw = _signal(dossier, supplier, evidence, calls, frozen_ms)
+        if signalled := list(run.signalled()):
+            # A resource is still ramping soon after an event, so the next one keeps the earlier pre-error.
+            if signalled[0].start_ms >= ramping_until_ms:
+                settled_ms = signalled[0].start_ms
+            ramping_until_ms = max(span.end_ms for span in signalled) + dossier.rules.recovery_ms
+        shares = {
+            name: Share(kind, shares_kw[name], pre_error(evidence.of(name), kind, settled_ms, dossier.rules))
+            for name, kind in dossier.area.fleets[supplier].items()
+            if name in shares_kw
+        }
+        found.append(replace(run, shares=shares))
     return found
 
 
-def _run(
-    dossier: Dossier, supplier: str, evidence: Evidence, calls: list[Call], *, settled_ms: int, frozen_ms: int
-) -> Run:
+def _signal(
+    dossier: Dossier, supplier: str, evidence: Evidence, calls: list[Call], frozen_ms: int
+) -> tuple[Run, dict[str, Steps]]:
+    """Return the run, and each resource's share of its signal."""
     span = span_of(calls)
     fleet = dossier.area.fleet_at(supplier, span.start_ms)
     stated = ((name, last_good(evidence.of(name), "participation", frozen_ms + 1)) for name in fleet)
@@ -101,13 +110,7 @@ def _run(
         derived = {deployment.call.event.id: deployment for deployment in deployments}
         recorded = (_as_sent(call, sent, signal_kw, derived.get(call.event.id)) for call in calls)
         deployments = [deployment for deployment in recorded if deployment]
-    kinds = dossier.area.fleets[supplier]
-    shares = {
-        name: Share(kind, shares_kw[name], pre_error(evidence.of(name), kind, settled_ms, dossier.rules))
-        for name, kind in kinds.items()
-        if name in shares_kw
-    }
-    return Run(calls, span, signal_kw, factors, shares, deployments)
+    return Run(calls, span, signal_kw, factors, {}, deployments), shares_kw
 
 
 def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:

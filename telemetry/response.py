@@ -30,8 +30,9 @@ class Errors:
     def rounded_kw(self) -> Integers:
         """Return each error to the 0.1 MW (OR E.6.b)."""
         step = self.scale * TENTH_MW_KW
-        tenths = ((2 * np.abs(self.scaled) + step) // (2 * step)).astype(np.int64)
-        return np.where(self.scaled < 0, -tenths * TENTH_MW_KW, tenths * TENTH_MW_KW)
+        tenths: Integers = ((2 * np.abs(self.scaled) + step) // (2 * step)).astype(np.int64)
+        tenths[self.scaled < 0] *= -1
+        return tenths * TENTH_MW_KW
 
     def means_kw(self, edges_ms: range) -> list[Fraction | None]:
         """Return the unrounded mean between each pair of edges, or None where there is no sample."""
