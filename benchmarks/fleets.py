@@ -1,0 +1,40 @@
+"""Made-up fleets of any size."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tariff.instants import iso
+
+
+def supplier_ids(count: int) -> list[str]:
+    return [f"s{number:03}" for number in range(count)]
+
+
+def resource_ids(supplier: str, count: int) -> list[str]:
+    return [f"{supplier}-r{number:02}" for number in range(count)]
+
+
+def write_area(folder: Path, *, suppliers: int, resources: int, start_ms: int, end_ms: int) -> None:
+    """Write an area in which each supplier's requirement is 30 MW, and the suppliers carry half of the whole."""
+    folder.mkdir(parents=True)
+    parts = ['name = "Benchmark"', '[[plants]]\nid = "plant"\ncustomer = "rest"\nkind = "thermal"']
+    obligations = ["start,end,customer,load_mw,generation_mw"]
+    span = f"{iso(start_ms)},{iso(end_ms)}"
+    for supplier in supplier_ids(suppliers):
+        parts.append(
+            f'[[suppliers]]\nid = "{supplier}"\nservices = ["spinning", "supplemental"]\ncustomers = ["{supplier}-pud"]'
+        )
+        parts += [
+            f'[[resources]]\nid = "{name}"\nsupplier = "{supplier}"\nkind = "generator"'
+            for name in resource_ids(supplier, resources)
+        ]
+        obligations.append(f"{span},{supplier}-pud,400,600")
+    obligations.append(f"{span},rest,{400 * suppliers},{600 * suppliers}")
+    (folder / "area.toml").write_text("\n\n".join(parts) + "\n")
+    (folder / "obligations.csv").write_text("\n".join(obligations) + "\n")
+
+
+def percentiles_ms(delays_s: list[float]) -> str:
+    median, p99 = np.percentile(delays_s, (50, 99)) * 1000
+    return f"median {median:.1f} ms, p99 {p99:.1f} ms"
