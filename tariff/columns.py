@@ -13,6 +13,8 @@ from tariff.units import MAX_MW, round_to
 
 MAX_TEXT_LENGTH = 1000
 DECIMAL_PLACES = 9
+GAP_MARKERS = tuple(map(Decimal, ("-9999", "-9999.9", "-9999.99", "-99999", "-999999")))
+"""What historians write for a missing value. Taken as MW or dollars, one would decide a verdict or a bill."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 
@@ -78,11 +80,20 @@ class Number(Column):
         if not self.low <= number <= self.high:
             raise ValueError(f"{quoted(text)} is outside the range {self.low:,} to {self.high:,}")
         rounded = round_to(number, self.places)
+        if rounded in GAP_MARKERS:
+            raise ValueError(f"{quoted(text)} looks like a marker for a missing value; leave a missing value empty")
+        if not rounded and self.places:
+            return Decimal(0)  # Never a negative zero, which would be printed on a bill.
         if self.places:
             return number if rounded == number else rounded
         if rounded != number:
             raise ValueError(f"{quoted(text)} is not a whole number")
         return int(number)
+
+    @property
+    def gap_markers(self) -> list[int]:
+        """The markers as a series holds this column: integers at its decimal places."""
+        return [int(marker * 10**self.places) for marker in GAP_MARKERS]
 
     def show(self, value: Decimal | int) -> str | int | float:
         return self.text(value) if self.as_string else value if isinstance(value, int) else float(value)

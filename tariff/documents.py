@@ -2,18 +2,41 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
-from tariff.errors import BadInputError, Problem, refuse, unknown
+from tariff.errors import BadInputError, Problem, quoted, refuse, unknown
 
 Key = Sequence[str | int]
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+_MAX_EXPONENT = 100
+_SHAPES = {
+    "tuple_type": "should be a list: values in [brackets], or tables under [[double brackets]]",
+    "model_type": "should be a table of keys and values",
+}
+
+
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(character) == "Cc" for character in text):
+        raise ValueError(f"{quoted(text)} holds a control character")
+    return text
+
+
+OneLine = Annotated[str, AfterValidator(_one_line)]
+
+
+def _decimal(text: str) -> Decimal:
+    """Exact arithmetic on a number such as 1e-99999999 would never finish."""
+    number = Decimal(text)
+    if abs(number.adjusted()) > _MAX_EXPONENT:
+        raise ValueError(text)
+    return number
 
 
 class Model(BaseModel):
@@ -32,9 +55,13 @@ class Document:
 
     def parse(self) -> dict[str, Any]:
         try:
-            return tomllib.loads(self.text, parse_float=Decimal)
+            return tomllib.loads(self.text, parse_float=_decimal)
         except tomllib.TOMLDecodeError as error:
             raise refuse(self.name, f"not valid TOML: {error}") from None
+        except (ValueError, ArithmeticError):
+            raise refuse(self.name, "a number in it is far too large or too small") from None
+        except RecursionError:
+            raise refuse(self.name, "not valid TOML: its brackets are nested too deeply") from None
 
     def read(self, model: type[M], content: Mapping[str, Any] | None = None) -> M:
         try:
@@ -78,6 +105,7 @@ def explain(error: Mapping[str, Any], model: type[BaseModel] | None = None) -> s
     if error["type"] == "missing":
         return f"'{name}' is missing"
     cause = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "should")
+    cause = _SHAPES.get(error["type"], cause)
     return f"{name}: {cause}" if name else cause
 
 

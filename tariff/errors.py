@@ -24,6 +24,8 @@ class BadInputError(Exception):
 
     def __init__(self, *problems: Problem) -> None:
         self.problems = problems[:MAX_PROBLEMS]
+        self.found = problems
+        """Every problem, for a caller that gathers several errors into one."""
         lines = [str(problem) for problem in self.problems]
         if len(problems) > MAX_PROBLEMS:
             lines.append(f"There are more problems; these are the first {MAX_PROBLEMS}.")

@@ -14,7 +14,7 @@ from typing import Annotated, Generic, Literal, TypeVar
 from pydantic import AfterValidator, Field
 
 from tariff.calendar import PACIFIC, Calendar
-from tariff.documents import Key, Model
+from tariff.documents import Key, Model, OneLine
 from tariff.errors import quoted, unknown
 from tariff.instants import ALL_TIME, Span, to_datetime
 from tariff.units import MAX_MW
@@ -104,10 +104,10 @@ class Plant(Entry):
 class Settings(Model):
     """What `area.toml` says of the area as a whole."""
 
-    name: str = Field(default="Unnamed area", max_length=200)
+    name: OneLine = Field(default="Unnamed area", max_length=200)
     timezone: Annotated[str, AfterValidator(_zone)] = PACIFIC
-    rates: str = "acs-16"
-    rules: str = DEFAULT_RULES
+    rates: OneLine = "acs-16"
+    rules: OneLine = DEFAULT_RULES
     largest_contingency_mw: Megawatts = Decimal(0)
     test_every_days: int | None = Field(default=None, ge=1, le=366)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tariff.documents import Document, Model
+from tariff.documents import Document, Model, OneLine
 from tariff.errors import BadInputError, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS
 
@@ -78,7 +78,7 @@ class EnergyRules(Model):
 
 
 class Rules(Model):
-    title: str
+    title: OneLine
     requirement: RequirementRules
     dispatch: DispatchRules
     tests: CapabilityRules
@@ -128,6 +128,8 @@ def read(document: Document) -> RuleBook:
         if base not in shipped_names():
             raise BadInputError(document.problem(["extends"], unknown("rule book", str(base), shipped_names())))
         values, sources = shipped(base).rules.model_dump(), dict(shipped(base).sources)
+        # A report names its book, and must not pass changed rules off as the shipped ones.
+        values["title"] += ", as changed by the area"
     for section, settings in content.items():
         if not isinstance(settings, dict) or not isinstance(values.setdefault(section, {}), dict):
             values[section] = settings

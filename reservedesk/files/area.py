@@ -63,6 +63,8 @@ def read_area(folder: Path) -> Registry:
         return to_ms(moment) if moment else otherwise_ms
 
     window = Span(bound(content.export.start, ALL_TIME.start_ms), bound(content.export.end, ALL_TIME.end_ms))
+    if window.duration_ms <= 0:
+        raise BadInputError(document.problem(["export", "end"], "end must be after start"))
     return Registry(area, book, window, bound(content.export.as_of, ALL_TIME.end_ms))
 
 

@@ -15,10 +15,11 @@ from tariff.columns import Column
 from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, nearest, quoted, refuse, unknown
 from tariff.overlaps import reconcile
 from tariff.records import SetpointSource, Tables
-from tariff.tables import AMENDMENTS, EVENTS, METERS, TABLES, Table
+from tariff.tables import AMENDMENTS, EVENTS, METERS, OBLIGATIONS, TABLES, Table
 from telemetry.blocks import Block
 from telemetry.dossier import Dossier
 from telemetry.samples import FILED_SERIES, SETPOINTS, TELEMETRY, Evidence
+from telemetry.timeline import Timeline
 
 Placed = list[tuple[str, Any]]
 Warn = Callable[[str], None]
@@ -67,9 +68,11 @@ def read_folder(path: Path, warn: Warn = lambda message: None) -> Folder:
                 series = FILED_SERIES[name]
                 blocks[name] = read_block(_grid(file, series.columns, warn), series, registry.area)
         except BadInputError as error:
-            problems += error.problems
+            problems += error.found
     if problems := problems or list(_amendment_problems(rows)):
         raise BadInputError(*problems)
+    for doubt in (*_absent_customers(rows, registry), *_late_amendments(rows, registry)):
+        warn(str(doubt))
     source = SetpointSource.RECORDED if len(blocks[SETPOINTS.name]) else SetpointSource.DERIVED
     rows[EVENTS.name] = [(place, replace(row, setpoints=row.setpoints or source)) for place, row in rows[EVENTS.name]]
     return Folder(path, registry, rows, blocks, files)
@@ -126,3 +129,22 @@ def _amendment_problems(rows: dict[str, Placed]) -> Iterator[Problem]:
             yield Problem(place, unknown("event", amendment.event, events))
         elif amendment.time_ms < events[amendment.event].time_ms:
             yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
+
+
+def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+    """Obligations may name any customer, so a misspelt one shows only as a supplier with less to supply."""
+    named = {row.customer for _, row in rows[OBLIGATIONS.name]}
+    served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
+    if others := named - served.keys():
+        for customer in sorted(served.keys() - named):
+            hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(customer, others)) else ""
+            cause = f"no row names {quoted(customer)}, so {quoted(served[customer])} supplies nothing for it{hint}"
+            yield Problem(OBLIGATIONS.name, cause)
+
+
+def _late_amendments(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+    timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book.rules)
+    ends_ms = {call.event.id: call.span.end_ms for call in timeline.calls}
+    for place, amendment in rows[AMENDMENTS.name]:
+        if amendment.time_ms >= ends_ms[amendment.event]:
+            yield Problem(place, f"{quoted(amendment.event)} had ended by then, so this changes nothing")

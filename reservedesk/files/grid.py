@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,8 @@ import fastexcel
 import polars as pl
 
 from reservedesk.files.text import as_utf8, read_bytes
-from tariff.columns import Column
+from reservedesk.files.workbook import error_cells
+from tariff.columns import Column, Time
 from tariff.errors import BadInputError, Problem, nearest, quoted, refuse
 
 MAX_FILE_BYTES = 8 * 2**30
@@ -21,6 +22,9 @@ ROW = "#row"
 _HEADER_SEARCH_ROWS = 50
 _HEADER_SEARCH_BYTES = 2**18
 _SEPARATORS = ",;\t"
+_SEPARATOR_ADVICE = "write decimals with a point, and quote any cell that holds the separator"
+_WITH_UNIT = re.compile(r"(.+?)_?[(\[].*[)\]]")
+_TIME = re.compile(r"\s*\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,23 @@ def _key(heading: str | None) -> str:
 
 
 def _known_count(row: Sequence[str | None], columns: Sequence[Column]) -> int:
-    return len({_key(cell) for cell in row} & {column.name for column in columns})
+    return len({_without_unit(_key(cell)) for cell in row} & {column.name for column in columns})
+
+
+def _without_unit(key: str) -> str:
+    return found[1] if (found := _WITH_UNIT.fullmatch(key)) else key
+
+
+def _check_titles(
+    titles: Iterable[Sequence[str | None]], header: Sequence[str | None], place: str, columns: Sequence[Column]
+) -> None:
+    """Rows above the header are skipped as titles, so none of them may be a record that sorting has put there."""
+    times = {column.name for column in columns if isinstance(column, Time)}
+    needed = {column.name for column in columns if column.required and not column.blank}
+    for number, row in enumerate(titles, 1):
+        filled = {_key(heading): cell for heading, cell in zip(header, row, strict=False) if cell}
+        if len(filled) > 1 and needed <= filled.keys() and all(_TIME.match(filled[name]) for name in times & needed):
+            raise refuse(f"{place} {number}", "this looks like a record, but is above the header; put the header first")
 
 
 def _grid(
@@ -56,8 +76,12 @@ def _grid(
     keys, names = [_key(heading) for heading in header], [column.name for column in columns]
     spare = [key for key in keys if key and key not in names]
     problems = [Problem(header_place, f"the column '{name}' appears twice") for name in names if keys.count(name) > 1]
-    for column in columns:
-        if column.required and column.name not in keys:
+    with_unit = {_without_unit(_key(heading)): heading for heading in header}
+    for column in (column for column in columns if column.name not in keys):
+        if heading := with_unit.get(column.name):
+            cause = f"the heading {quoted(heading)} adds a unit or a note, which is not read"
+            problems.append(Problem(header_place, f"{cause}; check the values, and name it '{column.name}'"))
+        elif column.required:
             hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(column.name, spare)) else ""
             problems.append(Problem(header_place, f"the column '{column.name}' is missing{hint}"))
     if problems:
@@ -78,8 +102,8 @@ def _without_blank_rows(cells: pl.DataFrame) -> pl.DataFrame:
 
 def _read_csv(content: bytes, name: str, columns: Sequence[Column]) -> Grid:
     content = as_utf8(content, name)
-    if b"\n" not in content:
-        content = content.replace(b"\r", b"\n")
+    if b"\r" in content[:_HEADER_SEARCH_BYTES].partition(b"\n")[0].rstrip(b"\r"):
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = content[:_HEADER_SEARCH_BYTES].split(b"\n")[:_HEADER_SEARCH_ROWS]
     candidates = [
         (index, separator, _cells_of(line, separator)) for index, line in enumerate(lines) for separator in _SEPARATORS
@@ -90,6 +114,8 @@ def _read_csv(content: bytes, name: str, columns: Sequence[Column]) -> Grid:
             name,
             f"the file is empty; it needs at least a header, with {', '.join(c.name for c in columns if c.required)}",
         )
+
+    _check_titles((_cells_of(line, separator) for line in lines[:skipped]), header, f"{name}, line", columns)
 
     def rows() -> Iterator[tuple[int, list[str]]]:
         """The slow way, which alone knows the line that each row starts on."""
@@ -124,7 +150,14 @@ def _read_csv(content: bytes, name: str, columns: Sequence[Column]) -> Grid:
     last = _cells_of(content[content.rfind(b"\n") + 1 :], separator)
     if len(body) and any(last) and len(last) < len(header) and not content.endswith(b'"'):
         raise refuse(place(len(body) - 1), f"the file stops after {len(last)} of {len(header)} cells; it was cut off")
-    return _grid(body, header, f"{name}, line {skipped + 1}", place, columns)
+    if len(body) and content.endswith(separator.encode()):
+        _fitted(last, len(header), place(len(body) - 1))  # Polars overlooks one cell too many at the very end.
+    grid = _grid(body, header, f"{name}, line {skipped + 1}", place, columns)
+    headed = max(index for index, heading in enumerate(header, 1) if heading.strip())
+    for cells in body.get_columns()[headed:]:
+        if len(filled := (cells.str.strip_chars() != "").arg_true()):
+            raise refuse(place(filled[0]), f"{quoted(cells[filled[0]])} is under no heading; {_SEPARATOR_ADVICE}")
+    return grid
 
 
 def _cells_of(line: bytes, separator: str) -> list[str]:
@@ -135,9 +168,9 @@ def _cells_of(line: bytes, separator: str) -> list[str]:
 
 
 def _fitted(row: list[str], width: int, place: str) -> list[str | None]:
-    if extra := [cell for cell in row[width:] if cell.strip()]:
-        cause = f"there are {len(row)} cells under {width} headings, with {quoted(extra[0])} left over"
-        raise refuse(place, f"{cause}; quote any cell that holds the separator")
+    # An empty cell too many counts as well: a decimal comma pushes an empty last cell off the end.
+    if len(row) > width and any(cell.strip() for cell in row):
+        raise refuse(place, f"there are {len(row)} cells under {width} headings; {_SEPARATOR_ADVICE}")
     return [cell or None for cell in row[:width]] + [None] * (width - len(row))
 
 
@@ -161,6 +194,10 @@ def _read_workbook(content: bytes, name: str, columns: Sequence[Column]) -> Grid
     if known and len(holding := {item[1] for item in headers if item[0] == known}) > 1:
         listed = " and ".join(quoted(book.sheet_names[index]) for index in sorted(holding))
         raise refuse(name, f"the sheets {listed} each hold this table; put its rows on one sheet")
+    _check_titles(sheets[number].head(skipped).rows(), header, f"{name}, row", columns)
+    if errors := [cell for cell in error_cells(content, book.sheet_names[number]) if cell.row > skipped + 1]:
+        cause = "the cell {0.column}{0.row} holds the error {0.shown}; correct it, or leave a missing value empty"
+        raise BadInputError(*(Problem(f"{name}, row {cell.row}", cause.format(cell)) for cell in errors))
     body = sheets[number].slice(skipped + 1)
     return _grid(body, header, f"{name}, row {skipped + 1}", lambda row: f"{name}, row {skipped + 2 + row}", columns)
 

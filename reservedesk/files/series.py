@@ -93,9 +93,8 @@ def _in_bulk(cells: pl.Series, column: Column) -> pl.Series:
         # A double holds nine places of any value in range, so halves are still halves when they are rounded.
         number, step = cell.cast(pl.Float64, strict=False), 10 ** (DECIMAL_PLACES - column.places)
         fine = (number * 10**DECIMAL_PLACES).round().cast(pl.Int64, strict=False)
-        value = pl.when(number.is_between(column.low, column.high)).then(
-            fine.sign() * ((fine.abs() + step // 2) // step)
-        )
+        rounded = fine.sign() * ((fine.abs() + step // 2) // step)
+        value = pl.when(number.is_between(column.low, column.high) & ~rounded.is_in(column.gap_markers)).then(rounded)
     elif isinstance(column, Number):
         whole = cell.cast(pl.Int64, strict=False)
         value = pl.when(whole.is_between(column.low, column.high)).then(whole)

@@ -49,7 +49,11 @@ def _write_table(file: Path, table: Table, records: tuple[Record, ...]) -> int:
     with file.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(column.name for column in table.columns)
-        writer.writerows([_cell(column, record) for column in table.columns] for record in records)
+        # Python may leave a lone carriage return unquoted, and a spreadsheet would start a new row at it.
+        quoting = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL)
+        for record in records:
+            cells = [_cell(column, record) for column in table.columns]
+            (quoting if any("\r" in cell for cell in cells) else writer).writerow(cells)
     return len(records)
 
 

@@ -19,6 +19,11 @@ from telemetry.links import mqtt
 from telemetry.messages import MAX_AHEAD_S, Frame, Refusal, Setpoints
 from telemetry.samples import BAD, MAX_SEQ, QUALITIES, TELEMETRY, TOTAL_FIELDS, TOTALS
 
+
+class _Numbered(msgspec.Struct):
+    seq: mqtt.Seq
+
+
 _DECODER = msgspec.json.Decoder(mqtt.TelemetryMessage)
 _SEQ = re.compile(rb'"seq"\s*:\s*(\d{1,16})\s*[,}]')
 _NON_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?(?:NaN|Infinity))')
@@ -35,9 +40,17 @@ def decode_frame(
             raise ValueError(f"the frame is over the limit of {mqtt.MAX_FRAME_BYTES:,} bytes; split it into several")
         return _frame(_parse(payload), supplier, fleet, calendar, now_ms)
     except ValueError as error:
-        # The frame may not parse, yet the supplier needs its number to stop resending it.
-        seq = int(found[1]) if (found := _SEQ.search(payload)) and int(found[1]) <= MAX_SEQ else None
-        return Refusal(seq, str(error)[:_MAX_REASON_LENGTH])
+        return Refusal(_seq_of(payload), str(error)[:_MAX_REASON_LENGTH])
+
+
+def _seq_of(payload: bytes) -> int | None:
+    """The frame may not be JSON at all, yet the supplier needs its number to stop resending it."""
+    try:
+        return msgspec.json.decode(payload, type=_Numbered).seq
+    except msgspec.ValidationError:
+        return None
+    except (msgspec.DecodeError, RecursionError, UnicodeError):
+        return int(found[1]) if (found := _SEQ.search(payload)) and int(found[1]) <= MAX_SEQ else None
 
 
 def _parse(payload: bytes) -> mqtt.TelemetryMessage:
@@ -93,6 +106,7 @@ class _Numbers:
         self._values_of = attrgetter(*(column.name for column in columns))
         self._low, self._high = (np.array([getattr(column, end) for column in columns]) for end in ("low", "high"))
         self._step = np.array([10 ** (DECIMAL_PLACES - column.places) for column in columns])
+        self._gap_markers = np.array([column.gap_markers for column in columns])
 
     def rows(self, items: Sequence[Any], names: Sequence[str]) -> Rows:
         values = np.array([self._values_of(item) for item in items], float).reshape(-1, len(self._columns))
@@ -106,6 +120,12 @@ class _Numbers:
         fine = np.rint(values * 10**DECIMAL_PLACES)
         rounded = np.copysign((np.abs(fine) + self._step // 2) // self._step, fine)
         integers = np.where(np.isnan(values), MISSING, rounded).astype(np.int64)
+        if (marked := integers[:, :, None] == self._gap_markers).any():
+            item, index, _ = np.argwhere(marked)[0]
+            raise ValueError(
+                f"{quoted(names[item])} has {self._columns[index].name} {values[item, index]:g}, "
+                "which looks like a marker for a missing value; send null"
+            )
         rows = np.zeros(len(items), self._series.dtype)
         for index, column in enumerate(self._columns):
             rows[column.field] = integers[:, index]
