@@ -11,7 +11,7 @@ from compliance.verdicts import CLAUSES, Cause, Verdict
 from tariff.calendar import Calendar
 from tariff.instants import MINUTE_MS, SECOND_MS
 from tariff.rulebook import Rules
-from tariff.units import mw_text, round_to_tenth_mw, to_mw
+from tariff.units import mw_text, nearest, round_to_tenth_mw, to_kw, to_mw
 
 _OUTAGE = "but an outage of ours may be the cause"
 _FLAGS = {
@@ -143,9 +143,12 @@ def of_standing(standing: Standing, calendar: Calendar, rules: Rules) -> Sentenc
     if standing.suspending_strike_ms is not None:
         text += f", which calls for suspension as of the strike at {calendar.text(standing.suspending_strike_ms)}"
     if standing.average_kw is not None:
-        needed_mw = to_mw(standing.needed_average_kw or 0)
+        needed_mw, least_kw = to_mw(standing.needed_average_kw or 0), to_kw(rules.standing.least_average_mw)
+        mean = f"{to_mw(standing.average_kw):g} MW"
+        if standing.eligibility is Eligibility.MISSED and nearest(standing.average_kw) >= least_kw:
+            mean = f"just under {least}"
         text += (
-            f"; its mean requirement of {to_mw(standing.average_kw):g} MW "
+            f"; its mean requirement of {mean} "
             + {
                 Eligibility.MET: f"meets the {least} needed",
                 Eligibility.MISSED: f"misses the {least} needed, which calls for ineligible_from to be set",

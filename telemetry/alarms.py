@@ -46,7 +46,7 @@ def _listed(names: list[str]) -> str:
 def conditions(dispatcher: Dispatcher, now_ms: int) -> Iterator[Alarm]:
     requirements = dispatcher.plan.requirements
     if not requirements.is_on_record(now_ms):
-        kept = "dispatch keeps the last requirement" if requirements.area_kw(now_ms) else "a trip would deploy nobody"
+        kept = "dispatch keeps the last requirement" if requirements.has_begun(now_ms) else "a trip would deploy nobody"
         yield Alarm(Kind.NO_OBLIGATIONS, f"there are no obligations for this hour; {kept} (E.1)")
     elif missing := requirements.customers_with_none(now_ms, since_ms=hour_start(now_ms) - 1):
         yield Alarm(

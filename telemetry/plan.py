@@ -57,6 +57,7 @@ class Plan:
 
     def next_change_ms(self, after_ms: int, until_ms: int) -> int:
         """Return the first instant at which some signal may change, or `until_ms` if none does before it."""
-        spans = (*(call.span for call in self.timeline.calls), *(payback.span for payback in self.paybacks))
-        edges_ms = (edge_ms for span in spans for edge_ms in span if edge_ms > after_ms)
+        changes_ms = [(*call.span, *call.loss_kw.times_ms) for call in self.timeline.calls]
+        changes_ms += [payback.span for payback in self.paybacks]
+        edges_ms = (edge_ms for times_ms in changes_ms for edge_ms in times_ms if edge_ms > after_ms)
         return min([until_ms, *edges_ms, *self.requirements.changes_ms(Span(after_ms, until_ms))])

@@ -81,6 +81,10 @@ class Requirements:
     def is_on_record(self, at_ms: int) -> bool:
         return bool(self._recorded.at(at_ms))
 
+    def has_begun(self, at_ms: int) -> bool:
+        """Say whether any obligations start at or before a time, so that there is a requirement to keep."""
+        return bool(self._on_record) and self._on_record[0].start_ms <= at_ms
+
     def customers_with_none(self, at_ms: int, *, since_ms: int) -> list[str]:
         """Return the customers that had a requirement at `since_ms` and have none at `at_ms`."""
         return [str(name) for name, steps in self._customer_kw.items() if steps.at(since_ms) and not steps.at(at_ms)]
