@@ -1,0 +1,79 @@
+import pytest
+
+from telemetry.alarms import conditions
+from tests.builders import Case, Link, at, reading
+
+
+def alarms(link, time):
+    link.send(time)
+    return {alarm.kind: alarm.text for alarm in conditions(link.dispatcher, at(time))}
+
+
+def alarms_on_hearing(case, time, *readings, **fields):
+    link = Link(case)
+    link.hear(time, *readings, **fields)
+    return alarms(link, time)
+
+
+def test_a_healthy_deployment_raises_nothing():
+    assert alarms_on_hearing(Case().trip(), "14:10") == {}
+
+
+@pytest.mark.parametrize(("time", "raised"), [("14:05:30", []), ("14:05:30.001", ["stale_link"])])
+def test_a_link_is_stale_after_30_s(time, raised):
+    link = Link(Case())
+    link.hear("14:05")
+    assert list(alarms(link, time)) == raised
+
+
+def test_the_provider_must_cover_a_supplier_until_its_ems_is_back():
+    link = Link(Case().trip())
+    link.hear("14:10", ems="down")
+    assert alarms(link, "14:10") == {
+        "ems_down": "mill's EMS is down; the default provider must cover its 6.0 MW (D.6.g)"
+    }
+    link.hear("14:10:10")
+    assert alarms(link, "14:10:10") == {}
+
+
+@pytest.mark.parametrize(
+    ("time", "seq", "raised"),
+    [("14:10:30", None, []), ("14:10:31", None, ["unacknowledged_setpoint"]), ("14:10:31", 1, [])],
+)
+def test_a_deployment_must_be_acknowledged_in_30_s(time, seq, raised):
+    link = Link(Case().trip())
+    link.hear("14:10")
+    link.send("14:10")
+    link.hear(time, setpoint_seq=seq)
+    assert list(alarms(link, time)) == raised
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "raised"),
+    [
+        ("generator", {"basepoint_mw": None}, ["no_basepoint"]),
+        ("generator", {"participation": 0}, ["no_factors"]),
+        ("generator", {"max_mw": 106}, []),
+        ("generator", {"max_mw": 105.999}, ["beyond_limits"]),
+        ("load", {"min_mw": 94}, []),
+        ("load", {"min_mw": 94.001}, ["beyond_limits"]),
+        ("load", {"basepoint_mw": 5}, ["beyond_limits"]),
+    ],
+)
+def test_a_share_that_cannot_be_followed_is_shown(kind, values, raised):
+    assert list(alarms_on_hearing(Case({"mill-1": kind}).trip(), "14:10", reading(**values))) == raised
+
+
+def test_an_hour_with_no_obligations_raises_an_alarm():
+    assert alarms_on_hearing(Case(), "16:59:59") == {}
+    assert "keeps the last requirement" in alarms_on_hearing(Case(), "17:00")["no_obligations"]
+
+
+@pytest.mark.parametrize("largest_mw", [0, 500])
+def test_with_no_obligations_yet_the_alarm_says_that_nobody_would_deploy(largest_mw):
+    case = Case(hours=("15:00", "16:00"), largest_contingency_mw=largest_mw)
+    assert "would deploy nobody" in alarms_on_hearing(case, "14:10")["no_obligations"]
+
+
+def test_a_customer_that_drops_out_of_the_obligations_is_named():
+    assert "obligations for ridge" in alarms_on_hearing(Case().owe("17:00"), "17:05")["missing_customers"]
