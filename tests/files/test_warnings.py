@@ -1,0 +1,37 @@
+"""What a folder holds to no effect is pointed out, since it is usually a slip."""
+
+from reservedesk.files.folder import read_folder
+from tests.builders import Case
+
+
+def warnings(folder):
+    found = []
+    read_folder(folder, found.append)
+    return "\n".join(found)
+
+
+def test_a_file_that_is_no_table_is_named(folder):
+    (folder / "price.csv").write_text("start,price\n")
+    assert warnings(folder).endswith("price.csv: not read, as no table has that name; did you mean prices.csv?")
+
+
+def test_lock_files_and_notes_are_passed_over(folder):
+    for name in ("~$prices.xlsx", "._prices.csv", "README.md"):
+        (folder / name).write_text("x")
+    assert warnings(folder) == ""
+
+
+def test_a_column_that_is_not_read_is_named(folder):
+    (folder / "prices.csv").write_text("start,price,sharing_prize\n")
+    assert warnings(folder).endswith("the column 'sharing_prize' is not read; did you mean 'sharing_price'?")
+
+
+def test_a_customer_that_is_misspelt_in_the_obligations_is_named(tmp_path):
+    assert warnings(Case(hours=None).owe("14:00", customer="mil-pud").write(tmp_path)) == (
+        "obligations: no row names 'mill-pud', so 'mill' supplies nothing for it; is it misspelt as 'mil-pud'?"
+    )
+
+
+def test_an_amendment_after_its_events_end_is_named(tmp_path):
+    found = warnings(Case().trip().amend("14:59:59", 50).amend("15:00", 60).write(tmp_path))
+    assert found == f"{tmp_path / 'amendments.csv'}, line 3: 'trip-1' had ended by then, so this changes nothing"
