@@ -1,0 +1,330 @@
+"""A real service on loopback, with a small area, a user of each role and a clock that the test steps.
+
+    async def test_a_trip_deploys(harness):
+        cascade = await harness.link("cascade")
+        await cascade.report()
+        await harness.run_until(at("14:10"))
+        await harness.trip()
+        assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
+
+The area needs 600 MW from 14:00 to 18:00 local on 1 March 2016. `cascade` carries 30 MW of that on two generators
+and `mill` 15 MW on a load, so a 400 MW trip asks them for 20 MW and 10 MW.
+
+`Site` is the store and its users, without a service. `Harness` serves a site, and `Link` is a supplier's MQTT
+connection with no resending or filtering of its own. conftest.py has a fixture for each of the first two.
+"""
+
+import asyncio
+import inspect
+import json
+import sqlite3
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from tempfile import mkdtemp
+
+import aiomqtt
+import httpx
+
+from reservedesk.exporting import export_folder
+from reservedesk.files.folder import read_folder
+from reservedesk.importing import import_folder
+from reservedesk.live.scoring import GRACE_MS
+from reservedesk.live.service import running
+from reservedesk.results import report
+from reservedesk.roles import Role, User
+from reservedesk.store import FILE_NAME, Store, series, users
+from reservedesk.store.audit import Act
+from tariff.instants import ALL_TIME, SECOND_MS, iso, to_ms
+from telemetry.clock import SteppedClock
+from telemetry.links.mqtt import RECEIPTS, SETPOINTS, TELEMETRY, topic
+from telemetry.samples import FILED_SERIES
+
+TIMEOUT_S = 60
+"""Only a failing test waits this long."""
+PERIOD_MS = 10 * SECOND_MS
+
+AREA = """
+name = "Columbia"
+suppliers = [
+    { id = "cascade", services = ["spinning", "supplemental"], customers = ["cascade-pud"] },
+    { id = "mill", services = ["supplemental"], customers = ["mill-town"] },
+]
+resources = [
+    { id = "falls-1", supplier = "cascade", kind = "generator" },
+    { id = "falls-2", supplier = "cascade", kind = "generator" },
+    { id = "mill-1", supplier = "mill", kind = "load" },
+]
+plants = [
+    { id = "coal-1", customer = "others", kind = "thermal", nameplate_mw = 700 },
+    { id = "gas-1", customer = "others", kind = "thermal", nameplate_mw = 500 },
+    { id = "gorge-wind", customer = "others", kind = "wind", nameplate_mw = 300 },
+]
+"""
+READINGS = {
+    "cascade": {
+        "falls-1": {"mw": 100, "basepoint_mw": 100, "participation": 0.6, "max_mw": 140, "spin_mw": 40},
+        "falls-2": {"mw": 50, "basepoint_mw": 50, "participation": 0.4, "max_mw": 70, "spin_mw": 20},
+    },
+    "mill": {"mill-1": {"mw": 40, "basepoint_mw": 40, "participation": 1, "min_mw": 20}},
+}
+"""What each resource reports while it is idle."""
+USERS = (
+    *(User(role.value, role) for role in Role if role is not Role.SUPPLIER),
+    *(User(supplier, Role.SUPPLIER, supplier) for supplier in READINGS),
+)
+"""Staff are named for their role, and a supplier's user for the supplier."""
+
+
+def at(clock_time):
+    """Return the instant of a local time on the area's day, such as "14:10" or "14:10:30"."""
+    return to_ms(datetime.fromisoformat(f"2016-03-01T{clock_time}-08:00"))
+
+
+def utc(clock_time):
+    """Return a local time as files take it and as the API shows it."""
+    return iso(at(clock_time))
+
+
+def obligations(start=None, end=None):
+    span = {"start": start or utc("14:00"), "end": end or utc("18:00")}
+    customers = {"cascade-pud": (400, 600), "mill-town": (400, 600), "others": (8000, 10_000)}
+    return [
+        span | {"customer": customer, "load_mw": load_mw, "generation_mw": generation_mw}
+        for customer, (load_mw, generation_mw) in customers.items()
+    ]
+
+
+def frame(supplier, time_ms, changes=None, **fields):
+    """Return an idle frame with no `seq`. `changes` gives some resources other values, or just another MW."""
+    changes = {name: item if isinstance(item, dict) else {"mw": item} for name, item in (changes or {}).items()}
+    resources = [{"resource": name, **idle, **changes.get(name, {})} for name, idle in READINGS[supplier].items()]
+    return {"time": iso(time_ms), "resources": resources, **fields}
+
+
+def telemetry(supplier, start, end, changes=None, *, every_s=10):
+    """Return a telemetry table's rows from one local time up to another."""
+    frames = (frame(supplier, time_ms, changes) for time_ms in range(at(start), at(end), every_s * SECOND_MS))
+    return [{"time": item["time"], **reading} for item in frames for reading in item["resources"]]
+
+
+def write_folder(parent, area=AREA, **tables):
+    """Write a new records folder under `parent`. Each table is a list of rows."""
+    folder = Path(mkdtemp(prefix="records-", dir=parent))
+    (folder / "area.toml").write_text(area)
+    for name, rows in tables.items():
+        columns = list(dict.fromkeys(column for row in rows for column in row))
+        cells = [["" if row.get(column) is None else str(row[column]) for column in columns] for row in rows]
+        (folder / f"{name}.csv").write_text("".join(",".join(line) + "\n" for line in [columns, *cells]))
+    return folder
+
+
+def score_folder(folder):
+    """Return what `reservedesk score --json` prints."""
+    return json.loads(json.dumps(report.score(read_folder(folder).dossier())))
+
+
+async def eventually(condition):
+    """Wait for a function, plain or async, to return something true, and return that."""
+    async with asyncio.timeout(TIMEOUT_S):
+        while True:
+            result = condition()
+            if result := await result if inspect.isawaitable(result) else result:
+                return result
+            await asyncio.sleep(0.01)
+
+
+@dataclass
+class Site:
+    """A store, reached as the command line reaches it, whether or not it is being served."""
+
+    root: Path
+    tokens: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def prepared(cls, root, area=AREA, **tables):
+        site = cls(root)
+        site.load(area, **({"obligations": obligations()} | tables))
+        site.add_users(*USERS)
+        return site
+
+    @property
+    def data(self):
+        return self.root / "data"
+
+    def load(self, area=AREA, *, correction=False, **tables):
+        return self.load_folder(write_folder(self.root, area, **tables), correction=correction)
+
+    def load_folder(self, folder, *, correction=False, now_ms=ALL_TIME.end_ms - 1):
+        with Store(self.data) as store:
+            return import_folder(read_folder(folder), store, Act(now_ms, "test", "import"), correction=correction)
+
+    def add_users(self, *people):
+        with Store(self.data) as store, store.write() as transaction:
+            self.tokens |= {user.name: users.add(transaction, user, Act(0, "test", "user.add")) for user in people}
+
+    def export(self, span=ALL_TIME, supplier=None):
+        folder = Path(mkdtemp(prefix="export-", dir=self.root))
+        with Store(self.data) as store:
+            export_folder(store, folder, span, supplier)
+        return folder
+
+    def read(self, query, *arguments, **options):
+        """Call one of the store's functions that takes a transaction."""
+        with Store(self.data) as store, store.read() as transaction:
+            return query(transaction, *arguments, **options)
+
+    def rows(self, supplier, name="telemetry"):
+        """Return the supplier's stored rows of a series, as numpy holds them."""
+        return self.read(series.load, FILED_SERIES[name], supplier, ALL_TIME).rows
+
+    def connect(self):
+        return closing(sqlite3.connect(self.data / FILE_NAME, timeout=TIMEOUT_S, isolation_level=None))
+
+    def sql(self, statement, *parameters):
+        with self.connect() as connection:
+            return connection.execute(statement, parameters).fetchall()
+
+
+def api_client(url, token=None):
+    headers = {"Authorization": f"Bearer {token}"} if token else {}
+    return httpx.AsyncClient(base_url=url, headers=headers, timeout=TIMEOUT_S, trust_env=False, verify=False)
+
+
+@asynccontextmanager
+async def serving(site, start_ms=None):
+    """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
+    clock = SteppedClock(start_ms or at("14:00"))
+    async with running(site.data, clock) as service, api_client(service.url) as http, AsyncExitStack() as links:
+        yield Harness(site, service, clock, http, links)
+
+
+class Harness:
+    def __init__(self, site, service, clock, http, links):
+        self.site = site
+        self.service = service
+        self.clock = clock
+        self.http = http
+        """A client with no token, whose paths start at the root."""
+        self._links = links
+
+    async def request(self, user, method, path, **options):
+        """Call `/api/v1` as a user, or with no token if that is None."""
+        headers = {"Authorization": f"Bearer {self.site.tokens[user]}"} if user else {}
+        return await self.http.request(
+            method, f"/api/v1{path}", headers=headers | options.pop("headers", {}), **options
+        )
+
+    async def get(self, path, user="admin", **query):
+        return _accepted(await self.request(user, "GET", path, params=query))
+
+    async def post(self, path, body=None, user="dispatcher", **query):
+        return _accepted(await self.request(user, "POST", path, json=body, params=query))
+
+    async def trip(self, id="trip-1", mw=400, plant="coal-1", **details):
+        return await self.post("/events", {"id": id, "kind": "contingency", "plant": plant, "mw": mw, **details})
+
+    async def alarms(self):
+        return {(alarm["kind"], alarm["supplier"]) for alarm in await self.get("/alarms")}
+
+    async def run_until(self, end_ms):
+        """Step the clock a period at a time. The service would take a longer jump for an outage of its own."""
+        while (now_ms := self.clock.now_ms()) < end_ms:
+            await self.clock.advance_to(min(end_ms, now_ms + PERIOD_MS))
+            await asyncio.sleep(0)
+
+    async def scored(self, until_ms=None):
+        """Run until what ends by `until_ms` has closed, bring the findings up to date, and return the report."""
+        if until_ms:
+            await self.run_until(until_ms + GRACE_MS)
+        await eventually(lambda: self.service.desk.recorder.flush(1))
+        await self.service.scorer.catch_up()
+        return await self.get("/score")
+
+    def mqtt(self, user, **options):
+        """Return an MQTT client that logs in as a user when it is entered."""
+        login = {"username": user, "password": self.site.tokens.get(user)}
+        return aiomqtt.Client(self.service.host, self.service.mqtt_port, timeout=TIMEOUT_S, **(login | options))
+
+    async def link(self, supplier, **options):
+        """Connect as a supplier, until the service stops."""
+        return await self._links.enter_async_context(Link.open(self, supplier, self.mqtt(supplier, **options)))
+
+
+def _accepted(response):
+    assert response.is_success, response.text
+    return response.json()
+
+
+class Link:
+    def __init__(self, harness, supplier, client):
+        self.supplier = supplier
+        self.client = client
+        self.messages = []
+        """The topic and JSON of everything that has arrived."""
+        self._harness = harness
+        self._seqs = count(1)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, harness, supplier, client):
+        async with client:
+            link = cls(harness, supplier, client)
+            listening = asyncio.create_task(link._listen())
+            try:
+                await client.subscribe(topic(supplier, "#"), qos=1)
+                await eventually(lambda: link.received(SETPOINTS))
+                yield link
+            finally:
+                listening.cancel()
+                await asyncio.gather(listening, return_exceptions=True)
+
+    async def _listen(self):
+        async for message in self.client.messages:
+            self.messages.append((message.topic.value, json.loads(message.payload)))
+
+    def received(self, leaf):
+        return [body for name, body in self.messages if name == topic(self.supplier, leaf)]
+
+    @property
+    def stored(self):
+        """The number of every frame that has been receipted as stored."""
+        return [seq for receipt in self.received(RECEIPTS) for seq in receipt["stored"]]
+
+    @property
+    def refused(self):
+        return [refusal for receipt in self.received(RECEIPTS) for refusal in receipt["refused"]]
+
+    async def publish(self, body):
+        """Send a frame, numbered here unless it has a `seq`, or any bytes. Return its number, without waiting."""
+        body = body if isinstance(body, bytes) else {"seq": next(self._seqs)} | body
+        payload = body if isinstance(body, bytes) else json.dumps(body)
+        await self.client.publish(topic(self.supplier, TELEMETRY), payload, qos=1)
+        return None if isinstance(body, bytes) else body["seq"]
+
+    async def send(self, *bodies):
+        """Send frames and wait for all their receipts. Return the refusals."""
+        stored, refused = len(self.stored), len(self.refused)
+        for body in bodies:
+            await self.publish(body)
+        await eventually(lambda: len(self.stored) + len(self.refused) >= stored + refused + len(bodies))
+        return self.refused[refused:]
+
+    async def report(self, changes=None, **fields):
+        """Have one frame for this instant stored."""
+        assert not await self.send(frame(self.supplier, self._harness.clock.now_ms(), changes, **fields))
+
+    async def backfill(self, start, end, changes=None, *, every_s=20):
+        """Have frames stored from one local time up to another."""
+        times_ms = range(at(start), at(end), every_s * SECOND_MS)
+        assert not await self.send(*(frame(self.supplier, time_ms, changes) for time_ms in times_ms))
+
+    async def setpoints(self):
+        """Return the last setpoints that the service has sent, once they have arrived."""
+        seq = self._harness.service.desk.dispatcher.latest[self.supplier].sent.seq
+        return await eventually(lambda: next((item for item in self.received(SETPOINTS) if item["seq"] == seq), None))
+
+    async def shares(self):
+        return {part["resource"]: part["share_mw"] for part in (await self.setpoints())["resources"]}
