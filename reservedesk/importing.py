@@ -42,10 +42,14 @@ def import_folder(folder: Folder, store: Store, act: audit.Act, *, correction: b
 
 
 def _running_events(folder: Folder, now_ms: int) -> Iterator[Problem]:
-    """An imported event is scored but never signalled, so one that is still to come would strike everybody."""
+    """Imported history is scored but never signalled, so an event that is still running would strike everybody.
+
+    One that an export caught in mid-deployment is resumed, but no file may start a deployment.
+    """
     places = {event.id: place for place, event in folder.rows[EVENTS.name]}
     for call in Timeline((event for _, event in folder.rows[EVENTS.name]), (), folder.registry.book.rules).calls:
-        if call.span.end_ms > now_ms and call.event.setpoints is SetpointSource.DERIVED:
+        is_history = call.event.setpoints is SetpointSource.DERIVED
+        if (call.span.end_ms if is_history else call.span.start_ms) > now_ms:
             cause = f"{quoted(call.event.id)} has not ended, and an import sends no signal; declare it through the API"
             yield Problem(places[call.event.id], cause)
 

@@ -33,7 +33,10 @@ class Store:
             cause = "this is a file, not a folder" if folder.is_file() else f"cannot be created: {error.strerror}"
             raise refuse(str(folder), cause) from None
         url = sa.URL.create("sqlite", database=str(self.path))
-        self._engine = sa.create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S}, hide_parameters=True)
+        # The callers' thread pools bound the connections. A limit here would let slow reports keep the writer waiting.
+        self._engine = sa.create_engine(
+            url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1, hide_parameters=True
+        )
         sa.event.listen(self._engine, "connect", _configure)
         # SQLite's own busy handler polls, which is slow and unfair between threads.
         self._writer = threading.Lock()

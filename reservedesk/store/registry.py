@@ -69,6 +69,9 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     given: dict[_Key, Any] = {_SETTINGS: area.settings}
     if book.own_text is not None:
         given[_OWN_RULES] = book.own_text
+        if _SETTINGS in stored and stored[_SETTINGS].rules not in rulebook.shipped_names():
+            # A user's own book is known by its text. Its file has another name in an export.
+            given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
     written = {key: entry for key, entry in given.items() if stored.get(key) != entry}

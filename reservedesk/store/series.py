@@ -27,6 +27,7 @@ _TOUCHING = (
     )
     .order_by(blocks.c.last_ms)
 )
+_NEWEST = sa.select(sa.func.max(blocks.c.last_ms)).where(*_OWN)
 _INSERT = blocks.insert()
 
 
@@ -79,8 +80,7 @@ def hours_ms(transaction: Transaction, span: Span) -> list[int]:
 
 def newest_ms(transaction: Transaction, series: Series, suppliers: Sequence[str]) -> dict[str, int]:
     """Return the time of each supplier's latest row."""
-    newest = sa.select(sa.func.max(blocks.c.last_ms)).where(*_OWN)
-    found = ((name, transaction.scalar(newest, {"series": series.name, "supplier": name})) for name in suppliers)
+    found = ((name, transaction.scalar(_NEWEST, {"series": series.name, "supplier": name})) for name in suppliers)
     return {name: last_ms for name, last_ms in found if last_ms is not None}
 
 

@@ -1,0 +1,42 @@
+"""A factor or a limit holds until it is stated again, however the hours were stored."""
+
+import json
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from reservedesk.store import Store, intake, series
+from tariff.calendar import PACIFIC, Calendar
+from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span
+from telemetry.links.mqtt_codec import decode_frame
+from telemetry.samples import last_good
+from tests.harness import at, frame
+
+START_MS, STEP_MS, SLOTS = at("10:00"), 20 * MINUTE_MS, 15
+arrivals = st.lists(
+    st.tuples(
+        st.integers(0, SLOTS - 1), st.none() | st.integers(1, 9), st.sampled_from(["good", "bad"]), st.booleans()
+    ),
+    unique_by=lambda arrival: arrival[0],
+    max_size=10,
+)
+
+
+@settings(deadline=None, max_examples=30)
+@given(arrivals=arrivals)
+def test_the_last_good_limit_is_found_whatever_the_order_of_arrival_and_compaction(tmp_path_factory, arrivals):
+    stated = {}
+    with Store(tmp_path_factory.mktemp("store")) as store, store.write() as transaction:
+        for slot, max_mw, quality, compacts in arrivals:
+            time_ms = START_MS + slot * STEP_MS
+            body = frame("mill", time_ms, {"mill-1": {"max_mw": max_mw, "quality": quality}}, seq=slot)
+            decoded = decode_frame(json.dumps(body).encode(), "mill", ("mill-1",), Calendar.named(PACIFIC), time_ms)
+            intake.store_frames(transaction, [decoded])
+            if max_mw and quality == "good":
+                stated[time_ms] = max_mw * 1000
+            for closed in series.uncompacted(transaction, ALL_TIME.end_ms) if compacts else ():
+                series.compact(transaction, *closed)
+        for start_ms in range(START_MS, START_MS + (SLOTS + 4) * STEP_MS, STEP_MS):
+            evidence = series.evidence(transaction, "mill", Span(start_ms, start_ms + HOUR_MS))
+            latest_ms = max((time_ms for time_ms in stated if time_ms < start_ms), default=None)
+            assert last_good(evidence.of("mill-1"), "max_kw", start_ms) == stated.get(latest_ms)

@@ -1,0 +1,116 @@
+"""Writing the store out as a records folder, which must score as the store does."""
+
+import pytest
+
+from reservedesk.store import registry
+from tariff.errors import BadInputError, ConflictError
+from tariff.instants import Span
+from tests.harness import AREA, Site, at, obligations, score_folder, telemetry, utc, write_folder
+
+UNSTATED = {"participation": None, "max_mw": None, "spin_mw": None}
+IDLE = {"falls-1": UNSTATED, "falls-2": UNSTATED}
+DELIVERING = {"falls-1": UNSTATED | {"mw": 112}, "falls-2": UNSTATED | {"mw": 58}}
+OWN_RULES = 'extends = "bal-002-wecc-2"\ntitle = "Ours"\n[requirement]\nload_percent = 6\n'
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    """Cascade states its factors and limits once, at 11:00. The second trip runs from 16:40 into the next hour."""
+    trip = {"kind": "contingency", "mw": 400, "plant": "coal-1"}
+    return write_folder(
+        tmp_path_factory.mktemp("source"),
+        obligations=obligations(),
+        events=[
+            trip | {"id": "trip-1", "time": utc("14:10"), "end": utc("14:25")},
+            {"id": "test-1", "time": utc("15:05"), "kind": "test", "mw": 10, "supplier": "mill"},
+            trip | {"id": "trip-2", "time": utc("16:40")},
+        ],
+        amendments=[{"event": "test-1", "time": utc("15:06"), "mw": 8}],
+        prices=[{"start": utc(f"{hour}:00"), "price": 30} for hour in range(14, 18)],
+        telemetry=telemetry("cascade", "11:00", "11:00:01")
+        + telemetry("cascade", "14:00", "16:41", IDLE, every_s=30)
+        + telemetry("cascade", "16:41", "18:00", DELIVERING, every_s=30)
+        + telemetry("mill", "14:00", "18:00", every_s=30),
+    )
+
+
+@pytest.fixture(scope="module")
+def loaded(source, tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("site"))
+    site.load_folder(source)
+    return site
+
+
+def test_an_export_scores_as_the_imported_folder_did(source, loaded):
+    expected = score_folder(source)
+    assert {item["verdict"] for item in expected["deployments"]} == {"pass", "fail"}
+    assert score_folder(loaded.export()) == expected
+
+
+def test_an_export_imports_into_its_own_store_as_nothing_new(loaded):
+    assert not any(tally.added or tally.revised for tally in loaded.load_folder(loaded.export()).values())
+
+
+def test_a_span_is_widened_to_whole_events_and_keeps_factors_from_hours_before(source, loaded):
+    whole, part = score_folder(source), score_folder(loaded.export(Span(at("17:10"), at("17:20"))))
+    assert part["deployments"] == [item for item in whole["deployments"] if item["event"] == "trip-2"]
+    assert [resource["share_mw"] for resource in part["deployments"][0]["resources"]] == [12, 8]
+    assert part["reserve_energy"] == [line for line in whole["reserve_energy"] if line["hour"] >= utc("16:00")]
+    assert part["strikes"] == [strike for strike in whole["strikes"] if strike["at"] >= utc("16:00")]
+
+
+def test_an_hour_alone_keeps_limits_from_hours_before(loaded):
+    part = score_folder(loaded.export(Span(at("15:00"), at("16:00")), "cascade"))
+    ((hour,),) = [run["details"] for run in part["hours"]]
+    assert (hour["start"], hour["held_mw"], hour["spinning_mw"]) == (utc("15:00"), 60, 60)
+
+
+@pytest.mark.parametrize("supplier", ["cascade", "mill"])
+def test_a_suppliers_export_scores_the_same_for_that_supplier(source, loaded, supplier):
+    whole, part = score_folder(source), score_folder(loaded.export(supplier=supplier))
+    for section in ("deployments", "hours", "strikes", "standing"):
+        assert part[section] == [item for item in whole[section] if item["supplier"] == supplier]
+    ours, theirs = ([line for line in item["reserve_energy"] if line["party"] == supplier] for item in (whole, part))
+    assert ours == theirs
+
+
+def test_a_suppliers_export_holds_no_other_suppliers_resources_or_tests(loaded):
+    text = "".join(file.read_text() for file in loaded.export(supplier="cascade").iterdir())
+    assert "mill-1" not in text
+    assert "test-1" not in text
+
+
+def test_an_unknown_supplier_is_refused_with_the_nearest_name(loaded):
+    with pytest.raises(BadInputError, match="--supplier: unknown supplier 'casade'; did you mean 'cascade'"):
+        loaded.export(supplier="casade")
+
+
+def with_own_rules(parent, text=OWN_RULES):
+    folder = write_folder(parent, f'rules = "ours.toml"\n{AREA}', obligations=obligations())
+    (folder / "ours.toml").write_text(text)
+    return folder
+
+
+def test_a_users_own_rule_book_travels_through_the_store(tmp_path):
+    site, folder = Site(tmp_path), with_own_rules(tmp_path)
+    site.load_folder(folder)
+    expected = score_folder(folder)
+    (folder / "ours.toml").unlink()
+    assert site.read(registry.load_book).rules.requirement.load_percent == 6
+    assert expected["standing"][0]["average_requirement_mw"] == 42
+    assert score_folder(site.export()) == expected
+
+
+def test_an_export_with_its_own_rule_book_imports_back_as_nothing_new(tmp_path):
+    site = Site(tmp_path)
+    site.load_folder(with_own_rules(tmp_path))
+    assert not any(tally.added or tally.revised for tally in site.load_folder(site.export()).values())
+
+
+def test_changing_the_rule_book_needs_a_correction(tmp_path):
+    site, changed = Site(tmp_path), with_own_rules(tmp_path, OWN_RULES.replace("= 6", "= 7"))
+    site.load_folder(with_own_rules(tmp_path))
+    with pytest.raises(ConflictError, match="the area's rules"):
+        site.load_folder(changed)
+    site.load_folder(changed, correction=True)
+    assert site.read(registry.load_book).rules.requirement.load_percent == 7
