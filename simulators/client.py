@@ -15,6 +15,7 @@ from typing import Self
 import aiomqtt
 import msgspec
 import structlog
+from aiomqtt.exceptions import MqttConnectError
 
 from telemetry.links import mqtt
 from telemetry.links.mqtt import Ems, Reading, Refused, SetpointsMessage
@@ -31,6 +32,12 @@ log = structlog.get_logger()
 
 class LoginRefusedError(Exception):
     """The service does not accept this name and secret for this supplier, so trying again cannot help."""
+
+
+def _stop_if_cancelled() -> None:
+    """aiomqtt can swallow a cancellation that comes just as a call of its own ends, which would leave us running."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 class SupplierClient:
@@ -69,6 +76,10 @@ class SupplierClient:
     def unreceipted(self) -> int:
         return len(self._buffer)
 
+    def holds(self, seq: int) -> bool:
+        """Say whether a frame is still waiting for its receipt."""
+        return seq in self._buffer
+
     def send(
         self, readings: Sequence[Reading], *, time: datetime | None = None, ems: Ems = "up", **totals: float
     ) -> int:
@@ -104,12 +115,14 @@ class SupplierClient:
                 await self._converse()
             except* aiomqtt.MqttError as errors:
                 error = errors.exceptions[0]
-                if getattr(error, "rc", None) in _LOGIN_REFUSALS:
+                # Other errors reuse these numbers: a publish on a link that has just broken is a 4 too.
+                if isinstance(error, MqttConnectError) and error.rc in _LOGIN_REFUSALS:
                     raise LoginRefusedError(f"the service refused the login of {self._login[0]!r}") from None
                 retry_s = _FIRST_RETRY_S if self.connected else min(2 * retry_s, _LONGEST_RETRY_S)
                 log.warning("link_down", supplier=self.supplier, error=str(error), buffered=len(self._buffer))
             finally:
                 self.connected = False
+            _stop_if_cancelled()
             await asyncio.sleep(retry_s)
 
     async def _converse(self) -> None:
@@ -125,6 +138,7 @@ class SupplierClient:
             granted = await client.subscribe(
                 [(mqtt.topic(self.supplier, leaf), 1) for leaf in (mqtt.RECEIPTS, mqtt.SETPOINTS)]
             )
+            _stop_if_cancelled()
             if any(code not in (0, 1) for code in granted):
                 raise LoginRefusedError(f"{self._login[0]!r} is not a login of the supplier {self.supplier!r}")
             self.connected = True
@@ -133,7 +147,10 @@ class SupplierClient:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._publish(client))
                 async for message in client.messages:
-                    self._receive(message.topic.value, bytes(message.payload))
+                    try:
+                        self._receive(message.topic.value, bytes(message.payload))
+                    except msgspec.DecodeError as error:
+                        log.warning("message_ignored", topic=message.topic.value, error=str(error))
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         clock = asyncio.get_running_loop().time
@@ -146,6 +163,7 @@ class SupplierClient:
                 ):
                     self._sent_at[seq] = clock()
                     await client.publish(mqtt.topic(self.supplier, mqtt.TELEMETRY), self._buffer[seq], qos=1)
+                    _stop_if_cancelled()
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._resend_after_s / 2):
                     await self._has_work.wait()

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Self
 
 from simulators.client import SupplierClient
@@ -82,5 +81,16 @@ class Fleet:
             await self.send_due(self._clock.now_ms())
             if script:
                 await script.send_due(self._clock.now_ms())
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self.receipted(), _LAST_RECEIPTS_S)
+        await self._last_receipts()
+
+    async def _last_receipts(self) -> None:
+        """Wait a while for what is outstanding. A link ends only on a refused login, which is raised here."""
+        receipts = asyncio.create_task(self.receipted())
+        try:
+            ended, _ = await asyncio.wait(
+                [receipts, *self._links.values()], timeout=_LAST_RECEIPTS_S, return_when=asyncio.FIRST_COMPLETED
+            )
+        finally:
+            receipts.cancel()
+        for task in ended:
+            task.result()

@@ -121,11 +121,20 @@ def _faults_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
             yield ("suppliers", index, "id"), f"the supplier {supplier.id!r} is listed twice"
         fleets[supplier.id] = [resource.id for resource in supplier.resources]
         for number, resource in enumerate(supplier.resources):
+            if resource.id in fleets[supplier.id][:number]:
+                yield ("suppliers", index, "resources", number, "id"), f"the resource {resource.id!r} is listed twice"
             if not resource.min_mw <= resource.basepoint_mw <= resource.max_mw:
                 yield (
                     ("suppliers", index, "resources", number, "basepoint_mw"),
                     "basepoint_mw must lie between min_mw and max_mw",
                 )
+    for index, event in enumerate(scenario.events):
+        if any(event.id == earlier.id for earlier in scenario.events[:index]):
+            yield ("events", index, "id"), f"the event {event.id!r} is listed twice"
+        for key, kind in (("plant", "contingency"), ("supplier", "test")):
+            if (getattr(event, key) is None) == (event.kind == kind):
+                cause = f"a {kind} must name its {key}" if event.kind == kind else f"only a {kind} names a {key}"
+                yield ("events", index, key), cause
     for index, fault in enumerate(scenario.faults):
         if fault.supplier not in fleets:
             yield ("faults", index, "supplier"), unknown("supplier", fault.supplier, fleets)
