@@ -25,6 +25,7 @@ from telemetry.links import mqtt
 
 MAX_CONNECTIONS_PER_SUPPLIER = 8
 _SUBSCRIPTION_REFUSED = 0x80
+_VERSION_REFUSED = b"\x20\x02\x00\x01"
 _KEEP_ALIVE_GRACE = 1.5
 _LEAVES = (mqtt.TELEMETRY, mqtt.RECEIPTS, mqtt.SETPOINTS)
 
@@ -81,7 +82,9 @@ class Broker:
             log.info("mqtt_connection_failed", error=repr(error))
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        packets, sink = Packets(reader), Sink(writer)
+        packets = Packets(reader)
+        # When amqtt gives up on a packet it closes the sink, and never reads on to the end of the stream.
+        sink = Sink(writer, on_close=packets.feed_eof)
         try:
             handler, session = await BrokerProtocolHandler.init_from_connect(packets, sink, self._plugins)
             packets.timeout_s = session.keep_alive * _KEEP_ALIVE_GRACE or None
@@ -94,6 +97,9 @@ class Broker:
             else:
                 await self._converse(_Connection(supplier, handler, session, sink), packets)
         finally:
+            if packets.is_other_version:
+                log.warning("mqtt_version_refused", peer=sink.get_peer_info(), supported="3.1.1")
+                sink.write(_VERSION_REFUSED)
             writer.close()
 
     async def _converse(self, connection: "_Connection", packets: Packets) -> None:

@@ -2,9 +2,10 @@
 
 import asyncio
 import socket
+from collections.abc import Callable
 
 from amqtt.adapters import ReaderAdapter, StreamWriterAdapter
-from amqtt.mqtt.packet import DISCONNECT, PUBLISH, MQTTFixedHeader
+from amqtt.mqtt.packet import CONNECT, DISCONNECT, PUBLISH, MQTTFixedHeader
 
 from telemetry.links.mqtt import MAX_FRAME_BYTES
 
@@ -13,6 +14,8 @@ MAX_UNSENT_BYTES = 4 * 2**20
 _KEPT_BYTES = MAX_FRAME_BYTES + 2**17
 """Enough for the longest topic and a payload that is still over the limit."""
 _LENGTH_BYTES = 4
+_MQTT_3_1_1 = b"\x00\x04MQTT\x04"
+_OTHER_VERSIONS = (b"\x00\x04MQTT", b"\x00\x06MQIsdp")
 
 
 class Packets(ReaderAdapter):
@@ -21,7 +24,10 @@ class Packets(ReaderAdapter):
     def __init__(self, reader: asyncio.StreamReader) -> None:
         self.timeout_s: float | None = CONNECT_TIMEOUT_S
         self.ended = asyncio.Event()
+        self.is_other_version = False
+        """Whether the client opened in another version of MQTT, whose packets amqtt cannot be trusted to parse."""
         self._reader = reader
+        self._has_connected = False
         self._packet = b""
         self._position = 0
 
@@ -46,6 +52,9 @@ class Packets(ReaderAdapter):
 
     async def _next_packet(self) -> bytes:
         (first,) = await self._reader.readexactly(1)
+        if (first >> 4 == CONNECT) == self._has_connected:
+            raise ValueError("the first packet, and no other, must be a CONNECT")
+        self._has_connected = True
         length = 0
         for position in range(_LENGTH_BYTES):
             (byte,) = await self._reader.readexactly(1)
@@ -58,6 +67,9 @@ class Packets(ReaderAdapter):
         if kind == DISCONNECT or (kept < length and kind != PUBLISH):
             raise EOFError
         body = await self._reader.readexactly(kept)
+        if kind == CONNECT and not body.startswith(_MQTT_3_1_1):
+            self.is_other_version = body.startswith(_OTHER_VERSIONS)
+            raise ValueError("this is not MQTT 3.1.1")
         for unread in range(length - kept, 0, -_KEPT_BYTES):
             await self._reader.readexactly(min(unread, _KEPT_BYTES))
         return MQTTFixedHeader(kind, first & 0x0F, kept).to_bytes() + body
@@ -66,8 +78,9 @@ class Packets(ReaderAdapter):
 class Sink(StreamWriterAdapter):
     """Never waits for a client. One that stops reading is cut off, and must connect again."""
 
-    def __init__(self, writer: asyncio.StreamWriter) -> None:
+    def __init__(self, writer: asyncio.StreamWriter, on_close: Callable[[], None] = lambda: None) -> None:
         super().__init__(writer)
+        self._on_close = on_close
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def write(self, data: bytes) -> None:
@@ -81,6 +94,7 @@ class Sink(StreamWriterAdapter):
 
     async def close(self) -> None:
         self._writer.close()
+        self._on_close()
 
     def abort(self) -> None:
         self._writer.transport.abort()
