@@ -37,9 +37,8 @@ class Events:
     ) -> None:
         self._recorder = recorder
         self._deploy = deploy
-        # What this run decided outranks a snapshot, which may have been read before it was stored.
-        self._own_events: dict[str, Event] = {}
-        self._own_amendments: dict[tuple[str, int], Amendment] = {}
+        # A decision outranks every snapshot that was read before it was stored.
+        self._unconfirmed: list[Decision] = []
         self._take(snapshot)
         self.plan = self._plan(now_ms)
 
@@ -68,6 +67,8 @@ class Events:
     def declare(self, cells: Mapping[str, str | None], minutes: int | None, act: Act) -> Declared:
         """Deploy an event now. The same id again returns the first, and deploys nothing."""
         event: Event = self._read(EVENTS, cells, act)
+        if event.id in (".", ".."):
+            raise refuse("id", f"a URL cannot name {quoted(event.id)}, so the event could not be amended or released")
         if known := self.by_id.get(event.id):
             if (known.kind, known.mw, known.plant, known.supplier) != (
                 event.kind,
@@ -92,7 +93,6 @@ class Events:
             setpoints=SetpointSource.RECORDED,
         )
         event = replace(event, warnings="\n".join(warnings(event, self.plan)) or None)
-        self._own_events[event.id] = self.by_id[event.id] = event
         self._decide(Decision(act, EVENTS, event))
         return Declared(event, is_new=True)
 
@@ -105,7 +105,6 @@ class Events:
             raise refuse("mw", "this must be above zero; to end the event, release it")
         if call.event.supplier:
             self._check_test_mw(call.event.supplier, amendment.mw, act.at_ms)
-        self._own_amendments[event_id, act.at_ms] = self._amendments[event_id, act.at_ms] = amendment
         self._decide(Decision(act, AMENDMENTS, amendment))
 
     def release(self, event_id: str, act: Act) -> None:
@@ -113,7 +112,6 @@ class Events:
         call = self.call(event_id)
         if self._is_running(call, act.at_ms):
             event = replace(call.event, end_ms=max(act.at_ms, call.span.start_ms))
-            self._own_events[event_id] = self.by_id[event_id] = event
             self._decide(Decision(act, EVENTS, event))
 
     def start_scheduled_test(self, seed: str, now_ms: int) -> None:
@@ -137,7 +135,7 @@ class Events:
         try:
             return table.read({**cells, "time": iso(act.at_ms)}, self.plan.area, self.plan.rules)
         except ValueError as error:
-            raise refuse("", str(error)) from None
+            raise refuse("body", str(error)) from None
 
     def _check_test(self, event: Event, minutes: int | None) -> None:
         assert event.supplier
@@ -145,7 +143,7 @@ class Events:
             raise refuse("minutes", "the rule book sets a test's length; release it to end it early")
         self._check_test_mw(event.supplier, event.mw, event.time_ms)
         if obstacle := self._obstacle(event.supplier, event.time_ms):
-            raise ConflictError(Problem("", f"{event.supplier} cannot be tested now: {obstacle}"))
+            raise ConflictError(Problem("supplier", f"{event.supplier} cannot be tested now: {obstacle}"))
 
     def _check_test_mw(self, supplier: str, mw: Decimal, now_ms: int) -> None:
         requirement_kw = self.plan.requirements.at(supplier, now_ms).requirement_kw
@@ -161,6 +159,8 @@ class Events:
         )
 
     def _decide(self, decision: Decision) -> None:
+        self._unconfirmed.append(decision)
+        self._apply(decision)
         self._recorder.decide(decision)
         self._replan(decision.act.at_ms)
         details = {name: value for name, value in decision.table.show(decision.record).items() if value is not None}
@@ -168,8 +168,17 @@ class Events:
 
     def _take(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self.by_id = {event.id: event for event in snapshot.events} | self._own_events
-        self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments} | self._own_amendments
+        self.by_id = {event.id: event for event in snapshot.events}
+        self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments}
+        self._unconfirmed = [item for item in self._unconfirmed if not item.is_stored_by(snapshot.revision)]
+        for decision in self._unconfirmed:
+            self._apply(decision)
+
+    def _apply(self, decision: Decision) -> None:
+        if isinstance(record := decision.record, Event):
+            self.by_id[record.id] = record
+        elif isinstance(record, Amendment):
+            self._amendments[record.event, record.time_ms] = record
 
     def _plan(self, now_ms: int) -> Plan:
         snapshot, rules = self._snapshot, self._snapshot.book.rules

@@ -29,19 +29,26 @@ MAX_WAITING_FRAMES = 1000
 MAX_WAITING_SETPOINTS = 100_000
 SERVICE = "(service)"
 _RETRY_S = 0.5
+_STUCK_S = 5
 
 log = structlog.get_logger()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decision:
     act: audit.Act
     table: Table
     record: Record
+    revision: int | None = None
+    """Its number in the audit log, once the recorder has committed it."""
 
-    def write(self, transaction: Transaction) -> None:
+    def is_stored_by(self, revision: int) -> bool:
+        return self.revision is not None and self.revision <= revision
+
+    def write(self, transaction: Transaction) -> int:
         revision = audit.append(transaction, self.act, self.table.show(self.record))
         records.put(transaction, self.table, [("", self.record)], revision=revision, correction=True)
+        return revision
 
 
 def outage(span: Span, cause: str) -> Decision:
@@ -67,8 +74,7 @@ class _Batch:
             rows[0] = (0, item.time_ms, item.seq, at_ms)
             additions.append((supplier, Block(ACKNOWLEDGEMENTS, (supplier,), rows)))
         with store.write() as transaction:
-            for decision in self.decisions:
-                decision.write(transaction)
+            revisions = [decision.write(transaction) for decision in self.decisions]
             for mark, value in self.marks.items():
                 marks.put(transaction, mark, value)
             series.append(transaction, additions)
@@ -76,7 +82,10 @@ class _Batch:
                 transaction,
                 [sent.time_ms for sent in self.setpoints] + [item.time_ms for _, item, _ in self.acknowledgements],
             )
-            return intake.store_frames(transaction, self.frames) if self.frames else {}
+            receipts = intake.store_frames(transaction, self.frames) if self.frames else {}
+        for decision, revision in zip(self.decisions, revisions, strict=True):
+            decision.revision = revision
+        return receipts
 
 
 class Recorder:
@@ -124,7 +133,9 @@ class Recorder:
         self._batch.written.append(written := asyncio.Event())
         self._has_work.set()
         try:
-            await asyncio.wait_for(written.wait(), timeout_s)
+            # Not wait_for, which loses a cancellation that comes as the write ends, so that a stop would hang.
+            async with asyncio.timeout(timeout_s):
+                await written.wait()
         except TimeoutError:
             return False
         return True
@@ -138,7 +149,7 @@ class Recorder:
                 self._waiting.clear()
                 try:
                     with self._metrics.commit.time():
-                        receipts = await asyncio.wrap_future(thread.submit(batch.write, self._store))
+                        receipts = await self._watched(asyncio.wrap_future(thread.submit(batch.write, self._store)))
                 except Exception as error:
                     self._keep(batch, error)
                     await asyncio.sleep(_RETRY_S)
@@ -148,6 +159,19 @@ class Recorder:
                     self._on_receipt(supplier, receipt)
                 for written in batch.written:
                     written.set()
+
+    async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
+        """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""
+        alarm = asyncio.get_running_loop().call_later(_STUCK_S, self._note_stuck)
+        try:
+            return await write
+        finally:
+            alarm.cancel()
+
+    def _note_stuck(self) -> None:
+        if self.failure is None:
+            log.error("store_write_stuck", seconds=_STUCK_S)
+            self.failure = f"a write has been waiting for over {_STUCK_S} s"
 
     def _keep(self, failed: _Batch, error: Exception) -> None:
         if self.failure is None:

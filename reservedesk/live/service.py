@@ -59,7 +59,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _listen(host: str, port: int, protocol: str) -> socket.socket:
     try:
-        return socket.create_server(
+        listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
         )
     except OSError as error:
@@ -68,6 +68,9 @@ def _listen(host: str, port: int, protocol: str) -> socket.socket:
         raise ServiceError(
             f"cannot listen for {protocol} on {host} port {port}: {cause}; choose another with {flag}"
         ) from None
+    # Connections inherit this. Without it an answer's body waits 40 ms for its headers to be acknowledged.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
 
 
 async def _keep_fresh(desk: Desk) -> None:

@@ -43,6 +43,10 @@ def _refusal(status: int, *problems: Problem, headers: Any = None) -> JSONRespon
 def _problem(error: dict[str, Any]) -> Problem:
     if error["type"] == "json_invalid":
         return Problem("body", f"not valid JSON, at character {error['loc'][-1]}")
+    if isinstance(error.get("input"), bytes):
+        return Problem("body", "send it as JSON, with the header `Content-Type: application/json`")
+    if tuple(error["loc"]) == ("body",) and error["type"] == "missing":
+        return Problem("body", "it is missing; send it as JSON")
     rows = [f"row {part + 1}" for part in error["loc"] if isinstance(part, int)]
     return Problem(rows[0] if rows else str(error["loc"][0]), explain(error | {"loc": error["loc"][1:3]}))
 
@@ -60,7 +64,11 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> JSONResponse:
-        return _refusal(error.status_code, Problem("", error.detail), headers=error.headers)
+        if error.status_code == 400:  # FastAPI's answer to whatever else its JSON parser raises.
+            cause = "not valid JSON: it is not UTF-8, is nested too deeply, or has a number that is too long"
+            return _refusal(422, Problem("body", cause))
+        place = "body" if error.status_code == 413 else ""
+        return _refusal(error.status_code, Problem(place, error.detail), headers=error.headers)
 
     @app.exception_handler(StoreError)
     async def store_away(request: Request, error: StoreError) -> JSONResponse:
@@ -79,7 +87,7 @@ class _BodyLimit:
             message = await receive()
             size += len(message.get("body", b""))
             if size > MAX_BODY_BYTES:
-                raise HTTPException(413, f"the body is over the limit of {MAX_BODY_BYTES // 2**20} MiB")
+                raise HTTPException(413, f"it is over the limit of {MAX_BODY_BYTES // 2**20} MiB")
             return message
 
         await self._app(scope, counted, send)

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ from pydantic import BaseModel, create_model
 from reservedesk.live import entries
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
-from reservedesk.store import records
+from reservedesk.store import StoreError, records
 from reservedesk.store.audit import Act
 from reservedesk.web.access import DEFAULT_LIMIT, STAFF, During, Limit, Offset, TheDesk, allow
 from tariff import tables
@@ -80,7 +81,8 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
         tally = await asyncio.to_thread(
             entries.enter, desk.store, table, list(map(cells_of, rows)), act, correction=correction
         )
-        await desk.refresh()
+        with suppress(StoreError):  # The rows are stored, and the next refresh will take them up.
+            await desk.refresh()
         return asdict(tally)
 
 

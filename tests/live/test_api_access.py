@@ -1,0 +1,85 @@
+"""Who may call what, and what a supplier may see."""
+
+import json
+import re
+
+from tests.harness import at, utc
+
+STAFF = {"dispatcher", "compliance", "settlement", "admin"}
+SIGNED_IN = STAFF | {"mill"}
+ANYBODY = SIGNED_IN | {None, "stranger"}
+ALLOWED = {
+    "GET /healthz": ANYBODY,
+    "GET /metrics": ANYBODY,
+    "GET /api/v1/me": SIGNED_IN,
+    "GET /api/v1/state": SIGNED_IN,
+    "GET /api/v1/alarms": SIGNED_IN,
+    "GET /api/v1/events": STAFF,
+    "GET /api/v1/events/{event_id}": STAFF,
+    "POST /api/v1/events": {"dispatcher"},
+    "POST /api/v1/events/{event_id}/amendments": {"dispatcher"},
+    "POST /api/v1/events/{event_id}/release": {"dispatcher"},
+    "GET /api/v1/obligations": SIGNED_IN,
+    "POST /api/v1/obligations": {"dispatcher", "settlement", "admin"},
+    "GET /api/v1/prices": SIGNED_IN,
+    "POST /api/v1/prices": {"settlement", "admin"},
+    "GET /api/v1/schedules": STAFF,
+    "POST /api/v1/schedules": {"settlement", "admin"},
+    "GET /api/v1/meters": STAFF,
+    "POST /api/v1/meters": {"settlement", "admin"},
+    "GET /api/v1/transmission": SIGNED_IN,
+    "POST /api/v1/transmission": {"dispatcher", "compliance", "admin"},
+    "GET /api/v1/blackouts": SIGNED_IN,
+    "POST /api/v1/blackouts": {"dispatcher", "compliance", "admin"},
+    "GET /api/v1/outages": SIGNED_IN,
+    "POST /api/v1/outages": {"compliance", "admin"},
+    "GET /api/v1/findings": SIGNED_IN,
+    "GET /api/v1/findings/{finding_id}": SIGNED_IN,
+    "GET /api/v1/strikes": SIGNED_IN,
+    "GET /api/v1/standing": SIGNED_IN,
+    "GET /api/v1/reserve-energy": SIGNED_IN,
+    "GET /api/v1/requirements": SIGNED_IN,
+    "GET /api/v1/score": STAFF,
+}
+
+
+async def test_every_route_lets_in_exactly_the_roles_listed_here(harness):
+    paths = (await harness.http.get("/openapi.json")).json()["paths"]
+    routes = [f"{method.upper()} {path}" for path, methods in paths.items() for method in methods]
+    assert sorted(routes) == sorted(ALLOWED)
+    tokens = harness.site.tokens | {"stranger": "rd_not-a-secret"}
+    for route in routes:
+        method, path = route.split()
+        for user in ANYBODY:
+            headers = {"Authorization": f"Bearer {tokens[user]}"} if user else {}
+            answer = await harness.http.request(method, re.sub(r"{\w+}", "x", path), headers=headers, json=[])
+            expected = (200, 404, 422) if user in ALLOWED[route] else (403,) if user in SIGNED_IN else (401,)
+            assert answer.status_code in expected, (route, user, answer.text)
+
+
+async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
+    links = [await harness.link(supplier) for supplier in ("cascade", "mill")]
+    for link in links:
+        await link.report()
+        span = {"start": utc("16:00"), "end": utc("17:00"), "supplier": link.supplier}
+        for table, extra in (("transmission", {"firm_mw": 50}), ("blackouts", {}), ("outages", {})):
+            await harness.post(f"/{table}", [span | extra], "admin")
+    await harness.post("/prices", [{"start": utc("14:00"), "price": 30}], "admin")
+    await harness.trip(minutes=11)
+    await harness.run_until(at("14:11"))
+    for link in links:
+        await link.backfill("14:00:20", "14:11")
+    await harness.scored(at("15:00"))
+
+    readable = [route.removeprefix("GET /api/v1") for route, users in ALLOWED.items() if users == SIGNED_IN]
+    for path in (path for path in readable if path not in ("/prices", "/me") and "{" not in path):
+        assert "cascade" in json.dumps(await harness.get(path)), path
+        seen = json.dumps(await harness.get(path, "mill", superseded=True))
+        assert "mill" in seen, path
+        assert not re.search("cascade|falls|others|coal-1", seen), path
+        asked = await harness.request("mill", "GET", path, params={"supplier": "cascade"})
+        assert asked.status_code == 403 or "cascade" not in asked.text, path
+
+    for party, name in harness.site.sql("SELECT party, id FROM findings"):
+        answer = await harness.request("mill", "GET", f"/findings/{name}")
+        assert answer.status_code == (200 if party == "mill" else 404)
