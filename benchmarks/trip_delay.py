@@ -9,6 +9,7 @@ bytes from one publisher to the same clients: no HTTP, no rules and no store.
 
 import argparse
 import asyncio
+import gc
 import logging
 import multiprocessing
 import random
@@ -134,6 +135,7 @@ class Suppliers:
         tasks = [asyncio.create_task(client.run()) for client in self.clients]
         for client in self.clients:
             await client.wait_until(lambda client: client.connected)
+        gc.freeze()  # The clients' own full collections are no part of either side's delay.
         tasks += [asyncio.create_task(self._send())] if sending else []
         try:
             yield
@@ -163,8 +165,9 @@ class Suppliers:
 
 
 def peak_mb(child: psutil.Process) -> float:
-    status = Path(f"/proc/{child.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    """Return the sum of the peaks of a process and its children."""
+    statuses = (Path(f"/proc/{item.pid}/status").read_text() for item in (child, *child.children(recursive=True)))
+    return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024
 
 
 async def time_service(suppliers: Suppliers, url: str, token: str, trips: int) -> list[float]:
@@ -216,9 +219,7 @@ async def compare(supplier_count: int, resource_count: int, trips: int) -> None:
     async with process(relay) as (_, port, child):
         bare = await time_relay(Suppliers(fleets, secrets, WallClock(), port), port, sample, trips)
         bare_mb = peak_mb(child)
-    print(
-        f"{supplier_count} suppliers of {resource_count} resources, {trips} trips, timed to the last setpoint"
-    )
+    print(f"{supplier_count} suppliers of {resource_count} resources, {trips} trips, timed to the last setpoint")
     print(f"stock amqtt relay: {percentiles_ms(bare)}, {bare_mb:.0f} MB at peak")
     print(f"reservedesk:       {percentiles_ms(ours)}, {our_mb:.0f} MB at peak")
     print(f"ratio of medians: {sorted(ours)[trips // 2] / sorted(bare)[trips // 2]:.2f}×")

@@ -28,5 +28,5 @@ def configure(level: int = logging.INFO) -> None:
         )
     )
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
-    for noisy in ("amqtt", "mqtt"):  # They warn of every late acknowledgement, which our own alarms already cover.
+    for noisy in ("amqtt", "mqtt"):  # amqtt warns of each acknowledgement that we did not wait for.
         logging.getLogger(noisy).setLevel(logging.ERROR)

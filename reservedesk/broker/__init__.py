@@ -17,6 +17,7 @@ from typing import Any
 import structlog
 from amqtt.contexts import BaseContext, BrokerConfig
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
+from amqtt.mqtt.publish import PublishPacket
 from amqtt.plugins.manager import PluginManager
 from amqtt.session import ApplicationMessage, Session
 
@@ -55,10 +56,14 @@ class Broker:
         return sum(map(len, self._connections.values()))
 
     def publish(self, supplier: str, leaf: str, payload: bytes) -> None:
-        """Queue a message for the supplier's subscribers. This never waits for one."""
+        """Send a message to the supplier's subscribers. This never waits for one."""
         for connection in self._connections.get(supplier, ()):
             if (qos := connection.qos_for(leaf)) is not None:
-                self._spawn(connection.handler.mqtt_publish(mqtt.topic(supplier, leaf), payload, qos, retain=False))
+                # Nothing is redelivered, so we need not wait for the acknowledgement as amqtt would: setpoints
+                # repeat, and a supplier resends a frame that has no receipt.
+                packet_id = connection.session.next_packet_id if qos else None
+                packet = PublishPacket.build(mqtt.topic(supplier, leaf), payload, packet_id, False, qos, retain=False)
+                connection.sink.write(packet.to_bytes())
 
     async def serve(self, listener: socket.socket) -> None:
         server = await asyncio.start_server(lambda *streams: self._spawn(self._attend(*streams)), sock=listener)
@@ -77,8 +82,7 @@ class Broker:
 
     def _finished(self, task: asyncio.Task[Any]) -> None:
         self._tasks.discard(task)
-        # A lost acknowledgement needs no retry: setpoints repeat, and a supplier resends an unreceipted frame.
-        if not task.cancelled() and (error := task.exception()) and not isinstance(error, TimeoutError):
+        if not task.cancelled() and (error := task.exception()):
             log.info("mqtt_connection_failed", error=repr(error))
 
     async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

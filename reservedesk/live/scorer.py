@@ -1,15 +1,20 @@
-"""The task that keeps findings up to date, one pass at a time on a thread of its own."""
+"""The task that keeps findings up to date.
+
+Scoring runs in a child process at low priority. On a thread it would share the interpreter with dispatch, and a trip
+during a pass would take twice as long to go out. The child is sent a time on each line of its input, and ends with it.
+"""
 
 import asyncio
-import threading
-from concurrent.futures import ThreadPoolExecutor
+import json
+import sys
+from asyncio.subprocess import PIPE, Process
+from contextlib import suppress
 
 import structlog
 
-from compliance.verdicts import Verdict
+from reservedesk.errors import ServiceError
 from reservedesk.live.desk import Desk
-from reservedesk.live.scoring import GRACE_MS, score_pending
-from reservedesk.store import StoreError
+from reservedesk.live.scoring import GRACE_MS
 from tariff.instants import SECOND_MS
 
 _SCORE_EVERY_S = 2
@@ -19,35 +24,60 @@ log = structlog.get_logger()
 
 
 class Scorer:
-    def __init__(self, desk: Desk, thread: ThreadPoolExecutor) -> None:
+    def __init__(self, desk: Desk) -> None:
         self._desk = desk
-        self._thread = thread
-        self.stop = threading.Event()
+        self._child: Process | None = None
+        self._one_at_a_time = asyncio.Lock()
 
     async def run(self) -> None:
-        while True:
-            try:
-                await self.catch_up()
-                self._desk.scoring_failure = None
-            except Exception as error:
-                if self._desk.scoring_failure is None:
-                    log.error("scoring_failed", error=str(error), exc_info=not isinstance(error, StoreError))
-                self._desk.scoring_failure = str(error)
-            await asyncio.sleep(_SCORE_EVERY_S)
+        try:
+            while True:
+                try:
+                    await self.catch_up()
+                    self._desk.scoring_failure = None
+                except (ServiceError, OSError) as error:
+                    if self._desk.scoring_failure is None:
+                        log.error("scoring_failed", error=str(error))
+                    self._desk.scoring_failure = str(error).splitlines()[-1]
+                await asyncio.sleep(_SCORE_EVERY_S)
+        finally:
+            await self._end_child()
 
     async def catch_up(self) -> None:
         """Score up to the last tick, once its setpoints and any outage before it are on disk."""
-        now_ms = self._desk.ticked_ms
-        if await self._desk.recorder.flush(_FLUSH_S):
-            await asyncio.wrap_future(self._thread.submit(self._score, now_ms))
+        async with self._one_at_a_time:
+            now_ms = self._desk.ticked_ms
+            if await self._desk.recorder.flush(_FLUSH_S):
+                try:
+                    await self._score(now_ms)
+                except BaseException:
+                    await self._end_child()  # Its writes are transactions, and what is left is done next time.
+                    raise
 
-    def _score(self, now_ms: int) -> None:
-        metrics = self._desk.metrics
-        for revision in score_pending(self._desk.store, now_ms, self.stop):
-            finding = revision.finding
-            metrics.findings.inc()
-            if finding.verdict == Verdict.FAIL:
-                log.warning(
-                    "strike_proposed", finding=finding.id, supplier=finding.party, summary=finding.document["summary"]
-                )
-        metrics.scored_until.set((now_ms - GRACE_MS) / SECOND_MS)
+    async def _score(self, now_ms: int) -> None:
+        child = self._child = self._child or await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "reservedesk.live.scoring_process", self._desk.store.path.parent),
+            stdin=PIPE,
+            stdout=PIPE,
+            start_new_session=True,
+        )
+        assert child.stdin
+        assert child.stdout
+        child.stdin.write(b"%d\n" % now_ms)
+        async for line in child.stdout:
+            news = json.loads(line)
+            if "error" in news:
+                raise ServiceError(news["error"])
+            if "revisions" in news:
+                self._desk.metrics.findings.inc(news["revisions"])
+                self._desk.metrics.scored_until.set((now_ms - GRACE_MS) / SECOND_MS)
+                return
+            log.warning("strike_proposed", **news)
+        raise ServiceError("the scoring process ended")
+
+    async def _end_child(self) -> None:
+        child, self._child = self._child, None
+        if child:
+            with suppress(ProcessLookupError):
+                child.kill()
+            await child.communicate()

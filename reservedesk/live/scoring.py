@@ -1,7 +1,6 @@
-"""Score each deployment and hour as it closes, and again whenever its records change. This runs off the loop."""
+"""Score each deployment and hour as it closes, and again whenever its records change."""
 
 from collections.abc import Iterator
-from threading import Event
 
 from reservedesk.results.findings import judge
 from reservedesk.store import Store, Transaction, changes, dossier, findings, marks, records, registry, series
@@ -17,7 +16,7 @@ GRACE_MS = 20 * SECOND_MS
 _WINDOW_MS = 6 * HOUR_MS
 
 
-def score_pending(store: Store, now_ms: int, stop: Event | None = None) -> Iterator[Revision]:
+def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
     """Bring the findings up to date, yielding each new revision. If stopped, the rest is done next time."""
     as_of_ms = _advance(store, now_ms - GRACE_MS)
     with store.read() as transaction:
@@ -29,8 +28,6 @@ def score_pending(store: Store, now_ms: int, stop: Event | None = None) -> Itera
         pending = changes.pending(transaction)
         windows = _windows(transaction, merged(pending.values()), as_of_ms) if pending else []
     for window in windows:
-        if stop and stop.is_set():
-            return
         with store.read() as transaction:
             concluded = list(judge(dossier.load(transaction, window)))
         with store.write() as transaction:

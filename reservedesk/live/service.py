@@ -2,10 +2,10 @@
 
 import asyncio
 import errno
+import gc
 import socket
 import sys
 from collections.abc import AsyncIterator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -98,7 +98,7 @@ async def running(
         now_ms = clock.now_ms()
         snapshot = read_snapshot(store, now_ms)
         desk = Desk(store, clock, snapshot, resume(store, snapshot.area, now_ms), now_ms)
-        scorer = Scorer(desk, stack.enter_context(ThreadPoolExecutor(1, "scorer")))
+        scorer = Scorer(desk)
         http = HttpServer(desk)
         service = Service(desk, scorer, host, http_socket.getsockname()[1], mqtt_socket.getsockname()[1])
         recording = asyncio.create_task(desk.recorder.run())
@@ -109,12 +109,12 @@ async def running(
         answering = asyncio.create_task(http.serve([http_socket]))
         try:
             await asyncio.sleep(0)  # The first tick.
+            gc.freeze()  # A full collection of all that is now imported would hold up a trip for 0.1 s.
             log.info("service_started", http=service.url, mqtt_port=service.mqtt_port, epoch=desk.dispatcher.epoch)
             yield service
         finally:
             http.should_exit = True
             await answering
-            scorer.stop.set()
             await _cancel(*duties)
             if not await desk.recorder.flush(_LAST_FLUSH_S):
                 log.error("stopped_with_unstored_work", error=desk.recorder.failure)

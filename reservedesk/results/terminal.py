@@ -12,6 +12,7 @@ from rich.text import Text
 from reservedesk.results.documents import Json
 from tariff.calendar import Calendar
 from tariff.instants import HOUR_MS
+from tariff.units import round_to
 
 _STYLES = {"fail": "bold red", "undetermined": "yellow", "missed": "bold red"}
 _PIPED_WIDTH = 160
@@ -28,7 +29,7 @@ def print_report(report: Json) -> None:
 
 
 def _number(value: float | None, places: int = 1) -> str:
-    return _UNKNOWN if value is None else f"{value:,.{places}f}"
+    return _UNKNOWN if value is None else f"{round_to(Decimal(str(value)), places):,}"
 
 
 def _dollars(amount: str | Decimal) -> str:
