@@ -7,8 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from compliance.verdicts import Cause, Shield, Verdict, worst
+from tariff.entries import ResourceKind
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_of
-from tariff.parties import ResourceKind
 from tariff.records import Transmission
 from tariff.rulebook import Rules
 from tariff.units import round_to_tenth_mw, to_kw
@@ -83,7 +83,7 @@ def reserve_held_kw(kind: ResourceKind, *, power_kw: Integers, limit_kw: Integer
     return np.maximum(kind.direction * (limit_kw - power_kw), 0)
 
 
-class _Reserve:
+class Reserve:
     """Running totals of one resource's reserve, over its samples outside deployments."""
 
     def __init__(self, samples: Rows, kind: ResourceKind, left_out: list[Span], *, spinning: bool) -> None:
@@ -101,7 +101,7 @@ class _Reserve:
         columns = (starts_minute, np.where(idle, 0, held_kw)[usable], np.where(idle, 0, spin_kw.clip(0))[usable])
         self._totals = [np.concatenate(([0], np.cumsum(column))) for column in columns]
 
-    def holding(self, resource: str, span: Span, least_minutes: Fraction) -> Holding:
+    def holding(self, resource: str, span: Span, least_minutes: Fraction | int) -> Holding:
         first, last = self._times_ms.searchsorted(span).tolist()
         minutes, held_kw, spin_kw = (int(total[last] - total[first]) for total in self._totals)
         seen = int(self._all_times_ms.searchsorted(span.end_ms))
@@ -115,9 +115,9 @@ def score_hours(
     dossier: Dossier, supplier: str, runs: list[Run], evidence: Evidence, shield: Shield
 ) -> Iterator[HourScore]:
     rules = dossier.rules
-    left_out = [_whole_minutes(span, rules) for run in runs for span in run.signalled()]
+    left_out = left_out_of(runs, rules)
     firm = _firm_by_hour([row for row in dossier.tables.transmission if row.supplier == supplier], dossier.window)
-    reserves: dict[tuple[str, bool], _Reserve] = {}
+    reserves: dict[tuple[str, bool], Reserve] = {}
     for hour in map(hour_of, dossier.requirements.hours_ms):
         if not dossier.is_scored(hour):
             continue
@@ -128,7 +128,7 @@ def score_hours(
         fleet = dossier.area.fleet_at(supplier, hour.start_ms)
         for name, kind in fleet.items():
             if (name, spinning) not in reserves:
-                reserves[name, spinning] = _Reserve(evidence.of(name), kind, left_out, spinning=spinning)
+                reserves[name, spinning] = Reserve(evidence.of(name), kind, left_out, spinning=spinning)
         total_kw = round_to_tenth_mw(requirement.total_kw)
         spinning_kw = None if requirement.spinning_kw is None else round_to_tenth_mw(requirement.spinning_kw)
         own = {name: reserves[name, spinning] for name in fleet}
@@ -136,6 +136,10 @@ def score_hours(
             hour, [span for span in left_out if span.overlaps(hour)], own, total_kw, spinning_kw, rules
         )
         yield HourScore(supplier, hour, total_kw, spinning_kw, capacity, firm.get(hour.start_ms), shield.covers(hour))
+
+
+def left_out_of(runs: list[Run], rules: Rules) -> list[Span]:
+    return [_whole_minutes(span, rules) for run in runs for span in run.signalled()]
 
 
 def _whole_minutes(signalled: Span, rules: Rules) -> Span:
@@ -147,7 +151,7 @@ def _whole_minutes(signalled: Span, rules: Rules) -> Span:
 def _judge_hour(
     hour: Span,
     left_out: list[Span],
-    reserves: dict[str, _Reserve],
+    reserves: dict[str, Reserve],
     total_kw: int,
     spinning_kw: int | None,
     rules: Rules,

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
+from typing import NamedTuple
 
 from compliance.verdicts import Cause
-from tariff.instants import HOUR_MS
+from tariff.calendar import Calendar
+from tariff.instants import HOUR_MS, Span
 from tariff.parties import Area
 from tariff.rulebook import Rules
 from tariff.units import to_kw
@@ -53,34 +55,51 @@ class Standing:
     """The mean that the hours not yet on record must have, while eligibility is open."""
 
 
+class Tally(NamedTuple):
+    """Hours on record, and the sum of a supplier's mean requirement over them."""
+
+    hours: int = 0
+    total_kw: Fraction = Fraction(0)
+
+
+def tally(requirements: Requirements, supplier: str, span: Span) -> Tally:
+    """Suspended and ineligible hours count as if supplied."""
+    hours_ms = [hour_ms for hour_ms in requirements.hours_ms if span.holds(hour_ms)]
+    return Tally(len(hours_ms), sum((requirements.hourly(supplier, at_ms).total_kw for at_ms in hours_ms), Fraction(0)))
+
+
+def standing_of(
+    supplier: str, year: int, so_far: Tally, strikes_ms: list[int], calendar: Calendar, rules: Rules
+) -> Standing:
+    """`so_far` is for October to June, and `strikes_ms` are the year's strikes in time order."""
+    hours_needed, limit = calendar.eligibility_span(year).duration_ms // HOUR_MS, rules.standing.strikes_to_suspend
+    hours_left = hours_needed - so_far.hours
+    lacking_kw = max(Fraction(0), to_kw(rules.standing.least_average_mw) * hours_needed - so_far.total_kw)
+    return Standing(
+        supplier,
+        year,
+        len(strikes_ms),
+        strikes_ms[limit - 1] if len(strikes_ms) >= limit else None,
+        Eligibility.OPEN if hours_left else Eligibility.MISSED if lacking_kw else Eligibility.MET,
+        so_far.hours,
+        hours_needed,
+        so_far.total_kw / so_far.hours if so_far.hours else None,
+        lacking_kw / hours_left if hours_left else None,
+    )
+
+
+def suppliers_in(area: Area, year: int) -> list[str]:
+    span = area.calendar.fiscal_year_span(year)
+    return [name for name in area.suppliers if any(term.overlaps(span) for term, _ in area.suppliers.terms(name))]
+
+
 def standings(area: Area, rules: Rules, requirements: Requirements, struck: list[Failure]) -> list[Standing]:
-    calendar, least_kw = area.calendar, to_kw(rules.standing.least_average_mw)
+    calendar, found = area.calendar, []
     years = {calendar.fiscal_year(at_ms) for at_ms in (*requirements.hours_ms, *(strike.at_ms for strike in struck))}
-    found = []
     for year in sorted(years):
-        whole_year, span = calendar.fiscal_year_span(year), calendar.eligibility_span(year)
-        hours_ms = [hour_ms for hour_ms in requirements.hours_ms if span.holds(hour_ms)]
-        hours_needed = span.duration_ms // HOUR_MS
-        hours_left = hours_needed - len(hours_ms)
-        for supplier in area.suppliers:
-            if not any(term.overlaps(whole_year) for term, _ in area.suppliers.terms(supplier)):
-                continue
+        whole_year = calendar.fiscal_year_span(year)
+        for supplier in suppliers_in(area, year):
             times_ms = [item.at_ms for item in struck if item.supplier == supplier and whole_year.holds(item.at_ms)]
-            # Suspended and ineligible hours count as if supplied.
-            total_kw = sum((requirements.hourly(supplier, hour_ms).total_kw for hour_ms in hours_ms), Fraction(0))
-            lacking_kw = max(Fraction(0), least_kw * hours_needed - total_kw)
-            limit = rules.standing.strikes_to_suspend
-            found.append(
-                Standing(
-                    supplier,
-                    year,
-                    len(times_ms),
-                    times_ms[limit - 1] if len(times_ms) >= limit else None,
-                    Eligibility.OPEN if hours_left else Eligibility.MISSED if lacking_kw else Eligibility.MET,
-                    len(hours_ms),
-                    hours_needed,
-                    total_kw / len(hours_ms) if hours_ms else None,
-                    lacking_kw / hours_left if hours_left else None,
-                )
-            )
+            so_far = tally(requirements, supplier, calendar.eligibility_span(year))
+            found.append(standing_of(supplier, year, so_far, times_ms, calendar, rules))
     return found

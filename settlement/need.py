@@ -7,8 +7,8 @@ from enum import StrEnum
 from fractions import Fraction
 
 from settlement.delivery import KW_MS_PER_MWH
+from tariff.entries import SHARING_GROUP
 from tariff.instants import HOUR_MS, Span, merged
-from tariff.parties import SHARING_GROUP
 from tariff.records import MeterRead, Period, Schedule
 from telemetry.dossier import Dossier
 from telemetry.timeline import Call

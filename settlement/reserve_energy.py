@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from settlement.delivery import Delivery
 from settlement.need import Method, Need, Needs
+from tariff.entries import PROVIDER, SHARING_GROUP
 from tariff.instants import Span, hour_of
-from tariff.parties import PROVIDER, SHARING_GROUP
 from tariff.records import Price
 from tariff.units import Exact, round_to_cent, round_to_kwh
 from telemetry.dossier import Dossier
@@ -38,6 +38,8 @@ class Gap:
     hour: Span
     party: str
     missing: str
+    delivered_mwh: dict[str, Decimal]
+    """By supplier, which is owed notice of it all the same (OR E.8)."""
 
 
 def settle_hours(dossier: Dossier, deliveries: Iterable[Delivery]) -> Iterator[Line | Gap]:
@@ -56,7 +58,8 @@ def settle_hour(hour: Span, needs: list[Need], deliveries: list[Delivery], price
     sharing_index = price.sharing_price if price else None
     if index is None or (sharing_index is None and any(need.party == SHARING_GROUP for need in needs)):
         # Billing part of an hour would leave the provider carrying the rest, so the whole hour waits.
-        return [Gap(hour, need.party, "price" if index is None else "sharing_price") for need in needs]
+        delivered = {delivery.supplier: round_to_kwh(delivery.delivered_mwh) for delivery in deliveries}
+        return [Gap(hour, need.party, "price" if index is None else "sharing_price", delivered) for need in needs]
     needed_mwh = sum((need.mwh for need in needs), Fraction(0))
     lost_mwh = sum((need.loss_mwh for need in needs), Fraction(0))
     excess_mwh = max(Fraction(0), sum((delivery.delivered_mwh for delivery in deliveries), Fraction(0)) - needed_mwh)

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tariff.documents import Document, Key, Model
+from tariff.entries import Id
 from tariff.errors import BadInputError, unknown
-from tariff.parties import Id
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]

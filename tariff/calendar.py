@@ -1,12 +1,13 @@
 """Local time: days, fiscal years and election periods. No other module knows about zones."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo, available_timezones
 
 from tariff.errors import quoted, refuse, unknown
-from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span, hour_start, to_datetime, to_ms
 
 PACIFIC = "America/Los_Angeles"
 _OCTOBER = 10
@@ -76,6 +77,20 @@ class Calendar:
         if first > second:
             raise ValueError(f"{moment} does not exist in {self.zone.key}, as clocks go forward")
         return first
+
+    def last_read(self, hour: int, minute: int, second: int, *, now_ms: int) -> int:
+        """Return the last instant at which the clock read a time of day. A caller's watch may be a minute fast."""
+        latest_ms = now_ms + MINUTE_MS
+        first_ms = hour_start(latest_ms) + minute * MINUTE_MS + second * SECOND_MS
+        hours_ms = range(first_ms, first_ms - 3 * DAY_MS, -HOUR_MS)
+        return next(at_ms for at_ms in hours_ms if at_ms <= latest_ms and self.local(at_ms).hour == hour)
+
+    def months(self, span: Span) -> Iterator[Span]:
+        """Yield each local month that a span touches."""
+        first = self.local(span.start_ms).date().replace(day=1)
+        while (start_ms := self.midnight_ms(first)) < span.end_ms:
+            first = (first + timedelta(days=32)).replace(day=1)
+            yield Span(start_ms, self.midnight_ms(first))
 
     def fiscal_year(self, at_ms: int) -> int:
         """Fiscal year N runs from 1 October N-1 to 30 September N (OR B.3.b.iv)."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from tariff.entries import checked_id
 from tariff.errors import quoted, unknown
 from tariff.instants import iso
-from tariff.parties import Area, checked_id
+from tariff.parties import Area
 from tariff.units import MAX_MW, round_to
 
 MAX_TEXT_LENGTH = 1000
@@ -126,14 +127,18 @@ class Flag(Column):
         return str(value).lower()
 
 
+def checked_text(text: str) -> str:
+    if len(text) > MAX_TEXT_LENGTH:
+        raise ValueError(f"it is longer than {MAX_TEXT_LENGTH} characters")
+    if not all(character.isprintable() or character.isspace() for character in text):
+        raise ValueError(f"{quoted(text)} holds a control character")
+    return text
+
+
 @dataclass(frozen=True)
 class Text(Column):
     def parse(self, text: str, area: Area) -> str:
-        if len(text) > MAX_TEXT_LENGTH:
-            raise ValueError(f"it is longer than {MAX_TEXT_LENGTH} characters")
-        if not all(character.isprintable() or character.isspace() for character in text):
-            raise ValueError(f"{quoted(text)} holds a control character")
-        return text
+        return checked_text(text)
 
 
 @dataclass(frozen=True)

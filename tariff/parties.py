@@ -1,116 +1,35 @@
-"""Who takes part: the area, its suppliers, their resources, and the plants that can trip."""
+"""The area: who takes part, and on what terms, at any time."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from enum import StrEnum
 from functools import cached_property
 from itertools import pairwise
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
-from pydantic import AfterValidator, Field
-
-from tariff.calendar import PACIFIC, Calendar
-from tariff.documents import Key, Model, OneLine
+from tariff.calendar import Calendar
+from tariff.documents import Key
+from tariff.entries import (
+    PROVIDER,
+    SECTIONS,
+    SHARING_GROUP,
+    Agreement,
+    Customer,
+    Election,
+    Entry,
+    Exemption,
+    LargestContingency,
+    Plant,
+    Resource,
+    ResourceKind,
+    Service,
+    Settings,
+    Supplier,
+)
 from tariff.errors import quoted, unknown
-from tariff.instants import ALL_TIME, Span, to_datetime
-from tariff.units import MAX_MW
-
-PROVIDER = "provider"
-SHARING_GROUP = "sharing-group"
-DEFAULT_RULES = "bal-002-wecc-2"
-MAX_ID_LENGTH = 64
-
-
-def checked_id(text: str) -> str:
-    """An id is one segment of a URL, so it has no slash."""
-    if not 0 < len(text) <= MAX_ID_LENGTH or not text.isprintable() or text != text.strip() or "/" in text:
-        raise ValueError(
-            f"{quoted(text)} is not an id: use 1 to {MAX_ID_LENGTH} printable characters, "
-            "with no '/' and no space at either end"
-        )
-    return text
-
-
-def _topic_safe(text: str) -> str:
-    if re.search(r"[+#]", text):
-        raise ValueError(f"{quoted(text)} names the supplier's MQTT topics, so it cannot hold '+' or '#'")
-    return text
-
-
-def _zone(name: str) -> str:
-    return Calendar.named(name).zone.key
-
-
-def _day(day: date) -> date:
-    if not to_datetime(ALL_TIME.start_ms).year <= day.year < to_datetime(ALL_TIME.end_ms).year:
-        raise ValueError(f"{day} is outside the years 1980 to 2199")
-    return day
-
-
-Id = Annotated[str, AfterValidator(checked_id)]
-Day = Annotated[date, AfterValidator(_day)]
-Megawatts = Annotated[Decimal, Field(ge=0, le=MAX_MW)]
-
-
-class Service(StrEnum):
-    SPINNING = "spinning"
-    SUPPLEMENTAL = "supplemental"
-
-
-class ResourceKind(StrEnum):
-    GENERATOR = "generator"
-    LOAD = "load"
-    SYSTEM = "system"
-
-    @property
-    def direction(self) -> int:
-        """Reserve is delivered by raising MW, except by a load, which lowers it (OR E.6.c)."""
-        return -1 if self is ResourceKind.LOAD else 1
-
-
-class Entry(Model):
-    """One party's terms, from local midnight of `effective_from` until `effective_until` or its next entry."""
-
-    id: Id
-    effective_from: Day | None = None
-    effective_until: Day | None = None
-
-
-class Supplier(Entry):
-    id: Annotated[Id, AfterValidator(_topic_safe)]
-    services: Annotated[tuple[Service, ...], AfterValidator(lambda services: tuple(sorted(set(services))))]
-    customers: tuple[Id, ...] = ()
-    suspended_from: Day | None = None
-    ineligible_from: Day | None = None
-
-
-class Resource(Entry):
-    supplier: Id
-    kind: ResourceKind
-
-
-class Plant(Entry):
-    customer: Id
-    kind: Literal["thermal", "hydro", "wind", "solar", "load"]
-    nameplate_mw: Megawatts | None = None
-    scheduling: Literal["30/60", "40/15", "30/15", "uncommitted"] | None = None
-    variable_schedule: bool = False
-
-
-class Settings(Model):
-    """What `area.toml` says of the area as a whole."""
-
-    name: OneLine = Field(default="Unnamed area", max_length=200)
-    timezone: Annotated[str, AfterValidator(_zone)] = PACIFIC
-    rates: OneLine = "acs-16"
-    rules: OneLine = DEFAULT_RULES
-    largest_contingency_mw: Megawatts = Decimal(0)
-    test_every_days: int | None = Field(default=None, ge=1, le=366)
-
+from tariff.instants import ALL_TIME, Span, merged
 
 E = TypeVar("E", bound=Entry)
 
@@ -152,12 +71,25 @@ def _dated(versions: list[E], calendar: Calendar) -> list[tuple[Span, E]]:
     ]
 
 
+def _field_of(section: str) -> str:
+    return f"{section.replace('ies', 'ys').removesuffix('s')}_entries"
+
+
 @dataclass(frozen=True)
 class Area:
     settings: Settings
     supplier_entries: tuple[Supplier, ...] = ()
     resource_entries: tuple[Resource, ...] = ()
     plant_entries: tuple[Plant, ...] = ()
+    customer_entries: tuple[Customer, ...] = ()
+    election_entries: tuple[Election, ...] = ()
+    agreement_entries: tuple[Agreement, ...] = ()
+    exemption_entries: tuple[Exemption, ...] = ()
+    largest_contingency_entries: tuple[LargestContingency, ...] = ()
+
+    @classmethod
+    def of(cls, settings: Settings, sections: Mapping[str, Iterable[Any]]) -> "Area":
+        return cls(settings, **{_field_of(section): tuple(entries) for section, entries in sections.items()})
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -176,6 +108,35 @@ class Area:
         return History(self.plant_entries, self.calendar)
 
     @cached_property
+    def agreements(self) -> History[Agreement]:
+        return History(self.agreement_entries, self.calendar)
+
+    @cached_property
+    def customer_ids(self) -> list[str]:
+        """A customer need not be listed, so these include any that a supplier or a plant names."""
+        named = [name for entry in self.supplier_entries for name in entry.customers]
+        return sorted(
+            {*named, *(plant.customer for plant in self.plant_entries), *(entry.id for entry in self.customer_entries)}
+        )
+
+    @cached_property
+    def exempt(self) -> dict[str, list[Span]]:
+        """When each customer supplies independently."""
+        history, spans = History(self.exemption_entries, self.calendar), defaultdict(list)
+        for span, entry in (term for name in history for term in history.terms(name)):
+            if entry.status == "granted":
+                spans[entry.customer].append(span)
+        return {customer: merged(granted) for customer, granted in spans.items()}
+
+    @cached_property
+    def _largest_contingencies(self) -> History[LargestContingency]:
+        return History(self.largest_contingency_entries, self.calendar)
+
+    def largest_contingency_mw(self, at_ms: int) -> Decimal:
+        dated = (self._largest_contingencies.at(name, at_ms) for name in self._largest_contingencies)
+        return max((entry.mw for entry in dated if entry), default=self.settings.largest_contingency_mw)
+
+    @cached_property
     def fleets(self) -> dict[str, dict[str, ResourceKind]]:
         """Every resource that each supplier has ever had. A resource keeps one supplier and one kind."""
         fleets: dict[str, dict[str, ResourceKind]] = {supplier: {} for supplier in self.suppliers}
@@ -187,7 +148,7 @@ class Area:
         return {name: kind for name, kind in self.fleets[supplier].items() if self.resources.at(name, at_ms)}
 
     def sections(self) -> dict[str, tuple[Entry, ...]]:
-        return {"suppliers": self.supplier_entries, "resources": self.resource_entries, "plants": self.plant_entries}
+        return {section: getattr(self, _field_of(section)) for section in SECTIONS}
 
     def faults(self) -> Iterator[tuple[Key, str]]:
         """Yield what is wrong between entries, each with its key in `area.toml`."""
@@ -198,7 +159,7 @@ class Area:
                     yield (section, index, "id"), f"{quoted(entry.id)} is listed twice with the same effective_from"
                 if entry.effective_from and entry.effective_until and entry.effective_until <= entry.effective_from:
                     yield (section, index, "effective_until"), "effective_until must be after effective_from"
-                if section != "resources" and entry.id in (PROVIDER, SHARING_GROUP):
+                if section in ("suppliers", "plants") and entry.id in (PROVIDER, SHARING_GROUP):
                     yield (section, index, "id"), f"the id {quoted(entry.id)} is reserved for reserve energy bills"
                 seen.add((entry.id, entry.effective_from))
         for index, resource in enumerate(self.resource_entries):
@@ -207,6 +168,10 @@ class Area:
                 yield ("resources", index, "supplier"), unknown("supplier", resource.supplier, self.suppliers)
             elif (resource.supplier, resource.kind) != (latest.supplier, latest.kind):
                 yield ("resources", index, "id"), f"{quoted(resource.id)} cannot change supplier or kind; use a new id"
+        for section in ("elections", "agreements"):
+            for index, entry in enumerate(self.sections()[section]):
+                if (supplier := getattr(entry, "supplier", None)) and supplier not in self.suppliers:
+                    yield (section, index, "supplier"), unknown("supplier", supplier, self.suppliers)
         for index, plant in enumerate(self.plant_entries):
             if plant.id in self.suppliers:
                 yield ("plants", index, "id"), f"{quoted(plant.id)} is a supplier's id; a bill must tell them apart"

@@ -92,6 +92,29 @@ class Event(Record, frozen=True, kw_only=True):
         return ALL_TIME  # An id is used once, whenever the event was.
 
 
+class Decline(Record, frozen=True, kw_only=True):
+    """A request for reserves that the dispatcher turned down (OR A.12). It deploys nothing."""
+
+    id: str
+    time_ms: int
+    kind: EventKind
+    mw: Decimal
+    override_reason: str
+    plant: str | None = None
+    unit: str | None = None
+    occurred_ms: int | None = None
+    reason: str | None = None
+    declared_by: str | None = None
+
+    @property
+    def subject(self) -> str:
+        return self.id
+
+    @property
+    def span(self) -> Span:
+        return Span(self.time_ms, self.time_ms + 1)
+
+
 class Amendment(Record, frozen=True, kw_only=True):
     event: str
     time_ms: int
@@ -188,6 +211,7 @@ class Tables(Struct, frozen=True, kw_only=True):
     obligations: tuple[Obligation, ...] = ()
     events: tuple[Event, ...] = ()
     amendments: tuple[Amendment, ...] = ()
+    declines: tuple[Decline, ...] = ()
     outages: tuple[Outage, ...] = ()
     transmission: tuple[Transmission, ...] = ()
     blackouts: tuple[Blackout, ...] = ()

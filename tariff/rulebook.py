@@ -1,6 +1,7 @@
 """The rule book: every threshold and every reading that is a setting, each with its source."""
 
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
 from importlib.resources import files
@@ -8,9 +9,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tariff.calendar import Calendar
 from tariff.documents import Document, Model, OneLine
 from tariff.errors import BadInputError, unknown
-from tariff.instants import MINUTE_MS, SECOND_MS
+from tariff.instants import MINUTE_MS, SECOND_MS, Span
 
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
@@ -71,6 +73,10 @@ class StandingRules(Model):
     election_years: Annotated[int, Field(gt=0, le=20, strict=True)]
     first_election_year: Annotated[int, Field(strict=True)]
     least_average_mw: Annotated[Decimal, Field(ge=0, le=100_000)]
+
+    def barred(self, calendar: Calendar, day: date) -> Span:
+        """Return how long a suspension or a loss of eligibility from a day lasts (OR C.7.c, C.12)."""
+        return calendar.rest_of_election_period(day, years=self.election_years, first_year=self.first_election_year)
 
 
 class EnergyRules(Model):

@@ -11,6 +11,7 @@ from tariff.records import (
     Amendment,
     Blackout,
     Condition,
+    Decline,
     Event,
     EventKind,
     Hourly,
@@ -128,6 +129,12 @@ EVENTS = Table(
     _check_event,
 )
 AMENDMENTS = Table("amendments", Amendment, (Name("event"), _TIME, Number("mw", 0)))
+_DECLINE_COLUMNS = ("id", "time", "kind", "mw", "plant", "unit", "occurred_at", "reason", "declared_by")
+DECLINES = Table(
+    "declines",
+    Decline,
+    (*(column for column in EVENTS.columns if column.name in _DECLINE_COLUMNS), Text("override_reason")),
+)
 OUTAGES = Table("outages", Outage, (_START, _END, _OPTIONAL_SUPPLIER))
 TRANSMISSION = Table("transmission", Transmission, (_START, _OPTIONAL_END, _SUPPLIER, Number("firm_mw", 0)))
 BLACKOUTS = Table("blackouts", Blackout, (_START, _END, _SUPPLIER))
@@ -162,6 +169,7 @@ TABLES = {
         OBLIGATIONS,
         EVENTS,
         AMENDMENTS,
+        DECLINES,
         OUTAGES,
         TRANSMISSION,
         BLACKOUTS,

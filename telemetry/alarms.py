@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
+from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, hour_start
-from tariff.parties import ResourceKind
 from tariff.units import mw_text
 from telemetry.dispatch import Dispatcher
 from telemetry.messages import Setpoints
@@ -22,6 +22,8 @@ class Kind(StrEnum):
     NO_BASEPOINT = "no_basepoint"
     NO_FACTORS = "no_factors"
     BEYOND_LIMITS = "beyond_limits"
+    RECOVERY_FORECAST = "recovery_forecast"
+    CAPACITY_FORECAST = "capacity_forecast"
     STORE_FAILED = "store_failed"
     SCORING_FAILED = "scoring_failed"
 

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from tariff.entries import ResourceKind
 from tariff.instants import Span, merged
-from tariff.parties import ResourceKind
 from tariff.records import SetpointSource
 from tariff.steps import Steps
 from telemetry.blocks import MISSING, Block, Rows

@@ -9,8 +9,8 @@
 from collections.abc import Sequence
 from typing import TypedDict
 
+from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, next_hour
-from tariff.parties import ResourceKind
 from tariff.units import nearest
 from telemetry.latest import Latest, Unacknowledged
 from telemetry.messages import Frame, Setpoints

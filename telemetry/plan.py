@@ -41,6 +41,9 @@ class Plan:
             tests[test.event.supplier].append(test)
         return tests
 
+    def active(self, at_ms: int) -> list[Call]:
+        return [call for call in (*self.timeline.real, *self.timeline.tests) if call.span.holds(at_ms)]
+
     def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> Ask:
         calls = [*self.timeline.real, *self._tests[supplier]]
         if active := [call for call in calls if call.span.holds(at_ms)]:

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, product
 
+from tariff.entries import Service, Supplier
 from tariff.instants import Span, hour_of, merged
-from tariff.parties import Area, Service, Supplier
+from tariff.overlaps import remainders
+from tariff.parties import Area
 from tariff.records import Obligation
 from tariff.rulebook import RequirementRules, Rules
 from tariff.steps import Steps
@@ -28,6 +30,14 @@ def customer_requirement_kw(obligation: Obligation, rules: RequirementRules) -> 
         + thermal_mw * rules.thermal_percent
     )
     return percent_mw * KW_PER_MW / 100
+
+
+def owed(obligation: Obligation, area: Area) -> list[Obligation]:
+    """Leave out the time in which the customer supplies independently, which puts nothing on the area (OR C.25)."""
+    parts = [obligation]
+    for span in area.exempt.get(obligation.customer, ()):
+        parts = [rest for part in parts for rest in (remainders(part, span) if part.span.overlaps(span) else [part])]
+    return parts
 
 
 @dataclass(frozen=True)
@@ -59,9 +69,9 @@ class Requirements:
         changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
         spans = set()
         for obligation in obligations:
-            requirement_kw, span = customer_requirement_kw(obligation, rules.requirement), obligation.span
-            spans.add(span)
-            for party in (obligation.customer, None):
+            requirement_kw = customer_requirement_kw(obligation, rules.requirement)
+            spans.add(obligation.span)
+            for span, party in product((part.span for part in owed(obligation, area)), (obligation.customer, None)):
                 changes[party][span.start_ms] += requirement_kw
                 changes[party][span.end_ms] -= requirement_kw
         self._change_times_ms = sorted(changes[None])
@@ -71,7 +81,6 @@ class Requirements:
         self._recorded = Steps.of(
             (at_ms, Fraction(1 - edge)) for span in self._on_record for edge, at_ms in enumerate(span)
         )
-        self._floor_kw = to_kw(area.settings.largest_contingency_mw)
 
     @cached_property
     def hours_ms(self) -> list[int]:
@@ -91,7 +100,7 @@ class Requirements:
 
     def area_kw(self, at_ms: int) -> Fraction:
         """Return the sum over all customers, or the largest contingency if that is greater (study 4.2)."""
-        return max(self._area_kw.at(self._last_on_record(at_ms)), self._floor_kw)
+        return max(self._area_kw.at(self._last_on_record(at_ms)), to_kw(self._area.largest_contingency_mw(at_ms)))
 
     def at(self, supplier: str, at_ms: int) -> Allocation:
         """Return the allocation for dispatch. A time with no obligations keeps the last ones."""
@@ -128,11 +137,7 @@ class Requirements:
         standing, bars = self._rules.standing, defaultdict(list)
         for entry in self._area.supplier_entries:
             for day in filter(None, (entry.suspended_from, entry.ineligible_from)):
-                bars[entry.id].append(
-                    self._area.calendar.rest_of_election_period(
-                        day, years=standing.election_years, first_year=standing.first_election_year
-                    )
-                )
+                bars[entry.id].append(standing.barred(self._area.calendar, day))
         return bars
 
     @cached_property

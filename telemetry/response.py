@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, Span
-from tariff.parties import ResourceKind
 from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import TENTH_MW_KW, round_to_tenth_mw

@@ -163,6 +163,17 @@ def landmarks(block: Block) -> Block:
     return block.where(keep)
 
 
+def extremes(block: Block) -> Block:
+    """Keep, of sorted samples, each resource's good ones with the highest and lowest MW and basepoint."""
+    keep = np.zeros(len(block), bool)
+    for field in ("power_kw", "basepoint_kw"):
+        index = np.flatnonzero(states(block.rows, field))
+        values = block.rows[field][index]
+        for part in runs_of(block.rows["name"][index]):
+            keep[index[part][[values[part].argmin(), values[part].argmax()]]] = True
+    return block.where(keep)
+
+
 def acknowledged(setpoints: Block, acknowledgements: Block) -> Block:
     """Fill in when each setpoint was acknowledged."""
     if not len(setpoints) or not len(acknowledgements):

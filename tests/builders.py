@@ -18,9 +18,10 @@ from reservedesk.results import report
 from tariff import rulebook
 from tariff.calendar import PACIFIC, Calendar
 from tariff.documents import Document
+from tariff.entries import Plant, Resource, Settings, Supplier
 from tariff.instants import SECOND_MS, Span, iso
 from tariff.overlaps import reconcile
-from tariff.parties import Area, Plant, Resource, Settings, Supplier
+from tariff.parties import Area
 from tariff.records import Tables
 from tariff.tables import TABLES
 from telemetry.dispatch import Dispatcher

@@ -55,6 +55,15 @@ class Broker:
     def connection_count(self) -> int:
         return sum(map(len, self._connections.values()))
 
+    def connections_of(self, supplier: str) -> int:
+        return len(self._connections.get(supplier, ()))
+
+    def cut_off(self, is_revoked: Callable[[str], bool]) -> None:
+        """Close each connection whose secret no longer lets anybody in."""
+        for connection in (item for own in self._connections.values() for item in own):
+            if is_revoked(connection.session.password or ""):
+                connection.sink.abort()
+
     def publish(self, supplier: str, leaf: str, payload: bytes) -> None:
         """Send a message to the supplier's subscribers. This never waits for one."""
         for connection in self._connections.get(supplier, ()):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from reservedesk.cli import records, serving, simulation, users
+from reservedesk.cli import evidence, records, serving, simulation, users
 from reservedesk.errors import ServiceError
 from tariff.errors import BadInputError
 
@@ -20,6 +20,8 @@ app.command()(records.score)
 app.command("import")(records.import_)
 app.command()(records.export)
 app.add_typer(users.app, name="user")
+app.command()(evidence.verify)
+app.add_typer(evidence.audit_app, name="audit")
 app.command()(simulation.simulate)
 app.command()(simulation.replay)
 

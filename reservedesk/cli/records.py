@@ -1,19 +1,33 @@
 """Commands on records folders: score, import and export."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from reservedesk.cli.common import DataOption, FolderArgument, JsonOption, act, show_report, warn
+from tariff.errors import refuse
 
 
-def score(folder: FolderArgument, as_json: JsonOption = False) -> None:
+def score(
+    folder: FolderArgument,
+    as_json: JsonOption = False,
+    html: Annotated[bool, typer.Option("--html", help="Print a self-contained HTML report, with charts.")] = False,
+) -> None:
     """Score deployments, hours, strikes, standing and reserve energy, from files alone."""
     from reservedesk.files.folder import read_folder
     from reservedesk.results import report
 
-    show_report(report.score(read_folder(folder, warn).dossier()), as_json=as_json)
+    if html and as_json:
+        raise refuse("--html", "choose this or --json, not both")
+    dossier = read_folder(folder, warn).dossier()
+    if html:
+        from reservedesk.evidence.report import of_folder
+
+        sys.stdout.buffer.write(of_folder(dossier).encode())
+    else:
+        show_report(report.score(dossier), as_json=as_json)
 
 
 def import_(

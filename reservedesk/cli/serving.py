@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import os
 import signal
 from collections.abc import Coroutine
 from contextlib import suppress
@@ -39,9 +40,17 @@ def serve(
         bool,
         typer.Option("--allow-plaintext", help="Listen beyond loopback, although secrets then travel unencrypted."),
     ] = False,
+    smtp: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Mail notices through smtp://, smtp+starttls:// or smtps://[USER@]HOST[:PORT]."
+        ),
+    ] = None,
+    mail_from: Annotated[str | None, typer.Option(metavar="ADDRESS", help="The sender of notices.")] = None,
 ) -> None:
-    """Run the live service, with its own MQTT broker and SQLite store."""
+    """Run the live service and its console, with its own MQTT broker and SQLite store."""
     from reservedesk import logs
+    from reservedesk.live.mail import Smtp
     from reservedesk.live.service import LOOPBACK, running
     from telemetry.clock import WallClock
 
@@ -54,8 +63,10 @@ def serve(
             "--host", "beyond loopback, secrets would travel unencrypted; add --allow-plaintext to accept that"
         )
 
+    mail = Smtp.parse(smtp, mail_from, os.environ.get("RESERVEDESK_SMTP_PASSWORD")) if smtp else None
+
     async def work() -> None:
-        async with running(data, WallClock(), host=str(address), http_port=http_port, mqtt_port=mqtt_port):
+        async with running(data, WallClock(), host=str(address), http_port=http_port, mqtt_port=mqtt_port, smtp=mail):
             await asyncio.Future()
 
     logs.configure()

@@ -52,13 +52,13 @@ def demo(
             service = run.service
             say(f"Running {show.HOURS} simulated hours: five suppliers, two trips and a capability test.")
             if not headless:
-                say(f"The API is at {service.url}, and MQTT on port {service.mqtt_port}. As the dispatcher, try:")
-                say(f"  curl -H 'Authorization: Bearer {run.tokens['dispatcher']}' {service.url}/api/v1/state")
+                say(f"Open the console, already signed in. The first link is the dispatcher's:\n{show.links(run)}")
             async for line in show.narrate(run, end_ms, None if headless else speed):
                 say(line)
             show_report(await run.report(), as_json=as_json)
             if not headless:
-                say(f"\nThe demo goes on in real time at {service.url}. Press Ctrl-C to stop it. Its users' secrets:")
+                say(f"\nThe demo goes on in real time at {service.url}, with MQTT on port {service.mqtt_port}.")
+                say(f"Ctrl-C stops it. These links sign you in:\n{show.links(run)}\nSecrets, for the API:")
                 say("\n".join(f"  {name:12} {secret}" for name, secret in run.tokens.items()))
                 await show.follow_real_time(run)
 

@@ -6,7 +6,7 @@ import typer
 
 from reservedesk.cli.common import DataOption, act, say, warn
 from reservedesk.roles import Role, User
-from tariff.errors import refuse, unknown
+from tariff.errors import BadInputError, Problem
 
 app = typer.Typer(help="Manage users.", no_args_is_help=True)
 
@@ -22,23 +22,30 @@ def add(
 ) -> None:
     """Add a user. The last line printed is the secret: an API token, and a supplier's MQTT password."""
     from reservedesk.store import Store, registry, users
-    from tariff.parties import checked_id
 
-    if (role is Role.SUPPLIER) != (supplier is not None):
-        raise refuse("--supplier", "the role supplier needs this, and no other role takes it")
-    for place, text in (("NAME", name), ("--supplier", supplier)):
-        try:
-            checked_id(name if text is None else text)
-        except ValueError as error:
-            raise refuse(place, str(error)) from None
-    if name.startswith("("):
-        raise refuse("NAME", "a name in brackets is kept for the service's own entries in the audit log")
-    with Store(data) as store, store.write() as transaction:
-        known = list(registry.load(transaction)[0].suppliers)
-        if supplier and known and supplier not in known:
-            raise refuse("--supplier", unknown("supplier", supplier, known))
-        secret = users.add(transaction, User(name, role, supplier), act("user.add"))
+    user = User(name, role, supplier)
+    try:
+        users.check(user)
+        with Store(data) as store, store.write() as transaction:
+            known = list(registry.load(transaction)[0].suppliers)
+            secret = users.add(transaction, user, act("user.add"))
+    except BadInputError as error:
+        places = {"name": "NAME", "supplier": "--supplier"}
+        raise BadInputError(
+            *(Problem(places.get(item.place, item.place), item.cause) for item in error.problems)
+        ) from None
     if supplier and not known:
         warn("the store has no suppliers yet; this user can log in once its supplier is imported")
     say(f"Added {name} as {role}. Keep the secret below; it cannot be shown again.")
+    print(secret)
+
+
+@app.command()
+def rotate(name: Annotated[str, typer.Argument(metavar="NAME")], data: DataOption) -> None:
+    """Give a user a new secret, printed last, and remove its password. This lets a locked-out admin back in."""
+    from reservedesk.store import Store, users
+
+    with Store(data, create=False) as store, store.write() as transaction:
+        secret = users.rotate(transaction, name, act("user.rotate"))
+    say(f"The old secret of {name} no longer works. Keep the one below; it cannot be shown again.")
     print(secret)

@@ -11,9 +11,21 @@ from pydantic import AwareDatetime
 from reservedesk.files.text import read_document
 from tariff import rulebook
 from tariff.documents import Model
+from tariff.entries import (
+    SECTIONS,
+    Agreement,
+    Customer,
+    Election,
+    Exemption,
+    LargestContingency,
+    Plant,
+    Resource,
+    Settings,
+    Supplier,
+)
 from tariff.errors import BadInputError, unknown
 from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
-from tariff.parties import Area, Plant, Resource, Settings, Supplier
+from tariff.parties import Area
 from tariff.rulebook import RuleBook
 
 AREA_FILE = "area.toml"
@@ -30,6 +42,11 @@ class _AreaFile(Settings):
     suppliers: tuple[Supplier, ...] = ()
     resources: tuple[Resource, ...] = ()
     plants: tuple[Plant, ...] = ()
+    customers: tuple[Customer, ...] = ()
+    elections: tuple[Election, ...] = ()
+    agreements: tuple[Agreement, ...] = ()
+    exemptions: tuple[Exemption, ...] = ()
+    largest_contingencies: tuple[LargestContingency, ...] = ()
     export: _Export = _Export()
 
 
@@ -43,17 +60,18 @@ class Registry:
     as_of_ms: int = ALL_TIME.end_ms
 
 
-def read_area(folder: Path) -> Registry:
+def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
+    """With `own_files_only`, for a folder that somebody else made, it may name no file outside itself."""
     document = read_document(folder / AREA_FILE)
     content = document.read(_AreaFile)
     settings = Settings(**{name: getattr(content, name) for name in Settings.model_fields})
-    area = Area(settings, content.suppliers, content.resources, content.plants)
+    area = Area.of(settings, {section: getattr(content, section) for section in SECTIONS})
     if problems := [document.problem(key, cause) for key, cause in area.faults()]:
         raise BadInputError(*problems)
     shipped = rulebook.shipped_names()
     if settings.rules in shipped:
         book = rulebook.shipped(settings.rules)
-    elif settings.rules.endswith(".toml"):
+    elif settings.rules.endswith(".toml") and not (own_files_only and Path(settings.rules).name != settings.rules):
         book = rulebook.read(read_document(folder / settings.rules))
     else:
         cause = f"{unknown('rule book', settings.rules, shipped)} (use {', '.join(shipped)} or a .toml file)"
@@ -80,3 +98,14 @@ def write_area(folder: Path, registry: Registry) -> None:
     for section, entries in registry.area.sections().items():
         parts += [f"[[{section}]]\n{tomli_w.dumps(entry.model_dump(exclude_defaults=True))}" for entry in entries]
     (folder / AREA_FILE).write_text("\n".join(parts), "utf-8")
+
+
+def spelt_out(book: RuleBook) -> RuleBook:
+    """Return a book that states every setting itself, so that it means the same in any release."""
+    content: dict[str, Any] = book.rules.model_dump()
+    for section, settings in content.items():
+        if isinstance(settings, dict):
+            content[section] = {
+                key: {"value": value, "source": book.sources[f"{section}.{key}"]} for key, value in settings.items()
+            }
+    return RuleBook(book.rules, book.sources, tomli_w.dumps(content))

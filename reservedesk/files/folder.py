@@ -49,14 +49,14 @@ class Folder:
         return Dossier(registry.area, registry.book, tables, evidence, registry.window, registry.as_of_ms)
 
 
-def read_folder(path: Path, warn: Warn = lambda message: None) -> Folder:
+def read_folder(path: Path, warn: Warn = lambda message: None, *, own_files_only: bool = False) -> Folder:
     if not path.is_dir():
         raise refuse(
             str(path), "this is a file; give the folder that holds it" if path.exists() else "there is no such folder"
         )
     if not (path / AREA_FILE).exists():
         raise refuse(str(path), f"a records folder needs an {AREA_FILE}, and this one has none")
-    registry, files = read_area(path), _table_files(path, warn)
+    registry, files = read_area(path, own_files_only=own_files_only), _table_files(path, warn)
     rows: dict[str, Placed] = {name: [] for name in TABLES}
     blocks = {name: series.empty() for name, series in FILED_SERIES.items()}
     problems: list[Problem] = []

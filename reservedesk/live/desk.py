@@ -1,15 +1,17 @@
 """The live loop: frames in, setpoints out, alarms kept current. Nothing here waits for the disk or for a peer."""
 
 import asyncio
-from collections import Counter
-from dataclasses import dataclass
 
 import structlog
 
 from reservedesk.broker import Broker
+from reservedesk.live.annunciator import Annunciator, of_forecasts
+from reservedesk.live.arrivals import Arrivals
 from reservedesk.live.events import Events
+from reservedesk.live.forecasts import EVERY_MS, Forecaster
 from reservedesk.live.metrics import Metrics
 from reservedesk.live.recorder import Recorder, outage
+from reservedesk.live.sessions import Sessions
 from reservedesk.live.snapshot import Resumption, Snapshot, read_snapshot
 from reservedesk.roles import Role, User
 from reservedesk.store import Store, StoreError, users
@@ -18,6 +20,7 @@ from reservedesk.store.marks import Mark
 from tariff.instants import SECOND_MS, Span
 from telemetry import alarms
 from telemetry.alarms import Alarm
+from telemetry.board import Board
 from telemetry.clock import Clock
 from telemetry.dispatch import Dispatcher
 from telemetry.links import mqtt, mqtt_codec
@@ -27,12 +30,6 @@ from telemetry.plan import Plan
 _TICK_MS = SECOND_MS
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True)
-class Raised:
-    alarm: Alarm
-    since_ms: int
 
 
 class Desk:
@@ -51,9 +48,18 @@ class Desk:
             frozen=resumption.frozen,
             now_ms=now_ms,
         )
+        self.forecaster = Forecaster(self.dispatcher)
         for supplier, samples in resumption.samples.items():
+            self.forecaster.observe(supplier, samples, now_ms, now_ms)
             self.dispatcher.latest[supplier].take(samples)
-        self.alarms: dict[tuple[alarms.Kind, str | None], Raised] = {}
+        stale_ms = (snapshot.book.rules.dispatch.stale_link_s + snapshot.book.rules.dispatch.period_s) * SECOND_MS
+        self.annunciator = Annunciator(
+            Board(resumption.alarms, restored_until_ms=now_ms + stale_ms), self.recorder, self.metrics
+        )
+        self.sessions = Sessions(resumption.sessions, self.recorder, now_ms)
+        self.arrivals = Arrivals()
+        self.decisions = 0
+        """Rises with each thing that a person does which the live screen must show at once."""
         self.scoring_failure: str | None = None
         self.ticked_ms = now_ms
         self._test_seed = resumption.test_seed
@@ -72,6 +78,15 @@ class Desk:
                 max(now_ms + 1, min(now_ms + _TICK_MS, self.dispatcher.next_due_ms or now_ms + _TICK_MS))
             )
 
+    async def forecast(self) -> None:
+        while True:
+            now_ms = self.clock.now_ms()
+            try:
+                await self.forecaster.update(now_ms)
+            except Exception:
+                log.exception("forecast_failed")
+            await self.clock.sleep_until(now_ms + EVERY_MS)
+
     async def refresh(self) -> None:
         """Take up whatever has been written to the store, by the API or by another command."""
         async with self._refreshing:
@@ -79,9 +94,12 @@ class Desk:
             if snapshot is not self.snapshot:
                 self.snapshot = snapshot
                 self.events.follow(snapshot, self.clock.now_ms())
+                self.broker.cut_off(lambda secret: users.digest(secret) not in snapshot.users)
 
     async def user(self, secret: str) -> User | None:
         """Known secrets are in memory, so a dispatcher can sign in with the store away."""
+        if signed_in := self.sessions.user(self.snapshot, secret, self.clock.now_ms()):
+            return signed_in
         digest = users.digest(secret)
         if digest not in self.snapshot.users:
             try:
@@ -104,6 +122,7 @@ class Desk:
         self.metrics.active_events.set(sum(call.span.holds(now_ms) for call in self.events.plan.timeline.calls))
 
     def _deploy(self, plan: Plan, now_ms: int) -> None:
+        self.decisions += 1
         self.dispatcher.replan(plan)
         self._send_due(now_ms)
 
@@ -113,6 +132,8 @@ class Desk:
             return
         for setpoints in due:
             self.broker.publish(setpoints.supplier, mqtt.SETPOINTS, mqtt_codec.encode_setpoints(setpoints))
+        for setpoints in due:
+            self.forecaster.note_sent(setpoints)
         self.metrics.setpoints.inc(len(due))
         self._last_seq = max(self._last_seq, *(setpoints.seq for setpoints in due))
         self.recorder.add_setpoints(due)
@@ -122,7 +143,12 @@ class Desk:
 
     async def _log_in(self, name: str, secret: str) -> str | None:
         user = await self.user(secret)
-        if user is None or user.name != name or user.role is not Role.SUPPLIER:
+        if (
+            user is None
+            or users.digest(secret) not in self.snapshot.users
+            or user.name != name
+            or user.role is not Role.SUPPLIER
+        ):
             return None
         if user.supplier not in self.dispatcher.latest:
             await self.refresh()
@@ -135,17 +161,20 @@ class Desk:
     def _take_frame(self, supplier: str, payload: bytes) -> None:
         now_ms, fleet = self.clock.now_ms(), self.dispatcher.latest[supplier].resources
         frame = mqtt_codec.decode_frame(payload, supplier, fleet, self.events.plan.area.calendar, now_ms)
+        self.arrivals.note(supplier, frame, payload, now_ms)
         if isinstance(frame, Refusal):
             self._send_receipt(supplier, ([], [frame]))
             return
         if acknowledged := self.dispatcher.observe(frame):
             self.recorder.add_acknowledgement(supplier, acknowledged, now_ms)
         self.recorder.add_frame(frame)
+        self.forecaster.observe(supplier, frame.samples, frame.time_ms, now_ms)
         if self.dispatcher.is_due(supplier, now_ms):
             self._send_due(now_ms)
 
     def _send_receipt(self, supplier: str, receipt: Receipt) -> None:
         stored, refused = receipt
+        self.arrivals.settle(supplier, receipt, self.clock.now_ms())
         self.broker.publish(supplier, mqtt.RECEIPTS, mqtt_codec.encode_receipt(stored, refused))
         self.metrics.frames.labels("stored").inc(len(stored))
         for refusal in refused:
@@ -159,14 +188,6 @@ class Desk:
             found.append(Alarm(alarms.Kind.STORE_FAILED, f"{text} ({self.recorder.failure})"))
         if self.scoring_failure:
             found.append(Alarm(alarms.Kind.SCORING_FAILED, f"findings are not up to date ({self.scoring_failure})"))
-        before, self.alarms = self.alarms, {}
-        for alarm in found:
-            earlier = before.pop((alarm.kind, alarm.supplier), None)
-            self.alarms[alarm.kind, alarm.supplier] = Raised(alarm, earlier.since_ms if earlier else now_ms)
-            if not earlier:
-                log.warning("alarm_raised", kind=alarm.kind.value, supplier=alarm.supplier, text=alarm.text)
-        for kind, supplier in before:
-            log.info("alarm_cleared", kind=kind.value, supplier=supplier)
-        counts = Counter(alarm.kind for alarm in found)
-        for kind in alarms.Kind:
-            self.metrics.alarms.labels(kind.value).set(counts[kind])
+        for supplier, forecasts in self.forecaster.by_supplier.items():
+            found += of_forecasts(supplier, forecasts)
+        self.annunciator.update(found, now_ms)

@@ -1,5 +1,6 @@
 """The dispatcher's decisions: declare, amend, release and test. Each deploys first, and is stored right after."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,8 +14,8 @@ from reservedesk.live.snapshot import RECENT_MS, Snapshot
 from reservedesk.store.audit import Act
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
-from tariff.records import Amendment, Event, EventKind, SetpointSource
-from tariff.tables import AMENDMENTS, EVENTS, Table
+from tariff.records import Amendment, Decline, Event, EventKind, SetpointSource
+from tariff.tables import AMENDMENTS, DECLINES, EVENTS, Table
 from tariff.units import KW_PER_MW, mw_text, nearest, round_to
 from telemetry import capability
 from telemetry.cautions import warnings
@@ -39,6 +40,7 @@ class Events:
         self._deploy = deploy
         # A decision outranks every snapshot that was read before it was stored.
         self._unconfirmed: list[Decision] = []
+        self._declined: dict[str, Decline] = {}
         self._take(snapshot)
         self.plan = self._plan(now_ms)
 
@@ -66,16 +68,18 @@ class Events:
 
     def declare(self, cells: Mapping[str, str | None], minutes: int | None, act: Act) -> Declared:
         """Deploy an event now. The same id again returns the first, and deploys nothing."""
+        declared = self.draft(cells, minutes, act)
+        if declared.is_new:
+            self._decide(Decision(act, EVENTS, declared.event))
+        return declared
+
+    def draft(self, cells: Mapping[str, str | None], minutes: int | None, act: Act) -> Declared:
+        """Return the event that `declare` would deploy, with its warnings."""
         event: Event = self._read(EVENTS, cells, act)
         if event.id in (".", ".."):
             raise refuse("id", f"a URL cannot name {quoted(event.id)}, so the event could not be amended or released")
         if known := self.by_id.get(event.id):
-            if (known.kind, known.mw, known.plant, known.supplier) != (
-                event.kind,
-                event.mw,
-                event.plant,
-                event.supplier,
-            ):
+            if any(getattr(known, field) != getattr(event, field) for field in ("kind", "mw", "plant", "supplier")):
                 raise ConflictError(
                     Problem("id", f"{quoted(event.id)} is already another event; amend it, or use a new id")
                 )
@@ -92,9 +96,22 @@ class Events:
             declared_by=act.actor,
             setpoints=SetpointSource.RECORDED,
         )
-        event = replace(event, warnings="\n".join(warnings(event, self.plan)) or None)
-        self._decide(Decision(act, EVENTS, event))
-        return Declared(event, is_new=True)
+        return Declared(replace(event, warnings="\n".join(warnings(event, self.plan)) or None), is_new=True)
+
+    def plan_with(self, event: Event) -> Plan:
+        events = {call.event.id: call.event for call in self.plan.timeline.calls} | {event.id: event}
+        return dataclasses.replace(
+            self.plan, timeline=Timeline(events.values(), self._amendments.values(), self.plan.rules)
+        )
+
+    def decline(self, cells: Mapping[str, str | None], act: Act) -> Decline:
+        """Record a request that is turned down (OR A.12)."""
+        decline: Decline = self._read(DECLINES, {**cells, "declared_by": act.actor}, act)
+        if decline.id in self.by_id:
+            raise ConflictError(Problem("id", f"{quoted(decline.id)} has already been deployed; release it instead"))
+        if self._declined.setdefault(decline.id, decline) is decline:
+            self._recorder.decide(Decision(act, DECLINES, decline))
+        return self._declined[decline.id]
 
     def amend(self, event_id: str, mw: str, act: Act) -> None:
         call = self.call(event_id)

@@ -9,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import structlog
 
@@ -51,6 +52,10 @@ class Decision:
         return revision
 
 
+class Write(Protocol):
+    def write(self, transaction: Transaction) -> None: ...
+
+
 def outage(span: Span, cause: str) -> Decision:
     return Decision(audit.Act(span.end_ms, SERVICE, f"outage.{cause}"), OUTAGES, Outage(**span._asdict()))
 
@@ -61,6 +66,7 @@ class _Batch:
     setpoints: list[Setpoints] = field(default_factory=list)
     acknowledgements: list[tuple[str, Unacknowledged, int]] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
+    others: list[Write] = field(default_factory=list)
     marks: dict[Mark, object] = field(default_factory=dict)
     written: list[asyncio.Event] = field(default_factory=list)
 
@@ -75,6 +81,8 @@ class _Batch:
             additions.append((supplier, Block(ACKNOWLEDGEMENTS, (supplier,), rows)))
         with store.write() as transaction:
             revisions = [decision.write(transaction) for decision in self.decisions]
+            for other in self.others:
+                other.write(transaction)
             for mark, value in self.marks.items():
                 marks.put(transaction, mark, value)
             series.append(transaction, additions)
@@ -122,6 +130,10 @@ class Recorder:
 
     def decide(self, decision: Decision) -> None:
         self._batch.decisions.append(decision)
+        self._has_work.set()
+
+    def keep(self, other: Write) -> None:
+        self._batch.others.append(other)
         self._has_work.set()
 
     def mark(self, mark: Mark, value: object) -> None:
@@ -182,6 +194,7 @@ class Recorder:
         batch.setpoints[:0] = failed.setpoints
         batch.acknowledgements[:0] = failed.acknowledgements
         batch.decisions[:0] = failed.decisions
+        batch.others[:0] = failed.others
         batch.written[:0] = failed.written
         batch.marks = failed.marks | batch.marks
         self._has_work.set()

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 
-from compliance.verdicts import Verdict
+from reservedesk.live import reviewing
 from reservedesk.results import report
+from reservedesk.results.changes import changes
 from reservedesk.results.documents import Json, mw, ratio
 from reservedesk.results.findings import Finding, Kind
-from reservedesk.store import Store, dossier, findings, registry
+from reservedesk.results.working import working
+from reservedesk.store import Store, dossier, findings, records, registry, reviews
 from reservedesk.store.findings import Revision
-from tariff.instants import HOUR_MS, Span, iso
+from reservedesk.store.reviews import Review
+from tariff.instants import DAY_MS, HOUR_MS, Span, iso, merged
+from tariff.tables import OBLIGATIONS
 
 
 def _findings(revisions: Iterable[Revision]) -> list[Finding]:
@@ -22,27 +26,15 @@ def revision_document(revision: Revision) -> Json:
         "verdict": finding.verdict,
         "revision": revision.number,
         "concluded_at": iso(revision.concluded_ms),
+        "decision": revision.case.decision,
+        "lapsed_decision": revision.case.lapsed,
+        "queue": revision.case.queue,
     }
 
 
 def score(store: Store) -> Json:
     with store.read() as transaction:
         return report.report(dossier.load_obligations(transaction), _findings(findings.current(transaction)))
-
-
-def strikes(store: Store, span: Span, supplier: str | None) -> list[Json]:
-    with store.read() as transaction:
-        # All of them, since a failure before the span can be the strike for a run that reaches into it.
-        failures = _findings(findings.current(transaction, party=supplier, verdict=Verdict.FAIL))
-    within = {finding.id for finding in failures if span.holds(finding.span.start_ms)}
-    return [strike for strike in report.strike_documents(failures) if strike["finding"] in within]
-
-
-def standing(store: Store, supplier: str | None) -> list[Json]:
-    with store.read() as transaction:
-        failures = _findings(findings.current(transaction, verdict=Verdict.FAIL))
-        found = report.standing_documents(dossier.load_obligations(transaction), failures)
-    return [item for item in found if supplier in (None, item["supplier"])]
 
 
 def reserve_energy(store: Store, span: Span, party: str | None) -> Json:
@@ -54,16 +46,59 @@ def reserve_energy(store: Store, span: Span, party: str | None) -> Json:
 def requirements(store: Store, span: Span, supplier: str | None) -> Iterator[Json]:
     """Yield each supplier's mean requirement for each hour on record, and its ratio as the hour ends."""
     with store.read() as transaction:
-        loaded = dossier.load_obligations(transaction, span.whole_hours())
-    known = loaded.requirements
-    for hour_ms in filter(span.whole_hours().holds, known.hours_ms):
-        for name in (name for name in loaded.area.suppliers if supplier in (None, name)):
-            hourly = known.hourly(name, hour_ms)
-            yield {
-                "hour": iso(hour_ms),
-                "supplier": name,
-                "requirement_mw": 0.0 if hourly.barred else mw(hourly.total_kw),
-                "spinning_mw": None if hourly.barred else mw(hourly.spinning_kw),
-                "allocation_ratio": ratio(known.at(name, hour_ms + HOUR_MS - 1).ratio),
-                "barred": hourly.barred,
-            }
+        on_record = merged(part.whole_hours() for part in records.covered(transaction, OBLIGATIONS, span.whole_hours()))
+    for day in (Span(at_ms, at_ms + DAY_MS).within(part) for part in on_record for at_ms in range(*part, DAY_MS)):
+        with store.read() as transaction:
+            loaded = dossier.load_obligations(transaction, day)
+        known = loaded.requirements
+        for hour_ms in day.hours():
+            for name in (name for name in loaded.area.suppliers if supplier in (None, name)):
+                if not known.is_on_record(hour_ms) and hour_ms not in known.hours_ms:
+                    continue
+                hourly = known.hourly(name, hour_ms)
+                yield {
+                    "hour": iso(hour_ms),
+                    "supplier": name,
+                    "requirement_mw": 0.0 if hourly.barred else mw(hourly.total_kw),
+                    "spinning_mw": None if hourly.barred else mw(hourly.spinning_kw),
+                    "allocation_ratio": ratio(known.at(name, hour_ms + HOUR_MS - 1).ratio),
+                    "barred": hourly.barred,
+                }
+
+
+def review_document(supplier: str, review: Review) -> Json:
+    return {
+        "finding": review.finding,
+        "revision": review.revision,
+        "supplier": supplier,
+        "action": review.action.value,
+        "reason": review.reason,
+        "by": review.actor,
+        "at": iso(review.at_ms),
+        "amount_usd": None if review.amount_usd is None else f"{review.amount_usd:f}",
+    }
+
+
+def finding(store: Store, finding_id: str, supplier: str | None) -> Json:
+    with store.read() as transaction:
+        latest = reviewing.latest(transaction, finding_id, supplier)
+        earlier = findings.history(transaction, finding_id)[:-1]
+        reviewed = [review_document(*pair) for pair in reviews.find(transaction, finding=finding_id)]
+    before, after = (
+        item.finding.document | {"verdict": item.finding.verdict} for item in ([latest, *earlier][-1], latest)
+    )
+    return revision_document(latest) | {
+        "actions": []
+        if latest.finding.kind is Kind.RESERVE_ENERGY
+        else [action.value for action in latest.case.actions()],
+        "reviews": reviewed,
+        "changes": [{"field": path, "before": old, "after": new} for path, old, new in changes(before, after)],
+        "earlier_revisions": [revision_document(item) for item in earlier],
+    }
+
+
+def working_of(store: Store, finding_id: str, supplier: str | None) -> Json:
+    with store.read() as transaction:
+        found = reviewing.latest(transaction, finding_id, supplier).finding
+        window = dossier.timeline(transaction, registry.load_book(transaction).rules).widen(found.span)
+        return working(dossier.load(transaction, window), found)

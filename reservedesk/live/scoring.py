@@ -2,8 +2,21 @@
 
 from collections.abc import Iterator
 
+from reservedesk import notices
 from reservedesk.results.findings import judge
-from reservedesk.store import Store, Transaction, changes, dossier, findings, marks, records, registry, series
+from reservedesk.store import (
+    Store,
+    Transaction,
+    changes,
+    dossier,
+    findings,
+    marks,
+    outbox,
+    records,
+    registry,
+    series,
+    tallies,
+)
 from reservedesk.store.findings import Revision
 from reservedesk.store.marks import Mark
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_start, merged
@@ -14,6 +27,8 @@ from telemetry.timeline import Timeline
 GRACE_MS = 20 * SECOND_MS
 """How long after something ends we wait for its last frames. Later ones make a new revision."""
 _WINDOW_MS = 6 * HOUR_MS
+_NOTICE_MS = 31 * DAY_MS
+"""Older hours get no delivery notice, so that importing history sends no mail."""
 
 
 def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
@@ -29,13 +44,18 @@ def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
         windows = _windows(transaction, merged(pending.values()), as_of_ms) if pending else []
     for window in windows:
         with store.read() as transaction:
-            concluded = list(judge(dossier.load(transaction, window)))
+            concluded = list(judge(loaded := dossier.load(transaction, window)))
         with store.write() as transaction:
             revisions = findings.conclude(transaction, window, concluded, now_ms)
+            recent = (item.finding for item in revisions if item.finding.span.end_ms > now_ms - _NOTICE_MS)
+            outbox.post(
+                transaction, (notice for line in recent for notice in notices.deliveries(loaded.area, line)), now_ms
+            )
         yield from revisions
     if pending:
         with store.write() as transaction:
             changes.clear(transaction, pending)
+    tallies.bring_up_to_date(store)
 
 
 def _advance(store: Store, as_of_ms: int) -> int:

@@ -15,6 +15,7 @@ import structlog
 
 from reservedesk.errors import ServiceError
 from reservedesk.live.desk import Desk
+from reservedesk.live.mail import Smtp, keep_sending
 from reservedesk.live.scorer import Scorer
 from reservedesk.live.snapshot import read_snapshot, resume
 from reservedesk.store import Store, StoreError
@@ -35,6 +36,7 @@ log = structlog.get_logger()
 class Service:
     desk: Desk
     scorer: Scorer
+    http: HttpServer
     host: str
     http_port: int
     mqtt_port: int
@@ -86,7 +88,13 @@ async def _keep_fresh(desk: Desk) -> None:
 
 @asynccontextmanager
 async def running(
-    folder: Path, clock: Clock, *, host: str = LOOPBACK, http_port: int = 0, mqtt_port: int = 0
+    folder: Path,
+    clock: Clock,
+    *,
+    host: str = LOOPBACK,
+    http_port: int = 0,
+    mqtt_port: int = 0,
+    smtp: Smtp | None = None,
 ) -> AsyncIterator[Service]:
     """Run the service inside the block. Port 0 picks a free one."""
     sys.setswitchinterval(_THREAD_SWITCH_S)
@@ -97,15 +105,15 @@ async def running(
         mqtt_socket = stack.enter_context(_listen(host, mqtt_port, "MQTT"))
         now_ms = clock.now_ms()
         snapshot = read_snapshot(store, now_ms)
-        desk = Desk(store, clock, snapshot, resume(store, snapshot.area, now_ms), now_ms)
+        desk = Desk(store, clock, snapshot, resume(store, snapshot, now_ms), now_ms)
         scorer = Scorer(desk)
         http = HttpServer(desk)
-        service = Service(desk, scorer, host, http_socket.getsockname()[1], mqtt_socket.getsockname()[1])
+        http.app.state.sends_mail = smtp is not None
+        service = Service(desk, scorer, http, host, http_socket.getsockname()[1], mqtt_socket.getsockname()[1])
         recording = asyncio.create_task(desk.recorder.run())
-        duties = [
-            asyncio.create_task(duty)
-            for duty in (desk.run(), desk.broker.serve(mqtt_socket), scorer.run(), _keep_fresh(desk))
-        ]
+        work = [desk.run(), desk.broker.serve(mqtt_socket), desk.forecast(), scorer.run(), _keep_fresh(desk)]
+        work += [keep_sending(store, lambda: desk.snapshot.area, smtp, clock)] if smtp else []
+        duties = [asyncio.create_task(duty) for duty in work]
         answering = asyncio.create_task(http.serve([http_socket]))
         try:
             await asyncio.sleep(0)  # The first tick.

@@ -1,14 +1,22 @@
-"""The live state, alarms and events as the API publishes them."""
+"""The live state, alarms, forecasts and events as the API publishes them."""
 
+import asyncio
+from dataclasses import dataclass
 from fractions import Fraction
 
-from reservedesk.live.desk import Desk, Raised
+from reservedesk.live.arrivals import Arrival
+from reservedesk.live.desk import Desk
+from reservedesk.live.forecasts import reserve_now
 from reservedesk.results.documents import Json, mw, ratio
-from tariff.instants import iso, iso_or_none, next_hour
-from tariff.records import Amendment
+from tariff.instants import SECOND_MS, iso, iso_or_none, next_hour
+from tariff.records import Amendment, Event
 from tariff.tables import AMENDMENTS, EVENTS
+from tariff.units import Exact, round_to_tenth_mw
 from telemetry.alarms import UNCOVERED
 from telemetry.blocks import MISSING
+from telemetry.board import Entry
+from telemetry.links import mqtt
+from telemetry.messages import Setpoints
 from telemetry.samples import FACTOR_SCALE, TOTAL_FIELDS, TOTALS
 from telemetry.timeline import Call
 
@@ -24,73 +32,209 @@ def event_document(call: Call, amendments: list[Amendment], now_ms: int) -> Json
     }
 
 
+def preview_document(desk: Desk, event: Event) -> Json:
+    """Say what declaring an event now would send, without sending it."""
+    plan, now_ms, uncovered = desk.events.plan_with(event), event.time_ms, _uncovered(desk)
+    signals, relied_on_kw = [], Fraction(0)
+    for name, latest in desk.dispatcher.latest.items():
+        allocation = plan.requirements.at(name, now_ms)
+        signal_kw = plan.ask(name, allocation, now_ms).signal_kw
+        relied_on_kw += 0 if name in uncovered else signal_kw
+        if event.supplier in (None, name):
+            figures: dict[str, Exact] = {
+                "now_mw": latest.sent.signal_kw if latest.sent else 0,
+                "deployment_mw": signal_kw,
+                "requirement_mw": allocation.requirement_kw,
+            }
+            signals.append(
+                {"supplier": name, "covered_by_provider": name in uncovered}
+                | {key: mw(kw) for key, kw in figures.items()}
+            )
+    loss_kw = sum((call.loss_kw.at(now_ms) for call in plan.timeline.real), Fraction(0))
+    call = next(call for call in plan.timeline.calls if call.event.id == event.id)
+    return event_document(call, [], now_ms) | {
+        "signals": signals,
+        "provider_mw": mw(loss_kw - relied_on_kw if loss_kw else 0),
+    }
+
+
+def alarm_document(entry: Entry) -> Json:
+    return {
+        "id": entry.id,
+        "kind": entry.kind.value,
+        "supplier": entry.supplier,
+        "since": iso(entry.raised_ms),
+        "text": entry.text,
+        "state": "cleared" if entry.cleared_ms else "acknowledged" if entry.acknowledged_by else "unacknowledged",
+        "times": entry.times,
+        "cleared_at": iso_or_none(entry.cleared_ms),
+        "acknowledged_at": iso_or_none(entry.acknowledged_ms),
+        "acknowledged_by": entry.acknowledged_by,
+    }
+
+
 def alarm_documents(desk: Desk, supplier: str | None) -> list[Json]:
     desk.update_alarms(desk.clock.now_ms())
-    return [_alarm(raised) for raised in desk.alarms.values() if supplier in (None, raised.alarm.supplier)]
+    return [
+        alarm_document(entry)
+        for entry in desk.annunciator.board.standing.values()
+        if supplier in (None, entry.supplier)
+    ]
 
 
-def _alarm(raised: Raised) -> Json:
-    alarm = raised.alarm
-    return {"kind": alarm.kind.value, "supplier": alarm.supplier, "since": iso(raised.since_ms), "text": alarm.text}
+def forecast_documents(desk: Desk, supplier: str | None) -> list[Json]:
+    return [
+        {
+            "kind": item.kind.value,
+            "supplier": item.supplier,
+            "resource": item.resource,
+            "event": item.event,
+            "short_mw": mw(item.short_kw),
+            "at": iso(item.deadline_ms),
+            "text": item.text,
+        }
+        for name, forecasts in desk.forecaster.by_supplier.items()
+        if supplier in (None, name)
+        for item in forecasts
+    ]
 
 
-def state(desk: Desk, only: str | None = None) -> Json:
+def connection_document(desk: Desk, supplier: str) -> Json:
+    def shown(item: Arrival) -> Json:
+        times = {"received_at": iso(item.received_ms), "time": iso_or_none(item.time_ms)}
+        return times | {name: getattr(item, name) for name in ("seq", "samples", "outcome", "reason", "start")}
+
+    link = _supplier(desk, supplier, desk.clock.now_ms(), _uncovered(desk)).document
+    return {key: link[key] for key in ("supplier", "link", "heard_at", "seq", "acknowledged_seq")} | {
+        "connections": desk.broker.connections_of(supplier),
+        "topics": mqtt.topic(supplier, "#"),
+        "frames": [shown(item) for item in reversed(desk.arrivals.frames[supplier])],
+        "refusals": [shown(item) for item in reversed(desk.arrivals.refusals[supplier])],
+    }
+
+
+@dataclass(frozen=True)
+class _Supplier:
+    document: Json
+    sent: Setpoints
+    is_uncovered: bool
+    reserve_kw: int
+    """What it can be counted on for, held or being delivered, up to its requirement."""
+
+
+async def state(desk: Desk, only: str | None = None) -> Json:
     """A supplier, named by `only`, sees its own part and nothing of the area's."""
-    now_ms, plan = desk.clock.now_ms(), desk.events.plan
-    alarms = alarm_documents(desk, only)
-    suppliers = [_supplier(desk, name, now_ms) for name in desk.dispatcher.latest if only in (None, name)]
-    shown = {"time": iso(now_ms), "area": plan.area.settings.name, "timezone": plan.area.settings.timezone}
-    if only:
-        return shown | {"suppliers": suppliers, "alarms": alarms}
-    sent = {name: latest.sent for name, latest in desk.dispatcher.latest.items() if latest.sent}
-    uncovered = [item for name, item in sent.items() if _is_uncovered(desk, name)]
-    area_kw = plan.requirements.area_kw(now_ms)
-    loss_kw = sum((call.loss_kw.at(now_ms) for call in plan.timeline.real), Fraction(0))
+    while True:
+        plan, now_ms, alarms, uncovered = (
+            desk.events.plan,
+            desk.clock.now_ms(),
+            alarm_documents(desk, only),
+            _uncovered(desk),
+        )
+        suppliers = []
+        for name in [name for name in desk.dispatcher.latest if only in (None, name)]:
+            suppliers.append(_supplier(desk, name, now_ms, uncovered))
+            await asyncio.sleep(0)  # So that a trip never waits for a whole fleet to be described.
+        if plan is desk.events.plan:
+            break
+    active = [call for call in plan.active(now_ms) if only is None or call.event.supplier in (None, only)]
+    shown = {
+        "time": iso(now_ms),
+        "area": plan.area.settings.name,
+        "timezone": plan.area.settings.timezone,
+        "deployments": [
+            _countdown(call, now_ms, plan.rules.recovery_ms)
+            for call in active
+            if not only or any(item.sent.signal_kw for item in suppliers)
+        ],
+        "suppliers": [item.document for item in suppliers],
+        "alarms": alarms,
+        "forecasts": forecast_documents(desk, only),
+    }
+    return shown if only else shown | _area(desk, suppliers, active, now_ms)
+
+
+def _countdown(call: Call, now_ms: int, recovery_ms: int) -> Json:
+    deadline_ms = call.span.start_ms + recovery_ms
+    return {
+        "event": call.event.id,
+        "signalled_at": iso(call.span.start_ms),
+        "deadline": iso(deadline_ms),
+        "seconds_left": (deadline_ms - now_ms) // SECOND_MS if now_ms < deadline_ms else None,
+        "ends_at": iso(call.span.end_ms),
+    }
+
+
+def _area(desk: Desk, suppliers: list[_Supplier], active: list[Call], now_ms: int) -> Json:
+    requirements, zero = desk.events.plan.requirements, Fraction(0)
+    area_kw, required_kw = requirements.area_kw(now_ms), sum(item.sent.requirement_kw for item in suppliers)
+    reserve_kw, uncovered = (
+        sum(item.reserve_kw for item in suppliers),
+        [item.sent for item in suppliers if item.is_uncovered],
+    )
+    loss_kw = sum((call.loss_kw.at(now_ms) for call in active if not call.is_test), zero)
     # With no loss, a supplier's signal is a test's, which nobody need cover.
-    share_kw = max(Fraction(0), loss_kw - sum(item.signal_kw for item in sent.values())) if loss_kw else 0
-    covering_kw = sum(item.signal_kw for item in uncovered) if loss_kw else 0
-    active = [call for call in plan.timeline.calls if call.span.holds(now_ms)]
-    return shown | {
+    share_kw = max(zero, loss_kw - sum(item.sent.signal_kw for item in suppliers)) if loss_kw else 0
+    covering_kw = sum(sent.signal_kw for sent in uncovered) if loss_kw else 0
+    return {
         "requirement_mw": mw(area_kw),
-        "next_hour_requirement_mw": mw(plan.requirements.area_kw(next_hour(now_ms))),
-        "obligations_on_record": plan.requirements.is_on_record(now_ms),
+        "next_hour_requirement_mw": mw(requirements.area_kw(next_hour(now_ms))),
+        "obligations_on_record": requirements.is_on_record(now_ms),
+        "suppliers_requirement_mw": mw(required_kw),
+        "suppliers_reserve_mw": mw(reserve_kw),
         "loss_mw": mw(loss_kw),
         "provider": {
-            "requirement_mw": mw(max(Fraction(0), area_kw - sum(item.requirement_kw for item in sent.values()))),
-            "uncovered_requirement_mw": mw(sum(item.requirement_kw for item in uncovered)),
+            "requirement_mw": mw(max(zero, area_kw - required_kw)),
+            "uncovered_requirement_mw": mw(required_kw - reserve_kw),
+            "must_hold_mw": mw(max(zero, area_kw - reserve_kw)),
             "share_mw": mw(share_kw),
             "uncovered_signal_mw": mw(covering_kw),
             "must_deliver_mw": mw(share_kw + covering_kw),
         },
         "events": [event_document(call, desk.events.amendments(call.event.id), now_ms) for call in active],
-        "suppliers": suppliers,
-        "alarms": alarms,
     }
 
 
-def _is_uncovered(desk: Desk, supplier: str) -> bool:
-    return any((kind, supplier) in desk.alarms for kind in UNCOVERED)
+def _uncovered(desk: Desk) -> set[str | None]:
+    return {supplier for kind, supplier in desk.annunciator.board.standing if kind in UNCOVERED}
 
 
-def _supplier(desk: Desk, supplier: str, now_ms: int) -> Json:
-    latest = desk.dispatcher.latest[supplier]
+def _total_kw(values_kw: list[int | None]) -> int | None:
+    """Sum what is known. Missing is never zero, so with nothing known there is no sum."""
+    return sum(known) if (known := [kw for kw in values_kw if kw is not None]) else None
+
+
+def _supplier(desk: Desk, supplier: str, now_ms: int, uncovered: set[str | None]) -> _Supplier:
+    dispatcher = desk.dispatcher
+    latest, kinds = dispatcher.latest[supplier], dispatcher.plan.area.fleets[supplier]
     sent, frame = latest.sent, latest.frame
     assert sent, "every supplier is sent setpoints as soon as it is in the plan"
-    values = {field: latest.values(field) for field in ("power_kw", "basepoint_kw", "max_kw", "min_kw", "spin_kw")}
-    factors, kinds = latest.values("participation"), desk.events.plan.area.fleets[supplier]
+    values = {name: latest.values(f"{name}_kw") for name in ("power", "basepoint", "max", "min", "spin")}
+    factors, fresh = latest.values("participation"), dispatcher.basepoints_kw(supplier, now_ms)
+    held_kw = {name: kw for name, (kw, _) in reserve_now(dispatcher, supplier, now_ms).items()}
+    delivered_kw = {name: kinds[name].direction * (values["power"][name] - kw) for name, kw in fresh.items()}
+    total_held_kw = _total_kw(list(held_kw.values()))
+    total_delivered_kw = _total_kw(
+        [delivered_kw.get(name) for name, kw in zip(sent.resources, sent.shares_kw, strict=True) if kw]
+    )
+    reserve_kw = (total_held_kw or 0) + (max(0, total_delivered_kw or 0) if sent.signal_kw > 0 else 0)
+    is_short = total_held_kw is not None and round_to_tenth_mw(reserve_kw) < round_to_tenth_mw(sent.requirement_kw)
     totals_kw = [
         int(latest.totals.rows[column.field][0]) if latest.totals else MISSING for column in TOTALS.columns[2:]
     ]
-    return {
+    document = {
         "supplier": supplier,
-        "link": "stale" if desk.dispatcher.is_stale(supplier, now_ms) else "up" if frame else "waiting",
+        "link": "stale" if dispatcher.is_stale(supplier, now_ms) else "up" if frame else "waiting",
         "ems": None if frame is None else "down" if frame.ems_down else "up",
         "heard_at": iso_or_none(latest.heard_ms),
-        "covered_by_provider": _is_uncovered(desk, supplier),
+        "covered_by_provider": supplier in uncovered,
         "requirement_mw": mw(sent.requirement_kw),
         "next_hour_requirement_mw": mw(sent.next_hour_requirement_kw),
+        "held_mw": mw(total_held_kw),
+        "is_short": is_short,
         "allocation_ratio": ratio(sent.ratio),
         "deployment_mw": mw(sent.signal_kw),
+        "delivered_mw": mw(total_delivered_kw),
         "ends_at": iso_or_none(sent.ends_ms),
         "epoch": sent.epoch,
         "seq": sent.seq,
@@ -100,12 +244,18 @@ def _supplier(desk: Desk, supplier: str, now_ms: int) -> Json:
             {
                 "resource": name,
                 "kind": kinds[name].value,
-                "mw": mw(values["power_kw"].get(name)),
-                **{f"{key}_mw": mw(values[f"{key}_kw"].get(name)) for key in ("basepoint", "max", "min", "spin")},
+                "fresh": name in fresh,
+                "mw": mw(values["power"].get(name)),
+                **{f"{key}_mw": mw(values[key].get(name)) for key in ("basepoint", "max", "min", "spin")},
                 "participation": factors[name] / FACTOR_SCALE if name in factors else None,
+                "held_mw": mw(held_kw[name]),
                 "share_mw": mw(share_kw),
                 "setpoint_mw": mw(setpoint_kw),
+                "delivered_mw": mw(delivered_kw.get(name)),
             }
             for name, share_kw, setpoint_kw in zip(sent.resources, sent.shares_kw, sent.setpoints_kw, strict=True)
         ],
     }
+    # A supplier that reports no limits is taken at its word here. Its hour will be undetermined.
+    counted_kw = 0 if supplier in uncovered else reserve_kw if is_short else sent.requirement_kw
+    return _Supplier(document, sent, supplier in uncovered, counted_kw)

@@ -11,6 +11,7 @@ from reservedesk.files.folder import Folder, Placed, read_folder
 from reservedesk.files.text import read_document
 from reservedesk.live.scoring import GRACE_MS
 from reservedesk.rehearsal import Rehearsal, rehearsal
+from reservedesk.web.console.signin import sign_in_link
 from simulators.scenario import read_scenario
 from simulators.script import requests_of
 from simulators.sources import modelled
@@ -62,6 +63,13 @@ async def demo(data: Path, *, http_port: int, mqtt_port: int) -> AsyncIterator[t
         yield run, start_ms + HOURS * HOUR_MS + GRACE_MS
 
 
+def links(run: Rehearsal) -> str:
+    """Return a line with a sign-in link for each member of staff, and for the supplier that earns the strike."""
+    names = [name for name in run.tokens if not name.endswith("-ems") or name == "mill-ems"]
+    app, url = run.service.http.app, run.service.url
+    return "\n".join(f"  {name:12} {url}{sign_in_link(app, name, run.tokens[name])}" for name in names)
+
+
 async def follow_real_time(run: Rehearsal) -> None:
     """Catch up with the wall clock, and keep pace with it until cancelled."""
     while True:
@@ -83,8 +91,8 @@ async def narrate(run: Rehearsal, end_ms: int, speed: float | None) -> AsyncIter
             )
             for event in (call.event for call in desk.events.plan.timeline.calls if call.span.holds(now_ms))
         }
-        for (kind, supplier), raised in desk.alarms.items():
-            told[kind, supplier] = f"alarm: {raised.alarm.text}", f"cleared: {supplier or ''} {kind}"
+        for (kind, supplier), raised in desk.annunciator.board.standing.items():
+            told[kind, supplier] = f"alarm: {raised.text}", f"cleared: {supplier or ''} {kind}"
         news = [ending for key, (_, ending) in before.items() if key not in told]
         for line in news + [opening for key, (opening, _) in told.items() if key not in before]:
             yield f"  {calendar.local(now_ms):%H:%M %Z}  {line}"

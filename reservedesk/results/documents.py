@@ -145,7 +145,13 @@ def energy(line: Line) -> Json:
 def gap(item: Gap) -> Json:
     text = f"{item.party} cannot be billed until the hour's {item.missing.replace('_', ' ')} is on record"
     span = {"start": iso(item.hour.start_ms), "end": iso(item.hour.end_ms)}
-    return {"party": item.party, **span, "missing": item.missing, **_said(Sentence(text, "B.6.g"))}
+    return {
+        "party": item.party,
+        **span,
+        "missing": item.missing,
+        "delivered_mwh": {name: f"{mwh:f}" for name, mwh in item.delivered_mwh.items()},
+        **_said(Sentence(text, "B.6.g")),
+    }
 
 
 def standing(item: Standing, calendar: Calendar, rules: Rules) -> Json:

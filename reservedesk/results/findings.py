@@ -14,8 +14,9 @@ from reservedesk.results import documents
 from settlement.delivery import Delivery, deliveries
 from settlement.reserve_energy import Gap, settle_hours
 from tariff.instants import Span, iso
-from telemetry.deployment import runs
+from telemetry.deployment import Run, runs
 from telemetry.dossier import Dossier
+from telemetry.samples import Evidence
 
 BILLED, GAP, WITHDRAWN = "billed", "gap", "withdrawn"
 
@@ -45,25 +46,29 @@ def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, doc
 
 
 def judge(dossier: Dossier) -> Iterator[Finding]:
-    rules, calendar = dossier.rules, dossier.area.calendar
     delivered: list[Delivery] = []
     for supplier in dossier.area.suppliers:
         evidence = dossier.evidence(supplier)
         supplier_runs = runs(dossier, supplier, evidence)
-        shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
-        for run in supplier_runs:
-            for deployment in run.deployments:
-                if dossier.window.holds(deployment.span.start_ms):
-                    score = score_deployment(
-                        supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
-                    )
-                    document = documents.deployment(score, excuses(score, evidence, rules), calendar, rules)
-                    event = deployment.call.event.id
-                    yield _finding(Kind.DEPLOYMENT, supplier, event, deployment.span, score.verdict.value, document)
-        for hour in score_hours(dossier, supplier, supplier_runs, evidence, shield):
-            document = documents.hour(hour, calendar)
-            yield _finding(Kind.HOUR, supplier, iso(hour.span.start_ms), hour.span, hour.verdict.value, document)
+        yield from judge_supplier(dossier, supplier, supplier_runs, evidence)
         delivered += deliveries(dossier, supplier, supplier_runs, evidence)
     for line in settle_hours(dossier, delivered):
         verdict, document = (GAP, documents.gap(line)) if isinstance(line, Gap) else (BILLED, documents.energy(line))
         yield _finding(Kind.RESERVE_ENERGY, line.party, iso(line.hour.start_ms), line.hour, verdict, document)
+
+
+def judge_supplier(dossier: Dossier, supplier: str, supplier_runs: list[Run], evidence: Evidence) -> Iterator[Finding]:
+    rules, calendar = dossier.rules, dossier.area.calendar
+    shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
+    for run in supplier_runs:
+        for deployment in run.deployments:
+            if dossier.window.holds(deployment.span.start_ms):
+                score = score_deployment(
+                    supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
+                )
+                document = documents.deployment(score, excuses(score, evidence, rules), calendar, rules)
+                event = deployment.call.event.id
+                yield _finding(Kind.DEPLOYMENT, supplier, event, deployment.span, score.verdict.value, document)
+    for hour in score_hours(dossier, supplier, supplier_runs, evidence, shield):
+        document = documents.hour(hour, calendar)
+        yield _finding(Kind.HOUR, supplier, iso(hour.span.start_ms), hour.span, hour.verdict.value, document)

@@ -7,8 +7,9 @@ from compliance.verdicts import Cause, Verdict
 from reservedesk.results import documents
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import BILLED, GAP, Finding, Kind, judge
+from tariff.entries import PROVIDER
 from tariff.instants import ALL_TIME, iso
-from tariff.parties import PROVIDER, Area
+from tariff.parties import Area
 from telemetry.dossier import Dossier
 
 

@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction
 from reservedesk.store.schema import audit
+from tariff.instants import Span, iso
 
 
 @dataclass(frozen=True)
@@ -48,3 +50,34 @@ def first_break(transaction: Transaction) -> int | None:
             return int(row.id)
         previous = row.digest
     return None
+
+
+def search(
+    transaction: Transaction,
+    span: Span | None = None,
+    *,
+    text: str | None = None,
+    actor: str | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[dict[str, Any]]:
+    """Return entries, newest first. `text` is looked for, in any case, in who, what and the detail."""
+    query = sa.select(audit).order_by(audit.c.id.desc()).limit(limit).offset(offset)
+    if span:
+        query = query.where(audit.c.at_ms >= span.start_ms, audit.c.at_ms < span.end_ms)
+    if actor:
+        query = query.where(audit.c.actor == actor)
+    if text:
+        places = ((audit.c.actor, text), (audit.c.action, text), (audit.c.detail, json.dumps(text)[1:-1]))
+        query = query.where(sa.or_(*(column.icontains(sought, autoescape=True) for column, sought in places)))
+    return [
+        {
+            "entry": row.id,
+            "at": iso(row.at_ms),
+            "actor": row.actor,
+            "action": row.action,
+            "detail": json.loads(row.detail),
+            "digest": row.digest,
+        }
+        for row in transaction.execute(query)
+    ]

@@ -1,4 +1,8 @@
-"""What the service concluded. A changed result is a new revision; the old one stays."""
+"""What the service concluded. A changed result is a new revision; the old one stays.
+
+A revision's row also says where its review stands. That follows from `reviews`, and is kept here so that the queue is
+one look at an index.
+"""
 
 import json
 from collections.abc import Collection, Sequence
@@ -7,6 +11,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from compliance.review import Case, Decision, Queue
+from compliance.standing import Failure
+from compliance.verdicts import Verdict
 from reservedesk.results.findings import WITHDRAWN, Finding, Kind
 from reservedesk.store import Transaction
 from reservedesk.store.schema import findings
@@ -20,13 +27,25 @@ class Revision:
     finding: Finding
     number: int
     concluded_ms: int
+    case: Case
+
+
+def _new_case(finding: Finding) -> Case:
+    flagged = any(part.get("flags") for part in finding.document.get("resources", ()))
+    return Case(finding.verdict, flagged, bool(finding.document.get("open")) and finding.verdict != WITHDRAWN)
 
 
 def _revision(row: sa.Row[Any]) -> Revision:
-    finding = Finding(
-        row.id, Kind(row.kind), row.party, Span(row.start_ms, row.end_ms), row.verdict, json.loads(row.document)
-    )
-    return Revision(finding, row.revision, row.concluded_ms)
+    span = Span(row.start_ms, row.end_ms)
+    finding = Finding(row.id, Kind(row.kind), row.party, span, row.verdict, json.loads(row.document))
+    decision, lapsed = (text and Decision(text) for text in (row.decision, row.lapsed))
+    case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=row.queue == Queue.DISPUTED)
+    return Revision(finding, row.revision, row.concluded_ms, case)
+
+
+def _case_values(case: Case) -> dict[str, str | None]:
+    values = {"decision": case.decision, "lapsed": case.lapsed, "queue": case.queue}
+    return {name: value.value if value else None for name, value in values.items()}
 
 
 def _starting_in(span: Span) -> sa.Select[Any]:
@@ -40,16 +59,64 @@ def current(
     kinds: Collection[Kind] = (),
     party: str | None = None,
     verdict: str | None = None,
+    event: str | None = None,
+    newest_first: bool = False,
     limit: int | None = None,
     offset: int = 0,
 ) -> list[Revision]:
     query = _starting_in(span).where(findings.c.verdict == verdict if verdict else findings.c.verdict != WITHDRAWN)
-    if kinds:
-        query = query.where(findings.c.kind.in_([kind.value for kind in kinds]))
     if party:
         query = query.where(findings.c.party == party)
-    query = query.order_by(findings.c.start_ms, findings.c.party, findings.c.id).limit(limit).offset(offset)
+    if len(kinds) == 1:
+        query = query.where(findings.c.kind == next(iter(kinds)).value)
+    elif kinds:
+        # Said this way round, so that the rows come off an index that is already in time order.
+        query = query.where(findings.c.kind.not_in([kind.value for kind in Kind if kind not in kinds]))
+    if event:
+        query = query.where(findings.c.document.contains(f'"event":{json.dumps(event)},', autoescape=True))
+    order = findings.c.start_ms.desc() if newest_first else findings.c.start_ms
+    query = query.order_by(order, findings.c.party, findings.c.id).limit(limit).offset(offset)
     return [_revision(row) for row in transaction.execute(query)]
+
+
+def waiting(
+    transaction: Transaction, reasons: Collection[Queue], party: str | None, *, limit: int, offset: int
+) -> list[Revision]:
+    """Return the review queue, oldest first."""
+    keys: list[tuple[int, str, str]] = []
+    for reason in reasons:
+        query = sa.select(findings.c.start_ms, findings.c.party, findings.c.id).where(
+            _LATEST, findings.c.queue == reason.value
+        )
+        query = query.where(findings.c.party + "" == party) if party else query  # The queue's index is the smaller.
+        keys += map(tuple, transaction.execute(query.order_by(*query.selected_columns).limit(offset + limit)))
+    return _latest(transaction, [key[-1] for key in sorted(keys)[offset : offset + limit]])
+
+
+def _latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
+    rows = transaction.execute(sa.select(findings).where(findings.c.id.in_(ids)).order_by(findings.c.revision))
+    found = {row.id: row for row in rows}
+    return [_revision(found[name]) for name in ids]
+
+
+def documents(transaction: Transaction, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {item.finding.id: item.finding.document for item in _latest(transaction, ids)}
+
+
+def failures(transaction: Transaction, party: str | None) -> list[tuple[Failure, Decision | None]]:
+    """Return each failure, and each other finding that a reviewer made a strike, without its causes or event."""
+    columns = sa.select(*(findings.c[name] for name in ("id", "party", "start_ms", "run", "decision"))).where(_LATEST)
+    struck = findings.c.decision.in_([Decision.CONFIRMED.value, Decision.RESCINDED.value])
+    rows = {
+        row.id: row
+        for which in (findings.c.verdict == Verdict.FAIL.value, struck)
+        for row in transaction.execute(columns.where(which))
+    }
+    return [
+        (Failure(name, supplier, start_ms, (), run=run), decision and Decision(decision))
+        for name, supplier, start_ms, run, decision in rows.values()
+        if party in (None, supplier)
+    ]
 
 
 def history(transaction: Transaction, finding_id: str) -> list[Revision]:
@@ -57,18 +124,27 @@ def history(transaction: Transaction, finding_id: str) -> list[Revision]:
     return [_revision(row) for row in rows]
 
 
+def set_case(transaction: Transaction, item: Revision, case: Case) -> Revision:
+    this = (findings.c.id == item.finding.id, findings.c.revision == item.number)
+    transaction.execute(findings.update().where(*this), _case_values(case))
+    return replace(item, case=case)
+
+
 def conclude(transaction: Transaction, window: Span, concluded: Sequence[Finding], now_ms: int) -> list[Revision]:
     """Record all the findings of a window, withdrawing any other that starts in it. Return the new revisions."""
     stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window))}
     wanted = {name: replace(item.finding, verdict=WITHDRAWN) for name, item in stored.items()}
     wanted |= {finding.id: finding for finding in concluded}
-    changed = [finding for name, finding in wanted.items() if name not in stored or stored[name].finding != finding]
-    # A corrected event can move a deployment here from another window, with revisions of its own.
-    numbers = {name: item.number for name, item in stored.items()}
-    for finding in changed:
-        if finding.id not in numbers and finding.kind is Kind.DEPLOYMENT:
-            numbers[finding.id] = len(history(transaction, finding.id))
-    revisions = [Revision(finding, numbers.get(finding.id, 0) + 1, now_ms) for finding in changed]
+    revisions = []
+    for name, finding in wanted.items():
+        before = stored.get(name)
+        if before is None and finding.kind is Kind.DEPLOYMENT:
+            # A corrected event can move a deployment here from another window, with revisions of its own.
+            before = next(reversed(history(transaction, name)), None)
+        if before is None:
+            revisions.append(Revision(finding, 1, now_ms, _new_case(finding)))
+        elif before.finding != finding:
+            revisions.append(Revision(finding, before.number + 1, now_ms, before.case.revised(_new_case(finding))))
     if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
         transaction.execute(
             findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier
@@ -80,7 +156,9 @@ def conclude(transaction: Transaction, window: Span, concluded: Sequence[Finding
 
 def _values(item: Revision) -> dict[str, Any]:
     finding = item.finding
-    return finding.span._asdict() | {
+    return {
+        **finding.span._asdict(),
+        **_case_values(item.case),
         "id": finding.id,
         "revision": item.number,
         "kind": finding.kind.value,
@@ -88,5 +166,6 @@ def _values(item: Revision) -> dict[str, Any]:
         "verdict": finding.verdict,
         "concluded_ms": item.concluded_ms,
         "latest": True,
+        "run": finding.document.get("run"),
         "document": json.dumps(finding.document, separators=(",", ":")),
     }

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Generator, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,12 +44,28 @@ def load(transaction: Transaction, table: Table, span: Span = ALL_TIME) -> tuple
 
 
 def revisions(
-    transaction: Transaction, table: Table, span: Span, *, superseded: bool
-) -> list[tuple[Any, int, int | None]]:
-    """Return each row with the revision that wrote it, and the one that superseded it."""
-    decode = msgspec.json.Decoder(table.record).decode
-    rows = transaction.execute(_select(table, span, superseded=superseded))
-    return [(decode(row.body), row.revision, row.superseded_by) for row in rows]
+    transaction: Transaction,
+    table: Table,
+    span: Span,
+    *,
+    superseded: bool,
+    newest_first: bool = False,
+    subjects: Collection[str] | None = None,
+) -> Generator[tuple[Any, int, int | None]]:
+    """Yield each row with the revision that wrote it, and the one that superseded it."""
+    decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
+    if subjects is not None:
+        query = query.where(records.c.subject.in_(subjects))
+    if newest_first:
+        query = query.order_by(None).order_by(records.c.end_ms.desc(), records.c.start_ms.desc(), records.c.id.desc())
+    with transaction.execute(query) as rows:
+        for row in rows:
+            yield decode(row.body), row.revision, row.superseded_by
+
+
+def last_id(transaction: Transaction) -> int:
+    """Rows are only ever added, so this tells whether any table has changed."""
+    return transaction.scalar(sa.select(sa.func.max(records.c.id))) or 0
 
 
 def obligations(transaction: Transaction, span: Span) -> tuple[Any, ...]:
@@ -68,9 +84,10 @@ def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
     return records.c.kind == OBLIGATIONS.name, records.c.superseded_by.is_(None)
 
 
-def covered(transaction: Transaction, table: Table, span: Span) -> list[Span]:
+def covered(transaction: Transaction, table: Table, span: Span, *, after_id: int = 0) -> list[Span]:
     """Return the parts of a span for which a table has, or has had, a row."""
     query = _select(table, span, superseded=True).with_only_columns(records.c.start_ms, records.c.end_ms)
+    query = query.where(records.c.id > after_id) if after_id else query
     return merged(Span(*row).within(span) for row in transaction.execute(query.order_by(None).distinct()))
 
 

@@ -9,17 +9,18 @@ from reservedesk.store import Transaction, changes
 from reservedesk.store.schema import registry
 from tariff import rulebook
 from tariff.documents import Document
+from tariff.entries import PAPERWORK, SECTIONS, Settings
 from tariff.errors import BadInputError, ConflictError, Problem, quoted
 from tariff.instants import ALL_TIME, Span
-from tariff.parties import Area, Plant, Resource, Settings, Supplier
+from tariff.parties import Area
 from tariff.rulebook import RuleBook
 
 _Key = tuple[str, str, date | None]
 _SETTINGS: _Key = ("settings", "", None)
 _OWN_RULES: _Key = ("rules", "", None)
-_MODELS: dict[str, Any] = {"settings": Settings, "suppliers": Supplier, "resources": Resource, "plants": Plant}
+_MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
 _DATED_FIELDS = ("suspended_from", "ineligible_from", "effective_until")
-_FIELDS_THAT_MOVE_NO_RESULT = ("name", "test_every_days")
+_FIELDS_THAT_MOVE_NO_RESULT = ("name", "email", "own_customer", "test_every_days")
 
 
 def _current(transaction: Transaction, *only: sa.ColumnElement[bool]) -> dict[_Key, Any]:
@@ -38,7 +39,7 @@ def _area(entries: dict[_Key, Any]) -> Area:
     def section(name: str) -> tuple[Any, ...]:
         return tuple(entry for key, entry in entries.items() if key[0] == name)
 
-    return Area(entries.get(_SETTINGS, Settings()), section("suppliers"), section("resources"), section("plants"))
+    return Area.of(entries.get(_SETTINGS, Settings()), {name: section(name) for name in SECTIONS})
 
 
 def _book(entries: dict[_Key, Any]) -> RuleBook:
@@ -75,12 +76,11 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
     written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
-    rewrites = [(key, _rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
+    rewrites = [(key, rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
     if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
         raise ConflictError(*problems)
-    if faults := [
-        Problem(place, f"with what is already stored, {cause}") for _, cause in _area(stored | given).faults()
-    ]:
+    context = "with what is already stored, " if place else ""
+    if faults := [Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults()]:
         raise BadInputError(*faults)
     for (section, name, effective_from), entry in written.items():
         key = {"section": section, "name": name, "effective_from": effective_from}
@@ -90,12 +90,18 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
         )
         body = entry if isinstance(entry, str) else entry.model_dump_json()
         transaction.execute(registry.insert(), key | {"body": body, "revision": revision})
-    starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for _, _, day in written]
+    days = [
+        day
+        for key, entry in written.items()
+        if key[0] not in PAPERWORK
+        for day in _moves_from(key, stored.get(key), entry)
+    ]
+    starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for day in days]
     changes.note(transaction, (Span(start_ms, ALL_TIME.end_ms) for start_ms in starts_ms))
     return len(written)
 
 
-def _rewritten(old: Any, new: Any) -> list[str]:
+def rewritten(old: Any, new: Any) -> list[str]:
     """Return the fields whose change would rewrite the past. Setting a date for the first time does not."""
     if isinstance(old, str):
         return ["text"]
@@ -106,6 +112,13 @@ def _rewritten(old: Any, new: Any) -> list[str]:
         and field not in _FIELDS_THAT_MOVE_NO_RESULT
         and not (field in _DATED_FIELDS and value is None)
     ]
+
+
+def _moves_from(key: _Key, old: Any, new: Any) -> list[date | None]:
+    """Return the days from which a change can move results. None is the beginning."""
+    if old is None or rewritten(old, new):
+        return [None if old else key[2]]
+    return [value for field, value in new if field in _DATED_FIELDS and value != getattr(old, field)]
 
 
 def _conflict(key: _Key, fields: list[str]) -> str:

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from reservedesk.store import Transaction, changes, packing
 from reservedesk.store.schema import blocks
 from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, next_hour
+from telemetry import samples
 from telemetry.blocks import Block, Series, join
 from telemetry.samples import ACKNOWLEDGEMENTS, FILED_SERIES, SETPOINTS, TELEMETRY, Evidence, acknowledged, landmarks
 
@@ -70,6 +71,18 @@ def load(transaction: Transaction, series: Series, supplier: str, span: Span) ->
     return block
 
 
+def extremes(transaction: Transaction, supplier: str, span: Span) -> Block:
+    """Return at least each hour's highest and lowest samples in a span, without unpacking the hours inside it."""
+    inner = Span(next_hour(span.start_ms), hour_start(span.end_ms))
+    kept = sa.select(blocks.c.id, sa.func.coalesce(blocks.c.extremes, blocks.c.payload).label("payload"))
+    query = kept.where(*_OWN, blocks.c.last_ms >= inner.start_ms, blocks.c.last_ms < inner.end_ms)
+    rows = transaction.execute(query, {"series": TELEMETRY.name, "supplier": supplier})
+    ends = (Span(span.start_ms, inner.start_ms), Span(inner.end_ms, span.end_ms))
+    return join(
+        TELEMETRY, [_unpacked(TELEMETRY, rows), *(load(transaction, TELEMETRY, supplier, end) for end in ends)]
+    ).distinct()
+
+
 def hours_ms(transaction: Transaction, span: Span) -> list[int]:
     """Return the hours of a span that hold any series."""
     hours = sa.select(blocks.c.hour_ms).where(
@@ -109,8 +122,8 @@ def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
 
 
 def evidence(transaction: Transaction, supplier: str, span: Span) -> Evidence:
-    samples = [lead_in(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
-    return Evidence(join(TELEMETRY, samples).distinct(), load(transaction, SETPOINTS, supplier, span))
+    parts = [lead_in(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
+    return Evidence(join(TELEMETRY, parts).distinct(), load(transaction, SETPOINTS, supplier, span))
 
 
 def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
@@ -134,7 +147,7 @@ def compact(
     values = _values(supplier, block, compacted=True)
     if series is TELEMETRY:
         marks = landmarks(join(series, [lead_in(transaction, supplier, hour_ms), block]).distinct())
-        values["landmarks"] = packing.compress(marks)
+        values["landmarks"], values["extremes"] = packing.compress(marks), packing.pack(samples.extremes(block))
         changes.note(transaction, [Span(hour_ms, _carry_forward(transaction, supplier, hour.end_ms, marks))])
     transaction.execute(_INSERT, values)
 

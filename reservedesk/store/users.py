@@ -1,32 +1,127 @@
-"""Users and their secrets. A secret is random, so a fast hash of it is all that is kept."""
+"""Users, their secrets and their sessions. A secret is random, so a fast hash of it is all that is kept."""
 
 import hashlib
 import secrets
+from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
 from reservedesk.roles import Role, User
-from reservedesk.store import Transaction, audit
-from reservedesk.store.schema import tokens, users
-from tariff.errors import ConflictError, Problem, quoted
+from reservedesk.store import Transaction, audit, registry
+from reservedesk.store.schema import sessions, tokens, users
+from tariff.entries import checked_id
+from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
+
+
+@dataclass(frozen=True)
+class Account:
+    user: User
+    created_ms: int
+    revoked_ms: int | None
+    password_hash: str | None
+    credentials: int
+    """The audit entry that last changed a secret or password. A session begun under an earlier one is over."""
+
+
+@dataclass(frozen=True)
+class Session:
+    digest: str
+    user_name: str
+    credentials: int
+    created_ms: int
 
 
 def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
+def check(user: User) -> None:
+    if (user.role is Role.SUPPLIER) != (user.supplier is not None):
+        raise refuse("supplier", "the role supplier needs this, and no other role takes it")
+    for place, text in (("name", user.name), ("supplier", user.supplier)):
+        try:
+            checked_id(user.name if text is None else text)
+        except ValueError as error:
+            raise refuse(place, str(error)) from None
+    if user.name.startswith("("):
+        raise refuse("name", "a name in brackets is kept for the service's own entries in the audit log")
+
+
 def add(transaction: Transaction, user: User, act: audit.Act) -> str:
     """Return the new user's secret, which cannot be read again."""
+    check(user)
+    known = list(registry.load(transaction)[0].suppliers) if user.supplier else []
+    if user.supplier and known and user.supplier not in known:
+        raise refuse("supplier", unknown("supplier", user.supplier, known))
     if transaction.scalar(sa.select(users.c.name).where(users.c.name == user.name)):
-        raise ConflictError(Problem("NAME", f"there is already a user {quoted(user.name)}"))
+        raise ConflictError(Problem("name", f"there is already a user {quoted(user.name)}"))
     details = {"name": user.name, "role": user.role.value, "supplier": user.supplier}
+    entry = audit.append(transaction, act, details)
+    transaction.execute(users.insert(), details | {"created_ms": act.at_ms, "credentials": entry})
+    return _issue(transaction, user.name, act.at_ms)
+
+
+def rotate(transaction: Transaction, name: str, act: audit.Act) -> str:
+    """Replace a user's secret and remove its password, ending its sessions and connections. It undoes a revocation."""
+    _change(transaction, name, act, revoked_ms=None, password_hash=None)
+    _revoke_tokens(transaction, name, act.at_ms)
+    return _issue(transaction, name, act.at_ms)
+
+
+def revoke(transaction: Transaction, name: str, act: audit.Act) -> None:
+    _change(transaction, name, act, revoked_ms=act.at_ms, password_hash=None)
+    _revoke_tokens(transaction, name, act.at_ms)
+
+
+def set_password(transaction: Transaction, name: str, password_hash: str, act: audit.Act) -> None:
+    _change(transaction, name, act, password_hash=password_hash)
+
+
+def _change(transaction: Transaction, name: str, act: audit.Act, **values: object) -> None:
+    entry = audit.append(transaction, act, {"name": name})
+    if not transaction.execute(users.update().where(users.c.name == name).values(credentials=entry, **values)).rowcount:
+        raise NotFoundError(Problem("name", unknown("user", name, accounts(transaction))))
+    transaction.execute(sessions.delete().where(sessions.c.user_name == name))
+
+
+def _issue(transaction: Transaction, name: str, now_ms: int) -> str:
     secret = f"rd_{secrets.token_urlsafe(32)}"
-    transaction.execute(users.insert(), details | {"created_ms": act.at_ms})
-    transaction.execute(tokens.insert(), {"digest": digest(secret), "user_name": user.name, "created_ms": act.at_ms})
-    audit.append(transaction, act, details)
+    transaction.execute(tokens.insert(), {"digest": digest(secret), "user_name": name, "created_ms": now_ms})
     return secret
+
+
+def _revoke_tokens(transaction: Transaction, name: str, now_ms: int) -> None:
+    transaction.execute(
+        tokens.update().where(tokens.c.user_name == name, tokens.c.revoked_ms.is_(None)).values(revoked_ms=now_ms)
+    )
+
+
+def accounts(transaction: Transaction) -> dict[str, Account]:
+    return {
+        row.name: Account(
+            User(row.name, Role(row.role), row.supplier),
+            row.created_ms,
+            row.revoked_ms,
+            row.password_hash,
+            row.credentials,
+        )
+        for row in transaction.execute(sa.select(users).order_by(users.c.name))
+    }
 
 
 def by_digest(transaction: Transaction) -> dict[str, User]:
     rows = transaction.execute(sa.select(tokens.c.digest, users).join(users).where(tokens.c.revoked_ms.is_(None)))
     return {row.digest: User(row.name, Role(row.role), row.supplier) for row in rows}
+
+
+def open_sessions(transaction: Transaction, since_ms: int) -> list[Session]:
+    transaction.execute(sessions.delete().where(sessions.c.created_ms < since_ms))
+    return [Session(**row._asdict()) for row in transaction.execute(sa.select(sessions))]
+
+
+def begin_session(transaction: Transaction, session: Session) -> None:
+    transaction.execute(sessions.insert(), asdict(session))
+
+
+def end_session(transaction: Transaction, session: Session) -> None:
+    transaction.execute(sessions.delete().where(sessions.c.digest == session.digest))

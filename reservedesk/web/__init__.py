@@ -1,4 +1,4 @@
-"""The HTTP API. It checks who is asking and shapes the answer; it computes no rule."""
+"""The HTTP API and the console. They check who is asking and shape the answer; they compute no rule."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ import uvicorn
 from fastapi import APIRouter, FastAPI
 
 from reservedesk.live.desk import Desk
-from reservedesk.web import errors, events, results, status, tables
+from reservedesk.web import accounts, area, console, errors, events, headers, results, reviews, status, tables
 
 _STOP_S = 3
 
@@ -18,19 +18,30 @@ def create_app(desk: Desk) -> FastAPI:
     app = FastAPI(title="reservedesk", version=version("reservedesk"), docs_url=None, redoc_url=None)
     app.state.desk = desk
     api = APIRouter(prefix="/api/v1", responses=errors.RESPONSES)
-    for router in (events.router, status.router, tables.router, results.router):
+    for router in (
+        accounts.router,
+        area.router,
+        events.router,
+        status.router,
+        tables.router,
+        results.router,
+        reviews.router,
+    ):
         api.include_router(router)
     app.include_router(api)
     app.include_router(status.open_router)
+    console.install(app)
     errors.install(app)
+    app.add_middleware(headers.Protective)
     return app
 
 
 class HttpServer(uvicorn.Server):
     def __init__(self, desk: Desk) -> None:
+        self.app = create_app(desk)
         super().__init__(
             uvicorn.Config(
-                create_app(desk),
+                self.app,
                 ws="none",
                 lifespan="off",
                 log_config=None,

@@ -12,7 +12,9 @@ from tariff.errors import refuse, unknown
 from tariff.instants import Span
 
 STAFF = (Role.DISPATCHER, Role.COMPLIANCE, Role.SETTLEMENT, Role.ADMIN)
-_BEARER = HTTPBearer(auto_error=False, description="The secret that `reservedesk user add` printed")
+ACKNOWLEDGERS = (Role.DISPATCHER,)
+AUDITORS = (Role.COMPLIANCE, Role.ADMIN)
+_BEARER = HTTPBearer(auto_error=False, description="A user's secret, or a session's token")
 
 
 async def _desk(request: Request) -> Desk:
@@ -39,6 +41,11 @@ def allow(*roles: Role) -> Callable[..., Awaitable[User]]:
 
 Anyone = Annotated[User, Depends(allow(*Role))]
 Staff = Annotated[User, Depends(allow(*STAFF))]
+Compliance = Annotated[User, Depends(allow(Role.COMPLIANCE))]
+Auditor = Annotated[User, Depends(allow(*AUDITORS))]
+Admin = Annotated[User, Depends(allow(Role.ADMIN))]
+SupplierUser = Annotated[User, Depends(allow(Role.SUPPLIER))]
+Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 Dispatcher = Annotated[User, Depends(allow(Role.DISPATCHER))]
 
 
@@ -68,6 +75,3 @@ async def _span(
 
 
 During = Annotated[Span, Depends(_span)]
-Limit = Annotated[int, Query(ge=1, le=10_000, description="The most items to return")]
-Offset = Annotated[int, Query(ge=0, le=10**9, description="How many items to skip")]
-DEFAULT_LIMIT = 1000

@@ -9,11 +9,13 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from reservedesk.live.sessions import TooManyGuessesError
 from reservedesk.store import StoreError
 from tariff.documents import explain
 from tariff.errors import BadInputError, ConflictError, NotFoundError, Problem
 
 MAX_BODY_BYTES = 4 * 2**20
+MAX_UPLOAD_BYTES = 64 * 2**20
 
 
 class Refusal(BaseModel):
@@ -47,7 +49,7 @@ def _problem(error: dict[str, Any]) -> Problem:
         return Problem("body", "send it as JSON, with the header `Content-Type: application/json`")
     if tuple(error["loc"]) == ("body",) and error["type"] == "missing":
         return Problem("body", "it is missing; send it as JSON")
-    rows = [f"row {part + 1}" for part in error["loc"] if isinstance(part, int)]
+    rows = [f"row {part + 1}" for part in error["loc"][:2] if isinstance(part, int)]
     return Problem(rows[0] if rows else str(error["loc"][0]), explain(error | {"loc": error["loc"][1:3]}))
 
 
@@ -70,6 +72,10 @@ def install(app: FastAPI) -> None:
         place = "body" if error.status_code == 413 else ""
         return _refusal(error.status_code, Problem(place, error.detail), headers=error.headers)
 
+    @app.exception_handler(TooManyGuessesError)
+    async def slowed(request: Request, error: TooManyGuessesError) -> JSONResponse:
+        return _refusal(429, Problem("password", str(error)), headers={"Retry-After": str(error.wait_s)})
+
     @app.exception_handler(StoreError)
     async def store_away(request: Request, error: StoreError) -> JSONResponse:
         return _refusal(503, Problem("", "the store cannot be reached, and nothing was stored; dispatch goes on"))
@@ -81,13 +87,14 @@ class _BodyLimit:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         size = 0
+        limit = MAX_UPLOAD_BYTES if scope["path"].startswith(("/api/v1/uploads/", "/upload")) else MAX_BODY_BYTES
 
         async def counted() -> Message:
             nonlocal size
             message = await receive()
             size += len(message.get("body", b""))
-            if size > MAX_BODY_BYTES:
-                raise HTTPException(413, f"it is over the limit of {MAX_BODY_BYTES // 2**20} MiB")
+            if size > limit:
+                raise HTTPException(413, f"it is over the limit of {limit // 2**20} MiB")
             return message
 
         await self._app(scope, counted, send)

@@ -1,24 +1,26 @@
 """Routes for events: declare, amend, release, and look up."""
 
+import asyncio
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from pydantic import Field
 
 from reservedesk.live.desk import Desk
-from reservedesk.live.state import event_document
+from reservedesk.live.state import event_document, preview_document
 from reservedesk.results.documents import Json, mw
-from reservedesk.store.audit import Act
-from reservedesk.web.access import DEFAULT_LIMIT, Dispatcher, During, Limit, Offset, Staff, TheDesk
+from reservedesk.store import records
+from reservedesk.web.access import Dispatcher, During, Staff, TheDesk
+from reservedesk.web.routing import NewestFirst, Paged, act, new_router
 from reservedesk.web.tables import cells_of
 from tariff.documents import Model
-from tariff.instants import ALL_TIME
 from tariff.records import EventKind
+from tariff.tables import DECLINES
 
 _STORE_WAIT_S = 2
 
-router = APIRouter(prefix="/events", tags=["events"])
+router = new_router("events")
 
 
 class Declaration(Model):
@@ -37,6 +39,17 @@ class Declaration(Model):
     override_reason: str | None = Field(None, description="Why to deploy despite a warning; recorded with it")
 
 
+class Declined(Model):
+    id: str
+    kind: Literal["contingency", "sharing"] = "contingency"
+    mw: Decimal
+    plant: str | None = None
+    unit: str | None = None
+    occurred_at: str | None = None
+    reason: str | None = Field(None, description="The reason for the contingency")
+    override_reason: str = Field(description="Why the request is declined")
+
+
 class NewMw(Model):
     mw: Decimal
 
@@ -53,41 +66,63 @@ async def _answer(desk: Desk, event_id: str) -> Json:
     return _document(desk, event_id) | {"signals": signals, "stored": await desk.recorder.flush(_STORE_WAIT_S)}
 
 
-@router.post("", status_code=201, responses={200: {"description": "Already declared; nothing more was deployed"}})
+@router.post(
+    "/events", status_code=201, responses={200: {"description": "Already declared; nothing more was deployed"}}
+)
 async def declare_event(declaration: Declaration, user: Dispatcher, desk: TheDesk, response: Response) -> Json:
     """Deploy a contingency, a reserve-sharing event or a capability test, at once."""
-    act = Act(desk.clock.now_ms(), user.name, "event.declare")
-    declared = desk.events.declare(cells_of(declaration), declaration.minutes, act)
+    declared = desk.events.declare(cells_of(declaration), declaration.minutes, act(desk, user, "event.declare"))
     response.status_code = 201 if declared.is_new else 200
     return await _answer(desk, declared.event.id)
 
 
-@router.post("/{event_id}/amendments")
+@router.post("/events/{event_id}/amendments")
 async def amend_event(event_id: str, amendment: NewMw, user: Dispatcher, desk: TheDesk) -> Json:
     """Change an active event's MW from now on."""
-    desk.events.amend(event_id, str(amendment.mw), Act(desk.clock.now_ms(), user.name, "event.amend"))
+    desk.events.amend(event_id, str(amendment.mw), act(desk, user, "event.amend"))
     return await _answer(desk, event_id)
 
 
-@router.post("/{event_id}/release")
+@router.post("/events/{event_id}/release")
 async def release_event(event_id: str, user: Dispatcher, desk: TheDesk) -> Json:
     """End an active event now."""
-    desk.events.release(event_id, Act(desk.clock.now_ms(), user.name, "event.release"))
+    desk.events.release(event_id, act(desk, user, "event.release"))
     return await _answer(desk, event_id)
 
 
-@router.get("")
-async def list_events(
-    user: Staff, desk: TheDesk, span: During, limit: Limit = DEFAULT_LIMIT, offset: Offset = 0
-) -> list[Json]:
-    """Events by the time of their signal, oldest first."""
-    calls = [call for call in desk.events.timeline(ALL_TIME).calls if span.holds(call.span.start_ms)]
-    now_ms = desk.clock.now_ms()
-    return [
-        event_document(call, desk.events.amendments(call.event.id), now_ms) for call in calls[offset : offset + limit]
-    ]
+@router.post("/events/preview")
+async def preview_event(declaration: Declaration, user: Dispatcher, desk: TheDesk) -> Json:
+    """Each supplier's MW, and any warnings, if this were declared now. Nothing is sent or stored."""
+    return preview_document(
+        desk, desk.events.draft(cells_of(declaration), declaration.minutes, act(desk, user, "")).event
+    )
 
 
-@router.get("/{event_id}")
+@router.post("/declines")
+async def decline_request(request: Declined, user: Dispatcher, desk: TheDesk) -> Json:
+    """Record that a request for reserves was turned down (A.12)."""
+    decline = desk.events.decline(cells_of(request), act(desk, user, "event.decline"))
+    return DECLINES.show(decline) | {"stored": await desk.recorder.flush(_STORE_WAIT_S)}
+
+
+@router.get("/declines")
+def list_declines(user: Staff, desk: TheDesk, span: During, page: Paged, newest_first: NewestFirst) -> list[Json]:
+    with desk.store.read() as transaction:
+        declines = records.load(transaction, DECLINES, span)
+    return [DECLINES.show(decline) for decline in page.of(declines[:: -1 if newest_first else 1])]
+
+
+@router.get("/events")
+async def list_events(user: Staff, desk: TheDesk, span: During, page: Paged, newest_first: NewestFirst) -> list[Json]:
+    """Events by the time of their signal."""
+    events = [event for event in desk.events.by_id.values() if span.holds(event.time_ms)]
+    shown = []
+    for event in page.of(sorted(events, key=lambda event: (event.time_ms, event.id), reverse=newest_first)):
+        shown.append(_document(desk, event.id))
+        await asyncio.sleep(0)
+    return shown
+
+
+@router.get("/events/{event_id}")
 async def get_event(event_id: str, user: Staff, desk: TheDesk) -> Json:
     return _document(desk, event_id)

@@ -1,32 +1,89 @@
 """Routes for the service's state: live values and alarms, and, with no login, health and metrics."""
 
-from fastapi import APIRouter, Response
+from dataclasses import asdict
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import Field
 
-from reservedesk.live import state
+from reservedesk.live import state, trends
 from reservedesk.results.documents import Json
-from reservedesk.web.access import Anyone, OnlySupplier, TheDesk
-from tariff.instants import iso
+from reservedesk.roles import User
+from reservedesk.store import alarms
+from reservedesk.web.access import ACKNOWLEDGERS, Anyone, During, OnlySupplier, TheDesk, allow
+from reservedesk.web.routing import Paged, act, new_router
+from tariff.documents import Model
+from tariff.errors import NotFoundError, Problem, refuse, unknown
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, iso
 
-router = APIRouter(tags=["live"])
+_LONGEST_CHART_DAYS = 366
+
+router = new_router("live")
 open_router = APIRouter(tags=["operations"])
+
+
+class Acknowledgement(Model):
+    alarms: list[str] = Field(description="The alarms' ids", max_length=10_000)
 
 
 @router.get("/state")
 async def live_state(desk: TheDesk, supplier: OnlySupplier) -> Json:
-    """Requirements, links, signals and setpoints now, and what the default provider must cover."""
-    return state.state(desk, supplier)
+    """Requirements, links, signals, setpoints and forecasts now, and what the default provider must cover."""
+    return await state.state(desk, supplier)
 
 
 @router.get("/alarms")
-async def alarms(desk: TheDesk, supplier: OnlySupplier) -> list[Json]:
-    return state.alarm_documents(desk, supplier)
+async def list_alarms(desk: TheDesk, supplier: OnlySupplier, page: Paged) -> list[Json]:
+    """The alarms that stand now."""
+    return page.of(state.alarm_documents(desk, supplier))
 
 
-@router.get("/me")
-async def me(user: Anyone) -> Json:
-    """The user whose token this is."""
-    return {"name": user.name, "role": user.role.value, "supplier": user.supplier}
+@router.get("/alarms/history")
+def alarm_history(desk: TheDesk, supplier: OnlySupplier, span: During, page: Paged) -> list[Json]:
+    """Every alarm, newest first."""
+    with desk.store.read() as transaction:
+        return list(map(state.alarm_document, alarms.history(transaction, span, supplier, **asdict(page))))
+
+
+@router.post("/alarms/acknowledgements")
+async def acknowledge_alarms(
+    body: Acknowledgement, user: Annotated[User, Depends(allow(*ACKNOWLEDGERS))], desk: TheDesk
+) -> Json:
+    entries = desk.annunciator.acknowledge(body.alarms, act(desk, user, "alarm.acknowledge"))
+    desk.decisions += 1
+    return {"acknowledged": [entry.id for entry in entries]}
+
+
+@router.get("/forecasts")
+async def forecasts(desk: TheDesk, supplier: OnlySupplier, page: Paged) -> list[Json]:
+    """The strikes that suppliers are heading for, if nothing changes."""
+    return page.of(state.forecast_documents(desk, supplier))
+
+
+@router.get("/connections/{supplier}")
+async def connection(supplier: str, desk: TheDesk, user: Anyone) -> Json:
+    """A supplier's link, its last frames, and why any were refused."""
+    known = [name for name in desk.dispatcher.latest if user.supplier in (None, name)]
+    if supplier not in known:
+        raise NotFoundError(Problem("supplier", unknown("supplier", supplier, known)))
+    return state.connection_document(desk, supplier)
+
+
+@router.get("/telemetry/{resource}")
+def telemetry_chart(resource: str, desk: TheDesk, user: Anyone, span: During) -> Json:
+    """A resource's good samples as a chart, thinned to keep its extremes. By default, the last hour."""
+    area, rules = desk.snapshot.area, desk.snapshot.book.rules
+    known = list(area.fleets.get(user.supplier, ()) if user.supplier else area.resources)
+    if resource not in known:
+        raise NotFoundError(Problem("resource", unknown("resource", resource, known)))
+    end_ms = desk.clock.now_ms() + 1 if span.end_ms == ALL_TIME.end_ms else span.end_ms
+    span = Span(end_ms - HOUR_MS if span.start_ms == ALL_TIME.start_ms else span.start_ms, end_ms)
+    if not 0 < span.duration_ms <= _LONGEST_CHART_DAYS * DAY_MS:
+        raise refuse("start", f"this must be before the end, by at most {_LONGEST_CHART_DAYS} days")
+    return trends.trend(
+        desk.store, area.resources.latest(resource).supplier, resource, span, rules.recovery.longest_gap_s * SECOND_MS
+    )
 
 
 @open_router.get("/healthz", responses={503: {"description": "One of the service's own parts is failing"}})
@@ -44,7 +101,7 @@ async def health(desk: TheDesk, response: Response) -> Json:
         "checks": {name: "ok" if is_well else "failing" for name, is_well in checks.items()},
         "time": iso(now_ms),
         "epoch": desk.dispatcher.epoch,
-        "alarms": len(desk.alarms),
+        "alarms": len(desk.annunciator.board.standing),
     }
 
 

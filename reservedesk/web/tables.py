@@ -1,36 +1,46 @@
 """Routes that read and write the tables of a records folder, with the same columns."""
 
-import asyncio
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing
 from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Body, Depends, Query
+from fastapi import Body, Depends, Query, Request
 from pydantic import BaseModel, create_model
 
 from reservedesk.live import entries
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
-from reservedesk.store import StoreError, records
-from reservedesk.store.audit import Act
-from reservedesk.web.access import DEFAULT_LIMIT, STAFF, During, Limit, Offset, TheDesk, allow
+from reservedesk.store import records
+from reservedesk.web.access import STAFF, Admin, During, TheDesk, allow
+from reservedesk.web.routing import Correction, NewestFirst, Paged, act, new_router, stored
 from tariff import tables
-from tariff.columns import Number
+from tariff.columns import Column, Number
 from tariff.documents import Model
+from tariff.errors import NotFoundError, Problem, unknown
 from tariff.instants import merged
 from tariff.parties import Area
 from tariff.records import Obligation, Record
+from telemetry.samples import FILED_SERIES
 
 MAX_ROWS = 20_000
 
-router = APIRouter(tags=["records"])
+UPLOADABLE: dict[str, tuple[Column, ...]] = {"area": ()} | {
+    name: kind.columns for name, kind in (tables.TABLES | FILED_SERIES).items()
+}
+WRITERS: dict[str, Sequence[Role]] = {}
+
+router = new_router("records")
 
 
 def cells_of(model: BaseModel) -> dict[str, str | None]:
     """Return a request's fields as a file's cells, so that both are read by one set of rules."""
     return {name: None if value is None else str(value) for name, value in model}
+
+
+def _customers_of(supplier: str, area: Area) -> set[str]:
+    return {customer for entry in area.supplier_entries if entry.id == supplier for customer in entry.customers}
 
 
 def _is_visible(record: Record, supplier: str, area: Area) -> bool:
@@ -42,6 +52,7 @@ def _is_visible(record: Record, supplier: str, area: Area) -> bool:
 
 
 def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
+    WRITERS[table.name] = writers
     fields: dict[str, Any] = {}
     for column in table.columns:
         kind = Decimal if isinstance(column, Number) else str
@@ -53,18 +64,21 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
         user: Annotated[User, Depends(allow(*readers))],
         desk: TheDesk,
         span: During,
+        page: Paged,
+        newest_first: NewestFirst,
         superseded: Annotated[bool, Query(description="Include rows that were later corrected")] = False,
-        limit: Limit = DEFAULT_LIMIT,
-        offset: Offset = 0,
     ) -> list[Json]:
-        """The rows that touch a span, oldest first, each with its revision."""
+        """The rows that touch a span, each with its revision."""
+        area, own = desk.snapshot.area, user.supplier
+        subjects = _customers_of(own, area) if own and table is tables.OBLIGATIONS else None
         with desk.store.read() as transaction:
-            rows = records.revisions(transaction, table, span, superseded=superseded)
-        if user.supplier:
-            rows = [row for row in rows if _is_visible(row[0], user.supplier, desk.snapshot.area)]
+            rows = records.revisions(
+                transaction, table, span, superseded=superseded, newest_first=newest_first, subjects=subjects
+            )
+            with closing(rows):
+                shown = page.of(row for row in rows if not own or _is_visible(row[0], own, area))
         return [
-            table.show(record) | {"revision": revision, "superseded_by": superseded_by}
-            for record, revision, superseded_by in rows[offset : offset + limit]
+            table.show(record) | {"revision": revision, "superseded_by": later} for record, revision, later in shown
         ]
 
     @router.post(f"/{table.name}", name=f"add_{table.name}")
@@ -72,18 +86,34 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
         user: Annotated[User, Depends(allow(*writers))],
         desk: TheDesk,
         rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
-        correction: Annotated[
-            bool, Query(description="Let these rows replace stored ones for time that has passed")
-        ] = False,
+        correction: Correction = False,
     ) -> Json:
         """Store all of these rows, or none."""
-        act = Act(desk.clock.now_ms(), user.name, f"{table.name}.enter")
-        tally = await asyncio.to_thread(
-            entries.enter, desk.store, table, list(map(cells_of, rows)), act, correction=correction
+        done = act(desk, user, f"{table.name}.enter")
+        return asdict(
+            await stored(
+                desk, lambda: entries.enter(desk.store, table, list(map(cells_of, rows)), done, correction=correction)
+            )
         )
-        with suppress(StoreError):  # The rows are stored, and the next refresh will take them up.
-            await desk.refresh()
-        return asdict(tally)
+
+
+@router.post("/uploads/{table}", openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})
+async def upload_file(
+    table: str,
+    name: Annotated[str, Query(max_length=200, description="The file's name, whose ending says what kind it is")],
+    request: Request,
+    user: Admin,
+    desk: TheDesk,
+    correction: Correction = False,
+) -> Json:
+    """Import one file, sent as the body: any table, or `area` for an `area.toml`."""
+    from reservedesk.live.uploads import upload  # It brings polars, which dispatch has no use for.
+
+    if table not in UPLOADABLE:
+        raise NotFoundError(Problem("table", unknown("table", table, UPLOADABLE)))
+    content, done = await request.body(), act(desk, user, "upload")
+    tally, warnings = await stored(desk, lambda: upload(desk.store, table, name, content, done, correction=correction))
+    return asdict(tally) | {"warnings": warnings}
 
 
 _DISPATCH, _SETTLE = (Role.DISPATCHER, Role.ADMIN), (Role.SETTLEMENT, Role.ADMIN)

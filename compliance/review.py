@@ -1,0 +1,103 @@
+"""What people may do with a finding, and where that leaves it (OR C.12-14, C.31-32).
+
+The product only proposes strikes. A decision stands for as long as the verdict that it was made on: if late data
+moves the verdict, the decision lapses and the finding returns to the queue.
+"""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from compliance.verdicts import Verdict
+
+
+class Action(StrEnum):
+    CONFIRM = "confirm"
+    EXCUSE = "excuse"
+    RESCIND = "rescind"
+    PASS = "pass"
+    FAIL = "fail"
+    DISPUTE = "dispute"
+    ANSWER = "answer"
+    PENALTY = "penalty"
+
+
+class Decision(StrEnum):
+    CONFIRMED = "confirmed"
+    EXCUSED = "excused"
+    RESCINDED = "rescinded"
+    PASSED = "passed"
+
+
+class Queue(StrEnum):
+    DISPUTED = "disputed"
+    VERDICT_MOVED = "verdict_moved"
+    PROPOSED_STRIKE = "proposed_strike"
+    UNDETERMINED = "undetermined"
+    FLAGGED_PASS = "flagged_pass"
+
+
+DECISIONS = {
+    Action.CONFIRM: Decision.CONFIRMED,
+    Action.FAIL: Decision.CONFIRMED,
+    Action.EXCUSE: Decision.EXCUSED,
+    Action.RESCIND: Decision.RESCINDED,
+    Action.PASS: Decision.PASSED,
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    verdict: str
+    flagged: bool = False
+    is_open: bool = False
+    decision: Decision | None = None
+    lapsed: Decision | None = None
+    """A decision that was made on an earlier verdict."""
+    disputed: bool = False
+
+    @property
+    def queue(self) -> Queue | None:
+        """Why the finding needs a person, if it does."""
+        if self.disputed:
+            return Queue.DISPUTED
+        if self.decision or self.is_open:
+            return None
+        if self.lapsed:
+            return Queue.VERDICT_MOVED
+        if self.verdict == Verdict.PASS:
+            return Queue.FLAGGED_PASS if self.flagged else None
+        return {Verdict.FAIL.value: Queue.PROPOSED_STRIKE, Verdict.UNDETERMINED.value: Queue.UNDETERMINED}.get(
+            self.verdict
+        )
+
+    def actions(self) -> list[Action]:
+        if self.is_open:
+            return []
+        failed, confirmed = self.verdict == Verdict.FAIL, self.decision is Decision.CONFIRMED
+        doubtful = self.verdict == Verdict.UNDETERMINED or (self.verdict == Verdict.PASS and self.flagged)
+        # The supplier was told of a confirmed strike, so only rescinding it, with its notice, can clear it.
+        noticed = confirmed or self.lapsed is Decision.CONFIRMED
+        clearable = self.decision is None and not noticed
+        allowed = {
+            Action.CONFIRM: failed and not confirmed,
+            Action.EXCUSE: failed and clearable,
+            Action.PASS: not failed and clearable and (doubtful or self.lapsed is not None),
+            Action.FAIL: doubtful and not confirmed,
+            Action.RESCIND: noticed,
+            Action.DISPUTE: not self.disputed,
+            Action.ANSWER: self.disputed,
+            Action.PENALTY: confirmed,
+        }
+        return [action for action, is_allowed in allowed.items() if is_allowed]
+
+    def after(self, action: Action) -> "Case":
+        """A decision's reason is shown to the supplier, so it also answers a dispute."""
+        if action in DECISIONS:
+            return replace(self, decision=DECISIONS[action], lapsed=None, disputed=False)
+        return self if action is Action.PENALTY else replace(self, disputed=action is Action.DISPUTE)
+
+    def revised(self, latest: "Case") -> "Case":
+        """Carry this case over to a new revision of its finding."""
+        if latest.verdict == self.verdict:
+            return replace(self, flagged=latest.flagged, is_open=latest.is_open)
+        return replace(latest, lapsed=self.decision or self.lapsed, disputed=self.disputed)

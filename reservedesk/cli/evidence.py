@@ -1,0 +1,54 @@
+"""Commands for an auditor: verify a bundle, and check the audit log."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservedesk.cli.common import DataOption
+from reservedesk.errors import ServiceError
+
+audit_app = typer.Typer(help="Check or export the audit log.", no_args_is_help=True)
+
+
+def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evidence bundle's zip file.")]) -> None:
+    """Check an evidence bundle's files, and work its finding out again from them. Exits with 1 if either fails."""
+    from reservedesk.evidence.verify import verify
+
+    result = verify(bundle)
+    print(f"SHA-256 of the bundle: {result.sha256}")
+    if result.finding:
+        print(f"Worked out again from its records: {result.finding.verdict}. {result.finding.document['summary']}")
+    for fault in result.faults:
+        print(f"FAULT: {fault}")
+    if result.faults:
+        raise ServiceError("the bundle is NOT verified")
+    print(f"Verified: all {result.files} files match their checksums, and the finding is reproduced.")
+
+
+@audit_app.command()
+def check(data: DataOption) -> None:
+    """Check that each entry follows from those before it. Exits with 1 if one does not."""
+    from reservedesk.store import Store, audit
+
+    with Store(data, create=False) as store, store.read() as transaction:
+        if (broken := audit.first_break(transaction)) is not None:
+            raise ServiceError(
+                f"the audit chain breaks at entry {broken}: it, or the entry before it, was altered or removed"
+            )
+        last = audit.search(transaction, limit=1)
+    print(
+        f"The chain holds through entry {last[0]['entry']}, whose digest is {last[0]['digest']}"
+        if last
+        else "The log is empty."
+    )
+
+
+@audit_app.command()
+def export(data: DataOption) -> None:
+    """Print the whole log as CSV, oldest first."""
+    from reservedesk.files.sheets import csv_text
+    from reservedesk.store import Store, audit
+
+    with Store(data, create=False) as store, store.read() as transaction:
+        print(csv_text(audit.search(transaction)[::-1]), end="")

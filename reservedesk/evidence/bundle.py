@@ -1,0 +1,42 @@
+"""One zip that holds a finding, all that it was judged on, a report, and checksums."""
+
+import hashlib
+import io
+import json
+import tempfile
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from reservedesk.evidence import report
+from reservedesk.evidence.verify import CHECKSUMS, FINDING, RECORDS, differences, rejudge
+from reservedesk.exporting import export_folder
+from reservedesk.results.documents import Json
+from reservedesk.results.findings import Finding
+from reservedesk.store import Store
+from tariff.errors import ConflictError, Problem
+
+
+def make_bundle(store: Store, finding: Finding, supplier: str | None, stated: Json, reviews: Sequence[Json]) -> bytes:
+    """A supplier's bundle says nothing of any other party, so it can be handed to the supplier as it is."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(scratch)
+        export_folder(store, root / RECORDS, finding.span, supplier, as_evidence=True)
+        dossier, again = rejudge(root, finding.id)
+        if again is None or differences(stated, again):
+            raise ConflictError(
+                Problem("", "the records no longer give this finding; if it is being scored again, try in a moment")
+            )
+        (root / FINDING).write_text(json.dumps(stated | {"reviews": reviews}, indent=2), "utf-8")
+        (root / "report.html").write_text(report.of_finding(dossier, finding, reviews), "utf-8")
+        files = {
+            file.relative_to(root).as_posix(): file.read_bytes() for file in sorted(root.rglob("*")) if file.is_file()
+        }
+    files[CHECKSUMS] = "".join(
+        f"{hashlib.sha256(content).hexdigest()}  {name}\n" for name, content in files.items()
+    ).encode()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()

@@ -1,0 +1,105 @@
+"""Send the outbox by SMTP. A notice stays in it, and is tried again less and less often, until a server takes it."""
+
+import asyncio
+import smtplib
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from email.message import EmailMessage
+from email.utils import format_datetime
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import structlog
+
+from reservedesk.notices import Notice
+from reservedesk.store import Store, StoreError, outbox
+from tariff.entries import checked_email
+from tariff.errors import refuse
+from tariff.instants import DAY_MS, HOUR_MS, SECOND_MS, to_datetime
+from tariff.parties import Area
+from telemetry.clock import Clock
+
+GIVE_UP_MS = 30 * DAY_MS
+_FIRST_RETRY_MS = 30 * SECOND_MS
+_CHECK_EVERY_S = 2
+_TIMEOUT_S = 10
+_BATCH = 20
+_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Smtp:
+    scheme: str
+    host: str
+    port: int
+    sender: str
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def parse(cls, url: str, sender: str | None, password: str | None) -> "Smtp":
+        try:
+            parts = urlsplit(url)
+            port = parts.port or _PORTS[parts.scheme]
+        except (ValueError, KeyError):
+            parts, port = urlsplit(""), 0
+        if parts.scheme not in _PORTS or not parts.hostname or parts.password:
+            forms = ", ".join(f"{scheme}://" for scheme in _PORTS)
+            raise refuse("--smtp", f"use [USER@]HOST[:PORT] after one of {forms}; the password goes in the environment")
+        if parts.username and (parts.scheme == "smtp" or not password):
+            raise refuse("--smtp", "a login needs smtp+starttls or smtps, and RESERVEDESK_SMTP_PASSWORD")
+        try:
+            sender = checked_email(sender or "")
+        except ValueError as error:
+            raise refuse("--mail-from", str(error)) from None
+        return cls(parts.scheme, parts.hostname, port, sender, parts.username and unquote(parts.username), password)
+
+    def send(self, notice: Notice, recipient: str, now_ms: int) -> None:
+        message = EmailMessage()
+        domain = self.sender.rpartition("@")[2]
+        message["From"], message["To"], message["Subject"] = self.sender, recipient, " ".join(notice.subject.split())
+        # A fixed id lets a mail system drop the copy that a crash just after sending would cause.
+        message["Message-ID"], message["Date"] = f"<{notice.id}@{domain}>", format_datetime(to_datetime(now_ms))
+        message.set_content(notice.body)
+        address = {"host": self.host, "port": self.port, "local_hostname": domain, "timeout": _TIMEOUT_S}
+        with self._connect(address) as server:
+            if self.scheme == "smtp+starttls":
+                server.starttls(context=ssl.create_default_context())
+            if self.user:
+                server.login(self.user, self.password or "")
+            server.send_message(message)
+
+    def _connect(self, address: dict[str, Any]) -> smtplib.SMTP:
+        if self.scheme == "smtps":
+            return smtplib.SMTP_SSL(**address, context=ssl.create_default_context())
+        return smtplib.SMTP(**address)
+
+
+def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int) -> None:
+    addresses = {name: email for name in area.suppliers if (email := area.suppliers.latest(name).email)}
+    with store.read() as transaction:
+        waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
+    for item in waiting:
+        notice, outcome = item.notice, dict[str, object]()
+        try:
+            smtp.send(notice, addresses[notice.supplier], now_ms)
+            outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
+        except (OSError, ValueError) as error:
+            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
+            outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
+        with store.write() as transaction:
+            outbox.note_attempt(transaction, notice.id, **outcome)
+        if outcome["error"]:
+            return  # The next may well fail too, and each failure can take a whole timeout.
+
+
+async def keep_sending(store: Store, area: Callable[[], Area], smtp: Smtp, clock: Clock) -> None:
+    while True:
+        try:
+            await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms())
+        except StoreError as error:
+            log.warning("outbox_not_read", error=str(error))
+        await asyncio.sleep(_CHECK_EVERY_S)

@@ -1,0 +1,150 @@
+"""Changes to the area and its parties, made one at a time. Each carries a date, so earlier results do not move."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from reservedesk import notices
+from reservedesk.store import Store, Transaction, audit, findings, outbox, registry
+from tariff import elections, rulebook
+from tariff.entries import SECTIONS, Election, Entry, Settings
+from tariff.errors import ConflictError, Problem, refuse, unknown
+from tariff.instants import ALL_TIME, Span
+from tariff.parties import Area
+
+_CONTACT_FIELDS = ("name", "email")
+
+
+def set_settings(store: Store, settings: Settings, act: audit.Act, *, correction: bool) -> None:
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        if settings.rules != area.settings.rules:
+            if settings.rules not in (shipped := rulebook.shipped_names()):
+                raise refuse(
+                    "rules", f"{unknown('rule book', settings.rules, shipped)}; import a folder to use your own"
+                )
+            book = rulebook.shipped(settings.rules)
+        rewritten = registry.rewritten(area.settings, settings)
+        if rewritten and not correction and _has_results(transaction, ALL_TIME):
+            raise ConflictError(
+                Problem(rewritten[0], "this applies to all time, and would move past results; send it as a correction")
+            )
+        revision = audit.append(transaction, act, settings.model_dump(mode="json") | {"correction": correction})
+        registry.put(transaction, Area(settings), book, place="", revision=revision, correction=True)
+
+
+def put_entry(store: Store, section: str, entry: Entry, act: audit.Act, *, correction: bool) -> None:
+    with store.write() as transaction:
+        area, _ = registry.load(transaction)
+        stored = next(
+            (
+                item
+                for item in area.sections()[section]
+                if (item.id, item.effective_from) == (entry.id, entry.effective_from)
+            ),
+            None,
+        )
+        changed = [
+            name
+            for name, value in entry
+            if name not in _CONTACT_FIELDS and (not stored or value != getattr(stored, name))
+        ]
+        if (
+            changed
+            and section in ("suppliers", "resources", "plants", "exemptions", "largest_contingencies")
+            and not correction
+        ):
+            ends = (
+                [stored.effective_until, entry.effective_until]
+                if stored and changed == ["effective_until"]
+                else [entry.effective_from]
+            )
+            _keep_the_past(
+                transaction,
+                area,
+                min(filter(None, ends), default=None),
+                changed[0] if len(changed) == 1 else "effective_from",
+                act,
+            )
+        _put(
+            transaction,
+            area,
+            {section: [entry]},
+            act,
+            entry.model_dump(mode="json", exclude_none=True) | {"correction": correction},
+        )
+
+
+def elect(store: Store, election: Election, act: audit.Act, *, correction: bool) -> None:
+    """Record an election, and move the customer from the first day of its fiscal year, or from a waiver's date."""
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        elections.check(area, election, book.rules.standing)
+        day = election.effective_from or date(election.fiscal_year - 1, 10, 1)
+        if day != date(election.fiscal_year - 1, 10, 1) and not election.waiver:
+            raise refuse(
+                "effective_from", "an election takes effect on 1 October (OR B.3.c); give a waiver for another day"
+            )
+        if not correction:
+            _keep_the_past(transaction, area, day, "fiscal_year", act)
+        dated = election.model_copy(update={"effective_from": day})
+        moves = list(elections.moved(area, election.customer, election.supplier, day))
+        _put(
+            transaction,
+            area,
+            {"elections": [dated], "suppliers": moves},
+            act,
+            dated.model_dump(mode="json", exclude_none=True),
+        )
+
+
+def bar(
+    store: Store, supplier: str, day: date, reason: str, act: audit.Act, *, ineligible: bool, correction: bool
+) -> None:
+    """Record a suspension or a loss of eligibility, with its notice. Dispatch follows (OR C.7.c, C.15)."""
+    field = "ineligible_from" if ineligible else "suspended_from"
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        if supplier not in area.suppliers:
+            raise refuse("supplier", unknown("supplier", supplier, area.suppliers))
+        span = book.rules.standing.barred(area.calendar, day)
+        earlier = [(entry, since) for _, entry in area.suppliers.terms(supplier) if (since := getattr(entry, field))]
+        same_period = [
+            (entry, since)
+            for entry, since in earlier
+            if book.rules.standing.barred(area.calendar, since).overlaps(span)
+        ]
+        if not correction:
+            if same_period:
+                raise ConflictError(
+                    Problem("from", f"{supplier} already has {field} {same_period[0][1]}; send a correction to move it")
+                )
+            _keep_the_past(transaction, area, day, "from", act)
+        terms = area.suppliers.at(supplier, span.start_ms) or area.suppliers.latest(supplier)
+        # An entry holds one date, so a bar in a later election period needs an entry of its own.
+        dated = {"effective_from": day} if getattr(terms, field) else {}
+        entries = [entry.model_copy(update={field: day}) for entry, _ in same_period] or [
+            terms.model_copy(update=dated | {field: day})
+        ]
+        _put(transaction, area, {"suppliers": entries}, act, {"supplier": supplier, field: str(day), "reason": reason})
+        notice = notices.suspension(area, supplier, day=day, span=span, ineligible=ineligible, reason=reason)
+        outbox.post(transaction, [notice], act.at_ms)
+
+
+def _has_results(transaction: Transaction, span: Span) -> bool:
+    return bool(findings.current(transaction, span, limit=1))
+
+
+def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place: str, act: audit.Act) -> None:
+    today = area.calendar.local(act.at_ms).date()
+    since_ms = area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms
+    if _has_results(transaction, Span(since_ms, area.calendar.midnight_ms(today))):
+        cause = f"this would move results from before today; date it {today} or later, or send it as a correction"
+        raise ConflictError(Problem(place, cause))
+
+
+def _put(
+    transaction: Transaction, area: Area, entries: dict[str, Sequence[Entry]], act: audit.Act, detail: dict[str, object]
+) -> None:
+    revision = audit.append(transaction, act, detail)
+    given = Area.of(area.settings, {section: entries.get(section, ()) for section in SECTIONS})
+    registry.put(transaction, given, registry.load_book(transaction), place="", revision=revision, correction=True)

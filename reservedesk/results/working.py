@@ -1,0 +1,120 @@
+"""A finding laid open: its charts, its arithmetic step by step, its clauses, and its verdict under other readings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from functools import cache
+
+from compliance.deployments import DeploymentScore, ResourceScore, score_deployment
+from compliance.verdicts import Shield, Verdict
+from reservedesk.results import arithmetic, traces
+from reservedesk.results.documents import Json
+from reservedesk.results.findings import Finding, Kind, judge_supplier
+from telemetry.deployment import runs
+from telemetry.dossier import Dossier
+
+MOST_CHARTS = 12
+_READINGS: dict[Kind, list[tuple[str, str, object, str]]] = {
+    Kind.DEPLOYMENT: [
+        ("recovery", "target", "lesser", "The error must reach zero or the pre-error, whichever is lower"),
+        ("recovery", "target", "zero", "The error must reach zero (E.6 alone)"),
+        ("recovery", "target", "pre_error", "The error must reach the pre-error (E.6.b.ii alone)"),
+        ("recovery", "sustain_tolerance_mw", Decimal(0), "The response must be sustained with no tolerance (E.6)"),
+    ],
+    Kind.HOUR: [
+        ("capacity", "reading", "hourly_mean", "The hour's mean must meet the requirement (C.13.a)"),
+        ("capacity", "reading", "every_five_minutes", "Every five minutes must meet it (C.28, “at all times”)"),
+    ],
+}
+# Our own words for each clause of the Operating Reserves business practice, version 12.
+_CLAUSES = {
+    "B.6.a": "Reserve energy is the plant's schedule less its meter reading for the hour.",
+    "B.6.b": "For a variable schedule, the shortfall is integrated.",
+    "B.6.c": "With no meter reading, it is the MW lost over the minutes that remained.",
+    "B.6.d.ii": "The plant also pays for whatever suppliers delivered beyond its need.",
+    "B.6.f-g": "Each supplier is credited for the energy that it delivered, at the index price.",
+    "B.6.g": "The plant is billed, and suppliers are credited, at the index price.",
+    "B.7-8": "Reserve sharing is settled in money, at the sharing index.",
+    "C.13.a": "An hour without the required capacity, or a response not delivered and sustained, is a strike.",
+    "C.20": "A supplier's share of the energy follows its allocation ratio.",
+    "C.28": "Reserve must always be available, arrive within ten minutes of the signal, and last to the event's end.",
+    "C.29.b": "A capability test nets to zero energy, unless a real event interrupts it.",
+    "C.33": "Each hour without enough firm transmission for the reserves is a strike.",
+    "D.5": "Data and signals are exchanged at least every 10 seconds.",
+    "D.6": "A supplier reports each resource's output, limits and participation factor, and the state of its EMS.",
+    "D.6.d": "A supplier reports each resource's limits and spinning capability every five minutes.",
+    "D.6.e": "Participation factors sum to one. A zero factor means that the resource is not available.",
+    "E.6": "The recovery error must reach zero within ten minutes, and stay there.",
+    "E.6.b": "Errors are recorded to 0.1 MW, and a compliance factor below 100% is a strike.",
+}
+
+
+def working(dossier: Dossier, finding: Finding) -> Json:
+    dossier = replace(
+        dossier, evidence=cache(dossier.evidence), window=finding.span._replace(end_ms=finding.span.start_ms + 1)
+    )
+    document, charts = finding.document, []
+    if finding.kind is Kind.RESERVE_ENERGY:
+        steps = arithmetic.of_energy(document)
+    elif finding.kind is Kind.HOUR:
+        evidence = dossier.evidence(finding.party)
+        steps = arithmetic.of_hour(document, dossier.rules)
+        charts = [traces.of_hour(dossier, finding, runs(dossier, finding.party, evidence), evidence)]
+    elif score := _deployment_score(dossier, finding):
+        evidence = dossier.evidence(finding.party)
+        resources = sorted(score.resources, key=_telling_first)
+        steps = arithmetic.of_deployment(score, resources, evidence, dossier)
+        charts = [
+            traces.of_resource(
+                dossier,
+                finding,
+                score.run,
+                evidence,
+                item.resource,
+                (minute.span for minute in item.sustain.having(Verdict.FAIL)),
+            )
+            for item in resources[:MOST_CHARTS]
+        ]
+    else:
+        steps = []
+    cited = [document["clause"], *(part.get("clause", "") for part in document.get("resources", ()))]
+    clauses = dict.fromkeys(clause for text in cited for clause in text.split(", ") if clause in _CLAUSES)
+    return {
+        "charts": charts,
+        "steps": steps,
+        "clauses": [{"clause": clause, "gist": _CLAUSES[clause]} for clause in clauses],
+        "readings": list(_readings(dossier, finding)),
+    }
+
+
+def _telling_first(score: ResourceScore) -> tuple[bool, bool, bool]:
+    return score.verdict is not Verdict.FAIL, score.verdict is Verdict.PASS, not score.flags
+
+
+def _deployment_score(dossier: Dossier, finding: Finding) -> DeploymentScore | None:
+    supplier, rules, evidence = finding.party, dossier.rules, dossier.evidence(finding.party)
+    shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
+    for run in runs(dossier, supplier, evidence):
+        for deployment in run.deployments:
+            if deployment.call.event.id == finding.document["event"]:
+                return score_deployment(
+                    supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
+                )
+    return None
+
+
+def _readings(dossier: Dossier, finding: Finding) -> Iterator[Json]:
+    for section, key, value, text in _READINGS.get(finding.kind, ()):
+        settings = getattr(dossier.rules, section)
+        rules = dossier.rules.model_copy(update={section: settings.model_copy(update={key: value})})
+        other = replace(dossier, book=replace(dossier.book, rules=rules))
+        evidence = other.evidence(finding.party)
+        again = judge_supplier(other, finding.party, runs(other, finding.party, evidence), evidence)
+        if found := next((item for item in again if item.id == finding.id), None):
+            yield {
+                "reading": text,
+                "setting": f"{section}.{key} = {value}",
+                "in_force": getattr(settings, key) == value,
+                "verdict": found.verdict,
+                "summary": found.document["summary"],
+            }

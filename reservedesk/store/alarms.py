@@ -1,0 +1,35 @@
+"""Alarms, so that they and their acknowledgements survive a restart."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from typing import Any
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction
+from reservedesk.store.schema import alarms
+from tariff.instants import Span
+from telemetry.alarms import Kind
+from telemetry.board import SAME_ALARM_MS, Entry
+
+
+def save(transaction: Transaction, entries: Iterable[Entry]) -> None:
+    for entry in entries:
+        values = asdict(entry) | {"kind": entry.kind.value}
+        if not transaction.execute(alarms.update().where(alarms.c.id == entry.id), values).rowcount:
+            transaction.execute(alarms.insert(), values)
+
+
+def _entries(transaction: Transaction, query: sa.Select[Any]) -> list[Entry]:
+    return [replace(Entry(**row._asdict()), kind=Kind(row.kind)) for row in transaction.execute(query)]
+
+
+def recent(transaction: Transaction, now_ms: int) -> list[Entry]:
+    live = alarms.c.cleared_ms.is_(None) | (alarms.c.cleared_ms >= now_ms - SAME_ALARM_MS)
+    return _entries(transaction, sa.select(alarms).where(live).order_by(alarms.c.raised_ms))
+
+
+def history(transaction: Transaction, span: Span, supplier: str | None, *, limit: int, offset: int) -> list[Entry]:
+    query = sa.select(alarms).where(alarms.c.raised_ms >= span.start_ms, alarms.c.raised_ms < span.end_ms)
+    query = query.where(alarms.c.supplier == supplier) if supplier else query
+    return _entries(transaction, query.order_by(alarms.c.raised_ms.desc(), alarms.c.id).limit(limit).offset(offset))

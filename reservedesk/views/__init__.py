@@ -1,0 +1,62 @@
+"""HTML for the console and the report. Templates escape everything, and show every time with its zone."""
+
+from datetime import datetime
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+
+from reservedesk.views.charts import draw
+from tariff.calendar import Calendar
+from tariff.instants import to_ms
+from tariff.units import round_to
+
+STATIC = Path(__file__).parent / "static"
+UNKNOWN = "—"
+_LAYOUTS = {"time": "%Y-%m-%d %H:%M:%S %Z", "minute": "%Y-%m-%d %H:%M %Z", "clock": "%H:%M:%S %Z"}
+
+
+def number(value: float | str | None, places: int = 1) -> str:
+    return UNKNOWN if value is None else f"{round_to(Decimal(str(value)), places):,}".replace("-", "−")
+
+
+def usd(amount: str | None) -> str:
+    return UNKNOWN if amount is None else f"{'−' if Decimal(amount) < 0 else ''}${abs(Decimal(amount)):,.2f}"
+
+
+def words(value: object) -> str:
+    """Show one of our own enum values, or a list of them."""
+    return ", ".join(map(words, value)) if isinstance(value, list) else str(value or "").replace("_", " ")
+
+
+def local(calendar: Calendar, text: str) -> datetime:
+    return calendar.local(to_ms(datetime.fromisoformat(text)))
+
+
+@cache
+def _environment(calendar: Calendar) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters |= {"number": number, "usd": usd, "words": words, "drawn": lambda chart: draw(chart, calendar)}
+    for name, layout in _LAYOUTS.items():
+        environment.filters[name] = lambda text, layout=layout: (
+            local(calendar, text).strftime(layout) if text else UNKNOWN
+        )
+    return environment
+
+
+def render(template: str, calendar: Calendar, **context: object) -> str:
+    return _environment(calendar).get_template(template).render(context)
+
+
+@cache
+def stylesheet() -> Markup:
+    return Markup((STATIC / "desk.css").read_text("utf-8"))

@@ -1,0 +1,66 @@
+// The console works without this file. It adds the theme switch, small conveniences, and the live screen's feed.
+"use strict";
+
+const POLL_MS = 1000;
+const FEED_TIMEOUT_MS = 2000;
+const root = document.documentElement;
+
+root.dataset.theme = localStorage.getItem("theme") ?? "";
+
+function switchTheme() {
+  const isDark = root.dataset.theme ? root.dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+  root.dataset.theme = isDark ? "light" : "dark";
+  localStorage.setItem("theme", root.dataset.theme);
+}
+
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("[data-theme-switch]")) switchTheme();
+  if (target.matches("[data-print]")) print();
+  if (target.matches("[data-tick-all]")) {
+    for (const box of target.closest("table").querySelectorAll("tbody input")) box.checked = target.checked;
+  }
+});
+
+// Change only what differs, so that the keyboard's focus and a click in progress both survive an update.
+function patch(node, fresh) {
+  if (node.isEqualNode(fresh)) return;
+  const sameShape = node.nodeType === Node.ELEMENT_NODE && node.cloneNode().isEqualNode(fresh.cloneNode());
+  if (!sameShape || node.childNodes.length !== fresh.childNodes.length) return node.replaceWith(fresh);
+  const children = [...fresh.childNodes];
+  [...node.childNodes].forEach((child, index) => patch(child, children[index]));
+}
+
+async function poll(live, warning) {
+  const started = performance.now();
+  try {
+    const response = await fetch(live.dataset.feed, { signal: AbortSignal.timeout(FEED_TIMEOUT_MS) });
+    if (response.redirected) throw new Error("You have been signed out");
+    if (!response.ok) throw new Error("The service is failing");
+    const fresh = live.cloneNode();
+    const focused = document.activeElement.id;
+    fresh.innerHTML = await response.text();
+    fresh.classList.remove("lost");
+    live.classList.remove("lost");
+    if (live.childNodes.length === fresh.childNodes.length) patch(live, fresh);
+    else live.replaceChildren(...fresh.childNodes);
+    if (focused && document.activeElement.id !== focused) document.getElementById(focused)?.focus();
+    warning.hidden = true;
+    document.title = document.title.replace("FEED LOST · ", "");
+  } catch (error) {
+    const cause = error.name === "Error" ? error.message : "The service is not answering";
+    const text = `Feed lost. ${cause}, so the figures below are from ${live.querySelector("[data-time]").dataset.time}.`;
+    if (warning.textContent !== text) warning.textContent = text;
+    if (warning.hidden) document.title = `FEED LOST · ${document.title}`;
+    warning.hidden = false;
+    live.classList.add("lost");
+  }
+  setTimeout(poll, Math.max(100, POLL_MS - (performance.now() - started)), live, warning);
+}
+
+document.addEventListener("DOMContentLoaded", () => {
+  const live = document.getElementById("live");
+  if (live) setTimeout(poll, POLL_MS, live, document.getElementById("feed-lost"));
+  const problem = document.querySelector("[aria-invalid], form .error[tabindex]");
+  const first = location.pathname.match(/^\/(declare|test|signin)$/) && document.querySelector("main .field :is(input, select)");
+  (problem || first || null)?.focus();
+});

@@ -1,0 +1,126 @@
+"""Routes for signing in, passwords, and users."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from fastapi import HTTPException, Request
+from pydantic import Field
+
+from reservedesk.live.desk import Desk
+from reservedesk.live.sessions import hash_password
+from reservedesk.results.documents import Json
+from reservedesk.roles import Role, User
+from reservedesk.store import StoreError, Transaction, users
+from reservedesk.web.access import Admin, Anyone, Bearer, TheDesk
+from reservedesk.web.routing import Paged, act, new_router, stored
+from tariff.documents import Model
+from tariff.errors import ConflictError, Problem, refuse
+from tariff.instants import iso, iso_or_none
+
+T = TypeVar("T")
+
+router = new_router("users")
+
+
+class Login(Model):
+    name: str = Field(max_length=200)
+    password: str = Field(max_length=1000, description="The user's password, or its secret")
+
+
+class NewPassword(Model):
+    current: str = Field(max_length=1000, description="The present password, or the user's secret")
+    password: str
+
+
+class NewUser(Model):
+    name: str
+    role: Role
+    supplier: str | None = None
+
+
+def _shown(user: User) -> Json:
+    return {"name": user.name, "role": user.role.value, "supplier": user.supplier}
+
+
+async def _is_right(desk: Desk, request: Request, name: str, password: str) -> bool:
+    with suppress(StoreError):
+        await desk.refresh()
+    snapshot = desk.snapshot
+    is_right = await desk.sessions.check(snapshot, name, password, request.client.host if request.client else "")
+    # The user may have been revoked while the password was being hashed.
+    return is_right and desk.snapshot.accounts[name] == snapshot.accounts[name]
+
+
+async def _write(desk: Desk, change: Callable[[Transaction], T]) -> T:
+    def write() -> T:
+        with desk.store.write() as transaction:
+            return change(transaction)
+
+    return await stored(desk, write)
+
+
+@router.post("/sessions", status_code=201, responses={429: {"description": "Too many wrong passwords"}})
+async def sign_in(login: Login, request: Request, desk: TheDesk) -> Json:
+    """Get a token that works like a secret, until it has been idle for 12 hours. This route needs no token."""
+    if not await _is_right(desk, request, login.name, login.password):
+        raise HTTPException(401, "that name and password do not match")
+    return {"token": desk.sessions.begin(desk.snapshot, login.name, desk.clock.now_ms())}
+
+
+@router.delete("/sessions/current")
+async def sign_out(user: Anyone, bearer: Bearer, desk: TheDesk) -> Json:
+    desk.sessions.end(bearer.credentials if bearer else "", act(desk, user, "session.end"))
+    return {}
+
+
+@router.get("/me")
+async def me(user: Anyone) -> Json:
+    """The user whose token this is."""
+    return _shown(user)
+
+
+@router.put("/me/password")
+async def set_password(body: NewPassword, request: Request, user: Anyone, desk: TheDesk) -> Json:
+    """Set your own password. Your sessions end, and the answer has a token for a new one."""
+    if not await _is_right(desk, request, user.name, body.current):
+        raise refuse("current", "this is neither your password nor your secret")
+    hashed, done = await hash_password(body.password), act(desk, user, "user.password")
+    await _write(desk, lambda transaction: users.set_password(transaction, user.name, hashed, done))
+    return {"token": desk.sessions.begin(desk.snapshot, user.name, desk.clock.now_ms())}
+
+
+@router.get("/users")
+async def list_users(user: Admin, desk: TheDesk, page: Paged) -> list[Json]:
+    return [
+        _shown(account.user)
+        | {
+            "has_password": bool(account.password_hash),
+            "created_at": iso(account.created_ms),
+            "revoked_at": iso_or_none(account.revoked_ms),
+        }
+        for account in page.of(desk.snapshot.accounts.values())
+    ]
+
+
+@router.post("/users", status_code=201)
+async def add_user(body: NewUser, user: Admin, desk: TheDesk) -> Json:
+    """The answer has the user's secret, which cannot be read again."""
+    new, done = User(body.name, body.role, body.supplier), act(desk, user, "user.add")
+    return _shown(new) | {"secret": await _write(desk, lambda transaction: users.add(transaction, new, done))}
+
+
+@router.post("/users/{name}/rotate")
+async def rotate_secret(name: str, user: Admin, desk: TheDesk) -> Json:
+    """Replace a user's secret and remove its password. Its connections end. A revoked user is let back in."""
+    done = act(desk, user, "user.rotate")
+    return {"name": name, "secret": await _write(desk, lambda transaction: users.rotate(transaction, name, done))}
+
+
+@router.post("/users/{name}/revoke")
+async def revoke_user(name: str, user: Admin, desk: TheDesk) -> Json:
+    if name == user.name:
+        raise ConflictError(Problem("name", "you cannot revoke yourself, or there might be no admin left"))
+    done = act(desk, user, "user.revoke")
+    await _write(desk, lambda transaction: users.revoke(transaction, name, done))
+    return {"name": name}

@@ -1,0 +1,202 @@
+"""The administrator's pages: the checklist, the area, its parties, and users."""
+
+from dataclasses import replace
+
+from fastapi import Response
+
+from reservedesk.results.documents import Json
+from reservedesk.roles import Role
+from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
+from reservedesk.web.console.tables import Column, Table, url
+from reservedesk.web.console.visit import PageError, Visit, page
+from tariff import rulebook
+from tariff.entries import ResourceKind, Service
+from tariff.parties import Area
+
+_ADMIN = (Role.ADMIN,)
+_ID = Field("id", "Id", required=True)
+_DATES = [
+    Field("effective_from", "In effect from", "date", help="Empty means from the beginning."),
+    Field("effective_until", "Until the start of", "date"),
+]
+_NOUNS = {"largest_contingencies": "largest contingency"}
+_INTROS = {
+    "customers": "Whoever has load or generation in the area. Obligations name them by id.",
+    "suppliers": "To change a supplier from a date, choose it and give that date. Earlier results stay as they are.",
+    "resources": "What each supplier deploys. A resource keeps one supplier and one kind.",
+    "plants": "What is scheduled and metered, and can trip.",
+    "elections": "A customer's choice of supplier is due by 1 May, and takes effect on 1 October (B.3.c).",
+    "agreements": "A supplier needs an operating agreement (C.10), and another for each third-party customer (C.11).",
+    "exemptions": "A customer granted one supplies independently, and places no requirement on the area (C.24-27).",
+}
+
+
+@page("/setup", _ADMIN)
+async def setup(visit: Visit) -> Response:
+    steps = await visit.get("/setup")
+    places = {"area": "/area", "users": "/users", "supplier_users": "/users", "obligations": "/records/obligations"}
+    columns = [
+        Column("title", "Step", link=lambda row: places.get(row["step"], url("area", row["step"]))),
+        Column("state", "State", "state", read=lambda row: "done" if row["done"] else "to_do"),
+        Column("detail", "Detail", "prose"),
+    ]
+    waiting = next((step["title"] for step in steps if not step["done"]), None)
+    intro = f"Work down the list. Next: {waiting.lower()}." if waiting else "Everything is set up."
+    return await visit.show("Setup", Table("setup", "", steps, columns), intro=intro)
+
+
+@page("/area", _ADMIN)
+async def area(visit: Visit) -> Response:
+    settings = await visit.get("/area")
+    fields = [
+        Field("name", "Name", required=True),
+        Field("timezone", "Time zone", required=True, help="Like America/Los_Angeles"),
+        Field(
+            "rules", "Rule book", "select", required=True, options=named([*rulebook.shipped_names(), settings["rules"]])
+        ),
+        Field("test_every_days", "Test each supplier every", "number", help="Days. Empty means no unannounced tests."),
+        *(Field(name, kind="hidden") for name in ("rates", "largest_contingency_mw")),
+        CORRECTION,
+    ]
+    form = Form("area", "", "/area", fields, method="PUT", values=settings, done="The area is saved.")
+    floor = f"A floor on the area's requirement. With no entry it is {settings['largest_contingency_mw']:g} MW."
+    table, entry = await _section(visit, "largest_contingencies")
+    return await visit.show("Area", form, replace(table, title="Largest contingency", intro=floor), entry)
+
+
+def _fields(section: str, area: Area) -> list[Field]:
+    def pick(name: str, label: str, known: list[str], blank: str = "Choose…") -> Field:
+        return Field(name, label, "select", required=blank == "Choose…", options={"": blank} | named(known))
+
+    suppliers, customers = list(area.suppliers), area.customer_ids
+    supplier, customer = pick("supplier", "Supplier", suppliers), pick("customer", "Customer", customers)
+    name, email = Field("name", "Name"), Field("email", "Email for notices", "email")
+    return {
+        "customers": [_ID, name],
+        "suppliers": [
+            _ID,
+            name,
+            email,
+            Field("services", "Supplies", "checks", required=True, options=choices(Service), default=list(Service)),
+            Field("customers", "Customers", "checks", options=named(customers)),
+            pick("own_customer", "Which is its own load", customers, "None"),
+            Field("suspended_from", "Suspended from", "hidden"),
+            Field("ineligible_from", "Ineligible from", "hidden"),
+            *_DATES,
+        ],
+        "resources": [
+            _ID,
+            supplier,
+            Field("kind", "Kind", "select", required=True, options=choices(ResourceKind)),
+            *_DATES,
+        ],
+        "plants": [
+            _ID,
+            customer,
+            Field(
+                "kind", "Kind", "select", required=True, options=choices(("thermal", "hydro", "wind", "solar", "load"))
+            ),
+            Field("nameplate_mw", "Nameplate MW", "number"),
+            pick("scheduling", "Wind scheduling", ["30/60", "40/15", "30/15", "uncommitted"], "None"),
+            Field("variable_schedule", "Variable schedule", "flag"),
+            *_DATES,
+        ],
+        "elections": [
+            replace(_ID, label="Reference"),
+            customer,
+            pick("supplier", "Elects", suppliers, "The default provider"),
+            Field("fiscal_year", "For fiscal year", "number", required=True),
+            Field("made_on", "Made on", "date", required=True),
+            Field("waiver", "Waiver", help="Why to accept it late, or on another day."),
+            replace(_DATES[0], help="Empty means 1 October."),
+        ],
+        "agreements": [
+            replace(_ID, label="Reference"),
+            supplier,
+            pick("customer", "Third-party customer", customers, "None: the operating agreement"),
+            *_DATES,
+        ],
+        "exemptions": [
+            replace(_ID, label="Reference"),
+            customer,
+            Field(
+                "basis",
+                "Basis",
+                "select",
+                required=True,
+                options=choices(("load_trips", "integrated_process", "interruptible_exports", "other")),
+            ),
+            Field("requested_on", "Requested on", "date", required=True),
+            Field("status", "Status", "select", required=True, options=choices(("requested", "granted", "refused"))),
+            *_DATES,
+        ],
+        "largest_contingencies": [
+            Field("mw", "MW", "number", required=True),
+            replace(_DATES[0], required=True, help=""),
+        ],
+    }[section]
+
+
+async def _section(visit: Visit, section: str) -> tuple[Table, Form]:
+    fields, asked, path = _fields(section, visit.desk.snapshot.area), visit.request.query_params, url("area", section)
+
+    def edit(row: Json) -> str:
+        return visit.path + url(id=row["id"], dated=row["effective_from"])[1:] + "#entry"
+
+    columns = [
+        Column(
+            item.name,
+            item.label,
+            "exact" if item.kind == "number" else "words" if item.name in ("kind", "basis", "status") else "text",
+        )
+        for item in fields
+    ]
+    columns[0] = replace(columns[0], link=edit)
+    columns += {"elections": [Column("deadline", "Was due")], "exemptions": [Column("answer_due", "Answer due")]}.get(
+        section, []
+    )
+    chosen = await visit.get(path, id=asked["id"]) if asked.get("id") else []
+    values: Json = next((row for row in chosen if row["effective_from"] == asked.get("dated")), {})
+    noun = _NOUNS.get(section, section.removesuffix("s"))
+    title = f"Change {values['id']}" if values else f"Add {'an' if noun[0] in 'aeiou' else 'a'} {noun}"
+    return Table(section, "", path, columns), Form(
+        "entry", title, path, [*fields, CORRECTION], values=values, done="Saved.", then=visit.path
+    )
+
+
+@page("/area/{section}", _ADMIN)
+async def parties(visit: Visit, section: str) -> Response:
+    if section not in _INTROS:
+        raise PageError(404, "There is no such page.")
+    return await visit.show(section.capitalize(), *await _section(visit, section), intro=_INTROS[section])
+
+
+@page("/users", _ADMIN)
+async def users(visit: Visit) -> Response:
+    suppliers = {"": "None"} | named(visit.desk.snapshot.area.suppliers)
+    fields = [
+        Field("name", "Name", required=True),
+        Field("role", "Role", "select", required=True, options=choices(Role)),
+        Field("supplier", "Supplier", "select", options=suppliers, help="Only for the role of that name."),
+    ]
+    add = Form("add", "Add a user", "/users", fields, "Add")
+    who = Field("name", "User", "select", required=True, options={"": "Choose…"} | named(visit.desk.snapshot.accounts))
+    buttons = {"rotate": "Give a new secret", "revoke": "Revoke all access"}
+    intro = "Either ends the user's sessions and MQTT connections at once, and removes the password."
+    change = Form("change", "Rotate or revoke", "/users/{name}/{action}", [who], buttons=buttons, intro=intro)
+    if result := await visit.submit(add) or await visit.submit(change):
+        if "secret" in result:
+            raise visit.leave(
+                f"Give {result['name']} this secret, to sign in with. It cannot be shown again.",
+                secret=result["secret"],
+            )
+        raise visit.leave(f"{result['name']} is revoked.")
+    columns = [
+        Column("name", "Name"),
+        Column("role", "Role", "words"),
+        Column("supplier", "Supplier"),
+        Column("has_password", "Password set"),
+        Column("created_at", "Added", "time"),
+        Column("revoked_at", "Revoked", "time"),
+    ]
+    return await visit.show("Users", Table("users", "", "/users", columns), add, change)

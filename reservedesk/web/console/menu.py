@@ -1,0 +1,64 @@
+"""Each role's way around the console."""
+
+from reservedesk.roles import Role
+
+Link = tuple[str, str, bool]
+"""A label, a path, and whether it is the current one."""
+
+_SECTIONS = {
+    "Live": {"Live": "/live", "Fleet": "/fleet", "Alarms": "/alarms", "Trend": "/trend", "Connection": "/connection"},
+    "Events": {"Events": "/events", "Declare a trip": "/declare", "Run a test": "/test"},
+    "Review": {"Queue": "/queue", "Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
+    "Findings": {"Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
+    "Standing": {"Standing": "/standing", "Notices": "/notices"},
+    "Energy": {"Reserve energy": "/energy"},
+    "Credits": {"Credits": "/energy"},
+    "Records": {
+        "Requirements": "/requirements",
+        **{name.capitalize(): f"/records/{name}" for name in ("obligations", "prices", "schedules", "meters")},
+        **{name.capitalize(): f"/records/{name}" for name in ("transmission", "blackouts", "outages")},
+        "Upload": "/upload",
+    },
+    "Audit": {"Audit log": "/audit"},
+    "Setup": {
+        "Checklist": "/setup",
+        "Area": "/area",
+        **{name.capitalize(): f"/area/{name}" for name in ("customers", "suppliers", "resources", "plants")},
+        **{name.capitalize(): f"/area/{name}" for name in ("elections", "agreements", "exemptions")},
+        "Users": "/users",
+    },
+}
+_TABS = {
+    Role.DISPATCHER: ("Live", "Events", "Findings", "Standing", "Records"),
+    Role.COMPLIANCE: ("Review", "Standing", "Live", "Events", "Energy", "Records", "Audit"),
+    Role.SETTLEMENT: ("Energy", "Records", "Events", "Findings", "Standing", "Live"),
+    Role.ADMIN: ("Setup", "Records", "Live", "Events", "Findings", "Standing", "Energy", "Audit"),
+    Role.SUPPLIER: ("Live", "Findings", "Standing", "Credits", "Records"),
+}
+_ONLY_FOR = {
+    "/declare": (Role.DISPATCHER,),
+    "/test": (Role.DISPATCHER,),
+    "/upload": (Role.ADMIN,),
+    **dict.fromkeys(
+        ("/records/schedules", "/records/meters"), tuple(role for role in Role if role is not Role.SUPPLIER)
+    ),
+}
+
+
+def home(role: Role) -> str:
+    return next(iter(_SECTIONS[_TABS[role][0]].values()))
+
+
+def menu(role: Role, path: str) -> tuple[list[Link], list[Link]]:
+    """Return the role's sections, and the pages of the current one."""
+    sections = {
+        name: {label: to for label, to in _SECTIONS[name].items() if role in _ONLY_FOR.get(to, (role,))}
+        for name in _TABS[role]
+    }
+    within = (to for pages in sections.values() for to in pages.values() if f"{path}/".startswith(f"{to}/"))
+    current = max(within, key=len, default=None)
+    pages = next((pages for pages in sections.values() if current in pages.values()), {})
+    return (
+        [(name, next(iter(own.values())), own is pages) for name, own in sections.items()],
+        [(label, to, to == current) for label, to in pages.items()] if len(pages) > 1 else [],
+    )

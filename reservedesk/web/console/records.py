@@ -1,0 +1,121 @@
+"""Requirements, each table of records with a form for one more row, and uploads."""
+
+from fastapi import Response
+
+from reservedesk.results.documents import Json
+from reservedesk.roles import Role
+from reservedesk.views import words
+from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
+from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Kind, Table, url
+from reservedesk.web.console.visit import PageError, Visit, page
+from reservedesk.web.tables import UPLOADABLE, WRITERS
+from tariff import columns
+from tariff.instants import hour_start, iso
+from tariff.tables import TABLES
+
+_INTROS = {
+    "obligations": "Each customer's load and generation. A row with no end lasts to the end of its hour.",
+    "blackouts": "Agreed windows in which a supplier is not to be tested (C.29.a).",
+    "outages": "When our own side sent or received nothing. A shortfall that one touches is undetermined.",
+    "transmission": "Each supplier's firm transmission (C.33). An hour with no row is not judged on it.",
+}
+
+
+def label(name: str) -> str:
+    return words(name).capitalize().replace("mwh", "MWh").replace("Mwh", "MWh").replace("mw", "MW").replace("Mw", "MW")
+
+
+def _tallied(tally: Json) -> str:
+    counts = f"{tally['added']:,} added, {tally['revised']:,} revised, {tally['unchanged']:,} already stored."
+    return " ".join([counts, *(f"Warning: {warning}." for warning in tally.get("warnings", ()))])
+
+
+@page("/requirements", tuple(Role))
+async def requirements(visit: Visit) -> Response:
+    shown = [
+        Column("hour", "Hour from", "minute"),
+        SUPPLIER,
+        Column("requirement_mw", "Requirement MW", "mw"),
+        Column("spinning_mw", "Spinning MW", "mw"),
+        Column("allocation_ratio", "Allocation ratio", "exact"),
+        Column("barred", "", "state", read=lambda row: "barred" if row["barred"] else None),
+    ]
+    query = {"start": iso(hour_start(visit.desk.clock.now_ms()))} if not visit.request.query_params.get("end") else {}
+    table = Table(
+        "requirements",
+        "",
+        "/requirements",
+        shown,
+        query,
+        [*visit.supplier_filter(), FROM, UNTIL],
+        empty="No obligations are on record for this time.",
+    )
+    return await visit.show("Requirements", table, intro="From this hour on, unless you choose dates.")
+
+
+def _column(column: columns.Column) -> Column:
+    kind: Kind = (
+        "time" if isinstance(column, columns.Time) else "exact" if isinstance(column, columns.Number) else "text"
+    )
+    return Column(column.name, label(column.name), kind)
+
+
+def _field(visit: Visit, column: columns.Column) -> Field:
+    name, required = column.name, column.required and not column.blank
+    if isinstance(column, columns.Time):
+        now = visit.calendar.local(visit.desk.clock.now_ms())
+        return Field(name, f"{label(name)}, {now:%Z}", required=required, help=f"Like {now:%Y-%m-%d %H}:00")
+    if isinstance(column, columns.Name) and column.of:
+        known = named(getattr(visit.desk.snapshot.area, f"{column.of}s"))
+        return Field(
+            name, label(name), "select", required=required, options={"": "Choose…" if required else "All"} | known
+        )
+    return Field(name, label(name), "number" if isinstance(column, columns.Number) else "text", required=required)
+
+
+@page("/records/{name}", tuple(Role))
+async def records(visit: Visit, name: str) -> Response:
+    if name not in WRITERS:
+        raise PageError(404, "There is no such table.")
+    await visit.get(url(name), limit=1)  # The API says who may see it.
+    table = TABLES[name]
+    shown = [*map(_column, table.columns), Column("revision", "Revision", "exact")]
+    fields = [*(_field(visit, column) for column in table.columns), CORRECTION]
+    form = Form("row", "Add a row", url(name), fields, "Add", shape=lambda body: [body], done=_tallied)
+    return await visit.show(
+        name.capitalize(),
+        Table(name, "", url(name), shown, {"order": "newest"}, [FROM, UNTIL]),
+        visit.has_role(*WRITERS[name]) and form,
+        intro=_INTROS.get(name, ""),
+    )
+
+
+@page("/upload", (Role.ADMIN,))
+async def upload(visit: Visit) -> Response:
+    fields = [
+        Field("table", "Table", "select", required=True, options={"": "Choose…"} | choices(UPLOADABLE)),
+        Field(
+            "file",
+            "File",
+            "file",
+            required=True,
+            help="CSV, Excel or Parquet; for the area, its area.toml. Up to 64 MiB.",
+        ),
+        CORRECTION,
+    ]
+    form = Form("upload", "", "/uploads/{table}", fields, "Upload", done=_tallied)
+    layouts = [
+        {
+            "table": name,
+            "columns": ", ".join(column.name if column.required else f"[{column.name}]" for column in layout),
+        }
+        for name, layout in UPLOADABLE.items()
+        if layout
+    ]
+    table = Table(
+        "layouts",
+        "Columns of each table",
+        layouts,
+        [Column("table", "Table"), Column("columns", "Columns, with optional ones in brackets", "code")],
+    )
+    return await visit.show("Upload a table", form, table, intro="A file is stored whole or not at all.")

@@ -1,0 +1,84 @@
+"""A table on a page: one page of its rows, and all of them as CSV."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+from urllib.parse import quote, urlencode
+
+from reservedesk.results.documents import Json
+from reservedesk.views import local
+from reservedesk.web.console.forms import Field
+from tariff.calendar import Calendar
+
+PAGE_ROWS = 50
+Kind = Literal[
+    "text", "prose", "words", "state", "time", "minute", "mw", "exact", "kw", "count", "usd", "code", "digest", "tally"
+]
+
+
+def url(*parts: object, **query: object) -> str:
+    """Build a path from segments that may be users' text."""
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return "/" + "/".join(quote(str(part), safe="") for part in parts) + (f"?{urlencode(given)}" if given else "")
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    label: str
+    kind: Kind = "text"
+    link: Callable[[Json], str | None] | None = None
+    read: Callable[[Json], Any] | None = None
+
+    @property
+    def is_number(self) -> bool:
+        return self.kind in ("mw", "kw", "exact", "count", "usd")
+
+    def value(self, row: Json) -> Any:
+        return self.read(row) if self.read else row.get(self.key)
+
+    def cell(self, row: Json, calendar: Calendar) -> Any:
+        """Return the value for CSV, where a time is local and carries its offset."""
+        value = self.value(row)
+        return local(calendar, value).isoformat() if value and self.kind in ("time", "minute") else value
+
+
+@dataclass
+class Table:
+    """`source` is a paged list of the API, or the rows themselves. `filters` are passed on to the API by name."""
+
+    name: str
+    title: str
+    source: str | Sequence[Json]
+    columns: Sequence[Column]
+    query: Mapping[str, Any] = field(default_factory=dict)
+    filters: Sequence[Field] = ()
+    empty: str = "Nothing yet."
+    intro: str = ""
+    tick: tuple[str, str, Callable[[Json], str | None]] | None = None
+    """The form and field to which ticked rows go, and each row's value."""
+    rows: Sequence[Json] = ()
+    ticked: Sequence[str] = ()
+    error: str | None = None
+    page: int = 1
+    links: dict[str, str] = field(default_factory=dict)
+    block = "table"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """One record, as labelled values."""
+
+    title: str
+    row: Json
+    columns: Sequence[Column]
+    block = "facts"
+
+
+def finding_link(row: Json) -> str | None:
+    return url("findings", row["finding"]) if row.get("finding") else None
+
+
+FROM, UNTIL = Field("start", "From", "date"), Field("end", "Before", "date")
+SUPPLIER = Column("supplier", "Supplier")
+SUMMARY = Column("summary", "Finding", "prose", finding_link)

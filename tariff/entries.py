@@ -1,0 +1,168 @@
+"""The entries of `area.toml`: its settings, and each kind of dated entry."""
+
+import re
+from datetime import date
+from decimal import Decimal
+from enum import StrEnum
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from tariff.calendar import PACIFIC, Calendar
+from tariff.documents import Model, OneLine
+from tariff.errors import quoted
+from tariff.instants import ALL_TIME, to_datetime
+from tariff.units import MAX_MW
+
+PROVIDER = "provider"
+SHARING_GROUP = "sharing-group"
+DEFAULT_RULES = "bal-002-wecc-2"
+MAX_ID_LENGTH = 64
+
+
+def checked_id(text: str) -> str:
+    """An id is one segment of a URL, so it has no slash."""
+    if not 0 < len(text) <= MAX_ID_LENGTH or not text.isprintable() or text != text.strip() or "/" in text:
+        raise ValueError(
+            f"{quoted(text)} is not an id: use 1 to {MAX_ID_LENGTH} printable characters, "
+            "with no '/' and no space at either end"
+        )
+    return text
+
+
+def _topic_safe(text: str) -> str:
+    if re.search(r"[+#]", text):
+        raise ValueError(f"{quoted(text)} names the supplier's MQTT topics, so it cannot hold '+' or '#'")
+    return text
+
+
+def checked_email(text: str) -> str:
+    if len(text) > 254 or not re.fullmatch(r"[\w.+'-]+@[\w-]+(\.[\w-]+)*", text, re.ASCII):
+        raise ValueError(f"{quoted(text)} is not an email address, like name@example.org")
+    return text
+
+
+def _zone(name: str) -> str:
+    return Calendar.named(name).zone.key
+
+
+def _day(day: date) -> date:
+    if not to_datetime(ALL_TIME.start_ms).year <= day.year < to_datetime(ALL_TIME.end_ms).year:
+        raise ValueError(f"{day} is outside the years 1980 to 2199")
+    return day
+
+
+Id = Annotated[str, AfterValidator(checked_id)]
+Day = Annotated[date, AfterValidator(_day)]
+Label = Annotated[OneLine, Field(max_length=200)]
+Megawatts = Annotated[Decimal, Field(ge=0, le=MAX_MW)]
+
+
+class Service(StrEnum):
+    SPINNING = "spinning"
+    SUPPLEMENTAL = "supplemental"
+
+
+class ResourceKind(StrEnum):
+    GENERATOR = "generator"
+    LOAD = "load"
+    SYSTEM = "system"
+
+    @property
+    def direction(self) -> int:
+        """Reserve is delivered by raising MW, except by a load, which lowers it (OR E.6.c)."""
+        return -1 if self is ResourceKind.LOAD else 1
+
+
+class Entry(Model):
+    """One party's terms, from local midnight of `effective_from` until `effective_until` or its next entry."""
+
+    id: Id
+    effective_from: Day | None = None
+    effective_until: Day | None = None
+
+
+class Supplier(Entry):
+    id: Annotated[Id, AfterValidator(_topic_safe)]
+    services: Annotated[tuple[Service, ...], AfterValidator(lambda services: tuple(sorted(set(services))))]
+    customers: Annotated[tuple[Id, ...], AfterValidator(lambda customers: tuple(sorted(customers)))] = ()
+    name: Label | None = None
+    email: Annotated[str, AfterValidator(checked_email)] | None = None
+    own_customer: Id | None = None
+    """The customer that is the supplier itself, and so needs no third-party agreement."""
+    suspended_from: Day | None = None
+    ineligible_from: Day | None = None
+
+
+class Resource(Entry):
+    supplier: Id
+    kind: ResourceKind
+
+
+class Plant(Entry):
+    customer: Id
+    kind: Literal["thermal", "hydro", "wind", "solar", "load"]
+    nameplate_mw: Megawatts | None = None
+    scheduling: Literal["30/60", "40/15", "30/15", "uncommitted"] | None = None
+    variable_schedule: bool = False
+
+
+class Customer(Entry):
+    name: Label | None = None
+
+
+class Election(Entry):
+    """The record of a customer's choice (OR B.3.c). It is suppliers' dated `customers` that dispatch follows."""
+
+    customer: Id
+    supplier: Id | None = None
+    """None is the default provider."""
+    fiscal_year: int = Field(ge=1981, le=2199)
+    made_on: Day
+    waiver: Label | None = None
+
+
+class Agreement(Entry):
+    """A supplier's operating agreement (OR C.10) or, with a customer, a third-party agreement (OR C.11)."""
+
+    supplier: Id
+    customer: Id | None = None
+
+
+class Exemption(Entry):
+    """A customer's request to supply its reserves independently of the area (OR C.24-27)."""
+
+    customer: Id
+    basis: Literal["load_trips", "integrated_process", "interruptible_exports", "other"]
+    requested_on: Day
+    status: Literal["requested", "granted", "refused"] = "requested"
+
+
+class LargestContingency(Entry):
+    id: Id = "area"
+    mw: Megawatts
+
+
+SECTIONS: dict[str, type[Entry]] = {
+    "customers": Customer,
+    "suppliers": Supplier,
+    "resources": Resource,
+    "plants": Plant,
+    "elections": Election,
+    "agreements": Agreement,
+    "exemptions": Exemption,
+    "largest_contingencies": LargestContingency,
+}
+PAPERWORK = ("customers", "elections", "agreements")
+"""The sections that no rule reads."""
+
+
+class Settings(Model):
+    """What `area.toml` says of the area as a whole."""
+
+    name: OneLine = Field(default="Unnamed area", max_length=200)
+    timezone: Annotated[str, AfterValidator(_zone)] = PACIFIC
+    rates: OneLine = "acs-16"
+    rules: OneLine = DEFAULT_RULES
+    largest_contingency_mw: Megawatts = Decimal(0)
+    test_every_days: int | None = Field(default=None, ge=1, le=366)
