@@ -1,10 +1,19 @@
-"""Made-up fleets of any size."""
+"""Made-up fleets of any size, and a service in a process of its own."""
 
+import asyncio
+import logging
+import multiprocessing
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
+import psutil
 
+from reservedesk import logs
 from tariff.instants import iso
+from telemetry.clock import WallClock
 
 
 def supplier_ids(count: int) -> list[str]:
@@ -38,3 +47,30 @@ def write_area(folder: Path, *, suppliers: int, resources: int, start_ms: int, e
 def percentiles_ms(delays_s: list[float]) -> str:
     median, p99 = np.percentile(delays_s, (50, 99)) * 1000
     return f"median {median:.1f} ms, p99 {p99:.1f} ms"
+
+
+def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
+    from reservedesk.live.service import running
+
+    async def main() -> None:
+        async with running(data, WallClock(offset_ms)) as service:
+            pipe.send((service.url, service.mqtt_port))
+            await asyncio.Future()
+
+    logs.configure(logging.ERROR)
+    asyncio.run(main())
+
+
+@asynccontextmanager
+async def process(target: Callable[..., None], *arguments: object) -> AsyncIterator[tuple[str, int, psutil.Process]]:
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    child = context.Process(target=target, args=(theirs, *arguments))
+    child.start()
+    theirs.close()
+    try:
+        url, port = await asyncio.to_thread(ours.recv)
+        yield url, port, psutil.Process(child.pid)
+    finally:
+        child.kill()
+        child.join()

@@ -11,20 +11,22 @@ import argparse
 import asyncio
 import gc
 import logging
-import multiprocessing
 import random
 import socket
+import statistics
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from itertools import product
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+import httpx
 import msgspec
 import psutil
 
-from benchmarks.fleets import percentiles_ms, resource_ids, supplier_ids, write_area
+from benchmarks.fleets import percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.roles import Role, User
 from tariff.instants import DAY_MS, MINUTE_MS, SECOND_MS, hour_start, to_datetime
@@ -32,6 +34,8 @@ from telemetry.clock import WallClock
 from telemetry.links import mqtt
 
 PERIOD_S = 10
+CONSOLES = 20
+TURN = 25
 HISTORY_MS = 45 * MINUTE_MS
 
 
@@ -66,18 +70,6 @@ def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[
             return {user.name: users.add(transaction, user, act) for user in people}
 
 
-def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
-    from reservedesk.live.service import running
-
-    async def main() -> None:
-        async with running(data, WallClock(offset_ms)) as service:
-            pipe.send((service.url, service.mqtt_port))
-            await asyncio.Future()
-
-    logs.configure(logging.ERROR)
-    asyncio.run(main())
-
-
 def relay(pipe: Connection) -> None:
     from amqtt.broker import Broker
 
@@ -91,21 +83,6 @@ def relay(pipe: Connection) -> None:
 
     logging.disable()
     asyncio.run(main())
-
-
-@asynccontextmanager
-async def process(target: Callable[..., None], *arguments: object) -> AsyncIterator[tuple[str, int, psutil.Process]]:
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    child = context.Process(target=target, args=(theirs, *arguments))
-    child.start()
-    theirs.close()
-    try:
-        url, port = await asyncio.to_thread(ours.recv)
-        yield url, port, psutil.Process(child.pid)
-    finally:
-        child.kill()
-        child.join()
 
 
 class Suppliers:
@@ -170,20 +147,43 @@ def peak_mb(child: psutil.Process) -> float:
     return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024
 
 
-async def time_service(suppliers: Suppliers, url: str, token: str, trips: int) -> list[float]:
+async def watch(client: httpx.AsyncClient, session: str) -> None:
+    """Be an open live screen, which asks for its feed each second."""
+    await asyncio.sleep(random.random())
+    while True:
+        (await client.get("/live/feed", headers={"Cookie": f"reservedesk_session={session}"})).raise_for_status()
+        await asyncio.sleep(1)
+
+
+async def time_service(suppliers: Suppliers, url: str, token: str, trips: int) -> dict[int, list[float]]:
+    """Return the delays with no console open and with many, taken in turns so that both meet the same conditions."""
     from simulators.script import api, post
 
-    delays = []
-    async with suppliers.connected(sending=True), api(url, token) as client:
+    async def trip(name: str) -> float:
+        body = {"id": name, "kind": "contingency", "plant": "plant", "mw": 400}
+        delay_s = await suppliers.delay_s(post(client, "/events", body), lambda message: message.verified)
+        await asyncio.sleep(random.uniform(0.1, 0.4))
+        await suppliers.delay_s(post(client, f"/events/{name}/release", None), lambda message: not message.verified)
+        await asyncio.sleep(random.uniform(0.1, 0.4))
+        return delay_s
+
+    delays: dict[int, list[float]] = {0: [], CONSOLES: []}
+    async with (
+        suppliers.connected(sending=True),
+        api(url, token) as client,
+        httpx.AsyncClient(base_url=url, trust_env=False) as browser,
+    ):
+        session = (await client.post("/sessions", json={"name": "dispatcher", "password": token})).json()["token"]
         await asyncio.sleep(PERIOD_S)
-        for number in range(trips):
-            trip = {"id": f"trip-{number}", "kind": "contingency", "plant": "plant", "mw": 400}
-            delays.append(await suppliers.delay_s(post(client, "/events", trip), lambda message: message.verified))
-            await asyncio.sleep(random.uniform(0.1, 0.4))
-            await suppliers.delay_s(
-                post(client, f"/events/{trip['id']}/release", None), lambda message: not message.verified
-            )
-            await asyncio.sleep(random.uniform(0.1, 0.4))
+        for first, consoles in product(range(0, trips, TURN), delays):
+            screens = [asyncio.create_task(watch(browser, session)) for _ in range(consoles)]
+            await asyncio.sleep(1)
+            delays[consoles] += [
+                await trip(f"trip-{consoles}-{number}") for number in range(first, min(trips, first + TURN))
+            ]
+            assert not any(screen.done() for screen in screens), "a console lost its feed"
+            for screen in screens:
+                screen.cancel()
     return delays
 
 
@@ -221,8 +221,10 @@ async def compare(supplier_count: int, resource_count: int, trips: int) -> None:
         bare_mb = peak_mb(child)
     print(f"{supplier_count} suppliers of {resource_count} resources, {trips} trips, timed to the last setpoint")
     print(f"stock amqtt relay: {percentiles_ms(bare)}, {bare_mb:.0f} MB at peak")
-    print(f"reservedesk:       {percentiles_ms(ours)}, {our_mb:.0f} MB at peak")
-    print(f"ratio of medians: {sorted(ours)[trips // 2] / sorted(bare)[trips // 2]:.2f}×")
+    for consoles, delays in ours.items():
+        ratio = statistics.median(delays) / statistics.median(bare)
+        print(f"reservedesk, {consoles:2} consoles open: {percentiles_ms(delays)}; {ratio:.2f}× the relay's median")
+    print(f"reservedesk and its scoring process: {our_mb:.0f} MB at peak")
 
 
 def main() -> None:
