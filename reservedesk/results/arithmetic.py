@@ -1,5 +1,6 @@
 """Each finding's arithmetic, as steps that a person can check with a pencil."""
 
+import re
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -27,7 +28,7 @@ _DOUBTS = {
 
 
 def _step(label: str, text: str, clause: str, verdict: str | None = None) -> Json:
-    return {"label": label, "text": text, "clause": clause, "verdict": verdict}
+    return {"label": label, "text": re.sub(r"(?<![^\s($])-(?=\d)", "−", text), "clause": clause, "verdict": verdict}
 
 
 def _n(power_kw: Exact, places: int = 1) -> str:

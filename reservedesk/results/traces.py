@@ -12,7 +12,7 @@ from tariff.entries import ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso, merged
 from tariff.units import KW_PER_MW
 from telemetry.blocks import Integers
-from telemetry.deployment import Run
+from telemetry.deployment import Run, Share
 from telemetry.dossier import Dossier
 from telemetry.response import Response
 from telemetry.samples import Evidence
@@ -66,6 +66,19 @@ def chart(title: str, span: Span, lines: list[Json], marks: dict[str, int], band
     }
 
 
+def _setpoint(response: Response, share: Share, span: Span) -> tuple[Integers, Integers]:
+    """Return the corners of the setpoint's steps. Across a gap it rests on the last basepoint that was reported."""
+    if not len(response.time_ms):
+        return response.time_ms, response.basepoint_kw
+    changes_ms = np.array(share.kw.times_ms, np.int64)
+    times_ms = np.union1d(response.time_ms, changes_ms[(changes_ms > response.time_ms[0]) & (changes_ms < span.end_ms)])
+    base_kw = response.basepoint_kw[np.searchsorted(response.time_ms, times_ms, side="right") - 1]
+    share_kw = np.array([0, *map(round, share.kw.values)])[np.searchsorted(changes_ms, times_ms, side="right")]
+    levels_kw = base_kw + share.kind.direction * share_kw
+    moves = np.concatenate(([True], np.diff(levels_kw) != 0))
+    return np.append(np.repeat(times_ms[moves], 2)[1:], span.end_ms - 1), np.repeat(levels_kw[moves], 2)
+
+
 def of_resource(
     dossier: Dossier, finding: Finding, run: Run, evidence: Evidence, resource: str, failed: Iterable[Span]
 ) -> Json:
@@ -74,17 +87,18 @@ def of_resource(
     response = Response.of(evidence.of(resource), share.kind, span)
     times_ms = response.time_ms
     missing = gaps(times_ms, span, rules.recovery.longest_gap_s * SECOND_MS)
-    levels_kw = np.array([0, *map(round, share.kw.values)])[np.searchsorted(share.kw.times_ms, times_ms, side="right")]
     series = [
-        ("Basepoint", "base", response.basepoint_kw),
-        ("Setpoint", "target", response.basepoint_kw + share.kind.direction * levels_kw),
         ("Dynamic schedule" if share.kind is ResourceKind.SYSTEM else "Actual", "actual", response.power_kw),
         *([("ACE", "extra", response.system_error_kw)] if share.kind is ResourceKind.SYSTEM else []),
     ]
     return chart(
         resource,
         span,
-        [line(name, role, times_ms, values_kw, span, missing) for name, role, values_kw in series],
+        [
+            line("Basepoint", "base", times_ms, response.basepoint_kw, span, missing),
+            line("Setpoint", "target", *_setpoint(response, share, span), span),
+            *(line(name, role, times_ms, values_kw, span, missing) for name, role, values_kw in series),
+        ],
         {"Signal": finding.span.start_ms, "Deadline": finding.span.start_ms + rules.recovery_ms},
         {"gap": missing, "outage": dossier.outages(finding.party), "failed": failed},
     )

@@ -1,5 +1,6 @@
 """HTML for the console and the report. Templates escape everything, and show every time with its zone."""
 
+import re
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
@@ -9,6 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from reservedesk.views.charts import draw
+from reservedesk.views.sentences import zoned
 from tariff.calendar import Calendar
 from tariff.instants import to_ms
 from tariff.units import round_to
@@ -20,6 +22,11 @@ _LAYOUTS = {"time": "%Y-%m-%d %H:%M:%S %Z", "minute": "%Y-%m-%d %H:%M %Z", "cloc
 
 def number(value: float | str | None, places: int = 1) -> str:
     return UNKNOWN if value is None else f"{round_to(Decimal(str(value)), places):,}".replace("-", "−")
+
+
+def signed(value: object) -> str:
+    """Give negative numbers a true minus sign, and leave alone the hyphens in names and dates."""
+    return re.sub(r"(?<![^\s($])-(?=\d)", "−", str(value))
 
 
 def usd(amount: str | None) -> str:
@@ -46,6 +53,7 @@ def _environment(calendar: Calendar) -> jinja2.Environment:
         auto_reload=False,
     )
     environment.filters |= {"number": number, "usd": usd, "words": words, "drawn": lambda chart: draw(chart, calendar)}
+    environment.filters |= {"signed": signed, "sentence": lambda text, about: signed(zoned(text, about, calendar))}
     for name, layout in _LAYOUTS.items():
         environment.filters[name] = lambda text, layout=layout: (
             local(calendar, text).strftime(layout) if text else UNKNOWN

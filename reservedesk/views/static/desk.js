@@ -13,7 +13,10 @@ function switchTheme() {
   localStorage.setItem("theme", root.dataset.theme);
 }
 
-document.addEventListener("click", ({ target }) => {
+document.addEventListener("click", (event) => {
+  const { target } = event;
+  // The second click of a pair may land on the next page, on a button that nobody has read.
+  if (event.detail > 1 && target.type === "submit") event.preventDefault();
   if (target.matches("[data-theme-switch]")) switchTheme();
   if (target.matches("[data-print]")) print();
   if (target.matches("[data-tick-all]")) {
@@ -61,6 +64,6 @@ document.addEventListener("DOMContentLoaded", () => {
   const live = document.getElementById("live");
   if (live) setTimeout(poll, POLL_MS, live, document.getElementById("feed-lost"));
   const problem = document.querySelector("[aria-invalid], form .error[tabindex]");
-  const first = location.pathname.match(/^\/(declare|test|signin)$/) && document.querySelector("main .field :is(input, select)");
-  (problem || first || null)?.focus();
+  const first = document.querySelector("[data-start], :is(#declare, #test, #signin) .field :is(input, select)");
+  (problem ?? first)?.focus();
 });

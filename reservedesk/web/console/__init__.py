@@ -1,13 +1,20 @@
 """The console. It is a client of the HTTP API, signed in as its user, so a page can do nothing that the API cannot."""
 
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
+from starlette.types import Receive, Scope, Send
 
+from reservedesk.roles import Role
 from reservedesk.views import STATIC
 from reservedesk.web.console import admin, events, live, records, review, signin, standing
-from reservedesk.web.console.visit import router
+from reservedesk.web.console.repeats import Repeats
+from reservedesk.web.console.visit import PageError, Visit, router, serve
 
 __all__ = ["admin", "events", "install", "live", "records", "review", "signin", "standing"]
+
+
+async def _missing(visit: Visit) -> Response:
+    raise PageError(404, "There is no such page.")
 
 
 def install(app: FastAPI) -> None:
@@ -17,3 +24,14 @@ def install(app: FastAPI) -> None:
     app.state.live_views = {}
     app.state.flashes = {}
     app.state.links = {}
+    app.state.repeats = Repeats()
+    refuse_as_json = app.router.default
+
+    async def unknown_path(scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope, receive)
+        if scope["path"].startswith("/api/") or "text/html" not in request.headers.get("accept", ""):
+            await refuse_as_json(scope, receive, send)
+        else:
+            await (await serve(request, _missing, tuple(Role)))(scope, receive, send)
+
+    app.router.default = unknown_path

@@ -19,10 +19,12 @@ _DATES = [
     Field("effective_from", "In effect from", "date", help="Empty means from the beginning."),
     Field("effective_until", "Until the start of", "date"),
 ]
+_PLACES = {"area": "/area", "users": "/users", "supplier_users": "/users", "obligations": "/records/obligations"}
+_CHANGED_FROM_A_DATE = ("suppliers", "resources", "plants", "exemptions", "largest_contingencies")
 _NOUNS = {"largest_contingencies": "largest contingency"}
 _INTROS = {
     "customers": "Whoever has load or generation in the area. Obligations name them by id.",
-    "suppliers": "To change a supplier from a date, choose it and give that date. Earlier results stay as they are.",
+    "suppliers": "To change a supplier from a date, choose its id. Earlier results stay as they are.",
     "resources": "What each supplier deploys. A resource keeps one supplier and one kind.",
     "plants": "What is scheduled and metered, and can trip.",
     "elections": "A customer's choice of supplier is due by 1 May, and takes effect on 1 October (B.3.c).",
@@ -31,12 +33,21 @@ _INTROS = {
 }
 
 
+def _place(step: Json) -> str:
+    return _PLACES.get(step["step"], url("area", step["step"]))
+
+
+async def guide(visit: Visit) -> tuple[str, str] | None:
+    """Return the title and path of the first step of the checklist that is still to do."""
+    steps = await visit.get("/setup") if visit.has_role(*_ADMIN) else []
+    return next(((step["title"], _place(step)) for step in steps if not step["done"]), None)
+
+
 @page("/setup", _ADMIN)
 async def setup(visit: Visit) -> Response:
     steps = await visit.get("/setup")
-    places = {"area": "/area", "users": "/users", "supplier_users": "/users", "obligations": "/records/obligations"}
     columns = [
-        Column("title", "Step", link=lambda row: places.get(row["step"], url("area", row["step"]))),
+        Column("title", "Step", link=_place),
         Column("state", "State", "state", read=lambda row: "done" if row["done"] else "to_do"),
         Column("detail", "Detail", "prose"),
     ]
@@ -61,7 +72,9 @@ async def area(visit: Visit) -> Response:
     form = Form("area", "", "/area", fields, method="PUT", values=settings, done="The area is saved.")
     floor = f"A floor on the area's requirement. With no entry it is {settings['largest_contingency_mw']:g} MW."
     table, entry = await _section(visit, "largest_contingencies")
-    return await visit.show("Area", form, replace(table, title="Largest contingency", intro=floor), entry)
+    return await visit.show(
+        "Area", form, replace(table, title="Largest contingency", intro=floor), entry, guide=await guide(visit)
+    )
 
 
 def _fields(section: str, area: Area) -> list[Field]:
@@ -159,16 +172,27 @@ async def _section(visit: Visit, section: str) -> tuple[Table, Form]:
     values: Json = next((row for row in chosen if row["effective_from"] == asked.get("dated")), {})
     noun = _NOUNS.get(section, section.removesuffix("s"))
     title = f"Change {values['id']}" if values else f"Add {'an' if noun[0] in 'aeiou' else 'a'} {noun}"
-    return Table(section, "", path, columns), Form(
-        "entry", title, path, [*fields, CORRECTION], values=values, done="Saved.", then=visit.path
-    )
+    form = Form("entry", title, path, [*fields, CORRECTION], values=values, done="Saved.", then=visit.path)
+    today, since = str(visit.calendar.local(visit.desk.clock.now_ms()).date()), values.get("effective_from")
+    if values and section in _CHANGED_FROM_A_DATE and (since or "") < today < (values.get("effective_until") or "9"):
+        form.values = values | {"effective_from": today}
+        form.fields = [
+            replace(item, help="Today or later.") if item.name == "effective_from" else item for item in form.fields
+        ]
+        form.intro = (
+            "The change starts on the date below, and earlier results stay as they are. To correct the past instead, "
+            f"{f'set that date back to {since}' if since else 'empty that date'} and tick the box."
+        )
+    return Table(section, "", path, columns), form
 
 
 @page("/area/{section}", _ADMIN)
 async def parties(visit: Visit, section: str) -> Response:
     if section not in _INTROS:
         raise PageError(404, "There is no such page.")
-    return await visit.show(section.capitalize(), *await _section(visit, section), intro=_INTROS[section])
+    return await visit.show(
+        section.capitalize(), *await _section(visit, section), intro=_INTROS[section], guide=await guide(visit)
+    )
 
 
 @page("/users", _ADMIN)
@@ -199,4 +223,4 @@ async def users(visit: Visit) -> Response:
         Column("created_at", "Added", "time"),
         Column("revoked_at", "Revoked", "time"),
     ]
-    return await visit.show("Users", Table("users", "", "/users", columns), add, change)
+    return await visit.show("Users", Table("users", "", "/users", columns), add, change, guide=await guide(visit))

@@ -3,6 +3,7 @@
 import re
 import secrets
 from dataclasses import replace
+from functools import partial
 
 from fastapi import Response
 
@@ -34,8 +35,9 @@ def _sent(what: str, event: Json) -> str:
     return f"{event['id']} {what}.{unstored}"
 
 
-def _request(visit: Visit, body: Json) -> Json:
+def _request(visit: Visit, typed: Json, without: str = "") -> Json:
     """Turn what a dispatcher types into the API's fields. A time of day is the last time that the clock read so."""
+    body = {key: value for key, value in typed.items() if key != without}
     if found := _CLOCK_TIME.fullmatch(body.get("occurred_at", "")):
         hour, minute, second = (int(part or 0) for part in found.groups())
         body["occurred_at"] = iso(visit.calendar.last_read(hour, minute, second, now_ms=visit.desk.clock.now_ms()))
@@ -46,64 +48,70 @@ def _request(visit: Visit, body: Json) -> Json:
     return body | {"kind": "contingency"}
 
 
-@page("/declare", (Role.DISPATCHER,))
-async def declare(visit: Visit) -> Response:
+def _trip_fields(visit: Visit) -> list[Field]:
     area, now = visit.desk.snapshot.area, visit.calendar.local(visit.desk.clock.now_ms())
     plants = named(name for name in area.plants if area.plants.latest(name).kind != "load")
-    fields = [
+    options = {"": "Choose…", **plants, _SHARING: "(Reserve-sharing group)"}
+    until = "Empty means to the hour's end, or the next hour's after HH:30."
+    return [
         Field("id", kind="hidden", default=_new_id(visit, "trip")),
-        Field(
-            "plant",
-            "Plant",
-            "select",
-            required=True,
-            options={"": "Choose…", **plants, _SHARING: "(Reserve-sharing group)"},
-        ),
+        Field("plant", "Plant", "select", required=True, options=options),
         Field("unit", "Unit"),
         Field("occurred_at", f"Time it tripped, {now:%Z}", help=f"Like {now:%H:%M}. Empty means now."),
         Field("reason", "Reason"),
         _MW,
-        Field(
-            "minutes",
-            "Duration, minutes",
-            "number",
-            help="Empty means to the hour's end, or the next hour's after HH:30.",
-        ),
+        Field("minutes", "Duration, minutes", "number", help=until),
     ]
-    first = Form(
-        "declare", "", "/events/preview", fields, "Show each supplier's MW", shape=lambda body: _request(visit, body)
-    )
+
+
+def _decisions(visit: Visit, fields: list[Field]) -> tuple[Form, Form]:
+    """Deploying and declining are separate forms, and the first has no field in which Enter sends it."""
     hidden = [replace(item, kind="hidden") for item in fields]
-    note = Field("override_reason", "Your reason", help="Recorded with the event. Needed only to decline.")
-    buttons = {"deploy": "Deploy now", "edit": "Change it", "decline": "Decline the request"}
-    action = visit.posted.get("action") if visit.posted and visit.posted.get("form") == "confirm" else None
+    reason = Field("override_reason", "Why you decline it", "textarea", required=True)
+    deploy = Form(
+        "deploy",
+        "Deploy",
+        "/events",
+        [*hidden, replace(reason, label="Why you deploy despite the warning", required=False)],
+        buttons={"deploy": "Deploy now", "edit": "Change it"},
+        shape=lambda body: _request(visit, body, without="action"),
+        done=lambda event: _sent("is deployed", event),
+        then="/live",
+    )
+    decline = Form(
+        "decline",
+        "Or decline the request (A.12)",
+        "/declines",
+        [*hidden, reason],
+        "Decline, and send nothing",
+        is_main=False,
+        shape=lambda body: _request(visit, body, without="minutes"),
+        done="The request is on record as declined (A.12). Nothing was deployed.",
+        then="/events",
+    )
+    return deploy, decline
 
-    def shape(body: Json) -> Json:
-        request = _request(visit, {key: value for key, value in body.items() if key != "action"})
-        return request if action != "decline" else {key: value for key, value in request.items() if key != "minutes"}
 
-    confirm = Form("confirm", "", "/events", [*hidden, note], buttons=buttons, shape=shape, then="/live")
-    confirm.done = lambda event: _sent("is deployed", event)
-    if action == "decline":
-        confirm.path, confirm.fields = "/declines", [*hidden, replace(note, required=True)]
-        confirm.done, confirm.then = "The request is on record as declined (A.12).", "/events"
-    if visit.posted and action == "edit":
-        first.bind(visit.posted)
-        return await visit.show("Declare a trip", first, answered=True)
-    if visit.posted and action:
-        await visit.submit(confirm)
-        # The confirmation was refused, so show it again with its figures.
-        answer = await visit.client.post(
-            "/events/preview", json=_request(visit, replace(first, values=_kept(confirm, first)).request()[1])
-        )
-        preview = None if answer.is_error else answer.json()
-        first.values, first.errors = confirm.values, confirm.errors
-    elif preview := await visit.submit(first):
-        confirm.values = first.values
+@page("/declare", (Role.DISPATCHER,))
+async def declare(visit: Visit) -> Response:
+    """Every form here carries the whole trip, so the figures can be shown again after any of them is refused."""
+    fields = _trip_fields(visit)
+    trip = Form("declare", "", "/events/preview", fields, "Show each supplier's MW", shape=partial(_request, visit))
+    deploy, decline = _decisions(visit, fields)
+    preview = None
+    if visit.posted and visit.posted.get("action") == "edit":
+        trip.bind(visit.posted)
+    elif visit.posted:
+        await visit.submit(deploy)
+        await visit.submit(decline)
+        preview = await visit.send(trip)
     if not preview:
-        return await visit.show(
-            "Declare a trip", first, intro="Nothing is sent until you confirm on the next screen (A.9.a)."
-        )
+        intro = "Nothing is sent until you confirm on the next screen (A.9.a)."
+        return await visit.show("Declare a trip", trip, intro=intro, answered=True)
+    for form in (deploy, decline):
+        form.values |= trip.values
+    if not preview["warnings"]:
+        deploy.fields = deploy.fields[:-1]
     columns = [
         SUPPLIER,
         Column("now_mw", "Signal now MW", "mw"),
@@ -112,12 +120,13 @@ async def declare(visit: Visit) -> Response:
         Column("cover", "", "state", read=lambda row: "provider_covers" if row["covered_by_provider"] else None),
     ]
     return await visit.show(
-        "Confirm the deployment", template="confirm.html", answered=True, form=confirm, preview=preview, columns=columns
+        "Confirm the deployment",
+        template="confirm.html",
+        answered=True,
+        forms=(deploy, decline),
+        preview=preview,
+        columns=columns,
     )
-
-
-def _kept(confirm: Form, first: Form) -> Json:
-    return {item.name: confirm.values[item.name] for item in first.fields}
 
 
 @page("/test", (Role.DISPATCHER,))
@@ -205,6 +214,7 @@ async def event(visit: Visit, event_id: str) -> Response:
             f"{path}/release",
             [],
             "Release now",
+            is_main=False,
             intro="Every setpoint returns to its basepoint.",
             done=lambda item: _sent("is released", item),
         ),

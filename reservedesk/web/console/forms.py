@@ -26,6 +26,12 @@ Kind = Literal[
     "rows",
 ]
 """`list` is names separated by commas. `rows` is the ticked rows of a table."""
+_PLAINER = {
+    "should be a valid decimal": "write a number, like 400",
+    "should be a finite number": "write a number, like 400",
+    "should be a valid integer": "write a whole number, like 30",
+    "should be a valid date": "write a date, like 2016-03-01",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class Field:
     help: str = ""
     default: Any = None
     in_query: bool = False
+    autocomplete: str = "off"
 
     def read(self, posted: ImmutableMultiDict[str, Any]) -> Any:
         texts = [item for item in posted.getlist(self.name) if isinstance(item, str)]
@@ -75,6 +82,8 @@ class Form:
     fields: Sequence[Field]
     submit: str = "Save"
     buttons: Mapping[str, str] = field(default_factory=dict)
+    is_main: bool = True
+    """Whether its first button stands out."""
     intro: str = ""
     method: str = "POST"
     done: str | Callable[[Json], str] | None = None
@@ -111,4 +120,5 @@ class Form:
         elif place not in shown:
             files = [item.name for item in self.fields if item.kind == "file"]
             place, cause = files[0] if files else "", f"{place}: {cause}" if files and place else cause
-        self.errors.setdefault(place, []).append(cause)
+        plain = (text for start, text in _PLAINER.items() if cause.startswith(start))
+        self.errors.setdefault(place, []).append(next(plain, cause))

@@ -13,7 +13,7 @@ from reservedesk.results.documents import Json
 from reservedesk.roles import Role
 from reservedesk.web.access import ACKNOWLEDGERS
 from reservedesk.web.console.forms import Field, Form, choices, named
-from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Facts, Table, url
+from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Facts, Picker, Table, url
 from reservedesk.web.console.visit import Visit, page
 from tariff.instants import DAY_MS, HOUR_MS, iso
 
@@ -170,14 +170,8 @@ async def connection(visit: Visit) -> Response:
     filters = [replace(item, required=True) for item in visit.supplier_filter()]
     return await visit.show(
         f"Connection: {supplier}",
+        filters and Picker(filters),
         Facts("", link, facts),
-        Table(
-            "refusals",
-            "Refused frames",
-            link["refusals"],
-            refusals,
-            filters=filters,
-            empty="None since the service started.",
-        ),
+        Table("refusals", "Refused frames", link["refusals"], refusals, empty="None since the service started."),
         Table("frames", "Last frames", link["frames"], frames, empty="None since the service started."),
     )

@@ -5,6 +5,7 @@ from fastapi import Response
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role
 from reservedesk.views import words
+from reservedesk.web.console.admin import guide
 from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
 from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Kind, Table, url
 from reservedesk.web.console.visit import PageError, Visit, page
@@ -13,6 +14,7 @@ from tariff import columns
 from tariff.instants import hour_start, iso
 from tariff.tables import TABLES
 
+_UNITS = {"mw": "MW", "mwh": "MWh"}
 _INTROS = {
     "obligations": "Each customer's load and generation. A row with no end lasts to the end of its hour.",
     "blackouts": "Agreed windows in which a supplier is not to be tested (C.29.a).",
@@ -22,7 +24,7 @@ _INTROS = {
 
 
 def label(name: str) -> str:
-    return words(name).capitalize().replace("mwh", "MWh").replace("Mwh", "MWh").replace("mw", "MW").replace("Mw", "MW")
+    return " ".join(_UNITS.get(word.lower(), word) for word in words(name).capitalize().split())
 
 
 def _tallied(tally: Json) -> str:
@@ -87,6 +89,7 @@ async def records(visit: Visit, name: str) -> Response:
         Table(name, "", url(name), shown, {"order": "newest"}, [FROM, UNTIL]),
         visit.has_role(*WRITERS[name]) and form,
         intro=_INTROS.get(name, ""),
+        guide=await guide(visit) if name == "obligations" else None,
     )
 
 

@@ -1,5 +1,6 @@
 """Findings: the review queue, each finding laid open, and what was decided."""
 
+import re
 from dataclasses import replace
 
 from fastapi import Response
@@ -7,6 +8,7 @@ from fastapi import Response
 from compliance.review import Action, Queue
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role
+from reservedesk.views import local, words
 from reservedesk.web.access import STAFF
 from reservedesk.web.console.forms import REASON, Field, Form, choices
 from reservedesk.web.console.tables import FROM, SUMMARY, SUPPLIER, UNTIL, Column, Table, finding_link, url
@@ -20,6 +22,7 @@ _BUTTONS = {
     Action.RESCIND: "Rescind strike",
     Action.ANSWER: "Answer the dispute",
 }
+_INSTANT = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 _START = Column("start", "From", "minute")
 _WHAT = Column("event", "For", read=lambda row: row.get("event") or "hour")
 _VERDICT = Column("verdict", "Verdict", "state", read=lambda row: "open" if row.get("open") else row["verdict"])
@@ -137,6 +140,7 @@ def _forms(visit: Visit, finding: Json) -> list[Form]:
                 f"{path}/penalties",
                 fields,
                 "Record penalty",
+                is_main=False,
                 done="The penalty is recorded.",
             )
         )
@@ -155,14 +159,25 @@ def _forms(visit: Visit, finding: Json) -> list[Form]:
     return forms
 
 
+def _change(visit: Visit, change: Json, finding: Json) -> Json:
+    def text(value: object) -> str | None:
+        if isinstance(value, str) and _INSTANT.fullmatch(value):
+            return f"{local(visit.calendar, value):%Y-%m-%d %H:%M:%S %Z}"
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return None if value in (None, {}) else words(value) if isinstance(value, list) else str(value)
+
+    return change | {side: text(change[side]) for side in ("before", "after")} | {"start": finding.get("start")}
+
+
 @page("/findings/{finding_id}", tuple(Role))
 async def finding(visit: Visit, finding_id: str) -> Response:
     path = url("findings", finding_id)
     shown = await visit.get(path)
     changes = [
         Column("field", "What changed", "code"),
-        Column("before", "Before", "prose"),
-        Column("after", "After", "prose"),
+        Column("before", "Before", "sentence"),
+        Column("after", "After", "sentence"),
     ]
     history = [
         Column("revision", "Revision", "count"),
@@ -176,13 +191,14 @@ async def finding(visit: Visit, finding_id: str) -> Response:
         Column("status", "Mail", "state"),
     ]
     posted = await visit.get("/notices", finding=finding_id)
+    # While an event runs its finding is only a placeholder, so the first verdict is no change.
+    earlier = [item for item in shown["earlier_revisions"] if not item.get("open")]
+    changed = [_change(visit, item, shown) for item in shown["changes"]] if earlier else []
     return await visit.show(
         f"Finding {shown['finding']}",
         *_forms(visit, shown),
-        shown["reviews"] and Table("reviews", "Decisions and disputes", shown["reviews"], _REVIEWS),
-        shown["changes"] and Table("changes", f"What revision {shown['revision']} changed", shown["changes"], changes),
-        shown["earlier_revisions"]
-        and Table("revisions", "Earlier revisions", shown["earlier_revisions"][::-1], history),
+        changed and Table("changes", f"What revision {shown['revision']} changed", changed, changes),
+        earlier and Table("revisions", "Earlier revisions", earlier[::-1], history),
         posted and Table("notices", "Notices", posted, notices),
         template="finding.html",
         finding=shown,

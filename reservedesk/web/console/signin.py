@@ -41,13 +41,14 @@ async def start(visit: Visit) -> Response:
 @page("/signin", None)
 async def sign_in(visit: Visit) -> Response:
     fields = [
-        Field("name", "Name", required=True),
+        Field("name", "Name", required=True, autocomplete="username"),
         Field(
             "password",
             "Password or secret",
             "password",
             required=True,
             help="The first time, use the secret that you were given.",
+            autocomplete="current-password",
         ),
     ]
     form = Form("signin", "", "/sessions", fields, "Sign in")
@@ -85,9 +86,16 @@ def _typed_twice(body: dict[str, str]) -> dict[str, str]:
 @page("/account", tuple(Role))
 async def account(visit: Visit) -> Response:
     fields = [
-        Field("current", "Current password or secret", "password", required=True),
-        Field("password", "New password", "password", required=True, help="At least 12 characters."),
-        Field("again", "New password again", "password", required=True),
+        Field("current", "Current password or secret", "password", required=True, autocomplete="current-password"),
+        Field(
+            "password",
+            "New password",
+            "password",
+            required=True,
+            help="At least 12 characters.",
+            autocomplete="new-password",
+        ),
+        Field("again", "New password again", "password", required=True, autocomplete="new-password"),
     ]
     form = Form(
         "password", "Set your password", "/me/password", fields, "Set password", method="PUT", shape=_typed_twice

@@ -80,7 +80,8 @@ async def notices(visit: Visit) -> Response:
 @page("/notices/{notice_id}", tuple(Role))
 async def notice(visit: Visit, notice_id: str) -> Response:
     shown = await visit.get(url("notices", notice_id))
-    return await visit.show(shown["subject"], template="notice.html", notice=shown, url=url)
+    finding = await visit.get(url("findings", shown["finding"])) if shown["finding"] else {}
+    return await visit.show(shown["subject"], template="notice.html", notice=shown, finding=finding, url=url)
 
 
 @page("/energy", tuple(Role))

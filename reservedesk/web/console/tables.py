@@ -7,12 +7,27 @@ from urllib.parse import quote, urlencode
 
 from reservedesk.results.documents import Json
 from reservedesk.views import local
+from reservedesk.views.sentences import zoned
 from reservedesk.web.console.forms import Field
 from tariff.calendar import Calendar
 
 PAGE_ROWS = 50
 Kind = Literal[
-    "text", "prose", "words", "state", "time", "minute", "mw", "exact", "kw", "count", "usd", "code", "digest", "tally"
+    "text",
+    "prose",
+    "sentence",
+    "words",
+    "state",
+    "time",
+    "minute",
+    "mw",
+    "exact",
+    "kw",
+    "count",
+    "usd",
+    "code",
+    "digest",
+    "tally",
 ]
 
 
@@ -40,6 +55,8 @@ class Column:
     def cell(self, row: Json, calendar: Calendar) -> Any:
         """Return the value for CSV, where a time is local and carries its offset."""
         value = self.value(row)
+        if value and self.kind == "sentence":
+            return zoned(value, row, calendar)
         return local(calendar, value).isoformat() if value and self.kind in ("time", "minute") else value
 
 
@@ -75,10 +92,18 @@ class Facts:
     block = "facts"
 
 
+@dataclass(frozen=True)
+class Picker:
+    """A choice of what the whole page is about."""
+
+    fields: Sequence[Field]
+    block = "picker"
+
+
 def finding_link(row: Json) -> str | None:
     return url("findings", row["finding"]) if row.get("finding") else None
 
 
 FROM, UNTIL = Field("start", "From", "date"), Field("end", "Before", "date")
 SUPPLIER = Column("supplier", "Supplier")
-SUMMARY = Column("summary", "Finding", "prose", finding_link)
+SUMMARY = Column("summary", "Finding", "sentence", finding_link)

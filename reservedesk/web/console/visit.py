@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import hmac
+import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,7 @@ from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
 from reservedesk.web.console.forms import Field, Form, named
 from reservedesk.web.console.menu import menu
+from reservedesk.web.console.repeats import Repeats
 from reservedesk.web.console.tables import PAGE_ROWS, Table, url
 from tariff.calendar import Calendar
 from tariff.errors import BadInputError
@@ -98,6 +100,11 @@ class Visit:
         """If this form was posted, send it to the API. Return the answer, or None with the form's errors filled in."""
         if self.posted is None or self.posted.get("form") != form.name:
             return None
+        return await self.send(form)
+
+    async def send(self, form: Form) -> Any:
+        """Fill a form from whichever was posted, and send it to the API."""
+        assert self.posted is not None
         form.bind(self.posted)
         response = None if form.errors else await self._send(form, self.posted)
         if response is None or response.is_error:
@@ -197,7 +204,8 @@ class Visit:
             "menu": menu(self.user.role, self.request.url.path) if self.user else ([], []),
             "area": self.desk.snapshot.area.settings.name,
             "now": iso(self.desk.clock.now_ms()),
-            "csrf": csrf_token(self.cookie),
+            "seal": {"csrf": csrf_token(self.cookie), "page": secrets.token_hex(8)},
+            "guide": None,
             "flash": flash,
             "secret": secret,
             "asked": self.request.query_params,
@@ -217,34 +225,46 @@ async def _visit(request: Request, roles: Collection[Role] | None) -> Visit:
     return Visit(request, desk, client, cookie, user)
 
 
+async def _answer(visit: Visit, build: Page) -> Response:
+    try:
+        return await build(visit, **visit.request.path_params)
+    except AnswerNow as answer:
+        return answer.response
+    except (PageError, BadInputError) as error:
+        return await _refusal(visit, error.status if isinstance(error, PageError) else 422, str(error))
+
+
+async def _refusal(visit: Visit, status: int, message: str) -> Response:
+    visit.status = status
+    title = "That cannot be done" if visit.posted else "That cannot be shown"
+    return await visit.show(title, template="refusal.html", message=message)
+
+
+async def serve(request: Request, build: Page, roles: Collection[Role] | None) -> Response:
+    visit = await _visit(request, roles)
+    if roles and not visit.user:
+        return RedirectResponse(url("signin", next=visit.here() if request.url.path != "/" else None), 303)
+    if roles and not visit.has_role(*roles):
+        return await _refusal(visit, 403, f"This page is for the role {' or '.join(roles)}.")
+    if request.method != "POST":
+        return await _answer(visit, build)
+    async with request.form(max_files=1, max_fields=2000) as visit.posted:
+        sent = str(visit.posted.get("csrf")).encode(errors="replace")
+        if not visit.cookie or not hmac.compare_digest(sent, csrf_token(visit.cookie).encode()):
+            return await _refusal(visit, 403, "This form is out of date, or came from another site. Open it again.")
+        if not visit.user:
+            return await _answer(visit, build)
+        repeats: Repeats = request.app.state.repeats
+        now_ms = visit.desk.clock.now_ms()
+        return await repeats.once(visit.cookie, visit.path, visit.posted, now_ms, lambda: _answer(visit, build))
+
+
 def page(path: str, roles: Collection[Role] | None) -> Callable[[Page], Page]:
     """Serve a page, and take its forms, for these roles. With None it is open to those who have not signed in."""
 
     def register(build: Page) -> Page:
         async def endpoint(request: Request) -> Response:
-            visit = await _visit(request, roles)
-            if roles and not visit.user:
-                return RedirectResponse(url("signin", next=visit.here() if request.url.path != "/" else None), 303)
-            try:
-                if roles and not visit.has_role(*roles):
-                    raise PageError(403, f"This page is for the role {' or '.join(roles)}.")
-                if request.method == "POST":
-                    visit.posted = await request.form(max_files=1, max_fields=2000)
-                    sent = str(visit.posted.get("csrf")).encode(errors="replace")
-                    if not visit.cookie or not hmac.compare_digest(sent, csrf_token(visit.cookie).encode()):
-                        raise PageError(
-                            403, "This form is out of date, or came from another site. Open the page again."
-                        )
-                return await build(visit, **request.path_params)
-            except AnswerNow as answer:
-                return answer.response
-            except (PageError, BadInputError) as error:
-                visit.status = error.status if isinstance(error, PageError) else 422
-                return await visit.show(
-                    "That cannot be done" if visit.posted else "That cannot be shown", intro=str(error)
-                )
-            finally:
-                await request.close()
+            return await serve(request, build, roles)
 
         router.add_api_route(path, endpoint, methods=["GET", "POST"], name=build.__name__)
         return build
