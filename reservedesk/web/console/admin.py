@@ -174,7 +174,9 @@ async def _section(visit: Visit, section: str) -> tuple[Table, Form]:
     title = f"Change {values['id']}" if values else f"Add {'an' if noun[0] in 'aeiou' else 'a'} {noun}"
     form = Form("entry", title, path, [*fields, CORRECTION], values=values, done="Saved.", then=visit.path)
     today, since = str(visit.calendar.local(visit.desk.clock.now_ms()).date()), values.get("effective_from")
-    if values and section in _CHANGED_FROM_A_DATE and (since or "") < today < (values.get("effective_until") or "9"):
+    begun = [row for row in chosen if (row["effective_from"] or "") <= today]
+    is_in_force = begun[-1:] == [values] and not (values.get("effective_until") and values["effective_until"] <= today)
+    if section in _CHANGED_FROM_A_DATE and is_in_force and since != today:
         form.values = values | {"effective_from": today}
         form.fields = [
             replace(item, help="Today or later.") if item.name == "effective_from" else item for item in form.fields

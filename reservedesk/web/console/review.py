@@ -125,7 +125,14 @@ def _forms(visit: Visit, finding: Json) -> list[Form]:
 
         forms.append(
             Form(
-                "review", "Decide", "/reviews", fields, buttons=buttons, shape=shape, done="Your decision is recorded."
+                "review",
+                "Decide",
+                "/reviews",
+                fields,
+                buttons=buttons,
+                is_main=Action.CONFIRM in actions,
+                shape=shape,
+                done="Your decision is recorded.",
             )
         )
     if Action.PENALTY in actions and visit.has_role(Role.COMPLIANCE):

@@ -125,5 +125,5 @@ async def audit(visit: Visit) -> Response:
             f"THE CHAIN BREAKS at entry {broken}." if broken else f"The chain holds through entry {result['entries']}."
         )
 
-    form = Form("check", "", "/audit/checks", [], "Check the chain", done=checked)
-    return await visit.show("Audit log", Table("audit", "", "/audit", columns, filters=filters), form)
+    form = Form("check", "", "/audit/checks", [], "Check the chain", is_main=False, done=checked)
+    return await visit.show("Audit log", form, Table("audit", "", "/audit", columns, filters=filters))
