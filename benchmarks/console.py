@@ -2,9 +2,9 @@
 
     python -m benchmarks.console [--suppliers 100] [--days 365]
 
-The last two hours are real: telemetry, a trip and the service's own scoring. Earlier findings are copies of those, with
-1% failed and 2% undetermined, a trip every three days, and a row of obligations for each customer and hour. One supplier
-has a month of telemetry. Making the year's store takes a few minutes and about 2 GB of disk.
+The last two hours are real: telemetry, a trip and the service's own scoring. Earlier findings are copies of those,
+with 1% failed and 2% undetermined, a trip every three days, and a row of obligations for each customer and hour. One
+supplier has a month of telemetry. Making the year's store takes a few minutes and about 2 GB of disk.
 """
 
 import argparse
@@ -86,7 +86,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
 def copy_back(store: Store, scored: list, names: list[str], hours_back: range, real_ms: int) -> None:
     draw = random.Random(1)
     with store.write() as transaction:
-        for back in hours_back:
+        for back in reversed(hours_back):
             hour, copies = Span(real_ms - back * HOUR_MS, real_ms - (back - 1) * HOUR_MS), []
             has_trip = back % TRIP_EVERY_HOURS == 0
             for finding in (item for item in scored if has_trip or item.kind is Kind.HOUR):

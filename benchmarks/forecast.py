@@ -3,7 +3,8 @@
     python -m benchmarks.forecast [--responses 5000] [--seed 1]
 
 Each response is one simulated resource with its own model, share, start delay, ramp and noise. Two in five have a
-fault from the signal on: slow, sagging, dead or frozen. A second set has faults that begin at any time in the ten minutes.
+fault from the signal on: slow, sagging, dead or frozen. A second set has faults that begin at any time in the ten
+minutes.
 """
 
 import argparse
