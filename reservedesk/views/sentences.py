@@ -20,7 +20,7 @@ def _texts(value: object) -> Iterator[str]:
 
 
 def zoned(text: str, finding: Mapping[str, Any], calendar: Calendar) -> str:
-    """Where clocks go back and read a time twice, take the one that the finding records or spans; failing that, both."""
+    """Where clocks go back and read a time twice, take the one that the finding records or spans, or else both."""
     start = finding.get("start") or finding.get("at") or finding.get("hour")
     if not start:
         return text
