@@ -35,6 +35,7 @@ def strike(
     area: Area, finding: Finding, *, reason: str, confirmed: int, limit: int, entry: int, rescinded: bool
 ) -> Notice:
     when, year = area.calendar.text(finding.span.start_ms), area.calendar.fiscal_year(finding.span.start_ms)
+    run = finding.document.get("run")
     what = (
         f"the event {event}, signalled at {when}"
         if (event := finding.document.get("event"))
@@ -49,13 +50,16 @@ def strike(
         f"The strike for {what} is rescinded." if rescinded else f"This is notice under C.14 of a strike for {what}.",
         f"Finding {finding.id}: {finding.document['summary']}.",
         f"The reviewer's reason: {reason}",
+        *([f"Events that overlap {run} give one strike at most between them."] if run not in (None, event) else []),
         f"You have {confirmed} confirmed in fiscal year {year}; {limit} call for suspension (C.12). "
         "You can see the evidence, and dispute the finding, in the console.",
         finding=finding.id,
     )
 
 
-def suspension(area: Area, supplier: str, *, day: date, span: Span, ineligible: bool, reason: str) -> Notice:
+def suspension(
+    area: Area, supplier: str, *, day: date, span: Span, ineligible: bool, reason: str, entry: int
+) -> Notice:
     kind, state, clause = (
         ("ineligibility", "no longer eligible to supply", "C.7.c")
         if ineligible
@@ -65,7 +69,7 @@ def suspension(area: Area, supplier: str, *, day: date, span: Span, ineligible: 
         area,
         kind,
         supplier,
-        str(day),
+        f"{day}/{entry}",
         f"Notice of {kind}: {supplier}, from {day}",
         f"This is notice under {clause} that you are {state} Operating Reserves "
         f"from {area.calendar.text(span.start_ms)} to the election period's end, {area.calendar.text(span.end_ms)}.",

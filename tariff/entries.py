@@ -18,6 +18,7 @@ PROVIDER = "provider"
 SHARING_GROUP = "sharing-group"
 DEFAULT_RULES = "bal-002-wecc-2"
 MAX_ID_LENGTH = 64
+_MOST_PLACES = 15
 
 
 def checked_id(text: str) -> str:
@@ -52,10 +53,15 @@ def _day(day: date) -> date:
     return day
 
 
+def _bounded(mw: Decimal) -> Decimal:
+    """Exact arithmetic on a number like 1e-999999 would hold up dispatch."""
+    return mw if abs(int(mw.as_tuple().exponent)) <= _MOST_PLACES else round(mw, _MOST_PLACES)
+
+
 Id = Annotated[str, AfterValidator(checked_id)]
 Day = Annotated[date, AfterValidator(_day)]
 Label = Annotated[OneLine, Field(max_length=200)]
-Megawatts = Annotated[Decimal, Field(ge=0, le=MAX_MW)]
+Megawatts = Annotated[Decimal, Field(ge=0, le=MAX_MW), AfterValidator(_bounded)]
 
 
 class Service(StrEnum):

@@ -194,10 +194,14 @@ def api_client(url, token=None):
 
 
 @asynccontextmanager
-async def serving(site, start_ms=None):
+async def serving(site, start_ms=None, **options):
     """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
     clock = SteppedClock(start_ms or at("14:00"))
-    async with running(site.data, clock) as service, api_client(service.url) as http, AsyncExitStack() as links:
+    async with (
+        running(site.data, clock, **options) as service,
+        api_client(service.url) as http,
+        AsyncExitStack() as links,
+    ):
         yield Harness(site, service, clock, http, links)
 
 

@@ -84,6 +84,8 @@ def elect(store: Store, election: Election, act: audit.Act, *, correction: bool)
             raise refuse(
                 "effective_from", "an election takes effect on 1 October (OR B.3.c); give a waiver for another day"
             )
+        if election.supplier and not area.suppliers.at(election.supplier, area.calendar.midnight_ms(day)):
+            raise refuse("supplier", f"{election.supplier} is not a supplier on {day}, when this would take effect")
         if not correction:
             _keep_the_past(transaction, area, day, "fiscal_year", act)
         dated = election.model_copy(update={"effective_from": day})
@@ -93,7 +95,7 @@ def elect(store: Store, election: Election, act: audit.Act, *, correction: bool)
             area,
             {"elections": [dated], "suppliers": moves},
             act,
-            dated.model_dump(mode="json", exclude_none=True),
+            dated.model_dump(mode="json", exclude_none=True) | {"correction": correction},
         )
 
 
@@ -119,14 +121,19 @@ def bar(
                     Problem("from", f"{supplier} already has {field} {same_period[0][1]}; send a correction to move it")
                 )
             _keep_the_past(transaction, area, day, "from", act)
+        if same_period and all(since == day for _, since in same_period):
+            return
         terms = area.suppliers.at(supplier, span.start_ms) or area.suppliers.latest(supplier)
         # An entry holds one date, so a bar in a later election period needs an entry of its own.
         dated = {"effective_from": day} if getattr(terms, field) else {}
         entries = [entry.model_copy(update={field: day}) for entry, _ in same_period] or [
             terms.model_copy(update=dated | {field: day})
         ]
-        _put(transaction, area, {"suppliers": entries}, act, {"supplier": supplier, field: str(day), "reason": reason})
-        notice = notices.suspension(area, supplier, day=day, span=span, ineligible=ineligible, reason=reason)
+        detail: dict[str, object] = {"supplier": supplier, field: str(day), "reason": reason, "correction": correction}
+        number = _put(transaction, area, {"suppliers": entries}, act, detail)
+        notice = notices.suspension(
+            area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=number
+        )
         outbox.post(transaction, [notice], act.at_ms)
 
 
@@ -144,7 +151,8 @@ def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place
 
 def _put(
     transaction: Transaction, area: Area, entries: dict[str, Sequence[Entry]], act: audit.Act, detail: dict[str, object]
-) -> None:
+) -> int:
     revision = audit.append(transaction, act, detail)
     given = Area.of(area.settings, {section: entries.get(section, ()) for section in SECTIONS})
     registry.put(transaction, given, registry.load_book(transaction), place="", revision=revision, correction=True)
+    return revision

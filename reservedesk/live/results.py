@@ -84,8 +84,10 @@ def finding(store: Store, finding_id: str, supplier: str | None) -> Json:
         latest = reviewing.latest(transaction, finding_id, supplier)
         earlier = findings.history(transaction, finding_id)[:-1]
         reviewed = [review_document(*pair) for pair in reviews.find(transaction, finding=finding_id)]
+    # Late data may come in several revisions. A reviewer needs all that has changed since the lapsed decision.
+    compared = [item for item in earlier if item.case.decision or not latest.case.lapsed]
     before, after = (
-        item.finding.document | {"verdict": item.finding.verdict} for item in ([latest, *earlier][-1], latest)
+        item.finding.document | {"verdict": item.finding.verdict} for item in ([latest, *compared][-1], latest)
     )
     return revision_document(latest) | {
         "actions": []

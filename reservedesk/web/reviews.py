@@ -47,7 +47,7 @@ class Decided(Reasoned):
 
 
 class Penalty(Reasoned):
-    amount_usd: Decimal = Field(gt=0, lt=10**12, decimal_places=2)
+    amount_usd: Decimal = Field(ge=Decimal("0.01"), lt=10**12, decimal_places=2)
 
 
 def _review(
