@@ -63,6 +63,8 @@ def serve(
             "--host", "beyond loopback, secrets would travel unencrypted; add --allow-plaintext to accept that"
         )
 
+    if mail_from and not smtp:
+        raise refuse("--mail-from", "this needs --smtp, or no notice would be mailed")
     mail = Smtp.parse(smtp, mail_from, os.environ.get("RESERVEDESK_SMTP_PASSWORD")) if smtp else None
 
     async def work() -> None:

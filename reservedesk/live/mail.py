@@ -5,6 +5,8 @@ import smtplib
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from email import policy
+from email.errors import MessageError
 from email.message import EmailMessage
 from email.utils import format_datetime
 from typing import Any
@@ -26,6 +28,8 @@ _CHECK_EVERY_S = 2
 _TIMEOUT_S = 10
 _BATCH = 20
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_ANY_SERVER = policy.SMTP.clone(cte_type="7bit")
+_THIS_MESSAGE_ONLY = (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError, MessageError)
 
 log = structlog.get_logger()
 
@@ -51,16 +55,20 @@ class Smtp:
             raise refuse("--smtp", f"use [USER@]HOST[:PORT] after one of {forms}; the password goes in the environment")
         if parts.username and (parts.scheme == "smtp" or not password):
             raise refuse("--smtp", "a login needs smtp+starttls or smtps, and RESERVEDESK_SMTP_PASSWORD")
+        if not sender:
+            raise refuse("--mail-from", "--smtp needs this: the address that notices come from")
         try:
-            sender = checked_email(sender or "")
+            sender = checked_email(sender)
         except ValueError as error:
             raise refuse("--mail-from", str(error)) from None
         return cls(parts.scheme, parts.hostname, port, sender, parts.username and unquote(parts.username), password)
 
     def send(self, notice: Notice, recipient: str, now_ms: int) -> None:
-        message = EmailMessage()
+        message = EmailMessage(_ANY_SERVER)
         domain = self.sender.rpartition("@")[2]
-        message["From"], message["To"], message["Subject"] = self.sender, recipient, " ".join(notice.subject.split())
+        # "=?" opens an encoded word, which is decoded here and can hold a line break.
+        subject = " ".join(notice.subject.split()).replace("=?", "= ?")
+        message["From"], message["To"], message["Subject"] = self.sender, recipient, subject
         # A fixed id lets a mail system drop the copy that a crash just after sending would cause.
         message["Message-ID"], message["Date"] = f"<{notice.id}@{domain}>", format_datetime(to_datetime(now_ms))
         message.set_content(notice.body)
@@ -83,16 +91,17 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int) -> None:
     with store.read() as transaction:
         waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
     for item in waiting:
-        notice, outcome = item.notice, dict[str, object]()
+        notice, outcome, is_server_away = item.notice, dict[str, object](), False
         try:
             smtp.send(notice, addresses[notice.supplier], now_ms)
             outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, MessageError) as error:
+            is_server_away = not isinstance(error, _THIS_MESSAGE_ONLY)
             log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
             outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
         with store.write() as transaction:
             outbox.note_attempt(transaction, notice.id, **outcome)
-        if outcome["error"]:
+        if is_server_away:
             return  # The next may well fail too, and each failure can take a whole timeout.
 
 
@@ -102,4 +111,6 @@ async def keep_sending(store: Store, area: Callable[[], Area], smtp: Smtp, clock
             await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms())
         except StoreError as error:
             log.warning("outbox_not_read", error=str(error))
+        except Exception:
+            log.exception("mail_failed")
         await asyncio.sleep(_CHECK_EVERY_S)

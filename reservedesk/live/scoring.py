@@ -48,7 +48,7 @@ def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
         with store.write() as transaction:
             revisions = findings.conclude(transaction, window, concluded, now_ms)
             recent = (item.finding for item in revisions if item.finding.span.end_ms > now_ms - _NOTICE_MS)
-            outbox.post(
+            outbox.post_if_news(
                 transaction, (notice for line in recent for notice in notices.deliveries(loaded.area, line)), now_ms
             )
         yield from revisions

@@ -1,7 +1,7 @@
 """Notices to suppliers, each made once, and how far each has got."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -9,6 +9,8 @@ import sqlalchemy as sa
 from reservedesk.notices import Notice
 from reservedesk.store import Transaction
 from reservedesk.store.schema import notices
+
+_COUNT_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,17 @@ def post(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
     for notice in made:
         if not transaction.scalar(sa.select(notices.c.id).where(notices.c.id == notice.id)):
             transaction.execute(notices.insert(), asdict(notice) | {"created_ms": now_ms, "attempts": 0, "due_ms": 0})
+
+
+def post_if_news(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
+    """Post each notice unless the last one on its subject said the same. A figure that moves back is news again."""
+    for notice in made:
+        same_subject = (notices.c.supplier == notice.supplier, notices.c.subject == notice.subject)
+        # An id is what was said, then how many notices on the subject came before it.
+        earlier = transaction.scalars(sa.select(notices.c.id).where(*same_subject)).all()
+        said, last = notice.id[:-_COUNT_DIGITS], max(earlier, key=lambda name: name[-_COUNT_DIGITS:], default="")
+        if not last.startswith(said):
+            post(transaction, [replace(notice, id=f"{said}{len(earlier):0{_COUNT_DIGITS}x}")], now_ms)
 
 
 def _posted(transaction: Transaction, query: sa.Select[Any]) -> list[Posted]:
