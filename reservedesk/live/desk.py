@@ -119,6 +119,7 @@ class Desk:
         if now_ms - self.dispatcher.started_ms > rules.recovery_ms:
             self.events.start_scheduled_test(self._test_seed, now_ms)
         self.update_alarms(now_ms)
+        self.sessions.expire(now_ms)
         self.metrics.active_events.set(sum(call.span.holds(now_ms) for call in self.events.plan.timeline.calls))
 
     def _deploy(self, plan: Plan, now_ms: int) -> None:

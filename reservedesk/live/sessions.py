@@ -121,9 +121,12 @@ class Sessions:
         self._by_address.forgive(address, 1)
         return True
 
-    def begin(self, snapshot: Snapshot, name: str, now_ms: int) -> str:
+    def expire(self, now_ms: int) -> None:
+        """End idle sessions in the store too, or a restart would bring them back."""
         for stale in [digest for digest, used_ms in self._used_ms.items() if now_ms - used_ms > IDLE_MS]:
             self._end(stale, Act(now_ms, self._sessions[stale].user_name, "session.expire"))
+
+    def begin(self, snapshot: Snapshot, name: str, now_ms: int) -> str:
         token = f"rs_{secrets.token_urlsafe(32)}"
         session = Session(users.digest(token), name, snapshot.accounts[name].credentials, now_ms)
         self._sessions[session.digest], self._used_ms[session.digest] = session, now_ms

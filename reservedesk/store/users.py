@@ -43,6 +43,8 @@ def check(user: User) -> None:
             checked_id(user.name if text is None else text)
         except ValueError as error:
             raise refuse(place, str(error)) from None
+    if user.name in (".", ".."):
+        raise refuse("name", f"a URL cannot name {quoted(user.name)}, so the user could not be revoked")
     if user.name.startswith("("):
         raise refuse("name", "a name in brackets is kept for the service's own entries in the audit log")
 
