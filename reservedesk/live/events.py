@@ -1,7 +1,7 @@
 """The dispatcher's decisions: declare, amend, release and test. Each deploys first, and is stored right after."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -104,14 +104,21 @@ class Events:
             self.plan, timeline=Timeline(events.values(), self._amendments.values(), self.plan.rules)
         )
 
-    def decline(self, cells: Mapping[str, str | None], act: Act) -> Decline:
-        """Record a request that is turned down (OR A.12)."""
+    def decline(self, cells: Mapping[str, str | None], act: Act, stored: Iterable[Decline]) -> Decline:
+        """Record a request that is turned down (OR A.12). The same id again returns the first."""
         decline: Decline = self._read(DECLINES, {**cells, "declared_by": act.actor}, act)
         if decline.id in self.by_id:
             raise ConflictError(Problem("id", f"{quoted(decline.id)} has already been deployed; release it instead"))
-        if self._declined.setdefault(decline.id, decline) is decline:
+        if not decline.mw:
+            raise refuse("mw", "this must be above zero")
+        first = self._declined.setdefault(decline.id, next((item for item in stored if item.id == decline.id), decline))
+        if first is decline:
             self._recorder.decide(Decision(act, DECLINES, decline))
-        return self._declined[decline.id]
+        elif (first.kind, first.mw, first.plant) != (decline.kind, decline.mw, decline.plant):
+            raise ConflictError(
+                Problem("id", f"{quoted(decline.id)} is already another declined request; use a new id")
+            )
+        return first
 
     def amend(self, event_id: str, mw: str, act: Act) -> None:
         call = self.call(event_id)

@@ -1,6 +1,8 @@
 """Routes for events: declare, amend, release, and look up."""
 
 import asyncio
+from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -10,12 +12,12 @@ from pydantic import Field
 from reservedesk.live.desk import Desk
 from reservedesk.live.state import event_document, preview_document
 from reservedesk.results.documents import Json, mw
-from reservedesk.store import records
+from reservedesk.store import StoreError, records
 from reservedesk.web.access import Dispatcher, During, Staff, TheDesk
 from reservedesk.web.routing import NewestFirst, Paged, act, new_router
 from reservedesk.web.tables import cells_of
 from tariff.documents import Model
-from tariff.records import EventKind
+from tariff.records import Decline, EventKind
 from tariff.tables import DECLINES
 
 _STORE_WAIT_S = 2
@@ -56,6 +58,13 @@ class NewMw(Model):
 
 def _document(desk: Desk, event_id: str) -> Json:
     return event_document(desk.events.call(event_id), desk.events.amendments(event_id), desk.clock.now_ms())
+
+
+def _stored_declines(desk: Desk) -> Sequence[Decline]:
+    """With the store away, those that are in memory must do."""
+    with suppress(StoreError), desk.store.read() as transaction:
+        return records.load(transaction, DECLINES)
+    return ()
 
 
 async def _answer(desk: Desk, event_id: str) -> Json:
@@ -101,7 +110,8 @@ async def preview_event(declaration: Declaration, user: Dispatcher, desk: TheDes
 @router.post("/declines")
 async def decline_request(request: Declined, user: Dispatcher, desk: TheDesk) -> Json:
     """Record that a request for reserves was turned down (A.12)."""
-    decline = desk.events.decline(cells_of(request), act(desk, user, "event.decline"))
+    earlier = await asyncio.to_thread(_stored_declines, desk)
+    decline = desk.events.decline(cells_of(request), act(desk, user, "event.decline"), earlier)
     return DECLINES.show(decline) | {"stored": await desk.recorder.flush(_STORE_WAIT_S)}
 
 
