@@ -52,6 +52,14 @@ def first_break(transaction: Transaction) -> int | None:
     return None
 
 
+def _detail(text: str) -> Any:
+    """An entry that was tampered with must still be shown."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return {"unreadable": text}
+
+
 def search(
     transaction: Transaction,
     span: Span | None = None,
@@ -76,7 +84,7 @@ def search(
             "at": iso(row.at_ms),
             "actor": row.actor,
             "action": row.action,
-            "detail": json.loads(row.detail),
+            "detail": _detail(row.detail),
             "digest": row.digest,
         }
         for row in transaction.execute(query)

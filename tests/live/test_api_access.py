@@ -3,6 +3,7 @@
 import json
 import re
 
+from tariff.entries import SECTIONS
 from tests.harness import at, utc
 
 STAFF = {"dispatcher", "compliance", "settlement", "admin"}
@@ -40,6 +41,39 @@ ALLOWED = {
     "GET /api/v1/reserve-energy": SIGNED_IN,
     "GET /api/v1/requirements": SIGNED_IN,
     "GET /api/v1/score": STAFF,
+    "POST /api/v1/sessions": ANYBODY,
+    "DELETE /api/v1/sessions/current": SIGNED_IN,
+    "PUT /api/v1/me/password": SIGNED_IN,
+    "GET /api/v1/users": {"admin"},
+    "POST /api/v1/users": {"admin"},
+    "POST /api/v1/users/{name}/rotate": {"admin"},
+    "POST /api/v1/users/{name}/revoke": {"admin"},
+    "GET /api/v1/setup": {"admin"},
+    "GET /api/v1/area": STAFF,
+    "PUT /api/v1/area": {"admin"},
+    **{f"GET /api/v1/area/{section}": STAFF for section in SECTIONS},
+    **{f"POST /api/v1/area/{section}": {"admin"} for section in SECTIONS},
+    "POST /api/v1/uploads/{table}": {"admin"},
+    "POST /api/v1/suspensions": {"compliance"},
+    "POST /api/v1/events/preview": {"dispatcher"},
+    "GET /api/v1/declines": STAFF,
+    "POST /api/v1/declines": {"dispatcher"},
+    "GET /api/v1/alarms/history": SIGNED_IN,
+    "POST /api/v1/alarms/acknowledgements": {"dispatcher"},
+    "GET /api/v1/forecasts": SIGNED_IN,
+    "GET /api/v1/connections/{supplier}": SIGNED_IN,
+    "GET /api/v1/telemetry/{resource}": SIGNED_IN,
+    "GET /api/v1/findings/{finding_id}/working": SIGNED_IN,
+    "GET /api/v1/findings/{finding_id}/bundle": SIGNED_IN,
+    "POST /api/v1/findings/{finding_id}/disputes": {"mill"},
+    "POST /api/v1/findings/{finding_id}/penalties": {"compliance"},
+    "GET /api/v1/review-queue": STAFF,
+    "GET /api/v1/reviews": SIGNED_IN,
+    "POST /api/v1/reviews": {"compliance"},
+    "GET /api/v1/notices": SIGNED_IN,
+    "GET /api/v1/notices/{notice_id}": SIGNED_IN,
+    "GET /api/v1/audit": {"compliance", "admin"},
+    "POST /api/v1/audit/checks": {"compliance", "admin"},
 }
 
 
@@ -70,9 +104,13 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
     for link in links:
         await link.backfill("14:00:20", "14:11")
     await harness.scored(at("15:00"))
+    for link in links:
+        finding = (await harness.get("/findings", link.supplier))[0]["finding"]
+        await harness.post(f"/findings/{finding}/disputes", {"reason": "Look again"}, link.supplier)
 
     readable = [route.removeprefix("GET /api/v1") for route, users in ALLOWED.items() if users == SIGNED_IN]
-    for path in (path for path in readable if path not in ("/prices", "/me") and "{" not in path):
+    readable = [path for path in readable if path.startswith("/")]
+    for path in (path for path in readable if path not in ("/prices", "/me", "/forecasts") and "{" not in path):
         assert "cascade" in json.dumps(await harness.get(path)), path
         seen = json.dumps(await harness.get(path, "mill", superseded=True))
         assert "mill" in seen, path
@@ -81,5 +119,12 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
         assert asked.status_code == 403 or "cascade" not in asked.text, path
 
     for party, name in harness.site.sql("SELECT party, id FROM findings"):
-        answer = await harness.request("mill", "GET", f"/findings/{name}")
-        assert answer.status_code == (200 if party == "mill" else 404)
+        for part in ("",) if party == "mill" else ("", "/working", "/bundle"):
+            answer = await harness.request("mill", "GET", f"/findings/{name}{part}")
+            assert answer.status_code == (200 if party == "mill" else 404)
+    (notice,) = await harness.get("/notices", "cascade")
+    for path in (f"/notices/{notice['id']}", "/connections/cascade", "/telemetry/falls-1"):
+        assert await harness.get(path, "cascade")
+        assert (await harness.request("mill", "GET", path)).status_code == 404
+    for path in ("/connections/cascad", "/telemetry/falls"):
+        assert not re.search("cascade|falls-", (await harness.request("mill", "GET", path)).text)

@@ -4,6 +4,7 @@ import json
 
 from reservedesk.web.errors import MAX_BODY_BYTES
 from tests.harness import obligations, utc
+from tests.live.history import decide, deployment
 
 TRIP = {"id": "trip-1", "kind": "contingency", "plant": "coal-1", "mw": 400}
 JSON = {"Content-Type": "application/json"}
@@ -124,3 +125,36 @@ async def test_no_value_in_a_query_or_a_path_is_a_server_error(harness):
     for path in ("/events/%00", "/findings/%ff", "/findings/%ed%a0%80", "/nowhere"):
         assert (await harness.request("admin", "GET", path)).status_code == 404
     assert (await harness.http.get("/api/v1/me", headers={"Authorization": b"Bearer \xff\xfe"})).status_code == 401
+
+
+async def test_no_odd_value_in_a_review_an_entry_or_a_login_is_a_server_error(evening):
+    strike, day = await deployment(evening), "2016-04-01"
+    await decide(evening, "confirm", strike)
+    dated, why = {"id": "new", "effective_from": day}, {"reason": "Why"}
+    election = {"id": "e", "customer": "others", "supplier": "mill", "fiscal_year": 2018, "made_on": day}
+    for user, route, body in [
+        ("compliance", "POST /reviews", why | {"findings": [strike], "action": "confirm"}),
+        ("compliance", f"POST /findings/{strike}/penalties", why | {"amount_usd": 1}),
+        ("compliance", "POST /suspensions", why | {"supplier": "mill", "kind": "suspension", "from": day}),
+        ("dispatcher", "POST /declines", TRIP | {"id": "late", "override_reason": "Late"}),
+        ("dispatcher", "POST /events/preview", TRIP | {"id": "next", "minutes": 5}),
+        ("admin", "POST /users", {"name": "new", "role": "supplier", "supplier": "mill"}),
+        ("admin", "POST /area/suppliers", dated | {"services": ["spinning"], "email": "a@b.example"}),
+        ("admin", "POST /area/elections", election),
+        ("admin", "POST /area/largest_contingencies", dated | {"mw": 1}),
+        ("admin", "PUT /area", {"name": "A", "timezone": "America/Los_Angeles", "rules": "bal-002-wecc-2"}),
+        ("admin", "PUT /me/password", {"current": evening.site.tokens["admin"], "password": "short"}),
+    ]:
+        for key, value in ((key, value) for key in body for value in ODD_VALUES):
+            content = json.dumps(body | {key: [value] if isinstance(body[key], list) else value})
+            answer = await evening.request(user, *route.split(), content=content, headers=JSON)
+            assert answer.status_code < 500, (route, key, value)
+    assert await evening.get("/state")
+
+
+async def test_no_odd_query_is_a_server_error(evening):
+    queries = {"/audit": "search", "/notices": "finding", "/standing": "fiscal_year", "/findings": "event"}
+    for path, key in [*queries.items(), ("/telemetry/falls-1", "start"), ("/telemetry/falls-1", "end")]:
+        for value in (str(value) for value in ODD_VALUES if value != "\ud800"):
+            answer = await evening.request("admin", "GET", path, params={key: value[:500], "format": "csv"})
+            assert answer.status_code < 500, (path, key, value)

@@ -54,7 +54,7 @@ def test_a_conflict_names_the_line_and_the_stored_value(site):
 def test_a_correction_supersedes_a_row_and_keeps_it(site):
     site.load(prices=[price(30)])
     assert site.load(prices=[price(31)], correction=True)["prices"] == Tally(revised=1)
-    old, new = site.read(records.revisions, PRICES, ALL_TIME, superseded=True)
+    old, new = site.read(lambda transaction: list(records.revisions(transaction, PRICES, ALL_TIME, superseded=True)))
     assert (old[0].price, old[2]) == (30, new[1])
     assert [row.price for row in site.read(records.load, PRICES)] == [31]
 
