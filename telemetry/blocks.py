@@ -94,9 +94,12 @@ class Block:
         return {self.names[self.rows["name"][part.start]]: self.rows[part] for part in runs_of(self.rows["name"])}
 
     def only(self, names: Container[str]) -> "Block":
-        """Keep the sorted rows of some names."""
-        parts = [rows for name, rows in self.by_name.items() if name in names]
-        return Block(self.series, self.names, _end_to_end(self.series, parts))
+        """Keep the sorted rows of some names, and no trace of the others."""
+        parts = {name: rows for name, rows in self.by_name.items() if name in names}
+        rows = _end_to_end(self.series, list(parts.values()))
+        rows = rows.copy() if len(parts) == 1 else rows
+        rows["name"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()]) if parts else 0
+        return Block(self.series, tuple(parts), rows)
 
     def by_hour(self) -> Iterator[tuple[int, "Block"]]:
         hours = self.rows["time_ms"] // HOUR_MS

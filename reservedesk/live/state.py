@@ -257,5 +257,5 @@ def _supplier(desk: Desk, supplier: str, now_ms: int, uncovered: set[str | None]
         ],
     }
     # A supplier that reports no limits is taken at its word here. Its hour will be undetermined.
-    counted_kw = 0 if supplier in uncovered else reserve_kw if is_short else sent.requirement_kw
+    counted_kw = 0 if supplier in uncovered or frame is None else reserve_kw if is_short else sent.requirement_kw
     return _Supplier(document, sent, supplier in uncovered, counted_kw)

@@ -79,7 +79,7 @@ def _field(visit: Visit, column: columns.Column) -> Field:
 async def records(visit: Visit, name: str) -> Response:
     if name not in WRITERS:
         raise PageError(404, "There is no such table.")
-    await visit.get(url(name), limit=1)  # The API says who may see it.
+    await visit.get(url(name), limit=1, order="newest")  # The API says who may see it.
     table = TABLES[name]
     shown = [*map(_column, table.columns), Column("revision", "Revision", "exact")]
     fields = [*(_field(visit, column) for column in table.columns), CORRECTION]
