@@ -9,16 +9,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from reservedesk.evidence import report
-from reservedesk.evidence.verify import CHECKSUMS, FINDING, RECORDS, differences, rejudge
+from reservedesk.evidence.verify import CHECKSUMS, FINDING, RECORDS, REPORT, differences, rejudge
 from reservedesk.exporting import export_folder
 from reservedesk.results.documents import Json
-from reservedesk.results.findings import Finding
+from reservedesk.results.findings import WITHDRAWN, Finding
 from reservedesk.store import Store
 from tariff.errors import ConflictError, Problem
 
 
 def make_bundle(store: Store, finding: Finding, supplier: str | None, stated: Json, reviews: Sequence[Json]) -> bytes:
     """A supplier's bundle says nothing of any other party, so it can be handed to the supplier as it is."""
+    if finding.verdict == WITHDRAWN:
+        raise ConflictError(Problem("", "this finding was withdrawn, as the records no longer give it"))
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         export_folder(store, root / RECORDS, finding.span, supplier, as_evidence=True)
@@ -28,7 +30,7 @@ def make_bundle(store: Store, finding: Finding, supplier: str | None, stated: Js
                 Problem("", "the records no longer give this finding; if it is being scored again, try in a moment")
             )
         (root / FINDING).write_text(json.dumps(stated | {"reviews": reviews}, indent=2), "utf-8")
-        (root / "report.html").write_text(report.of_finding(dossier, finding, reviews), "utf-8")
+        (root / REPORT).write_text(report.of_finding(dossier, finding, reviews), "utf-8")
         files = {
             file.relative_to(root).as_posix(): file.read_bytes() for file in sorted(root.rglob("*")) if file.is_file()
         }

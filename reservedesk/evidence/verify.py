@@ -16,7 +16,7 @@ from reservedesk.results.findings import Finding, judge
 from tariff.errors import BadInputError, quoted, refuse
 from telemetry.dossier import Dossier
 
-CHECKSUMS, FINDING, RECORDS = "SHA256SUMS", "finding.json", "records"
+CHECKSUMS, FINDING, REPORT, RECORDS = "SHA256SUMS", "finding.json", "report.html", "records"
 MAX_UNPACKED_BYTES = 2**30
 MAX_FILES = 100
 _OUR_NAME = re.compile(rf"({RECORDS}/)?[A-Za-z0-9][\w.]{{0,63}}", re.ASCII)
@@ -58,8 +58,8 @@ def verify(path: Path) -> Verification:
         lines = (root / CHECKSUMS).read_text("utf-8", errors="replace").splitlines()
         listed = {found[2]: found[1] for line in lines if (found := _CHECKSUM.fullmatch(line))}
         del digests[CHECKSUMS]
-        for name in sorted(listed.keys() | digests.keys()):
-            if listed.get(name) != digests.get(name):
+        for name in sorted({*listed, *digests, FINDING, REPORT}):
+            if name not in digests or listed.get(name) != digests[name]:
                 fate = "removed" if name not in digests else "altered" if name in listed else "added"
                 faults.append(f"{quoted(name)} was {fate}")
         finding = _reproduce(root, faults)
@@ -71,13 +71,13 @@ def _reproduce(root: Path, faults: list[str]) -> Finding | None:
     try:
         stated = json.loads((root / FINDING).read_bytes())
         _, again = rejudge(root, stated["finding"])
+        faults += differences(stated, again) if again else ["the records give no such finding"]
     except BadInputError as error:
         faults += [f"the records cannot be read: {problem}".replace(f"{root}/", "") for problem in error.problems]
         return None
     except (OSError, ValueError, TypeError, KeyError, RecursionError):
-        faults.append(f"{FINDING} does not name a finding")
+        faults.append(f"{FINDING} does not state a finding")
         return None
-    faults += differences(stated, again) if again else ["the records give no such finding"]
     return again
 
 
@@ -92,8 +92,11 @@ def _unpack(path: Path, root: Path) -> tuple[dict[str, str], list[str]]:
                 raise refuse(str(path), f"a bundle may hold {MAX_FILES} files and 1 GiB, and this holds more")
             for member in members:
                 name = member.filename
+                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise refuse(str(path), f"{quoted(name)} is packed in a way that no bundle is")
                 try:
-                    content = archive.read(member)
+                    with archive.open(member) as stream:
+                        content = stream.read(member.file_size)  # No more than it declared, whatever it holds.
                 except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
                     content = b""  # Damaged in place, which its checksum will show.
                 if name in digests:
@@ -101,6 +104,8 @@ def _unpack(path: Path, root: Path) -> tuple[dict[str, str], list[str]]:
                 digests[name] = hashlib.sha256(content).hexdigest()
                 if _OUR_NAME.fullmatch(name) and name != RECORDS:
                     (root / name).write_bytes(content)
+                else:
+                    faults.append(f"{quoted(name)} is not a name that a bundle uses, and was not unpacked")
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         raise refuse(str(path), "this is not a zip file, or it is damaged") from None
     except OSError as error:

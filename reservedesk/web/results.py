@@ -69,7 +69,7 @@ def get_bundle(finding_id: str, desk: TheDesk, user: Anyone) -> Response:
         latest = reviewing.latest(transaction, finding_id, user.supplier)
         reviewed = [results.review_document(*pair) for pair in reviews.find(transaction, finding=finding_id)]
     finding = latest.finding
-    supplier = finding.party if finding.party in desk.snapshot.area.suppliers else None
+    supplier = user.supplier or (finding.party if finding.party in desk.snapshot.area.suppliers else None)
     content = make_bundle(desk.store, finding, supplier, results.revision_document(latest), reviewed)
     with desk.store.write() as transaction:
         detail = {"finding": finding.id, "revision": latest.number, "sha256": hashlib.sha256(content).hexdigest()}
