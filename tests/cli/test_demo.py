@@ -37,11 +37,13 @@ def test_in_the_headless_demo_one_supplier_is_struck_one_is_undetermined_and_the
 
 
 def test_the_demo_goes_on_serving_after_its_report_until_it_is_stopped(demo):
-    url = demo.line_with("goes on in real time at").partition(" at ")[2].partition(". ")[0]
-    token = demo.line_with("  dispatcher  ").split()[-1]
+    url = demo.line_with("goes on in real time at").partition(" at ")[2].partition(", ")[0]
+    link, token = (demo.line_with(f"  dispatcher   {start}").split()[-1] for start in ("http", "rd_"))
     trip = {"id": "mine", "kind": "contingency", "plant": "coal-1", "mw": 100}
     with httpx.Client(headers={"Authorization": f"Bearer {token}"}, timeout=TIMEOUT_S, trust_env=False) as api:
         answer = api.post(f"{url}/api/v1/events", json=trip).json()
+    with httpx.Client(timeout=TIMEOUT_S, trust_env=False) as browser:
+        assert "HttpOnly" in browser.get(link).headers["set-cookie"]
     assert all(item["deployment_mw"] > 0 for item in answer["signals"])
     assert demo.stop(signal.SIGINT) == 0
 
