@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from reservedesk.results.findings import BILLED, GAP, Finding, Kind
+from reservedesk.results.zones import zoned
 from tariff.instants import Span
 from tariff.parties import Area
 
@@ -48,7 +49,7 @@ def strike(
         f"{finding.id}/{entry}",
         f"Strike {'rescinded' if rescinded else 'notice'}: {finding.party}, {when}",
         f"The strike for {what} is rescinded." if rescinded else f"This is notice under C.14 of a strike for {what}.",
-        f"Finding {finding.id}: {finding.document['summary']}.",
+        f"Finding {finding.id}: {zoned(finding.document['summary'], finding.document, area.calendar)}.",
         f"The reviewer's reason: {reason}",
         *([f"Events that overlap {run} give one strike at most between them."] if run not in (None, event) else []),
         f"You have {confirmed} confirmed in fiscal year {year}; {limit} call for suspension (C.12). "

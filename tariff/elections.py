@@ -25,6 +25,8 @@ def check(area: Area, election: Election, rules: StandingRules) -> None:
     """Refuse an election that OR B.3.c does not allow, unless it gives a reason for a waiver."""
     if election.supplier is not None and election.supplier not in area.suppliers:
         raise refuse("supplier", unknown("supplier", election.supplier, area.suppliers))
+    if election.customer not in area.customer_ids:
+        raise refuse("customer", unknown("customer", election.customer, area.customer_ids) + " (add it first)")
     if election.waiver:
         return
     year = election.fiscal_year

@@ -11,7 +11,7 @@ from reservedesk.live.metrics import Metrics
 from reservedesk.live.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.audit import Act
-from telemetry.alarms import Alarm, Kind
+from telemetry.alarms import UNCOVERED, Alarm, Kind
 from telemetry.board import Board, Entry
 
 _MOST_FORECASTS = 3
@@ -43,6 +43,11 @@ class Annunciator:
         self.board = board
         self._recorder = recorder
         self._metrics = metrics
+
+    @property
+    def uncovered(self) -> set[str | None]:
+        """The suppliers whose share the default provider must cover."""
+        return {supplier for kind, supplier in self.board.standing if kind in UNCOVERED}
 
     def update(self, conditions: Iterable[Alarm], now_ms: int) -> None:
         if changed := self.board.update(conditions, now_ms):

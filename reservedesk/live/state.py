@@ -1,102 +1,22 @@
-"""The live state, alarms, forecasts and events as the API publishes them."""
+"""The live state of the area and each supplier, as the API publishes it."""
 
 import asyncio
 from dataclasses import dataclass
 from fractions import Fraction
 
+from reservedesk.live.alarm_documents import alarm_documents, forecast_documents
 from reservedesk.live.arrivals import Arrival
 from reservedesk.live.desk import Desk
+from reservedesk.live.event_documents import event_document
 from reservedesk.live.forecasts import reserve_now
 from reservedesk.results.documents import Json, mw, ratio
 from tariff.instants import SECOND_MS, iso, iso_or_none, next_hour
-from tariff.records import Amendment, Event
-from tariff.tables import AMENDMENTS, EVENTS
-from tariff.units import Exact, round_to_tenth_mw
-from telemetry.alarms import UNCOVERED
+from tariff.units import round_to_tenth_mw
 from telemetry.blocks import MISSING
-from telemetry.board import Entry
 from telemetry.links import mqtt
 from telemetry.messages import Setpoints
 from telemetry.samples import FACTOR_SCALE, TOTAL_FIELDS, TOTALS
 from telemetry.timeline import Call
-
-
-def event_document(call: Call, amendments: list[Amendment], now_ms: int) -> Json:
-    lines = (line.partition(": ") for line in (call.event.warnings or "").splitlines())
-    return EVENTS.show(call.event) | {
-        "ends_at": iso(call.span.end_ms),
-        "active": call.span.holds(now_ms),
-        "current_mw": mw(call.loss_kw.at(now_ms)),
-        "warnings": [{"kind": kind, "text": text} for kind, _, text in lines],
-        "amendments": [AMENDMENTS.show(amendment) for amendment in amendments],
-    }
-
-
-def preview_document(desk: Desk, event: Event) -> Json:
-    """Say what declaring an event now would send, without sending it."""
-    plan, now_ms, uncovered = desk.events.plan_with(event), event.time_ms, _uncovered(desk)
-    signals, relied_on_kw = [], Fraction(0)
-    for name, latest in desk.dispatcher.latest.items():
-        allocation = plan.requirements.at(name, now_ms)
-        signal_kw = plan.ask(name, allocation, now_ms).signal_kw
-        relied_on_kw += 0 if name in uncovered else signal_kw
-        if event.supplier in (None, name):
-            figures: dict[str, Exact] = {
-                "now_mw": latest.sent.signal_kw if latest.sent else 0,
-                "deployment_mw": signal_kw,
-                "requirement_mw": allocation.requirement_kw,
-            }
-            signals.append(
-                {"supplier": name, "covered_by_provider": name in uncovered}
-                | {key: mw(kw) for key, kw in figures.items()}
-            )
-    loss_kw = sum((call.loss_kw.at(now_ms) for call in plan.timeline.real), Fraction(0))
-    call = next(call for call in plan.timeline.calls if call.event.id == event.id)
-    return event_document(call, [], now_ms) | {
-        "signals": signals,
-        "provider_mw": mw(loss_kw - relied_on_kw if loss_kw else 0),
-    }
-
-
-def alarm_document(entry: Entry) -> Json:
-    return {
-        "id": entry.id,
-        "kind": entry.kind.value,
-        "supplier": entry.supplier,
-        "since": iso(entry.raised_ms),
-        "text": entry.text,
-        "state": "cleared" if entry.cleared_ms else "acknowledged" if entry.acknowledged_by else "unacknowledged",
-        "times": entry.times,
-        "cleared_at": iso_or_none(entry.cleared_ms),
-        "acknowledged_at": iso_or_none(entry.acknowledged_ms),
-        "acknowledged_by": entry.acknowledged_by,
-    }
-
-
-def alarm_documents(desk: Desk, supplier: str | None) -> list[Json]:
-    desk.update_alarms(desk.clock.now_ms())
-    return [
-        alarm_document(entry)
-        for entry in desk.annunciator.board.standing.values()
-        if supplier in (None, entry.supplier)
-    ]
-
-
-def forecast_documents(desk: Desk, supplier: str | None) -> list[Json]:
-    return [
-        {
-            "kind": item.kind.value,
-            "supplier": item.supplier,
-            "resource": item.resource,
-            "event": item.event,
-            "short_mw": mw(item.short_kw),
-            "at": iso(item.deadline_ms),
-            "text": item.text,
-        }
-        for name, forecasts in desk.forecaster.by_supplier.items()
-        if supplier in (None, name)
-        for item in forecasts
-    ]
 
 
 def connection_document(desk: Desk, supplier: str) -> Json:
@@ -104,7 +24,7 @@ def connection_document(desk: Desk, supplier: str) -> Json:
         times = {"received_at": iso(item.received_ms), "time": iso_or_none(item.time_ms)}
         return times | {name: getattr(item, name) for name in ("seq", "samples", "outcome", "reason", "start")}
 
-    link = _supplier(desk, supplier, desk.clock.now_ms(), _uncovered(desk)).document
+    link = _supplier(desk, supplier, desk.clock.now_ms(), desk.annunciator.uncovered).document
     return {key: link[key] for key in ("supplier", "link", "heard_at", "seq", "acknowledged_seq")} | {
         "connections": desk.broker.connections_of(supplier),
         "topics": mqtt.topic(supplier, "#"),
@@ -129,7 +49,7 @@ async def state(desk: Desk, only: str | None = None) -> Json:
             desk.events.plan,
             desk.clock.now_ms(),
             alarm_documents(desk, only),
-            _uncovered(desk),
+            desk.annunciator.uncovered,
         )
         suppliers = []
         for name in [name for name in desk.dispatcher.latest if only in (None, name)]:
@@ -193,10 +113,6 @@ def _area(desk: Desk, suppliers: list[_Supplier], active: list[Call], now_ms: in
         },
         "events": [event_document(call, desk.events.amendments(call.event.id), now_ms) for call in active],
     }
-
-
-def _uncovered(desk: Desk) -> set[str | None]:
-    return {supplier for kind, supplier in desk.annunciator.board.standing if kind in UNCOVERED}
 
 
 def _total_kw(values_kw: list[int | None]) -> int | None:

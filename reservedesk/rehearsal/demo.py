@@ -21,6 +21,8 @@ from tariff.tables import OBLIGATIONS, PRICES
 from telemetry.clock import WallClock
 
 HOURS = 3
+_SLOW_MS, _SLOWER = 20 * MINUTE_MS, 8
+"""The run-up to the first trip and its ten minutes go slower, so that there is time to open the console and watch."""
 _AREA = Path(__file__).parent / "demo_area"
 _RECORDS_FOR_MS = 7 * DAY_MS
 _LOAD_AND_GENERATION_MW = {
@@ -79,10 +81,11 @@ async def follow_real_time(run: Rehearsal) -> None:
 
 async def narrate(run: Rehearsal, end_ms: int, speed: float | None) -> AsyncIterator[str]:
     """Run to a time, telling of each event and alarm as it comes and goes."""
-    desk = run.service.desk
+    desk, slow_until_ms = run.service.desk, run.clock.now_ms() + _SLOW_MS
     calendar, before = desk.snapshot.area.calendar, dict[object, tuple[str, str]]()
     while (now_ms := run.clock.now_ms()) < end_ms:
-        await run.run_until(min(end_ms, now_ms + MINUTE_MS), speed)
+        pace = speed / _SLOWER if speed and now_ms < slow_until_ms else speed
+        await run.run_until(min(end_ms, now_ms + MINUTE_MS), pace)
         now_ms = run.clock.now_ms()
         told: dict[object, tuple[str, str]] = {
             event.id: (

@@ -9,8 +9,8 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
+from reservedesk.results.zones import zoned
 from reservedesk.views.charts import draw
-from reservedesk.views.sentences import zoned
 from tariff.calendar import Calendar
 from tariff.instants import to_ms
 from tariff.units import round_to

@@ -10,7 +10,7 @@ from fastapi import Response
 from pydantic import Field
 
 from reservedesk.live.desk import Desk
-from reservedesk.live.state import event_document, preview_document
+from reservedesk.live.event_documents import event_document, preview_document
 from reservedesk.results.documents import Json, mw
 from reservedesk.store import StoreError, records
 from reservedesk.web.access import Dispatcher, During, Staff, TheDesk

@@ -8,6 +8,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import Field
 
 from reservedesk.live import state, trends
+from reservedesk.live.alarm_documents import alarm_document, alarm_documents, forecast_documents
 from reservedesk.results.documents import Json
 from reservedesk.roles import User
 from reservedesk.store import alarms
@@ -36,14 +37,14 @@ async def live_state(desk: TheDesk, supplier: OnlySupplier) -> Json:
 @router.get("/alarms")
 async def list_alarms(desk: TheDesk, supplier: OnlySupplier, page: Paged) -> list[Json]:
     """The alarms that stand now."""
-    return page.of(state.alarm_documents(desk, supplier))
+    return page.of(alarm_documents(desk, supplier))
 
 
 @router.get("/alarms/history")
 def alarm_history(desk: TheDesk, supplier: OnlySupplier, span: During, page: Paged) -> list[Json]:
     """Every alarm, newest first."""
     with desk.store.read() as transaction:
-        return list(map(state.alarm_document, alarms.history(transaction, span, supplier, **asdict(page))))
+        return list(map(alarm_document, alarms.history(transaction, span, supplier, **asdict(page))))
 
 
 @router.post("/alarms/acknowledgements")
@@ -58,7 +59,7 @@ async def acknowledge_alarms(
 @router.get("/forecasts")
 async def forecasts(desk: TheDesk, supplier: OnlySupplier, page: Paged) -> list[Json]:
     """The strikes that suppliers are heading for, if nothing changes."""
-    return page.of(state.forecast_documents(desk, supplier))
+    return page.of(forecast_documents(desk, supplier))
 
 
 @router.get("/connections/{supplier}")

@@ -120,9 +120,11 @@ def struck_site(root):
         events=[{"id": "trip-1", "time": utc("14:10"), "kind": "contingency", "mw": 400, "plant": "coal-1"}],
         prices=[{"start": utc("14:00"), "price": 25}],
     )
-    for supplier, response in (("cascade", {"falls-1": 112, "falls-2": 58}), ("mill", {"mill-1": 32})):
-        idle = telemetry(supplier, "14:00", "14:10:10")
-        site.load(telemetry=idle + telemetry(supplier, "14:10:10", "15:00", response))
+    responses = {"cascade": {"falls-1": 112, "falls-2": 58}, "mill": {"mill-1": 32}}
+    idle = [row for supplier in responses for row in telemetry(supplier, "14:00", "14:10:10")]
+    site.load(
+        telemetry=idle + [row for item in responses.items() for row in telemetry(item[0], "14:10:10", "15:00", item[1])]
+    )
     return site
 
 

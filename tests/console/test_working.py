@@ -9,7 +9,7 @@ from reservedesk.evidence import report
 from reservedesk.results.findings import Kind, judge
 from reservedesk.results.traces import MOST_POINTS, line
 from reservedesk.results.working import working
-from reservedesk.views.sentences import zoned
+from reservedesk.results.zones import zoned
 from tariff.instants import DAY_MS, Span
 from tests.builders import CALENDAR, Case, utc
 from tests.console.pages import parse

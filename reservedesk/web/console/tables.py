@@ -6,8 +6,8 @@ from typing import Any, Literal
 from urllib.parse import quote, urlencode
 
 from reservedesk.results.documents import Json
+from reservedesk.results.zones import zoned
 from reservedesk.views import local
-from reservedesk.views.sentences import zoned
 from reservedesk.web.console.forms import Field
 from tariff.calendar import Calendar
 

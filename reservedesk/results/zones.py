@@ -1,4 +1,4 @@
-"""A finding's sentence gives times of day with no zone. A page adds it."""
+"""A finding's sentence gives times of day with no zone. A page or a notice adds it."""
 
 import re
 from collections.abc import Iterator, Mapping
