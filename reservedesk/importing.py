@@ -30,8 +30,7 @@ def import_folder(folder: Folder, store: Store, act: audit.Act, *, correction: b
             raise BadInputError(*problems)
         revision = audit.append(transaction, act, {"files": checksums, "correction": correction})
         place = str(folder.path / AREA_FILE)
-        entries = registry.put(transaction, area, book, place=place, revision=revision, correction=correction)
-        tallies = {"area": Tally(added=entries)}
+        tallies = {"area": registry.put(transaction, area, book, place=place, revision=revision, correction=correction)}
         for name, rows in folder.rows.items():
             if rows:
                 tallies[name] = records.put(transaction, TABLES[name], rows, revision=revision, correction=correction)
@@ -44,7 +43,7 @@ def import_folder(folder: Folder, store: Store, act: audit.Act, *, correction: b
 def _running_events(folder: Folder, now_ms: int) -> Iterator[Problem]:
     """Imported history is scored but never signalled, so an event that is still running would strike everybody.
 
-    One that an export caught in mid-deployment is resumed, but no file may start a deployment.
+    One that an export caught in mid-deployment is taken, since it is judged only on the setpoints that were sent.
     """
     places = {event.id: place for place, event in folder.rows[EVENTS.name]}
     for call in Timeline((event for _, event in folder.rows[EVENTS.name]), (), folder.registry.book.rules).calls:

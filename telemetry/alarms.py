@@ -76,7 +76,12 @@ def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> Iterat
         return
     factors = latest.values("participation")
     if not (any(sent.shares_kw) if sent.signal_kw else any(factors.values())):
-        yield Kind.NO_FACTORS, f"{supplier} has no resource with a participation factor above zero; {cover} (D.6.e)"
+        lacks = (
+            "had no participation factor above zero at the signal"
+            if sent.signal_kw
+            else "has no resource with a participation factor above zero"
+        )
+        yield Kind.NO_FACTORS, f"{supplier} {lacks}; {cover} (D.6.e)"
     parts = list(zip(sent.resources, sent.shares_kw, sent.setpoints_kw, strict=True))
     if blind := [name for name, share_kw, kw in parts if kw is None and (share_kw or factors.get(name))]:
         text = f"no good basepoint in {rules.stale_basepoint_s} s from {_listed(blind)}"

@@ -116,7 +116,7 @@ def _signal(
 def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:
     """Setpoints are rows of resources' shares, so they cannot always show a signal that no resource shared."""
     shows_signal = (sent.rows["deployment_kw"] != MISSING).any() or sent.rows["share_kw"].any()
-    return bool(fleet) and bool(shows_signal or factor_total or not len(sent))
+    return bool(shows_signal or factor_total or (fleet and not len(sent)))
 
 
 def _levels(rows: Rows, field: str, span: Span) -> Steps:

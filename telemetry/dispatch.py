@@ -101,8 +101,11 @@ class Dispatcher:
         plan, latest = self.plan, self.latest[supplier]
         allocation = plan.requirements.at(supplier, now_ms)
         ask = plan.ask(supplier, allocation, now_ms)
-        fleet = plan.area.fleet_at(supplier, ask.engaged_since_ms or now_ms)
         signal_kw, factors = nearest(ask.signal_kw), self._factors(supplier, ask.engaged_since_ms)
+        in_service = plan.area.fleet_at(supplier, now_ms)
+        fleet = {
+            name: kind for name, kind in plan.area.fleets[supplier].items() if name in in_service or name in factors
+        }
         shares_kw = split(signal_kw, [factors.get(name, 0) for name in fleet])
         basepoints_kw = self.basepoints_kw(supplier, now_ms)
 
@@ -137,6 +140,10 @@ class Dispatcher:
             return {}
         frozen = self.frozen.get(supplier)
         if frozen is None or frozen["since_ms"] != engaged_since_ms:
-            frozen = Frozen(since_ms=engaged_since_ms, factors=self.latest[supplier].values("participation"))
+            stated, fleet = (
+                self.latest[supplier].values("participation"),
+                self.plan.area.fleet_at(supplier, engaged_since_ms),
+            )
+            frozen = Frozen(since_ms=engaged_since_ms, factors={name: stated[name] for name in fleet if name in stated})
             self.frozen = self.frozen | {supplier: frozen}  # A new dict, so that its keeper can tell that it changed.
         return frozen["factors"]

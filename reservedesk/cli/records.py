@@ -60,11 +60,13 @@ def export(
 ) -> None:
     """Write the store, or a span or supplier of it, as a records folder. The service may be running."""
     from reservedesk.exporting import export_folder
-    from reservedesk.store import Store, registry
+    from reservedesk.store import Store, changes, marks, registry
 
     with Store(data, create=False) as store:
         with store.read() as transaction:
             calendar = registry.load(transaction)[0].calendar
+            if changes.pending(transaction) and marks.get(transaction, marks.Mark.AS_OF_MS):
+                warn("the service has yet to score some of these records, so `score` will be ahead of its findings")
         span = calendar.span(start, end, places=("--start", "--end"))
         window, counts = export_folder(store, folder, span, supplier)
     for word, asked_ms, written_ms in zip(("starts", "ends"), span, window, strict=True):

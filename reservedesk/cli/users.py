@@ -21,8 +21,9 @@ def add(
     supplier: Annotated[str | None, typer.Option(metavar="ID", help="The supplier, for the role of that name.")] = None,
 ) -> None:
     """Add a user. The last line printed is the secret: an API token, and a supplier's MQTT password."""
-    from reservedesk.store import Store, registry, users
+    from reservedesk.store import FILE_NAME, Store, registry, users
 
+    is_new_store = not (data / FILE_NAME).exists()
     user = User(name, role, supplier)
     try:
         users.check(user)
@@ -34,6 +35,8 @@ def add(
         raise BadInputError(
             *(Problem(places.get(item.place, item.place), item.cause) for item in error.problems)
         ) from None
+    if is_new_store:
+        say(f"Made a new store in {data}.")
     if supplier and not known:
         warn("the store has no suppliers yet; this user can log in once its supplier is imported")
     say(f"Added {name} as {role}. Keep the secret below; it cannot be shown again.")

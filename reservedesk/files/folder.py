@@ -135,6 +135,10 @@ def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[P
     """Obligations may name any customer, so a misspelt one shows only as a supplier with less to supply."""
     named = {row.customer for _, row in rows[OBLIGATIONS.name]}
     served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
+    if rows[EVENTS.name] and served and not named:
+        yield Problem(
+            OBLIGATIONS.name, "this folder has none, so by itself it gives no supplier a signal for its events"
+        )
     if others := named - served.keys():
         for customer in sorted(served.keys() - named):
             hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(customer, others)) else ""

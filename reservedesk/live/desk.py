@@ -60,6 +60,7 @@ class Desk:
         self.arrivals = Arrivals()
         self.decisions = 0
         """Rises with each thing that a person does which the live screen must show at once."""
+        self.scored_ms: int | None = None
         self.scoring_failure: str | None = None
         self.ticked_ms = now_ms
         self._test_seed = resumption.test_seed

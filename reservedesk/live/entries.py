@@ -1,13 +1,14 @@
 """Rows of a table sent to the running service: obligations, prices, meter reads and the like."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from reservedesk.store import Store, Transaction, audit, records, registry
 from reservedesk.store.records import Tally
-from tariff.errors import BadInputError, Problem
+from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, nearest, quoted
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.overlaps import over, reconcile
+from tariff.parties import Area
 from tariff.tables import OBLIGATIONS, Table
 
 Placed = list[tuple[str, Any]]
@@ -18,22 +19,45 @@ def enter(
 ) -> Tally:
     """Store all the rows or none. What has not yet happened may be revised freely; the past needs `correction`."""
     with store.write() as transaction:
-        area, book = registry.load(transaction)
-        read: Placed = []
-        problems = []
-        for number, cells in enumerate(rows, 1):
-            try:
-                read.append((f"row {number}", table.read(cells, area, book.rules)))
-            except ValueError as error:
-                problems.append(Problem(f"row {number}", str(error)))
-        if problems:
-            raise BadInputError(*problems)
-        read = reconcile(read)
+        read = _read(transaction, table, rows)
         revision = audit.append(transaction, act, {"rows": len(rows), "correction": correction})
         past, coming = _split(transaction, table, read, act.at_ms) if not correction else (read, [])
         before = records.put(transaction, table, past, revision=revision, correction=correction)
         after = records.put(transaction, table, coming, revision=revision, correction=True)
     return Tally(before.added + after.added, before.revised + after.revised, before.unchanged + after.unchanged)
+
+
+def withdraw(store: Store, table: Table, rows: Sequence[Mapping[str, str | None]], act: audit.Act) -> int:
+    with store.write() as transaction:
+        read = _read(transaction, table, rows)
+        revision = audit.append(transaction, act, {"rows": [table.show(row) for _, row in read]})
+        records.withdraw(transaction, table, read, revision=revision)
+    return len(read)
+
+
+def likely_misspelt(customers: Iterable[str], area: Area) -> list[str]:
+    """A customer need not be listed, but a misspelt one adds to the area's requirement and lowers every signal."""
+    known = area.customer_ids
+    near = ((name, nearest(name, known)) for name in sorted(set(customers) - set(known))[:MAX_PROBLEMS])
+    return [
+        f"{quoted(name)} is stored as a new customer; if you meant {quoted(meant)}, correct its MW to 0"
+        for name, meant in near
+        if meant
+    ]
+
+
+def _read(transaction: Transaction, table: Table, rows: Sequence[Mapping[str, str | None]]) -> Placed:
+    area, book = registry.load(transaction)
+    read: Placed = []
+    problems = []
+    for number, cells in enumerate(rows, 1):
+        try:
+            read.append((f"row {number}", table.read(cells, area, book.rules)))
+        except ValueError as error:
+            problems.append(Problem(f"row {number}", str(error)))
+    if problems:
+        raise BadInputError(*problems)
+    return reconcile(read)
 
 
 def _split(transaction: Transaction, table: Table, rows: Placed, now_ms: int) -> tuple[Placed, Placed]:

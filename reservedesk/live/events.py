@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from reservedesk.live.recorder import SERVICE, Decision, Recorder
 from reservedesk.live.snapshot import RECENT_MS, Snapshot
 from reservedesk.store.audit import Act
+from reservedesk.store.records import DECLARE
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
 from tariff.records import Amendment, Decline, Event, EventKind, SetpointSource
@@ -149,11 +150,11 @@ class Events:
                 whole_kw = nearest(plan.requirements.at(supplier, now_ms).requirement_kw)
                 if mw := round_to(whole_kw * plan.rules.tests.scheduled_percent / 100 / KW_PER_MW, 3):
                     cells = {"id": event_id, "kind": "test", "supplier": supplier, "mw": f"{mw:f}"}
-                    self.declare(cells | {"reason": "unannounced"}, None, Act(now_ms, SERVICE, "event.declare"))
+                    self.declare(cells | {"reason": "unannounced"}, None, Act(now_ms, SERVICE, DECLARE))
                     return
 
     def _is_running(self, call: Call, now_ms: int) -> bool:
-        return call.event.setpoints is SetpointSource.RECORDED and now_ms < call.span.end_ms
+        return call.event.id in self._ours and now_ms < call.span.end_ms
 
     def _read(self, table: Table, cells: Mapping[str, str | None], act: Act) -> Any:
         try:
@@ -192,6 +193,7 @@ class Events:
 
     def _take(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
+        self._ours = set(snapshot.declared_here)  # No file may start a deployment.
         self.by_id = {event.id: event for event in snapshot.events}
         self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments}
         self._unconfirmed = [item for item in self._unconfirmed if not item.is_stored_by(snapshot.revision)]
@@ -201,15 +203,14 @@ class Events:
     def _apply(self, decision: Decision) -> None:
         if isinstance(record := decision.record, Event):
             self.by_id[record.id] = record
+            self._ours.add(record.id)
         elif isinstance(record, Amendment):
             self._amendments[record.event, record.time_ms] = record
 
     def _plan(self, now_ms: int) -> Plan:
         snapshot, rules = self._snapshot, self._snapshot.book.rules
         signalled = (
-            event
-            for event in self.by_id.values()
-            if event.setpoints is SetpointSource.RECORDED and event.time_ms > now_ms - RECENT_MS
+            event for event in self.by_id.values() if event.id in self._ours and event.time_ms > now_ms - RECENT_MS
         )
         return Plan(snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules))
 

@@ -1,12 +1,12 @@
 """Changes to the area and its parties, made one at a time. Each carries a date, so earlier results do not move."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 
 from reservedesk import notices
 from reservedesk.store import Store, Transaction, audit, findings, outbox, registry
 from tariff import elections, rulebook
-from tariff.entries import SECTIONS, Election, Entry, Settings
+from tariff.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
 from tariff.errors import ConflictError, Problem, refuse, unknown
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import Area
@@ -35,43 +35,37 @@ def set_settings(store: Store, settings: Settings, act: audit.Act, *, correction
 def put_entry(store: Store, section: str, entry: Entry, act: audit.Act, *, correction: bool) -> None:
     with store.write() as transaction:
         area, _ = registry.load(transaction)
-        stored = next(
-            (
-                item
-                for item in area.sections()[section]
-                if (item.id, item.effective_from) == (entry.id, entry.effective_from)
-            ),
-            None,
-        )
+        versions = [item for item in area.sections()[section] if item.id == entry.id]
+        stored = next((item for item in versions if item.effective_from == entry.effective_from), None)
+        entry = registry.with_bars_kept(stored, entry)
         changed = [
             name
             for name, value in entry
             if name not in _CONTACT_FIELDS and (not stored or value != getattr(stored, name))
         ]
-        if (
-            changed
-            and section in ("suppliers", "resources", "plants", "exemptions", "largest_contingencies")
-            and not correction
-        ):
-            ends = (
-                [stored.effective_until, entry.effective_until]
-                if stored and changed == ["effective_until"]
+        # No event has named a new plant yet, so no result can depend on it.
+        if changed and section not in PAPERWORK and (versions or section != "plants") and not correction:
+            if lifted := [name for name in registry.BARS if name in changed and getattr(stored, name, None)]:
+                raise ConflictError(
+                    Problem(lifted[0], "the supplier has had notice of this; to change it, send a correction")
+                )
+            only_dates = stored is not None and set(changed) <= {"effective_until", *registry.BARS}
+            days = (
+                [getattr(item, name) for item in (stored, entry) for name in changed]
+                if only_dates
                 else [entry.effective_from]
             )
             _keep_the_past(
                 transaction,
                 area,
-                min(filter(None, ends), default=None),
-                changed[0] if len(changed) == 1 else "effective_from",
+                min(filter(None, days), default=None),
+                changed[0] if only_dates else "effective_from",
                 act,
             )
-        _put(
-            transaction,
-            area,
-            {section: [entry]},
-            act,
-            entry.model_dump(mode="json", exclude_none=True) | {"correction": correction},
-        )
+        contact = {name: value for name, value in entry if name in _CONTACT_FIELDS and name in entry.model_fields_set}
+        others = [item.model_copy(update=contact) for item in versions if item is not stored]
+        detail = entry.model_dump(mode="json", exclude_none=True) | {"correction": correction}
+        _put(transaction, area, {section: [entry, *others]}, act, detail)
 
 
 def elect(store: Store, election: Election, act: audit.Act, *, correction: bool) -> None:
@@ -142,11 +136,12 @@ def _has_results(transaction: Transaction, span: Span) -> bool:
 
 
 def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place: str, act: audit.Act) -> None:
-    today = area.calendar.local(act.at_ms).date()
     since_ms = area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms
-    if _has_results(transaction, Span(since_ms, area.calendar.midnight_ms(today))):
-        cause = f"this would move results from before today; date it {today} or later, or send it as a correction"
-        raise ConflictError(Problem(place, cause))
+    if _has_results(transaction, Span(since_ms, ALL_TIME.end_ms)):
+        tomorrow = area.calendar.local(act.at_ms).date() + timedelta(days=1)
+        since = f"the start of {day}" if day else "the beginning"
+        cause = f"this holds from {since}, so it could move or withdraw findings and strikes already made"
+        raise ConflictError(Problem(place, f"{cause}; date it {tomorrow} or later, or send it as a correction"))
 
 
 def _put(

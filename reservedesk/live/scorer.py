@@ -50,6 +50,7 @@ class Scorer:
             if await self._desk.recorder.flush(_FLUSH_S):
                 try:
                     await self._score(now_ms)
+                    self._desk.scored_ms = now_ms - GRACE_MS
                 except BaseException:
                     await self._end_child()  # Its writes are transactions, and what is left is done next time.
                     raise

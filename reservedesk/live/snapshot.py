@@ -28,12 +28,13 @@ SESSION_LIFE_MS = 30 * DAY_MS
 class Snapshot:
     revision: int
     registry_revision: int
-    last_record: int
+    records_version: object
     area: Area
     book: RuleBook
     obligations: tuple[Obligation, ...]
     requirements: Requirements
     events: tuple[Event, ...]
+    declared_here: frozenset[str]
     amendments: tuple[Amendment, ...]
     blackouts: tuple[Blackout, ...]
     users: dict[str, User]
@@ -50,20 +51,21 @@ def read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Sn
         registry_revision, ahead = registry.revision(transaction), Span(now_ms - RECENT_MS, ALL_TIME.end_ms)
         kept = last if last and last.registry_revision == registry_revision else None
         area, book = (kept.area, kept.book) if kept else registry.load(transaction)
-        last_record, logins = records.last_id(transaction), (users.by_digest(transaction), users.accounts(transaction))
-        if kept and kept.last_record == last_record:
+        version, logins = records.version(transaction), (users.by_digest(transaction), users.accounts(transaction))
+        if kept and kept.records_version == version:
             return replace(kept, revision=revision, users=logins[0], accounts=logins[1])
         obligations = records.obligations(transaction, ahead)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
             revision,
             registry_revision,
-            last_record,
+            version,
             area,
             book,
             obligations,
             kept.requirements if kept and is_same else Requirements(area, book.rules, obligations),
             records.load(transaction, EVENTS),
+            records.declared_here(transaction, ahead),
             records.load(transaction, AMENDMENTS),
             records.load(transaction, BLACKOUTS, ahead),
             *logins,

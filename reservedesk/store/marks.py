@@ -16,6 +16,7 @@ class Mark(StrEnum):
     EPOCH = "epoch"
     SEQ = "seq"
     FROZEN_FACTORS = "frozen_factors"
+    LAST_WITHDRAWAL = "last_withdrawal"
     TALLIED = "tallied"
     TEST_SEED = "test_seed"
 

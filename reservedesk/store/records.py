@@ -9,13 +9,16 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, changes
-from reservedesk.store.schema import records
+from reservedesk.store import Transaction, changes, marks
+from reservedesk.store.marks import Mark
+from reservedesk.store.schema import audit, records
 from tariff.errors import ConflictError, Problem
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
 from tariff.overlaps import agree, remainders
 from tariff.records import Event, Record
 from tariff.tables import EVENTS, OBLIGATIONS, Table
+
+DECLARE = "event.declare"
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,31 @@ def revisions(
             yield decode(row.body), row.revision, row.superseded_by
 
 
+def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
+    """Return the events that this store's own service signalled, as against those that came in a file."""
+    query = _select(EVENTS, span, superseded=True).with_only_columns(records.c.subject).order_by(None)
+    return frozenset(
+        transaction.scalars(query.join(audit, audit.c.id == records.c.revision).where(audit.c.action == DECLARE))
+    )
+
+
+def withdraw(transaction: Transaction, table: Table, rows: Sequence[tuple[str, Any]], *, revision: int) -> None:
+    """Supersede rows with nothing. Each must be stored exactly as it is given."""
+    for place, row in rows:
+        stored = transaction.execute(_select(table, row.span).where(records.c.subject == row.subject)).first()
+        if stored is None:
+            raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
+        transaction.execute(records.update().where(records.c.id == stored.id).values(superseded_by=revision))
+    changes.note(transaction, (row.span for _, row in rows))
+    marks.put(transaction, Mark.LAST_WITHDRAWAL, revision)
+
+
+def version(transaction: Transaction) -> tuple[int, int | None]:
+    """Return something that changes whenever any table does."""
+    return last_id(transaction), marks.get(transaction, Mark.LAST_WITHDRAWAL)
+
+
 def last_id(transaction: Transaction) -> int:
-    """Rows are only ever added, so this tells whether any table has changed."""
     return transaction.scalar(sa.select(sa.func.max(records.c.id))) or 0
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction, changes
+from reservedesk.store.records import Tally
 from reservedesk.store.schema import registry
 from tariff import rulebook
 from tariff.documents import Document
-from tariff.entries import PAPERWORK, SECTIONS, Settings
+from tariff.entries import PAPERWORK, SECTIONS, Settings, Supplier
 from tariff.errors import BadInputError, ConflictError, Problem, quoted
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import Area
@@ -19,7 +20,8 @@ _Key = tuple[str, str, date | None]
 _SETTINGS: _Key = ("settings", "", None)
 _OWN_RULES: _Key = ("rules", "", None)
 _MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
-_DATED_FIELDS = ("suspended_from", "ineligible_from", "effective_until")
+BARS = ("suspended_from", "ineligible_from")
+_DATED_FIELDS = (*BARS, "effective_until")
 _FIELDS_THAT_MOVE_NO_RESULT = ("name", "email", "own_customer", "test_every_days")
 
 
@@ -64,8 +66,8 @@ def revision(transaction: Transaction) -> int:
     return transaction.scalar(sa.select(sa.func.max(registry.c.revision))) or 0
 
 
-def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, revision: int, correction: bool) -> int:
-    """Add or revise entries, keeping those that `area` does not mention. Return how many were written."""
+def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, revision: int, correction: bool) -> Tally:
+    """Add or revise entries, keeping those that `area` does not mention."""
     stored = _current(transaction)
     given: dict[_Key, Any] = {_SETTINGS: area.settings}
     if book.own_text is not None:
@@ -75,6 +77,7 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
             given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
+    given = {key: with_bars_kept(stored.get(key), entry) for key, entry in given.items()}
     written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
     rewrites = [(key, rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
     if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
@@ -98,7 +101,14 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     ]
     starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for day in days]
     changes.note(transaction, (Span(start_ms, ALL_TIME.end_ms) for start_ms in starts_ms))
-    return len(written)
+    return Tally(len(written) - len(rewrites), len(rewrites), len(given) - len(written))
+
+
+def with_bars_kept(old: Any, new: Any) -> Any:
+    """An entry that says nothing of a suspension, or of a loss of eligibility, does not lift it."""
+    if not isinstance(old, Supplier):
+        return new
+    return new.model_copy(update={name: getattr(old, name) for name in BARS if name not in new.model_fields_set})
 
 
 def rewritten(old: Any, new: Any) -> list[str]:

@@ -80,7 +80,7 @@ async def _answer(desk: Desk, event_id: str) -> Json:
 )
 async def declare_event(declaration: Declaration, user: Dispatcher, desk: TheDesk, response: Response) -> Json:
     """Deploy a contingency, a reserve-sharing event or a capability test, at once."""
-    declared = desk.events.declare(cells_of(declaration), declaration.minutes, act(desk, user, "event.declare"))
+    declared = desk.events.declare(cells_of(declaration), declaration.minutes, act(desk, user, records.DECLARE))
     response.status_code = 201 if declared.is_new else 200
     return await _answer(desk, declared.event.id)
 

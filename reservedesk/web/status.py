@@ -16,7 +16,7 @@ from reservedesk.web.access import ACKNOWLEDGERS, Anyone, During, OnlySupplier, 
 from reservedesk.web.routing import Paged, act, new_router
 from tariff.documents import Model
 from tariff.errors import NotFoundError, Problem, refuse, unknown
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, iso
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, iso, iso_or_none
 
 _LONGEST_CHART_DAYS = 366
 
@@ -101,6 +101,7 @@ async def health(desk: TheDesk, response: Response) -> Json:
         "status": "ok" if all(checks.values()) else "degraded",
         "checks": {name: "ok" if is_well else "failing" for name, is_well in checks.items()},
         "time": iso(now_ms),
+        "scored_until": iso_or_none(desk.scored_ms),
         "epoch": desk.dispatcher.epoch,
         "alarms": len(desk.annunciator.board.standing),
     }

@@ -29,6 +29,8 @@ MAX_ROWS = 20_000
 UPLOADABLE: dict[str, tuple[Column, ...]] = {"area": ()} | {
     name: kind.columns for name, kind in (tables.TABLES | FILED_SERIES).items()
 }
+WITHDRAWABLE = (tables.OUTAGES.name, tables.BLACKOUTS.name)
+"""Their rows may overlap, so a new one never replaces another."""
 WRITERS: dict[str, Sequence[Role]] = {}
 
 router = new_router("records")
@@ -90,11 +92,26 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
     ) -> Json:
         """Store all of these rows, or none."""
         done = act(desk, user, f"{table.name}.enter")
-        return asdict(
-            await stored(
-                desk, lambda: entries.enter(desk.store, table, list(map(cells_of, rows)), done, correction=correction)
-            )
-        )
+        cells = list(map(cells_of, rows))
+        tally = await stored(desk, lambda: entries.enter(desk.store, table, cells, done, correction=correction))
+        warnings = entries.likely_misspelt(filter(None, (row.get("customer") for row in cells)), desk.snapshot.area)
+        return asdict(tally) | ({"warnings": warnings} if warnings else {})
+
+    if table.name in WITHDRAWABLE:
+
+        @router.post(f"/{table.name}/withdrawals", name=f"withdraw_{table.name}")
+        async def withdraw(
+            user: Annotated[User, Depends(allow(*writers))],
+            desk: TheDesk,
+            rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
+        ) -> Json:
+            """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
+            done = act(desk, user, f"{table.name}.withdraw")
+            return {
+                "withdrawn": await stored(
+                    desk, lambda: entries.withdraw(desk.store, table, list(map(cells_of, rows)), done)
+                )
+            }
 
 
 @router.post("/uploads/{table}", openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})

@@ -47,20 +47,19 @@ async def test_the_guide_leads_from_an_empty_store_to_a_deployed_trip(tmp_path, 
         assert [item["deployment_mw"] for item in (await harness.get("/state"))["suppliers"]] == [6]
 
 
-async def test_a_change_is_offered_from_today_so_that_earlier_results_stay(tmp_path, visit):
+async def test_a_change_is_offered_from_tomorrow_so_that_earlier_results_stay(tmp_path, visit):
     async with serving(struck_site(tmp_path), TOMORROW_MS) as harness:
         await harness.scored()
         admin, before = await visit(harness, "admin"), await harness.get("/findings", end="2016-03-02")
         page = await admin.open((await admin.open("/area/suppliers")).link("mill"))
-        assert page.values("entry")["effective_from"] == "2016-03-02"
+        assert page.values("entry")["effective_from"] == "2016-03-03"
         refused = await admin.send(page, "entry", customers=["mill-town", "others"], effective_from="")
-        assert "would move results" in refused.one(role="alert").text
+        assert "could move or withdraw findings" in refused.one(role="alert").text
         saved = await admin.save(page, "entry", customers=["mill-town", "others"])
         assert [(row[4], row[8]) for row in saved.rows("suppliers") if row[0] == "mill"] == [
             ("mill-town", "—"),
-            ("mill-town, others", "2016-03-02"),
+            ("mill-town, others", "2016-03-03"),
         ]
-        assert (await admin.open(saved.link("mill"))).values("entry")["effective_from"] == ""
         await harness.scored()
         assert await harness.get("/findings", end="2016-03-02") == before
 
@@ -91,3 +90,11 @@ async def test_rotating_or_revoking_a_user_ends_its_session(harness, visit):
         visitor = await visit(harness, name)
         await admin.save("/users", "change", name=name, action=action)
         assert (await visitor.open("/live")).address.startswith("/signin")
+
+
+async def test_a_ticked_outage_is_withdrawn(harness, visit):
+    await harness.post("/outages", [{"start": "2016-03-01T14:00", "end": "2017-03-01T14:00"}], "compliance")
+    compliance = await visit(harness, "compliance")
+    page = await compliance.open("/records/outages")
+    await compliance.save(page, "withdraw", rows=[page.one(name="rows").attrs["value"]])
+    assert await harness.get("/outages") == []

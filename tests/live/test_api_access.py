@@ -32,6 +32,8 @@ ALLOWED = {
     "POST /api/v1/transmission": {"dispatcher", "compliance", "admin"},
     "GET /api/v1/blackouts": SIGNED_IN,
     "POST /api/v1/blackouts": {"dispatcher", "compliance", "admin"},
+    "POST /api/v1/blackouts/withdrawals": {"dispatcher", "compliance", "admin"},
+    "POST /api/v1/outages/withdrawals": {"compliance", "admin"},
     "GET /api/v1/outages": SIGNED_IN,
     "POST /api/v1/outages": {"compliance", "admin"},
     "GET /api/v1/findings": SIGNED_IN,

@@ -163,7 +163,7 @@ async def test_a_live_bundle_holds_the_setpoints_sent_and_verifies_while_open_an
 async def test_a_withdrawn_finding_says_why_it_has_no_bundle(evening):
     (name,) = await ids(evening, "cascade", start=utc("08:00"), end=utc("09:00"))
     suspension = {"supplier": "cascade", "kind": "suspension", "from": "2016-03-01", "reason": "Six"}
-    await evening.post("/suspensions", suspension, "compliance")
+    await evening.post("/suspensions", suspension, "compliance", correction=True)
     await evening.scored()
     assert await evening.get(f"/findings/{name}/working")
     assert "withdrawn" in (await refusal(evening, "cascade", "GET", f"/findings/{name}/bundle"))[1]

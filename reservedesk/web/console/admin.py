@@ -1,6 +1,7 @@
 """The administrator's pages: the checklist, the area, its parties, and users."""
 
 from dataclasses import replace
+from datetime import date, timedelta
 
 from fastapi import Response
 
@@ -176,10 +177,11 @@ async def _section(visit: Visit, section: str) -> tuple[Table, Form]:
     today, since = str(visit.calendar.local(visit.desk.clock.now_ms()).date()), values.get("effective_from")
     begun = [row for row in chosen if (row["effective_from"] or "") <= today]
     is_in_force = begun[-1:] == [values] and not (values.get("effective_until") and values["effective_until"] <= today)
-    if section in _CHANGED_FROM_A_DATE and is_in_force and since != today:
-        form.values = values | {"effective_from": today}
+    if section in _CHANGED_FROM_A_DATE and is_in_force:
+        form.values = values | {"effective_from": str(date.fromisoformat(today) + timedelta(days=1))}
         form.fields = [
-            replace(item, help="Today or later.") if item.name == "effective_from" else item for item in form.fields
+            replace(item, help="It holds from the start of this day.") if item.name == "effective_from" else item
+            for item in form.fields
         ]
         form.intro = (
             "The change starts on the date below, and earlier results stay as they are. To correct the past instead, "

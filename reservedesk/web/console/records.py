@@ -1,5 +1,7 @@
 """Requirements, each table of records with a form for one more row, and uploads."""
 
+from urllib.parse import parse_qsl, urlencode
+
 from fastapi import Response
 
 from reservedesk.results.documents import Json
@@ -9,7 +11,7 @@ from reservedesk.web.console.admin import guide
 from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
 from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Kind, Table, url
 from reservedesk.web.console.visit import PageError, Visit, page
-from reservedesk.web.tables import UPLOADABLE, WRITERS
+from reservedesk.web.tables import UPLOADABLE, WITHDRAWABLE, WRITERS
 from tariff import columns
 from tariff.instants import hour_start, iso
 from tariff.tables import TABLES
@@ -84,9 +86,27 @@ async def records(visit: Visit, name: str) -> Response:
     shown = [*map(_column, table.columns), Column("revision", "Revision", "exact")]
     fields = [*(_field(visit, column) for column in table.columns), CORRECTION]
     form = Form("row", "Add a row", url(name), fields, "Add", shape=lambda body: [body], done=_tallied)
+    listed, withdraw = Table(name, "", url(name), shown, {"order": "newest"}, [FROM, UNTIL]), None
+    if name in WITHDRAWABLE and visit.has_role(*WRITERS[name]):
+        form.fields = fields[:-1]
+        listed.tick = (
+            "withdraw",
+            "rows",
+            lambda row: urlencode({item.name: row[item.name] or "" for item in table.columns}),
+        )
+        withdraw = Form(
+            "withdraw",
+            "",
+            url(name, "withdrawals"),
+            [Field("rows", kind="rows", required=True)],
+            "Withdraw the ticked rows",
+            shape=lambda body: [dict(parse_qsl(row)) for row in body["rows"]],
+            done=lambda answer: f"{answer['withdrawn']:,} withdrawn.",
+        )
     return await visit.show(
         name.capitalize(),
-        Table(name, "", url(name), shown, {"order": "newest"}, [FROM, UNTIL]),
+        listed,
+        withdraw,
         visit.has_role(*WRITERS[name]) and form,
         intro=_INTROS.get(name, ""),
         guide=await guide(visit) if name == "obligations" else None,
