@@ -98,3 +98,11 @@ async def test_a_ticked_outage_is_withdrawn(harness, visit):
     page = await compliance.open("/records/outages")
     await compliance.save(page, "withdraw", rows=[page.one(name="rows").attrs["value"]])
     assert await harness.get("/outages") == []
+
+
+async def test_an_entry_that_is_no_longer_in_force_keeps_its_own_date(harness, visit):
+    mill = {"id": "mill", "services": ["supplemental"], "customers": ["mill-town"], "effective_from": "2016-02-01"}
+    await harness.post("/area/suppliers", mill, "admin", correction=True)
+    admin = await visit(harness, "admin")
+    earlier = await admin.open((await admin.open("/area/suppliers")).link("mill"))
+    assert earlier.values("entry")["effective_from"] == ""
