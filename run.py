@@ -4,6 +4,7 @@
 python3 run.py demo     any reservedesk command
 python3 run.py test     the tests; further arguments go to pytest
 python3 run.py lint     ruff, mypy and the import rules
+python3 run.py servers  PostgreSQL and Mosquitto on loopback, to serve on
 """
 
 import hashlib
@@ -49,12 +50,15 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < LEAST_PYTHON:
         sys.exit(f"reservedesk needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     job = arguments[0] if arguments else ""
-    install("[dev]" if job in ("test", "lint") else "")
+    install("[dev]" if job in ("test", "lint", "servers") else "")
     if job == "test":
         return subprocess.call([str(PROGRAMS / "python"), "-m", "pytest", *arguments[1:]], cwd=ROOT)
     if job == "lint":
         return max(subprocess.call([str(PROGRAMS / name), *options], cwd=ROOT) for name, *options in LINTERS)
     command = [str(PROGRAMS / "reservedesk"), *arguments]
+    if job == "servers":
+        os.environ["PYTHONPATH"] = str(ROOT)
+        command = [str(PROGRAMS / "python"), "-m", "tests.servers", *arguments[1:]]
     if os.name != "nt":
         os.execv(command[0], command)  # So that Ctrl-C and SIGTERM reach the service itself.
     return subprocess.call(command)

@@ -98,7 +98,10 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
                 event = {"event": f"trip-{back}", "run": f"trip-{back}"} if finding.kind is Kind.DEPLOYMENT else {}
                 document = finding.document | {"finding": name, "start": iso(hour.start_ms)} | event
                 copies.append(replace(finding, id=name, span=hour, verdict=verdict, document=document))
-            findings.conclude(transaction, hour, copies, hour.end_ms)
+            lines = [item for item in copies if item.kind is Kind.RESERVE_ENERGY]
+            verdicts = [item for item in copies if item.kind is not Kind.RESERVE_ENERGY]
+            findings.conclude(transaction, hour, verdicts, hour.end_ms, suppliers=names)
+            findings.conclude_energy(transaction, hour, lines, hour.end_ms)
             revision = audit.append(
                 transaction, audit.Act(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
             )

@@ -61,16 +61,30 @@ def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
     asyncio.run(main())
 
 
+def peak_mb(child: psutil.Process) -> float:
+    """Return the sum of the peaks of a process and its children."""
+    statuses = (Path(f"/proc/{item.pid}/status").read_text() for item in (child, *child.children(recursive=True)))
+    return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024
+
+
 @asynccontextmanager
-async def process(target: Callable[..., None], *arguments: object) -> AsyncIterator[tuple[str, int, psutil.Process]]:
+async def conversation(
+    target: Callable[..., None], *arguments: object
+) -> AsyncIterator[tuple[Connection, psutil.Process]]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     child = context.Process(target=target, args=(theirs, *arguments))
     child.start()
     theirs.close()
     try:
-        url, port = await asyncio.to_thread(ours.recv)
-        yield url, port, psutil.Process(child.pid)
+        yield ours, psutil.Process(child.pid)
     finally:
         child.kill()
         child.join()
+
+
+@asynccontextmanager
+async def process(target: Callable[..., None], *arguments: object) -> AsyncIterator[tuple[str, int, psutil.Process]]:
+    async with conversation(target, *arguments) as (pipe, child):
+        url, port = await asyncio.to_thread(pipe.recv)
+        yield url, port, child

@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from compliance.forecast import recovery_shortfall_kw
+from compliance.forecast import recovery_shortfalls_kw
 from compliance.recovery import judge_recovery, target_kw
 from compliance.verdicts import Shield, Verdict
 from simulators.plants import MODELS, Plant
@@ -69,17 +69,14 @@ def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, int, Ver
 def warned(errors: Errors, target: int, until_ms: int) -> list[bool]:
     """Return whether the forecast stood after each sample up to a time, given only the samples so far."""
     window = Span(SIGNAL_MS, SIGNAL_MS + RULES.recovery_ms)
-    return [
-        recovery_shortfall_kw(
-            Errors(errors.time_ms[:count], errors.scaled[:count], errors.scale),
-            window=window,
-            target_kw=target,
-            now_ms=at_ms,
-        )
-        is not None
-        for count, at_ms in enumerate(errors.time_ms.tolist(), 1)
-        if at_ms <= until_ms
-    ]
+    nows_ms = errors.time_ms[errors.time_ms <= until_ms]
+    # A column for each moment, which knows the samples up to it.
+    times_ms, errors_kw = (np.tile(column[:, None], len(nows_ms)) for column in (errors.time_ms, errors.scaled))
+    targets_kw = np.full(len(nows_ms), target)
+    shortfalls_kw = recovery_shortfalls_kw(
+        times_ms, errors_kw, times_ms <= nows_ms, window=window, targets_kw=targets_kw, now_ms=nows_ms
+    )
+    return (shortfalls_kw > 0).tolist()
 
 
 def rates(responses: int, seed: int, *, late_faults: bool = False) -> dict[str, tuple[int, int]]:

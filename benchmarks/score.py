@@ -1,27 +1,26 @@
 """`reservedesk score` on a large CSV folder, beside the time that polars takes just to parse its telemetry.
 
-python -m benchmarks.score [--days 10]
+    python -m benchmarks.score [--days 10] [--times 10]
+
+With `--times`, it then scores so many times the days, once. Ten times needs 5 GB of free disk.
 """
 
 import argparse
 import json
-import os
-import subprocess
-import sys
+import shutil
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from benchmarks.fleets import resource_ids, supplier_ids, write_area
+from benchmarks.processes import PARSE, measure
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, iso
 
 SUPPLIERS, RESOURCES = 10, 10
 START_MS = 1_456_819_200_000  # 1 March 2016, Pacific.
 TRIP_MS = 14 * HOUR_MS + 10 * MINUTE_MS
-PARSE = "import sys, polars; polars.read_csv(sys.argv[1])"
 
 
 def write_folder(folder: Path, days: int) -> int:
@@ -50,34 +49,32 @@ def write_folder(folder: Path, days: int) -> int:
     return days * len(offsets_ms)
 
 
-def measure(*arguments: str | Path, output: Path) -> tuple[float, float]:
-    """Return the seconds and the peak MB of the best of three runs of a new Python process."""
-    runs = []
-    for _ in range(3):
-        started = time.perf_counter()
-        with output.open("wb") as stream:
-            process = subprocess.Popen([sys.executable, *arguments], stdout=stream)
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"{arguments} failed")
-        runs.append((time.perf_counter() - started, usage.ru_maxrss / 1024))
-    return min(runs)
+def passes(output: Path, days: int) -> str:
+    count = sum(item["verdict"] == "pass" for item in json.loads(output.read_text())["deployments"])
+    return f"{count} of {days * SUPPLIERS} deployments passed"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=10)
-    days = parser.parse_args().days
+    parser.add_argument("--times", type=int, default=0)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder, output = Path(scratch) / "records", Path(scratch) / "output"
-        samples = write_folder(folder, days)
-        parse_s, parse_mb = measure("-c", PARSE, folder / "telemetry.csv", output=output)
-        score_s, score_mb = measure("-m", "reservedesk", "score", folder, "--json", output=output)
-        passes = sum(item["verdict"] == "pass" for item in json.loads(output.read_text())["deployments"])
-    print(f"{samples:,} samples; {passes} of {days * SUPPLIERS} deployments passed")
-    print(f"polars parses the file: {parse_s:.2f} s, {parse_mb:,.0f} MB")
-    print(f"reservedesk score:      {score_s:.2f} s, {score_mb:,.0f} MB")
-    print(f"ratio: {score_s / parse_s:.1f}× the time, {score_mb / parse_mb:.1f}× the memory")
+        samples = write_folder(folder, options.days)
+        parse, score = ("-c", PARSE, folder / "telemetry.csv"), ("-m", "reservedesk", "score", folder, "--json")
+        (parse_s, parse_mb), (score_s, score_mb) = measure(parse, score, output=output)
+        print(f"{samples:,} samples; {passes(output, options.days)}")
+        print(f"polars parses the file: {parse_s:.2f} s, {parse_mb:,.0f} MB")
+        print(f"reservedesk score:      {score_s:.2f} s, {score_mb:,.0f} MB")
+        print(f"ratio: {score_s / parse_s:.1f}× the time, {score_mb / parse_mb:.1f}× the memory", flush=True)
+        if days := options.days * options.times:
+            shutil.rmtree(folder)
+            samples = write_folder(folder, days)
+            ((long_s, long_mb),) = measure(score, output=output, rounds=1)
+            print(f"{samples:,} samples; {passes(output, days)}")
+            print(f"reservedesk score:      {long_s:.2f} s, {long_mb:,.0f} MB")
+            print(f"ratio: {long_s / score_s:.1f}× the time for {options.times}× the days")
 
 
 if __name__ == "__main__":

@@ -24,9 +24,8 @@ from pathlib import Path
 
 import httpx
 import msgspec
-import psutil
 
-from benchmarks.fleets import percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
+from benchmarks.fleets import peak_mb, percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.roles import Role, User
 from tariff.instants import DAY_MS, MINUTE_MS, SECOND_MS, hour_start, to_datetime
@@ -139,12 +138,6 @@ class Suppliers:
             for client in self.clients:
                 client.send(readings(self._fleets[client.supplier]))
                 await asyncio.sleep(PERIOD_S / len(self.clients))
-
-
-def peak_mb(child: psutil.Process) -> float:
-    """Return the sum of the peaks of a process and its children."""
-    statuses = (Path(f"/proc/{item.pid}/status").read_text() for item in (child, *child.children(recursive=True)))
-    return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024
 
 
 async def watch(client: httpx.AsyncClient, session: str) -> None:

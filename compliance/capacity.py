@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from fractions import Fraction
+from math import ceil, lcm
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +15,34 @@ from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_of
 from tariff.records import Transmission
 from tariff.rulebook import Rules
 from tariff.units import round_to_tenth_mw, to_kw
-from telemetry.blocks import MISSING, Integers, Mask, Rows
+from telemetry.blocks import MISSING, Integers, Mask, Rows, starts_run
 from telemetry.deployment import Run
 from telemetry.dossier import Dossier
-from telemetry.samples import Evidence, carried, is_good
+from telemetry.samples import GOOD, Evidence, carried
 
 _MINUTES = HOUR_MS // MINUTE_MS
 _STRETCH_MINUTES = {"hourly_mean": _MINUTES, "every_five_minutes": 5}
 
 
-@dataclass(frozen=True)
-class Holding:
+class Holding(NamedTuple):
     """One resource's part of a stretch. Its means are None if it had too few good samples to count."""
 
     resource: str
     minutes: int
-    held_kw: Fraction | None
-    spinning_kw: Fraction | None
+    samples: int
+    """How many samples its totals are of, or 0 if it does not count."""
+    held_total_kw: int
+    spinning_total_kw: int
     withdrawn: bool
     """Its last factor is zero, so missing samples cannot be hiding reserve."""
+
+    @property
+    def held_kw(self) -> Fraction | None:
+        return Fraction(self.held_total_kw, self.samples) if self.samples else None
+
+    @property
+    def spinning_kw(self) -> Fraction | None:
+        return Fraction(self.spinning_total_kw, self.samples) if self.samples else None
 
 
 @dataclass(frozen=True)
@@ -46,7 +58,7 @@ class Capacity:
 
     @property
     def unknown(self) -> list[str]:
-        return [holding.resource for holding in self.holdings if holding.held_kw is None and not holding.withdrawn]
+        return [holding.resource for holding in self.holdings if not holding.samples and not holding.withdrawn]
 
 
 @dataclass(frozen=True)
@@ -84,31 +96,43 @@ def reserve_held_kw(kind: ResourceKind, *, power_kw: Integers, limit_kw: Integer
 
 
 class Reserve:
-    """Running totals of one resource's reserve, over its samples outside deployments."""
+    """Running totals, minute by minute, of one resource's reserve over its samples outside deployments."""
 
     def __init__(self, samples: Rows, kind: ResourceKind, left_out: list[Span], *, spinning: bool) -> None:
-        self._all_times_ms = samples["time_ms"].copy()
-        self._factor = factor = carried(samples, "participation")
-        limit_kw = carried(samples, "min_kw" if kind is ResourceKind.LOAD else "max_kw")
-        spin_kw = carried(samples, "spin_kw") if spinning else np.zeros(len(samples), np.int64)
-        idle = (factor == 0) | (samples["ems_down"] != 0)
-        usable: Mask = is_good(samples) & (idle | ((limit_kw != MISSING) & (spin_kw != MISSING)))
+        times_ms, power_kw = samples["time_ms"].copy(), samples["power_kw"].astype(np.int64)
+        usable: Mask = (samples["quality"] == GOOD) & (power_kw != MISSING)
+        is_zero = carried(samples, "participation", usable) == 0
+        limit_kw = carried(samples, "min_kw" if kind is ResourceKind.LOAD else "max_kw", usable)
+        spin_kw = carried(samples, "spin_kw", usable) if spinning else np.zeros(len(samples), np.int64)
+        idle = is_zero | (samples["ems_down"] != 0)
+        usable &= idle | ((limit_kw != MISSING) & (spin_kw != MISSING))
         for span in left_out:
-            usable[slice(*np.searchsorted(self._all_times_ms, span))] = False
-        held_kw = reserve_held_kw(kind, power_kw=samples["power_kw"].astype(np.int64), limit_kw=limit_kw)
-        self._times_ms = self._all_times_ms[usable]
-        starts_minute = np.diff(self._times_ms // MINUTE_MS, prepend=-1) != 0
-        columns = (starts_minute, np.where(idle, 0, held_kw)[usable], np.where(idle, 0, spin_kw.clip(0))[usable])
-        self._totals = [np.concatenate(([0], np.cumsum(column))) for column in columns]
+            usable[slice(*times_ms.searchsorted(span))] = False
+        firsts, holds = np.flatnonzero(starts_run(times_ms // MINUTE_MS)), usable & ~idle
+        held_kw = reserve_held_kw(kind, power_kw=power_kw, limit_kw=limit_kw)
+        counts, *sums_kw = (
+            np.add.reduceat(column, firsts, dtype=np.int64)
+            for column in (usable, held_kw * holds, np.maximum(spin_kw, 0) * holds)
+        )
+        self._firsts_ms = times_ms[firsts]
+        # A row for each minute that has a sample, after one for the time before them all.
+        self._totals = np.zeros((len(firsts) + 1, 5), np.int64)
+        self._totals[1:, :4] = np.array((counts > 0, counts, *sums_kw)).cumsum(axis=1).T
+        self._totals[1:-1, 4], self._totals[-1, 4] = is_zero[firsts[1:] - 1], is_zero[-1:].any()
 
-    def holding(self, resource: str, span: Span, least_minutes: Fraction | int) -> Holding:
-        first, last = self._times_ms.searchsorted(span).tolist()
-        minutes, held_kw, spin_kw = (int(total[last] - total[first]) for total in self._totals)
-        seen = int(self._all_times_ms.searchsorted(span.end_ms))
-        withdrawn = bool(seen and self._factor[seen - 1] == 0)
+    def holding(self, resource: str, span: Span, least_minutes: int) -> Holding:
+        """`span` is whole minutes."""
+        first, last = self._firsts_ms.searchsorted(span).tolist()
+        before, (minutes, samples, held_kw, spin_kw, withdrawn) = (
+            self._totals[first].tolist(),
+            self._totals[last].tolist(),
+        )
+        minutes -= before[0]
         if minutes < least_minutes:
-            return Holding(resource, minutes, None, None, withdrawn)
-        return Holding(resource, minutes, Fraction(held_kw, last - first), Fraction(spin_kw, last - first), withdrawn)
+            return Holding(resource, minutes, 0, 0, 0, bool(withdrawn))
+        return Holding(
+            resource, minutes, samples - before[1], held_kw - before[2], spin_kw - before[3], bool(withdrawn)
+        )
 
 
 def score_hours(
@@ -167,7 +191,7 @@ def _judge_hour(
     for first in range(0, _MINUTES, length):
         if minutes := sum(remains[first : first + length]):
             span = Span(hour.start_ms + first * MINUTE_MS, hour.start_ms + (first + length) * MINUTE_MS)
-            least_minutes = minutes * Fraction(rules.capacity.coverage_percent) / 100
+            least_minutes = ceil(minutes * rules.capacity.coverage_percent / Decimal(100))
             holdings = [reserve.holding(name, span, least_minutes) for name, reserve in reserves.items()]
             stretches.append(_judge_stretch(span, minutes, holdings, total_kw, spinning_kw))
     verdict = worst(stretch.verdict for stretch in stretches)
@@ -177,12 +201,15 @@ def _judge_hour(
 def _judge_stretch(
     span: Span, minutes: int, holdings: list[Holding], total_kw: int, spinning_kw: int | None
 ) -> Capacity:
-    counted = [holding for holding in holdings if holding.held_kw is not None]
-    held_kw = round_to_tenth_mw(sum(holding.held_kw or 0 for holding in counted))
-    spun_kw = round_to_tenth_mw(sum(holding.spinning_kw or 0 for holding in counted))
+    counted = [holding for holding in holdings if holding.samples]
+    common = lcm(*{holding.samples for holding in counted})
+    held_kw = round_to_tenth_mw(Fraction(sum(own.held_total_kw * (common // own.samples) for own in counted), common))
+    spun_kw = round_to_tenth_mw(
+        Fraction(sum(own.spinning_total_kw * (common // own.samples) for own in counted), common)
+    )
     if counted and held_kw >= total_kw and spun_kw >= (spinning_kw or 0):
         verdict = Verdict.PASS
-    elif holdings and total_kw and all(holding.held_kw is not None or holding.withdrawn for holding in holdings):
+    elif holdings and total_kw and all(holding.samples or holding.withdrawn for holding in holdings):
         verdict = Verdict.FAIL
     else:
         verdict = Verdict.UNDETERMINED

@@ -39,8 +39,8 @@ def excuses(score: DeploymentScore, evidence: Evidence, rules: Rules) -> list[Ex
 def _made_up(score: DeploymentScore, evidence: Evidence, rules: Rules) -> bool:
     """Say whether the resources, taken together, met every part that one of them failed."""
     assert score.together
-    failed = {minute.span for resource in score.resources for minute in resource.sustain.having(Verdict.FAIL)}
-    if score.together.verdict is Verdict.FAIL or failed - {item.span for item in score.together.having(Verdict.PASS)}:
+    failed = {start_ms for resource in score.resources for start_ms in resource.sustain.starts_having(Verdict.FAIL)}
+    if score.together.verdict is Verdict.FAIL or failed.difference(score.together.starts_having(Verdict.PASS)):
         return False
     if Cause.RECOVERY not in score.causes:
         return True
@@ -70,9 +70,9 @@ def _factors_changed(score: DeploymentScore, evidence: Evidence) -> Iterator[Exc
 
 def _clock_off(rows: Rows, rules: Rules) -> Iterator[Excuse]:
     """The quickest sample had next to no travel time, so its delay is the clock's offset."""
-    timed = rows[rows["received_ms"] != MISSING]
-    if len(timed):
-        delay_ms = int((timed["received_ms"] - timed["time_ms"]).min())
+    delays_ms = (rows["received_ms"] - rows["time_ms"])[rows["received_ms"] != MISSING]
+    if len(delays_ms):
+        delay_ms = int(delays_ms.min())
         if abs(delay_ms) > rules.recovery.clock_skew_s * SECOND_MS:
             side = "behind ours, or all its samples were that late" if delay_ms > 0 else "ahead of ours"
             yield Excuse("clock_skew", f"the supplier's clock was {abs(delay_ms) / SECOND_MS:.0f} s {side}")

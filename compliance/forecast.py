@@ -6,7 +6,7 @@ import numpy as np
 
 from tariff.instants import SECOND_MS, Span
 from tariff.units import TENTH_MW_KW
-from telemetry.response import Errors
+from telemetry.blocks import Integers, Mask
 
 EARLIEST_MS = 150 * SECOND_MS
 """A unit may take this long to start, and until then standing still says nothing."""
@@ -17,31 +17,53 @@ _CONFIDENCE = 1.0
 """Standard errors of the trend by which a resource must look short."""
 
 
-def recovery_shortfall_kw(errors: Errors, *, window: Span, target_kw: int, now_ms: int) -> int | None:
-    """Return how far short a resource will be at the deadline if its recent ramp goes on, or None if it looks safe.
+def recovery_shortfalls_kw(
+    times_ms: Integers, errors_kw: Integers, known: Mask, *, window: Span, targets_kw: Integers, now_ms: int | Integers
+) -> Integers:
+    """Return how far short each resource will be at the deadline if its recent ramp goes on, or 0 if it looks safe.
 
-    The ramp is a straight line through the last two minutes, less any time before the resource began to move.
+    Each table has a column for each resource, in time order, and `known` says which of its cells hold a sample.
     """
-    inside = (errors.time_ms > window.start_ms) & (errors.time_ms < window.end_ms)
-    times_ms, errors_kw = errors.time_ms[inside], errors.rounded_kw()[inside]
-    if now_ms < window.start_ms + EARLIEST_MS or len(times_ms) < 3 or now_ms - times_ms[-1] > _STALE_MS:
-        return None
-    if errors_kw.max() >= target_kw:
-        return None
-    exact_kw = errors.scaled[inside].astype(float) / errors.scale
-    ripple_kw = float(np.median(np.abs(np.diff(exact_kw, 2)))) * 0.6
-    still = np.flatnonzero(exact_kw <= exact_kw[0] + 2 * ripple_kw)
-    since_ms = max(times_ms[-1] - _TREND_MS, min(times_ms[still[-1]], times_ms[-1] - _LEAST_TREND_MS))
-    first = min(int(np.searchsorted(times_ms, since_ms)), len(times_ms) - 3)
-    elapsed_ms, recent_kw = (times_ms[first:] - times_ms[first:].mean()), exact_kw[first:]
-    spread = float(elapsed_ms @ elapsed_ms)
-    slope = float(elapsed_ms @ recent_kw) / spread
-    ahead_ms = window.end_ms - times_ms[first:].mean()
-    shortfall_kw = target_kw - float(recent_kw.mean() + max(slope, 0) * ahead_ms)
+    known = known & (times_ms > window.start_ms) & (times_ms < window.end_ms)
+    last_ms = times_ms.max(axis=0, where=known, initial=window.start_ms)
+    best_kw = errors_kw.max(axis=0, where=known, initial=np.iinfo(np.int32).min * 2)
+    best_kw = np.sign(best_kw) * ((np.abs(best_kw) + TENTH_MW_KW // 2) // TENTH_MW_KW) * TENTH_MW_KW
+    in_doubt = (known.sum(axis=0) >= 3) & (now_ms - last_ms <= _STALE_MS) & (best_kw < targets_kw)
+    columns = np.flatnonzero(in_doubt & (now_ms >= window.start_ms + EARLIEST_MS))
+    shortfalls_kw = np.zeros(len(targets_kw), np.int64)
+    if len(columns):
+        left_ms, above_kw = window.end_ms - times_ms.T[columns], (errors_kw - targets_kw).T[columns]
+        known = known.T[columns]
+        counts = known.sum(axis=1)
+        if not known.all():
+            order = np.argsort(~known, axis=1, kind="stable")[:, : counts.max()]
+            left_ms, above_kw = (np.take_along_axis(table, order, axis=1) for table in (left_ms, above_kw))
+        shortfalls_kw[columns] = _carried_on_kw(left_ms, above_kw, counts)
+    return shortfalls_kw
+
+
+def _carried_on_kw(left_ms: Integers, above_kw: Integers, counts: Integers) -> Integers:
+    """Carry on a straight line through the last two minutes, less any time before the resource began to move.
+
+    A row is one resource: the time left and its kW above target at each of its `counts` samples, then padding.
+    """
+    rows, place = np.arange(len(counts)), np.arange(left_ms.shape[1])
+    known = place < counts[:, None]
+    bends_kw = np.sort(np.where(known[:, 2:], np.abs(np.diff(above_kw, 2)), np.inf))
+    ripple_kw = (bends_kw[rows, (counts - 3) // 2] + bends_kw[rows, (counts - 2) // 2]) / 2 * 0.6
+    last_still = (place * (known & (above_kw - above_kw[:, :1] <= 2 * ripple_kw[:, None]))).max(axis=1)
+    last_ms = left_ms[rows, counts - 1]
+    since_ms = np.minimum(last_ms + _TREND_MS, np.maximum(left_ms[rows, last_still], last_ms + _LEAST_TREND_MS))
+    recent = known & ((left_ms <= since_ms[:, None]) | (place >= counts[:, None] - 3))
+    used = recent.sum(axis=1)
+    ahead_ms, mean_kw = (left_ms * recent).sum(axis=1) / used, (above_kw * recent).sum(axis=1) / used
+    elapsed_ms = (ahead_ms[:, None] - left_ms) * recent
+    spread = (elapsed_ms * elapsed_ms).sum(axis=1)
+    slope = (elapsed_ms * above_kw).sum(axis=1) / spread
+    shortfall_kw = -mean_kw - np.maximum(slope, 0) * ahead_ms
     # A resource that is level, within its ripple of the target, will touch it sooner or later.
-    if shortfall_kw <= TENTH_MW_KW / 2 + 2 * ripple_kw + _CONFIDENCE * ripple_kw * ahead_ms / spread**0.5:
-        return None
-    return round(shortfall_kw / TENTH_MW_KW) * TENTH_MW_KW
+    is_short = shortfall_kw > TENTH_MW_KW / 2 + 2 * ripple_kw + _CONFIDENCE * ripple_kw * ahead_ms / spread**0.5
+    return np.where(is_short, np.rint(shortfall_kw / TENTH_MW_KW).astype(np.int64) * TENTH_MW_KW, 0)
 
 
 @dataclass

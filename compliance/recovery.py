@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
+from operator import sub
 
 import numpy as np
 
@@ -47,9 +48,10 @@ def judge_recovery(
 
     errors = response.errors(sent_kw=share_kw, judged_kw=share_kw.capped(share_kw.at(signal_ms)))
     all_errors_kw = errors.rounded_kw()
-    first, last = np.searchsorted(errors.time_ms, (window.start_ms + 1, window.end_ms))
+    first, last = errors.time_ms.searchsorted((window.start_ms + 1, window.end_ms)).tolist()
     times_ms, errors_kw = errors.time_ms[first:last], all_errors_kw[first:last]
-    longest_gap_ms = int(np.diff([window.start_ms, *times_ms.tolist(), window.end_ms]).max())
+    edges_ms = [window.start_ms, *times_ms.tolist(), window.end_ms]
+    longest_gap_ms = max(map(sub, edges_ms[1:], edges_ms))
     if not len(times_ms):
         return Recovery(Verdict.UNDETERMINED, window, 0, longest_gap_ms, doubt=Doubt.NO_SAMPLES)
     reached = np.flatnonzero(errors_kw >= target_kw)

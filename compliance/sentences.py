@@ -66,12 +66,12 @@ def of_resource(score: ResourceScore, calendar: Calendar) -> Sentence:
 
 
 def _sag(sustain: Sustain, calendar: Calendar) -> str:
-    lowest, failed = sustain.lowest, sustain.having(Verdict.FAIL)
+    lowest, failed = sustain.lowest, sustain.starts_having(Verdict.FAIL)
     assert lowest
     short_kw = sustain.target_kw - round_to_tenth_mw(lowest.mean_error_kw or 0)
     return (
         f"up to {mw_text(short_kw)} short in {count(len(failed), 'minute')}, "
-        f"the first at {calendar.clock_text(failed[0].span.start_ms)}"
+        f"the first at {calendar.clock_text(failed[0])}"
     )
 
 

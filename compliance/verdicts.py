@@ -1,10 +1,11 @@
 """Verdicts, their causes, and the shield that our own outages give a supplier."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tariff.instants import Span
+from tariff.instants import Span, merged
 
 
 class Verdict(StrEnum):
@@ -39,13 +40,15 @@ class Shield:
     """Our outage is never their strike: nothing fails during one, or in the recovery time after it."""
 
     spans: tuple[Span, ...]
+    """In time order, and apart."""
 
     @classmethod
     def after(cls, outages: Iterable[Span], recovery_ms: int) -> "Shield":
-        return cls(tuple(Span(outage.start_ms, outage.end_ms + recovery_ms) for outage in outages))
+        return cls(tuple(merged(Span(outage.start_ms, outage.end_ms + recovery_ms) for outage in outages)))
 
     def covers(self, span: Span) -> bool:
-        return any(shielded.overlaps(span) for shielded in self.spans)
+        begun = bisect_left(self.spans, (span.end_ms,))
+        return begun > 0 and self.spans[begun - 1].end_ms > span.start_ms
 
     def shortfall(self, span: Span) -> Verdict:
         """Return the verdict on a shortfall in this span."""

@@ -1,16 +1,19 @@
 """Write the store, or a span or supplier of it, as a records folder that scores as the service did."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from reservedesk.evidence import redaction
 from reservedesk.files.area import Registry, spelt_out
 from reservedesk.files.writing import write_folder
-from reservedesk.store import Store, Transaction, dossier, registry, series
+from reservedesk.store import Store, Transaction, dossier, periods, pruned, registry, series
 from tariff.errors import refuse, unknown
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties import Area
 from telemetry.blocks import Block, Series, join
+from telemetry.dossier import Pruned
+from telemetry.metering import PERIOD_SERIES
 from telemetry.samples import FILED_SERIES, TELEMETRY
 
 
@@ -33,7 +36,11 @@ def export_folder(
             book = spelt_out(book)
         around = dossier.context(window, book.rules)
         blocks = {name: _blocks(transaction, kind, area, around) for name, kind in FILED_SERIES.items()}
-        return window, write_folder(path, Registry(area, book, window, loaded.as_of_ms), tables, blocks)
+        for name, kind in PERIOD_SERIES.items():
+            blocks[name] = map(partial(periods.load, transaction, kind, span=window), area.plants)
+        gone = pruned.load(transaction, around.whole_hours()).spans
+        own = Pruned({name: spans for name, spans in gone.items() if name in area.suppliers})
+        return window, write_folder(path, Registry(area, book, window, loaded.as_of_ms, pruned=own), tables, blocks)
 
 
 def _blocks(transaction: Transaction, kind: Series, area: Area, span: Span) -> Iterator[Block]:

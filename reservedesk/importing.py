@@ -2,41 +2,78 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from reservedesk.files.area import AREA_FILE
+from reservedesk.files.crosschecks import respelt
 from reservedesk.files.folder import Folder
-from reservedesk.store import Store, Transaction, audit, changes, records, registry, series
+from reservedesk.store import Store, Transaction, audit, changes, dossier, periods, pruned, records, registry, series
 from reservedesk.store.records import Tally
-from tariff.errors import BadInputError, ConflictError, Problem, quoted
-from tariff.instants import Span, hour_of, iso
+from tariff.errors import MAX_PROBLEMS, BadInputError, ConflictError, Problem, quoted
+from tariff.instants import ALL_TIME, Span, hour_of, iso, outside
 from tariff.records import SetpointSource
-from tariff.tables import EVENTS, TABLES
+from tariff.rulebook import Rules
+from tariff.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
 from telemetry.blocks import Block, join
+from telemetry.metering import PERIOD_SERIES
 from telemetry.timeline import Timeline
+
+_OWN_IDS = {
+    OBLIGATIONS.name: ("customer", OBLIGATIONS),
+    EVENTS.name: ("id", EVENTS),
+    AMENDMENTS.name: ("event", EVENTS),
+}
+"""Ids that the area need not list, and the stored table whose spelling of them stands."""
 
 
 def import_folder(folder: Folder, store: Store, act: audit.Act, *, correction: bool = False) -> dict[str, Tally]:
     """Return what happened to each table's rows. Importing the same folder again changes nothing."""
     checksums = {}
-    for file in (folder.path / AREA_FILE, *folder.files.values()):
+    for name, file in folder.files.items():
         with file.open("rb") as stream:
-            checksums[file.name] = hashlib.file_digest(stream, "sha256").hexdigest()
-    area, book = folder.registry.area, folder.registry.book
+            checksums[name] = hashlib.file_digest(stream, "sha256").hexdigest()
     with store.write() as transaction:
-        if problems := list(_running_events(folder, act.at_ms)):
-            raise BadInputError(*problems)
-        revision = audit.append(transaction, act, {"files": checksums, "correction": correction})
-        place = str(folder.path / AREA_FILE)
-        tallies = {"area": registry.put(transaction, area, book, place=place, revision=revision, correction=correction)}
-        for name, rows in folder.rows.items():
-            if rows:
-                tallies[name] = records.put(transaction, TABLES[name], rows, revision=revision, correction=correction)
-        for name, block in folder.blocks.items():
-            if len(block):
-                tallies[name] = _import_series(transaction, folder, name, revision, correction=correction)
+        return load_folder(transaction, folder, act, correction=correction, checksums=checksums)
+
+
+def load_folder(
+    transaction: Transaction,
+    folder: Folder,
+    act: audit.Act,
+    *,
+    correction: bool,
+    checksums: dict[str, str] | None = None,
+) -> dict[str, Tally]:
+    if problems := list(_running_events(folder, act.at_ms)):
+        raise BadInputError(*problems)
+    revision = audit.append(transaction, act, {"files": checksums, "correction": correction})
+    area, book, place = folder.registry.area, folder.registry.book, str(folder.path / AREA_FILE)
+    tallies = {"area": registry.put(transaction, area, book, place=place, revision=revision, correction=correction)}
+    for name, rows in folder.rows.items():
+        if rows and name in _OWN_IDS and not folder.registry.exact_ids:
+            field, table = _OWN_IDS[name]
+            rows = respelt(rows, field, records.subjects(transaction, table))
+        if rows and name == EVENTS.name:
+            _refuse_pruned_events(transaction, rows, book.rules)
+        if rows:
+            tallies[name] = records.put(transaction, TABLES[name], rows, revision=revision, correction=correction)
+    _note_pruned(transaction, folder)
+    for name, found in folder.series.items():
+        if len(found) and name in PERIOD_SERIES:
+            free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
+            tallies[name] = periods.put(
+                transaction,
+                found.whole(),
+                found.place,
+                revision=revision,
+                free_from_ms=free_from_ms,
+                exact_tags=folder.registry.exact_ids,
+            )
+        elif len(found):
+            tallies[name] = _import_series(transaction, folder, name, revision, correction=correction)
     return tallies
 
 
@@ -53,9 +90,35 @@ def _running_events(folder: Folder, now_ms: int) -> Iterator[Problem]:
             yield Problem(places[call.event.id], cause)
 
 
+def _refuse_pruned_events(transaction: Transaction, rows: Sequence[tuple[str, Any]], rules: Rules) -> None:
+    """An event in pruned hours could never be judged or billed."""
+    if not (gone := pruned.load(transaction)):
+        return
+    stored = set(records.load(transaction, EVENTS))
+    cause = "falls in or beside hours whose samples were pruned, so it could not be scored"
+    if problems := [
+        Problem(place, f"{quoted(event.id)} {cause}")
+        for place, event in rows
+        if event not in stored
+        and any(gone.touches(dossier.context(span, rules)) for span in Timeline([event], (), rules).episodes())
+    ]:
+        raise ConflictError(*problems)
+
+
+def _note_pruned(transaction: Transaction, folder: Folder) -> None:
+    """What is left of an export's pruned hours must not be scored here either, unless this store has samples there."""
+    known = pruned.load(transaction)
+    for supplier, spans in folder.registry.pruned.spans.items():
+        for span in spans:
+            held = map(hour_of, series.hours_ms(transaction, span, supplier))
+            for part in outside(span, [*held, *known.spans.get(supplier, ())]):
+                pruned.add(transaction, supplier, part)
+
+
 def _import_series(transaction: Transaction, folder: Folder, name: str, revision: int, *, correction: bool) -> Tally:
     counts: Counter[str] = Counter()
     touched: list[Span] = []
+    gone = pruned.load(transaction)
     for supplier in folder.registry.area.suppliers:
         for hour_ms, block in folder.of_supplier(name, supplier).by_hour():
             both = join(block.series, [series.load(transaction, block.series, supplier, hour_of(hour_ms)), block])
@@ -63,10 +126,15 @@ def _import_series(transaction: Transaction, folder: Folder, name: str, revision
             same, differs = both.repeats()
             repeated, revised = int(same.sum()), int(differs.sum())
             counts.update(added=len(block) - repeated, revised=revised, unchanged=repeated - revised)
+            is_pruned = gone.touches(hour_of(hour_ms), supplier)
+            is_remnant = folder.registry.pruned.touches(hour_of(hour_ms), supplier)
+            if is_pruned and not is_remnant and (revised or repeated < len(block)):
+                cause = f"the hour from {iso(hour_ms)} of {quoted(supplier)} was pruned, and takes no more rows"
+                raise ConflictError(Problem(str(folder.files.get(name, folder.path)), cause))
             if revised:
                 displaced = both.where(np.flatnonzero(differs) - 1)
                 if not correction:
-                    raise ConflictError(*_conflicts(displaced, str(folder.files[name])))
+                    raise ConflictError(*_conflicts(displaced, folder, name))
                 series.keep_superseded(transaction, supplier, displaced, revision)
             if revised or repeated < len(block):
                 # A stored row stands, with the time that it was received, unless it is corrected.
@@ -77,8 +145,11 @@ def _import_series(transaction: Transaction, folder: Folder, name: str, revision
     return Tally(**counts)
 
 
-def _conflicts(stored: Block, file: str) -> Iterator[Problem]:
-    for row in stored.rows:
+def _conflicts(stored: Block, folder: Folder, name: str) -> Iterator[Problem]:
+    block = folder.series[name].whole()
+    for row in stored.rows[: MAX_PROBLEMS + 1]:
+        is_same = block.rows["name"] == block.names.index(stored.names[row["name"]])
+        file = folder.series[name].place(int((is_same & (block.rows["time_ms"] == row["time_ms"])).argmax()))
         subject = f"{quoted(stored.names[row['name']])} at {iso(int(row['time_ms']))}"
         yield Problem(
             file, f"the row for {subject} disagrees with the stored one; import with --correction to replace it"

@@ -30,3 +30,5 @@ def configure(level: int = logging.INFO) -> None:
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     for noisy in ("amqtt", "mqtt"):  # amqtt warns of each acknowledgement that we did not wait for.
         logging.getLogger(noisy).setLevel(logging.ERROR)
+    for spoken_for in ("pymodbus", "hat"):  # Each link says what went wrong, once, and names the supplier.
+        logging.getLogger(spoken_for).setLevel(logging.CRITICAL + 1)

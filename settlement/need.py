@@ -1,7 +1,6 @@
 """The reserve energy that a tripped plant, or the sharing group, needed in an hour (OR B.6.a-d)."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -9,8 +8,9 @@ from fractions import Fraction
 from settlement.delivery import KW_MS_PER_MWH
 from tariff.entries import SHARING_GROUP
 from tariff.instants import HOUR_MS, Span, merged
-from tariff.records import MeterRead, Period, Schedule
+from telemetry.blocks import Rows
 from telemetry.dossier import Dossier
+from telemetry.metering import ABSENT, SCALE, ends_ms, has_value, touching
 from telemetry.timeline import Call
 
 
@@ -40,13 +40,6 @@ class Need:
 class Needs:
     def __init__(self, dossier: Dossier) -> None:
         self._dossier = dossier
-        self._schedules: dict[str, list[Schedule]] = defaultdict(list)
-        self._meters: dict[str, list[MeterRead]] = defaultdict(list)
-        for schedule in dossier.tables.schedules:
-            self._schedules[schedule.plant].append(schedule)
-        for read in dossier.tables.meters:
-            if read.mw is not None or read.mwh is not None:
-                self._meters[read.plant].append(read)
 
     def of_hour(self, hour: Span) -> list[Need]:
         by_party: dict[str, list[Call]] = defaultdict(list)
@@ -62,22 +55,24 @@ class Needs:
         method, span = Method.METER, hour
         if plant and plant.variable_schedule:
             method, span = Method.VARIABLE_SCHEDULE, Span(calls[0].span.start_ms, hour.end_ms).within(hour)
-        scheduled_mwh, metered_mwh = _energy_mwh(self._schedules[party], span), _energy_mwh(self._meters[party], span)
+        rows = self._dossier.metering(party, span)
+        # Net flow into a plant is billed to its station service load, if it has one (GI A.9).
+        outflow_only = party in self._dossier.area.station_service.values()
+        scheduled_mwh = _energy_mwh(rows.schedules, span)
+        metered_mwh = _energy_mwh(rows.meters, span, outflow_only=outflow_only)
         if scheduled_mwh is None or metered_mwh is None:
             return Need(party, events, Method.MW_LOSS, loss_mwh)
         return Need(party, events, method, loss_mwh, scheduled_mwh, metered_mwh)
 
 
-def _energy_mwh(periods: Sequence[Period], span: Span) -> Fraction | None:
-    """Sum the periods over a span, each spread evenly. Missing is never zero, so they must cover all of it."""
-    touching = [period for period in periods if period.span.overlaps(span)]
-    if merged(period.span.within(span) for period in touching) != [span]:
+def _energy_mwh(rows: Rows, span: Span, *, outflow_only: bool = False) -> Fraction | None:
+    """Sum the rows over a span, each spread evenly. Missing is never zero, so they must cover all of it."""
+    rows = touching(rows, span)
+    periods = list(map(Span, rows["time_ms"].tolist(), ends_ms(rows).tolist()))
+    if not has_value(rows).all() or merged(period.within(span) for period in periods) != [span]:
         return None
-    return sum((_mean_mw(period) * period.span.within(span).duration_ms for period in touching), Fraction(0)) / HOUR_MS
-
-
-def _mean_mw(period: Period) -> Fraction:
-    assert isinstance(period, Schedule | MeterRead)
-    if isinstance(period, MeterRead) and period.mwh is not None:
-        return Fraction(period.mwh) * HOUR_MS / period.span.duration_ms
-    return Fraction(period.mw or 0)
+    energy = Fraction(0)
+    for row, period in zip(rows, periods, strict=True):
+        mean = int(row["mw"]) if row["mw"] != ABSENT else Fraction(int(row["mwh"]) * HOUR_MS, period.duration_ms)
+        energy += (max(mean, 0) if outflow_only else mean) * period.within(span).duration_ms
+    return Fraction(energy, HOUR_MS * SCALE)

@@ -6,6 +6,7 @@ acknowledges setpoints, and holds its last share to the event's end if the link 
 
 import asyncio
 import socket
+import ssl
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -49,6 +50,7 @@ class SupplierClient:
         secret: str,
         host: str = "127.0.0.1",
         port: int = 1883,
+        tls: ssl.SSLContext | None = None,
         on_setpoints: Callable[[SetpointsMessage], None] = lambda setpoints: None,
         on_refusal: Callable[[Refused], None] = lambda refusal: None,
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
@@ -61,6 +63,7 @@ class SupplierClient:
         self.connected = False
         self._login = user, secret
         self._address = host, port
+        self._tls = tls
         self._on_setpoints = on_setpoints
         self._on_refusal = on_refusal
         self._now = now
@@ -130,6 +133,7 @@ class SupplierClient:
             *self._address,
             username=self._login[0],
             password=self._login[1],
+            tls_context=self._tls,
             keepalive=3 * _NETWORK_TIMEOUT_S,
             timeout=_NETWORK_TIMEOUT_S,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],

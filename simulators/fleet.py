@@ -1,6 +1,7 @@
 """Simulated suppliers, each with its own connection to the service."""
 
 import asyncio
+import ssl
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -21,7 +22,14 @@ class Login(Model):
 
 class Fleet:
     def __init__(
-        self, sources: Iterable[Source], logins: Mapping[str, Login], clock: Clock, *, host: str, port: int
+        self,
+        sources: Iterable[Source],
+        logins: Mapping[str, Login],
+        clock: Clock,
+        *,
+        host: str,
+        port: int,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self._sources = list(sources)
         self._clock = clock
@@ -33,6 +41,7 @@ class Fleet:
                 secret=logins[source.supplier].secret,
                 host=host,
                 port=port,
+                tls=tls,
                 now=lambda: to_datetime(clock.now_ms()),
             )
             for source in self._sources

@@ -61,5 +61,6 @@ class Plant:
             min_mw=spec.min_mw,
             spin_mw=round(max(0, min(headroom_mw, 10 * dynamics.ramp_mw_per_min)), 1),
             ace_mw=round(noise_mw, 3) if spec.model == "system" else None,
+            interchange_deviation_mw=round(noise_mw, 3) if spec.model == "system" else None,
             quality="bad" if FaultKind.BAD_QUALITY in faults else None,
         )

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tariff.documents import Document, Key, Model
-from tariff.entries import Id
+from tariff.entries import Id, ResourceKind
 from tariff.errors import BadInputError, unknown
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -44,6 +44,10 @@ class ResourceSpec(Model):
     start_delay_s: NotNegative | None = None
     ramp_mw_per_min: Positive | None = None
     noise_mw: NotNegative | None = None
+
+    @property
+    def kind(self) -> ResourceKind:
+        return ResourceKind(self.model if self.model in ("load", "system") else "generator")
 
 
 class SupplierSpec(Model):

@@ -1,5 +1,6 @@
 """A simulated dispatcher: requests to the service's HTTP API, each at its time."""
 
+import ssl
 from collections import deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -22,9 +23,11 @@ class RequestError(Exception):
     """The service could not be reached, or refused a request."""
 
 
-def api(url: str, token: str) -> httpx.AsyncClient:
+def api(url: str, token: str, tls: ssl.SSLContext | None = None) -> httpx.AsyncClient:
     headers = {"Authorization": f"Bearer {token}"}
-    return httpx.AsyncClient(base_url=f"{url.rstrip('/')}/api/v1", headers=headers, timeout=_TIMEOUT_S, trust_env=False)
+    return httpx.AsyncClient(
+        base_url=f"{url.rstrip('/')}/api/v1", headers=headers, timeout=_TIMEOUT_S, trust_env=False, verify=tls or True
+    )
 
 
 async def post(client: httpx.AsyncClient, path: str, body: Any) -> None:

@@ -2,15 +2,25 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Protocol
 
-from simulators.client import SupplierClient
 from simulators.plants import Plant
 from simulators.scenario import Fault, FaultKind, Scenario, SupplierSpec
 from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
-from telemetry.links.mqtt import Reading
+from telemetry.links.mqtt import Ems, Reading
 
 _READINGS_PER_FRAME = 500
+
+
+class Outlet(Protocol):
+    """The supplier's end of any link."""
+
+    def send(
+        self, readings: Sequence[Reading], *, time: datetime | None = ..., ems: Ems = ..., **totals: float
+    ) -> object: ...
+
+    def share_mw(self, resource: str) -> float: ...
 
 
 class Source(Protocol):
@@ -22,7 +32,7 @@ class Source(Protocol):
 
     def is_linked(self, now_ms: int) -> bool: ...
 
-    def send_due(self, now_ms: int, client: SupplierClient) -> None: ...
+    def send_due(self, now_ms: int, client: Outlet) -> None: ...
 
 
 def _batches(readings: Sequence[Reading]) -> list[Sequence[Reading]]:
@@ -44,7 +54,7 @@ class Modelled:
     def is_linked(self, now_ms: int) -> bool:
         return not self._active(now_ms).keys() & {FaultKind.DROPPED_LINK, FaultKind.DARK}
 
-    def send_due(self, now_ms: int, client: SupplierClient) -> None:
+    def send_due(self, now_ms: int, client: Outlet) -> None:
         if now_ms < self._next_ms:
             return
         elapsed_s, self._stepped_ms = (now_ms - self._stepped_ms) / SECOND_MS, now_ms
@@ -56,8 +66,22 @@ class Modelled:
         faults = self._active(now_ms)
         time = to_datetime(now_ms + round(faults.get(FaultKind.CLOCK_SKEW, 0) * SECOND_MS))
         copies = 0 if FaultKind.DARK in faults else 2 if FaultKind.DUPLICATES in faults else 1
+        totals = self._totals(readings)
         for batch in _batches(readings) * copies:
-            client.send(batch, time=time, ems="down" if FaultKind.EMS_DOWN in faults else "up")
+            client.send(batch, time=time, ems="down" if FaultKind.EMS_DOWN in faults else "up", **totals)
+
+    def _totals(self, readings: Sequence[Reading]) -> dict[str, float]:
+        """A supplier with generators states their output and its estimates (OR D.6.a-c)."""
+        specs = (plant.spec for plant in self._plants)
+        own = [(spec, item.mw or 0) for spec, item in zip(specs, readings, strict=True) if spec.kind == "generator"]
+        estimate_mw = sum(spec.basepoint_mw for spec, _ in own)
+        totals = {
+            "hydro_mw": sum(mw for spec, mw in own if spec.model == "hydro"),
+            "non_hydro_mw": sum(mw for spec, mw in own if spec.model != "hydro"),
+            "estimate_mw": estimate_mw,
+            "next_hour_estimate_mw": estimate_mw,
+        }
+        return {name: round(mw, 3) for name, mw in totals.items() if own}
 
     def _active(self, now_ms: int, resource: str | None = None) -> dict[FaultKind, float]:
         """A fault of the link or the EMS is the whole supplier's, whichever resource it names."""
@@ -84,7 +108,7 @@ class Recorded:
     def is_linked(self, now_ms: int) -> bool:
         return True
 
-    def send_due(self, now_ms: int, client: SupplierClient) -> None:
+    def send_due(self, now_ms: int, client: Outlet) -> None:
         while self._frames and self._frames[0][0] <= now_ms:
             time_ms, readings = self._frames.popleft()
             for batch in _batches(readings):

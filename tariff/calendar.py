@@ -1,4 +1,4 @@
-"""Local time: days, fiscal years and election periods. No other module knows about zones."""
+"""Local time: days, months, fiscal years and election periods. No other module knows about zones."""
 
 import re
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Spa
 PACIFIC = "America/Los_Angeles"
 _OCTOBER = 10
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_MONTH = re.compile(r"(\d{4})-(0?[1-9]|1[0-2])", re.ASCII)
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
@@ -66,10 +67,10 @@ class Calendar:
         return Span(*bounds)
 
     def instant(self, moment: datetime) -> int:
-        if not ALL_TIME.holds(to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))):
+        if not ALL_TIME.holds(at_ms := to_ms(moment if moment.tzinfo else moment.replace(tzinfo=UTC))):
             raise ValueError(f"{moment.isoformat()} is outside the years 1980 to 2199")
         if moment.tzinfo:
-            return to_ms(moment)
+            return at_ms
         first, second = (to_ms(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
         if first < second:
             offsets = " or ".join(self.local(at_ms).isoformat()[-6:] for at_ms in (first, second))
@@ -77,6 +78,12 @@ class Calendar:
         if first > second:
             raise ValueError(f"{moment} does not exist in {self.zone.key}, as clocks go forward")
         return first
+
+    def offsets_ms(self, wall_ms: int) -> tuple[int, int]:
+        """Return the offset of a reading of the local clock, before and after any change that repeats or skips it."""
+        face = to_datetime(wall_ms).replace(tzinfo=self.zone)
+        before, after = (wall_ms - to_ms(face.replace(fold=fold)) for fold in (0, 1))
+        return before, after
 
     def last_read(self, hour: int, minute: int, second: int, *, now_ms: int) -> int:
         """Return the last instant at which the clock read a time of day. A caller's watch may be a minute fast."""
@@ -91,6 +98,26 @@ class Calendar:
         while (start_ms := self.midnight_ms(first)) < span.end_ms:
             first = (first + timedelta(days=32)).replace(day=1)
             yield Span(start_ms, self.midnight_ms(first))
+
+    def month(self, text: str, place: str) -> Span:
+        """Read a month such as 2020-05."""
+        found = _MONTH.fullmatch(text)
+        if not found or not 1980 <= int(found[1]) < 2200:
+            raise refuse(place, f"{quoted(text)} is not a month from 1980 to 2199, such as 2020-05")
+        return self.month_of(self.midnight_ms(date(int(found[1]), int(found[2]), 1)))
+
+    def month_of(self, at_ms: int) -> Span:
+        return next(self.months(Span(at_ms, at_ms + 1)))
+
+    def month_text(self, at_ms: int) -> str:
+        return f"{self.day(at_ms):%Y-%m}"
+
+    def day(self, at_ms: int) -> date:
+        return self.local(at_ms).date()
+
+    def day_of(self, at_ms: int) -> Span:
+        day = self.day(at_ms)
+        return Span(self.midnight_ms(day), self.midnight_ms(day + timedelta(days=1)))
 
     def fiscal_year(self, at_ms: int) -> int:
         """Fiscal year N runs from 1 October N-1 to 30 September N (OR B.3.b.iv)."""

@@ -16,6 +16,8 @@ MAX_TEXT_LENGTH = 1000
 DECIMAL_PLACES = 9
 GAP_MARKERS = tuple(map(Decimal, ("-9999", "-9999.9", "-9999.99", "-99999", "-999999")))
 """What historians write for a missing value. Taken as MW or dollars, one would decide a verdict or a bill."""
+_JOINERS = dict.fromkeys(map(ord, "\u00ad\u200c\u200d"))
+"""These do not print, but are part of ordinary words and emoji."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 
@@ -83,13 +85,16 @@ class Number(Column):
         rounded = round_to(number, self.places)
         if rounded in GAP_MARKERS:
             raise ValueError(f"{quoted(text)} looks like a marker for a missing value; leave a missing value empty")
-        if not rounded and self.places:
-            return Decimal(0)  # Never a negative zero, which would be printed on a bill.
-        if self.places:
-            return number if rounded == number else rounded
-        if rounded != number:
+        if rounded != number and not self.places:
             raise ValueError(f"{quoted(text)} is not a whole number")
-        return int(number)
+        return self.exact(text)
+
+    def exact(self, text: str) -> Decimal | int:
+        """Return a number in its shortest form, so that it reads the same however it was written. Zero has no sign."""
+        rounded = round_to(Decimal(text), self.places)
+        if not self.places:
+            return int(rounded)
+        return Decimal(int(rounded)) if rounded == int(rounded) else rounded.normalize()
 
     @property
     def gap_markers(self) -> list[int]:
@@ -130,7 +135,7 @@ class Flag(Column):
 def checked_text(text: str) -> str:
     if len(text) > MAX_TEXT_LENGTH:
         raise ValueError(f"it is longer than {MAX_TEXT_LENGTH} characters")
-    if not all(character.isprintable() or character.isspace() for character in text):
+    if not all(character.isprintable() or character.isspace() for character in text.translate(_JOINERS)):
         raise ValueError(f"{quoted(text)} holds a control character")
     return text
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
@@ -67,7 +67,11 @@ class Document:
         try:
             return model.model_validate(self.parse() if content is None else content)
         except ValidationError as error:
-            found = (self.problem(item["loc"], explain(item, model)) for item in error.errors())
+            items = error.errors()
+            # A list whose entries were refused is also called too short.
+            holders = {item["loc"][:depth] for item in items for depth in range(len(item["loc"]))}
+            items = [item for item in items if item["type"] != "too_short" or item["loc"] not in holders]
+            found = (self.problem(item["loc"], explain(item, model)) for item in items)
             raise BadInputError(*found) from None
 
     def problem(self, key: Key, cause: str) -> Problem:
@@ -88,6 +92,7 @@ class Document:
                     table += (entries[table],) if table in entries else ()
                 table += (name,)
                 if header[1] == "[[":
+                    lines.setdefault(table, number)
                     entries[table] = entries.get(table, -1) + 1
                     table += (entries[table],)
                 lines.setdefault(table, number)
@@ -116,4 +121,6 @@ def _keys(annotation: Any, path: Sequence[str]) -> list[str]:
         if not path:
             return list(fields)
         return _keys(fields[path[0]].annotation, path[1:]) if path[0] in fields else []
+    if get_origin(annotation) is dict:  # The first name on the path is the user's own.
+        return _keys(get_args(annotation)[1], path[1:])
     return [key for inner in get_args(annotation) for key in _keys(inner, path)]

@@ -1,6 +1,7 @@
 """The entries of `area.toml`: its settings, and each kind of dated entry."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
@@ -12,6 +13,7 @@ from tariff.calendar import PACIFIC, Calendar
 from tariff.documents import Model, OneLine
 from tariff.errors import quoted
 from tariff.instants import ALL_TIME, to_datetime
+from tariff.ratebook import PlantKind, Scheduling
 from tariff.units import MAX_MW
 
 PROVIDER = "provider"
@@ -105,12 +107,55 @@ class Resource(Entry):
     kind: ResourceKind
 
 
+Component = Literal["regulation", "following", "imbalance"]
+_VARIABLE = ("wind", "solar")
+_ONLY_FOR = {
+    "self_supplied": _VARIABLE,
+    "csgi": _VARIABLE,
+    "first_unit_on": _VARIABLE,
+    "opt_out": ("wind",),
+    "station_service_of": ("load",),
+    **dict.fromkeys(("test_from", "behind_the_meter"), ("thermal", "hydro", *_VARIABLE)),
+}
+
+
 class Plant(Entry):
+    """What is scheduled and metered. Its entries' dates are its dates of service."""
+
     customer: Id
-    kind: Literal["thermal", "hydro", "wind", "solar", "load"]
+    kind: PlantKind
     nameplate_mw: Megawatts | None = None
-    scheduling: Literal["30/60", "40/15", "30/15", "uncommitted"] | None = None
+    scheduling: Scheduling | None = None
     variable_schedule: bool = False
+    test_from: Day | None = None
+    commercial_from: Day | None = None
+    first_unit_on: Day | None = None
+    last_unit_on: Day | None = None
+    behind_the_meter: bool = False
+    dynamic_transfer: bool = False
+    federal: bool = False
+    self_supplied: Annotated[tuple[Component, ...], AfterValidator(lambda parts: tuple(sorted(set(parts))))] = ()
+    opt_out: bool = False
+    opt_out_notice_on: Day | None = None
+    csgi: bool = False
+    station_service_of: Id | None = None
+
+    @property
+    def is_variable(self) -> bool:
+        return self.kind in _VARIABLE
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        """Yield each key that makes no sense beside the others, with the cause."""
+        for key, kinds in _ONLY_FOR.items():
+            if getattr(self, key) and self.kind not in kinds:
+                yield key, f"{key} is only for a plant of the kind {' or '.join(kinds)}"
+        if self.opt_out and self.scheduling not in (None, "uncommitted"):
+            yield "opt_out", "opt_out is only for uncommitted scheduling (ACS-16 GRSP II.I.1.a)"
+        if self.last_unit_on and not self.first_unit_on:
+            yield "last_unit_on", "last_unit_on needs first_unit_on, which may be the same day"
+        for first, last in (("first_unit_on", "last_unit_on"), ("test_from", "commercial_from")):
+            if getattr(self, first) and getattr(self, last) and getattr(self, last) < getattr(self, first):
+                yield last, f"{last} is before {first}"
 
 
 class Customer(Entry):
@@ -149,6 +194,21 @@ class LargestContingency(Entry):
     mw: Megawatts
 
 
+def _first_of_month(day: date) -> date:
+    if day.day != 1:
+        raise ValueError(f"a month is settled under one rate book, so this must be the first of a month, not {day}")
+    return day
+
+
+class RatePeriod(Entry):
+    """The rate book from one month on."""
+
+    id: Literal["area"] = "area"
+    effective_from: Annotated[Day, AfterValidator(_first_of_month)]
+    effective_until: Annotated[Day, AfterValidator(_first_of_month)] | None = None
+    rates: Label
+
+
 SECTIONS: dict[str, type[Entry]] = {
     "customers": Customer,
     "suppliers": Supplier,
@@ -158,9 +218,10 @@ SECTIONS: dict[str, type[Entry]] = {
     "agreements": Agreement,
     "exemptions": Exemption,
     "largest_contingencies": LargestContingency,
+    "rate_periods": RatePeriod,
 }
-PAPERWORK = ("customers", "elections", "agreements")
-"""The sections that no rule reads."""
+PAPERWORK = ("customers", "elections", "agreements", "rate_periods")
+"""The sections that no finding depends on."""
 
 
 class Settings(Model):

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 SECOND_MS = 1000
 MINUTE_MS = 60 * SECOND_MS
+QUARTER_MS = 15 * MINUTE_MS
 HOUR_MS = 60 * MINUTE_MS
 DAY_MS = 24 * HOUR_MS
 
@@ -21,6 +23,7 @@ def to_datetime(at_ms: int) -> datetime:
     return _EPOCH + at_ms * _MILLISECOND
 
 
+@lru_cache(maxsize=1024)
 def iso(at_ms: int) -> str:
     """Write an instant as `2016-03-01T22:10:00Z`, with milliseconds only where it has any."""
     precision = "milliseconds" if at_ms % SECOND_MS else "seconds"
@@ -76,6 +79,13 @@ ALL_TIME = Span(to_ms(datetime(1980, 1, 1, tzinfo=UTC)), to_ms(datetime(2200, 1,
 
 def hour_of(at_ms: int) -> Span:
     return Span(hour_start(at_ms), next_hour(at_ms))
+
+
+def outside(span: Span, covered: Iterable[Span]) -> list[Span]:
+    """Return the parts of a span that none of `covered` holds."""
+    edges = [span.start_ms, *(at_ms for part in merged(part.within(span) for part in covered) for at_ms in part)]
+    parts = map(Span, edges[::2], [*edges[1::2], span.end_ms])
+    return [part for part in parts if part.duration_ms > 0]
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:

@@ -1,16 +1,18 @@
 """The area: who takes part, and on what terms, at any time."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Generic, TypeVar
 
+from tariff import ratebook
 from tariff.calendar import Calendar
-from tariff.documents import Key
+from tariff.documents import Document, Key
 from tariff.entries import (
     PROVIDER,
     SECTIONS,
@@ -22,6 +24,7 @@ from tariff.entries import (
     Exemption,
     LargestContingency,
     Plant,
+    RatePeriod,
     Resource,
     ResourceKind,
     Service,
@@ -86,10 +89,27 @@ class Area:
     agreement_entries: tuple[Agreement, ...] = ()
     exemption_entries: tuple[Exemption, ...] = ()
     largest_contingency_entries: tuple[LargestContingency, ...] = ()
+    rate_period_entries: tuple[RatePeriod, ...] = ()
+    own_rates: Mapping[str, str] = field(default_factory=dict)
+    """The TOML of the area's own rate books, by file name."""
 
     @classmethod
-    def of(cls, settings: Settings, sections: Mapping[str, Iterable[Any]]) -> "Area":
-        return cls(settings, **{_field_of(section): tuple(entries) for section, entries in sections.items()})
+    def of(
+        cls, settings: Settings, sections: Mapping[str, Iterable[Any]], own_rates: Mapping[str, str] | None = None
+    ) -> "Area":
+        entries = {_field_of(section): tuple(entries) for section, entries in sections.items()}
+        return cls(settings, own_rates=own_rates or {}, **entries)
+
+    @property
+    def rate_book_names(self) -> list[str]:
+        return [*ratebook.shipped_names(), *sorted(self.own_rates)]
+
+    def rate_book(self, name: str) -> ratebook.RateBook:
+        return ratebook.read(Document(name, self.own_rates[name])) if name in self.own_rates else ratebook.shipped(name)
+
+    def rates_at(self, at_ms: int) -> ratebook.RateBook:
+        period = History(self.rate_period_entries, self.calendar).at("area", at_ms)
+        return self.rate_book((period or self.settings).rates)
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -106,6 +126,15 @@ class Area:
     @cached_property
     def plants(self) -> History[Plant]:
         return History(self.plant_entries, self.calendar)
+
+    @cached_property
+    def customers(self) -> History[Customer]:
+        return History(self.customer_entries, self.calendar)
+
+    @cached_property
+    def station_service(self) -> dict[str, str]:
+        """The generator whose net meter each station service load shares."""
+        return {entry.id: entry.station_service_of for entry in self.plant_entries if entry.station_service_of}
 
     @cached_property
     def agreements(self) -> History[Agreement]:
@@ -144,8 +173,30 @@ class Area:
             fleets[resource.supplier][resource.id] = resource.kind
         return fleets
 
+    @cached_property
+    def _service_changes_ms(self) -> list[int]:
+        return sorted({at_ms for name in self.resources for span, _ in self.resources.terms(name) for at_ms in span})
+
+    @cached_property
+    def _last_fleets(self) -> dict[str, tuple[int, dict[str, ResourceKind]]]:
+        return {}
+
     def fleet_at(self, supplier: str, at_ms: int) -> dict[str, ResourceKind]:
-        return {name: kind for name, kind in self.fleets[supplier].items() if self.resources.at(name, at_ms)}
+        """Return the resources in service. Callers share the answer, so they must not change it."""
+        era, known = bisect_right(self._service_changes_ms, at_ms), self._last_fleets.get(supplier)
+        if known is None or known[0] != era:
+            fleet = {name: kind for name, kind in self.fleets[supplier].items() if self.resources.at(name, at_ms)}
+            known = self._last_fleets[supplier] = era, fleet
+        return known[1]
+
+    def retired_by(self, at_ms: int) -> frozenset[str]:
+        """Return the resources whose service has ended for good."""
+        return frozenset(name for name, end_ms in self._retirements_ms.items() if end_ms <= at_ms)
+
+    @cached_property
+    def _retirements_ms(self) -> dict[str, int]:
+        ends_ms = ((name, self.resources.terms(name)[-1][0].end_ms) for name in self.resources)
+        return {name: end_ms for name, end_ms in ends_ms if end_ms < ALL_TIME.end_ms}
 
     def sections(self) -> dict[str, tuple[Entry, ...]]:
         return {section: getattr(self, _field_of(section)) for section in SECTIONS}
@@ -173,9 +224,29 @@ class Area:
                 if (supplier := getattr(entry, "supplier", None)) and supplier not in self.suppliers:
                     yield (section, index, "supplier"), unknown("supplier", supplier, self.suppliers)
         for index, plant in enumerate(self.plant_entries):
-            if plant.id in self.suppliers:
-                yield ("plants", index, "id"), f"{quoted(plant.id)} is a supplier's id; a bill must tell them apart"
+            yield from ((("plants", index, key), cause) for key, cause in self._plant_faults(plant))
         yield from self._supply_faults()
+        for key, name in self.rate_books_named():
+            if name not in (known := self.rate_book_names):
+                yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"
+
+    def rate_books_named(self) -> Iterator[tuple[Key, str]]:
+        yield ("rates",), self.settings.rates
+        for index, entry in enumerate(self.rate_period_entries):
+            yield ("rate_periods", index, "rates"), entry.rates
+
+    def _plant_faults(self, plant: Plant) -> Iterator[tuple[str, str]]:
+        yield from plant.faults()
+        latest, source = self.plants.latest(plant.id), plant.station_service_of
+        if plant.id in self.suppliers:
+            yield "id", f"{quoted(plant.id)} is a supplier's id; a bill must tell them apart"
+        if (plant.kind, source) != (latest.kind, latest.station_service_of):
+            yield "id", f"{quoted(plant.id)} cannot change its kind or its station_service_of; use a new id"
+        if source and (source not in self.plants or self.plants.latest(source).kind == "load"):
+            generators = (entry.id for entry in self.plant_entries if entry.kind != "load")
+            yield "station_service_of", unknown("generator", source, generators)
+        elif source and list(self.station_service.values()).count(source) > 1:
+            yield "station_service_of", f"{quoted(source)} has another station service load"
 
     def _supply_faults(self) -> Iterator[tuple[Key, str]]:
         covered: dict[tuple[str, Service], list[tuple[Span, str]]] = defaultdict(list)

@@ -1,11 +1,11 @@
-"""The rows of a records folder, other than telemetry. MW and prices are exact decimals, as they were written."""
+"""The rows of a records folder, other than its series. MW and prices are exact decimals, as they were written."""
 
 from decimal import Decimal
 from enum import StrEnum
 
 from msgspec import Struct
 
-from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span, next_hour
+from tariff.instants import ALL_TIME, HOUR_MS, Span, next_hour
 
 
 class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -156,41 +156,65 @@ class Blackout(Spell, frozen=True, kw_only=True):
     supplier: str
 
 
+class ConditionKind(StrEnum):
+    SPILL = "spill"
+    CURTAILMENT = "curtailment"
+    OVERSUPPLY = "oversupply"
+    DISPATCH_ORDER = "dispatch_order"
+    FREQUENCY = "frequency"
+    WAIVER = "waiver"
+    PATTERN = "pattern"
+    INTENTIONAL = "intentional"
+
+
 class Condition(Spell, frozen=True, kw_only=True):
-    kind: str
+    """With no plant, it holds for all of them."""
+
+    kind: ConditionKind
     plant: str | None = None
+    reason: str | None = None
 
 
-class Period(Record, frozen=True, kw_only=True):
-    start_ms: int
-    minutes: int
+class WaiverStatus(StrEnum):
+    REQUESTED = "requested"
+    GRANTED = "granted"
+    REFUSED = "refused"
+
+
+class Waiver(Spell, frozen=True, kw_only=True):
+    """A request to waive a persistent deviation penalty, and its answer (GI D.4-6)."""
+
+    id: str
     plant: str
+    requested_ms: int
+    reason: str
+    status: WaiverStatus = WaiverStatus.REQUESTED
+    decided_ms: int | None = None
+    decision: str | None = None
+    granted_start_ms: int | None = None
+    granted_end_ms: int | None = None
 
     @property
     def subject(self) -> str:
-        return self.plant
+        return self.id
 
     @property
-    def span(self) -> Span:
-        return Span(self.start_ms, self.start_ms + self.minutes * MINUTE_MS)
+    def granted(self) -> Span | None:
+        part = Span(self.granted_start_ms or self.start_ms, self.granted_end_ms or self.end_ms)
+        return part if self.status is WaiverStatus.GRANTED else None
 
 
-class Schedule(Period, frozen=True, kw_only=True):
+class Assignment(Spell, frozen=True, kw_only=True):
+    """Balancing capacity that was bought for one plant (ACS III.E.4, III.F.4)."""
+
+    plant: str
     mw: Decimal
-    tag: str | None = None
-    reference_mw: Decimal | None = None
-    payback_mw: Decimal | None = None
+    usd_per_kw_day: Decimal
+    reference: str | None = None
 
     @property
     def subject(self) -> str:
-        return f"{self.plant}/{self.tag or ''}"
-
-
-class MeterRead(Period, frozen=True, kw_only=True):
-    """Mean MW or MWh over the period. With neither, the read is missing."""
-
-    mw: Decimal | None = None
-    mwh: Decimal | None = None
+        return f"{self.plant}/{self.reference or ''}"
 
 
 class Price(Record, frozen=True, kw_only=True):
@@ -215,7 +239,7 @@ class Tables(Struct, frozen=True, kw_only=True):
     outages: tuple[Outage, ...] = ()
     transmission: tuple[Transmission, ...] = ()
     blackouts: tuple[Blackout, ...] = ()
-    schedules: tuple[Schedule, ...] = ()
-    meters: tuple[MeterRead, ...] = ()
     prices: tuple[Price, ...] = ()
     conditions: tuple[Condition, ...] = ()
+    waivers: tuple[Waiver, ...] = ()
+    assignments: tuple[Assignment, ...] = ()

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
-from importlib.resources import files
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from tariff import books
 from tariff.calendar import Calendar
 from tariff.documents import Document, Model, OneLine
-from tariff.errors import BadInputError, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
 
+_SHELF = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
 Minutes = Annotated[int, Field(gt=0, le=1440, strict=True)]
@@ -109,39 +109,21 @@ class Rules(Model):
 @dataclass(frozen=True)
 class RuleBook:
     rules: Rules
-    sources: dict[str, str]
-    """The clause behind each setting, by `section.key`."""
+    sources: books.Sources
     own_text: str | None = None
     """The TOML of a user's own book, which a store and an export must carry."""
 
 
 def shipped_names() -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in (files("tariff") / "rulebooks").iterdir())
+    return books.names_in(_SHELF)
 
 
 @cache
 def shipped(name: str) -> RuleBook:
-    book = read(Document(f"{name}.toml", (files("tariff") / "rulebooks" / f"{name}.toml").read_text("utf-8")))
+    book = read(books.document_in(_SHELF, name))
     return RuleBook(book.rules, book.sources)
 
 
 def read(document: Document) -> RuleBook:
-    """Read a book. A setting is `{ value = ..., source = "..." }` or a bare value; `extends` names a shipped book."""
-    content = document.parse()
-    values: dict[str, Any] = {}
-    sources: dict[str, str] = {}
-    if (base := content.pop("extends", None)) is not None:
-        if base not in shipped_names():
-            raise BadInputError(document.problem(["extends"], unknown("rule book", str(base), shipped_names())))
-        values, sources = shipped(base).rules.model_dump(), dict(shipped(base).sources)
-        # A report names its book, and must not pass changed rules off as the shipped ones.
-        values["title"] += ", as changed by the area"
-    for section, settings in content.items():
-        if not isinstance(settings, dict) or not isinstance(values.setdefault(section, {}), dict):
-            values[section] = settings
-            continue
-        for key, setting in settings.items():
-            cited = isinstance(setting, dict) and setting.keys() == {"value", "source"}
-            values[section][key] = setting["value"] if cited else setting
-            sources[f"{section}.{key}"] = str(setting["source"]) if cited else "the area's own setting"
-    return RuleBook(document.read(Rules, values), sources, document.text)
+    rules, sources = books.read_book(document, Rules, _SHELF, lambda name: (shipped(name).rules, shipped(name).sources))
+    return RuleBook(rules, sources, document.text)

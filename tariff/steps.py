@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 from tariff.instants import Span
 
@@ -52,11 +53,10 @@ class Steps:
         return self._map(lambda value: value * factor)
 
     def capped(self, limit: Fraction) -> "Steps":
-        return self._map(lambda value: min(value, limit))
+        return self._map(lambda value: min(value, limit)) if max(self.values, default=limit) > limit else self
 
     def trailing_low(self, window_ms: int) -> "Steps":
         """Return, for each t, the lowest value in [t - window, t]: a fall counts at once, a rise after the window."""
         changes = {*self.times_ms, *(at_ms + window_ms for at_ms in self.times_ms)}
-        return Steps.of(
-            (at_ms, min(value for _, value in self.pieces(Span(at_ms - window_ms, at_ms + 1)))) for at_ms in changes
-        )
+        values, begun = (_ZERO, *self.values), partial(bisect_right, self.times_ms)
+        return Steps.of((at_ms, min(values[begun(at_ms - window_ms) : begun(at_ms) + 1])) for at_ms in changes)

@@ -9,26 +9,27 @@ from tariff.instants import DAY_MS, HOUR_MS
 from tariff.parties import Area
 from tariff.records import (
     Amendment,
+    Assignment,
     Blackout,
     Condition,
+    ConditionKind,
     Decline,
     Event,
     EventKind,
     Hourly,
-    MeterRead,
     Obligation,
     Outage,
     Price,
     Record,
-    Schedule,
     SetpointSource,
     Spell,
     Transmission,
+    Waiver,
+    WaiverStatus,
 )
 from tariff.rulebook import Rules
 
 MAX_ROW_DAYS = 3660
-MAX_PERIOD_MINUTES = 32 * 24 * 60
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,10 @@ class Table:
 
     def read(self, cells: Mapping[str, str | None], area: Area, rules: Rules) -> Any:
         """Return one row as a record. Raises ValueError with the cause."""
-        record = self.record(**read_cells(self.columns, cells, area))
+        return self.build(read_cells(self.columns, cells, area), rules)
+
+    def build(self, fields: Mapping[str, Any], rules: Rules) -> Any:
+        record = self.record(**fields)
         if isinstance(record, Hourly | Spell):
             _require(record.span.duration_ms > 0, "end must be after start")
             _require(record.span.duration_ms <= MAX_ROW_DAYS * DAY_MS, "a row may cover ten years at most")
@@ -75,8 +79,11 @@ def _check_event(row: Event, rules: Rules) -> None:
             _require(getattr(row, column) is None, f"only a {kind} names a {column}")
 
 
-def _check_meter(row: MeterRead, rules: Rules) -> None:
-    _require(row.mw is None or row.mwh is None, "give mw or mwh, not both")
+def _check_waiver(row: Waiver, rules: Rules) -> None:
+    is_granted = row.granted is not None
+    _require(is_granted or not (row.granted_start_ms or row.granted_end_ms), "only a granted waiver has a granted part")
+    part = row.granted or row.span
+    _require(part.duration_ms > 0 and part.within(row.span) == part, "the granted part must lie within start and end")
 
 
 def _check_price(row: Price, rules: Rules) -> None:
@@ -90,8 +97,7 @@ _TIME = Time("time", attribute="time_ms")
 _SUPPLIER = Name("supplier", "supplier")
 _OPTIONAL_SUPPLIER = Name("supplier", "supplier", required=False)
 _OPTIONAL_PLANT = Name("plant", "plant", required=False)
-_PERIOD = (_START, Number("minutes", 1, MAX_PERIOD_MINUTES, places=0), Name("plant", "plant"))
-_CONDITIONS = ("spill", "curtailment", "oversupply", "dispatch_order", "frequency", "waiver")
+_PLANT = Name("plant", "plant")
 
 OBLIGATIONS = Table(
     "obligations",
@@ -138,30 +144,47 @@ DECLINES = Table(
 OUTAGES = Table("outages", Outage, (_START, _END, _OPTIONAL_SUPPLIER))
 TRANSMISSION = Table("transmission", Transmission, (_START, _OPTIONAL_END, _SUPPLIER, Number("firm_mw", 0)))
 BLACKOUTS = Table("blackouts", Blackout, (_START, _END, _SUPPLIER))
-SCHEDULES = Table(
-    "schedules",
-    Schedule,
-    (
-        *_PERIOD,
-        Number("mw"),
-        Name("tag", required=False),
-        Number("reference_mw", required=False),
-        Number("payback_mw", required=False),
-    ),
-)
-METERS = Table(
-    "meters",
-    MeterRead,
-    (*_PERIOD, Number("mw", required=False), Number("mwh", -(10**9), 10**9, as_string=True, required=False)),
-    _check_meter,
-)
 PRICES = Table(
     "prices",
     Price,
     (_START, Number("price", as_string=True, blank=True), Number("sharing_price", as_string=True, required=False)),
     _check_price,
 )
-CONDITIONS = Table("conditions", Condition, (_START, _END, Choice("kind", _CONDITIONS), _OPTIONAL_PLANT))
+CONDITIONS = Table(
+    "conditions",
+    Condition,
+    (_START, _END, Choice("kind", tuple(ConditionKind)), _OPTIONAL_PLANT, Text("reason", required=False)),
+)
+WAIVERS = Table(
+    "waivers",
+    Waiver,
+    (
+        Name("id"),
+        _PLANT,
+        _START,
+        _END,
+        Time("requested_at", attribute="requested_ms"),
+        Text("reason"),
+        Choice("status", tuple(WaiverStatus), required=False),
+        Time("decided_at", attribute="decided_ms", required=False),
+        Text("decision", required=False),
+        Time("granted_start", attribute="granted_start_ms", required=False),
+        Time("granted_end", attribute="granted_end_ms", required=False),
+    ),
+    _check_waiver,
+)
+ASSIGNMENTS = Table(
+    "assignments",
+    Assignment,
+    (
+        _START,
+        _END,
+        _PLANT,
+        Number("mw", 0),
+        Number("usd_per_kw_day", 0, as_string=True),
+        Name("reference", required=False),
+    ),
+)
 
 TABLES = {
     table.name: table
@@ -173,9 +196,9 @@ TABLES = {
         OUTAGES,
         TRANSMISSION,
         BLACKOUTS,
-        SCHEDULES,
-        METERS,
         PRICES,
         CONDITIONS,
+        WAIVERS,
+        ASSIGNMENTS,
     )
 }

@@ -4,10 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, hour_start
 from tariff.units import mw_text
+from telemetry.blocks import MISSING
 from telemetry.dispatch import Dispatcher
+from telemetry.latest import Latest
 from telemetry.messages import Setpoints
 
 _MOST_NAMES = 5
@@ -26,6 +30,13 @@ class Kind(StrEnum):
     CAPACITY_FORECAST = "capacity_forecast"
     STORE_FAILED = "store_failed"
     SCORING_FAILED = "scoring_failed"
+    LINK_FAULT = "link_fault"
+    LINKS_REFUSED = "links_refused"
+    FLOODING = "flooding"
+    UNSENT = "unsent"
+    BROKER_DOWN = "broker_down"
+    NODE_DOWN = "node_down"
+    CLOCK = "clock"
 
 
 UNCOVERED = (Kind.STALE_LINK, Kind.EMS_DOWN, Kind.NO_FACTORS)
@@ -39,52 +50,85 @@ class Alarm:
     supplier: str | None = None
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + (
         f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     )
 
 
-def conditions(dispatcher: Dispatcher, now_ms: int) -> Iterator[Alarm]:
+Memo = dict[str, tuple[Setpoints, int, list[tuple[Kind, str]]]]
+"""What each supplier's resources last showed, which holds until it sends or is sent something."""
+
+
+def conditions(dispatcher: Dispatcher, now_ms: int, memo: Memo | None = None) -> Iterator[Alarm]:
+    memo = {} if memo is None else memo
     requirements = dispatcher.plan.requirements
     if not requirements.is_on_record(now_ms):
         kept = "dispatch keeps the last requirement" if requirements.has_begun(now_ms) else "a trip would deploy nobody"
         yield Alarm(Kind.NO_OBLIGATIONS, f"there are no obligations for this hour; {kept} (E.1)")
     elif missing := requirements.customers_with_none(now_ms, since_ms=hour_start(now_ms) - 1):
         yield Alarm(
-            Kind.MISSING_CUSTOMERS, f"last hour had obligations for {_listed(missing)}, and this hour has none (E.1)"
+            Kind.MISSING_CUSTOMERS, f"last hour had obligations for {listed(missing)}, and this hour has none (E.1)"
         )
     for supplier, latest in dispatcher.latest.items():
         if latest.sent and latest.sent.requirement_kw:
-            yield from (Alarm(kind, text, supplier) for kind, text in _of_supplier(dispatcher, latest.sent, now_ms))
+            for kind, text in _of_supplier(dispatcher, latest.sent, now_ms, memo):
+                yield Alarm(kind, text, supplier)
 
 
-def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> Iterator[tuple[Kind, str]]:
+def _cover(sent: Setpoints) -> str:
+    return f"the default provider must cover its {mw_text(max(sent.signal_kw, 0) or sent.requirement_kw)}"
+
+
+def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int, memo: Memo) -> Iterator[tuple[Kind, str]]:
     supplier, rules = sent.supplier, dispatcher.plan.rules.dispatch
     latest, stale = dispatcher.latest[supplier], dispatcher.is_stale(supplier, now_ms)
-    cover = f"the default provider must cover its {mw_text(max(sent.signal_kw, 0) or sent.requirement_kw)}"
     if stale:
-        yield Kind.STALE_LINK, f"{supplier} has sent nothing for over {rules.stale_link_s} s; {cover} (D.5)"
+        yield Kind.STALE_LINK, f"{supplier} has sent nothing for over {rules.stale_link_s} s; {_cover(sent)} (D.5)"
     if latest.frame and latest.frame.ems_down:
-        yield Kind.EMS_DOWN, f"{supplier}'s EMS is down; {cover} (D.6.g)"
+        yield Kind.EMS_DOWN, f"{supplier}'s EMS is down; {_cover(sent)} (D.6.g)"
     # Acknowledging is optional, so routine setpoints raise this only for a live supplier that usually does.
     expected = latest.acknowledged_seq is not None and not stale
     overdue_ms = now_ms - rules.acknowledge_s * SECOND_MS
-    if any(item.time_ms < overdue_ms and (item.verified or expected) for item in latest.unacknowledged):
+    waiting = latest.unacknowledged
+    if (
+        waiting
+        and waiting[0].time_ms < overdue_ms
+        and (expected or any(item.verified and item.time_ms < overdue_ms for item in waiting))
+    ):
         yield Kind.UNACKNOWLEDGED, f"{supplier} has not acknowledged a setpoint in {rules.acknowledge_s} s (E.6)"
     if not sent.signal_kw and (stale or latest.frame is None):
         return
-    factors = latest.values("participation")
-    if not (any(sent.shares_kw) if sent.signal_kw else any(factors.values())):
+    known = memo.get(supplier)
+    if known is None or known[0] is not sent or known[1] != latest.version:
+        known = memo[supplier] = sent, latest.version, list(_of_resources(dispatcher, sent))
+    yield from known[2]
+
+
+def _is_plainly_within_limits(latest: Latest, sent: Setpoints) -> bool:
+    """Spare a large fleet the look at each resource."""
+    if sent.resources != latest.resources:
+        return False
+    setpoints_kw, highs_kw = np.array(sent.setpoints_kw), latest.column("max_kw")
+    lows_kw = np.maximum(latest.column("min_kw"), 0)
+    return bool(((lows_kw <= setpoints_kw) & ((setpoints_kw <= highs_kw) | (highs_kw == MISSING))).all())
+
+
+def _of_resources(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Kind, str]]:
+    supplier, rules, latest = sent.supplier, dispatcher.plan.rules.dispatch, dispatcher.latest[sent.supplier]
+    if not (any(sent.shares_kw) if sent.signal_kw else (latest.column("participation") > 0).any()):
         lacks = (
             "had no participation factor above zero at the signal"
             if sent.signal_kw
             else "has no resource with a participation factor above zero"
         )
-        yield Kind.NO_FACTORS, f"{supplier} {lacks}; {cover} (D.6.e)"
+        yield Kind.NO_FACTORS, f"{supplier} {lacks}; {_cover(sent)} (D.6.e)"
+    if None not in sent.setpoints_kw and (not sent.signal_kw or _is_plainly_within_limits(latest, sent)):
+        return
     parts = list(zip(sent.resources, sent.shares_kw, sent.setpoints_kw, strict=True))
+    factors = latest.values("participation") if None in sent.setpoints_kw else {}
     if blind := [name for name, share_kw, kw in parts if kw is None and (share_kw or factors.get(name))]:
-        text = f"no good basepoint in {rules.stale_basepoint_s} s from {_listed(blind)}"
+        text = f"no good basepoint in {rules.stale_basepoint_s} s from {listed(blind)}"
         yield Kind.NO_BASEPOINT, f"{text}, so a share goes out with no setpoint (E.4.a)"
     if sent.signal_kw:
         highs_kw, lows_kw = latest.values("max_kw"), latest.values("min_kw")
@@ -96,4 +140,4 @@ def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> Iterat
             if not lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw) <= kw <= highs_kw.get(name, kw)
         ]
         if beyond:
-            yield Kind.BEYOND_LIMITS, f"the setpoint is beyond the stated limits of {_listed(beyond)} (D.6.d)"
+            yield Kind.BEYOND_LIMITS, f"the setpoint is beyond the stated limits of {listed(beyond)} (D.6.d)"

@@ -17,6 +17,8 @@ Rows = NDArray[np.void]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+_SMALL = 500
+"""Rows in a part, below which copying it twice costs less than viewing it."""
 MISSING = int(np.iinfo(np.int32).min)
 """Marks an absent value in any column. It is outside every column's range, so it is never mistaken for data."""
 
@@ -31,6 +33,13 @@ class Series:
     identity: tuple[str, ...] = ("name", "time_ms")
     incidental: tuple[str, ...] = ()
     """Fields that may differ between a row and its repeat."""
+    labels: tuple[str, ...] = ("name",)
+    """Fields that are an index into the block's names."""
+    wide_missing: int = MISSING
+    """The marker in 64-bit fields, for a series whose values can reach `MISSING`."""
+
+    def missing(self, field: str) -> int:
+        return self.wide_missing if self.dtype[field].itemsize == np.dtype(np.int64).itemsize else MISSING
 
     @property
     def by_resource(self) -> bool:
@@ -41,7 +50,7 @@ class Series:
         rows = np.zeros(count, self.dtype)
         for field in self.dtype.names or ():
             if self.dtype[field].kind == "i":
-                rows[field] = MISSING
+                rows[field] = self.missing(field)
         return rows
 
     def empty(self) -> "Block":
@@ -65,7 +74,8 @@ class Block:
 
     def within(self, span: Span) -> "Block":
         times_ms = self.rows["time_ms"]
-        return self.where((times_ms >= span.start_ms) & (times_ms < span.end_ms))
+        inside = (times_ms >= span.start_ms) & (times_ms < span.end_ms)
+        return self if inside.all() else self.where(inside)
 
     def order(self) -> Integers:
         """Return the index that sorts by identity. Rows of one identity keep their order."""
@@ -84,9 +94,18 @@ class Block:
 
     def distinct(self) -> "Block":
         """Sort by identity, keeping the first of each."""
+        if self._is_distinct():
+            return self
         ordered = self.where(self.order())
         same, _ = ordered.repeats()
         return ordered.where(~same) if same.any() else ordered
+
+    def _is_distinct(self) -> bool:
+        rises = np.zeros(max(0, len(self) - 1), bool)
+        for field in reversed(self.series.identity):
+            column = self.rows[field].copy()
+            rises = (column[1:] > column[:-1]) | (rises & (column[1:] == column[:-1]))
+        return bool(rises.all())
 
     @cached_property
     def by_name(self) -> dict[str, Rows]:
@@ -101,11 +120,26 @@ class Block:
         rows["name"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts.values()]) if parts else 0
         return Block(self.series, tuple(parts), rows)
 
+    def trimmed(self) -> "Block":
+        """Return the same rows under only the names that they use."""
+        used = np.unique(np.concatenate([self.rows[field] for field in self.series.labels]))
+        rows = self.rows.copy()
+        for field in self.series.labels:
+            rows[field] = np.searchsorted(used, rows[field])
+        return Block(self.series, tuple(self.names[index] for index in used.tolist()), rows)
+
     def by_hour(self) -> Iterator[tuple[int, "Block"]]:
         hours = self.rows["time_ms"] // HOUR_MS
         order = np.argsort(hours, kind="stable")
         for part in runs_of(hours[order]):
             yield int(hours[order[part.start]]) * HOUR_MS, self.where(order[part])
+
+
+def starts_run(values: NDArray[Any]) -> Mask:
+    """Return which values differ from the one before. The first does."""
+    starts = np.ones(len(values), bool)
+    starts[1:] = values[1:] != values[:-1]
+    return starts
 
 
 def runs_of(values: NDArray[Any]) -> list[slice]:
@@ -116,22 +150,27 @@ def runs_of(values: NDArray[Any]) -> list[slice]:
 
 def join(series: Series, blocks: Sequence[Block]) -> Block:
     """Put blocks end to end, under one list of names."""
-    blocks = [block for block in blocks if len(block)]
+    blocks = [block for block in blocks if len(block.rows)]
     if len(blocks) <= 1:
         return blocks[0] if blocks else series.empty()
+    if all(block.names is blocks[0].names for block in blocks):
+        return Block(series, blocks[0].names, _end_to_end(series, [block.rows for block in blocks]))
     lists = dict.fromkeys(block.names for block in blocks)
     names = tuple(dict.fromkeys(name for listed in lists for name in listed))
     rows = _end_to_end(series, [block.rows for block in blocks])
     if len(lists) > 1:
         position = {name: index for index, name in enumerate(names)}
         renumber = {listed: np.array([position[name] for name in listed]) for listed in lists}
-        rows["name"] = np.concatenate([renumber[block.names][block.rows["name"]] for block in blocks])
+        for field in series.labels:
+            rows[field] = np.concatenate([renumber[block.names][block.rows[field]] for block in blocks])
     return Block(series, names, rows)
 
 
 def _end_to_end(series: Series, parts: Sequence[Rows]) -> Rows:
     if len(parts) <= 1:
         return parts[0] if parts else series.empty().rows
+    if sum(map(len, parts)) < _SMALL * len(parts):
+        return np.frombuffer(bytearray().join([rows.tobytes() for rows in parts]), series.dtype)
     # As plain bytes, since numpy would otherwise compare the fields of every pair of parts.
     return np.concatenate([np.ascontiguousarray(rows).view(np.uint8) for rows in parts]).view(series.dtype)
 

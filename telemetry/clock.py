@@ -10,6 +10,9 @@ from tariff.instants import SECOND_MS
 class Clock(Protocol):
     def now_ms(self) -> int: ...
 
+    def steady_ms(self) -> int:
+        """Count time from any origin, in a way that setting the clock does not move."""
+
     async def sleep_until(self, at_ms: int) -> None: ...
 
 
@@ -21,6 +24,9 @@ class WallClock:
 
     def now_ms(self) -> int:
         return time.time_ns() // 1_000_000 + self._offset_ms
+
+    def steady_ms(self) -> int:
+        return time.monotonic_ns() // 1_000_000
 
     async def sleep_until(self, at_ms: int) -> None:
         await asyncio.sleep(max(0, at_ms - self.now_ms()) / SECOND_MS)
@@ -36,6 +42,9 @@ class SteppedClock:
     def now_ms(self) -> int:
         return self._now_ms
 
+    def steady_ms(self) -> int:
+        return self._now_ms
+
     async def sleep_until(self, at_ms: int) -> None:
         await asyncio.sleep(0)
         while self._now_ms < at_ms:
@@ -47,3 +56,51 @@ class SteppedClock:
         moved, self._moved = self._moved, asyncio.Event()
         moved.set()
         await asyncio.sleep(0)
+
+
+class Waiter:
+    """Rests until a time, unless it is woken first."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._woken = asyncio.Event()
+        self._until_ms: int | None = None
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it has nothing more to do until the clock moves."""
+        return self._until_ms is not None and self._until_ms > self._clock.now_ms() and not self._woken.is_set()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def rest_until(self, at_ms: int) -> None:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise asyncio.CancelledError  # A library's `wait_for` can swallow one that comes just as its call ends.
+        self._until_ms, timer = at_ms, asyncio.create_task(self._wake_at(at_ms))
+        try:
+            await self._woken.wait()
+        finally:
+            timer.cancel()
+            self._until_ms = None
+            self._woken.clear()
+
+    async def _wake_at(self, at_ms: int) -> None:
+        await self._clock.sleep_until(at_ms)
+        self.wake()
+
+
+class Cycle:
+    """Comes due once in each period, without drift. It is due at once after the clock is set back."""
+
+    def __init__(self, period_ms: int, first_ms: int) -> None:
+        self.next_ms = first_ms
+        self._period_ms = period_ms
+        self._seen_ms = 0
+
+    def take(self, now_ms: int) -> bool:
+        went_back, self._seen_ms = now_ms < self._seen_ms, now_ms
+        if now_ms < self.next_ms and not went_back:
+            return False
+        self.next_ms = now_ms + self._period_ms - (now_ms - self.next_ms) % self._period_ms
+        return True

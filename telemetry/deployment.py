@@ -10,7 +10,7 @@ from tariff.entries import ResourceKind
 from tariff.instants import Span, merged
 from tariff.records import SetpointSource
 from tariff.steps import Steps
-from telemetry.blocks import MISSING, Block, Rows
+from telemetry.blocks import MISSING, Block, Rows, starts_run
 from telemetry.dossier import Dossier
 from telemetry.response import PreError, pre_error
 from telemetry.samples import FACTOR_SCALE, Evidence, last_good
@@ -89,7 +89,6 @@ def _signal(
     factors = {name: factor for name, factor in stated if factor is not None}
     signal_kw = signal_over(calls, supplier, dossier.requirements)
     total = sum(factors.values())
-    shares_kw = {name: signal_kw.times(Fraction(factor, total)) for name, factor in factors.items() if factor}
     outages = merged(dossier.outages(supplier))
     deployments = [
         Deployment(
@@ -110,6 +109,8 @@ def _signal(
         derived = {deployment.call.event.id: deployment for deployment in deployments}
         recorded = (_as_sent(call, sent, signal_kw, derived.get(call.event.id)) for call in calls)
         deployments = [deployment for deployment in recorded if deployment]
+    else:
+        shares_kw = {name: signal_kw.times(Fraction(factor, total)) for name, factor in factors.items() if factor}
     return Run(calls, span, signal_kw, factors, {}, deployments), shares_kw
 
 
@@ -122,13 +123,13 @@ def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bo
 def _levels(rows: Rows, field: str, span: Span) -> Steps:
     """Each value holds until the next is sent: a supplier that hears nothing keeps its share to the event's end."""
     values = np.maximum(rows[field], 0)
-    changed = np.flatnonzero(np.diff(values, prepend=-1))
+    changed = np.flatnonzero(starts_run(values))
     points = zip(rows["time_ms"][changed].tolist(), map(Fraction, values[changed].tolist()), strict=True)
     return Steps.of([*points, (span.end_ms, _ZERO)])
 
 
 def _in_order(sent: Block) -> Rows:
-    return sent.rows[np.lexsort((sent.rows["seq"], sent.rows["time_ms"]))]
+    return sent.rows.take(np.lexsort((sent.rows["seq"], sent.rows["time_ms"])))
 
 
 def _signal_sent(sent: Block, shares_kw: dict[str, Steps], span: Span) -> Steps:
@@ -142,17 +143,18 @@ def _as_sent(call: Call, sent: Block, signal_kw: Steps, derived: Deployment | No
     rows = _in_order(sent.within(call.span))
     if len(rows) and rows["requirement_kw"][rows["time_ms"] == rows["time_ms"][0]][-1] == 0:
         return None
-    times_ms = np.unique(rows["time_ms"]).tolist()
+    times_ms = rows["time_ms"][starts_run(rows["time_ms"])].tolist()
     sent_ms = next((at_ms for at_ms in times_ms if signal_kw.at(at_ms) > 0), None)
     if sent_ms is None:
         return derived and Deployment(call, call.span, derived.ratio, derived.signal_kw, sent=False)
     first = rows[rows["time_ms"] == sent_ms][-1]
-    since = rows[(rows["time_ms"] > sent_ms) | (rows["seq"] == first["seq"])]["acknowledged_ms"]
+    since = rows["acknowledged_ms"][(rows["time_ms"] > sent_ms) | (rows["seq"] == first["seq"])]
+    since = since[since != MISSING]
     ratio = derived.ratio if derived else _ZERO
     return Deployment(
         call,
         Span(sent_ms, call.span.end_ms),
         ratio if first["allocation_ratio"] == MISSING else Fraction(int(first["allocation_ratio"]), FACTOR_SCALE),
         signal_kw.at(sent_ms),
-        acknowledged_ms=min(since[since != MISSING].tolist(), default=None),
+        acknowledged_ms=int(since.min()) if len(since) else None,
     )

@@ -4,14 +4,17 @@
 - Factors are frozen at the first signal, until no event is active.
 - No setpoint is built on a stale basepoint. The share still goes out.
 - Setpoints go out at once when anything changes, and otherwise within the rule book's period.
+- They go only to the suppliers that this node owns. It follows the others, so that it can take one over at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import TypedDict
 
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, next_hour
 from tariff.units import nearest
+from telemetry.blocks import MISSING
 from telemetry.latest import Latest, Unacknowledged
 from telemetry.messages import Frame, Setpoints
 from telemetry.plan import Plan
@@ -29,24 +32,38 @@ def split(signal_kw: int, factors: Sequence[int]) -> list[int]:
     total = sum(factors)
     if not total or not signal_kw:
         return [0] * len(factors)
-    parts = [divmod(abs(signal_kw) * factor, total) for factor in factors]
-    shares_kw = [whole for whole, _ in parts]
-    by_remainder = sorted(range(len(parts)), key=lambda index: -parts[index][1])
-    for index in by_remainder[: abs(signal_kw) - sum(shares_kw)]:
-        shares_kw[index] += 1
+    size_kw = abs(signal_kw)
+    shares_kw = [size_kw * factor // total for factor in factors]
+    if odd_kw := size_kw - sum(shares_kw):
+        remainders = [size_kw * factor % total for factor in factors]
+        for index in sorted(range(len(factors)), key=remainders.__getitem__, reverse=True)[:odd_kw]:
+            shares_kw[index] += 1
     return shares_kw if signal_kw > 0 else [-share_kw for share_kw in shares_kw]
 
 
 class Dispatcher:
-    def __init__(self, plan: Plan, *, epoch: int, last_seq: int, frozen: dict[str, Frozen], now_ms: int) -> None:
-        self.epoch = epoch
-        self.frozen = frozen
+    def __init__(self, plan: Plan, *, last_seq: int, now_ms: int) -> None:
+        self.epochs: dict[str, int] = {}
+        """The suppliers that this node owns, each with the epoch of its lease."""
+        self.frozen: dict[str, Frozen] = {}
         self.started_ms = now_ms
         self.latest: dict[str, Latest] = {}
-        self._first_seq = last_seq + 1
+        self._last_seq = last_seq
         self._due_ms: dict[str, int] = {}
         self._checked_ms = now_ms
         self.replan(plan)
+
+    def own(self, epochs: Mapping[str, int], frozen: Mapping[str, Frozen]) -> None:
+        """`frozen` is what earlier owners stored, which outranks what we froze for the same events."""
+        for supplier in self.epochs.keys() - epochs.keys():
+            self.latest[supplier].unacknowledged.clear()
+        for supplier, epoch in epochs.items():
+            if self.epochs.get(supplier) != epoch:
+                self.hurry(supplier)
+                ours, theirs = self.frozen.get(supplier), frozen.get(supplier)
+                if theirs and (ours is None or ours["since_ms"] <= theirs["since_ms"]):
+                    self.frozen[supplier] = theirs
+        self.epochs = dict(epochs)
 
     def replan(self, plan: Plan) -> None:
         self.plan = plan
@@ -82,42 +99,71 @@ class Dispatcher:
         latest.heard_ms = frame.received_ms
         if latest.frame is None or frame.time_ms > latest.frame.time_ms:
             latest.frame, latest.totals = frame, frame.totals or latest.totals
+        if frame.supplier not in self.epochs:
+            latest.acknowledged_seq = frame.setpoint_seq or latest.acknowledged_seq
+            return None
         if (sent := latest.sent) and None in sent.setpoints_kw:
             fresh = self.basepoints_kw(frame.supplier, frame.received_ms)
             if any(kw is None and name in fresh for name, kw in zip(sent.resources, sent.setpoints_kw, strict=True)):
                 self.hurry(frame.supplier)
         return latest.acknowledge(frame.setpoint_seq)
 
-    def due(self, now_ms: int) -> list[Setpoints]:
-        """Return the setpoints to send now, and take them as sent."""
-        clock_went_back, self._checked_ms = now_ms < self._checked_ms, now_ms
-        suppliers = [name for name, due_ms in self._due_ms.items() if due_ms <= now_ms or clock_went_back]
-        if suppliers:
+    def due(self, now_ms: int, limit: int | None = None) -> list[Setpoints]:
+        """Return the setpoints to send now, or the first of them, and take them as sent."""
+        due = [self._setpoints(supplier, now_ms) for supplier in self._take_due(now_ms, limit, owned=True)]
+        for setpoints in due:
+            self.latest[setpoints.supplier].note_sent(setpoints)
+        return due
+
+    def follow_others(self, now_ms: int) -> None:
+        """Freeze the factors of other nodes' suppliers when they do. One not yet heard of shows epoch 0."""
+        for supplier in self._take_due(now_ms, None, owned=False):
+            latest = self.latest[supplier]
+            if latest.sent is None or not latest.sent.epoch:
+                latest.sent = self._setpoints(supplier, now_ms)
+            else:
+                ask = self.plan.ask(supplier, self.plan.requirements.at(supplier, now_ms), now_ms)
+                self._factors(supplier, ask.engaged_since_ms)
+
+    def overhear(self, setpoints: Setpoints) -> bool:
+        """Take what another node sent. Return whether it is the current signal."""
+        latest = self.latest[setpoints.supplier]
+        known = self.plan.area.fleets[setpoints.supplier].keys() >= {*setpoints.resources}
+        is_superseded = latest.sent and (setpoints.epoch, setpoints.seq) <= (latest.sent.epoch, latest.sent.seq)
+        if setpoints.supplier in self.epochs or is_superseded or not known:
+            return False
+        latest.sent = setpoints
+        return True
+
+    def _take_due(self, now_ms: int, limit: int | None, *, owned: bool) -> list[str]:
+        if now_ms < self._checked_ms:  # The clock went back.
+            self._due_ms = dict.fromkeys(self.latest, 0)
+        self._checked_ms, epochs = now_ms, self.epochs
+        due = (name for name, due_ms in self._due_ms.items() if due_ms <= now_ms and (name in epochs) is owned)
+        if suppliers := list(islice(due, limit)):
             next_ms = self.plan.next_change_ms(now_ms, now_ms + self.plan.rules.period_ms - _SEND_EARLY_MS)
             self._due_ms |= dict.fromkeys(suppliers, next_ms)
-        return [self._setpoints(supplier, now_ms) for supplier in suppliers]
+        return suppliers
 
     def _setpoints(self, supplier: str, now_ms: int) -> Setpoints:
-        plan, latest = self.plan, self.latest[supplier]
+        plan, latest, epoch = self.plan, self.latest[supplier], self.epochs.get(supplier, 0)
         allocation = plan.requirements.at(supplier, now_ms)
         ask = plan.ask(supplier, allocation, now_ms)
         signal_kw, factors = nearest(ask.signal_kw), self._factors(supplier, ask.engaged_since_ms)
-        in_service = plan.area.fleet_at(supplier, now_ms)
-        fleet = {
-            name: kind for name, kind in plan.area.fleets[supplier].items() if name in in_service or name in factors
-        }
-        shares_kw = split(signal_kw, [factors.get(name, 0) for name in fleet])
-        basepoints_kw = self.basepoints_kw(supplier, now_ms)
-
-        def setpoint_kw(name: str, kind: ResourceKind, share_kw: int) -> int | None:
-            if kind is ResourceKind.SYSTEM:
-                return share_kw  # A dynamic schedule (OR E.4.b).
-            return basepoints_kw[name] + kind.direction * share_kw if name in basepoints_kw else None
-
-        setpoints = Setpoints(
+        fleet, in_service = plan.area.fleets[supplier], plan.area.fleet_at(supplier, now_ms)
+        fresh_ms = now_ms - plan.rules.dispatch.stale_basepoint_s * SECOND_MS
+        basepoints_kw = latest.column("basepoint_kw", fresh_ms).tolist()
+        resources = latest.resources
+        if len(in_service) < len(fleet):
+            by_name = dict(zip(fleet, basepoints_kw, strict=True))
+            fleet = {name: kind for name, kind in fleet.items() if name in in_service or name in factors}
+            resources, basepoints_kw = tuple(fleet), [by_name[name] for name in fleet]
+        shares_kw = split(signal_kw, [factors.get(name, 0) for name in fleet]) if signal_kw else [0] * len(fleet)
+        system, load = ResourceKind.SYSTEM, ResourceKind.LOAD  # A system's share is a dynamic schedule (OR E.4.b).
+        return Setpoints(
             supplier=supplier,
-            epoch=self.epoch,
-            seq=latest.sent.seq + 1 if latest.sent else self._first_seq,
+            epoch=epoch,
+            seq=max(self._last_seq, latest.sent.seq if latest.sent else 0) + 1 if epoch else 0,
             time_ms=now_ms,
             expires_ms=now_ms + plan.rules.dispatch.setpoint_life_s * SECOND_MS,
             verified=bool(signal_kw),
@@ -126,14 +172,17 @@ class Dispatcher:
             ratio=allocation.ratio,
             signal_kw=signal_kw,
             ends_ms=ask.ends_ms,
-            resources=tuple(fleet),
+            resources=resources,
             shares_kw=shares_kw,
             setpoints_kw=[
-                setpoint_kw(name, kind, kw) for (name, kind), kw in zip(fleet.items(), shares_kw, strict=True)
+                share
+                if kind is system
+                else None
+                if basepoint == MISSING
+                else basepoint + (-share if kind is load else share)
+                for kind, basepoint, share in zip(fleet.values(), basepoints_kw, shares_kw, strict=True)
             ],
         )
-        latest.note_sent(setpoints)
-        return setpoints
 
     def _factors(self, supplier: str, engaged_since_ms: int | None) -> dict[str, int]:
         if engaged_since_ms is None:
@@ -144,6 +193,8 @@ class Dispatcher:
                 self.latest[supplier].values("participation"),
                 self.plan.area.fleet_at(supplier, engaged_since_ms),
             )
-            frozen = Frozen(since_ms=engaged_since_ms, factors={name: stated[name] for name in fleet if name in stated})
-            self.frozen = self.frozen | {supplier: frozen}  # A new dict, so that its keeper can tell that it changed.
+            factors = (
+                stated if stated.keys() <= fleet.keys() else {name: stated[name] for name in stated if name in fleet}
+            )
+            frozen = self.frozen[supplier] = Frozen(since_ms=engaged_since_ms, factors=factors)
         return frozen["factors"]

@@ -1,16 +1,42 @@
 """Everything that scoring and settlement read. A folder and the store each produce one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from tariff.instants import ALL_TIME, Span
+from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties import Area
 from tariff.records import Tables
 from tariff.rulebook import RuleBook, Rules
+from telemetry.blocks import Block, Series
+from telemetry.metering import METERS, SCHEDULES, Metering
 from telemetry.requirement import Requirements
 from telemetry.samples import Evidence
 from telemetry.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class Pruned:
+    """The spans whose samples were dropped, by supplier and in time order."""
+
+    spans: Mapping[str, list[Span]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, spans: Mapping[str, Iterable[Span]]) -> "Pruned":
+        return cls({supplier: merged(spans[supplier]) for supplier in sorted(spans)})
+
+    def __bool__(self) -> bool:
+        return bool(self.spans)
+
+    def touches(self, span: Span, supplier: str | None = None) -> bool:
+        """Say whether any of a span was pruned for a supplier, or with None for any."""
+        for own in self.spans.values() if supplier is None else [self.spans.get(supplier, [])]:
+            index = bisect_right(own, span.start_ms, key=lambda item: item.end_ms)
+            if index < len(own) and own[index].overlaps(span):
+                return True
+        return False
 
 
 @dataclass(frozen=True)
@@ -24,6 +50,13 @@ class Dossier:
     """Only what starts in here is scored. Records outside it are context."""
     as_of_ms: int = ALL_TIME.end_ms
     """An hour or a deployment that ends after this is still open, and has no verdict yet."""
+    periods: Callable[[Series, str, Span], Block] = lambda series, plant, span: series.empty()
+    """One plant's schedules or meter reads: at least those that touch the span."""
+    pruned: Pruned = field(default_factory=Pruned)
+    """Nothing that would rest on these spans is judged."""
+
+    def metering(self, plant: str, span: Span) -> Metering:
+        return Metering(self.periods(SCHEDULES, plant, span).rows, self.periods(METERS, plant, span).rows)
 
     @property
     def rules(self) -> Rules:
@@ -37,8 +70,16 @@ class Dossier:
     def timeline(self) -> Timeline:
         return Timeline(self.tables.events, self.tables.amendments, self.rules)
 
+    @cached_property
+    def _outages(self) -> dict[str | None, list[Span]]:
+        by_supplier = defaultdict(list)
+        for outage in self.tables.outages:
+            by_supplier[outage.supplier].append(outage.span)
+        return dict(by_supplier)
+
     def outages(self, supplier: str) -> list[Span]:
-        return [outage.span for outage in self.tables.outages if outage.supplier in (None, supplier)]
+        """Return the outages that touched a supplier, in time order."""
+        return sorted([*self._outages.get(None, ()), *self._outages.get(supplier, ())])
 
     def is_scored(self, span: Span) -> bool:
         return self.window.holds(span.start_ms) and span.end_ms <= self.as_of_ms

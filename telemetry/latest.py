@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from telemetry.blocks import MISSING, Block
+from telemetry.blocks import MISSING, Block, Integers, join
 from telemetry.messages import Frame, Setpoints
-from telemetry.samples import CARRIED, is_good
+from telemetry.samples import CARRIED, TELEMETRY, is_good
 
 FIELDS = ("power_kw", "basepoint_kw", *CARRIED)
 _REMEMBERED_SETPOINTS = 256
+_MOST_PENDING = 32
 
 
 class Unacknowledged(NamedTuple):
@@ -27,6 +28,9 @@ class Latest:
         self._values = np.full((len(FIELDS), len(resources)), MISSING, np.int64)
         self._times_ms = np.zeros_like(self._values)
         self._known_ms = np.zeros_like(self._values)
+        self._pending: list[Block] = []
+        self.version = 0
+        """Rises whenever a value may have changed."""
         self.heard_ms: int | None = None
         self.frame: Frame | None = None
         """The frame with the latest time."""
@@ -37,6 +41,7 @@ class Latest:
 
     def rename(self, resources: tuple[str, ...]) -> None:
         """Follow a change in the supplier's fleet, keeping what is known of the resources that stay."""
+        self._fold()
         positions = {name: index for index, name in enumerate(self.resources)}
         columns = [positions.get(name, len(positions)) for name in resources]
         self._values, self._times_ms, self._known_ms = (
@@ -45,9 +50,20 @@ class Latest:
         )
         self.resources = resources
 
-    def take(self, samples: Block) -> None:
-        """Take samples that are in time order for each resource. One older than what we hold changes nothing."""
-        rows, columns = samples.rows, samples.rows["name"]
+    def take(self, samples: Block, *, at_once: bool = False) -> None:
+        """A sample that is no newer than what we hold changes nothing. The work waits until a value is read."""
+        self._pending.append(samples)
+        self.version += 1
+        if at_once or len(self._pending) > _MOST_PENDING:
+            self._fold()
+
+    def _fold(self) -> None:
+        if not self._pending:
+            return
+        # Later rows overwrite earlier ones below, so of two with one time the first to have come goes last.
+        samples, self._pending = join(TELEMETRY, self._pending[::-1]), []
+        rows = samples.rows.take(np.argsort(samples.rows["time_ms"], kind="stable"))
+        columns = rows["name"]
         if samples.names != self.resources and len(rows):
             positions = {name: index for index, name in enumerate(self.resources)}
             columns = np.array([positions[name] for name in samples.names])[columns]
@@ -65,11 +81,18 @@ class Latest:
 
     def values(self, field: str, *, since_ms: int = 0) -> dict[str, int]:
         """Return the last good value of each resource that has stated one since a time."""
+        cells = zip(self.resources, self.column(field, since_ms=since_ms).tolist(), strict=True)
+        return {name: value for name, value in cells if value != MISSING}
+
+    def column(self, field: str, since_ms: int = 0) -> Integers:
+        """Return the same in the order of `resources`, with `MISSING` for the others."""
+        self._fold()
         row = FIELDS.index(field)
-        cells = zip(self.resources, self._values[row].tolist(), self._known_ms[row].tolist(), strict=True)
-        return {name: value for name, value, known_ms in cells if value != MISSING and known_ms >= since_ms}
+        return np.where(self._known_ms[row] >= since_ms, self._values[row], MISSING)
 
     def note_sent(self, setpoints: Setpoints) -> None:
+        if self.sent and self.sent.epoch != setpoints.epoch:
+            self.unacknowledged.clear()
         self.sent = setpoints
         self.unacknowledged.append(Unacknowledged(setpoints.seq, setpoints.time_ms, setpoints.verified))
 

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import msgspec
+import numpy as np
+
 from tariff.units import nearest
 from telemetry.blocks import MISSING, Block
 from telemetry.samples import FACTOR_SCALE, SETPOINTS
@@ -10,8 +13,7 @@ from telemetry.samples import FACTOR_SCALE, SETPOINTS
 MAX_AHEAD_S = 60
 
 
-@dataclass(frozen=True, slots=True)
-class Frame:
+class Frame(msgspec.Struct, frozen=True):
     """One instant's samples. The names of `samples` are the supplier's whole fleet."""
 
     supplier: str
@@ -50,8 +52,8 @@ class Setpoints:
     setpoints_kw: list[int | None]
 
     def block(self) -> Block:
-        rows = SETPOINTS.blank_rows(len(self.resources))
-        rows["name"] = range(len(rows))
+        rows = np.empty(len(self.resources), SETPOINTS.dtype)
+        rows["name"], rows["acknowledged_ms"] = np.arange(len(rows)), MISSING
         rows["share_kw"] = self.shares_kw
         rows["setpoint_kw"] = [MISSING if kw is None else kw for kw in self.setpoints_kw]
         rows["time_ms"], rows["seq"], rows["epoch"] = self.time_ms, self.seq, self.epoch

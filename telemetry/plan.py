@@ -44,11 +44,25 @@ class Plan:
     def active(self, at_ms: int) -> list[Call]:
         return [call for call in (*self.timeline.real, *self.timeline.tests) if call.span.holds(at_ms)]
 
+    @cached_property
+    def _last_engaged(self) -> dict[tuple[str | None, int], tuple[list[Call], Span | None]]:
+        return {}
+
+    def _engaged(self, tested: str | None, at_ms: int) -> tuple[list[Call], Span | None]:
+        """Return the active events and their unbroken stretch, which are the same for every supplier with no tests."""
+        known, tests = self._last_engaged, self._tests[tested]
+        if (tested, at_ms) not in known:
+            stretches = merged([*self.timeline.active, *(test.span for test in tests)])
+            known.clear()
+            known[tested, at_ms] = (
+                [call for call in (*self.timeline.real, *tests) if call.span.holds(at_ms)],
+                next((span for span in stretches if span.holds(at_ms)), None),
+            )
+        return known[tested, at_ms]
+
     def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> Ask:
-        calls = [*self.timeline.real, *self._tests[supplier]]
-        if active := [call for call in calls if call.span.holds(at_ms)]:
-            stretches = merged([*self.timeline.active, *(test.span for test in self._tests[supplier])])
-            stretch = next(span for span in stretches if span.holds(at_ms))
+        active, stretch = self._engaged(supplier if self._tests[supplier] else None, at_ms)
+        if stretch:
             signal = signal_kw(active, allocation, at_ms)
             return Ask(signal, stretch.end_ms if signal else None, stretch.start_ms)
         for payback in self.paybacks:

@@ -10,8 +10,8 @@ from functools import cached_property
 from itertools import accumulate, product
 
 from tariff.entries import Service, Supplier
-from tariff.instants import Span, hour_of, merged
-from tariff.overlaps import remainders
+from tariff.instants import MINUTE_MS, Span, hour_of, merged
+from tariff.overlaps import without
 from tariff.parties import Area
 from tariff.records import Obligation
 from tariff.rulebook import RequirementRules, Rules
@@ -19,6 +19,8 @@ from tariff.steps import Steps
 from tariff.units import KW_PER_MW, to_kw
 
 _ZERO = Fraction(0)
+_QUARTER_HOUR_MS = 15 * MINUTE_MS
+_KNOWN_STRETCHES = 4
 
 
 def customer_requirement_kw(obligation: Obligation, rules: RequirementRules) -> Decimal:
@@ -36,7 +38,7 @@ def owed(obligation: Obligation, area: Area) -> list[Obligation]:
     """Leave out the time in which the customer supplies independently, which puts nothing on the area (OR C.25)."""
     parts = [obligation]
     for span in area.exempt.get(obligation.customer, ()):
-        parts = [rest for part in parts for rest in (remainders(part, span) if part.span.overlaps(span) else [part])]
+        parts = [rest for part in parts for rest in without(part, span)]
     return parts
 
 
@@ -47,7 +49,7 @@ class Allocation:
     requirement_kw: Fraction
     area_kw: Fraction
 
-    @property
+    @cached_property
     def ratio(self) -> Fraction:
         """OR C.18."""
         return self.requirement_kw / self.area_kw if self.area_kw else _ZERO
@@ -81,6 +83,8 @@ class Requirements:
         self._recorded = Steps.of(
             (at_ms, Fraction(1 - edge)) for span in self._on_record for edge, at_ms in enumerate(span)
         )
+        self._edges_ms = sorted({*self._change_times_ms, *self._recorded.times_ms})
+        self._known: dict[tuple[int, int], dict[str, Allocation]] = {}
 
     @cached_property
     def hours_ms(self) -> list[int]:
@@ -104,6 +108,15 @@ class Requirements:
 
     def at(self, supplier: str, at_ms: int) -> Allocation:
         """Return the allocation for dispatch. A time with no obligations keeps the last ones."""
+        # It changes only with the obligations, or at a local midnight, which is always on a quarter hour.
+        stretch = bisect_right(self._edges_ms, at_ms), at_ms // _QUARTER_HOUR_MS
+        if (known := self._known.get(stretch)) is None:
+            self._known = dict([*self._known.items(), (stretch, known := {})][-_KNOWN_STRETCHES:])
+        if supplier not in known:
+            known[supplier] = self._allocation(supplier, at_ms)
+        return known[supplier]
+
+    def _allocation(self, supplier: str, at_ms: int) -> Allocation:
         terms = self._area.suppliers.at(supplier, at_ms)
         if terms is None or self.is_barred(supplier, at_ms):
             return Allocation(_ZERO, self.area_kw(at_ms))
@@ -116,9 +129,11 @@ class Requirements:
         hour, terms = hour_of(hour_ms), self._area.suppliers.at(supplier, hour_ms)
         if terms is None:
             return HourlyRequirement(_ZERO, None, barred=False)
-        whole_kw = sum((steps.integral(hour) for steps in self._customers(terms)), _ZERO) / self._recorded.integral(
-            hour
-        )
+        times_ms, customers = self._change_times_ms, self._customers(terms)
+        if bisect_right(times_ms, hour.start_ms) == bisect_right(times_ms, hour.end_ms - 1):
+            whole_kw = sum((steps.at(hour.start_ms) for steps in customers), _ZERO)
+        else:
+            whole_kw = sum((steps.integral(hour) for steps in customers), _ZERO) / self._recorded.integral(hour)
         spinning_kw = whole_kw * self._part((Service.SPINNING,)) if Service.SPINNING in terms.services else None
         return HourlyRequirement(whole_kw * self._part(terms.services), spinning_kw, self.is_barred(supplier, hour_ms))
 

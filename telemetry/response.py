@@ -34,12 +34,12 @@ class Errors:
         tenths[self.scaled < 0] *= -1
         return tenths * TENTH_MW_KW
 
-    def means_kw(self, edges_ms: range) -> list[Fraction | None]:
-        """Return the unrounded mean between each pair of edges, or None where there is no sample."""
-        index = np.searchsorted(self.time_ms, edges_ms)
-        sums = np.diff(np.concatenate((np.zeros(1, self.scaled.dtype), np.cumsum(self.scaled)))[index]).tolist()
-        counts = np.diff(index).tolist()
-        return [Fraction(total, n * self.scale) if n else None for total, n in zip(sums, counts, strict=True)]
+    def means_kw(self, edges_ms: range) -> tuple[list[int], list[int]]:
+        """Return the exact mean between each pair of edges as a total and a divisor, which is 0 with no sample."""
+        index = self.time_ms.searchsorted(np.arange(edges_ms.start, edges_ms.stop, edges_ms.step))
+        running = np.concatenate((np.zeros(1, self.scaled.dtype), self.scaled.cumsum()))[index]
+        counts = (index[1:] - index[:-1]).tolist()
+        return (running[1:] - running[:-1]).tolist(), [count * self.scale for count in counts]
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class Response:
         dtype = np.int64 if scale <= _LARGEST_MACHINE_SCALE else object
 
         def scaled(steps: Steps) -> NDArray[Any]:
-            levels = np.array([0, *(int(value * scale) for value in steps.values)], dtype)
-            return levels[np.searchsorted(steps.times_ms, self.time_ms, side="right")]
+            levels = np.array([0, *(value.numerator * (scale // value.denominator) for value in steps.values)], dtype)
+            return levels[np.array(steps.times_ms, np.int64).searchsorted(self.time_ms, side="right")]
 
         delivered = (self.kind.direction * (self.power_kw - self.basepoint_kw)).astype(dtype) * scale
         if self.kind is ResourceKind.SYSTEM:

@@ -134,13 +134,13 @@ def states(samples: Rows, field: str) -> Mask:
     return stated
 
 
-def carried(samples: Rows, field: str) -> Integers:
-    """Return, for each of one resource's samples, the last good value of a field up to and including it."""
-    stated = states(samples, field)
-    if stated.all():
-        return samples[field].astype(np.int64)
+def carried(samples: Rows, field: str, good: Mask) -> Integers:
+    """Return, for each of one resource's samples, the last value of a field that a good one up to it stated."""
+    values = samples[field].astype(np.int64)
+    if (stated := good & (values != MISSING)).all():
+        return values
     latest = np.maximum.accumulate(np.where(stated, np.arange(len(samples)), -1))
-    return np.where(latest >= 0, samples[field][latest], MISSING).astype(np.int64)
+    return np.where(latest >= 0, values[latest], MISSING)
 
 
 def last_good(samples: Rows, field: str, before_ms: int) -> int | None:
@@ -156,10 +156,14 @@ def last_good(samples: Rows, field: str, before_ms: int) -> int | None:
 
 def landmarks(block: Block) -> Block:
     """Keep only the sorted samples that later results can depend on: each resource's last, and last good values."""
-    keep = np.zeros(len(block), bool)
-    for stated in (np.ones(len(block), bool), *(states(block.rows, field) for field in (*CARRIED, "basepoint_kw"))):
-        index = np.flatnonzero(stated)
-        keep[[index[part.stop - 1] for part in runs_of(block.rows["name"][index])]] = True
+    ends = np.array([part.stop for part in runs_of(block.rows["name"])], np.int64)
+    keep, good = np.zeros(len(block), bool), is_good(block.rows)
+    keep[ends - 1] = True
+    for field in (*CARRIED, "basepoint_kw"):
+        index = np.flatnonzero(good & (block.rows[field] != MISSING))
+        # A resource that never stated the field finds an earlier resource's last, which is kept anyway.
+        counts = index.searchsorted(ends)
+        keep[index[counts[counts > 0] - 1]] = True
     return block.where(keep)
 
 
@@ -180,9 +184,14 @@ def acknowledged(setpoints: Block, acknowledgements: Block) -> Block:
         return setpoints
     known = acknowledgements.rows[np.lexsort((acknowledgements.rows["seq"], acknowledgements.rows["time_ms"]))]
     rows = setpoints.rows.copy()
-    key = np.dtype([("time_ms", "<i8"), ("seq", "<i8")])
-    wanted, held = (table[["time_ms", "seq"]].astype(key) for table in (rows, known))
-    index = np.minimum(np.searchsorted(held, wanted), len(held) - 1)
-    found = held[index] == wanted
+    # A message is a row for each resource, so times and numbers are ranked among the few that were acknowledged.
+    wanted, held, found = np.zeros(len(rows), np.int64), np.zeros(len(known), np.int64), np.ones(len(rows), bool)
+    for field in ("time_ms", "seq"):
+        values, column = np.unique(known[field]), rows[field].copy()
+        ranks = np.minimum(values.searchsorted(column), len(values) - 1)
+        found &= values[ranks] == column
+        wanted, held = wanted * len(values) + ranks, held * len(values) + values.searchsorted(known[field])
+    index = np.minimum(held.searchsorted(wanted), len(held) - 1)
+    found &= held[index] == wanted
     rows["acknowledged_ms"][found] = known["acknowledged_ms"][index[found]]
     return Block(SETPOINTS, setpoints.names, rows)

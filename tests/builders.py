@@ -12,8 +12,6 @@ import msgspec
 import polars as pl
 import tomli_w
 
-from reservedesk.files.grid import ROW, Grid
-from reservedesk.files.series import read_block
 from reservedesk.results import report
 from tariff import rulebook
 from tariff.calendar import PACIFIC, Calendar
@@ -24,11 +22,13 @@ from tariff.overlaps import reconcile
 from tariff.parties import Area
 from tariff.records import Tables
 from tariff.tables import TABLES
+from telemetry.cells import SERIES, block_of
 from telemetry.dispatch import Dispatcher
 from telemetry.dossier import Dossier
 from telemetry.links.mqtt_codec import decode_frame
+from telemetry.metering import of_plant
 from telemetry.plan import Plan
-from telemetry.samples import FILED_SERIES, Evidence
+from telemetry.samples import Evidence
 
 CALENDAR = Calendar.named(PACIFIC)
 BOTH = ["spinning", "supplemental"]
@@ -128,7 +128,7 @@ class Case:
     def frame(self, table):
         """Return a table as columns of text, with every column that its header must name."""
         rows = self.rows[table]
-        required = [column.name for column in (TABLES | FILED_SERIES)[table].columns if column.required]
+        required = [column.name for column in (TABLES | SERIES)[table].columns if column.required]
         names = dict.fromkeys([*required, *(name for row in rows for name in row)], pl.String)
         return pl.DataFrame({name: [row.get(name) for row in rows] for name in names}, names)
 
@@ -139,15 +139,15 @@ class Case:
         for name, table in TABLES.items():
             placed = [(f"row {n}", table.read(row, area, book.rules)) for n, row in enumerate(self.rows[name], 1)]
             tables[name] = tuple(record for _, record in reconcile(placed))
-        blocks = [
-            read_block(Grid(self.frame(name).with_row_index(ROW), str, ()), FILED_SERIES[name], area)
-            for name in ("telemetry", "setpoints")
-        ]
+        blocks = {name: block_of(series, self.rows[name], area)[0] for name, series in SERIES.items()}
 
         def evidence(supplier):
-            return Evidence(*(block.only(area.fleets[supplier]) for block in blocks))
+            return Evidence(*(blocks[name].only(area.fleets[supplier]) for name in ("telemetry", "setpoints")))
 
-        return Dossier(area, book, Tables(**tables), evidence, **bounds)
+        def periods(series, plant, span):
+            return of_plant(blocks[series.name], plant)
+
+        return Dossier(area, book, Tables(**tables), evidence, periods=periods, **bounds)
 
     def write(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -198,9 +198,8 @@ class Link:
     """A dispatcher, and `mill`'s end of the link to it."""
 
     def __init__(self, case, started="14:00", *, epoch=1, last_seq=0, frozen=None):
-        self.dispatcher = Dispatcher(
-            case.plan(), epoch=epoch, last_seq=last_seq, frozen=frozen or {}, now_ms=at(started)
-        )
+        self.dispatcher = Dispatcher(case.plan(), last_seq=last_seq, now_ms=at(started))
+        self.dispatcher.own(dict.fromkeys(self.dispatcher.latest, epoch), frozen or {})
 
     def hear(self, time, *readings, received=None, **fields):
         message = {"seq": 1, "time": utc(time), "resources": readings or [reading()], **fields}

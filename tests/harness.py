@@ -18,7 +18,7 @@ import asyncio
 import inspect
 import json
 import sqlite3
-from contextlib import AsyncExitStack, asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import count
@@ -27,7 +27,9 @@ from tempfile import mkdtemp
 
 import aiomqtt
 import httpx
+import psycopg
 
+from reservedesk.broker.shared import SharedBroker
 from reservedesk.exporting import export_folder
 from reservedesk.files.folder import read_folder
 from reservedesk.importing import import_folder
@@ -35,12 +37,14 @@ from reservedesk.live.scoring import GRACE_MS
 from reservedesk.live.service import running
 from reservedesk.results import report
 from reservedesk.roles import Role, User
-from reservedesk.store import FILE_NAME, Store, series, users
+from reservedesk.store import FILE_NAME, Store, schema, series, users
 from reservedesk.store.audit import Act
+from reservedesk.store.location import Database
 from tariff.instants import ALL_TIME, SECOND_MS, iso, to_ms
 from telemetry.clock import SteppedClock
 from telemetry.links.mqtt import RECEIPTS, SETPOINTS, TELEMETRY, topic
 from telemetry.samples import FILED_SERIES
+from tests import backends
 
 TIMEOUT_S = 60
 """Only a failing test waits this long."""
@@ -142,6 +146,13 @@ class Site:
 
     root: Path
     tokens: dict[str, str] = field(default_factory=dict)
+    database: Database | None = None
+    """Where the store is, if not in `data`. In a test's PostgreSQL variant, each root gets a database."""
+
+    def __post_init__(self):
+        self.database = self.database or backends.database_for(self.root)
+        if self.database:
+            self.data.mkdir(parents=True, exist_ok=True)  # For links.toml.
 
     @classmethod
     def prepared(cls, root, area=AREA, **tables):
@@ -154,26 +165,35 @@ class Site:
     def data(self):
         return self.root / "data"
 
+    @property
+    def location(self):
+        return self.database or self.data
+
+    @property
+    def options(self):
+        """What names the store on a command line."""
+        return ("--database", self.database.url) if self.database else ("--data", self.data)
+
     def load(self, area=AREA, *, correction=False, **tables):
         return self.load_folder(write_folder(self.root, area, **tables), correction=correction)
 
     def load_folder(self, folder, *, correction=False, now_ms=ALL_TIME.end_ms - 1):
-        with Store(self.data) as store:
+        with Store(self.location) as store:
             return import_folder(read_folder(folder), store, Act(now_ms, "test", "import"), correction=correction)
 
     def add_users(self, *people):
-        with Store(self.data) as store, store.write() as transaction:
+        with Store(self.location) as store, store.write() as transaction:
             self.tokens |= {user.name: users.add(transaction, user, Act(0, "test", "user.add")) for user in people}
 
     def export(self, span=ALL_TIME, supplier=None):
         folder = Path(mkdtemp(prefix="export-", dir=self.root))
-        with Store(self.data) as store:
+        with Store(self.location) as store:
             export_folder(store, folder, span, supplier)
         return folder
 
     def read(self, query, *arguments, **options):
         """Call one of the store's functions that takes a transaction."""
-        with Store(self.data) as store, store.read() as transaction:
+        with Store(self.location) as store, store.read() as transaction:
             return query(transaction, *arguments, **options)
 
     def rows(self, supplier, name="telemetry"):
@@ -181,11 +201,46 @@ class Site:
         return self.read(series.load, FILED_SERIES[name], supplier, ALL_TIME).rows
 
     def connect(self):
+        if self.database:
+            return psycopg.connect(self.database.url, autocommit=True)
         return closing(sqlite3.connect(self.data / FILE_NAME, timeout=TIMEOUT_S, isolation_level=None))
 
     def sql(self, statement, *parameters):
         with self.connect() as connection:
-            return connection.execute(statement, parameters).fetchall()
+            if parameters:
+                cursor = connection.execute(statement.replace("?", "%s") if self.database else statement, parameters)
+            else:
+                cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else []
+
+    def contents(self):
+        """Return every row of every table."""
+        with Store(self.location) as store, store.read() as transaction:
+            return {
+                name: [tuple(row) for row in transaction.execute(table.select().order_by(*table.primary_key))]
+                for name, table in schema.metadata.tables.items()
+            }
+
+    @contextmanager
+    def writes_hang(self):
+        with Store(self.location) as rival, rival.write():
+            yield
+
+    @contextmanager
+    def writes_fail(self, *tables, cause="the disk is full", verbs=("INSERT", "UPDATE")):
+        triggers = [(f"fail_{table}_{verb}", verb, table) for table in tables for verb in verbs]
+        if self.database:
+            self.sql(f"CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE '{cause}'; END $$")
+        action = "EXECUTE FUNCTION fail()" if self.database else f"BEGIN SELECT RAISE(ABORT, '{cause}'); END"
+        for name, verb, table in triggers:
+            self.sql(f"CREATE TRIGGER {name} BEFORE {verb} ON {table} FOR EACH ROW {action}")
+        try:
+            yield
+        finally:
+            for name, _, table in triggers:
+                self.sql(f"DROP TRIGGER {name} ON {table}" if self.database else f"DROP TRIGGER {name}")
+            if self.database:
+                self.sql("DROP FUNCTION fail")
 
 
 def api_client(url, token=None):
@@ -198,7 +253,7 @@ async def serving(site, start_ms=None, **options):
     """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
     clock = SteppedClock(start_ms or at("14:00"))
     async with (
-        running(site.data, clock, **options) as service,
+        running(site.data, clock, database=site.database, **({"broker": backends.broker()} | options)) as service,
         api_client(service.url) as http,
         AsyncExitStack() as links,
     ):
@@ -286,7 +341,10 @@ class Link:
                 await asyncio.gather(listening, return_exceptions=True)
 
     async def _listen(self):
+        is_shared = isinstance(self._harness.service.desk.broker, SharedBroker)
         async for message in self.client.messages:
+            if is_shared and message.topic.value == topic(self.supplier, TELEMETRY):
+                continue  # That broker has no ACL, so it echoes our own frames.
             self.messages.append((message.topic.value, json.loads(message.payload)))
 
     def received(self, leaf):

@@ -1,27 +1,57 @@
 """The command line. Each command imports what it needs when it runs, so that none waits for the others' libraries."""
 
+import gc
 import io
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from reservedesk.cli import evidence, records, serving, simulation, users
+from reservedesk.cli import (
+    analysis,
+    brokering,
+    checking,
+    commissioning,
+    evidence,
+    records,
+    serving,
+    settling,
+    simulation,
+    storage,
+    studying,
+    users,
+)
 from reservedesk.errors import ServiceError
 from tariff.errors import BadInputError
 
 FAILED, BAD_INPUT = 1, 2
+_GC_ALLOCATIONS = 20_000
+"""At Python's usual 700, collecting takes a tenth of a large command's time."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(simulation.demo)
 app.command()(serving.serve)
 app.command()(records.score)
+app.command()(settling.settle)
+app.command()(settling.issue)
+app.command()(analysis.check_bill)
+app.command()(analysis.what_if)
+app.command()(analysis.self_supply)
+app.command()(analysis.bias)
+app.add_typer(studying.app, name="study")
+app.command()(checking.check)
 app.command("import")(records.import_)
 app.command()(records.export)
+app.command()(storage.backup)
+app.command()(storage.restore)
+app.command()(storage.prune)
 app.add_typer(users.app, name="user")
+app.add_typer(brokering.app, name="broker")
 app.command()(evidence.verify)
 app.add_typer(evidence.audit_app, name="audit")
+app.command()(commissioning.commission)
 app.command()(simulation.simulate)
 app.command()(simulation.replay)
 
@@ -42,6 +72,10 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(_GC_ALLOCATIONS)
+    # Large arrays here are filled once and read once, so clearing huge pages for them costs more than it saves.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here uses its threads.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

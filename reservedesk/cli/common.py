@@ -1,20 +1,65 @@
 """Options and output that several commands share."""
 
 import json
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tariff.errors import refuse
+
 if TYPE_CHECKING:
     from reservedesk.store.audit import Act
+    from reservedesk.store.location import Database, Location
+
+_DATABASE = "RESERVEDESK_DATABASE"
 
 DataOption = Annotated[Path, typer.Option("--data", metavar="DIR", help="The folder that holds the store.")]
+StoreOption = Annotated[
+    Path | None, typer.Option("--data", metavar="DIR", help="The folder that holds the store; or give --database.")
+]
+DatabaseOption = Annotated[
+    str | None,
+    typer.Option(
+        "--database",
+        metavar="URL",
+        help="The store is in PostgreSQL: postgresql://USER@HOST/DATABASE. By default, RESERVEDESK_DATABASE. "
+        "The password is RESERVEDESK_DATABASE_PASSWORD, or in the file RESERVEDESK_DATABASE_PASSWORD_FILE.",
+    ),
+]
 FolderArgument = Annotated[Path, typer.Argument(metavar="FOLDER", help="A records folder.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="The port for HTTP; 0 picks a free one.")]
 MqttPortOption = Annotated[int, typer.Option(min=0, max=65535, help="The port for MQTT; 0 picks a free one.")]
+
+
+def given_location(data: Path | None, database: str | None) -> "Location | None":
+    """Return the store that the options or the environment name. A database wins over a folder."""
+    if data and data.parts and data.parts[0].startswith("postgres") and data.parts[0].endswith(":"):
+        raise refuse("--data", "this names a folder; give a URL with --database")
+    if database is None and not os.environ.get(_DATABASE):
+        return data
+    from reservedesk.store import FILE_NAME
+
+    if database is None and data and (data / FILE_NAME).exists():
+        cause = f"this folder holds a store, and {_DATABASE} names another"
+        raise refuse("--data", f"{cause}; unset that to use the folder's, or give --database to use the database")
+    return named_database(os.environ[_DATABASE], _DATABASE) if database is None else named_database(database)
+
+
+def named_database(text: str, place: str = "--database") -> "Database":
+    from reservedesk.environment import secret
+    from reservedesk.store.location import Database
+
+    return Database.parse(text, secret(f"{_DATABASE}_PASSWORD"), place=place)
+
+
+def location(data: Path | None, database: str | None) -> "Location":
+    if (given := given_location(data, database)) is None:
+        raise refuse("--data", "name the store, with --data DIR or --database URL")
+    return given
 
 
 def say(message: str) -> None:
@@ -26,9 +71,21 @@ def warn(message: str) -> None:
     say(f"warning: {message}")
 
 
+def print_json(content: object) -> None:
+    import msgspec
+
+    try:
+        text = msgspec.json.format(msgspec.json.encode(content), indent=2)
+    except UnicodeError:  # A file's name need not be Unicode.
+        text = json.dumps(content, indent=2).encode()
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text + b"\n")
+    sys.stdout.flush()
+
+
 def show_report(report: dict[str, Any], *, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(report, indent=2), flush=True)
+        print_json(report)
     else:
         from reservedesk.results.terminal import print_report
 

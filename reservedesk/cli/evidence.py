@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from reservedesk.cli.common import DataOption
+from reservedesk.cli.common import DatabaseOption, StoreOption, location
 from reservedesk.errors import ServiceError
 
 audit_app = typer.Typer(help="Check or export the audit log.", no_args_is_help=True)
@@ -27,11 +27,11 @@ def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evi
 
 
 @audit_app.command()
-def check(data: DataOption) -> None:
+def check(data: StoreOption = None, database: DatabaseOption = None) -> None:
     """Check that each entry follows from those before it. Exits with 1 if one does not."""
     from reservedesk.store import Store, audit
 
-    with Store(data, create=False) as store, store.read() as transaction:
+    with Store(location(data, database), create=False) as store, store.read() as transaction:
         if (broken := audit.first_break(transaction)) is not None:
             raise ServiceError(
                 f"the audit chain breaks at entry {broken}: it, or the entry before it, was altered or removed"
@@ -45,10 +45,10 @@ def check(data: DataOption) -> None:
 
 
 @audit_app.command()
-def export(data: DataOption) -> None:
+def export(data: StoreOption = None, database: DatabaseOption = None) -> None:
     """Print the whole log as CSV, oldest first."""
     from reservedesk.files.sheets import csv_text
     from reservedesk.store import Store, audit
 
-    with Store(data, create=False) as store, store.read() as transaction:
+    with Store(location(data, database), create=False) as store, store.read() as transaction:
         print(csv_text(audit.search(transaction)[::-1]), end="")

@@ -5,15 +5,29 @@ import tempfile
 from collections.abc import Coroutine, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-from reservedesk.cli.common import FolderArgument, HttpPortOption, JsonOption, MqttPortOption, say, show_report, warn
+from reservedesk.cli.common import (
+    FolderArgument,
+    HttpPortOption,
+    JsonOption,
+    MqttPortOption,
+    named_database,
+    say,
+    show_report,
+    warn,
+)
 from reservedesk.cli.serving import run_until_stopped
 from reservedesk.errors import ServiceError
+from tariff.errors import refuse
 
 KeepOption = Annotated[Path | None, typer.Option("--data", metavar="DIR", help="Keep the store in this new folder.")]
+NewDatabaseOption = Annotated[
+    str | None, typer.Option(metavar="URL", help="Keep the store in this new PostgreSQL database.")
+]
+"""Not taken from the environment, which names the real store."""
 _INTERRUPTED = 130
 
 
@@ -40,6 +54,7 @@ def demo(
     headless: Annotated[bool, typer.Option("--headless", help="Run at full speed, print the report and exit.")] = False,
     speed: Annotated[float, typer.Option(min=1, help="How many times faster than real time, unless headless.")] = 180,
     data: KeepOption = None,
+    database: NewDatabaseOption = None,
     http_port: HttpPortOption = 0,
     mqtt_port: MqttPortOption = 0,
     as_json: JsonOption = False,
@@ -47,10 +62,14 @@ def demo(
     """Run the real service and a simulated fleet through three sped-up hours, then on in real time."""
     from reservedesk.rehearsal import demo as show
 
+    kept = None if database is None else named_database(database)
+
     async def work(folder: Path) -> None:
-        async with show.demo(folder, http_port=http_port, mqtt_port=mqtt_port) as (run, end_ms):
+        async with show.demo(folder, http_port=http_port, mqtt_port=mqtt_port, database=kept) as (run, end_ms):
             service = run.service
             say(f"Running {show.HOURS} simulated hours: five suppliers, two trips and a capability test.")
+            dialled = ", ".join(f"{name} by {kind}" for name, kind in show.link_kinds().items())
+            say(f"Links: {dialled}, and the rest by mqtt.")
             if not headless:
                 say(f"Open the console, already signed in. The first link is the dispatcher's:\n{show.links(run)}")
             async for line in show.narrate(run, end_ms, None if headless else speed):
@@ -66,7 +85,9 @@ def demo(
         _run(work(folder), logging.ERROR, endless=not headless)
 
 
-def replay(folder: FolderArgument, data: KeepOption = None, as_json: JsonOption = False) -> None:
+def replay(
+    folder: FolderArgument, data: KeepOption = None, database: NewDatabaseOption = None, as_json: JsonOption = False
+) -> None:
     """Play a folder's telemetry over MQTT and its events over HTTP into a new service, and compare with `score`."""
     from dataclasses import replace
 
@@ -74,11 +95,12 @@ def replay(folder: FolderArgument, data: KeepOption = None, as_json: JsonOption 
     from reservedesk.rehearsal import replay as player
     from reservedesk.results.report import score
 
+    kept = None if database is None else named_database(database)
     records = read_folder(folder, warn)
 
     async def work(store_folder: Path) -> None:
-        say(f"Replaying {len(records.blocks['telemetry']):,} samples into a running service.")
-        live, span = await player.replay(records, store_folder)
+        say(f"Replaying {len(records.series['telemetry']):,} samples into a running service.")
+        live, span = await player.replay(records, store_folder, kept)
         show_report(live, as_json=as_json)
         found = list(player.differences(live, score(replace(records.dossier(), as_of_ms=span.end_ms))))
         for difference in found:
@@ -92,20 +114,58 @@ def replay(folder: FolderArgument, data: KeepOption = None, as_json: JsonOption 
 
 def simulate(
     source: Annotated[
-        Path, typer.Argument(metavar="SCENARIO", help="A scenario's TOML file, or a records folder to send.")
-    ],
+        Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario's TOML file, or a records folder to send.")
+    ] = None,
+    link: Annotated[
+        Literal["mqtt", "modbus", "iccp"],
+        typer.Option(help="MQTT calls a running service; the others wait for its call."),
+    ] = "mqtt",
+    port: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="The loopback port for Modbus or ICCP. [default: a free one]")
+    ] = None,
     logins: Annotated[
-        Path, typer.Option(metavar="FILE", help="A TOML file of the suppliers' and the dispatcher's secrets.")
-    ],
-    broker: Annotated[str, typer.Option(metavar="URL", help="The service's MQTT broker.")] = "mqtt://127.0.0.1:1883",
+        Path | None,
+        typer.Option(metavar="FILE", help="For MQTT: the suppliers' and the dispatcher's secrets, as TOML."),
+    ] = None,
+    broker: Annotated[
+        str, typer.Option(metavar="URL", help="The service's broker: mqtt:// or mqtts://.")
+    ] = "mqtt://127.0.0.1:1883",
     api: Annotated[
         str, typer.Option(metavar="URL", help="The service's API, for a scenario's events.")
     ] = "http://127.0.0.1:8080",
+    ca: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For TLS: trust this authority's certificate instead of the system's."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")] = None,
 ) -> None:
-    """Run simulated suppliers against a running service, in real time."""
+    """Run simulated suppliers in real time."""
+    if link != "mqtt":
+        if logins or ca:
+            raise refuse(
+                "--logins" if logins else "--ca", f"this is for MQTT; by {link}, the service calls the supplier"
+            )
+        _listen(source, link, port or 0, seed)
+        return
+    if port is not None:
+        raise refuse("--port", "this is for --link modbus or --link iccp; MQTT takes --broker")
+    if source is None or logins is None:
+        raise refuse("simulate", "MQTT needs a SCENARIO and --logins; --link modbus and --link iccp need nothing")
     from reservedesk.rehearsal.remote import read_simulation
 
-    simulation = read_simulation(source, logins, broker_url=broker, api_url=api, seed=seed, warn=warn)
+    simulation = read_simulation(source, logins, broker_url=broker, api_url=api, ca_file=ca, seed=seed, warn=warn)
     say(f"Simulating {', '.join(simulation.logins.suppliers)} against {broker}. Press Ctrl-C to stop.")
     _run(simulation.run(), logging.INFO, endless=True)
+
+
+def _listen(source: Path | None, link: Literal["modbus", "iccp"], port: int, seed: int | None) -> None:
+    from reservedesk.files.text import read_document
+    from reservedesk.rehearsal.listening import listen
+    from simulators.scenario import read_scenario
+    from simulators.stations import LONE_SUPPLIER
+
+    scenario = read_scenario(read_document(source)) if source else LONE_SUPPLIER
+    if scenario.events:
+        warn(f"the events in {source} are not declared by {link}; declare them in the console")
+    scenario = scenario if seed is None else scenario.model_copy(update={"seed": seed})
+    _run(listen(scenario, link, port, say), logging.INFO, endless=True)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from reservedesk.cli.common import DataOption, act, say, warn
+from reservedesk.cli.common import DatabaseOption, StoreOption, act, location, say, warn
 from reservedesk.roles import Role, User
 from tariff.errors import BadInputError, Problem
 
@@ -17,17 +17,17 @@ def add(
         str, typer.Argument(metavar="NAME", help="The user's name, which is also a supplier's MQTT user name.")
     ],
     role: Annotated[Role, typer.Option(help="What the user may do.")],
-    data: DataOption,
+    data: StoreOption = None,
+    database: DatabaseOption = None,
     supplier: Annotated[str | None, typer.Option(metavar="ID", help="The supplier, for the role of that name.")] = None,
 ) -> None:
     """Add a user. The last line printed is the secret: an API token, and a supplier's MQTT password."""
-    from reservedesk.store import FILE_NAME, Store, registry, users
+    from reservedesk.store import Store, registry, users
 
-    is_new_store = not (data / FILE_NAME).exists()
-    user = User(name, role, supplier)
+    where, user = location(data, database), User(name, role, supplier)
     try:
         users.check(user)
-        with Store(data) as store, store.write() as transaction:
+        with Store(where) as store, store.write() as transaction:
             known = list(registry.load(transaction)[0].suppliers)
             secret = users.add(transaction, user, act("user.add"))
     except BadInputError as error:
@@ -35,8 +35,8 @@ def add(
         raise BadInputError(
             *(Problem(places.get(item.place, item.place), item.cause) for item in error.problems)
         ) from None
-    if is_new_store:
-        say(f"Made a new store in {data}.")
+    if store.is_new:
+        say(f"Made a new store in {where}.")
     if supplier and not known:
         warn("the store has no suppliers yet; this user can log in once its supplier is imported")
     say(f"Added {name} as {role}. Keep the secret below; it cannot be shown again.")
@@ -44,11 +44,13 @@ def add(
 
 
 @app.command()
-def rotate(name: Annotated[str, typer.Argument(metavar="NAME")], data: DataOption) -> None:
+def rotate(
+    name: Annotated[str, typer.Argument(metavar="NAME")], data: StoreOption = None, database: DatabaseOption = None
+) -> None:
     """Give a user a new secret, printed last, and remove its password. This lets a locked-out admin back in."""
     from reservedesk.store import Store, users
 
-    with Store(data, create=False) as store, store.write() as transaction:
+    with Store(location(data, database), create=False) as store, store.write() as transaction:
         secret = users.rotate(transaction, name, act("user.rotate"))
     say(f"The old secret of {name} no longer works. Keep the one below; it cannot be shown again.")
     print(secret)

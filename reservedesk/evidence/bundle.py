@@ -13,7 +13,7 @@ from reservedesk.evidence.verify import CHECKSUMS, FINDING, RECORDS, REPORT, dif
 from reservedesk.exporting import export_folder
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import WITHDRAWN, Finding
-from reservedesk.store import Store
+from reservedesk.store import Store, pruned
 from tariff.errors import ConflictError, Problem
 
 
@@ -21,6 +21,9 @@ def make_bundle(store: Store, finding: Finding, supplier: str | None, stated: Js
     """A supplier's bundle says nothing of any other party, so it can be handed to the supplier as it is."""
     if finding.verdict == WITHDRAWN:
         raise ConflictError(Problem("", "this finding was withdrawn, as the records no longer give it"))
+    with store.read() as transaction:
+        if finding.is_pruned(pruned.load(transaction, finding.span)):
+            raise ConflictError(Problem("", "this finding stands, but its samples were pruned, so it has no bundle"))
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
         export_folder(store, root / RECORDS, finding.span, supplier, as_evidence=True)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from msgspec import structs
 
-from tariff.entries import Plant
+from tariff.entries import Plant, Settings
 from tariff.instants import Span
 from tariff.parties import Area
 from tariff.records import Event, Obligation, Tables
@@ -28,7 +28,7 @@ def only(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
     }
     events = {event.id for event in rows["events"]}
     rows["amendments"] = tuple(amendment for amendment in rows["amendments"] if amendment.event in events)
-    return Area.of(area.settings, sections), Tables(**rows)
+    return Area.of(area.settings, sections, area.own_rates), Tables(**rows)
 
 
 def anonymous(area: Area, tables: Tables, window: Span) -> tuple[Area, Tables]:
@@ -50,7 +50,7 @@ def anonymous(area: Area, tables: Tables, window: Span) -> tuple[Area, Tables]:
         for row in tables.events
     )
     bare = Area(
-        area.settings.model_copy(update={"test_every_days": None}),
+        area.settings.model_copy(update={"test_every_days": None, "rates": Settings().rates}),
         area.supplier_entries,
         area.resource_entries,
         (Plant(id=SOME_PLANT, customer=OTHER_CUSTOMERS, kind="thermal"),),

@@ -1,30 +1,40 @@
 """Read a records folder whole, or refuse it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from msgspec.structs import replace
 
-from reservedesk.files.area import AREA_FILE, Registry, read_area
-from reservedesk.files.grid import ROW, SUFFIXES, Grid, read_grid
-from reservedesk.files.series import read_block
-from reservedesk.files.text import restored
-from tariff.columns import Column
-from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, nearest, quoted, refuse, unknown
-from tariff.overlaps import reconcile
-from tariff.records import SetpointSource, Tables
-from tariff.tables import AMENDMENTS, EVENTS, METERS, OBLIGATIONS, TABLES, Table
-from telemetry.blocks import Block
+from reservedesk.files import crosschecks
+from reservedesk.files.area import AREA_FILE, Foreign, Registry, read_area
+from reservedesk.files.text import read_document
+from reservedesk.reading import mapping
+from reservedesk.reading.assembly import Assembly, Placed
+from reservedesk.reading.mapped import Mapped
+from reservedesk.reading.names import Names
+from reservedesk.reading.native import Native
+from reservedesk.reading.reader import File, Reader, Say
+from reservedesk.reading.recognise import table_named_by
+from reservedesk.reading.scanning import SUFFIXES
+from tariff.errors import nearest, quoted, refuse, unknown
+from tariff.instants import Span
+from tariff.records import Event, SetpointSource, Tables
+from tariff.tables import AMENDMENTS, EVENTS, TABLES
+from telemetry.blocks import Block, Series
+from telemetry.cells import SERIES
 from telemetry.dossier import Dossier
-from telemetry.samples import FILED_SERIES, SETPOINTS, TELEMETRY, Evidence
-from telemetry.timeline import Timeline
+from telemetry.metering import of_plant
+from telemetry.samples import SETPOINTS, TELEMETRY, Evidence
 
-Placed = list[tuple[str, Any]]
-Warn = Callable[[str], None]
-_TABLE_NAMES = (*TABLES, *FILED_SERIES)
-_DATA_SUFFIXES = (*SUFFIXES, ".xls", ".txt", ".tsv", ".gz")
+_NOT_RECORDS = ("readme", "notes", "license", "licence")
+_UNREADABLE = (".ods", ".numbers", ".zip", ".xlsb", ".bz2", ".xz", ".zst", ".7z")
+
+
+def _quiet(text: str) -> None:
+    """Say nothing."""
 
 
 @dataclass(frozen=True)
@@ -33,122 +43,121 @@ class Folder:
     registry: Registry
     rows: dict[str, Placed]
     """Each table's records, with the file and line of each."""
-    blocks: dict[str, Block]
+    series: dict[str, Assembly]
     files: dict[str, Path]
+    """Every file that was read, by what its user calls it."""
+    pages: Sequence[dict[str, Any]] = ()
+    """How each was read, if that was asked for."""
+
+    @property
+    def blocks(self) -> dict[str, Block]:
+        """Every series whole, which for telemetry takes far more memory than one supplier at a time."""
+        return {name: found.whole() for name, found in self.series.items()}
 
     def of_supplier(self, series: str, supplier: str) -> Block:
-        block = self.blocks[series]
-        return block.only(self.registry.area.fleets[supplier] if block.series.by_resource else {supplier})
+        rows = self.series[series]
+        return rows.only(self.registry.area.fleets[supplier] if rows.series.by_resource else {supplier})
 
     def dossier(self) -> Dossier:
         def evidence(supplier: str) -> Evidence:
             return Evidence(self.of_supplier(TELEMETRY.name, supplier), self.of_supplier(SETPOINTS.name, supplier))
 
+        def periods(series: Series, plant: str, span: Span) -> Block:
+            return of_plant(self.series[series.name].whole(), plant)
+
         tables = Tables(**{name: tuple(row for _, row in rows) for name, rows in self.rows.items()})
         registry = self.registry
-        return Dossier(registry.area, registry.book, tables, evidence, registry.window, registry.as_of_ms)
+        return Dossier(
+            registry.area, registry.book, tables, evidence, registry.window, registry.as_of_ms, periods, registry.pruned
+        )
 
 
-def read_folder(path: Path, warn: Warn = lambda message: None, *, own_files_only: bool = False) -> Folder:
+def read_folder(
+    path: Path, warn: Say = _quiet, *, own_files_only: bool = False, progress: Say = _quiet, describes: bool = False
+) -> Folder:
     if not path.is_dir():
         raise refuse(
             str(path), "this is a file; give the folder that holds it" if path.exists() else "there is no such folder"
         )
     if not (path / AREA_FILE).exists():
         raise refuse(str(path), f"a records folder needs an {AREA_FILE}, and this one has none")
-    registry, files = read_area(path, own_files_only=own_files_only), _table_files(path, warn)
-    rows: dict[str, Placed] = {name: [] for name in TABLES}
-    blocks = {name: series.empty() for name, series in FILED_SERIES.items()}
-    problems: list[Problem] = []
-    for name, file in files.items():
-        try:
-            if name in TABLES:
-                rows[name] = _read_records(_grid(file, TABLES[name].columns, warn), TABLES[name], file, registry)
-            else:
-                series = FILED_SERIES[name]
-                blocks[name] = read_block(_grid(file, series.columns, warn), series, registry.area)
-        except BadInputError as error:
-            problems += error.found
-    if problems := problems or list(_amendment_problems(rows)):
-        raise BadInputError(*problems)
-    for doubt in (*_absent_customers(rows, registry), *_late_amendments(rows, registry)):
+    registry = read_area(path, own_files_only=own_files_only)
+    if registry.pruned:
+        warn(f"{path / AREA_FILE}: the samples of the hours listed under [export] were pruned, so those are not scored")
+    names = Names(registry.area, is_exact=registry.exact_ids)
+    foreign = [_foreign_files(path, entry, names) for entry in registry.foreign]
+    groups = [*foreign, *_table_files(path, {file.path for files in foreign for file in files}, warn)]
+    folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes))
+    for doubt in crosschecks.doubts(folder.rows, registry):
         warn(str(doubt))
-    source = SetpointSource.RECORDED if len(blocks[SETPOINTS.name]) else SetpointSource.DERIVED
+    folder.files[AREA_FILE] = path / AREA_FILE
+    return folder
+
+
+def read_files(
+    path: Path,
+    registry: Registry,
+    groups: Sequence[Sequence[File]],
+    reader: Reader,
+    events: Iterable[Event] | None = (),
+) -> Folder:
+    """Each group is the files of one table. `events` are others that amendments may name, and None is any at all."""
+    reader.read(*groups)
+    rows = {name: reader.records(table) for name, table in TABLES.items()}
+    series = {name: reader.assembly(kind) for name, kind in SERIES.items()}
+    known = [*(event for _, event in rows[EVENTS.name]), *(events or ())]
+    rows[AMENDMENTS.name] = crosschecks.respelt(rows[AMENDMENTS.name], "event", (event.id for event in known))
+    reader.finish(() if events is None else crosschecks.amendment_problems(rows[AMENDMENTS.name], known))
+    source = SetpointSource.RECORDED if len(series[SETPOINTS.name]) else SetpointSource.DERIVED
     rows[EVENTS.name] = [(place, replace(row, setpoints=row.setpoints or source)) for place, row in rows[EVENTS.name]]
-    return Folder(path, registry, rows, blocks, files)
+    return Folder(
+        path,
+        registry,
+        rows,
+        series,
+        {file.name.removeprefix(f"{path}/"): file.path for files in groups for file in files},
+        reader.pages,
+    )
 
 
-def _table_files(path: Path, warn: Warn) -> dict[str, Path]:
-    files: dict[str, Path] = {}
-    for file in sorted(path.iterdir()):
-        name, suffix = file.name.lower().partition(".")[0], file.suffix.lower()
-        if suffix not in _DATA_SUFFIXES or file.name.startswith((".", "~")):
-            continue
-        if name not in _TABLE_NAMES:
-            hint = f"; did you mean {near}{suffix}?" if (near := nearest(name, _TABLE_NAMES)) else ""
-            warn(f"{file}: not read, as no table has that name{hint}")
-        elif suffix not in SUFFIXES:
-            raise refuse(str(file), f"a table must be one of {', '.join(SUFFIXES)}")
-        elif files.setdefault(name, file) != file:
-            raise refuse(str(file), f"{files[name].name} holds the same table; keep one of them")
-    return files
+def mapping_named(name: str, beside: Path, place: str) -> mapping.FileMapping:
+    if name.endswith(".toml"):
+        return mapping.read_mapping(read_document(beside / name))
+    if name not in (shipped := mapping.shipped_names()):
+        raise refuse(place, f"{unknown('mapping', name, shipped)} (use {', '.join(shipped)} or a .toml file)")
+    return mapping.shipped(name)
 
 
-def _grid(file: Path, columns: Sequence[Column], warn: Warn) -> Grid:
-    grid = read_grid(file, columns)
-    absent = [column.name for column in columns if column.name not in grid.cells.columns]
-    for heading in grid.ignored:
-        hint = f"; did you mean {quoted(near)}?" if (near := nearest(heading, absent)) else ""
-        warn(f"{file}: the column {quoted(heading)} is not read{hint}")
-    return grid
+def _foreign_files(path: Path, entry: Foreign, names: Names) -> list[File]:
+    found = mapping_named(entry.mapping, path, entry.place)
+    planner = Mapped(found.model_copy(update={"ids": found.ids | entry.ids}), names)
+    exact = path / entry.path
+    root = Path(exact.anchor) if Path(entry.path).is_absolute() else path
+    pattern = exact.relative_to(root)
+    try:
+        paths = [exact] if exact.is_file() else sorted(file for file in root.glob(str(pattern)) if file.is_file())
+    except (ValueError, IndexError):
+        paths = []
+    if not paths:
+        raise refuse(entry.place, f"no file matches {quoted(entry.path)}")
+    return [File(file, str(file), planner) for file in paths]
 
 
-def _read_records(grid: Grid, table: Table, file: Path, registry: Registry) -> Placed:
-    if table is METERS and not {"mw", "mwh"} & set(grid.cells.columns):
-        raise refuse(str(file), "it needs a column 'mw' or 'mwh'")
-    records: Placed = []
-    problems: list[Problem] = []
-    for row in grid.cells.iter_rows(named=True):
-        place = grid.place(row.pop(ROW))
-        try:
-            cells = {name: text and restored(text) for name, text in row.items()}
-            records.append((place, table.read(cells, registry.area, registry.book.rules)))
-        except ValueError as error:
-            problems.append(Problem(place, str(error)))
-            if len(problems) > MAX_PROBLEMS:
-                break
-    if problems:
-        raise BadInputError(*problems)
-    return reconcile(records)
-
-
-def _amendment_problems(rows: dict[str, Placed]) -> Iterator[Problem]:
-    events = {event.id: event for _, event in rows[EVENTS.name]}
-    for place, amendment in rows[AMENDMENTS.name]:
-        if amendment.event not in events:
-            yield Problem(place, unknown("event", amendment.event, events))
-        elif amendment.time_ms < events[amendment.event].time_ms:
-            yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
-
-
-def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
-    """Obligations may name any customer, so a misspelt one shows only as a supplier with less to supply."""
-    named = {row.customer for _, row in rows[OBLIGATIONS.name]}
-    served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
-    if rows[EVENTS.name] and served and not named:
-        yield Problem(
-            OBLIGATIONS.name, "this folder has none, so by itself it gives no supplier a signal for its events"
-        )
-    if others := named - served.keys():
-        for customer in sorted(served.keys() - named):
-            hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(customer, others)) else ""
-            cause = f"no row names {quoted(customer)}, so {quoted(served[customer])} supplies nothing for it{hint}"
-            yield Problem(OBLIGATIONS.name, cause)
-
-
-def _late_amendments(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
-    timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book.rules)
-    ends_ms = {call.event.id: call.span.end_ms for call in timeline.calls}
-    for place, amendment in rows[AMENDMENTS.name]:
-        if amendment.time_ms >= ends_ms[amendment.event]:
-            yield Problem(place, f"{quoted(amendment.event)} had ended by then, so this changes nothing")
+def _table_files(path: Path, taken: set[Path], warn: Callable[[str], None]) -> list[list[File]]:
+    """A table may be split over several files that start with its name, or that lie in a folder of its name."""
+    tables: dict[str, list[File]] = defaultdict(list)
+    for entry in sorted(path.iterdir()):
+        is_shelf = entry.is_dir() and entry.name.lower() in mapping.TARGETS
+        table = table_named_by(entry.name)
+        for file in sorted(entry.rglob("*")) if is_shelf else [entry]:
+            stem, suffix = file.name.lower().partition(".")[0], file.suffix.lower()
+            if file in taken or file.is_dir() or file.name.startswith((".", "~")) or stem in _NOT_RECORDS:
+                continue
+            if table and suffix in SUFFIXES:
+                tables[table].append(File(file, str(file), Native(mapping.TARGETS[table])))
+            elif table and (suffix in _UNREADABLE or (not suffix and stem == table)):
+                raise refuse(str(file), f"a table must be one of {', '.join(SUFFIXES)}")
+            elif suffix in SUFFIXES:
+                hint = f"; did you mean {near}{suffix}?" if (near := nearest(stem, mapping.TARGETS)) else ""
+                warn(f"{file}: not read, as no table has that name{hint}")
+    return list(tables.values())

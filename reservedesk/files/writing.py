@@ -4,6 +4,7 @@ import csv
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from reservedesk.files.area import Registry, write_area
@@ -14,7 +15,7 @@ from tariff.errors import refuse
 from tariff.records import Record, Tables
 from tariff.tables import TABLES, Table
 from telemetry.blocks import Block
-from telemetry.samples import FILED_SERIES
+from telemetry.cells import SERIES
 
 
 def write_folder(
@@ -27,7 +28,7 @@ def write_folder(
     with tempfile.TemporaryDirectory(prefix=".export-", dir=path.parent) as scratch:
         draft = Path(scratch) / "folder"
         draft.mkdir()
-        write_area(draft, registry)
+        write_area(draft, replace(registry, exact_ids=True))
         counts = {
             name: _write_table(draft / f"{name}.csv", table, getattr(tables, name)) for name, table in TABLES.items()
         }
@@ -60,7 +61,7 @@ def _write_table(file: Path, table: Table, records: tuple[Record, ...]) -> int:
 def _write_series(file: Path, name: str, blocks: Iterable[Block]) -> int:
     count = 0
     with file.open("wb") as stream:
-        stream.write(",".join(column.name for column in FILED_SERIES[name].columns).encode() + b"\n")
+        stream.write(",".join(column.name for column in SERIES[name].columns).encode() + b"\n")
         for block in filter(len, blocks):
             stream.write(as_text(block).write_csv(include_header=False).encode())
             count += len(block)

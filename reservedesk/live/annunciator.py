@@ -1,7 +1,11 @@
-"""Keep the alarm board current, stored and logged."""
+"""Keep the alarm board current, stored and logged.
+
+Every node shows every alarm. A supplier's are stored by its owner, the area's by the node that holds the duties, and a
+node's own by itself.
+"""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Container, Iterable
 from dataclasses import dataclass
 
 import structlog
@@ -11,10 +15,12 @@ from reservedesk.live.metrics import Metrics
 from reservedesk.live.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.audit import Act
+from reservedesk.store.leases import DUTIES
 from telemetry.alarms import UNCOVERED, Alarm, Kind
 from telemetry.board import Board, Entry
 
 _MOST_FORECASTS = 3
+_OF_AREA = (Kind.NO_OBLIGATIONS, Kind.MISSING_CUSTOMERS)
 
 log = structlog.get_logger()
 
@@ -22,12 +28,28 @@ log = structlog.get_logger()
 @dataclass(frozen=True)
 class _Save:
     entries: list[Entry]
-    act: Act | None = None
 
     def write(self, transaction: Transaction) -> None:
         alarms.save(transaction, self.entries)
-        if self.act:
-            audit.append(transaction, self.act, {"alarms": [entry.text for entry in self.entries]})
+
+
+@dataclass(frozen=True)
+class _Acknowledgement:
+    entries: list[Entry]
+    act: Act
+
+    def write(self, transaction: Transaction) -> None:
+        audit.append(transaction, self.act, {"alarms": [entry.text for entry in self.entries]})
+
+
+@dataclass(frozen=True)
+class _Adoption:
+    suppliers: Collection[str | None]
+    entries: list[Entry]
+    now_ms: int
+
+    def write(self, transaction: Transaction) -> None:
+        alarms.adopt(transaction, self.suppliers, self.entries, self.now_ms)
 
 
 def of_forecasts(supplier: str, forecasts: list[Forecast]) -> Iterable[Alarm]:
@@ -39,7 +61,8 @@ def of_forecasts(supplier: str, forecasts: list[Forecast]) -> Iterable[Alarm]:
 
 
 class Annunciator:
-    def __init__(self, board: Board, recorder: Recorder, metrics: Metrics) -> None:
+    def __init__(self, board: Board, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]) -> None:
+        self._held = held
         self.board = board
         self._recorder = recorder
         self._metrics = metrics
@@ -50,9 +73,7 @@ class Annunciator:
         return {supplier for kind, supplier in self.board.standing if kind in UNCOVERED}
 
     def update(self, conditions: Iterable[Alarm], now_ms: int) -> None:
-        if changed := self.board.update(conditions, now_ms):
-            self._recorder.keep(_Save(changed))
-        for entry in changed:
+        for entry in self._save(self.board.update(conditions, now_ms)):
             if entry.times == 1 and entry.cleared_ms is None:
                 log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)
             elif entry.times == 1:
@@ -63,5 +84,30 @@ class Annunciator:
 
     def acknowledge(self, ids: Iterable[str], act: Act) -> list[Entry]:
         if entries := self.board.acknowledge(set(ids), act.actor, act.at_ms):
-            self._recorder.keep(_Save(entries, act))
+            self._save(entries)
+            self._recorder.keep(_Acknowledgement(entries, act))
         return entries
+
+    def follow_acknowledgement(self, keys: Iterable[tuple[Kind, str | None]], act: Act) -> None:
+        """Take up one that was made on another node, where the same alarms have other ids."""
+        standing = self.board.standing
+        self._save(self.board.acknowledge({standing[key].id for key in keys if key in standing}, act.actor, act.at_ms))
+
+    def adopt(self, leases: Collection[str], now_ms: int) -> None:
+        suppliers = {None if name == DUTIES else name for name in leases}
+        entries = [entry for entry in self.board.standing.values() if entry.supplier in suppliers]
+        self._recorder.keep(_Adoption(suppliers, entries, now_ms))
+
+    def standing_of(self, kinds: Container[Kind]) -> list[Alarm]:
+        ours = (entry for entry in self.board.standing.values() if entry.kind in kinds and self._is_ours(entry))
+        return [Alarm(entry.kind, entry.text, entry.supplier) for entry in ours]
+
+    def _is_ours(self, entry: Entry) -> bool:
+        if entry.supplier is None:
+            return entry.kind not in _OF_AREA or DUTIES in self._held()
+        return entry.supplier in self._held()
+
+    def _save(self, entries: list[Entry]) -> list[Entry]:
+        if ours := list(filter(self._is_ours, entries)):
+            self._recorder.keep(_Save(ours))
+        return ours

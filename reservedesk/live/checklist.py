@@ -1,6 +1,6 @@
 """What an administrator has still to set up, in the order that it is best done."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from reservedesk.live.snapshot import Snapshot
 from reservedesk.results.documents import Json
@@ -9,12 +9,14 @@ from tariff import elections
 from tariff.entries import Settings
 
 
-def checklist(snapshot: Snapshot, now_ms: int) -> Iterator[Json]:
+def checklist(
+    snapshot: Snapshot, now_ms: int, is_dialled: Callable[[str], object] = lambda supplier: False
+) -> Iterator[Json]:
     area = snapshot.area
     people = [account.user for account in snapshot.accounts.values() if account.revoked_ms is None]
     suppliers = list(area.suppliers)
     no_resources = [name for name in suppliers if not area.fleets[name]]
-    no_login = [name for name in suppliers if all(user.supplier != name for user in people)]
+    no_login = [name for name in suppliers if not is_dialled(name) and all(user.supplier != name for user in people)]
     no_role = [role for role in (Role.DISPATCHER, Role.COMPLIANCE) if all(user.role is not role for user in people)]
     unsigned = list(elections.missing_agreements(area, now_ms))
     is_named, on_record = area.settings.name != Settings().name, snapshot.requirements.is_on_record(now_ms)

@@ -1,72 +1,122 @@
-"""The live loop: frames in, setpoints out, alarms kept current. Nothing here waits for the disk or for a peer."""
+"""The live loop, which joins one node's parts. Nothing here waits for the disk or for a peer."""
 
 import asyncio
+import hashlib
+from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass
 
 import structlog
 
-from reservedesk.broker import Broker
-from reservedesk.live.annunciator import Annunciator, of_forecasts
-from reservedesk.live.arrivals import Arrivals
+from reservedesk.broker.address import BrokerAddress
+from reservedesk.broker.embedded import EmbeddedBroker
+from reservedesk.broker.shared import NEWS, POLLED, SharedBroker
+from reservedesk.live import conditions, news
+from reservedesk.live.annunciator import Annunciator
 from reservedesk.live.events import Events
 from reservedesk.live.forecasts import EVERY_MS, Forecaster
+from reservedesk.live.inbox import FRAMES_PER_S, Inbox
+from reservedesk.live.links import Links
+from reservedesk.live.membership import Membership
 from reservedesk.live.metrics import Metrics
-from reservedesk.live.recorder import Recorder, outage
+from reservedesk.live.passwords import Passwords
+from reservedesk.live.peers import Peers
+from reservedesk.live.receiver import Receiver
+from reservedesk.live.recorder import Recorder
+from reservedesk.live.sender import Sender
 from reservedesk.live.sessions import Sessions
-from reservedesk.live.snapshot import Resumption, Snapshot, read_snapshot
+from reservedesk.live.snapshot import read_snapshot, resume
+from reservedesk.live.uptime import Unserved, Uptime
 from reservedesk.roles import Role, User
 from reservedesk.store import Store, StoreError, users
-from reservedesk.store.intake import Receipt
-from reservedesk.store.marks import Mark
-from tariff.instants import SECOND_MS, Span
-from telemetry import alarms
-from telemetry.alarms import Alarm
-from telemetry.board import Board
+from reservedesk.store.audit import Act
+from reservedesk.store.leases import DUTIES
+from tariff.instants import SECOND_MS
+from telemetry.alarms import Memo
+from telemetry.board import Board, Entry
 from telemetry.clock import Clock
-from telemetry.dispatch import Dispatcher
+from telemetry.dispatch import Dispatcher, Frozen
 from telemetry.links import mqtt, mqtt_codec
-from telemetry.messages import Refusal
 from telemetry.plan import Plan
+from telemetry.steadied import SteadiedClock
 
 _TICK_MS = SECOND_MS
+_ALARMS_EVERY_MS = 250
+"""A tick comes whenever any supplier's setpoints are due, and the alarms look at every supplier."""
+_FRESHEN_S = 2
 
 log = structlog.get_logger()
 
 
+@dataclass(frozen=True)
+class Post:
+    """What sets one node apart."""
+
+    node: str
+    name: str
+    broker: BrokerAddress | None = None
+    shares: bool = False
+    frames_per_s: int = FRAMES_PER_S
+
+
 class Desk:
-    def __init__(self, store: Store, clock: Clock, snapshot: Snapshot, resumption: Resumption, now_ms: int) -> None:
+    def __init__(self, store: Store, clock: Clock, post: Post) -> None:
         self.store = store
-        self.clock = clock
-        self.snapshot = snapshot
-        self.metrics = Metrics()
-        self.recorder = Recorder(store, self.metrics, self._send_receipt)
-        self.broker = Broker(log_in=self._log_in, on_frame=self._take_frame, on_listen=self._greet)
+        self.clock = SteadiedClock(clock)
+        self.snapshot = snapshot = read_snapshot(store, self.clock.now_ms())
+        now_ms = self.clock.now_ms()
+        resumption = resume(store, now_ms)
+        self.metrics = metrics = Metrics()
+        self.membership = Membership(self, store, post.node, post.name, self.clock.now_ms, shares=post.shares)
+        self.recorder = Recorder(store, post.node, metrics, lambda receipts: self.receiver.answer(receipts))
+        self.broker = self._broker(post.broker)
+        self.links = Links(self.clock, lambda name, message: self.receiver.take_polled(name, message), self.greet)
         self.events = Events(snapshot, self.recorder, self._deploy, now_ms)
-        self.dispatcher = Dispatcher(
-            self.events.plan,
-            epoch=resumption.epoch,
-            last_seq=resumption.last_seq,
-            frozen=resumption.frozen,
-            now_ms=now_ms,
-        )
+        self.dispatcher = Dispatcher(self.events.plan, last_seq=resumption.last_seq, now_ms=now_ms)
         self.forecaster = Forecaster(self.dispatcher)
-        for supplier, samples in resumption.samples.items():
-            self.forecaster.observe(supplier, samples, now_ms, now_ms)
-            self.dispatcher.latest[supplier].take(samples)
-        stale_ms = (snapshot.book.rules.dispatch.stale_link_s + snapshot.book.rules.dispatch.period_s) * SECOND_MS
-        self.annunciator = Annunciator(
-            Board(resumption.alarms, restored_until_ms=now_ms + stale_ms), self.recorder, self.metrics
+        parts = self.dispatcher, self.broker, self.links, self.recorder, self.forecaster, metrics
+        self.sender = Sender(*parts, is_sure=lambda: self.membership.is_sure)
+        self.receiver = Receiver(
+            self.clock, *parts, send_due=self.sender.send_due, revoked=lambda: self.snapshot.revoked, relays=post.shares
         )
-        self.sessions = Sessions(resumption.sessions, self.recorder, now_ms)
-        self.arrivals = Arrivals()
+        self.arrivals = self.receiver.arrivals
+        self.inbox = Inbox(self.receiver.take_published, self.receiver.turn_away, post.frames_per_s)
+        rules = snapshot.book.rules.dispatch
+        board = Board(resumption.alarms, restored_until_ms=now_ms + (rules.stale_link_s + rules.period_s) * SECOND_MS)
+        self.annunciator = Annunciator(board, self.recorder, metrics, lambda: self.membership.held)
+        self.sessions = Sessions(snapshot, self.recorder, now_ms)
+        self.passwords = Passwords()
+        self.uptime = Uptime(self.dispatcher, self.broker, self.links, self.recorder)
+        self.peers = Peers(self, hashlib.sha256(resumption.test_seed.encode()).hexdigest()[:16])
         self.decisions = 0
         """Rises with each thing that a person does which the live screen must show at once."""
         self.scored_ms: int | None = None
         self.scoring_failure: str | None = None
-        self.ticked_ms = now_ms
+        self.memo: Memo = {}
         self._test_seed = resumption.test_seed
-        self._last_seq = resumption.last_seq
+        self._alarms_ms = 0
         self._refreshing = asyncio.Lock()
-        self.metrics.connections.set_function(lambda: self.broker.connection_count)
+        self._reader = ThreadPoolExecutor(1, "snapshots")
+        metrics.follow(self.inbox, self.broker, lambda: len(self.dispatcher.epochs))
+
+    def _broker(self, address: BrokerAddress | None) -> EmbeddedBroker | SharedBroker:
+        if address is None:
+            return EmbeddedBroker(log_in=self._log_in, on_frame=self._take_frame, on_listen=self.greet)
+        handlers = {
+            mqtt.TELEMETRY: self._take_frame,
+            POLLED: lambda supplier, payload: self.receiver.take_relayed(supplier, payload),
+            mqtt.SETPOINTS: self._overhear,
+            NEWS: lambda _, payload: self.peers.hear(payload),
+        }
+        return SharedBroker(address, handlers, lambda: self.events.plan.rules.dispatch.setpoint_life_s)
+
+    async def join(self) -> None:
+        """Begin to serve. The time that starting took is part of the last run's outage."""
+        self.dispatcher.started_ms = self.clock.now_ms()
+        self.uptime.begin(self.dispatcher.started_ms)
+        await self.membership.round()
+        self.sender.send_due(self.clock.now_ms())
 
     async def run(self) -> None:
         while True:
@@ -89,59 +139,122 @@ class Desk:
             await self.clock.sleep_until(now_ms + EVERY_MS)
 
     async def refresh(self) -> None:
-        """Take up whatever has been written to the store, by the API or by another command."""
+        """Take up whatever has been written to the store, by the API, another command or another node."""
+        if await self.catch_up() and self.membership.has_unleased:
+            await self.membership.round()
+
+    async def catch_up(self) -> bool:
+        """Do so without leasing a new supplier. Return whether anything had been written."""
         async with self._refreshing:
-            snapshot = await asyncio.to_thread(read_snapshot, self.store, self.clock.now_ms(), self.snapshot)
-            if snapshot is not self.snapshot:
-                self.snapshot = snapshot
-                self.events.follow(snapshot, self.clock.now_ms())
+            reading = self._reader.submit(read_snapshot, self.store, self.clock.now_ms(), self.snapshot)
+            if (snapshot := await asyncio.wrap_future(reading)) is self.snapshot:
+                return False
+            self.snapshot = snapshot
+            self.events.follow(snapshot, self.clock.now_ms())
+            self.sessions.follow(snapshot, self.clock.now_ms())
+            if isinstance(self.broker, EmbeddedBroker):
                 self.broker.cut_off(lambda secret: users.digest(secret) not in snapshot.users)
+            return True
+
+    async def freshen(self) -> None:
+        """Refresh, unless the store is away or slow."""
+        with suppress(StoreError, TimeoutError):
+            async with asyncio.timeout(_FRESHEN_S):
+                await self.refresh()
 
     async def user(self, secret: str) -> User | None:
         """Known secrets are in memory, so a dispatcher can sign in with the store away."""
-        if signed_in := self.sessions.user(self.snapshot, secret, self.clock.now_ms()):
-            return signed_in
-        digest = users.digest(secret)
-        if digest not in self.snapshot.users:
-            try:
-                await self.refresh()
-            except StoreError:
-                return None
-        return self.snapshot.users.get(digest)
+
+        def known() -> User | None:
+            signed_in = self.sessions.user(self.snapshot, secret, self.clock.now_ms())
+            return signed_in or self.snapshot.users.get(users.digest(secret))
+
+        if user := known():
+            return user
+        await self.freshen()
+        return known()
+
+    def acknowledge(self, ids: Iterable[str], act: Act) -> list[Entry]:
+        entries = self.annunciator.acknowledge(ids, act)
+        self.decisions += 1
+        self.peers.tell(news.Acknowledged(act, [(entry.kind, entry.supplier) for entry in entries]))
+        return entries
+
+    def update_alarms(self, now_ms: int) -> None:
+        self._alarms_ms = now_ms
+        self.annunciator.update(conditions.found(self, now_ms), now_ms)
+
+    def greet(self, supplier: str) -> None:
+        self.dispatcher.hurry(supplier)
+        self.sender.send_due(self.clock.now_ms())
+
+    @property
+    def suppliers(self) -> Collection[str]:
+        return self.dispatcher.latest
+
+    @property
+    def is_fit(self) -> bool:
+        return self.broker.failure is None
+
+    @property
+    def is_quiet(self) -> bool:
+        return not any(latest.sent and latest.sent.signal_kw for latest in self.dispatcher.latest.values())
+
+    def own(self, epochs: dict[str, int], gained: set[str], frozen: dict[str, Frozen]) -> None:
+        now_ms = self.clock.now_ms()
+        self.dispatcher.own({name: epoch for name, epoch in epochs.items() if name != DUTIES}, frozen)
+        self._own_links()
+        if gained:
+            self.recorder.keep(Unserved(self.membership.id, gained, now_ms))
+            self.annunciator.adopt(gained, now_ms)
+        self.sender.send_due(now_ms)
+
+    def note_sureness(self) -> None:
+        self.uptime.interrupt("stall")
+        self._own_links()
+        self._vouch(self.clock.now_ms())
+
+    def _own_links(self) -> None:
+        self.links.own(self.dispatcher.epochs.keys() if self.membership.is_sure else ())
 
     def _tick(self, now_ms: int) -> None:
         rules = self.events.plan.rules
-        if now_ms - self.ticked_ms > rules.period_ms:
-            log.error("service_stalled", seconds=(now_ms - self.ticked_ms) / SECOND_MS)
-            self.recorder.decide(outage(Span(self.ticked_ms, now_ms), "stall"))
-        self.ticked_ms = now_ms
-        self.recorder.mark(Mark.ALIVE_MS, now_ms)
-        self._send_due(now_ms)
-        if now_ms - self.dispatcher.started_ms > rules.recovery_ms:
+        self.uptime.tick(now_ms)
+        self._vouch(now_ms)
+        self.sender.send_due(now_ms)
+        if self.membership.has_duties() and now_ms - self.dispatcher.started_ms > rules.recovery_ms:
             self.events.start_scheduled_test(self._test_seed, now_ms)
-        self.update_alarms(now_ms)
+        if not 0 <= now_ms - self._alarms_ms < _ALARMS_EVERY_MS:
+            self.update_alarms(now_ms)
         self.sessions.expire(now_ms)
+        self.clock.decide()
         self.metrics.active_events.set(sum(call.span.holds(now_ms) for call in self.events.plan.timeline.calls))
 
-    def _deploy(self, plan: Plan, now_ms: int) -> None:
-        self.decisions += 1
-        self.dispatcher.replan(plan)
-        self._send_due(now_ms)
+    def _vouch(self, now_ms: int) -> None:
+        """At the end of an outage of ours, every supplier is sent its setpoints at once."""
+        if self.uptime.vouch(now_ms, is_sure=self.membership.is_sure):
+            self.dispatcher.replan(self.events.plan)
+            self.sender.send_due(now_ms)
 
-    def _send_due(self, now_ms: int) -> None:
-        frozen = self.dispatcher.frozen
-        if not (due := self.dispatcher.due(now_ms)):
-            return
-        for setpoints in due:
-            self.broker.publish(setpoints.supplier, mqtt.SETPOINTS, mqtt_codec.encode_setpoints(setpoints))
-        for setpoints in due:
-            self.forecaster.note_sent(setpoints)
-        self.metrics.setpoints.inc(len(due))
-        self._last_seq = max(self._last_seq, *(setpoints.seq for setpoints in due))
-        self.recorder.add_setpoints(due)
-        self.recorder.mark(Mark.SEQ, self._last_seq)
-        if self.dispatcher.frozen is not frozen:
-            self.recorder.mark(Mark.FROZEN_FACTORS, self.dispatcher.frozen)
+    def _deploy(self, plan: Plan, now_ms: int, decided_here: bool) -> None:
+        self.decisions += 1
+        if decided_here:
+            self.peers.tell()
+        self.dispatcher.replan(plan)
+        self.sender.send_due(now_ms)
+        if decided_here:
+            self.sender.expect(now_ms)
+
+    def _take_frame(self, supplier: str, payload: bytes) -> None:
+        if supplier in self.dispatcher.latest:
+            self.inbox.put(supplier, payload)
+
+    def _overhear(self, supplier: str, payload: bytes) -> None:
+        if self.membership.shares and supplier in self.dispatcher.latest:
+            with suppress(ValueError):
+                setpoints = mqtt_codec.decode_setpoints(payload, supplier)
+                self.membership.overhear(supplier, setpoints.epoch)
+                self.sender.overhear(setpoints, self.clock.now_ms())
 
     async def _log_in(self, name: str, secret: str) -> str | None:
         user = await self.user(secret)
@@ -152,44 +265,6 @@ class Desk:
             or user.role is not Role.SUPPLIER
         ):
             return None
-        if user.supplier not in self.dispatcher.latest:
-            await self.refresh()
+        if user.supplier not in self.dispatcher.epochs:
+            await self.freshen()
         return user.supplier if user.supplier in self.dispatcher.latest else None
-
-    def _greet(self, supplier: str) -> None:
-        self.dispatcher.hurry(supplier)
-        self._send_due(self.clock.now_ms())
-
-    def _take_frame(self, supplier: str, payload: bytes) -> None:
-        now_ms, fleet = self.clock.now_ms(), self.dispatcher.latest[supplier].resources
-        frame = mqtt_codec.decode_frame(payload, supplier, fleet, self.events.plan.area.calendar, now_ms)
-        self.arrivals.note(supplier, frame, payload, now_ms)
-        if isinstance(frame, Refusal):
-            self._send_receipt(supplier, ([], [frame]))
-            return
-        if acknowledged := self.dispatcher.observe(frame):
-            self.recorder.add_acknowledgement(supplier, acknowledged, now_ms)
-        self.recorder.add_frame(frame)
-        self.forecaster.observe(supplier, frame.samples, frame.time_ms, now_ms)
-        if self.dispatcher.is_due(supplier, now_ms):
-            self._send_due(now_ms)
-
-    def _send_receipt(self, supplier: str, receipt: Receipt) -> None:
-        stored, refused = receipt
-        self.arrivals.settle(supplier, receipt, self.clock.now_ms())
-        self.broker.publish(supplier, mqtt.RECEIPTS, mqtt_codec.encode_receipt(stored, refused))
-        self.metrics.frames.labels("stored").inc(len(stored))
-        for refusal in refused:
-            self.metrics.frames.labels("refused").inc()
-            log.warning("frame_refused", supplier=supplier, seq=refusal.seq, reason=refusal.reason)
-
-    def update_alarms(self, now_ms: int) -> None:
-        found = list(alarms.conditions(self.dispatcher, now_ms))
-        if self.recorder.failure:
-            text = "the store cannot be written; dispatch goes on from memory, and frames get no receipt"
-            found.append(Alarm(alarms.Kind.STORE_FAILED, f"{text} ({self.recorder.failure})"))
-        if self.scoring_failure:
-            found.append(Alarm(alarms.Kind.SCORING_FAILED, f"findings are not up to date ({self.scoring_failure})"))
-        for supplier, forecasts in self.forecaster.by_supplier.items():
-            found += of_forecasts(supplier, forecasts)
-        self.annunciator.update(found, now_ms)

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from reservedesk.store import Store, Transaction, audit, records, registry
+from reservedesk.store import Store, Transaction, audit, periods, records, registry
 from reservedesk.store.records import Tally
 from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, nearest, quoted
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.overlaps import over, reconcile
 from tariff.parties import Area
 from tariff.tables import OBLIGATIONS, Table
+from telemetry.blocks import Series
+from telemetry.cells import block_of
 
 Placed = list[tuple[str, Any]]
 
@@ -25,6 +27,20 @@ def enter(
         before = records.put(transaction, table, past, revision=revision, correction=correction)
         after = records.put(transaction, table, coming, revision=revision, correction=True)
     return Tally(before.added + after.added, before.revised + after.revised, before.unchanged + after.unchanged)
+
+
+def enter_periods(
+    store: Store, series: Series, rows: Sequence[Mapping[str, str | None]], act: audit.Act, *, correction: bool
+) -> Tally:
+    with store.read() as transaction:
+        area, _ = registry.load(transaction)
+    block, numbers = block_of(series, rows, area)
+    with store.write() as transaction:
+        revision = audit.append(transaction, act, {"rows": len(rows), "correction": correction})
+        free_from_ms = ALL_TIME.start_ms if correction else act.at_ms
+        return periods.put(
+            transaction, block, lambda index: f"row {numbers[index] + 1}", revision=revision, free_from_ms=free_from_ms
+        )
 
 
 def withdraw(store: Store, table: Table, rows: Sequence[Mapping[str, str | None]], act: audit.Act) -> int:

@@ -9,12 +9,13 @@ from typing import Any
 import structlog
 from msgspec.structs import replace
 
-from reservedesk.live.recorder import SERVICE, Decision, Recorder
+from reservedesk.live.decisions import SERVICE, Decision, combined
+from reservedesk.live.recorder import Recorder
 from reservedesk.live.snapshot import RECENT_MS, Snapshot
 from reservedesk.store.audit import Act
 from reservedesk.store.records import DECLARE
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
-from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
+from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso
 from tariff.records import Amendment, Decline, Event, EventKind, SetpointSource
 from tariff.tables import AMENDMENTS, DECLINES, EVENTS, Table
 from tariff.units import KW_PER_MW, mw_text, nearest, round_to
@@ -23,6 +24,8 @@ from telemetry.cautions import warnings
 from telemetry.messages import MAX_AHEAD_S
 from telemetry.plan import Plan
 from telemetry.timeline import Call, Timeline
+
+_TOLD, _TOLD_MS = 20, 2 * HOUR_MS
 
 log = structlog.get_logger()
 
@@ -35,12 +38,14 @@ class Declared:
 
 class Events:
     def __init__(
-        self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[Plan, int], None], now_ms: int
+        self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[Plan, int, bool], None], now_ms: int
     ) -> None:
+        """`deploy` is given each new plan, the time, and whether it follows from a decision made on this node."""
         self._recorder = recorder
         self._deploy = deploy
         # A decision outranks every snapshot that was read before it was stored.
         self._unconfirmed: list[Decision] = []
+        self._told: list[Decision] = []
         self._declined: dict[str, Decline] = {}
         self._take(snapshot)
         self.plan = self._plan(now_ms)
@@ -50,6 +55,24 @@ class Events:
         before = (self._snapshot.requirements, self.by_id, self._amendments)
         self._take(snapshot)
         if before != (snapshot.requirements, self.by_id, self._amendments):
+            self._replan(now_ms)
+
+    def worth_telling(self, now_ms: int) -> list[Decision]:
+        """Return, in order, the decisions that another node may have missed: the last few, and any not yet stored."""
+        older, last = self._told[:-_TOLD], self._told[-_TOLD:]
+        self._told = [item for item in older if item.revision is None]
+        self._told += [item for item in last if item.revision is None or now_ms - item.act.at_ms < _TOLD_MS]
+        return self._told
+
+    def hear(self, decisions: Iterable[Decision], now_ms: int) -> None:
+        """Take up what another node decided. We store what it has not, in case it never can."""
+        unseen = (decision for decision in decisions if not decision.is_stored_by(self._snapshot.revision))
+        if news := [decision for decision in unseen if self._apply(decision)]:
+            self._unconfirmed += news
+            self._told += news
+            for decision in news:
+                if decision.revision is None:
+                    self._recorder.decide(decision)
             self._replan(now_ms)
 
     def call(self, event_id: str) -> Call:
@@ -185,9 +208,10 @@ class Events:
 
     def _decide(self, decision: Decision) -> None:
         self._unconfirmed.append(decision)
+        self._told = [*self.worth_telling(decision.act.at_ms), decision]
         self._apply(decision)
         self._recorder.decide(decision)
-        self._replan(decision.act.at_ms)
+        self._replan(decision.act.at_ms, decided_here=True)
         details = {name: value for name, value in decision.table.show(decision.record).items() if value is not None}
         log.info(decision.act.action.replace(".", "_"), by=decision.act.actor, details=details)
 
@@ -200,12 +224,17 @@ class Events:
         for decision in self._unconfirmed:
             self._apply(decision)
 
-    def _apply(self, decision: Decision) -> None:
+    def _apply(self, decision: Decision) -> bool:
+        """Return whether it changed anything."""
         if isinstance(record := decision.record, Event):
-            self.by_id[record.id] = record
+            before = self.by_id.get(record.id) if record.id in self._ours else None
+            self.by_id[record.id] = combined(before, record) if before else record
             self._ours.add(record.id)
-        elif isinstance(record, Amendment):
-            self._amendments[record.event, record.time_ms] = record
+            return self.by_id[record.id] != before
+        assert isinstance(record, Amendment)
+        earlier = self._amendments.get((record.event, record.time_ms))
+        self._amendments[record.event, record.time_ms] = record
+        return earlier != record
 
     def _plan(self, now_ms: int) -> Plan:
         snapshot, rules = self._snapshot, self._snapshot.book.rules
@@ -214,6 +243,6 @@ class Events:
         )
         return Plan(snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules))
 
-    def _replan(self, now_ms: int) -> None:
+    def _replan(self, now_ms: int, *, decided_here: bool = False) -> None:
         self.plan = self._plan(now_ms)
-        self._deploy(self.plan, now_ms)
+        self._deploy(self.plan, now_ms, decided_here)

@@ -18,18 +18,21 @@ from reservedesk.notices import Notice
 from reservedesk.store import Store, StoreError, outbox
 from tariff.entries import checked_email
 from tariff.errors import refuse
-from tariff.instants import DAY_MS, HOUR_MS, SECOND_MS, to_datetime
+from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
 from tariff.parties import Area
 from telemetry.clock import Clock
 
 GIVE_UP_MS = 30 * DAY_MS
 _FIRST_RETRY_MS = 30 * SECOND_MS
+_CLAIM_MS = 10 * MINUTE_MS
 _CHECK_EVERY_S = 2
 _TIMEOUT_S = 10
 _BATCH = 20
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 _ANY_SERVER = policy.SMTP.clone(cte_type="7bit")
 _THIS_MESSAGE_ONLY = (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError, MessageError)
+
+Outcomes = dict[str, dict[str, object]]
 
 log = structlog.get_logger()
 
@@ -86,12 +89,25 @@ class Smtp:
         return smtplib.SMTP(**address)
 
 
-def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int) -> None:
+def _note(store: Store, outcomes: Outcomes) -> None:
+    if outcomes:
+        with store.write() as transaction:
+            for notice_id, outcome in outcomes.items():
+                outbox.note_attempt(transaction, notice_id, **outcome)
+        outcomes.clear()
+
+
+def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcomes) -> None:
+    """`unnoted` keeps what the store could not be told. Nothing more is sent until it has been."""
+    _note(store, unnoted)
     addresses = {name: email for name in area.suppliers if (email := area.suppliers.latest(name).email)}
     with store.read() as transaction:
         waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
     for item in waiting:
         notice, outcome, is_server_away = item.notice, dict[str, object](), False
+        with store.write() as transaction:
+            if not outbox.claim(transaction, notice.id, now_ms=now_ms, until_ms=now_ms + _CLAIM_MS):
+                continue
         try:
             smtp.send(notice, addresses[notice.supplier], now_ms)
             outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
@@ -99,16 +115,22 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int) -> None:
             is_server_away = not isinstance(error, _THIS_MESSAGE_ONLY)
             log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
             outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
-        with store.write() as transaction:
-            outbox.note_attempt(transaction, notice.id, **outcome)
+        unnoted[notice.id] = outcome
+        _note(store, unnoted)
         if is_server_away:
             return  # The next may well fail too, and each failure can take a whole timeout.
 
 
-async def keep_sending(store: Store, area: Callable[[], Area], smtp: Smtp, clock: Clock) -> None:
+async def keep_sending(
+    store: Store, area: Callable[[], Area], smtp: Smtp, clock: Clock, is_ours: Callable[[], bool]
+) -> None:
+    unnoted: Outcomes = {}
     while True:
         try:
-            await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms())
+            if is_ours():
+                await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms(), unnoted)
+            else:
+                await asyncio.to_thread(_note, store, unnoted)
         except StoreError as error:
             log.warning("outbox_not_read", error=str(error))
         except Exception:

@@ -1,132 +1,96 @@
 """The one writer of live data. The loop hands it work and never waits for the disk.
 
 Frames get their receipt only after their batch is on disk. If the store fails, frames are dropped unreceipted,
-since their suppliers will resend them, while setpoints and decisions are kept until it is back.
+since their suppliers will resend them. Setpoints, decisions and the frames that we polled are kept until it is back.
 """
 
 import asyncio
-from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
-from typing import Protocol
 
 import structlog
 
+from reservedesk.live.batch import Batch, Write
+from reservedesk.live.decisions import Decision, Lapse
 from reservedesk.live.metrics import Metrics
-from reservedesk.store import Store, StoreError, Transaction, audit, changes, intake, marks, records, series
+from reservedesk.store import Store, StoreError
 from reservedesk.store.intake import Receipt
-from reservedesk.store.marks import Mark
 from tariff.instants import Span
-from tariff.records import Outage, Record
-from tariff.tables import OUTAGES, Table
-from telemetry.blocks import Block, join
+from telemetry.dispatch import Frozen
 from telemetry.latest import Unacknowledged
 from telemetry.messages import Frame, Setpoints
-from telemetry.samples import ACKNOWLEDGEMENTS, SETPOINTS
 
-MAX_WAITING_FRAMES = 1000
-"""For each supplier."""
-MAX_WAITING_SETPOINTS = 100_000
-SERVICE = "(service)"
+MAX_WAITING_ROWS = 3_000_000
+"""Of each of frames, polled frames and setpoints."""
+_LEAST_ROWS = 30
+"""What a small message counts as."""
+_BUSY_FRAMES, _GATHER_S = 100, 0.05
+"""Under load, waiting this long puts more frames in one transaction, and more of a supplier's in one row."""
 _RETRY_S = 0.5
 _STUCK_S = 5
 
 log = structlog.get_logger()
 
 
-@dataclass
-class Decision:
-    act: audit.Act
-    table: Table
-    record: Record
-    revision: int | None = None
-    """Its number in the audit log, once the recorder has committed it."""
-
-    def is_stored_by(self, revision: int) -> bool:
-        return self.revision is not None and self.revision <= revision
-
-    def write(self, transaction: Transaction) -> int:
-        revision = audit.append(transaction, self.act, self.table.show(self.record))
-        records.put(transaction, self.table, [("", self.record)], revision=revision, correction=True)
-        return revision
-
-
-class Write(Protocol):
-    def write(self, transaction: Transaction) -> None: ...
-
-
-def outage(span: Span, cause: str) -> Decision:
-    return Decision(audit.Act(span.end_ms, SERVICE, f"outage.{cause}"), OUTAGES, Outage(**span._asdict()))
-
-
-@dataclass
-class _Batch:
-    frames: list[Frame] = field(default_factory=list)
-    setpoints: list[Setpoints] = field(default_factory=list)
-    acknowledgements: list[tuple[str, Unacknowledged, int]] = field(default_factory=list)
-    decisions: list[Decision] = field(default_factory=list)
-    others: list[Write] = field(default_factory=list)
-    marks: dict[Mark, object] = field(default_factory=dict)
-    written: list[asyncio.Event] = field(default_factory=list)
-
-    def write(self, store: Store) -> dict[str, Receipt]:
-        sent: dict[str, list[Block]] = defaultdict(list)
-        for setpoints in self.setpoints:
-            sent[setpoints.supplier].append(setpoints.block())
-        additions = [(supplier, join(SETPOINTS, blocks)) for supplier, blocks in sent.items()]
-        for supplier, item, at_ms in self.acknowledgements:
-            rows = ACKNOWLEDGEMENTS.blank_rows(1)
-            rows[0] = (0, item.time_ms, item.seq, at_ms)
-            additions.append((supplier, Block(ACKNOWLEDGEMENTS, (supplier,), rows)))
-        with store.write() as transaction:
-            revisions = [decision.write(transaction) for decision in self.decisions]
-            for other in self.others:
-                other.write(transaction)
-            for mark, value in self.marks.items():
-                marks.put(transaction, mark, value)
-            series.append(transaction, additions)
-            changes.note_late(
-                transaction,
-                [sent.time_ms for sent in self.setpoints] + [item.time_ms for _, item, _ in self.acknowledgements],
-            )
-            receipts = intake.store_frames(transaction, self.frames) if self.frames else {}
-        for decision, revision in zip(self.decisions, revisions, strict=True):
-            decision.revision = revision
-        return receipts
-
-
 class Recorder:
-    def __init__(self, store: Store, metrics: Metrics, on_receipt: Callable[[str, Receipt], None]) -> None:
+    def __init__(
+        self, store: Store, node: str, metrics: Metrics, on_receipts: Callable[[dict[str, Receipt]], None]
+    ) -> None:
         self.failure: str | None = None
         self._store = store
+        self._node = node
         self._metrics = metrics
-        self._on_receipt = on_receipt
-        self._batch = _Batch()
-        self._waiting: Counter[str] = Counter()
+        self._on_receipts = on_receipts
+        self._batch = Batch()
+        self._frame_rows = self._polled_rows = self._setpoint_rows = 0
         self._has_work = asyncio.Event()
-        metrics.backlog.set_function(lambda: len(self._batch.frames) + len(self._batch.setpoints))
+        metrics.backlog.set_function(
+            lambda: len(self._batch.frames) + len(self._batch.polled) + len(self._batch.setpoints)
+        )
 
     def add_frame(self, frame: Frame) -> None:
-        if self._waiting[frame.supplier] >= MAX_WAITING_FRAMES:
+        if self._frame_rows >= MAX_WAITING_ROWS:
             self._metrics.frames.labels("deferred").inc()
             return
-        self._waiting[frame.supplier] += 1
+        self._frame_rows += max(len(frame.samples.rows), _LEAST_ROWS)
         self._batch.frames.append(frame)
+        self._has_work.set()
+
+    def add_polled(self, frame: Frame) -> None:
+        """Nobody can send this one again, so if it must be dropped, the gap is our own outage."""
+        polled = self._batch.polled
+        polled.append(frame)
+        self._polled_rows += max(len(frame.samples), _LEAST_ROWS)
+        if self._polled_rows > MAX_WAITING_ROWS:
+            self._give_up([item.time_ms for item in polled[: len(polled) // 2]])
+            del polled[: len(polled) // 2]
+            self._count()
         self._has_work.set()
 
     def add_setpoints(self, sent: list[Setpoints]) -> None:
         batch = self._batch
         batch.setpoints += sent
-        if len(batch.setpoints) > MAX_WAITING_SETPOINTS:
+        self._setpoint_rows += _rows(sent)
+        if self._setpoint_rows > MAX_WAITING_ROWS:
             # With no record of what we sent, we cannot hold anybody to it.
             half = len(batch.setpoints) // 2
-            self.decide(outage(Span(batch.setpoints[0].time_ms, batch.setpoints[half].time_ms + 1), "unrecorded"))
+            self._give_up([item.time_ms for item in batch.setpoints[: half + 1]])
             del batch.setpoints[:half], batch.acknowledgements[: len(batch.acknowledgements) // 2]
+            self._count()
         self._has_work.set()
+
+    def _give_up(self, times_ms: list[int]) -> None:
+        self.keep(Lapse(Span(min(times_ms), max(times_ms) + 1), "unrecorded"))
+
+    def _count(self) -> None:
+        self._polled_rows = sum(max(len(frame.samples), _LEAST_ROWS) for frame in self._batch.polled)
+        self._setpoint_rows = _rows(self._batch.setpoints)
 
     def add_acknowledgement(self, supplier: str, setpoints: Unacknowledged, at_ms: int) -> None:
         self._batch.acknowledgements.append((supplier, setpoints, at_ms))
+
+    def add_frozen(self, supplier: str, frozen: Frozen) -> None:
+        self._batch.frozen[supplier] = frozen
 
     def decide(self, decision: Decision) -> None:
         self._batch.decisions.append(decision)
@@ -136,8 +100,9 @@ class Recorder:
         self._batch.others.append(other)
         self._has_work.set()
 
-    def mark(self, mark: Mark, value: object) -> None:
-        self._batch.marks[mark] = value
+    def vouch(self, until_ms: int) -> None:
+        """Say that all that we sent, and every outage of ours, up to this time has been handed over."""
+        self._batch.alive_ms = until_ms
         self._has_work.set()
 
     async def flush(self, timeout_s: float) -> bool:
@@ -157,20 +122,22 @@ class Recorder:
             while True:
                 await self._has_work.wait()
                 self._has_work.clear()
-                batch, self._batch = self._batch, _Batch()
-                self._waiting.clear()
+                batch, self._batch = self._batch, Batch()
+                self._frame_rows = self._polled_rows = self._setpoint_rows = 0
                 try:
                     with self._metrics.commit.time():
-                        receipts = await self._watched(asyncio.wrap_future(thread.submit(batch.write, self._store)))
+                        write = thread.submit(batch.write, self._store, self._node)
+                        receipts = await self._watched(asyncio.wrap_future(write))
                 except Exception as error:
                     self._keep(batch, error)
                     await asyncio.sleep(_RETRY_S)
                     continue
                 self.failure = None
-                for supplier, receipt in receipts.items():
-                    self._on_receipt(supplier, receipt)
+                self._on_receipts(receipts)
                 for written in batch.written:
                     written.set()
+                if len(batch.frames) >= _BUSY_FRAMES or (batch.frames and self._batch.frames):
+                    await asyncio.sleep(_GATHER_S)
 
     async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
         """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""
@@ -185,16 +152,15 @@ class Recorder:
             log.error("store_write_stuck", seconds=_STUCK_S)
             self.failure = f"a write has been waiting for over {_STUCK_S} s"
 
-    def _keep(self, failed: _Batch, error: Exception) -> None:
+    def _keep(self, failed: Batch, error: Exception) -> None:
         if self.failure is None:
             log.error("store_write_failed", error=str(error), exc_info=not isinstance(error, StoreError))
         self.failure = str(error)
         self._metrics.frames.labels("deferred").inc(len(failed.frames))
-        batch = self._batch
-        batch.setpoints[:0] = failed.setpoints
-        batch.acknowledgements[:0] = failed.acknowledgements
-        batch.decisions[:0] = failed.decisions
-        batch.others[:0] = failed.others
-        batch.written[:0] = failed.written
-        batch.marks = failed.marks | batch.marks
+        self._batch.follow(failed)
+        self._count()
         self._has_work.set()
+
+
+def _rows(sent: list[Setpoints]) -> int:
+    return sum(max(len(item.resources), _LEAST_ROWS) for item in sent)

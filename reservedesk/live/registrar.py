@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 
 from reservedesk import notices
-from reservedesk.store import Store, Transaction, audit, findings, outbox, registry
+from reservedesk.store import Store, Transaction, audit, findings, outbox, registry, statements
 from tariff import elections, rulebook
 from tariff.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
 from tariff.errors import ConflictError, Problem, refuse, unknown
@@ -24,7 +24,7 @@ def set_settings(store: Store, settings: Settings, act: audit.Act, *, correction
                 )
             book = rulebook.shipped(settings.rules)
         rewritten = registry.rewritten(area.settings, settings)
-        if rewritten and not correction and _has_results(transaction, ALL_TIME):
+        if rewritten and not correction and (_has_results(transaction, ALL_TIME) or statements.last_month(transaction)):
             raise ConflictError(
                 Problem(rewritten[0], "this applies to all time, and would move past results; send it as a correction")
             )
@@ -61,6 +61,12 @@ def put_entry(store: Store, section: str, entry: Entry, act: audit.Act, *, corre
                 min(filter(None, days), default=None),
                 changed[0] if only_dates else "effective_from",
                 act,
+            )
+        if changed and section in ("plants", "rate_periods") and not correction:
+            ends_only = stored is not None and changed == ["effective_until"]
+            days = [stored.effective_until, entry.effective_until] if stored and ends_only else [entry.effective_from]
+            _keep_the_statements(
+                transaction, min(filter(None, days), default=None), changed[0] if ends_only else "effective_from"
             )
         contact = {name: value for name, value in entry if name in _CONTACT_FIELDS and name in entry.model_fields_set}
         others = [item.model_copy(update=contact) for item in versions if item is not stored]
@@ -142,6 +148,12 @@ def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place
         since = f"the start of {day}" if day else "the beginning"
         cause = f"this holds from {since}, so it could move or withdraw findings and strikes already made"
         raise ConflictError(Problem(place, f"{cause}; date it {tomorrow} or later, or send it as a correction"))
+
+
+def _keep_the_statements(transaction: Transaction, day: date | None, place: str) -> None:
+    if (month := statements.last_month(transaction)) and (day is None or f"{day:%Y-%m}" <= month):
+        cause = f"this would change statements issued up to {month}; date it later, or send it as a correction"
+        raise ConflictError(Problem(place, cause))
 
 
 def _put(

@@ -1,11 +1,12 @@
 """The task that keeps findings up to date.
 
 Scoring runs in a child process at low priority. On a thread it would share the interpreter with dispatch, and a trip
-during a pass would take twice as long to go out. The child is sent a time on each line of its input, and ends with it.
+during a pass would take twice as long to go out. Only the node that holds the duties scores.
 """
 
 import asyncio
 import json
+import os
 import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
@@ -15,6 +16,7 @@ import structlog
 from reservedesk.errors import ServiceError
 from reservedesk.live.desk import Desk
 from reservedesk.live.scoring import GRACE_MS
+from reservedesk.store.location import dumps
 from tariff.instants import SECOND_MS
 
 _SCORE_EVERY_S = 2
@@ -46,32 +48,44 @@ class Scorer:
     async def catch_up(self) -> None:
         """Score up to the last tick, once its setpoints and any outage before it are on disk."""
         async with self._one_at_a_time:
-            now_ms = self._desk.ticked_ms
-            if await self._desk.recorder.flush(_FLUSH_S):
+            now_ms, epoch = self._desk.uptime.ticked_ms, self._desk.membership.duties_epoch
+            if epoch is None:
+                self._desk.scored_ms = self._desk.membership.scored_ms
+                await self._end_child()
+            elif await self._desk.recorder.flush(_FLUSH_S):
                 try:
-                    await self._score(now_ms)
-                    self._desk.scored_ms = now_ms - GRACE_MS
+                    await self._score(now_ms, epoch)
                 except BaseException:
                     await self._end_child()  # Its writes are transactions, and what is left is done next time.
                     raise
 
-    async def _score(self, now_ms: int) -> None:
+    async def _score(self, now_ms: int, epoch: int) -> None:
         child = self._child = self._child or await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "reservedesk.live.scoring_process", self._desk.store.path.parent),
+            *(
+                sys.executable,
+                "-P",
+                "-m",
+                "reservedesk.live.scoring_process",
+                self._desk.membership.id,
+            ),
+            env=os.environ | {"RESERVEDESK_STORE": dumps(self._desk.store.location)},
             stdin=PIPE,
             stdout=PIPE,
             start_new_session=True,
         )
         assert child.stdin
         assert child.stdout
-        child.stdin.write(b"%d\n" % now_ms)
+        child.stdin.write(b"%d %d\n" % (now_ms, epoch))
         async for line in child.stdout:
             news = json.loads(line)
             if "error" in news:
                 raise ServiceError(news["error"])
+            if "superseded" in news:
+                return
             if "revisions" in news:
                 self._desk.metrics.findings.inc(news["revisions"])
-                self._desk.metrics.scored_until.set((now_ms - GRACE_MS) / SECOND_MS)
+                self._desk.scored_ms = news["until_ms"] - GRACE_MS
+                self._desk.metrics.scored_until.set((news["until_ms"] - GRACE_MS) / SECOND_MS)
                 return
             log.warning("strike_proposed", **news)
         raise ServiceError("the scoring process ended")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from reservedesk import notices
-from reservedesk.results.findings import judge
+from reservedesk.results.findings import Finding, judge_in_turn, settle
 from reservedesk.store import (
     Store,
     Transaction,
@@ -19,9 +19,11 @@ from reservedesk.store import (
 )
 from reservedesk.store.findings import Revision
 from reservedesk.store.marks import Mark
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_start, merged
+from settlement.delivery import Delivery
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_of, hour_start, merged
 from tariff.rulebook import Rules
 from tariff.tables import EVENTS, OBLIGATIONS
+from telemetry.dossier import Dossier
 from telemetry.timeline import Timeline
 
 GRACE_MS = 20 * SECOND_MS
@@ -29,6 +31,10 @@ GRACE_MS = 20 * SECOND_MS
 _WINDOW_MS = 6 * HOUR_MS
 _NOTICE_MS = 31 * DAY_MS
 """Older hours get no delivery notice, so that importing history sends no mail."""
+_OLD_HOURS_A_PASS = 100
+"""How many suppliers' hours from before yesterday to compact at a time, so that a backfill delays no new finding."""
+_PARTS_A_WRITE = 1000
+"""About how many suppliers, findings and resources in them go into one write. Receipts wait while it lasts."""
 
 
 def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
@@ -36,26 +42,59 @@ def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
     as_of_ms = _advance(store, now_ms - GRACE_MS)
     with store.read() as transaction:
         closed = series.uncompacted(transaction, as_of_ms)
-    for kind, supplier, hour_ms in closed:
-        with store.write() as transaction:
-            series.compact(transaction, kind, supplier, hour_ms)
+    old = sum(hour_ms < as_of_ms - DAY_MS for _, _, hour_ms in closed)
+    for kind, supplier, hour_ms in closed[: min(old, _OLD_HOURS_A_PASS)] + closed[old:]:
+        with store.read() as transaction:
+            prepared = series.prepare(transaction, kind, supplier, hour_ms)
+        if prepared:
+            with store.write() as transaction:
+                series.install(transaction, prepared)
     with store.read() as transaction:
         pending = changes.pending(transaction)
-        windows = _windows(transaction, merged(pending.values()), as_of_ms) if pending else []
-    for window in windows:
+        due = windows(transaction, merged(pending.values()), as_of_ms) if pending else []
+    for window in due:
         with store.read() as transaction:
-            concluded = list(judge(loaded := dossier.load(transaction, window)))
-        with store.write() as transaction:
-            revisions = findings.conclude(transaction, window, concluded, now_ms)
-            recent = (item.finding for item in revisions if item.finding.span.end_ms > now_ms - _NOTICE_MS)
-            outbox.post_if_news(
-                transaction, (notice for line in recent for notice in notices.deliveries(loaded.area, line)), now_ms
-            )
-        yield from revisions
+            yield from _conclude(store, dossier.load(transaction, window), now_ms)
     if pending:
         with store.write() as transaction:
             changes.clear(transaction, pending)
     tallies.bring_up_to_date(store)
+
+
+def _conclude(store: Store, loaded: Dossier, now_ms: int) -> Iterator[Revision]:
+    """Write a few suppliers' findings at a time, and then each hour's lines of energy, which sum to zero, together."""
+    delivered: list[Delivery] = []
+    for suppliers, found in _batches(loaded, delivered):
+        with store.write() as transaction:
+            revisions = findings.conclude(transaction, loaded.window, found, now_ms, suppliers=suppliers)
+        yield from revisions
+    lines = list(settle(loaded, delivered))
+    for hour in map(hour_of, loaded.window.hours()):
+        with store.write() as transaction:
+            revisions = findings.conclude_energy(
+                transaction, hour, [line for line in lines if line.span == hour], now_ms
+            )
+            if hour.end_ms > now_ms - _NOTICE_MS:
+                made = (notice for item in revisions for notice in notices.deliveries(loaded.area, item.finding))
+                outbox.post_if_news(transaction, made, now_ms)
+        yield from revisions
+
+
+def _batches(loaded: Dossier, delivered: list[Delivery]) -> Iterator[tuple[list[str], list[Finding]]]:
+    """Yield a few suppliers with all their findings, adding the energy that they delivered to `delivered`."""
+    suppliers: list[str] = []
+    found: list[Finding] = []
+    parts = 0
+    for supplier, own, energy in judge_in_turn(loaded):
+        suppliers.append(supplier)
+        found += own
+        delivered += energy
+        parts += 1 + sum(1 + len(finding.document["resources"]) for finding in own)
+        if parts >= _PARTS_A_WRITE:
+            yield suppliers, found
+            suppliers, found, parts = [], [], 0
+    if suppliers:
+        yield suppliers, found
 
 
 def _advance(store: Store, as_of_ms: int) -> int:
@@ -72,7 +111,7 @@ def _advance(store: Store, as_of_ms: int) -> int:
     return as_of_ms
 
 
-def _windows(transaction: Transaction, changed: list[Span], as_of_ms: int) -> list[Span]:
+def windows(transaction: Transaction, changed: list[Span], as_of_ms: int) -> list[Span]:
     """Return the windows to score: small enough to hold in memory, and never cutting through an episode."""
     rules = registry.load_book(transaction).rules
     timeline = dossier.timeline(transaction, rules)
@@ -84,7 +123,7 @@ def _windows(transaction: Transaction, changed: list[Span], as_of_ms: int) -> li
         wanted += _events_moved(timeline, change, reach, as_of_ms, rules)
         wanted += records.covered(transaction, EVENTS, change)  # Open ones, and where a corrected one used to be.
     episodes = timeline.episodes()
-    windows = []
+    found = []
     for span in merged(timeline.widen(span) for span in merged(wanted)):
         start_ms = span.start_ms
         while start_ms < span.end_ms:
@@ -92,9 +131,9 @@ def _windows(transaction: Transaction, changed: list[Span], as_of_ms: int) -> li
             end_ms = next(
                 (episode.end_ms for episode in episodes if episode.start_ms < end_ms < episode.end_ms), end_ms
             )
-            windows.append(Span(start_ms, end_ms))
+            found.append(Span(start_ms, end_ms))
             start_ms = end_ms
-    return windows
+    return found
 
 
 def _events_moved(timeline: Timeline, change: Span, reach: Span, as_of_ms: int, rules: Rules) -> Iterator[Span]:

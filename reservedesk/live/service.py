@@ -1,31 +1,37 @@
-"""Start and stop the whole service: the store's lock, the two ports, and the tasks that run it."""
+"""Start and stop one node: the store, the ports, and the tasks that run it."""
 
 import asyncio
-import errno
 import gc
 import socket
+import ssl
 import sys
-from collections.abc import AsyncIterator, Iterator
-from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import filelock
 import structlog
 
+from reservedesk.broker.address import BrokerAddress
+from reservedesk.broker.embedded import EmbeddedBroker
 from reservedesk.errors import ServiceError
-from reservedesk.live.desk import Desk
+from reservedesk.linking import config
+from reservedesk.live import membership, recall
+from reservedesk.live.claims import listen, locked
+from reservedesk.live.desk import Desk, Post
+from reservedesk.live.inbox import FRAMES_PER_S
 from reservedesk.live.mail import Smtp, keep_sending
 from reservedesk.live.scorer import Scorer
-from reservedesk.live.snapshot import read_snapshot, resume
-from reservedesk.store import Store, StoreError
+from reservedesk.store import Store, StoreError, leases
+from reservedesk.store.location import Database
 from reservedesk.web import HttpServer
+from tariff.instants import DAY_MS
 from telemetry.clock import Clock
 
 LOOPBACK = "127.0.0.1"
-_LOCK_FILE = "serve.lock"
 _REFRESH_EVERY_S = 1
-_LAST_FLUSH_S = 5
+_FLUSH_S = 5
 _THREAD_SWITCH_S = 0.0002
 """Each socket write gives up the interpreter, and Python's own 5 ms to get it back would add up across a fleet."""
 
@@ -40,39 +46,26 @@ class Service:
     host: str
     http_port: int
     mqtt_port: int
+    scheme: str
 
     @property
     def url(self) -> str:
-        return f"http://[{self.host}]:{self.http_port}" if ":" in self.host else f"http://{self.host}:{self.http_port}"
+        return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.http_port}"
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / _LOCK_FILE, thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise ServiceError(f"{folder}: another `reservedesk serve` is already using this store") from None
-    try:
-        yield
-    finally:
-        lock.release()
+def _fleets(desk: Desk) -> tuple[config.Fleets, frozenset[str]]:
+    """A resource that retires in mid-event keeps its share, so its link outlasts it by a day."""
+    area = desk.snapshot.area
+    return area.fleets, area.retired_by(desk.clock.now_ms() - DAY_MS)
 
 
-def _listen(host: str, port: int, protocol: str) -> socket.socket:
-    try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
-        )
-    except OSError as error:
-        cause = "it is already in use" if error.errno == errno.EADDRINUSE else error.strerror
-        flag = f"--{protocol.lower()}-port"
-        raise ServiceError(
-            f"cannot listen for {protocol} on {host} port {port}: {cause}; choose another with {flag}"
-        ) from None
-    # Connections inherit this. Without it an answer's body waits 40 ms for its headers to be acknowledged.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
+async def _follow_links(desk: Desk, path: Path) -> None:
+    while True:
+        await asyncio.sleep(_REFRESH_EVERY_S)
+        try:
+            await desk.links.follow(path, *_fleets(desk))
+        except Exception:
+            log.exception("links_failed")
 
 
 async def _keep_fresh(desk: Desk) -> None:
@@ -87,52 +80,100 @@ async def _keep_fresh(desk: Desk) -> None:
 
 
 @asynccontextmanager
+async def _tasks(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """None of these ends by itself. If one does, the node stops, so that another takes over or it is restarted."""
+    tasks, owner = [asyncio.create_task(duty) for duty in work], asyncio.current_task()
+
+    def stop_on_failure(task: asyncio.Task[None]) -> None:
+        if owner and not task.cancelled():
+            log.critical("task_failed", exc_info=task.exception())
+            owner.cancel()
+
+    for task in tasks:
+        task.add_done_callback(stop_on_failure)
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.remove_done_callback(stop_on_failure)
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+        if failures := [outcome for outcome in outcomes if isinstance(outcome, Exception)]:
+            raise ServiceError(f"a part of the service failed, so it has stopped: {failures[0]!r}")
+
+
+async def _last_flush(desk: Desk) -> None:
+    if not await desk.recorder.flush(_FLUSH_S):
+        log.error("stopped_with_unstored_work", error=desk.recorder.failure)
+
+
+@asynccontextmanager
 async def running(
-    folder: Path,
+    folder: Path | None,
     clock: Clock,
     *,
     host: str = LOOPBACK,
     http_port: int = 0,
     mqtt_port: int = 0,
     smtp: Smtp | None = None,
+    links: Path | None = None,
+    database: Database | None = None,
+    broker: BrokerAddress | None = None,
+    node: str | None = None,
+    tls: ssl.SSLContext | None = None,
+    frames_per_s: int = FRAMES_PER_S,
 ) -> AsyncIterator[Service]:
-    """Run the service inside the block. Port 0 picks a free one."""
+    """Run a node inside the block. Port 0 picks a free one. With a database and a broker, others may run beside it."""
     sys.setswitchinterval(_THREAD_SWITCH_S)
-    with ExitStack() as stack:
-        store = stack.enter_context(Store(folder))
-        stack.enter_context(_locked(folder))
-        http_socket = stack.enter_context(_listen(host, http_port, "HTTP"))
-        mqtt_socket = stack.enter_context(_listen(host, mqtt_port, "MQTT"))
-        now_ms = clock.now_ms()
-        snapshot = read_snapshot(store, now_ms)
-        desk = Desk(store, clock, snapshot, resume(store, snapshot, now_ms), now_ms)
-        scorer = Scorer(desk)
-        http = HttpServer(desk)
+    links, location = links or (folder and folder / config.FILE_NAME), database or folder
+    assert location
+    async with AsyncExitStack() as stack:
+        node_id = membership.new_id()
+        store = stack.enter_context(Store(location, client=leases.client_name(node_id)))
+        if isinstance(location, Path):
+            stack.enter_context(locked(location))
+        http_socket = stack.enter_context(listen(host, http_port, "HTTP"))
+        http_port = http_socket.getsockname()[1]
+        name = node or f"{socket.gethostname()}:{http_port}"
+        desk = Desk(store, clock, Post(node_id, name, broker, bool(database and broker), frames_per_s))
+        if isinstance(desk.broker, EmbeddedBroker):
+            mqtt_socket = stack.enter_context(listen(host, mqtt_port, "MQTT"))
+            mqtt_port = mqtt_socket.getsockname()[1]
+        else:
+            mqtt_port = desk.broker.address.port
+        await desk.membership.make_way()
+        recalled_ms = desk.clock.now_ms()
+        await recall.recall(desk)
+        scorer, http = Scorer(desk), HttpServer(desk, tls)
         http.app.state.sends_mail = smtp is not None
-        service = Service(desk, scorer, http, host, http_socket.getsockname()[1], mqtt_socket.getsockname()[1])
-        recording = asyncio.create_task(desk.recorder.run())
-        work = [desk.run(), desk.broker.serve(mqtt_socket), desk.forecast(), scorer.run(), _keep_fresh(desk)]
-        work += [keep_sending(store, lambda: desk.snapshot.area, smtp, clock)] if smtp else []
-        duties = [asyncio.create_task(duty) for duty in work]
+        gc.freeze()  # A full collection of all that is now loaded would hold up a trip for 0.1 s or more.
+
+        stack.callback(log.info, "service_stopped")
+        stack.push_async_callback(desk.membership.leave)
+        await stack.enter_async_context(_tasks(desk.recorder.run()))
+        stack.push_async_callback(_last_flush, desk)
+        stack.push_async_callback(desk.links.stop)
+        if links:
+            await desk.links.start(links, *_fleets(desk))
+        if not isinstance(desk.broker, EmbeddedBroker):
+            await stack.enter_async_context(_tasks(desk.broker.run()))
+            await desk.broker.tried()
+        await desk.join()
+        work = [desk.run(), desk.inbox.run(), desk.membership.run(), desk.forecast(), scorer.run()]
+        work += [_keep_fresh(desk)]
+        work += [desk.broker.serve(mqtt_socket, tls)] if isinstance(desk.broker, EmbeddedBroker) else []
+        work += [desk.peers.run(), recall.keep_up(desk, recalled_ms)] if desk.membership.shares else []
+        work += [_follow_links(desk, links)] if links else []
+        if smtp:
+            work += [keep_sending(store, lambda: desk.snapshot.area, smtp, desk.clock, desk.membership.has_duties)]
+        await stack.enter_async_context(_tasks(*work))
+        await desk.links.dial()
+        await desk.recorder.flush(_FLUSH_S)
+        service = Service(desk, scorer, http, host, http_port, mqtt_port, "https" if tls else "http")
         answering = asyncio.create_task(http.serve([http_socket]))
         try:
-            await asyncio.sleep(0)  # The first tick.
-            gc.freeze()  # A full collection of all that is now imported would hold up a trip for 0.1 s.
-            log.info("service_started", http=service.url, mqtt_port=service.mqtt_port, epoch=desk.dispatcher.epoch)
+            log.info("service_started", http=service.url, mqtt_port=mqtt_port, node=name, epoch=desk.membership.epoch)
             yield service
         finally:
             http.should_exit = True
             await answering
-            await _cancel(*duties)
-            if not await desk.recorder.flush(_LAST_FLUSH_S):
-                log.error("stopped_with_unstored_work", error=desk.recorder.failure)
-            await _cancel(recording)
-            log.info("service_stopped")
-
-
-async def _cancel(*tasks: asyncio.Task[None]) -> None:
-    for task in tasks:
-        task.cancel()
-    for task in tasks:
-        with suppress(asyncio.CancelledError):
-            await task

@@ -18,7 +18,7 @@ from tariff.rulebook import Rules
 PROPOSED = "proposed"
 
 
-def _counted(failures: list[tuple[Failure, Decision | None]]) -> tuple[list[Failure], list[Failure]]:
+def counted(failures: list[tuple[Failure, Decision | None]]) -> tuple[list[Failure], list[Failure]]:
     """Return the confirmed strikes and the proposed ones. A run that has a confirmed strike proposes no other."""
     confirmed = strikes(failure for failure, decision in failures if decision is Decision.CONFIRMED)
     settled = {(strike.supplier, strike.run) for strike in confirmed if strike.run}
@@ -29,7 +29,7 @@ def _counted(failures: list[tuple[Failure, Decision | None]]) -> tuple[list[Fail
 
 def confirmed_in_year(transaction: Transaction, calendar: Calendar, finding: Finding) -> int:
     year = calendar.fiscal_year_span(calendar.fiscal_year(finding.span.start_ms))
-    confirmed, _ = _counted(findings.failures(transaction, finding.party))
+    confirmed, _ = counted(findings.failures(transaction, finding.party))
     return sum(year.holds(strike.at_ms) for strike in confirmed)
 
 
@@ -39,7 +39,7 @@ def strike_documents(
     with store.read() as transaction:
         # All of them, since a failure before the span can be the strike for a run that reaches into it.
         failures = findings.failures(transaction, supplier)
-        confirmed, proposed = _counted(failures)
+        confirmed, proposed = counted(failures)
         listed = [(item, str(Decision.CONFIRMED)) for item in confirmed] + [(item, PROPOSED) for item in proposed]
         listed += [
             (item, str(decision)) for item, decision in failures if decision in (Decision.EXCUSED, Decision.RESCINDED)
@@ -59,7 +59,7 @@ def standing_documents(
 ) -> Iterator[Json]:
     with store.read() as transaction:
         area, book = registry.load(transaction)
-        confirmed, proposed = _counted(findings.failures(transaction, supplier))
+        confirmed, proposed = counted(findings.failures(transaction, supplier))
         tallied = tallies.by_year(transaction, area.calendar)
     times_ms: dict[tuple[int, str], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for index, group in enumerate((confirmed, proposed)):

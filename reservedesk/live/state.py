@@ -10,6 +10,7 @@ from reservedesk.live.desk import Desk
 from reservedesk.live.event_documents import event_document
 from reservedesk.live.forecasts import reserve_now
 from reservedesk.results.documents import Json, mw, ratio
+from reservedesk.store.leases import DUTIES
 from tariff.instants import SECOND_MS, iso, iso_or_none, next_hour
 from tariff.units import round_to_tenth_mw
 from telemetry.blocks import MISSING
@@ -19,15 +20,51 @@ from telemetry.samples import FACTOR_SCALE, TOTAL_FIELDS, TOTALS
 from telemetry.timeline import Call
 
 
+def _owner(desk: Desk, supplier: str) -> str | None:
+    roll = desk.membership.roll
+    lease = roll.leases.get(supplier)
+    return roll.nodes[lease.node].name if lease and lease.node in roll.nodes else None
+
+
+def node_documents(desk: Desk) -> list[Json]:
+    roll = desk.membership.roll
+    return [
+        {
+            "name": node.name,
+            "is_this_node": node.id == desk.membership.id,
+            "fit": node.fit,
+            "scores": DUTIES in (held := roll.held_by(node.id)),
+            "suppliers": sorted(held.keys() - {DUTIES}),
+        }
+        for node in sorted(roll.nodes.values(), key=lambda node: node.name)
+    ]
+
+
 def connection_document(desk: Desk, supplier: str) -> Json:
     def shown(item: Arrival) -> Json:
         times = {"received_at": iso(item.received_ms), "time": iso_or_none(item.time_ms)}
         return times | {name: getattr(item, name) for name in ("seq", "samples", "outcome", "reason", "start")}
 
     link = _supplier(desk, supplier, desk.clock.now_ms(), desk.annunciator.uncovered).document
+    dialled, kind = desk.links.of(supplier), desk.links.kind_of(supplier)
+    channels = [
+        {
+            "name": item.name,
+            "link": "up" if item.connected else "down",
+            "fault": "; ".join(item.faults.values()) or None,
+        }
+        for item in (dialled.channels if dialled else ())
+    ]
     return {key: link[key] for key in ("supplier", "link", "heard_at", "seq", "acknowledged_seq")} | {
-        "connections": desk.broker.connections_of(supplier),
-        "topics": mqtt.topic(supplier, "#"),
+        "protocol": kind or "mqtt",
+        "node": _owner(desk, supplier),
+        "connections": sum(item["link"] == "up" for item in channels)
+        if dialled
+        else None
+        if kind
+        else desk.broker.connections_of(supplier),
+        "channels": channels,
+        "topics": None if kind else mqtt.topic(supplier, "#"),
         "frames": [shown(item) for item in reversed(desk.arrivals.frames[supplier])],
         "refusals": [shown(item) for item in reversed(desk.arrivals.refusals[supplier])],
     }

@@ -1,46 +1,138 @@
 """One uploaded file, read and stored exactly as if it were imported from a folder."""
 
 import tempfile
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from reservedesk.files.area import AREA_FILE, Registry
-from reservedesk.files.folder import read_folder
-from reservedesk.files.grid import SUFFIXES
-from reservedesk.files.writing import write_folder
+from reservedesk.files.area import AREA_FILE, Registry, check_rate_book_name, read_rate_book, write_area
+from reservedesk.files.folder import Folder, read_folder
+from reservedesk.files.single import Single, read_single
 from reservedesk.importing import import_folder
+from reservedesk.previewing import preview
+from reservedesk.reading import mapping
+from reservedesk.reading.names import Names
+from reservedesk.reading.reader import Reader
+from reservedesk.reading.scanning import SUFFIXES
+from reservedesk.results.documents import Json
 from reservedesk.store import Store, audit, records, registry
 from reservedesk.store.records import Tally
-from tariff.errors import BadInputError, Problem, quoted, refuse
-from tariff.records import Tables
-from tariff.tables import AMENDMENTS, EVENTS
+from tariff.documents import Document
+from tariff.errors import BadInputError, Problem, quoted, refuse, unknown
+from tariff.tables import EVENTS
+
+_DOCUMENTS = ("area", "rates")
 
 
-def upload(
-    store: Store, table: str, file_name: str, content: bytes, act: audit.Act, *, correction: bool
-) -> tuple[Tally, list[str]]:
-    """Return what happened to the rows, and any warnings."""
-    suffix, suffixes = Path(file_name).suffix.lower(), (".toml",) if table == "area" else SUFFIXES
-    if suffix not in suffixes:
+@dataclass(frozen=True)
+class Upload:
+    """`table` may also be `area`, `rates`, or `mapped` for a publisher's file."""
+
+    table: str
+    name: str
+    content: bytes
+    mapping: str | None = None
+    """A shipped mapping's name, or a mapping's own text."""
+
+
+@contextmanager
+def under_its_name(
+    path: Path, stem: str, file_name: str, content: bytes, suffixes: tuple[str, ...] = SUFFIXES
+) -> Iterator[tuple[Path, list[str]]]:
+    """Write a user's file under a name of ours, and put theirs back in every refusal and warning."""
+    if (suffix := Path(file_name).suffix.lower()) not in suffixes:
         raise refuse("file", f"{quoted(file_name)} must be one of {', '.join(suffixes)}")
+    file, warnings = path / f"{stem}{suffix}", list[str]()
+    file.write_bytes(content)
+
+    def renamed(text: str) -> str:
+        return text.replace(str(file), file_name).replace(f"{path}/", "")
+
+    try:
+        yield file, warnings
+    except BadInputError as error:
+        raise type(error)(*(Problem(renamed(item.place), renamed(item.cause)) for item in error.found)) from None
+    warnings[:] = map(renamed, warnings)
+
+
+def _own_mapping(text: str) -> mapping.FileMapping:
+    """Each problem's place is the field that the mapping was sent in, so its line goes with the cause."""
+    try:
+        return mapping.read_mapping(Document("", text))
+    except BadInputError as error:
+        causes = (str(problem).removeprefix(", ") for problem in error.found)
+        raise BadInputError(*(Problem("mapping", cause) for cause in causes)) from None
+
+
+def _mapping(text: str | None) -> mapping.FileMapping | None:
+    if not text or not (name := text.strip()):
+        return None
+    if "=" in text or name.startswith("["):
+        return _own_mapping(text)
+    if name not in (shipped := mapping.shipped_names()):
+        raise refuse("mapping", f"{unknown('mapping', name, shipped)} (use {', '.join(shipped)}, or your own TOML)")
+    return mapping.shipped(name)
+
+
+@contextmanager
+def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tuple[Folder, list[str]]]:
     with store.read() as transaction:
-        area, book = registry.load(transaction)
-        events = records.load(transaction, EVENTS) if table == AMENDMENTS.name else ()
+        stored, events = Registry(*registry.load(transaction)), records.load(transaction, EVENTS)
+    if (found := _mapping(upload.mapping)) and upload.table != "mapped":
+        raise refuse("mapping", "a mapping says which tables a file feeds, so send the file as the table 'mapped'")
     with tempfile.TemporaryDirectory() as scratch:
-        path, warnings = Path(scratch) / "upload", list[str]()
-        write_folder(path, Registry(area, book), Tables(events=events), {})
-        (path / f"{table}.csv").unlink(missing_ok=True)
-        file = path / (AREA_FILE if table == "area" else f"{table}{suffix}")
-        file.write_bytes(content)
+        path = Path(scratch)
+        if upload.table in _DOCUMENTS:
+            yield from _document(path, upload, stored)
+            return
+        with under_its_name(path, "upload", upload.name, upload.content) as (file, warnings):
+            single = Single(file, upload.name, None if upload.table == "mapped" else upload.table, found)
+            reader = Reader(Names(stored.area), stored.book.rules, warnings.append, describes=describes)
+            yield read_single(single, stored, reader, events), warnings
 
-        def renamed(text: str) -> str:
-            return text.replace(str(file), file_name).replace(f"{path}/", "")
 
-        try:
-            folder = read_folder(path, warnings.append, own_files_only=True)
-            if table != "area":
-                folder = replace(folder, registry=Registry(area, book), files={table: file})
-            tallies = import_folder(folder, store, act, correction=correction)
-        except BadInputError as error:
-            raise type(error)(*(Problem(renamed(item.place), renamed(item.cause)) for item in error.problems)) from None
-        return tallies.get(table, Tally()), [renamed(warning) for warning in warnings]
+def _document(path: Path, upload: Upload, stored: Registry) -> Iterator[tuple[Folder, list[str]]]:
+    """It is read beside the area's own books, which it may name."""
+    if upload.table == "rates":
+        check_rate_book_name(upload.name, "file")
+    write_area(path, stored)
+    stem = Path(AREA_FILE).stem if upload.table == "area" else "uploaded rate book"
+    with under_its_name(path, stem, upload.name, upload.content, (".toml",)) as (file, warnings):
+        folder = read_folder(path, warnings.append, own_files_only=True)
+        if upload.table == "rates":
+            area = replace(stored.area, own_rates={**stored.area.own_rates, upload.name: read_rate_book(file).text})
+            folder = replace(folder, registry=replace(stored, area=area), files={upload.name: file})
+        yield folder, warnings
+
+
+def _fed(folder: Folder, upload: Upload) -> list[str]:
+    if upload.table != "mapped":
+        return [upload.table]
+    return [name for tables in (folder.rows, folder.series) for name, rows in tables.items() if len(rows)]
+
+
+def store_upload(
+    store: Store, upload: Upload, act: audit.Act, permit: Callable[[list[str]], None], *, correction: bool
+) -> Json:
+    """`permit` is given the tables that the file feeds, and raises if its sender may not write them."""
+    with _as_folder(store, upload, describes=False) as (folder, warnings):
+        permit(_fed(folder, upload))
+        tallies = import_folder(folder, store, act, correction=correction)
+    return _tally({name: asdict(tally) for name, tally in tallies.items()}, upload.table) | {"warnings": warnings}
+
+
+def preview_upload(
+    store: Store, upload: Upload, act: audit.Act, progress: Callable[[str], None] = lambda text: None
+) -> Json:
+    with _as_folder(store, upload, describes=True) as (folder, warnings):
+        found = preview(folder, store, act, progress)
+    read = {"feeds": _fed(folder, upload), "files": list(folder.pages), "warnings": warnings}
+    return _tally(found.pop("tables"), upload.table) | found | read
+
+
+def _tally(tallies: dict[str, Json], table: str) -> Json:
+    own = [tally for name, tally in tallies.items() if (name == "area") == (table in _DOCUMENTS)]
+    total = {key: sum(tally[key] for tally in own) for key in asdict(Tally())}
+    # A rate book is stored with the area, whose other entries are no news.
+    return total | {"unchanged": 1 - total["added"] - total["revised"]} if table == "rates" else total

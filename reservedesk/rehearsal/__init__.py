@@ -5,29 +5,37 @@ and a slow machine changes no result.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+import tempfile
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from reservedesk.errors import ServiceError
 from reservedesk.files.folder import Folder
 from reservedesk.importing import import_folder
+from reservedesk.linking import config
 from reservedesk.live import results
 from reservedesk.live.service import Service, running
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
-from reservedesk.store import FILE_NAME, Store, users
+from reservedesk.store import Store, exists, users
 from reservedesk.store.audit import Act
+from reservedesk.store.location import Database, Location
 from simulators.client import SupplierClient
 from simulators.fleet import Fleet, Login
+from simulators.outstation import Outstation
 from simulators.script import Request, Script, api
 from simulators.sources import Source
+from simulators.stations import Stations
 from tariff.errors import refuse
 from tariff.instants import SECOND_MS
-from telemetry.clock import SteppedClock
+from telemetry.clock import Clock, SteppedClock
 
 _STEP_TIMEOUT_S = 60
+_PERIOD_S = 10
+_BUSY_TURNS, _PAUSE_S = 2000, 0.001
 _ACTOR = "(rehearsal)"
 
 
@@ -36,6 +44,7 @@ class Rehearsal:
     service: Service
     clock: SteppedClock
     fleet: Fleet
+    stations: Stations
     script: Script
     tokens: dict[str, str]
     """By user. There is one named for each staff role, and one named `ID-ems` for each supplier."""
@@ -47,10 +56,18 @@ class Rehearsal:
         await self._step()
         while (now_ms := self.clock.now_ms()) < end_ms:
             plan = self.service.desk.events.plan
-            wakes_ms = (self.fleet.next_ms, self.script.next_ms, end_ms, now_ms + plan.rules.period_ms)
+            wakes_ms = (
+                self.fleet.next_ms,
+                self.stations.next_ms,
+                self.script.next_ms,
+                end_ms,
+                now_ms + plan.rules.period_ms,
+            )
             next_ms = plan.next_change_ms(now_ms, min(filter(None, wakes_ms)))
             if speed:
                 await asyncio.sleep(started_s + (next_ms - first_ms) / SECOND_MS / speed - loop.time())
+            await self.stations.follow_faults(next_ms)
+            self.stations.step(next_ms)  # Before the clock moves, or a poll could find the old values.
             await self.clock.advance_to(next_ms)
             await self._step()
 
@@ -63,27 +80,38 @@ class Rehearsal:
         try:
             async with asyncio.timeout(_STEP_TIMEOUT_S):
                 await self.fleet.send_due(now_ms)
+                await self._links_settled()
                 await self.fleet.receipted()
+                if not self.fleet.linked:
+                    await self.service.desk.recorder.flush(_STEP_TIMEOUT_S)
                 await self.script.send_due(now_ms)
+                await self._links_settled()
+                await self.stations.catch_up()
                 for client in self.fleet.linked:
                     await client.wait_until(self._has_latest_setpoints)
         except TimeoutError:
             cause = self.service.desk.recorder.failure or "no receipt or setpoint came"
             raise ServiceError(f"the simulated fleet waited {_STEP_TIMEOUT_S} s for the service: {cause}") from None
 
+    async def _links_settled(self) -> None:
+        """Both ends share this loop, so a few turns of it are usually enough."""
+        turns = count()
+        while not self.service.desk.links.is_idle:  # noqa: ASYNC110
+            await asyncio.sleep(0 if next(turns) < _BUSY_TURNS else _PAUSE_S)
+
     def _has_latest_setpoints(self, client: SupplierClient) -> bool:
         sent = self.service.desk.dispatcher.latest[client.supplier].sent
         return bool(sent and client.setpoints and client.setpoints.seq >= sent.seq)
 
 
-def _prepare(data: Path, folder: Folder, now_ms: int) -> dict[str, str]:
-    if (data / FILE_NAME).exists():
-        raise refuse(
-            str(data), "this already holds a store, and simulated data must not mix with it; name a new folder"
-        )
+def _prepare(location: Location, folder: Folder, now_ms: int) -> dict[str, str]:
     people = [User(role.value, role) for role in Role if role is not Role.SUPPLIER]
     people += [User(f"{supplier}-ems", Role.SUPPLIER, supplier) for supplier in folder.registry.area.suppliers]
-    with Store(data) as store:
+    if exists(location):
+        new = "folder" if isinstance(location, Path) else "database"
+        cause = f"this already holds a store, and simulated data must not mix with it; name a new {new}"
+        raise refuse(str(location), cause)
+    with Store(location) as store:
         import_folder(folder, store, Act(now_ms, _ACTOR, "import"))
         with store.write() as transaction:
             return {user.name: users.add(transaction, user, Act(now_ms, _ACTOR, "user.add")) for user in people}
@@ -99,13 +127,26 @@ async def rehearsal(
     start_ms: int,
     http_port: int = 0,
     mqtt_port: int = 0,
+    ends: Callable[[Clock], Iterable[Outstation]] = lambda clock: (),
+    links_heading: str = "",
+    database: Database | None = None,
 ) -> AsyncIterator[Rehearsal]:
-    """Make a new store in `data` from `folder`, and serve it inside the block."""
-    tokens, clock = _prepare(data, folder, start_ms), SteppedClock(start_ms)
+    """Make a new store from `folder`, and serve it inside the block. `ends` are those not on MQTT."""
+    tokens, clock = _prepare(database or data, folder, start_ms), SteppedClock(start_ms)
     logins = {name: Login(user=f"{name}-ems", secret=tokens[f"{name}-ems"]) for name in folder.registry.area.suppliers}
-    async with (
-        running(data, clock, http_port=http_port, mqtt_port=mqtt_port) as service,
-        api(service.url, tokens[Role.DISPATCHER]) as client,
-        Fleet(sources, logins, clock, host=service.host, port=service.mqtt_port) as fleet,
-    ):
-        yield Rehearsal(service, clock, fleet, Script(requests, client), tokens)
+    by_supplier = {source.supplier: source for source in sources}
+    async with Stations((by_supplier.pop(end.spec.id), end) for end in ends(clock)) as stations:
+        stations.step(start_ms)
+        await stations.follow_faults(start_ms)
+        with tempfile.TemporaryDirectory(prefix="reservedesk-") as scratch:  # Its ports mean nothing to a later run.
+            links = Path(scratch, config.FILE_NAME)
+            text = links_heading + stations.links_toml(period_s=_PERIOD_S)
+            await asyncio.to_thread(links.write_text, text, encoding="utf-8")
+            async with (
+                running(
+                    data, clock, http_port=http_port, mqtt_port=mqtt_port, links=links, database=database
+                ) as service,
+                api(service.url, tokens[Role.DISPATCHER]) as client,
+                Fleet(by_supplier.values(), logins, clock, host=service.host, port=service.mqtt_port) as fleet,
+            ):
+                yield Rehearsal(service, clock, fleet, stations, Script(requests, client), tokens)

@@ -7,18 +7,23 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
-from reservedesk.files.folder import Folder, Placed, read_folder
+from reservedesk.files.folder import Folder, read_folder
 from reservedesk.files.text import read_document
+from reservedesk.linking.config import has_iccp
 from reservedesk.live.scoring import GRACE_MS
+from reservedesk.reading.assembly import Placed
 from reservedesk.rehearsal import Rehearsal, rehearsal
+from reservedesk.store.location import Database
 from reservedesk.web.console.signin import sign_in_link
+from simulators.outstation import Outstation
 from simulators.scenario import read_scenario
 from simulators.script import requests_of
 from simulators.sources import modelled
+from simulators.stations import LinkKind, outstation
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start
 from tariff.records import Obligation, Price
 from tariff.tables import OBLIGATIONS, PRICES
-from telemetry.clock import WallClock
+from telemetry.clock import Clock, WallClock
 
 HOURS = 3
 _SLOW_MS, _SLOWER = 20 * MINUTE_MS, 8
@@ -52,15 +57,35 @@ def _folder(span: Span) -> Folder:
     return replace(folder, rows=folder.rows | made)
 
 
+def link_kinds() -> dict[str, LinkKind]:
+    """The rest use MQTT, as Cascade does without the ICCP extra."""
+    return {"cascade": "iccp", "mesa": "modbus"} if has_iccp() else {"mesa": "modbus"}
+
+
 @asynccontextmanager
-async def demo(data: Path, *, http_port: int, mqtt_port: int) -> AsyncIterator[tuple[Rehearsal, int]]:
+async def demo(
+    data: Path, *, http_port: int, mqtt_port: int, database: Database | None = None
+) -> AsyncIterator[tuple[Rehearsal, int]]:
     """Yield the running demo, and the time by which its three hours will have been scored."""
     start_ms = hour_start(WallClock().now_ms() - GRACE_MS) - HOURS * HOUR_MS
     scenario = read_scenario(read_document(_AREA / "scenario.toml"))
     folder = _folder(Span(start_ms, start_ms + _RECORDS_FOR_MS))
     sources, requests = modelled(scenario, start_ms), requests_of(scenario, start_ms)
+    kinds = link_kinds()
+
+    def ends(clock: Clock) -> list[Outstation]:
+        return [outstation(kinds[spec.id], spec, clock) for spec in scenario.suppliers if spec.id in kinds]
+
     async with rehearsal(
-        data, folder, sources, requests, start_ms=start_ms, http_port=http_port, mqtt_port=mqtt_port
+        data,
+        folder,
+        sources,
+        requests,
+        start_ms=start_ms,
+        http_port=http_port,
+        mqtt_port=mqtt_port,
+        ends=ends,
+        database=database,
     ) as run:
         yield run, start_ms + HOURS * HOUR_MS + GRACE_MS
 

@@ -1,5 +1,6 @@
 """Simulated suppliers against a service that is already running, in real time."""
 
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from reservedesk.errors import ServiceError
 from reservedesk.files.folder import Folder, read_folder
 from reservedesk.files.text import read_document
 from reservedesk.rehearsal.replay import traces
+from reservedesk.tls import client_context
 from simulators.fleet import Fleet, Login
 from simulators.scenario import Scenario, read_scenario
 from simulators.script import Script, api, requests_of
@@ -19,7 +21,7 @@ from tariff.instants import MINUTE_MS
 from telemetry.clock import WallClock
 from telemetry.samples import TELEMETRY
 
-_MQTT_PORT = 1883
+_MQTT_PORT, _MQTTS_PORT = 1883, 8883
 
 
 class Logins(Model):
@@ -34,20 +36,22 @@ class Simulation:
     host: str
     port: int
     api_url: str
+    tls: ssl.SSLContext | None = None
+    api_tls: ssl.SSLContext | None = None
 
     async def run(self) -> None:
         clock, source = WallClock(), self.source
         start_ms, until_ms, requests = clock.now_ms(), None, []
         if isinstance(source, Folder):
-            sources = traces(source, start_ms - int(source.blocks[TELEMETRY.name].rows["time_ms"].min()))
+            sources = traces(source, start_ms - int(source.series[TELEMETRY.name].whole().rows["time_ms"].min()))
         else:
             sources = modelled(source, start_ms)
             until_ms = start_ms + round(source.minutes * MINUTE_MS) if source.minutes else None
             requests = requests_of(source, start_ms) if self.logins.dispatcher else []
         sources = [item for item in sources if item.supplier in self.logins.suppliers]
         async with (
-            api(self.api_url, self.logins.dispatcher or "none") as client,
-            Fleet(sources, self.logins.suppliers, clock, host=self.host, port=self.port) as fleet,
+            api(self.api_url, self.logins.dispatcher or "none", self.api_tls) as client,
+            Fleet(sources, self.logins.suppliers, clock, host=self.host, port=self.port, tls=self.tls) as fleet,
         ):
             await fleet.run(until_ms, Script(requests, client))
             if unreceipted := sum(supplier.unreceipted for supplier in fleet.linked):
@@ -55,7 +59,14 @@ class Simulation:
 
 
 def read_simulation(
-    path: Path, logins_path: Path, *, broker_url: str, api_url: str, seed: int | None, warn: Callable[[str], None]
+    path: Path,
+    logins_path: Path,
+    *,
+    broker_url: str,
+    api_url: str,
+    ca_file: Path | None,
+    seed: int | None,
+    warn: Callable[[str], None],
 ) -> Simulation:
     logins = read_document(logins_path).read(Logins)
     source: Scenario | Folder
@@ -77,8 +88,19 @@ def read_simulation(
         if name not in known:
             warn(f"{logins_path} has no login for {name}, so it is left out")
     _address(api_url, "--api", ("http", "https"))
-    host, port = _address(broker_url, "--broker", ("mqtt",))
-    return Simulation(source, Logins(dispatcher=logins.dispatcher, suppliers=known), host, port or _MQTT_PORT, api_url)
+    host, port = _address(broker_url, "--broker", ("mqtt", "mqtts"))
+    is_secure = urlsplit(broker_url).scheme == "mqtts"
+    if ca_file and not is_secure and urlsplit(api_url).scheme != "https":
+        raise refuse("--ca", "this is for an mqtts:// broker or an https:// API")
+    return Simulation(
+        source,
+        Logins(dispatcher=logins.dispatcher, suppliers=known),
+        host,
+        port or (_MQTTS_PORT if is_secure else _MQTT_PORT),
+        api_url,
+        tls=client_context(ca_file, "--ca") if is_secure else None,
+        api_tls=client_context(ca_file, "--ca") if ca_file else None,
+    )
 
 
 def _address(url: str, flag: str, schemes: tuple[str, ...]) -> tuple[str, int | None]:

@@ -10,8 +10,10 @@ import numpy as np
 
 from reservedesk.files.folder import Folder
 from reservedesk.live.scoring import GRACE_MS
+from reservedesk.reading.assembly import Assembly
 from reservedesk.rehearsal import rehearsal
 from reservedesk.results.documents import Json
+from reservedesk.store.location import Database
 from simulators.script import Request
 from simulators.sources import Recorded, Source
 from tariff.columns import Choice, Number
@@ -20,7 +22,7 @@ from tariff.instants import HOUR_MS, SECOND_MS, Span
 from tariff.tables import AMENDMENTS, EVENTS
 from telemetry.blocks import MISSING, Block, runs_of
 from telemetry.links.mqtt import Reading
-from telemetry.samples import TELEMETRY
+from telemetry.samples import FILED_SERIES, TELEMETRY
 
 MAX_HOURS = 48
 _DECLARED = ("id", "kind", "plant", "supplier", "unit", "occurred_at", "reason", "cutout", "override_reason")
@@ -35,10 +37,10 @@ _COMPARED = {
 def traces(folder: Folder, shift_ms: int = 0) -> list[Source]:
     """Return a source for each supplier that has telemetry in the folder."""
     blocks = ((name, folder.of_supplier(TELEMETRY.name, name)) for name in folder.registry.area.suppliers)
-    return [Recorded(name, _frames(block), shift_ms) for name, block in blocks if len(block)]
+    return [Recorded(name, frames_of(block), shift_ms) for name, block in blocks if len(block)]
 
 
-def _frames(block: Block) -> Iterator[tuple[int, list[Reading]]]:
+def frames_of(block: Block) -> Iterator[tuple[int, list[Reading]]]:
     rows = block.rows[np.argsort(block.rows["time_ms"], kind="stable")]
     values: dict[str, list[Any]] = {"resource": [block.names[code] for code in rows["name"].tolist()]}
     for column in TELEMETRY.columns:
@@ -65,7 +67,7 @@ def _requests(folder: Folder) -> Iterator[Request]:
 
 
 def _span(folder: Folder) -> Span:
-    times_ms, dossier = folder.blocks[TELEMETRY.name].rows["time_ms"], folder.dossier()
+    times_ms, dossier = folder.series[TELEMETRY.name].whole().rows["time_ms"], folder.dossier()
     if not len(times_ms):
         raise refuse(str(folder.path), "there is no telemetry to replay")
     spans = [Span(int(times_ms.min()), int(times_ms.max()) + 1), *(call.span for call in dossier.timeline.calls)]
@@ -75,15 +77,17 @@ def _span(folder: Folder) -> Span:
     return span
 
 
-async def replay(folder: Folder, data: Path) -> tuple[Json, Span]:
+async def replay(folder: Folder, data: Path, database: Database | None = None) -> tuple[Json, Span]:
     """Return what the service concluded, and the hours that it ran through."""
     span = _span(folder)
     standing = replace(
         folder,
         rows=folder.rows | {EVENTS.name: [], AMENDMENTS.name: []},
-        blocks={name: block.series.empty() for name, block in folder.blocks.items()},
+        series=folder.series | {name: Assembly(series) for name, series in FILED_SERIES.items()},
     )
-    async with rehearsal(data, standing, traces(folder), _requests(folder), start_ms=span.start_ms) as run:
+    async with rehearsal(
+        data, standing, traces(folder), _requests(folder), start_ms=span.start_ms, database=database
+    ) as run:
         await run.run_until(span.end_ms + GRACE_MS + SECOND_MS)
         return await run.report(), span
 

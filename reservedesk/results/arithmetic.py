@@ -125,7 +125,7 @@ def _error_formula(item: ResourceScore, score: DeploymentScore, evidence: Eviden
 def _sustain(sustain: Sustain, dossier: Dossier) -> str:
     tolerance, lowest = dossier.rules.recovery.sustain_tolerance_mw, sustain.lowest
     least = mw_text(sustain.target_kw - to_kw(tolerance))
-    text = f"each of {count(len(sustain.minutes), 'minute')} needs a mean error of "
+    text = f"each of {count(len(sustain.verdicts), 'minute')} needs a mean error of "
     text += f"{_n(sustain.target_kw)} − {tolerance:f} = {least} or more"
     if lowest:
         text += f"; the lowest is {mw_text(lowest.mean_error_kw or 0)}, from {_time(dossier, lowest.span.start_ms)}"

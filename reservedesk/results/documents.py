@@ -14,13 +14,17 @@ from settlement.reserve_energy import Gap, Line
 from tariff.calendar import Calendar
 from tariff.instants import iso, iso_or_none, seconds
 from tariff.rulebook import Rules
-from tariff.units import Exact, round_to, round_to_tenth_mw, to_mw
+from tariff.units import KW_PER_MW, Exact, divide_rounded, round_to, round_to_tenth_mw, to_mw
 
 Json = dict[str, Any]
 
 
 def mw(power_kw: Exact | None) -> float | None:
     return None if power_kw is None else to_mw(power_kw)
+
+
+def _mean_mw(total_kw: int, count: int) -> float | None:
+    return divide_rounded(total_kw, count) / KW_PER_MW if count else None
 
 
 def ratio(value: Exact) -> float:
@@ -92,16 +96,16 @@ def _sustain(sustain: Sustain) -> Json:
     return {
         "verdict": sustain.verdict.value,
         "target_mw": mw(sustain.target_kw),
-        "minutes": len(sustain.minutes),
-        "failed_minutes": len(sustain.having(Verdict.FAIL)),
-        "undetermined_minutes": len(sustain.having(Verdict.UNDETERMINED)),
+        "minutes": len(sustain.verdicts),
+        "failed_minutes": sustain.verdicts.count(Verdict.FAIL),
+        "undetermined_minutes": sustain.verdicts.count(Verdict.UNDETERMINED),
         "lowest_mean_error_mw": mw(round_to_tenth_mw(lowest.mean_error_kw or 0)) if lowest else None,
         "lowest_at": iso(lowest.span.start_ms) if lowest else None,
     }
 
 
 def hour(score: HourScore, calendar: Calendar) -> Json:
-    capacity = score.capacity
+    capacity, spins = score.capacity, score.spinning_requirement_kw is not None
     return {
         "supplier": score.supplier,
         "start": iso(score.span.start_ms),
@@ -119,8 +123,8 @@ def hour(score: HourScore, calendar: Calendar) -> Json:
             {
                 "resource": holding.resource,
                 "minutes": holding.minutes,
-                "held_mw": mw(holding.held_kw),
-                "spinning_mw": None if score.spinning_requirement_kw is None else mw(holding.spinning_kw),
+                "held_mw": _mean_mw(holding.held_total_kw, holding.samples),
+                "spinning_mw": _mean_mw(holding.spinning_total_kw, holding.samples) if spins else None,
             }
             for holding in capacity.holdings
         ],

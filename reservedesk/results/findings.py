@@ -15,7 +15,7 @@ from settlement.delivery import Delivery, deliveries
 from settlement.reserve_energy import Gap, settle_hours
 from tariff.instants import Span, iso
 from telemetry.deployment import Run, runs
-from telemetry.dossier import Dossier
+from telemetry.dossier import Dossier, Pruned
 from telemetry.samples import Evidence
 
 BILLED, GAP, WITHDRAWN = "billed", "gap", "withdrawn"
@@ -38,6 +38,10 @@ class Finding:
     verdict: str
     document: dict[str, Any]
 
+    def is_pruned(self, pruned: Pruned) -> bool:
+        """Say whether samples that it rests on are gone. Reserve energy rests on every supplier's."""
+        return bool(pruned) and pruned.touches(self.span, None if self.kind is Kind.RESERVE_ENERGY else self.party)
+
 
 def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, document: dict[str, Any]) -> Finding:
     # The id depends only on what is judged, so every revision, export and node gives it the same one.
@@ -47,12 +51,28 @@ def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, doc
 
 def judge(dossier: Dossier) -> Iterator[Finding]:
     delivered: list[Delivery] = []
+    for _, found, own in judge_in_turn(dossier):
+        yield from found
+        delivered += own
+    yield from settle(dossier, delivered)
+
+
+def judge_in_turn(dossier: Dossier) -> Iterator[tuple[str, list[Finding], list[Delivery]]]:
+    """Yield each supplier with its deployments and hours, and the energy that it delivered."""
     for supplier in dossier.area.suppliers:
         evidence = dossier.evidence(supplier)
         supplier_runs = runs(dossier, supplier, evidence)
-        yield from judge_supplier(dossier, supplier, supplier_runs, evidence)
-        delivered += deliveries(dossier, supplier, supplier_runs, evidence)
+        judged = judge_supplier(dossier, supplier, supplier_runs, evidence)
+        found = [finding for finding in judged if not finding.is_pruned(dossier.pruned)]
+        yield supplier, found, deliveries(dossier, supplier, supplier_runs, evidence)
+        del evidence  # Or it would still be in memory beside the next supplier's.
+
+
+def settle(dossier: Dossier, delivered: list[Delivery]) -> Iterator[Finding]:
+    """Yield the lines of reserve energy, given all that every supplier delivered."""
     for line in settle_hours(dossier, delivered):
+        if dossier.pruned.touches(line.hour):
+            continue
         verdict, document = (GAP, documents.gap(line)) if isinstance(line, Gap) else (BILLED, documents.energy(line))
         yield _finding(Kind.RESERVE_ENERGY, line.party, iso(line.hour.start_ms), line.hour, verdict, document)
 

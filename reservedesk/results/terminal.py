@@ -20,12 +20,16 @@ _MOST_HOUR_ROWS = 40
 _UNKNOWN = "-"
 
 
-def print_report(report: Json) -> None:
+def plain_console() -> Console:
     # Ids and names are users' text, so Rich must not read them as markup or emoji.
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = _PIPED_WIDTH
-    _Printer(console, Calendar.named(report["timezone"])).report(report)
+    return console
+
+
+def print_report(report: Json) -> None:
+    _Printer(plain_console(), Calendar.named(report["timezone"])).report(report)
 
 
 def _number(value: float | None, places: int = 1) -> str:

@@ -53,13 +53,14 @@ def working(dossier: Dossier, finding: Finding) -> Json:
     dossier = replace(
         dossier, evidence=cache(dossier.evidence), window=finding.span._replace(end_ms=finding.span.start_ms + 1)
     )
-    document, charts = finding.document, []
+    document, charts, is_pruned = finding.document, [], finding.is_pruned(dossier.pruned)
     if finding.kind is Kind.RESERVE_ENERGY:
         steps = arithmetic.of_energy(document)
     elif finding.kind is Kind.HOUR:
         evidence = dossier.evidence(finding.party)
         steps = arithmetic.of_hour(document, dossier.rules)
-        charts = [traces.of_hour(dossier, finding, runs(dossier, finding.party, evidence), evidence)]
+        if not is_pruned:
+            charts = [traces.of_hour(dossier, finding, runs(dossier, finding.party, evidence), evidence)]
     elif score := _deployment_score(dossier, finding):
         evidence = dossier.evidence(finding.party)
         resources = sorted(score.resources, key=_telling_first)
@@ -83,7 +84,8 @@ def working(dossier: Dossier, finding: Finding) -> Json:
         "charts": charts,
         "steps": steps,
         "clauses": [{"clause": clause, "gist": _CLAUSES[clause]} for clause in clauses],
-        "readings": list(_readings(dossier, finding)),
+        "readings": [] if is_pruned else list(_readings(dossier, finding)),
+        "pruned": is_pruned,
     }
 
 

@@ -1,19 +1,21 @@
-"""The store: one SQLite file, migrated when it is opened. The modules beside this read and write it."""
+"""The store: one SQLite file or one PostgreSQL database, migrated when it is opened. The modules beside this use it."""
 
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import sqlalchemy as sa
 
 from reservedesk.errors import ServiceError
-from tariff.errors import refuse
+from reservedesk.store import engines
+from reservedesk.store.location import Database, Location
+from tariff.errors import NotFoundError, Problem
 
 FORMAT = "0001"
 FILE_NAME = "reservedesk.sqlite"
-_BUSY_TIMEOUT_S = 30
+MAX_PARAMETERS = 10_000
+"""The longest list to put in a query. SQLite may take only 32,766 values, and PostgreSQL takes 65,535."""
 
 Transaction = sa.Connection
 
@@ -23,24 +25,21 @@ class StoreError(ServiceError):
 
 
 class Store:
-    def __init__(self, folder: Path, *, create: bool = True) -> None:
-        self.path = folder / FILE_NAME
-        if not create and not self.path.is_file():
-            raise refuse(str(folder), "there is no store here; check --data")
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError as error:
-            cause = "this is a file, not a folder" if folder.is_file() else f"cannot be created: {error.strerror}"
-            raise refuse(str(folder), cause) from None
-        url = sa.URL.create("sqlite", database=str(self.path))
-        # The callers' thread pools bound the connections. A limit here would let slow reports keep the writer waiting.
-        self._engine = sa.create_engine(
-            url, connect_args={"timeout": _BUSY_TIMEOUT_S}, max_overflow=-1, hide_parameters=True
-        )
-        sa.event.listen(self._engine, "connect", _configure)
+    def __init__(self, location: Location, *, create: bool = True, client: str = "reservedesk") -> None:
+        self.location = location
+        if isinstance(location, Database):
+            self._name, self._backend = location.url, engines.postgresql(location, client)
+        elif create or (location / FILE_NAME).is_file():
+            self._name, self._backend = str(location / FILE_NAME), engines.sqlite(location / FILE_NAME)
+        else:
+            raise NotFoundError(Problem(str(location), "there is no store here; check --data"))
         # SQLite's own busy handler polls, which is slow and unfair between threads.
         self._writer = threading.Lock()
-        self._migrate()
+        try:
+            self._migrate(create=create)
+        except BaseException:
+            self.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -49,37 +48,53 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        self._engine.dispose()
+        self._backend.engine.dispose()
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
         """Everything read in here is from one moment, whatever is written meanwhile."""
-        with self._transaction("BEGIN") as transaction:
+        with self._transaction(self._backend.read) as transaction:
             yield transaction
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
-        """Everything written in here is on disk when it ends, or none of it is."""
-        with self._writer, self._transaction("BEGIN IMMEDIATE") as transaction:
+        """Everything written in here is on disk when it ends, or none of it is. There is one writer at a time."""
+        with self._writer, self._transaction(self._backend.write) as transaction:
+            yield transaction
+
+    @contextmanager
+    def trial(self) -> Iterator[Transaction]:
+        """Everything written in here is undone when it ends."""
+        with self.write() as transaction:
+            yield transaction
+            transaction.rollback()
+
+    @contextmanager
+    def lease(self) -> Iterator[Transaction]:
+        """For nodes and leases alone. In PostgreSQL it waits for no other writer, and ends if its caller freezes."""
+        with self._transaction(self._backend.lease) as transaction:
             yield transaction
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[Transaction]:
         try:
-            with self._engine.begin() as connection:
+            with self._backend.engine.begin() as connection:
                 connection.exec_driver_sql(begin)
                 yield connection
         except sa.exc.SQLAlchemyError as error:
-            raise StoreError(f"{self.path}: {getattr(error, 'orig', error)}") from error
+            raise StoreError(f"{self._name}: {' '.join(str(getattr(error, 'orig', error)).split())}") from error
 
-    def _migrate(self) -> None:
+    def _migrate(self, *, create: bool) -> None:
         with self.read() as transaction:
             known = sa.inspect(transaction).has_table("alembic_version")
             version = transaction.scalar(sa.text("SELECT version_num FROM alembic_version")) if known else None
+        self.is_new = version is None
         if version == FORMAT:
             return
+        if version is None and not create and isinstance(self.location, Database):
+            raise NotFoundError(Problem(self._name, "there is no store here; check --database"))
         if version and version > FORMAT:
-            raise StoreError(f"{self.path}: its format, {version}, is from a later release; upgrade reservedesk")
+            raise StoreError(f"{self._name}: its format, {version}, is from a later release; upgrade reservedesk")
         from alembic import command
         from alembic.config import Config
 
@@ -90,7 +105,9 @@ class Store:
             command.upgrade(config, "head")
 
 
-def _configure(connection: Any, record: Any) -> None:
-    connection.isolation_level = None  # We say BEGIN ourselves, so that reads and migrations are transactions too.
-    for pragma in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON"):
-        connection.execute(f"PRAGMA {pragma}")
+def exists(location: Location) -> bool:
+    try:
+        Store(location, create=False).close()
+    except NotFoundError:
+        return False
+    return True

@@ -1,12 +1,12 @@
 """Alarms, so that they and their acknowledgements survive a restart."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction
+from reservedesk.store import Transaction, bulk
 from reservedesk.store.schema import alarms
 from tariff.instants import Span
 from telemetry.alarms import Kind
@@ -14,10 +14,14 @@ from telemetry.board import SAME_ALARM_MS, Entry
 
 
 def save(transaction: Transaction, entries: Iterable[Entry]) -> None:
-    for entry in entries:
-        values = asdict(entry) | {"kind": entry.kind.value}
-        if not transaction.execute(alarms.update().where(alarms.c.id == entry.id), values).rowcount:
-            transaction.execute(alarms.insert(), values)
+    bulk.upsert(transaction, alarms, [asdict(entry) | {"kind": entry.kind.value} for entry in entries])
+
+
+def adopt(transaction: Transaction, suppliers: Collection[str | None], entries: list[Entry], now_ms: int) -> None:
+    """Put our own standing alarms in place of those that some suppliers' last owner left standing."""
+    ours, standing = {entry.id for entry in entries}, sa.select(alarms).where(alarms.c.cleared_ms.is_(None))
+    left = [entry for entry in _entries(transaction, standing) if entry.supplier in suppliers and entry.id not in ours]
+    save(transaction, [*entries, *(replace(entry, cleared_ms=now_ms) for entry in left)])
 
 
 def _entries(transaction: Transaction, query: sa.Select[Any]) -> list[Entry]:

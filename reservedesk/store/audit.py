@@ -45,10 +45,11 @@ def latest(transaction: Transaction) -> int:
 def first_break(transaction: Transaction) -> int | None:
     """Return the number of the first entry that does not follow from those before it."""
     previous = ""
-    for row in transaction.execute(sa.select(audit).order_by(audit.c.id)):
-        if row.digest != _digest(previous, row.id, row.at_ms, row.actor, row.action, row.detail):
-            return int(row.id)
-        previous = row.digest
+    with transaction.execute(sa.select(audit).order_by(audit.c.id).execution_options(yield_per=1000)) as rows:
+        for row in rows:
+            if row.digest != _digest(previous, row.id, row.at_ms, row.actor, row.action, row.detail):
+                return int(row.id)
+            previous = row.digest
     return None
 
 

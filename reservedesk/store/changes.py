@@ -19,7 +19,8 @@ def note_late(transaction: Transaction, times_ms: Collection[int]) -> None:
     """Note new rows of a series, which matter only if scoring has already passed their time."""
     scored_ms = marks.get(transaction, Mark.AS_OF_MS) if times_ms else None
     if scored_ms is not None:
-        note(transaction, (Span(at_ms, scored_ms + 1).within(hour_of(at_ms)) for at_ms in set(times_ms)))
+        late_ms = {at_ms for at_ms in times_ms if at_ms <= scored_ms}
+        note(transaction, (Span(at_ms, scored_ms + 1).within(hour_of(at_ms)) for at_ms in late_ms))
 
 
 def pending(transaction: Transaction) -> dict[int, Span]:

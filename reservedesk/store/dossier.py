@@ -1,6 +1,8 @@
 """The store's records for one window, as scoring reads them."""
 
-from reservedesk.store import Transaction, marks, records, registry, series
+from functools import partial
+
+from reservedesk.store import Transaction, marks, periods, pruned, records, registry, series
 from reservedesk.store.marks import Mark
 from tariff.instants import ALL_TIME, SECOND_MS, Span
 from tariff.records import Tables
@@ -28,31 +30,35 @@ def as_of_ms(transaction: Transaction) -> int:
     return int(marks.get(transaction, Mark.AS_OF_MS) or ALL_TIME.end_ms)
 
 
-def load(transaction: Transaction, window: Span) -> Dossier:
-    """`window` must hold whole episodes. The dossier reads its evidence through `transaction`, so keep that open."""
-    area, book = registry.load(transaction)
-    around = context(window, book.rules)
+def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
     rows = {
         name: records.load(transaction, table, window) for name, table in TABLES.items() if table is not OBLIGATIONS
     }
     rows[OBLIGATIONS.name] = records.obligations(transaction, window)
-    rows[OUTAGES.name] = records.load(transaction, OUTAGES, around)
+    rows[OUTAGES.name] = records.load(transaction, OUTAGES, context(window, rules))
     events = {event.id for event in rows[EVENTS.name]}
     rows[AMENDMENTS.name] = tuple(amendment for amendment in rows[AMENDMENTS.name] if amendment.event in events)
+    return Tables(**rows)
+
+
+def load(transaction: Transaction, window: Span) -> Dossier:
+    """`window` must hold whole episodes. The dossier reads its series through `transaction`, so keep that open."""
+    area, book = registry.load(transaction)
+    around = context(window, book.rules)
     return Dossier(
         area,
         book,
-        Tables(**rows),
+        tables(transaction, window, book.rules),
         lambda name: series.evidence(transaction, name, around),
         window,
         as_of_ms(transaction),
+        partial(periods.load, transaction),
+        pruned.load(transaction, around),
     )
 
 
 def load_obligations(transaction: Transaction, span: Span = ALL_TIME) -> Dossier:
     """Return the area and its obligations alone, which is all that requirements and standing need."""
     area, book = registry.load(transaction)
-    tables = Tables(obligations=records.obligations(transaction, span))
-    return Dossier(
-        area, book, tables, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction)
-    )
+    rows = Tables(obligations=records.obligations(transaction, span))
+    return Dossier(area, book, rows, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction))

@@ -15,7 +15,7 @@ from compliance.review import Case, Decision, Queue
 from compliance.standing import Failure
 from compliance.verdicts import Verdict
 from reservedesk.results.findings import WITHDRAWN, Finding, Kind
-from reservedesk.store import Transaction
+from reservedesk.store import MAX_PARAMETERS, Transaction, pruned
 from reservedesk.store.schema import findings
 from tariff.instants import ALL_TIME, Span
 
@@ -33,6 +33,13 @@ class Revision:
 def _new_case(finding: Finding) -> Case:
     flagged = any(part.get("flags") for part in finding.document.get("resources", ()))
     return Case(finding.verdict, flagged, bool(finding.document.get("open")) and finding.verdict != WITHDRAWN)
+
+
+def case_after(before: Revision | None, finding: Finding) -> Case:
+    """Return where a finding's review would stand once it was concluded."""
+    if before is None:
+        return _new_case(finding)
+    return before.case if before.finding == finding else before.case.revised(_new_case(finding))
 
 
 def _revision(row: sa.Row[Any]) -> Revision:
@@ -73,7 +80,9 @@ def current(
         # Said this way round, so that the rows come off an index that is already in time order.
         query = query.where(findings.c.kind.not_in([kind.value for kind in Kind if kind not in kinds]))
     if event:
-        query = query.where(findings.c.document.contains(f'"event":{json.dumps(event)},', autoescape=True))
+        # Not LIKE, which ignores case in SQLite alone.
+        without = sa.func.replace(findings.c.document, f'"event":{json.dumps(event)},', "")
+        query = query.where(without != findings.c.document)
     order = findings.c.start_ms.desc() if newest_first else findings.c.start_ms
     query = query.order_by(order, findings.c.party, findings.c.id).limit(limit).offset(offset)
     return [_revision(row) for row in transaction.execute(query)]
@@ -94,8 +103,9 @@ def waiting(
 
 
 def _latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
-    rows = transaction.execute(sa.select(findings).where(findings.c.id.in_(ids)).order_by(findings.c.revision))
-    found = {row.id: row for row in rows}
+    query = sa.select(findings).order_by(findings.c.revision)
+    batches = (ids[first : first + MAX_PARAMETERS] for first in range(0, len(ids), MAX_PARAMETERS))
+    found = {row.id: row for batch in batches for row in transaction.execute(query.where(findings.c.id.in_(batch)))}
     return [_revision(found[name]) for name in ids]
 
 
@@ -114,7 +124,7 @@ def failures(transaction: Transaction, party: str | None) -> list[tuple[Failure,
     }
     return [
         (Failure(name, supplier, start_ms, (), run=run), decision and Decision(decision))
-        for name, supplier, start_ms, run, decision in rows.values()
+        for name, supplier, start_ms, run, decision in sorted(rows.values(), key=lambda row: (row.start_ms, row.id))
         if party in (None, supplier)
     ]
 
@@ -130,10 +140,34 @@ def set_case(transaction: Transaction, item: Revision, case: Case) -> Revision:
     return replace(item, case=case)
 
 
-def conclude(transaction: Transaction, window: Span, concluded: Sequence[Finding], now_ms: int) -> list[Revision]:
-    """Record all the findings of a window, withdrawing any other that starts in it. Return the new revisions."""
-    stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window))}
-    wanted = {name: replace(item.finding, verdict=WITHDRAWN) for name, item in stored.items()}
+def conclude(
+    transaction: Transaction, window: Span, concluded: Sequence[Finding], now_ms: int, *, suppliers: Collection[str]
+) -> list[Revision]:
+    """Record all of some suppliers' deployments and hours in a window, withdrawing any other that starts in it."""
+    own = (findings.c.party.in_(suppliers), findings.c.kind != Kind.RESERVE_ENERGY.value)
+    return _revise(transaction, window, own, concluded, now_ms)
+
+
+def conclude_energy(transaction: Transaction, window: Span, lines: Sequence[Finding], now_ms: int) -> list[Revision]:
+    """Record all of a window's lines of reserve energy, withdrawing any other that starts in it."""
+    return _revise(transaction, window, [findings.c.kind == Kind.RESERVE_ENERGY.value], lines, now_ms)
+
+
+def _revise(
+    transaction: Transaction,
+    window: Span,
+    replaced: Sequence[sa.ColumnElement[bool]],
+    concluded: Sequence[Finding],
+    now_ms: int,
+) -> list[Revision]:
+    """Put findings in the place of those of a window that `replaced` selects. Return the new revisions."""
+    stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window).where(*replaced))}
+    gone = pruned.load(transaction, window)  # A finding that can no longer be judged stands.
+    wanted = {
+        name: replace(item.finding, verdict=WITHDRAWN)
+        for name, item in stored.items()
+        if not item.finding.is_pruned(gone)
+    }
     wanted |= {finding.id: finding for finding in concluded}
     revisions = []
     for name, finding in wanted.items():
@@ -141,10 +175,8 @@ def conclude(transaction: Transaction, window: Span, concluded: Sequence[Finding
         if before is None and finding.kind is Kind.DEPLOYMENT:
             # A corrected event can move a deployment here from another window, with revisions of its own.
             before = next(reversed(history(transaction, name)), None)
-        if before is None:
-            revisions.append(Revision(finding, 1, now_ms, _new_case(finding)))
-        elif before.finding != finding:
-            revisions.append(Revision(finding, before.number + 1, now_ms, before.case.revised(_new_case(finding))))
+        if before is None or before.finding != finding:
+            revisions.append(Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding)))
     if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
         transaction.execute(
             findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier

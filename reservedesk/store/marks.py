@@ -1,21 +1,24 @@
 """The few values that the service must find again after a restart."""
 
 import json
+from collections.abc import Container, Mapping
 from enum import StrEnum
 from typing import Any
 
+import msgspec
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction
+from reservedesk.store import Transaction, bulk
 from reservedesk.store.schema import marks
 
 
 class Mark(StrEnum):
     ALIVE_MS = "alive_ms"
+    """For each node: the time up to which it served its suppliers, or has recorded that it did not."""
     AS_OF_MS = "as_of_ms"
-    EPOCH = "epoch"
     SEQ = "seq"
     FROZEN_FACTORS = "frozen_factors"
+    """For each supplier."""
     LAST_WITHDRAWAL = "last_withdrawal"
     TALLIED = "tallied"
     TEST_SEED = "test_seed"
@@ -34,3 +37,26 @@ def put(transaction: Transaction, mark: Mark, value: object) -> None:
     text = json.dumps(value)
     if not transaction.execute(_UPDATE, {"mark": mark.value, "value": text}).rowcount:
         transaction.execute(marks.insert(), {"name": mark.value, "value": text})
+
+
+def _keyed(mark: Mark) -> sa.ColumnElement[bool]:
+    return marks.c.name.between(f"{mark.value}/", f"{mark.value}0")  # '0' is the character after '/'.
+
+
+def each(transaction: Transaction, mark: Mark) -> dict[str, Any]:
+    """Return, by key, a mark that has one value for each node or supplier."""
+    rows = transaction.execute(sa.select(marks).where(_keyed(mark)))
+    return {row.name.partition("/")[2]: msgspec.json.decode(row.value) for row in rows}
+
+
+def put_each(transaction: Transaction, mark: Mark, values: Mapping[str, object]) -> None:
+    rows = [
+        {"name": f"{mark.value}/{key}", "value": msgspec.json.encode(value).decode()} for key, value in values.items()
+    ]
+    bulk.upsert(transaction, marks, rows)
+
+
+def keep_only(transaction: Transaction, mark: Mark, keys: Container[str]) -> None:
+    for key in each(transaction, mark):
+        if key not in keys:
+            transaction.execute(marks.delete().where(marks.c.name == f"{mark.value}/{key}"))

@@ -9,12 +9,12 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, changes, marks
+from reservedesk.store import MAX_PARAMETERS, Transaction, changes, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.schema import audit, records
 from tariff.errors import ConflictError, Problem
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
-from tariff.overlaps import agree, remainders
+from tariff.overlaps import agree, without
 from tariff.records import Event, Record
 from tariff.tables import EVENTS, OBLIGATIONS, Table
 
@@ -46,6 +46,13 @@ def load(transaction: Transaction, table: Table, span: Span = ALL_TIME) -> tuple
     return tuple(map(decode, transaction.scalars(_select(table, span).with_only_columns(records.c.body))))
 
 
+def find(transaction: Transaction, table: Table, row: Record) -> Any:
+    """Return the current row that has a row's subject and touches its span, or None."""
+    query = _select(table, row.span).where(records.c.subject == row.subject).with_only_columns(records.c.body)
+    body = transaction.scalar(query.limit(1))
+    return None if body is None else msgspec.json.decode(body, type=table.record)
+
+
 def revisions(
     transaction: Transaction,
     table: Table,
@@ -57,13 +64,19 @@ def revisions(
 ) -> Generator[tuple[Any, int, int | None]]:
     """Yield each row with the revision that wrote it, and the one that superseded it."""
     decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
-    if subjects is not None:
+    wanted = None if subjects is None else set(subjects)
+    if subjects is not None and len(subjects) <= MAX_PARAMETERS:
         query = query.where(records.c.subject.in_(subjects))
     if newest_first:
         query = query.order_by(None).order_by(records.c.end_ms.desc(), records.c.start_ms.desc(), records.c.id.desc())
-    with transaction.execute(query) as rows:
+    with transaction.execute(query.execution_options(yield_per=500)) as rows:
         for row in rows:
-            yield decode(row.body), row.revision, row.superseded_by
+            if wanted is None or row.subject in wanted:
+                yield decode(row.body), row.revision, row.superseded_by
+
+
+def subjects(transaction: Transaction, table: Table) -> list[str]:
+    return sorted(transaction.scalars(sa.select(records.c.subject).where(records.c.kind == table.name).distinct()))
 
 
 def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
@@ -78,7 +91,7 @@ def withdraw(transaction: Transaction, table: Table, rows: Sequence[tuple[str, A
     """Supersede rows with nothing. Each must be stored exactly as it is given."""
     for place, row in rows:
         stored = transaction.execute(_select(table, row.span).where(records.c.subject == row.subject)).first()
-        if stored is None:
+        if stored is None or msgspec.json.decode(stored.body, type=table.record) != row:
             raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
         transaction.execute(records.update().where(records.c.id == stored.id).values(superseded_by=revision))
     changes.note(transaction, (row.span for _, row in rows))
@@ -143,8 +156,7 @@ def put(
         fresh.append(row)
         for number, old in overlapped:
             rests = displaced.get(number, (old, [old]))[1]
-            cut = (remainders(rest, row.span) if rest.span.overlaps(row.span) else [rest] for rest in rests)
-            displaced[number] = old, [piece for pieces in cut for piece in pieces]
+            displaced[number] = old, [piece for rest in rests for piece in without(rest, row.span)]
     if problems:
         raise ConflictError(*problems)
     if displaced:

@@ -1,4 +1,4 @@
-"""The area, its parties and its rule book. An entry has an effective date, and a change to one is a new revision."""
+"""The area, its parties and its own books. An entry has an effective date, and a change to one is a new revision."""
 
 from datetime import date
 from typing import Any
@@ -19,6 +19,7 @@ from tariff.rulebook import RuleBook
 _Key = tuple[str, str, date | None]
 _SETTINGS: _Key = ("settings", "", None)
 _OWN_RULES: _Key = ("rules", "", None)
+_OWN_RATES = "rates"
 _MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
 BARS = ("suspended_from", "ineligible_from")
 _DATED_FIELDS = (*BARS, "effective_until")
@@ -41,7 +42,8 @@ def _area(entries: dict[_Key, Any]) -> Area:
     def section(name: str) -> tuple[Any, ...]:
         return tuple(entry for key, entry in entries.items() if key[0] == name)
 
-    return Area.of(entries.get(_SETTINGS, Settings()), {name: section(name) for name in SECTIONS})
+    own_rates = {key[1]: text for key, text in entries.items() if key[0] == _OWN_RATES}
+    return Area.of(entries.get(_SETTINGS, Settings()), {name: section(name) for name in SECTIONS}, own_rates)
 
 
 def _book(entries: dict[_Key, Any]) -> RuleBook:
@@ -75,6 +77,7 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
         if _SETTINGS in stored and stored[_SETTINGS].rules not in rulebook.shipped_names():
             # A user's own book is known by its text. Its file has another name in an export.
             given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
+    given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
     given = {key: with_bars_kept(stored.get(key), entry) for key, entry in given.items()}
@@ -85,18 +88,23 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     context = "with what is already stored, " if place else ""
     if faults := [Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults()]:
         raise BadInputError(*faults)
+    rows = []
     for (section, name, effective_from), entry in written.items():
         key = {"section": section, "name": name, "effective_from": effective_from}
-        same = (registry.c[column].is_not_distinct_from(value) for column, value in key.items())
-        transaction.execute(
-            registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
-        )
-        body = entry if isinstance(entry, str) else entry.model_dump_json()
-        transaction.execute(registry.insert(), key | {"body": body, "revision": revision})
+        if (section, name, effective_from) in stored:
+            same = (registry.c[column].is_not_distinct_from(value) for column, value in key.items())
+            transaction.execute(
+                registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
+            )
+        # Read back without its empty dates, a resource takes half the memory, and a fleet may have 100,000.
+        body = entry if isinstance(entry, str) else entry.model_dump_json(exclude_none=section == "resources")
+        rows.append(key | {"body": body, "revision": revision})
+    if rows:
+        transaction.execute(registry.insert(), rows)
     days = [
         day
         for key, entry in written.items()
-        if key[0] not in PAPERWORK
+        if key[0] not in (*PAPERWORK, _OWN_RATES)
         for day in _moves_from(key, stored.get(key), entry)
     ]
     starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for day in days]
@@ -133,6 +141,8 @@ def _moves_from(key: _Key, old: Any, new: Any) -> list[date | None]:
 
 def _conflict(key: _Key, fields: list[str]) -> str:
     section, name, _ = key
+    if section == _OWN_RATES:
+        return f"the rate book {quoted(name)} is stored with other text; give this one a new name, or send a correction"
     subject = f"{section.removesuffix('s')} {quoted(name)}" if name else f"the area's {section}"
     dated = "add an entry with effective_from to change it from a date, or " if name else ""
     remedy = f"{dated}import with --correction to change the past too"

@@ -56,6 +56,43 @@ blocks = sa.Table(
     sa.Index("blocks_by_supplier", "series", "supplier", "last_ms"),
     sa.Index("blocks_by_hour", "compacted", "hour_ms"),
 )
+pruned = sa.Table(
+    "pruned",
+    metadata,
+    sa.Column("supplier", sa.Text, primary_key=True),
+    sa.Column("start_ms", sa.BigInteger, primary_key=True),
+    sa.Column("end_ms", sa.BigInteger, nullable=False),
+    sa.Index("pruned_by_end", "end_ms", "supplier"),
+)
+periods = sa.Table(
+    "periods",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True),
+    sa.Column("plant", sa.Text, primary_key=True),
+    sa.Column("week_ms", sa.BigInteger, primary_key=True),
+    sa.Column("first_ms", sa.BigInteger, nullable=False),
+    sa.Column("last_ms", sa.BigInteger, nullable=False),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.Index("periods_by_week", "series", "week_ms", "plant"),
+)
+statements = sa.Table(
+    "statements",
+    metadata,
+    sa.Column("month", sa.Text, primary_key=True),
+    sa.Column("customer", sa.Text, primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    sa.Column("heading", sa.Text, nullable=False),
+    sa.Column("document", sa.LargeBinary, nullable=False),
+)
+statement_parts = sa.Table(
+    "statement_parts",
+    metadata,
+    sa.Column("month", sa.Text, primary_key=True),
+    sa.Column("customer", sa.Text, primary_key=True),
+    sa.Column("revision", sa.Integer, primary_key=True),
+    sa.Column("party", sa.Text, primary_key=True),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+)
 findings = sa.Table(
     "findings",
     metadata,
@@ -173,4 +210,23 @@ tokens = sa.Table(
     sa.Column("user_name", sa.Text, sa.ForeignKey("users.name"), nullable=False),
     sa.Column("created_ms", sa.BigInteger, nullable=False),
     sa.Column("revoked_ms", sa.BigInteger),
+    sa.Column("broker_hash", sa.Text, nullable=False),
+)
+nodes = sa.Table(
+    "nodes",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("shares", sa.Boolean, nullable=False),
+    sa.Column("beat", sa.BigInteger, nullable=False),
+    sa.Column("fit", sa.Boolean, nullable=False),
+)
+leases = sa.Table(
+    "leases",
+    metadata,
+    sa.Column("supplier", sa.Text, primary_key=True),
+    sa.Column("node", sa.Text),
+    sa.Column("epoch", sa.BigInteger, nullable=False),
+    sa.Column("since_ms", sa.BigInteger, nullable=False),
+    sa.Column("unserved_ms", sa.BigInteger),
 )

@@ -4,12 +4,14 @@ A compacted hour of telemetry also keeps the landmarks of all time up to its end
 searching back for a factor or a limit that was last stated long ago.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, changes, packing
+from reservedesk.store import Transaction, bulk, changes, packing
 from reservedesk.store.schema import blocks
 from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, next_hour
 from telemetry import samples
@@ -19,7 +21,7 @@ from telemetry.samples import ACKNOWLEDGEMENTS, FILED_SERIES, SETPOINTS, TELEMET
 _SERIES = FILED_SERIES | {ACKNOWLEDGEMENTS.name: ACKNOWLEDGEMENTS}
 _OWN = (blocks.c.series == sa.bindparam("series"), blocks.c.supplier == sa.bindparam("supplier"))
 _TOUCHING = (
-    sa.select(blocks.c.id, blocks.c.payload)
+    sa.select(blocks.c.id, blocks.c.row_count, blocks.c.compacted, blocks.c.payload)
     .where(
         *_OWN,
         blocks.c.last_ms >= sa.bindparam("start_ms"),
@@ -28,8 +30,14 @@ _TOUCHING = (
     )
     .order_by(blocks.c.last_ms)
 )
-_NEWEST = sa.select(sa.func.max(blocks.c.last_ms)).where(*_OWN)
+_TOUCHING_KEYS = _TOUCHING.with_only_columns(blocks.c.id, blocks.c.row_count, blocks.c.compacted)
 _INSERT = blocks.insert()
+_DELETED_AT_ONCE = 900
+"""A statement takes only so many parameters."""
+_APPENDED = ("series", "supplier", "hour_ms", "first_ms", "last_ms", "row_count", "compacted", "payload")
+
+Instant = tuple[str, int, Block]
+"""A supplier, a time, and rows that all have that time."""
 
 
 def _values(supplier: str, block: Block, *, compacted: bool, series: str = "") -> dict[str, Any]:
@@ -47,20 +55,33 @@ def _values(supplier: str, block: Block, *, compacted: bool, series: str = "") -
     }
 
 
-def append(transaction: Transaction, additions: Iterable[tuple[str, Block]]) -> None:
-    """Add (supplier, block) pairs."""
-    values = [_values(name, part, compacted=False) for name, block in additions for _, part in block.by_hour()]
-    if values:
-        transaction.execute(_INSERT, values)
+def append(transaction: Transaction, additions: Iterable[Instant]) -> None:
+    hours: dict[tuple[Series, str, int], list[Instant]] = {}
+    for item in additions:
+        supplier, time_ms, block = item
+        if len(block.rows):
+            hours.setdefault((block.series, supplier, time_ms - time_ms % HOUR_MS), []).append(item)
+    rows = []
+    for (kind, supplier, hour_ms), items in hours.items():
+        _, times_ms, parts = zip(*items, strict=True)
+        block = parts[0] if len(parts) == 1 else join(kind, parts)
+        rows.append(
+            (kind.name, supplier, hour_ms, min(times_ms), max(times_ms), len(block), False, packing.pack(block))
+        )
+    bulk.insert(transaction, blocks, _APPENDED, rows)
 
 
-def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[sa.Row[Any, Any]]:
-    bounds = span._asdict() | {"end_of_hour_ms": next_hour(span.end_ms - 1)}
-    return transaction.execute(_TOUCHING, bounds | {"series": series.name, "supplier": supplier}).all()
+def _bounds(series: Series, supplier: str, span: Span) -> dict[str, Any]:
+    return span._asdict() | {"end_of_hour_ms": next_hour(span.end_ms - 1), "series": series.name, "supplier": supplier}
 
 
-def _unpacked(series: Series, rows: Iterable[sa.Row[Any, Any]]) -> Block:
-    return join(series, [packing.unpack(series, row.payload) for row in sorted(rows, key=lambda row: row.id)])
+def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Sequence[Any]]:
+    return transaction.execute(_TOUCHING, _bounds(series, supplier, span)).all()
+
+
+def _unpacked(series: Series, rows: Iterable[Sequence[Any]]) -> Block:
+    """Each row begins with its id and ends with its payload."""
+    return packing.unpack_all(series, [row[-1] for row in sorted(rows, key=itemgetter(0))])
 
 
 def load(transaction: Transaction, series: Series, supplier: str, span: Span) -> Block:
@@ -83,18 +104,21 @@ def extremes(transaction: Transaction, supplier: str, span: Span) -> Block:
     ).distinct()
 
 
-def hours_ms(transaction: Transaction, span: Span) -> list[int]:
+def hours_ms(transaction: Transaction, span: Span, supplier: str | None = None) -> list[int]:
     """Return the hours of a span that hold any series."""
     hours = sa.select(blocks.c.hour_ms).where(
         blocks.c.hour_ms >= hour_start(span.start_ms), blocks.c.hour_ms < span.end_ms
     )
+    hours = hours.where(blocks.c.supplier == supplier) if supplier else hours
     return sorted(transaction.scalars(hours.distinct()))
 
 
-def newest_ms(transaction: Transaction, series: Series, suppliers: Sequence[str]) -> dict[str, int]:
+def newest_ms(transaction: Transaction, series: Series, suppliers: Collection[str]) -> dict[str, int]:
     """Return the time of each supplier's latest row."""
-    found = ((name, transaction.scalar(_NEWEST, {"series": series.name, "supplier": name})) for name in suppliers)
-    return {name: last_ms for name, last_ms in found if last_ms is not None}
+    name = bulk.texts(transaction, suppliers).c.value
+    own = sa.select(blocks.c.last_ms).where(blocks.c.series == series.name, blocks.c.supplier == name)
+    query = sa.select(name, own.order_by(blocks.c.last_ms.desc()).limit(1).scalar_subquery())
+    return {supplier: last_ms for supplier, last_ms in transaction.execute(query).all() if last_ms is not None}
 
 
 def _compacted_telemetry(supplier: str) -> sa.Select[Any]:
@@ -121,9 +145,17 @@ def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
     return landmarks(join(TELEMETRY, parts).distinct())
 
 
+def with_lead_in(transaction: Transaction, supplier: str, span: Span) -> Block:
+    # The first hour is unpacked once, for its part of the span and for its landmarks before that.
+    first = Span(hour_start(span.start_ms), span.start_ms)
+    loaded = load(transaction, TELEMETRY, supplier, Span(first.start_ms, span.end_ms))
+    earlier = join(TELEMETRY, [lead_in(transaction, supplier, first.start_ms), landmarks(loaded.within(first))])
+    parts = [landmarks(earlier.distinct()), loaded.within(span)]
+    return join(TELEMETRY, parts).distinct()
+
+
 def evidence(transaction: Transaction, supplier: str, span: Span) -> Evidence:
-    parts = [lead_in(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
-    return Evidence(join(TELEMETRY, parts).distinct(), load(transaction, SETPOINTS, supplier, span))
+    return Evidence(with_lead_in(transaction, supplier, span), load(transaction, SETPOINTS, supplier, span))
 
 
 def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
@@ -133,22 +165,59 @@ def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, 
     return [(_SERIES[row.series], row.supplier, row.hour_ms) for row in sorted(rows, key=lambda row: row.hour_ms)]
 
 
+@dataclass(frozen=True)
+class Compaction:
+    """An hour as one compressed block, ready to take the place of the blocks that it was made from."""
+
+    series: Series
+    supplier: str
+    hour: Span
+    replaced: frozenset[tuple[Any, ...]]
+    values: dict[str, Any]
+    own_landmarks: Block | None
+
+
+def prepare(
+    transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
+) -> Compaction | None:
+    """Do the slow part of compacting an hour, which only reads. Return None if the hour has no rows."""
+    hour = Span(hour_ms, hour_ms + HOUR_MS)
+    rows = _touching(transaction, series, supplier, hour)
+    if not len(block := join(series, [addition or series.empty(), _unpacked(series, rows)]).distinct()):
+        return None
+    values, marks = _values(supplier, block, compacted=True), None
+    if series is TELEMETRY:
+        values["extremes"], marks = packing.compress(samples.extremes(block)), landmarks(block)
+    return Compaction(series, supplier, hour, frozenset(tuple(row[:-1]) for row in rows), values, marks)
+
+
+def install(transaction: Transaction, prepared: Compaction) -> None:
+    """Finish compacting an hour. If it has changed since it was prepared, it is compacted afresh."""
+    bounds = _bounds(prepared.series, prepared.supplier, prepared.hour)
+    if set(map(tuple, transaction.execute(_TOUCHING_KEYS, bounds).all())) == prepared.replaced:
+        _replace(transaction, prepared)
+    else:
+        compact(transaction, prepared.series, prepared.supplier, prepared.hour.start_ms)
+
+
 def compact(
     transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
 ) -> None:
     """Rewrite an hour as one compressed block. Rows of `addition` displace any with their identity."""
-    hour = Span(hour_ms, hour_ms + HOUR_MS)
-    rows = _touching(transaction, series, supplier, hour)
-    block = join(series, [addition or series.empty(), _unpacked(series, rows)]).distinct()
-    if rows:
-        transaction.execute(
-            blocks.delete().where(blocks.c.id == sa.bindparam("number")), [{"number": row.id} for row in rows]
-        )
-    values = _values(supplier, block, compacted=True)
-    if series is TELEMETRY:
-        marks = landmarks(join(series, [lead_in(transaction, supplier, hour_ms), block]).distinct())
-        values["landmarks"], values["extremes"] = packing.compress(marks), packing.pack(samples.extremes(block))
-        changes.note(transaction, [Span(hour_ms, _carry_forward(transaction, supplier, hour.end_ms, marks))])
+    if prepared := prepare(transaction, series, supplier, hour_ms, addition):
+        _replace(transaction, prepared)
+
+
+def _replace(transaction: Transaction, prepared: Compaction) -> None:
+    supplier, hour, values = prepared.supplier, prepared.hour, prepared.values
+    numbers = sorted(number for number, *_ in prepared.replaced)
+    for start in range(0, len(numbers), _DELETED_AT_ONCE):
+        transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + _DELETED_AT_ONCE])))
+    if prepared.own_landmarks:
+        earlier = lead_in(transaction, supplier, hour.start_ms)
+        marks = landmarks(join(TELEMETRY, [earlier, prepared.own_landmarks]).distinct())
+        values = values | {"landmarks": packing.compress(marks)}
+        changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, marks))])
     transaction.execute(_INSERT, values)
 
 

@@ -44,7 +44,7 @@ def bring_up_to_date(store: Store) -> None:
 def by_year(transaction: Transaction, calendar: Calendar) -> dict[int, dict[str, Tally]]:
     """Return October to June of each fiscal year that has obligations, by supplier."""
     years: dict[int, dict[str, Tally]] = defaultdict(dict)
-    for row in transaction.execute(sa.select(tallies)):
+    for row in transaction.execute(sa.select(tallies).order_by(tallies.c.month_ms, tallies.c.supplier)):
         year = calendar.fiscal_year(row.month_ms)
         hours, total_kw = years[year].setdefault(row.supplier, Tally())
         if calendar.eligibility_span(year).holds(row.month_ms):

@@ -1,4 +1,4 @@
-"""Users, their secrets and their sessions. A secret is random, so a fast hash of it is all that is kept."""
+"""Users, their secrets and their sessions. A secret is random, so fast hashes of it are all that is kept."""
 
 import hashlib
 import secrets
@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
+from reservedesk.mosquitto.logins import Login, hashed
 from reservedesk.roles import Role, User
 from reservedesk.store import Transaction, audit, registry
 from reservedesk.store.schema import sessions, tokens, users
@@ -88,7 +89,8 @@ def _change(transaction: Transaction, name: str, act: audit.Act, **values: objec
 
 def _issue(transaction: Transaction, name: str, now_ms: int) -> str:
     secret = f"rd_{secrets.token_urlsafe(32)}"
-    transaction.execute(tokens.insert(), {"digest": digest(secret), "user_name": name, "created_ms": now_ms})
+    hashes = {"digest": digest(secret), "broker_hash": hashed(secret)}
+    transaction.execute(tokens.insert(), hashes | {"user_name": name, "created_ms": now_ms})
     return secret
 
 
@@ -116,14 +118,27 @@ def by_digest(transaction: Transaction) -> dict[str, User]:
     return {row.digest: User(row.name, Role(row.role), row.supplier) for row in rows}
 
 
-def open_sessions(transaction: Transaction, since_ms: int) -> list[Session]:
-    transaction.execute(sessions.delete().where(sessions.c.created_ms < since_ms))
-    return [Session(**row._asdict()) for row in transaction.execute(sa.select(sessions))]
+def broker_logins(transaction: Transaction) -> list[Login]:
+    """Return each supplier's user whose secret stands, by name."""
+    columns = sa.select(users.c.name, users.c.supplier, tokens.c.broker_hash).join_from(tokens, users)
+    rows = transaction.execute(columns.where(tokens.c.revoked_ms.is_(None), users.c.role == Role.SUPPLIER.value))
+    return sorted((Login(*row) for row in rows), key=lambda login: login.name)
 
 
-def begin_session(transaction: Transaction, session: Session) -> None:
+def open_sessions(transaction: Transaction) -> list[Session]:
+    return [
+        Session(**row._asdict()) for row in transaction.execute(sa.select(sessions).order_by(sessions.c.created_ms))
+    ]
+
+
+def begin_session(transaction: Transaction, session: Session) -> bool:
+    """Return whether it is new."""
+    if transaction.scalar(sa.select(sessions.c.digest).where(sessions.c.digest == session.digest)):
+        return False
     transaction.execute(sessions.insert(), asdict(session))
+    return True
 
 
-def end_session(transaction: Transaction, session: Session) -> None:
-    transaction.execute(sessions.delete().where(sessions.c.digest == session.digest))
+def end_session(transaction: Transaction, session: Session) -> bool:
+    """Return whether it was still open."""
+    return bool(transaction.execute(sessions.delete().where(sessions.c.digest == session.digest)).rowcount)

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from reservedesk.results.zones import zoned
 from reservedesk.views.charts import draw
@@ -26,11 +26,21 @@ def number(value: float | str | None, places: int = 1) -> str:
 
 def signed(value: object) -> str:
     """Give negative numbers a true minus sign, and leave alone the hyphens in names and dates."""
-    return re.sub(r"(?<![^\s($])-(?=\d)", "−", str(value))
+    return re.sub(r"(?<![^\s($])-(?=\$?\d)", "−", str(value))
+
+
+def arithmetic(text: str) -> Markup:
+    """A browser may break a line between a minus and its dollar sign, and a credit would then read as a charge."""
+    return Markup(re.sub(r"−\$[\d,.]+", r'<span class="whole">\g<0></span>', str(escape(signed(text)))))
 
 
 def usd(amount: str | None) -> str:
     return UNKNOWN if amount is None else f"{'−' if Decimal(amount) < 0 else ''}${abs(Decimal(amount)):,.2f}"
+
+
+def quantity(value: float | str) -> str:
+    """Show a figure with all its digits, in groups."""
+    return f"{Decimal(value) if isinstance(value, str) else Decimal(str(value)).normalize():,f}".replace("-", "−")
 
 
 def words(value: object) -> str:
@@ -53,6 +63,7 @@ def _environment(calendar: Calendar) -> jinja2.Environment:
         auto_reload=False,
     )
     environment.filters |= {"number": number, "usd": usd, "words": words, "drawn": lambda chart: draw(chart, calendar)}
+    environment.filters |= {"quantity": quantity, "arithmetic": arithmetic}
     environment.filters |= {"signed": signed, "sentence": lambda text, about: signed(zoned(text, about, calendar))}
     for name, layout in _LAYOUTS.items():
         environment.filters[name] = lambda text, layout=layout: (

@@ -20,6 +20,8 @@ _BANDS = {
     "gap": "No good samples",
     "outage": "Our outage",
     "failed": "Failed minutes",
+    "unbilled": "A gap, or no imbalance",
+    "penalty": "Pays the penalty",
     "deployed": "Deployed, so not judged",
 }
 
@@ -38,7 +40,7 @@ class Drawing:
     box: tuple[int, ...] = (WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM)
 
 
-def _levels(low: float, high: float) -> tuple[list[float], int]:
+def levels_for(low: float, high: float) -> tuple[list[float], int]:
     """Return round values that enclose a range with a little room, and the decimal places that they need."""
     room = max((high - low) * 0.04, 0.25)
     rough = (high - low + 2 * room) / 5
@@ -62,7 +64,7 @@ def _times(span: Span, calendar: Calendar) -> list[tuple[int, str]]:
 def draw(chart: dict[str, Any], calendar: Calendar) -> Drawing:
     span = Span(*(to_ms(datetime.fromisoformat(chart[key])) for key in ("start", "end")))
     values = [mw for line in chart["lines"] for stroke in line["strokes"] for _, mw in stroke] or [0]
-    levels, places = _levels(min(values), max(values))
+    levels, places = levels_for(min(values), max(values))
 
     def x(offset_s: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * offset_s * SECOND_MS / span.duration_ms, 1)

@@ -1,5 +1,6 @@
 """The HTTP API and the console. They check who is asking and shape the answer; they compute no rule."""
 
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -8,7 +9,22 @@ import uvicorn
 from fastapi import APIRouter, FastAPI
 
 from reservedesk.live.desk import Desk
-from reservedesk.web import accounts, area, console, errors, events, headers, results, reviews, status, tables
+from reservedesk.web import (
+    accounts,
+    analysis,
+    area,
+    console,
+    errors,
+    events,
+    headers,
+    results,
+    reviews,
+    statements,
+    status,
+    tables,
+    uploads,
+    work,
+)
 
 _STOP_S = 3
 
@@ -17,6 +33,7 @@ def create_app(desk: Desk) -> FastAPI:
     # The interactive documentation pages load their scripts from the internet, which a control center lacks.
     app = FastAPI(title="reservedesk", version=version("reservedesk"), docs_url=None, redoc_url=None)
     app.state.desk = desk
+    app.state.jobs = []
     api = APIRouter(prefix="/api/v1", responses=errors.RESPONSES)
     for router in (
         accounts.router,
@@ -24,8 +41,12 @@ def create_app(desk: Desk) -> FastAPI:
         events.router,
         status.router,
         tables.router,
+        uploads.router,
         results.router,
         reviews.router,
+        statements.router,
+        analysis.router,
+        work.router,
     ):
         api.include_router(router)
     app.include_router(api)
@@ -37,7 +58,7 @@ def create_app(desk: Desk) -> FastAPI:
 
 
 class HttpServer(uvicorn.Server):
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: Desk, tls: ssl.SSLContext | None = None) -> None:
         self.app = create_app(desk)
         super().__init__(
             uvicorn.Config(
@@ -50,6 +71,8 @@ class HttpServer(uvicorn.Server):
                 timeout_graceful_shutdown=_STOP_S,
             )
         )
+        self.config.load()
+        self.config.ssl = tls
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

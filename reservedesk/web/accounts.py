@@ -1,17 +1,16 @@
 """Routes for signing in, passwords, and users."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TypeVar
 
 from fastapi import HTTPException, Request
 from pydantic import Field
 
 from reservedesk.live.desk import Desk
-from reservedesk.live.sessions import hash_password
+from reservedesk.live.passwords import hash_password
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
-from reservedesk.store import StoreError, Transaction, users
+from reservedesk.store import Transaction, users
 from reservedesk.web.access import Admin, Anyone, Bearer, TheDesk
 from reservedesk.web.routing import Paged, act, new_router, stored
 from tariff.documents import Model
@@ -44,10 +43,9 @@ def _shown(user: User) -> Json:
 
 
 async def _is_right(desk: Desk, request: Request, name: str, password: str) -> bool:
-    with suppress(StoreError):
-        await desk.refresh()
+    await desk.freshen()
     snapshot = desk.snapshot
-    is_right = await desk.sessions.check(snapshot, name, password, request.client.host if request.client else "")
+    is_right = await desk.passwords.check(snapshot, name, password, request.client.host if request.client else "")
     # The user may have been revoked while the password was being hashed.
     return is_right and desk.snapshot.accounts[name] == snapshot.accounts[name]
 

@@ -39,7 +39,7 @@ def _shown(model: BaseModel) -> Json:
 @router.get("/setup")
 async def setup_checklist(user: Admin, desk: TheDesk, page: Paged) -> list[Json]:
     """What has still to be set up."""
-    return page.of(checklist(desk.snapshot, desk.clock.now_ms()))
+    return page.of(checklist(desk.snapshot, desk.clock.now_ms(), desk.links.kind_of))
 
 
 @router.get("/area")

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from reservedesk.live.sessions import TooManyGuessesError
+from reservedesk.live.passwords import TooManyGuessesError
 from reservedesk.store import StoreError
 from tariff.documents import explain
 from tariff.errors import BadInputError, ConflictError, NotFoundError, Problem

@@ -19,6 +19,7 @@ from reservedesk.web.tables import cells_of
 from tariff.documents import Model
 from tariff.records import Decline, EventKind
 from tariff.tables import DECLINES
+from tariff.units import nearest
 
 _STORE_WAIT_S = 2
 
@@ -69,10 +70,22 @@ def _stored_declines(desk: Desk) -> Sequence[Decline]:
 
 async def _answer(desk: Desk, event_id: str) -> Json:
     """The setpoints have already gone. Wait briefly for the store, and say whether the decision is in it."""
-    tested = desk.events.by_id[event_id].supplier
-    sent = [latest.sent for name, latest in desk.dispatcher.latest.items() if latest.sent and tested in (None, name)]
-    signals = [{"supplier": item.supplier, "deployment_mw": mw(item.signal_kw)} for item in sent]
-    return _document(desk, event_id) | {"signals": signals, "stored": await desk.recorder.flush(_STORE_WAIT_S)}
+    tested, now_ms, plan = desk.events.by_id[event_id].supplier, desk.clock.now_ms(), desk.events.plan
+    signals = []
+    for name, latest in desk.dispatcher.latest.items():
+        if tested in (None, name):
+            sent = latest.sent if name in desk.dispatcher.epochs else None
+            kw = (
+                sent.signal_kw
+                if sent
+                else nearest(plan.ask(name, plan.requirements.at(name, now_ms), now_ms).signal_kw)
+            )
+            signals.append({"supplier": name, "deployment_mw": mw(kw)})
+    unsent = [name for name in desk.sender.unsent(now_ms) if tested in (None, name)]
+    if unsent:
+        desk.update_alarms(now_ms)
+    shown = _document(desk, event_id) | {"signals": signals, "unsent": unsent}
+    return shown | {"stored": await desk.recorder.flush(_STORE_WAIT_S)}
 
 
 @router.post(

@@ -12,7 +12,7 @@ from reservedesk.live.alarm_documents import alarm_document, alarm_documents, fo
 from reservedesk.results.documents import Json
 from reservedesk.roles import User
 from reservedesk.store import alarms
-from reservedesk.web.access import ACKNOWLEDGERS, Anyone, During, OnlySupplier, TheDesk, allow
+from reservedesk.web.access import ACKNOWLEDGERS, Anyone, During, OnlySupplier, Staff, TheDesk, allow
 from reservedesk.web.routing import Paged, act, new_router
 from tariff.documents import Model
 from tariff.errors import NotFoundError, Problem, refuse, unknown
@@ -51,8 +51,7 @@ def alarm_history(desk: TheDesk, supplier: OnlySupplier, span: During, page: Pag
 async def acknowledge_alarms(
     body: Acknowledgement, user: Annotated[User, Depends(allow(*ACKNOWLEDGERS))], desk: TheDesk
 ) -> Json:
-    entries = desk.annunciator.acknowledge(body.alarms, act(desk, user, "alarm.acknowledge"))
-    desk.decisions += 1
+    entries = desk.acknowledge(body.alarms, act(desk, user, "alarm.acknowledge"))
     return {"acknowledged": [entry.id for entry in entries]}
 
 
@@ -69,6 +68,12 @@ async def connection(supplier: str, desk: TheDesk, user: Anyone) -> Json:
     if supplier not in known:
         raise NotFoundError(Problem("supplier", unknown("supplier", supplier, known)))
     return state.connection_document(desk, supplier)
+
+
+@router.get("/nodes")
+async def nodes(desk: TheDesk, user: Staff, page: Paged) -> list[Json]:
+    """The nodes that serve this store, and the suppliers that each owns, as this node last saw them."""
+    return page.of(state.node_documents(desk))
 
 
 @router.get("/telemetry/{resource}")
@@ -92,9 +97,10 @@ async def health(desk: TheDesk, response: Response) -> Json:
     """Whether the service itself is well. A supplier's trouble is an alarm, and does not fail this."""
     now_ms = desk.clock.now_ms()
     checks = {
-        "dispatch": now_ms - desk.ticked_ms <= desk.events.plan.rules.period_ms,
+        "dispatch": now_ms - desk.uptime.ticked_ms <= desk.events.plan.rules.period_ms,
         "store": desk.recorder.failure is None,
         "scoring": desk.scoring_failure is None,
+        "broker": desk.broker.failure is None,
     }
     response.status_code = 200 if all(checks.values()) else 503
     return {
@@ -102,7 +108,7 @@ async def health(desk: TheDesk, response: Response) -> Json:
         "checks": {name: "ok" if is_well else "failing" for name, is_well in checks.items()},
         "time": iso(now_ms),
         "scored_until": iso_or_none(desk.scored_ms),
-        "epoch": desk.dispatcher.epoch,
+        "epoch": desk.membership.epoch,
         "alarms": len(desk.annunciator.board.standing),
     }
 

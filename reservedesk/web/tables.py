@@ -6,32 +6,32 @@ from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Any
 
-from fastapi import Body, Depends, Query, Request
+from fastapi import Body, Depends, Query
 from pydantic import BaseModel, create_model
 
 from reservedesk.live import entries
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role, User
-from reservedesk.store import records
-from reservedesk.web.access import STAFF, Admin, During, TheDesk, allow
+from reservedesk.store import periods, records
+from reservedesk.web.access import STAFF, During, Staff, TheDesk, allow
 from reservedesk.web.routing import Correction, NewestFirst, Paged, act, new_router, stored
 from tariff import tables
 from tariff.columns import Column, Number
 from tariff.documents import Model
-from tariff.errors import NotFoundError, Problem, unknown
+from tariff.errors import refuse, unknown
 from tariff.instants import merged
 from tariff.parties import Area
 from tariff.records import Obligation, Record
-from telemetry.samples import FILED_SERIES
+from telemetry.blocks import Series
+from telemetry.metering import METERS, SCHEDULES
 
 MAX_ROWS = 20_000
 
-UPLOADABLE: dict[str, tuple[Column, ...]] = {"area": ()} | {
-    name: kind.columns for name, kind in (tables.TABLES | FILED_SERIES).items()
-}
-WITHDRAWABLE = (tables.OUTAGES.name, tables.BLACKOUTS.name)
-"""Their rows may overlap, so a new one never replaces another."""
+WITHDRAWABLE = (tables.OUTAGES.name, tables.BLACKOUTS.name, tables.CONDITIONS.name, tables.ASSIGNMENTS.name)
+"""The tables in which a row entered in error has no right value to be corrected to."""
 WRITERS: dict[str, Sequence[Role]] = {}
+_DISPATCH, _SETTLE = (Role.DISPATCHER, Role.ADMIN), (Role.SETTLEMENT, Role.ADMIN)
+Superseded = Annotated[bool, Query(description="Include rows that were later corrected")]
 
 router = new_router("records")
 
@@ -53,13 +53,17 @@ def _is_visible(record: Record, supplier: str, area: Area) -> bool:
     return getattr(record, "supplier", None) in (None, supplier)
 
 
-def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
-    WRITERS[table.name] = writers
+def _row_model(name: str, columns: Sequence[Column]) -> Any:
     fields: dict[str, Any] = {}
-    for column in table.columns:
+    for column in columns:
         kind = Decimal if isinstance(column, Number) else str
         fields[column.name] = (kind, ...) if column.required and not column.blank else (kind | None, None)
-    row_model: Any = create_model(table.record.__name__, __base__=Model, **fields)
+    return create_model(name, __base__=Model, **fields)
+
+
+def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
+    WRITERS[table.name] = writers
+    row_model: Any = _row_model(table.record.__name__, table.columns)
 
     @router.get(f"/{table.name}", name=f"list_{table.name}")
     def read(
@@ -68,7 +72,7 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
         span: During,
         page: Paged,
         newest_first: NewestFirst,
-        superseded: Annotated[bool, Query(description="Include rows that were later corrected")] = False,
+        superseded: Superseded = False,
     ) -> list[Json]:
         """The rows that touch a span, each with its revision."""
         area, own = desk.snapshot.area, user.supplier
@@ -114,30 +118,49 @@ def _add_routes(table: tables.Table, *, readers: Sequence[Role], writers: Sequen
             }
 
 
-@router.post("/uploads/{table}", openapi_extra={"requestBody": {"content": {"application/octet-stream": {}}}})
-async def upload_file(
-    table: str,
-    name: Annotated[str, Query(max_length=200, description="The file's name, whose ending says what kind it is")],
-    request: Request,
-    user: Admin,
-    desk: TheDesk,
-    correction: Correction = False,
-) -> Json:
-    """Import one file, sent as the body: any table, or `area` for an `area.toml`."""
-    from reservedesk.live.uploads import upload  # It brings polars, which dispatch has no use for.
+def _add_period_routes(series: Series) -> None:
+    WRITERS[series.name] = _SETTLE
+    row_model: Any = _row_model(series.name.capitalize().removesuffix("s"), series.columns)
 
-    if table not in UPLOADABLE:
-        raise NotFoundError(Problem("table", unknown("table", table, UPLOADABLE)))
-    content, done = await request.body(), act(desk, user, "upload")
-    tally, warnings = await stored(desk, lambda: upload(desk.store, table, name, content, done, correction=correction))
-    return asdict(tally) | {"warnings": warnings}
+    @router.get(f"/{series.name}", name=f"list_{series.name}")
+    def read(
+        user: Staff,
+        desk: TheDesk,
+        span: During,
+        page: Paged,
+        newest_first: NewestFirst,
+        superseded: Superseded = False,
+        plant: str | None = None,
+    ) -> list[Json]:
+        """The rows that touch a span, each with its revision."""
+        if plant is not None and plant not in (plants := desk.snapshot.area.plants):
+            raise refuse("plant", unknown("plant", plant, plants))
+        part = slice(page.offset, page.offset + page.limit)
+        with desk.store.read() as transaction:
+            return periods.revisions(
+                transaction, series, span, plant=plant, superseded=superseded, newest_first=newest_first, page=part
+            )
+
+    @router.post(f"/{series.name}", name=f"add_{series.name}")
+    async def write(
+        user: Annotated[User, Depends(allow(*_SETTLE))],
+        desk: TheDesk,
+        rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
+        correction: Correction = False,
+    ) -> Json:
+        """Store all of these rows, or none."""
+        done, cells = act(desk, user, f"{series.name}.enter"), list(map(cells_of, rows))
+        return asdict(
+            await stored(desk, lambda: entries.enter_periods(desk.store, series, cells, done, correction=correction))
+        )
 
 
-_DISPATCH, _SETTLE = (Role.DISPATCHER, Role.ADMIN), (Role.SETTLEMENT, Role.ADMIN)
 _add_routes(tables.OBLIGATIONS, readers=tuple(Role), writers=(*_DISPATCH, Role.SETTLEMENT))
 _add_routes(tables.PRICES, readers=tuple(Role), writers=_SETTLE)
-_add_routes(tables.SCHEDULES, readers=STAFF, writers=_SETTLE)
-_add_routes(tables.METERS, readers=STAFF, writers=_SETTLE)
+_add_period_routes(SCHEDULES)
+_add_period_routes(METERS)
+_add_routes(tables.CONDITIONS, readers=STAFF, writers=_SETTLE)
+_add_routes(tables.ASSIGNMENTS, readers=STAFF, writers=_SETTLE)
 _add_routes(tables.TRANSMISSION, readers=tuple(Role), writers=(*_DISPATCH, Role.COMPLIANCE))
 _add_routes(tables.BLACKOUTS, readers=tuple(Role), writers=(*_DISPATCH, Role.COMPLIANCE))
 _add_routes(tables.OUTAGES, readers=tuple(Role), writers=(Role.COMPLIANCE, Role.ADMIN))

@@ -19,7 +19,7 @@ def topic(supplier: str, leaf: str) -> str:
     return f"reserves/v1/{supplier}/{leaf}"
 
 
-class Reading(Struct, omit_defaults=True):
+class Reading(Struct, omit_defaults=True, gc=False):
     resource: str
     mw: float | None
     basepoint_mw: float | None
@@ -55,7 +55,7 @@ class ReceiptMessage(Struct):
     refused: list[Refused]
 
 
-class ResourceSetpoint(Struct):
+class ResourceSetpoint(Struct, gc=False):
     resource: str
     share_mw: float
     setpoint_mw: float | None

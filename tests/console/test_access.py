@@ -11,7 +11,7 @@ SIGNED_IN = STAFF | {"mill"}
 ANYBODY = SIGNED_IN | {None}
 ADMIN, DISPATCHER, COMPLIANCE = {"admin"}, {"dispatcher"}, {"compliance"}
 SECTIONS = ("customers", "suppliers", "resources", "plants", "elections", "agreements", "exemptions")
-SECTIONS += ("largest_contingencies",)
+SECTIONS += ("largest_contingencies", "rate_periods")
 
 
 def each(routes, users):
@@ -20,23 +20,31 @@ def each(routes, users):
 
 PAGES = {
     **each("/signin /signin/{code}", ANYBODY),
-    **each("/ /account /live /live/feed /fleet /alarms /trend /connection /requirements /records/{name}", SIGNED_IN),
+    "/nodes": STAFF,
+    **each(
+        "/ /account /live /live/feed /work /fleet /alarms /trend /connection /requirements /records/{name}", SIGNED_IN
+    ),
     **each("/findings /findings/{finding_id} /findings/{finding_id}/bundle /strikes /reviews", SIGNED_IN),
     **each("/standing /notices /notices/{notice_id} /energy /signout", SIGNED_IN),
-    **each("/events /events/{event_id} /queue", STAFF),
+    **each("/statements /statements/{month}/{customer} /statements/{month}/{customer}/{line} /check-bill", SIGNED_IN),
+    **each("/events /events/{event_id} /queue /upload /upload/{token} /what-if /self-supply /bias /waivers", STAFF),
     **each("/declare /test", DISPATCHER),
     **each("/audit", COMPLIANCE | ADMIN),
-    **each("/setup /area /area/{section} /users /upload", ADMIN),
+    **each("/setup /area /area/{section} /users", ADMIN),
 }
 OPEN = ("GET /openapi.json", "HEAD /openapi.json", "GET /healthz", "GET /metrics", "GET /static")
 API = {
     "GET": {
         **each("/me /state /alarms /alarms/history /forecasts /connections/{supplier}", SIGNED_IN),
+        "/nodes": STAFF,
         **each("/telemetry/{resource} /obligations /prices /transmission /blackouts /outages", SIGNED_IN),
         **each("/findings /findings/{finding_id} /findings/{finding_id}/working", SIGNED_IN),
         **each("/findings/{finding_id}/bundle /strikes /standing /reserve-energy /requirements", SIGNED_IN),
         **each("/reviews /notices /notices/{notice_id}", SIGNED_IN),
         **each("/events /events/{event_id} /declines /schedules /meters /score /review-queue /area", STAFF),
+        **each("/work /months /statements /statements/{month} /statements/{month}/{customer}", SIGNED_IN),
+        **each("/statements/{month}/{customer}/lines/{line}", SIGNED_IN),
+        **each("/conditions /assignments /rate-books /what-if /self-supply /bias /waivers", STAFF),
         **{f"/area/{section}": STAFF for section in SECTIONS},
         **each("/audit", COMPLIANCE | ADMIN),
         **each("/setup /users", ADMIN),
@@ -51,7 +59,11 @@ API = {
         **each("/prices /schedules /meters", {"settlement", "admin"}),
         **each("/transmission /blackouts /blackouts/withdrawals", {"dispatcher", "compliance", "admin"}),
         **each("/outages /outages/withdrawals /audit/checks", COMPLIANCE | ADMIN),
-        **each("/users /users/{name}/rotate /users/{name}/revoke /uploads/{table}", ADMIN),
+        **each("/users /users/{name}/rotate /users/{name}/revoke", ADMIN),
+        **each("/conditions /conditions/withdrawals /assignments /assignments/withdrawals", {"settlement", "admin"}),
+        **each("/statements/{month} /waivers /waivers/{waiver_id}/decision", {"settlement"}),
+        **each("/bill-checks", SIGNED_IN),
+        **each("/uploads/{table}", STAFF),
         **{f"/area/{section}": ADMIN for section in SECTIONS},
     },
     "PUT": {"/area": ADMIN, "/me/password": SIGNED_IN},
@@ -74,7 +86,7 @@ async def test_every_route_and_page_lets_in_exactly_the_roles_listed_here(harnes
         bearer = {"Authorization": f"Bearer {harness.site.tokens[user]}"} if user else {}
         for route in sorted(ALLOWED, key=lambda route: route == "POST /signout"):
             method, pattern = route.split()
-            path = re.sub(r"{\w+}", "x", pattern).replace("/static", "/static/desk.css")
+            path = re.sub(r"{\w+}", "x", pattern.replace("{customer}", "mill")).replace("/static", "/static/desk.css")
             if pattern in PAGES:
                 form = {"csrf": sign_in_csrf if path.startswith("/signin") else own_csrf} if method == "POST" else None
                 answer = await visitor.http.request(method, path, data=form)
@@ -99,6 +111,9 @@ async def test_every_link_that_a_role_is_shown_works_and_every_time_has_its_zone
             path = waiting.pop()
             if "csv=" in path:
                 assert await visitor.download(path), (user, path)
+                continue
+            if "format=" in path:
+                assert (await visitor.http.get(path)).headers["Content-Disposition"].startswith("attachment"), path
                 continue
             page = await visitor.open(path)
             assert page.status == 200, (user, path)

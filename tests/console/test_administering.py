@@ -80,8 +80,9 @@ async def test_an_upload_is_stored_whole_or_says_which_line_is_wrong(harness, vi
         return admin.send("/upload", "upload", files={"file": ("prices.csv", content.encode())}, table="prices")
 
     assert "line 3" in (await upload("dear")).beside("upload", "file")
+    preview = await upload("21")
     assert await harness.get("/prices") == []
-    assert (await upload("21")).one(role="status").text.startswith("2 added")
+    assert (await admin.save(preview, "accept")).one(role="status").text.startswith("2 added")
 
 
 async def test_rotating_or_revoking_a_user_ends_its_session(harness, visit):

@@ -5,11 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 
 import pytest
 from playwright.async_api import async_playwright, expect
 
+from reservedesk.web.work import Job
 from tests.harness import PERIOD_MS, TIMEOUT_S, at, serving
+from tests.statements.february import RUN, site_of
 
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
@@ -170,3 +173,26 @@ async def test_no_page_is_wider_than_a_narrow_window(struck, browse):
     for path in ("/live", "/events/trip-2", f"/findings/{strike['finding']}", "/trend", "/area/suppliers", "/audit"):
         await page.goto(path)
         assert await page.evaluate("document.documentElement.scrollWidth") <= 400, path
+
+
+async def test_long_work_shows_how_far_it_has_got(tmp_path, browse, monkeypatch):
+    may_go_on, settling = threading.Event(), Job.settling
+
+    def slowly(job, names):
+        for name in settling(job, names):
+            may_go_on.wait(TIMEOUT_S)
+            yield name
+
+    async with serving(site_of(tmp_path, RUN)) as served:
+        page = await browse(served, "settlement")
+        # The driver waits out a navigation before it looks at a page, so the page itself tells.
+        await page.evaluate("""const note = document.getElementById("working");
+            const tell = () => note.hidden || console.log(note.textContent);
+            new MutationObserver(tell).observe(note, {childList: true})""")
+        monkeypatch.setattr(Job, "settling", slowly)
+        async with page.expect_console_message(lambda said: said.text.startswith("Working: settling 1 of")):
+            await page.locator("a[href*='/town']").first.click(no_wait_after=True)
+        assert (await served.get("/work", user="admin")) == []
+        may_go_on.set()
+        await page.wait_for_url("**/town*")
+        assert (await served.get("/work", user="settlement")) == []

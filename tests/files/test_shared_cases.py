@@ -8,14 +8,31 @@ import pytest
 
 from reservedesk.files.folder import read_folder
 from reservedesk.results.report import score
+from reservedesk.statements.documents import document
+from settlement.sources import Sources
+from settlement.statement import Month
 
 CASES = Path(__file__).resolve().parents[2].parent / "shared" / "cases"
 ABSENT = pytest.param(None, id="absent", marks=pytest.mark.skip(reason="../shared/cases is not beside the repository"))
 
 
-@pytest.mark.parametrize("name", [file.parent.name for file in sorted(CASES.glob("*/expected-score.json"))] or [ABSENT])
+def cases_with(answer):
+    return [file.parent.name for file in sorted(CASES.glob(f"*/{answer}"))] or [ABSENT]
+
+
+@pytest.mark.parametrize("name", cases_with("expected-score.json"))
 def test_the_report_agrees_with_the_expected_score(name):
     differences = runpy.run_path(str(CASES / "check.py"))["differences"]
     expected = json.loads((CASES / name / "expected-score.json").read_text())
     report = json.loads(json.dumps(score(read_folder(CASES / name).dossier())))
     assert list(differences(expected, report)) == []
+
+
+@pytest.mark.parametrize("name", cases_with("expected-settle.json"))
+def test_the_statement_agrees_with_the_expected_one_to_two_cents_for_each_party_and_charge(name):
+    check = runpy.run_path(str(CASES / "check.py"))
+    check["TOLERANCE"]["amount_usd"] = 0.021
+    expected = json.loads((CASES / name / "expected-settle.json").read_text())
+    dossier = read_folder(CASES / name).dossier()
+    month = Month(Sources.of(dossier), dossier.area.calendar.month(expected["month"], "month"))
+    assert list(check["differences"](expected, json.loads(json.dumps(document(month.statement()))))) == []

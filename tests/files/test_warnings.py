@@ -23,7 +23,7 @@ def test_lock_files_and_notes_are_passed_over(folder):
 
 def test_a_column_that_is_not_read_is_named(folder):
     (folder / "prices.csv").write_text("start,price,sharing_prize\n")
-    assert warnings(folder).endswith("the column 'sharing_prize' is not read; did you mean 'sharing_price'?")
+    assert warnings(folder).endswith("the column 'sharing_prize', which is not read; did you mean 'sharing_price'?")
 
 
 def test_a_customer_that_is_misspelt_in_the_obligations_is_named(tmp_path):

@@ -21,7 +21,7 @@ def response(falls_2_mw, start="14:00:10", end="14:15"):
 
 
 def score(site, now_ms=EVENING):
-    with Store(site.data) as store:
+    with Store(site.location) as store:
         return list(score_pending(store, now_ms))
 
 

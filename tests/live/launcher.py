@@ -1,4 +1,4 @@
-"""Serve a store in real time from a chosen instant: `launcher.py DATA START_MS`. It prints its URL and MQTT port."""
+"""Serve in real time from a chosen instant: `launcher.py DATA START_MS STORE`. It prints its URL and MQTT port."""
 
 import asyncio
 import sys
@@ -6,15 +6,17 @@ from pathlib import Path
 
 from reservedesk import logs
 from reservedesk.live.service import running
+from reservedesk.store.location import loads
 from telemetry.clock import WallClock
 
 
-async def serve(data, start_ms):
-    async with running(data, WallClock(start_ms - WallClock().now_ms())) as service:
+async def serve(data, start_ms, location):
+    database = None if location == data else location
+    async with running(data, WallClock(start_ms - WallClock().now_ms()), database=database) as service:
         print(service.url, service.mqtt_port, flush=True)
         await asyncio.Future()
 
 
 if __name__ == "__main__":
     logs.configure()
-    asyncio.run(serve(Path(sys.argv[1]), int(sys.argv[2])))
+    asyncio.run(serve(Path(sys.argv[1]), int(sys.argv[2]), loads(sys.argv[3])))

@@ -22,8 +22,8 @@ async def requirements(harness):
     return shown["requirement_mw"], [item["requirement_mw"] for item in shown["suppliers"]]
 
 
-async def test_an_empty_store_is_guided_all_the_way_to_a_deployed_trip(tmp_path):
-    site = Site(tmp_path)
+async def test_an_empty_store_is_guided_all_the_way_to_a_deployed_trip(blank):
+    site = blank
     site.add_users(User("admin", Role.ADMIN))
     async with serving(site) as harness:
         assert not any(step["done"] for step in await harness.get("/setup"))
@@ -107,6 +107,7 @@ async def test_every_section_goes_out_to_area_toml_and_back_unchanged(harness, t
     await put(harness, "agreements", {"id": "a-1", "supplier": "mill", "effective_until": "2018-01-01"})
     await put(harness, "exemptions", EXEMPTION)
     await put(harness, "largest_contingencies", {"mw": "700.5", "effective_from": "2016-03-01"})
+    await put(harness, "rate_periods", {"rates": "draft-2002", "effective_from": "2016-04-01"})
     assert (await requirements(harness))[0] == 700.5
     folder, copy = harness.site.export(), Site(tmp_path / "copy")
     copy.load_folder(folder)

@@ -28,6 +28,23 @@ ALLOWED = {
     "POST /api/v1/schedules": {"settlement", "admin"},
     "GET /api/v1/meters": STAFF,
     "POST /api/v1/meters": {"settlement", "admin"},
+    **{f"GET /api/v1/{table}": STAFF for table in ("conditions", "assignments")},
+    **{
+        f"POST /api/v1/{table}{part}": {"settlement", "admin"}
+        for table in ("conditions", "assignments")
+        for part in ("", "/withdrawals")
+    },
+    "GET /api/v1/months": SIGNED_IN,
+    "GET /api/v1/work": SIGNED_IN,
+    "GET /api/v1/statements": SIGNED_IN,
+    "GET /api/v1/statements/{month}": SIGNED_IN,
+    "POST /api/v1/statements/{month}": {"settlement"},
+    "GET /api/v1/statements/{month}/{customer}": SIGNED_IN,
+    "GET /api/v1/statements/{month}/{customer}/lines/{line}": SIGNED_IN,
+    "POST /api/v1/bill-checks": SIGNED_IN,
+    **{f"GET /api/v1/{name}": STAFF for name in ("rate-books", "what-if", "self-supply", "bias", "waivers")},
+    "POST /api/v1/waivers": {"settlement"},
+    "POST /api/v1/waivers/{waiver_id}/decision": {"settlement"},
     "GET /api/v1/transmission": SIGNED_IN,
     "POST /api/v1/transmission": {"dispatcher", "compliance", "admin"},
     "GET /api/v1/blackouts": SIGNED_IN,
@@ -55,7 +72,7 @@ ALLOWED = {
     "PUT /api/v1/area": {"admin"},
     **{f"GET /api/v1/area/{section}": STAFF for section in SECTIONS},
     **{f"POST /api/v1/area/{section}": {"admin"} for section in SECTIONS},
-    "POST /api/v1/uploads/{table}": {"admin"},
+    "POST /api/v1/uploads/{table}": STAFF,
     "POST /api/v1/suspensions": {"compliance"},
     "POST /api/v1/events/preview": {"dispatcher"},
     "GET /api/v1/declines": STAFF,
@@ -64,6 +81,7 @@ ALLOWED = {
     "POST /api/v1/alarms/acknowledgements": {"dispatcher"},
     "GET /api/v1/forecasts": SIGNED_IN,
     "GET /api/v1/connections/{supplier}": SIGNED_IN,
+    "GET /api/v1/nodes": STAFF,
     "GET /api/v1/telemetry/{resource}": SIGNED_IN,
     "GET /api/v1/findings/{finding_id}/working": SIGNED_IN,
     "GET /api/v1/findings/{finding_id}/bundle": SIGNED_IN,
@@ -86,9 +104,10 @@ async def test_every_route_lets_in_exactly_the_roles_listed_here(harness):
     tokens = harness.site.tokens | {"stranger": "rd_not-a-secret"}
     for route in routes:
         method, path = route.split()
+        address = re.sub(r"{\w+}", "x", path.replace("{customer}", "mill"))
         for user in ANYBODY:
             headers = {"Authorization": f"Bearer {tokens[user]}"} if user else {}
-            answer = await harness.http.request(method, re.sub(r"{\w+}", "x", path), headers=headers, json=[])
+            answer = await harness.http.request(method, address, headers=headers, json=[])
             expected = (200, 404, 422) if user in ALLOWED[route] else (403,) if user in SIGNED_IN else (401,)
             assert answer.status_code in expected, (route, user, answer.text)
 
@@ -112,7 +131,8 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
 
     readable = [route.removeprefix("GET /api/v1") for route, users in ALLOWED.items() if users == SIGNED_IN]
     readable = [path for path in readable if path.startswith("/")]
-    for path in (path for path in readable if path not in ("/prices", "/me", "/forecasts") and "{" not in path):
+    unnamed = ("/prices", "/me", "/forecasts", "/months", "/statements", "/work")
+    for path in (path for path in readable if path not in unnamed and "{" not in path):
         assert "cascade" in json.dumps(await harness.get(path)), path
         seen = json.dumps(await harness.get(path, "mill", superseded=True))
         assert "mill" in seen, path

@@ -25,10 +25,8 @@ async def test_the_log_is_searched_in_any_case_and_lists_download_with_formulas_
 
 
 def test_the_command_names_the_entry_that_was_altered_and_can_still_export_it(site):
-    assert "The chain holds" in reservedesk("audit", "check", "--data", site.data).stdout
-    for (name,) in site.sql("SELECT name FROM sqlite_master WHERE type = 'trigger' AND tbl_name = 'audit'"):
-        site.sql(f"DROP TRIGGER {name}")
+    assert "The chain holds" in reservedesk("audit", "check", *site.options).stdout
     site.sql("UPDATE audit SET detail = 'gone', actor = '=1+1' WHERE id = 2")
-    assert "breaks at entry 2" in reservedesk("audit", "check", "--data", site.data, status=1).stderr
-    exported = rows(reservedesk("audit", "export", "--data", site.data).stdout)
+    assert "breaks at entry 2" in reservedesk("audit", "check", *site.options, status=1).stderr
+    exported = rows(reservedesk("audit", "export", *site.options).stdout)
     assert [row["actor"] for row in exported[:3]] == ["test", "'=1+1", "test"]

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 import aiomqtt
 import pytest
 
-from reservedesk.broker import MAX_CONNECTIONS_PER_SUPPLIER
+from reservedesk.broker.embedded import MAX_CONNECTIONS_PER_SUPPLIER
 from telemetry.links.mqtt import topic
 from tests.harness import TIMEOUT_S, at, eventually, frame
 

@@ -8,6 +8,7 @@ import pytest
 from reservedesk.store import records
 from tariff.instants import SECOND_MS
 from tariff.tables import EVENTS
+from tests import backends
 from tests.harness import at, obligations, utc
 
 
@@ -131,7 +132,8 @@ async def test_a_supplier_that_connects_in_mid_event_is_told_at_once(harness):
     await harness.trip()
     await harness.run_until(at("14:00:02"))
     (first,) = (await harness.link("mill")).received("setpoints")
-    assert (first["time"], first["deployment_mw"]) == (utc("14:00:02"), 10)
+    # Mosquitto gives it the retained message.
+    assert (first["time"], first["deployment_mw"]) == (utc("14:00" if backends.broker() else "14:00:02"), 10)
 
 
 async def test_a_warning_is_recorded_with_the_reason_and_never_blocks(harness, cascade):

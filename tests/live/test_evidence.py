@@ -39,7 +39,7 @@ def packed(folder, files, *, resum=False, method=zipfile.ZIP_STORED):
 def files(scored_once):
     """The files in the bundle for cascade's failed deployment."""
     (item,) = scored_once.read(findings.current, kinds=[Kind.DEPLOYMENT], party="cascade")
-    with Store(scored_once.data) as store:
+    with Store(scored_once.location) as store:
         return unpacked(make_bundle(store, item.finding, "cascade", revision_document(item), []))
 
 

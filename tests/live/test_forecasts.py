@@ -34,3 +34,12 @@ async def test_an_hour_heading_for_a_capacity_strike_is_forecast_until_the_reser
     assert await harness.get("/forecasts", "cascade") == []
     await hold(harness, mill, "14:04", None)
     assert await harness.get("/forecasts") == []
+
+
+async def test_a_chain_of_trips_keeps_only_the_active_ones_setpoints_in_memory(harness):
+    for number, until in enumerate(("14:01", "14:02", "14:03")):
+        await harness.trip(f"trip-{number}")
+        await harness.run_until(at(until))
+        await harness.post(f"/events/trip-{number}/release")
+    await harness.trip("last")
+    assert list(harness.service.desk.forecaster._watches["mill"].first_sent) == ["last"]

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from telemetry.links.mqtt import MAX_FRAME_BYTES
+from tests import backends
 from tests.harness import at, eventually, frame, utc
 
 NOW_MS = at("14:00")
@@ -45,8 +46,7 @@ BAD_FRAMES = {
 
 async def test_a_receipt_comes_only_once_the_frame_is_on_disk(harness):
     link = await harness.link("cascade")
-    with harness.site.connect() as rival:
-        rival.execute("BEGIN IMMEDIATE")
+    with harness.site.writes_hang():
         seq = await link.publish(frame("cascade", NOW_MS))
         # A refusal needs no disk, so once it is back the first frame has been handled too.
         assert await link.send(b"{")
@@ -87,6 +87,8 @@ async def test_a_conflicting_frame_does_not_move_dispatch(harness):
 async def test_each_bad_frame_is_refused_with_its_reason_and_disturbs_nobody(harness):
     cascade, mill = await harness.link("cascade"), await harness.link("mill")
     for name, (payload, seq, cause) in BAD_FRAMES.items():
+        if name == "many-megabytes" and backends.broker():
+            continue  # Mosquitto closes the connection instead.
         (refusal,) = await cascade.send(payload)
         assert (refusal["seq"], cause in refusal["reason"]) == (seq, True), (name, refusal)
         await mill.report()

@@ -47,8 +47,8 @@ class Postbox:
         return "250 OK"
 
     async def send_due(self, site, now_ms=EVENING):
-        with Store(site.data) as store:
-            await asyncio.to_thread(send_due, store, site.read(registry.load)[0], self.smtp, now_ms)
+        with Store(site.location) as store:
+            await asyncio.to_thread(send_due, store, site.read(registry.load)[0], self.smtp, now_ms, {})
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def postbox():
 
 def post(site, *made):
     site.sql("UPDATE notices SET sent_ms = 1")
-    with Store(site.data) as store, store.write() as transaction:
+    with Store(site.location) as store, store.write() as transaction:
         for number, notice in enumerate(made):
             outbox.post(transaction, [notice], EVENING + number)
 

@@ -9,6 +9,7 @@ import pytest
 
 from reservedesk.errors import ServiceError
 from reservedesk.store import audit, records
+from reservedesk.store.location import dumps
 from simulators.client import Reading, SupplierClient
 from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
 from tariff.tables import OUTAGES
@@ -23,7 +24,7 @@ async def process_until_killed(site, start):
     """Yield the service's process, a dispatcher's API client and cascade's client. The block ends with SIGKILL."""
     launcher = Path(__file__).with_name("launcher.py")
     process = await asyncio.create_subprocess_exec(
-        sys.executable, launcher, site.data, str(at(start)), stdout=asyncio.subprocess.PIPE
+        sys.executable, launcher, site.data, str(at(start)), dumps(site.location), stdout=asyncio.subprocess.PIPE
     )
     try:
         url, port = (await asyncio.wait_for(process.stdout.readline(), TIMEOUT_S)).decode().split()
@@ -76,7 +77,7 @@ async def test_killed_in_mid_deployment_the_service_resumes_and_has_lost_nothing
             send(client, time_ms, NEW_FACTORS)
         await eventually(lambda: not client.unreceipted)
 
-    async with serving(site, at("15:01")) as harness:
+    async with serving(site, at("15:01"), broker=None) as harness:
         link = await harness.link("cascade")
         assert ((await link.setpoints())["epoch"], await link.shares()) == (3, {"falls-1": 0, "falls-2": 0})
         await link.backfill("14:20:20", "15:00", NEW_FACTORS)
@@ -128,7 +129,7 @@ async def test_a_stall_of_the_loop_is_recorded_as_our_outage(harness):
 
 async def test_a_second_service_on_one_store_is_refused_and_takes_nothing_over(harness):
     with pytest.raises(ServiceError, match="already using this store"):
-        async with serving(harness.site, at("14:30")):
+        async with serving(harness.site, at("14:30"), broker=None):
             pass
-    assert harness.site.sql("SELECT value FROM marks WHERE name = 'epoch'") == [("1",)]
+    assert harness.site.sql("SELECT DISTINCT epoch FROM leases") == [(1,)]
     assert await harness.get("/outages") == []

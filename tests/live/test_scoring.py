@@ -1,5 +1,6 @@
 """The service scores what closes, scores it again when its records change, and agrees with `score`."""
 
+import asyncio
 from itertools import groupby
 
 import pytest
@@ -130,7 +131,8 @@ async def test_a_corrected_event_takes_its_findings_with_it(harness):
 async def test_score_on_an_export_is_exactly_what_the_service_concluded_at_every_stage(harness, cascade):
     async def agreed(time):
         report = await harness.scored(at(time))
-        assert score_folder(harness.site.export()) == report, time
+        # On the loop this would freeze the node for long enough to cost it its leases.
+        assert await asyncio.to_thread(lambda: score_folder(harness.site.export())) == report, time
         return report
 
     mill = await harness.link("mill")

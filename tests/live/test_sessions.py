@@ -3,7 +3,8 @@
 import aiomqtt
 import pytest
 
-from reservedesk.live.sessions import FREE_GUESSES, IDLE_MS, Throttle
+from reservedesk.live.passwords import FREE_GUESSES, Throttle
+from reservedesk.live.sessions import IDLE_MS
 from tests.harness import at, eventually, serving
 from tests.live.history import refusal
 
@@ -37,8 +38,7 @@ async def test_a_password_is_kept_as_an_argon2_hash_and_setting_it_ends_other_se
     assert (await sign_in(harness, "admin", PASSWORD)).status_code == 401
     assert (await sign_in(harness, "admin", harness.site.tokens["mill"])).status_code == 401
     await eventually(lambda: harness.service.desk.recorder.flush(1))
-    with harness.site.connect() as connection:
-        stored = "".join(connection.iterdump())
+    stored = str(harness.site.contents())
     assert ("$argon2id$" in stored, PASSWORD in stored, after in stored) == (True, False, False)
 
 
@@ -73,8 +73,7 @@ async def test_a_session_survives_a_restart_unless_it_was_ended_or_left_idle(sit
 
 async def test_a_dispatcher_can_sign_in_while_the_store_cannot_be_written(harness):
     await set_password(harness, "dispatcher")
-    with harness.site.connect() as rival:
-        rival.execute("BEGIN IMMEDIATE")
+    with harness.site.writes_hang():
         assert await works(harness, await session(harness, "dispatcher", PASSWORD))
 
 

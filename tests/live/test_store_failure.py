@@ -1,7 +1,5 @@
 """With the store away, dispatch goes on from memory, receipts stop, and nothing decided is lost."""
 
-from contextlib import contextmanager
-
 import pytest
 
 from reservedesk.store import audit, records
@@ -9,24 +7,12 @@ from tariff.tables import EVENTS
 from tests.harness import at, eventually, frame, utc
 
 
-@contextmanager
 def writes_fail(site):
-    tables = ("audit", "blocks", "marks")
-    triggers = {f"full_{table}_{verb}": f"{verb} ON {table}" for table in tables for verb in ("insert", "update")}
-    for name, moment in triggers.items():
-        site.sql(f"CREATE TRIGGER {name} BEFORE {moment} BEGIN SELECT RAISE(ABORT, 'the disk is full'); END")
-    try:
-        yield
-    finally:
-        for name in triggers:
-            site.sql(f"DROP TRIGGER {name}")
+    return site.writes_fail("audit", "blocks", "marks")
 
 
-@contextmanager
 def writes_hang(site):
-    with site.connect() as rival:
-        rival.execute("BEGIN IMMEDIATE")
-        yield
+    return site.writes_hang()
 
 
 @pytest.mark.parametrize("store_away", [writes_fail, writes_hang])
@@ -79,9 +65,8 @@ async def test_scoring_that_fails_is_an_alarm_and_catches_up_afterwards(harness)
     async def is_alarmed():
         return ("scoring_failed", None) in await harness.alarms()
 
-    harness.site.sql("CREATE TRIGGER broken BEFORE INSERT ON findings BEGIN SELECT RAISE(ABORT, 'broken'); END")
-    await harness.trip(minutes=1)
-    await harness.run_until(at("14:02"))
-    await eventually(is_alarmed)
-    harness.site.sql("DROP TRIGGER broken")
+    with harness.site.writes_fail("findings"):
+        await harness.trip(minutes=1)
+        await harness.run_until(at("14:02"))
+        await eventually(is_alarmed)
     assert len((await harness.scored())["deployments"]) == 2

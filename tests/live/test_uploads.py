@@ -2,7 +2,7 @@
 
 import tempfile
 
-from reservedesk.web.tables import UPLOADABLE
+from reservedesk.web.uploads import UPLOADABLE
 from tests.harness import AREA, utc
 
 START, END = utc("10:00"), utc("11:00")
@@ -18,6 +18,8 @@ FILES = {
     "meters": f"start,minutes,plant,mw\n{START},60,coal-1,1",
     "prices": f"start,price\n{START},30",
     "conditions": f"start,end,kind\n{START},{END},spill",
+    "assignments": f"start,end,plant,mw,usd_per_kw_day\n{START},{END},gorge-wind,1,0.5",
+    "waivers": f"id,plant,start,end,requested_at,reason\nw-1,coal-1,{START},{END},{END},A storm",
     "telemetry": f"time,resource,mw,basepoint_mw,participation\n{START},mill-1,40,40,1",
 }
 
@@ -34,6 +36,16 @@ async def test_each_table_is_stored_once_however_often_it_is_uploaded(harness):
     assert (await upload(harness, "prices", revised)).status_code == 409
     assert (await upload(harness, "prices", revised, correction=True)).json()["revised"] == 1
     assert (await upload(harness, "area", AREA + 'customers = [{ id = "new" }]', "mine.toml")).json()["added"] == 1
+
+
+async def test_whoever_may_enter_a_table_may_upload_it_and_any_staff_may_preview(harness):
+    async def status(user, table, **query):
+        options = {"content": FILES[table], "params": {"name": "mine.csv", **query}}
+        return (await harness.request(user, "POST", f"/uploads/{table}", **options)).status_code
+
+    assert [await status("dispatcher", "meters", preview=True), await status("dispatcher", "meters")] == [200, 403]
+    assert await harness.get("/meters") == []
+    assert [await status("settlement", table) for table in ("meters", "telemetry", "waivers")] == [200, 403, 403]
 
 
 async def test_an_export_can_be_uploaded_file_by_file(harness):

@@ -4,17 +4,55 @@ import numpy as np
 import pytest
 
 from benchmarks.forecast import rates
-from compliance.forecast import HourSoFar, recovery_shortfall_kw
+from compliance.forecast import HourSoFar, recovery_shortfalls_kw
 from tariff.instants import Span
-from telemetry.response import Errors
+from tariff.units import round_to_tenth_mw
 
 SHARE_KW = 6000
+WINDOW = Span(0, 600_000)
 
 
 def forecast(delivered_kw, *, at_s=300, last_sample_s=None, target_kw=0):
     times_s = np.arange(10, (last_sample_s or at_s) + 1, 10)
-    errors = Errors(times_s * 1000, np.array([round(delivered_kw(t)) - SHARE_KW for t in times_s]), 1)
-    return recovery_shortfall_kw(errors, window=Span(0, 600_000), target_kw=target_kw, now_ms=at_s * 1000)
+    times_ms, errors_kw = times_s[:, None] * 1000, np.array([[round(delivered_kw(t)) - SHARE_KW] for t in times_s])
+    (short_kw,) = recovery_shortfalls_kw(
+        times_ms, errors_kw, times_ms > 0, window=WINDOW, targets_kw=np.array([target_kw]), now_ms=at_s * 1000
+    )
+    return short_kw or None
+
+
+def one_at_a_time(times_ms, errors_kw, target_kw, now_ms):
+    """The same forecast, for the samples of one resource."""
+    inside = (times_ms > WINDOW.start_ms) & (times_ms < WINDOW.end_ms)
+    times_ms, errors_kw = times_ms[inside], errors_kw[inside]
+    if now_ms < 150_000 or len(times_ms) < 3 or now_ms - times_ms[-1] > 60_000:
+        return 0
+    if round_to_tenth_mw(int(errors_kw.max())) >= target_kw:
+        return 0
+    ripple_kw = np.median(np.abs(np.diff(errors_kw, 2))) * 0.6
+    still_ms = times_ms[errors_kw - errors_kw[0] <= 2 * ripple_kw][-1]
+    recent = times_ms >= min(times_ms[-3], max(times_ms[-1] - 120_000, min(still_ms, times_ms[-1] - 30_000)))
+    elapsed_ms, ahead_ms = times_ms[recent] - times_ms[recent].mean(), WINDOW.end_ms - times_ms[recent].mean()
+    slope = np.polyfit(elapsed_ms, errors_kw[recent], 1)[0]
+    short_kw = target_kw - errors_kw[recent].mean() - max(slope, 0) * ahead_ms
+    margin_kw = 50 + 2 * ripple_kw + ripple_kw * ahead_ms / np.linalg.norm(elapsed_ms)
+    return round(short_kw / 100) * 100 if short_kw > margin_kw else 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_fleet_with_gaps_is_forecast_as_its_resources_are_one_at_a_time(seed):
+    draw, count = np.random.default_rng(seed), 40
+    now_ms = int(draw.integers(100_000, 600_000))
+    times_ms = np.arange(-30_000, now_ms, 10_000)[:, None] + draw.integers(0, 1000, count)
+    ramps_kw = (times_ms - draw.integers(0, 200_000, count)).clip(0) * draw.uniform(0, 0.02, count)
+    errors_kw = (ramps_kw + draw.normal(0, draw.uniform(5, 200, count), times_ms.shape)).astype(int) - SHARE_KW
+    known, targets_kw = (
+        draw.random(times_ms.shape) < draw.choice([0.1, 0.7, 1], count),
+        draw.integers(-5, 1, count) * 100,
+    )
+    found = recovery_shortfalls_kw(times_ms, errors_kw, known, window=WINDOW, targets_kw=targets_kw, now_ms=now_ms)
+    resources = zip(times_ms.T, errors_kw.T, known.T, targets_kw, strict=True)
+    assert found.tolist() == [one_at_a_time(at[has], kw[has], target, now_ms) for at, kw, has, target in resources]
 
 
 @pytest.mark.parametrize(("at_deadline_kw", "short_kw"), [(4900, 1100), (5900, 100), (6000, None), (7000, None)])

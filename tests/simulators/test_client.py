@@ -121,7 +121,7 @@ async def test_the_client_outlives_restarts_of_the_service_in_mid_backlog(site):
     async with linked(client) as link:
         for _ in range(3):
             async with running(site.data, clock, mqtt_port=port) as service:
-                epoch = service.desk.dispatcher.epoch
+                epoch = service.desk.membership.epoch
                 await eventually(
                     lambda epoch=epoch: link.done() or (client.setpoints and client.setpoints.epoch == epoch)
                 )

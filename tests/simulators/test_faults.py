@@ -29,7 +29,7 @@ class AskedFor10Mw:
     def share_mw(self, resource):
         return 10
 
-    def send(self, readings, *, time, ems="up"):
+    def send(self, readings, *, time, ems="up", **totals):
         self.sent.append(Sent((to_ms(time) - START_MS) / SECOND_MS, list(readings), ems))
 
 

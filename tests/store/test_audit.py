@@ -21,12 +21,14 @@ def test_an_edited_entry_breaks_the_chain_there(site, change):
 
 @pytest.mark.parametrize("number", [1, 3])
 def test_a_removed_entry_breaks_the_chain_at_the_next(site, number):
-    site.sql("DELETE FROM audit WHERE id = ?", number)
+    # PostgreSQL would keep an entry that other rows name.
+    unchecked = "SET session_replication_role = replica; " if site.database else ""
+    site.sql(f"{unchecked}DELETE FROM audit WHERE id = {number}")
     assert site.read(audit.first_break) == number + 1
 
 
 def test_no_secret_is_kept(site):
-    kept = b"".join(file.read_bytes() for file in site.data.iterdir())
+    kept = b"".join([str(site.contents()).encode(), *(file.read_bytes() for file in site.data.glob("*"))])
     assert not any(secret.encode() in kept for secret in site.tokens.values())
     assert site.read(users.by_digest)[users.digest(site.tokens["mill"])] == User("mill", Role.SUPPLIER, "mill")
 

@@ -2,7 +2,7 @@
 
 import json
 
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from reservedesk.store import Store, intake, series
@@ -22,11 +22,11 @@ arrivals = st.lists(
 )
 
 
-@settings(deadline=None, max_examples=30)
+@settings(deadline=None, max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(arrivals=arrivals)
-def test_the_last_good_limit_is_found_whatever_the_order_of_arrival_and_compaction(tmp_path_factory, arrivals):
+def test_the_last_good_limit_is_found_whatever_the_order_of_arrival_and_compaction(blank, arrivals):
     stated = {}
-    with Store(tmp_path_factory.mktemp("store")) as store, store.write() as transaction:
+    with Store(blank.location) as store, store.trial() as transaction:
         for slot, max_mw, quality, compacts in arrivals:
             time_ms = START_MS + slot * STEP_MS
             body = frame("mill", time_ms, {"mill-1": {"max_mw": max_mw, "quality": quality}}, seq=slot)

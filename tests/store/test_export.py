@@ -5,7 +5,7 @@ import pytest
 from reservedesk.store import registry
 from tariff.errors import BadInputError, ConflictError
 from tariff.instants import Span
-from tests.harness import AREA, Site, at, obligations, score_folder, telemetry, utc, write_folder
+from tests.harness import AREA, at, obligations, score_folder, telemetry, utc, write_folder
 
 UNSTATED = {"participation": None, "max_mw": None, "spin_mw": None}
 IDLE = {"falls-1": UNSTATED, "falls-2": UNSTATED}
@@ -34,11 +34,10 @@ def source(tmp_path_factory):
     )
 
 
-@pytest.fixture(scope="module")
-def loaded(source, tmp_path_factory):
-    site = Site(tmp_path_factory.mktemp("site"))
-    site.load_folder(source)
-    return site
+@pytest.fixture
+def loaded(source, blank):
+    blank.load_folder(source)
+    return blank
 
 
 def test_an_export_scores_as_the_imported_folder_did(source, loaded):
@@ -91,8 +90,8 @@ def with_own_rules(parent, text=OWN_RULES):
     return folder
 
 
-def test_a_users_own_rule_book_travels_through_the_store(tmp_path):
-    site, folder = Site(tmp_path), with_own_rules(tmp_path)
+def test_a_users_own_rule_book_travels_through_the_store(blank, tmp_path):
+    site, folder = blank, with_own_rules(tmp_path)
     site.load_folder(folder)
     expected = score_folder(folder)
     (folder / "ours.toml").unlink()
@@ -101,14 +100,14 @@ def test_a_users_own_rule_book_travels_through_the_store(tmp_path):
     assert score_folder(site.export()) == expected
 
 
-def test_an_export_with_its_own_rule_book_imports_back_as_nothing_new(tmp_path):
-    site = Site(tmp_path)
+def test_an_export_with_its_own_rule_book_imports_back_as_nothing_new(blank, tmp_path):
+    site = blank
     site.load_folder(with_own_rules(tmp_path))
     assert not any(tally.added or tally.revised for tally in site.load_folder(site.export()).values())
 
 
-def test_changing_the_rule_book_needs_a_correction(tmp_path):
-    site, changed = Site(tmp_path), with_own_rules(tmp_path, OWN_RULES.replace("= 6", "= 7"))
+def test_changing_the_rule_book_needs_a_correction(blank, tmp_path):
+    site, changed = blank, with_own_rules(tmp_path, OWN_RULES.replace("= 6", "= 7"))
     site.load_folder(with_own_rules(tmp_path))
     with pytest.raises(ConflictError, match="the area's rules"):
         site.load_folder(changed)

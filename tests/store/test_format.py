@@ -14,8 +14,8 @@ from tariff.errors import BadInputError
 
 
 @pytest.fixture
-def store(tmp_path):
-    with Store(tmp_path) as opened:
+def store(blank):
+    with Store(blank.location) as opened:
         yield opened
 
 
@@ -35,7 +35,7 @@ def test_the_format_is_the_last_migration():
 def test_a_later_format_is_refused_and_left_alone(site):
     site.sql("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(StoreError, match="9999, is from a later release; upgrade reservedesk"):
-        Store(site.data)
+        Store(site.location)
     assert site.sql("SELECT version_num FROM alembic_version") == [("9999",)]
 
 
@@ -51,8 +51,8 @@ def test_a_command_that_only_reads_makes_no_store(tmp_path):
     assert not (tmp_path / "typo").exists()
 
 
-def test_every_commit_is_synced_to_the_disk(store):
-    with store.read() as transaction:
+def test_every_commit_is_synced_to_the_disk(tmp_path):
+    with Store(tmp_path) as store, store.read() as transaction:
         pragmas = [transaction.exec_driver_sql(f"PRAGMA {name}").scalar() for name in ("journal_mode", "synchronous")]
     assert pragmas == ["wal", 2]
 
@@ -60,21 +60,21 @@ def test_every_commit_is_synced_to_the_disk(store):
 def test_a_write_that_fails_changes_nothing(store):
     def write_and_fail():
         with store.write() as transaction:
-            marks.put(transaction, Mark.EPOCH, 1)
+            marks.put(transaction, Mark.SEQ, 1)
             transaction.exec_driver_sql("INSERT INTO nowhere VALUES (1)")
 
     with pytest.raises(StoreError):
         write_and_fail()
     with store.read() as transaction:
-        assert marks.get(transaction, Mark.EPOCH) is None
+        assert marks.get(transaction, Mark.SEQ) is None
 
 
 def test_a_read_sees_one_moment(store):
     with store.read() as reading:
-        assert marks.get(reading, Mark.EPOCH) is None
+        assert marks.get(reading, Mark.SEQ) is None
         with store.write() as writing:
-            marks.put(writing, Mark.EPOCH, 1)
-        assert marks.get(reading, Mark.EPOCH) is None
+            marks.put(writing, Mark.SEQ, 1)
+        assert marks.get(reading, Mark.SEQ) is None
 
 
 def test_a_crowd_of_readers_does_not_keep_the_writer_out(store):
@@ -82,4 +82,4 @@ def test_a_crowd_of_readers_does_not_keep_the_writer_out(store):
         for _ in range(40):
             readers.enter_context(store.read())
         with store.write() as transaction:
-            marks.put(transaction, Mark.EPOCH, 1)
+            marks.put(transaction, Mark.SEQ, 1)

@@ -35,7 +35,7 @@ def test_importing_a_folder_again_changes_nothing(site):
 def test_a_conflict_in_the_last_table_undoes_all_the_others(site):
     site.load(telemetry=telemetry("mill", "14:00", "14:01"))
     before = contents(site, "audit")
-    with pytest.raises(ConflictError, match=r"telemetry.csv: the row for 'mill-1' at 2016-03-01T22:00:00Z disagrees"):
+    with pytest.raises(ConflictError, match=r"telemetry.csv, line 14: the row for 'mill-1' at \S+22:00:00Z disagrees"):
         site.load(
             AREA.replace("Columbia", "Renamed"),
             events=[TRIP],

@@ -1,4 +1,4 @@
-// The console works without this file. It adds the theme switch, small conveniences, and the live screen's feed.
+// The console works without this file. It adds the theme switch, small conveniences, progress, and the live screen's feed.
 "use strict";
 
 const POLL_MS = 1000;
@@ -23,6 +23,26 @@ document.addEventListener("click", (event) => {
     for (const box of target.closest("table").querySelectorAll("tbody input")) box.checked = target.checked;
   }
 });
+
+// While the next page or a download is slow to come, say how far the service has got with it.
+let workTimer;
+
+async function showWork(triesLeft) {
+  const note = document.getElementById("working");
+  const response = await fetch("/work").catch(() => null);
+  const doing = response?.ok && !response.redirected ? await response.text() : "";
+  note.textContent = `Working: ${doing}`;
+  note.hidden = !doing;
+  if (doing || triesLeft) watchWork(doing ? 0 : triesLeft - 1);
+}
+
+function watchWork(triesLeft = 3) {
+  clearTimeout(workTimer);
+  if (document.getElementById("working")) workTimer = setTimeout(showWork, POLL_MS, triesLeft);
+}
+
+document.addEventListener("submit", () => watchWork());
+document.addEventListener("click", ({ target }) => target.closest("a[href]") && watchWork());
 
 // Change only what differs, so that the keyboard's focus and a click in progress both survive an update.
 function patch(node, fresh) {

@@ -6,11 +6,34 @@ from starlette.types import Receive, Scope, Send
 
 from reservedesk.roles import Role
 from reservedesk.views import STATIC
-from reservedesk.web.console import admin, events, live, records, review, signin, standing
+from reservedesk.web.console import (
+    admin,
+    analysis,
+    events,
+    live,
+    records,
+    review,
+    signin,
+    standing,
+    statements,
+    uploads,
+)
 from reservedesk.web.console.repeats import Repeats
 from reservedesk.web.console.visit import PageError, Visit, router, serve
 
-__all__ = ["admin", "events", "install", "live", "records", "review", "signin", "standing"]
+__all__ = [
+    "admin",
+    "analysis",
+    "events",
+    "install",
+    "live",
+    "records",
+    "review",
+    "signin",
+    "standing",
+    "statements",
+    "uploads",
+]
 
 
 async def _missing(visit: Visit) -> Response:
@@ -24,6 +47,7 @@ def install(app: FastAPI) -> None:
     app.state.live_views = {}
     app.state.flashes = {}
     app.state.links = {}
+    app.state.staged = {}
     app.state.repeats = Repeats()
     refuse_as_json = app.router.default
 

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import get_args
 
 from fastapi import Response
 
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role
+from reservedesk.views import words
 from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
 from reservedesk.web.console.tables import Column, Table, url
 from reservedesk.web.console.visit import PageError, Visit, page
 from tariff import rulebook
-from tariff.entries import ResourceKind, Service
+from tariff.entries import Component, ResourceKind, Service
 from tariff.parties import Area
 
 _ADMIN = (Role.ADMIN,)
@@ -22,12 +24,13 @@ _DATES = [
 ]
 _PLACES = {"area": "/area", "users": "/users", "supplier_users": "/users", "obligations": "/records/obligations"}
 _CHANGED_FROM_A_DATE = ("suppliers", "resources", "plants", "exemptions", "largest_contingencies")
-_NOUNS = {"largest_contingencies": "largest contingency"}
+_NOUNS = {"largest_contingencies": "largest contingency", "rate_periods": "rate period"}
 _INTROS = {
     "customers": "Whoever has load or generation in the area. Obligations name them by id.",
     "suppliers": "To change a supplier from a date, choose its id. Earlier results stay as they are.",
     "resources": "What each supplier deploys. A resource keeps one supplier and one kind.",
     "plants": "What is scheduled and metered, and can trip.",
+    "rate_periods": "Each rate book holds from its month until the next. Upload your own under Records.",
     "elections": "A customer's choice of supplier is due by 1 May, and takes effect on 1 October (B.3.c).",
     "agreements": "A supplier needs an operating agreement (C.10), and another for each third-party customer (C.11).",
     "exemptions": "A customer granted one supplies independently, and places no requirement on the area (C.24-27).",
@@ -67,7 +70,8 @@ async def area(visit: Visit) -> Response:
             "rules", "Rule book", "select", required=True, options=named([*rulebook.shipped_names(), settings["rules"]])
         ),
         Field("test_every_days", "Test each supplier every", "number", help="Days. Empty means no unannounced tests."),
-        *(Field(name, kind="hidden") for name in ("rates", "largest_contingency_mw")),
+        Field("rates", "Rate book", "select", required=True, options=named(visit.desk.snapshot.area.rate_book_names)),
+        Field("largest_contingency_mw", kind="hidden"),
         CORRECTION,
     ]
     form = Form("area", "", "/area", fields, method="PUT", values=settings, done="The area is saved.")
@@ -76,6 +80,23 @@ async def area(visit: Visit) -> Response:
     return await visit.show(
         "Area", form, replace(table, title="Largest contingency", intro=floor), entry, guide=await guide(visit)
     )
+
+
+def _plant_terms(station_service: Field) -> list[Field]:
+    return [
+        Field("test_from", "Testing from", "date", help="The day of a new generator's first power."),
+        Field("commercial_from", "Commercial from", "date"),
+        Field("first_unit_on", "First unit installed on", "date", help="For wind or solar that is being built."),
+        Field("last_unit_on", "Last unit installed on", "date"),
+        station_service,
+        Field("self_supplied", "Self-supplied VERBS", "checks", options=choices(get_args(Component))),
+        Field("behind_the_meter", "Behind the meter", "flag"),
+        Field("dynamic_transfer", "Dynamically transferred out", "flag"),
+        Field("federal", "Federal", "flag"),
+        Field("csgi", "In the CSGI pilot", "flag"),
+        Field("opt_out", "Opted out of intentional deviation", "flag"),
+        Field("opt_out_notice_on", "Notice of that choice", "date"),
+    ]
 
 
 def _fields(section: str, area: Area) -> list[Field]:
@@ -114,6 +135,7 @@ def _fields(section: str, area: Area) -> list[Field]:
             pick("scheduling", "Wind scheduling", ["30/60", "40/15", "30/15", "uncommitted"], "None"),
             Field("variable_schedule", "Variable schedule", "flag"),
             *_DATES,
+            *_plant_terms(pick("station_service_of", "Station service of", list(area.plants), "None")),
         ],
         "elections": [
             replace(_ID, label="Reference"),
@@ -144,6 +166,10 @@ def _fields(section: str, area: Area) -> list[Field]:
             Field("status", "Status", "select", required=True, options=choices(("requested", "granted", "refused"))),
             *_DATES,
         ],
+        "rate_periods": [
+            replace(_DATES[0], required=True, help="The first of a month."),
+            pick("rates", "Rate book", area.rate_book_names),
+        ],
         "largest_contingencies": [
             Field("mw", "MW", "number", required=True),
             replace(_DATES[0], required=True, help=""),
@@ -164,6 +190,9 @@ async def _section(visit: Visit, section: str) -> tuple[Table, Form]:
             "exact" if item.kind == "number" else "words" if item.name in ("kind", "basis", "status") else "text",
         )
         for item in fields
+        if section != "plants"
+        or item.required
+        or any(getattr(entry, item.name) for entry in visit.desk.snapshot.area.plant_entries)
     ]
     columns[0] = replace(columns[0], link=edit)
     columns += {"elections": [Column("deadline", "Was due")], "exemptions": [Column("answer_due", "Answer due")]}.get(
@@ -195,7 +224,7 @@ async def parties(visit: Visit, section: str) -> Response:
     if section not in _INTROS:
         raise PageError(404, "There is no such page.")
     return await visit.show(
-        section.capitalize(), *await _section(visit, section), intro=_INTROS[section], guide=await guide(visit)
+        words(section).capitalize(), *await _section(visit, section), intro=_INTROS[section], guide=await guide(visit)
     )
 
 

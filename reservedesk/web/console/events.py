@@ -15,6 +15,7 @@ from reservedesk.web.console.tables import FROM, SUMMARY, SUPPLIER, UNTIL, Colum
 from reservedesk.web.console.visit import Visit, page
 from tariff.errors import refuse
 from tariff.instants import iso
+from telemetry.alarms import listed
 
 _SHARING = "/sharing"
 """No plant's id has a slash."""
@@ -32,7 +33,8 @@ def _new_id(visit: Visit, word: str) -> str:
 
 def _sent(what: str, event: Json) -> str:
     unstored = "" if event["stored"] else " The store is failing, so it is not yet on record."
-    return f"{event['id']} {what}.{unstored}"
+    unsent = f" Its setpoints have NOT gone out to {listed(event['unsent'])}." if event.get("unsent") else ""
+    return f"{event['id']} {what}.{unsent}{unstored}"
 
 
 def _request(visit: Visit, typed: Json, without: str = "") -> Json:

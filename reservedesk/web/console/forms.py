@@ -86,9 +86,12 @@ class Form:
     """Whether its first button stands out."""
     intro: str = ""
     method: str = "POST"
-    done: str | Callable[[Json], str] | None = None
+    done: str | Callable[[Any], str] | None = None
     then: str | None = None
     shape: Callable[[Json], Any] = lambda body: body
+    query: Json = field(default_factory=dict)
+    file: tuple[str, bytes] | None = None
+    """The name and content of a file that was chosen earlier, to be sent as the body."""
     values: Json = field(default_factory=dict)
     errors: dict[str, list[str]] = field(default_factory=dict)
     """By field. Those that belong to no field are under the empty name."""
@@ -109,7 +112,7 @@ class Form:
         """Return the query and the body, leaving out what was left empty."""
         given = {name: value for name, value in self.values.items() if value != ""}
         query = {item.name: given.pop(item.name) for item in self.fields if item.in_query and item.name in given}
-        return query, given
+        return self.query | query, given
 
     def refuse(self, place: str, cause: str) -> None:
         """Put a refusal beside the field that it names, in its place or at the start of its cause."""

@@ -5,13 +5,13 @@ from dataclasses import replace
 from time import monotonic
 
 from fastapi import Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, PlainTextResponse
 from markupsafe import Markup
 
 from reservedesk import views
 from reservedesk.results.documents import Json
 from reservedesk.roles import Role
-from reservedesk.web.access import ACKNOWLEDGERS
+from reservedesk.web.access import ACKNOWLEDGERS, STAFF
 from reservedesk.web.console.forms import Field, Form, choices, named
 from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Facts, Picker, Table, url
 from reservedesk.web.console.visit import Visit, page
@@ -56,6 +56,11 @@ async def live(visit: Visit) -> Response:
 @page("/live/feed", tuple(Role))
 async def feed(visit: Visit) -> Response:
     return HTMLResponse(await _view(visit))
+
+
+@page("/work", tuple(Role))
+async def work(visit: Visit) -> Response:
+    return PlainTextResponse("; ".join(job["doing"] for job in await visit.get("/work")))
 
 
 @page("/fleet", tuple(Role))
@@ -118,6 +123,30 @@ async def alarms(visit: Visit) -> Response:
     )
 
 
+@page("/nodes", STAFF)
+async def nodes(visit: Visit) -> Response:
+    rows = [
+        {
+            "name": node["name"] + " (this one)" * node["is_this_node"],
+            "broker": "up" if node["fit"] else "down",
+            "scores": "Yes" if node["scores"] else "No",
+            "count": len(node["suppliers"]),
+            "suppliers": ", ".join(node["suppliers"]),
+        }
+        for node in await visit.get("/nodes")
+    ]
+    columns = [
+        Column("name", "Node"),
+        Column("broker", "Link to the broker", "state"),
+        Column("scores", "Scores and mails"),
+        Column("count", "Suppliers", "count"),
+        Column("suppliers", "Which", "prose"),
+    ]
+    return await visit.show(
+        "Nodes", Table("nodes", "", rows, columns), intro="As this node last saw them in the store."
+    )
+
+
 @page("/trend", tuple(Role))
 async def trend(visit: Visit) -> Response:
     area, asked = visit.desk.snapshot.area, visit.request.query_params
@@ -161,17 +190,20 @@ async def connection(visit: Visit) -> Response:
     refusals = [*frames[:2], Column("reason", "Why", "prose"), Column("start", "The frame began", "code")]
     facts = [
         Column("link", "Link", "state"),
+        Column("node", "Served by"),
         Column("connections", "Connections", "count"),
         Column("heard_at", "Last frame", "time"),
         Column("seq", "Last setpoint sent", "exact"),
         Column("acknowledged_seq", "Last acknowledged", "exact"),
-        Column("topics", "Topics", "code"),
+        Column("topics", "Topics", "code") if link["protocol"] == "mqtt" else Column("protocol", "Protocol", "code"),
     ]
+    channels = [Column("name", "Reaches"), Column("link", "Link", "state"), Column("fault", "Fault", "prose")]
     filters = [replace(item, required=True) for item in visit.supplier_filter()]
     return await visit.show(
         f"Connection: {supplier}",
         filters and Picker(filters),
         Facts("", link, facts),
+        link["channels"] and Table("channels", "Devices and control centers", link["channels"], channels),
         Table("refusals", "Refused frames", link["refusals"], refusals, empty="None since the service started."),
         Table("frames", "Last frames", link["frames"], frames, empty="None since the service started."),
     )

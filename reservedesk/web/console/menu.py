@@ -6,17 +6,35 @@ Link = tuple[str, str, bool]
 """A label, a path, and whether it is the current one."""
 
 _SECTIONS = {
-    "Live": {"Live": "/live", "Fleet": "/fleet", "Alarms": "/alarms", "Trend": "/trend", "Connection": "/connection"},
+    "Live": {
+        "Live": "/live",
+        "Fleet": "/fleet",
+        "Alarms": "/alarms",
+        "Trend": "/trend",
+        "Connection": "/connection",
+        "Nodes": "/nodes",
+    },
     "Events": {"Events": "/events", "Declare a trip": "/declare", "Run a test": "/test"},
     "Review": {"Queue": "/queue", "Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
     "Findings": {"Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
     "Standing": {"Standing": "/standing", "Notices": "/notices"},
-    "Energy": {"Reserve energy": "/energy"},
-    "Credits": {"Credits": "/energy"},
+    "Statements": {
+        "Statements": "/statements",
+        "Reserve energy": "/energy",
+        "Waivers": "/waivers",
+        "Bias": "/bias",
+        "Check a bill": "/check-bill",
+        "What if": "/what-if",
+        "Self-supply": "/self-supply",
+    },
+    "Credits": {"Credits": "/energy", "Statements": "/statements", "Check a bill": "/check-bill"},
     "Records": {
         "Requirements": "/requirements",
         **{name.capitalize(): f"/records/{name}" for name in ("obligations", "prices", "schedules", "meters")},
-        **{name.capitalize(): f"/records/{name}" for name in ("transmission", "blackouts", "outages")},
+        **{
+            name.capitalize(): f"/records/{name}"
+            for name in ("conditions", "assignments", "transmission", "blackouts", "outages")
+        },
         "Upload": "/upload",
     },
     "Audit": {"Audit log": "/audit"},
@@ -25,22 +43,23 @@ _SECTIONS = {
         "Area": "/area",
         **{name.capitalize(): f"/area/{name}" for name in ("customers", "suppliers", "resources", "plants")},
         **{name.capitalize(): f"/area/{name}" for name in ("elections", "agreements", "exemptions")},
+        "Rate periods": "/area/rate_periods",
         "Users": "/users",
     },
 }
 _TABS = {
     Role.DISPATCHER: ("Live", "Events", "Findings", "Standing", "Records"),
-    Role.COMPLIANCE: ("Review", "Standing", "Live", "Events", "Energy", "Records", "Audit"),
-    Role.SETTLEMENT: ("Energy", "Records", "Events", "Findings", "Standing", "Live"),
-    Role.ADMIN: ("Setup", "Records", "Live", "Events", "Findings", "Standing", "Energy", "Audit"),
+    Role.COMPLIANCE: ("Review", "Standing", "Live", "Events", "Statements", "Records", "Audit"),
+    Role.SETTLEMENT: ("Statements", "Records", "Events", "Findings", "Standing", "Live"),
+    Role.ADMIN: ("Setup", "Records", "Live", "Events", "Findings", "Standing", "Statements", "Audit"),
     Role.SUPPLIER: ("Live", "Findings", "Standing", "Credits", "Records"),
 }
 _ONLY_FOR = {
     "/declare": (Role.DISPATCHER,),
     "/test": (Role.DISPATCHER,),
-    "/upload": (Role.ADMIN,),
     **dict.fromkeys(
-        ("/records/schedules", "/records/meters"), tuple(role for role in Role if role is not Role.SUPPLIER)
+        ("/nodes", "/upload", *(f"/records/{name}" for name in ("schedules", "meters", "conditions", "assignments"))),
+        tuple(role for role in Role if role is not Role.SUPPLIER),
     ),
 }
 

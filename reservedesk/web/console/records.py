@@ -1,4 +1,4 @@
-"""Requirements, each table of records with a form for one more row, and uploads."""
+"""Requirements, and each table of records with a form for one more row."""
 
 from urllib.parse import parse_qsl, urlencode
 
@@ -11,15 +11,18 @@ from reservedesk.web.console.admin import guide
 from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named
 from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Kind, Table, url
 from reservedesk.web.console.visit import PageError, Visit, page
-from reservedesk.web.tables import UPLOADABLE, WITHDRAWABLE, WRITERS
+from reservedesk.web.tables import WITHDRAWABLE, WRITERS
 from tariff import columns
 from tariff.instants import hour_start, iso
 from tariff.tables import TABLES
+from telemetry.metering import PERIOD_SERIES
 
-_UNITS = {"mw": "MW", "mwh": "MWh"}
+_UNITS = {"mw": "MW", "mwh": "MWh", "usd": "$", "kw": "kW"}
 _INTROS = {
     "obligations": "Each customer's load and generation. A row with no end lasts to the end of its hour.",
     "blackouts": "Agreed windows in which a supplier is not to be tested (C.29.a).",
+    "conditions": "Spills, curtailments and orders, and periods that a person has marked. No plant means all of them.",
+    "assignments": "Balancing capacity bought for one plant, and what it cost (ACS-16 III.E.4, III.F.4).",
     "outages": "When our own side sent or received nothing. A shortfall that one touches is undetermined.",
     "transmission": "Each supplier's firm transmission (C.33). An hour with no row is not judged on it.",
 }
@@ -29,7 +32,7 @@ def label(name: str) -> str:
     return " ".join(_UNITS.get(word.lower(), word) for word in words(name).capitalize().split())
 
 
-def _tallied(tally: Json) -> str:
+def tallied(tally: Json) -> str:
     counts = f"{tally['added']:,} added, {tally['revised']:,} revised, {tally['unchanged']:,} already stored."
     return " ".join([counts, *(f"Warning: {warning}." for warning in tally.get("warnings", ()))])
 
@@ -74,6 +77,8 @@ def _field(visit: Visit, column: columns.Column) -> Field:
         return Field(
             name, label(name), "select", required=required, options={"": "Choose…" if required else "All"} | known
         )
+    if isinstance(column, columns.Choice):
+        return Field(name, label(name), "select", required=required, options={"": "Choose…"} | choices(column.choices))
     return Field(name, label(name), "number" if isinstance(column, columns.Number) else "text", required=required)
 
 
@@ -82,17 +87,25 @@ async def records(visit: Visit, name: str) -> Response:
     if name not in WRITERS:
         raise PageError(404, "There is no such table.")
     await visit.get(url(name), limit=1, order="newest")  # The API says who may see it.
-    table = TABLES[name]
+    table = TABLES.get(name) or PERIOD_SERIES[name]
     shown = [*map(_column, table.columns), Column("revision", "Revision", "exact")]
     fields = [*(_field(visit, column) for column in table.columns), CORRECTION]
-    form = Form("row", "Add a row", url(name), fields, "Add", shape=lambda body: [body], done=_tallied)
+    form = Form("row", "Add a row", url(name), fields, "Add", shape=lambda body: [body], done=tallied)
     listed, withdraw = Table(name, "", url(name), shown, {"order": "newest"}, [FROM, UNTIL]), None
+    if name in PERIOD_SERIES:
+        listed.filters = [
+            Field("plant", "Plant", "select", options=named(visit.desk.snapshot.area.plants)),
+            FROM,
+            UNTIL,
+        ]
     if name in WITHDRAWABLE and visit.has_role(*WRITERS[name]):
-        form.fields = fields[:-1]
+        form.fields = fields if name == "assignments" else fields[:-1]
         listed.tick = (
             "withdraw",
             "rows",
-            lambda row: urlencode({item.name: row[item.name] or "" for item in table.columns}),
+            lambda row: urlencode(
+                {item.name: "" if row[item.name] is None else row[item.name] for item in table.columns}
+            ),
         )
         withdraw = Form(
             "withdraw",
@@ -111,34 +124,3 @@ async def records(visit: Visit, name: str) -> Response:
         intro=_INTROS.get(name, ""),
         guide=await guide(visit) if name == "obligations" else None,
     )
-
-
-@page("/upload", (Role.ADMIN,))
-async def upload(visit: Visit) -> Response:
-    fields = [
-        Field("table", "Table", "select", required=True, options={"": "Choose…"} | choices(UPLOADABLE)),
-        Field(
-            "file",
-            "File",
-            "file",
-            required=True,
-            help="CSV, Excel or Parquet; for the area, its area.toml. Up to 64 MiB.",
-        ),
-        CORRECTION,
-    ]
-    form = Form("upload", "", "/uploads/{table}", fields, "Upload", done=_tallied)
-    layouts = [
-        {
-            "table": name,
-            "columns": ", ".join(column.name if column.required else f"[{column.name}]" for column in layout),
-        }
-        for name, layout in UPLOADABLE.items()
-        if layout
-    ]
-    table = Table(
-        "layouts",
-        "Columns of each table",
-        layouts,
-        [Column("table", "Table"), Column("columns", "Columns, with optional ones in brackets", "code")],
-    )
-    return await visit.show("Upload a table", form, table, intro="A file is stored whole or not at all.")

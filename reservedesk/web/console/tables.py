@@ -22,6 +22,9 @@ Kind = Literal[
     "minute",
     "mw",
     "exact",
+    "quantity",
+    "arithmetic",
+    "clause",
     "kw",
     "count",
     "usd",
@@ -44,10 +47,12 @@ class Column:
     kind: Kind = "text"
     link: Callable[[Json], str | None] | None = None
     read: Callable[[Json], Any] | None = None
+    is_beneath: bool = False
+    """Whether it runs under the row's other cells, as text too long for a column of its own."""
 
     @property
     def is_number(self) -> bool:
-        return self.kind in ("mw", "kw", "exact", "count", "usd")
+        return self.kind in ("mw", "kw", "exact", "quantity", "count", "usd")
 
     def value(self, row: Json) -> Any:
         return self.read(row) if self.read else row.get(self.key)
@@ -74,6 +79,8 @@ class Table:
     intro: str = ""
     tick: tuple[str, str, Callable[[Json], str | None]] | None = None
     """The form and field to which ticked rows go, and each row's value."""
+    is_whole: bool = False
+    """Show every row at once, for an answer that cannot be asked for again by its address."""
     rows: Sequence[Json] = ()
     ticked: Sequence[str] = ()
     error: str | None = None
@@ -98,6 +105,28 @@ class Picker:
 
     fields: Sequence[Field]
     block = "picker"
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    tone: Literal["", "doubtful"] = ""
+    block = "note"
+
+
+@dataclass(frozen=True)
+class Links:
+    """Paths by label, shown as buttons."""
+
+    paths: Mapping[str, str]
+    is_download: bool = False
+    block = "links"
+
+
+@dataclass(frozen=True)
+class Charts:
+    charts: Sequence[Json]
+    block = "charts"
 
 
 def finding_link(row: Json) -> str | None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import httpx
+import msgspec
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 from starlette.datastructures import FormData, UploadFile
@@ -94,7 +95,7 @@ class Visit:
         return response
 
     async def get(self, path: str, **query: Any) -> Any:
-        return (await self.fetch(path, **query)).json()
+        return msgspec.json.decode((await self.fetch(path, **query)).content)
 
     async def submit(self, form: Form) -> Any:
         """If this form was posted, send it to the API. Return the answer, or None with the form's errors filled in."""
@@ -122,6 +123,8 @@ class Visit:
         path = form.path.format_map(
             {name: url(body.pop(name))[1:] for name in list(body) if f"{{{name}}}" in form.path}
         )
+        if form.file:
+            return await self.client.post(path, params=query | {"name": form.file[0]}, content=form.file[1])
         if upload := next((item.name for item in form.fields if item.kind == "file"), None):
             file = posted.get(upload)
             if not isinstance(file, UploadFile) or not file.filename:
@@ -148,6 +151,11 @@ class Visit:
         return self.path + url(**query)[1:]
 
     async def fill(self, table: Table) -> Table:
+        if table.tick and self.posted:
+            table.ticked = [str(item) for item in self.posted.getlist(table.tick[1])]
+        if table.is_whole and not isinstance(table.source, str):
+            table.rows = table.source
+            return table
         asked = self.request.query_params
         query = {**table.query, **{item.name: asked[item.name] for item in table.filters if asked.get(item.name)}}
 
@@ -169,8 +177,6 @@ class Visit:
         for name, step, exists in (("previous", -1, table.page > 1), ("next", 1, len(found) > PAGE_ROWS)):
             if exists:
                 table.links[name] = f"{self.here(**{page_key: table.page + step})}#{table.name}"
-        if table.tick and self.posted:
-            table.ticked = [str(item) for item in self.posted.getlist(table.tick[1])]
         return table
 
     def _download(self, table: Table, first: list[Json], rows: Callable[[int, int], Awaitable[Any]]) -> Response:
@@ -188,7 +194,7 @@ class Visit:
     async def show(self, title: str, *blocks: object, template: str = "page.html", **context: object) -> Response:
         """Handle whichever of the page's forms was posted, then fill its tables and render it."""
         for block in blocks:
-            if isinstance(block, Form) and block not in self._refused:
+            if isinstance(block, Form) and block not in self._refused and not context.get("answered"):
                 await self.submit(block)
         shown = [await self.fill(block) if isinstance(block, Table) else block for block in blocks if block]
         if self.posted is not None and not self._refused and self.status == 200 and not context.get("answered"):

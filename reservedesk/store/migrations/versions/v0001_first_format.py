@@ -58,6 +58,39 @@ def upgrade() -> None:
         sa.Index("blocks_by_hour", "compacted", "hour_ms"),
     )
     op.create_table(
+        "pruned",
+        sa.Column("supplier", sa.Text, primary_key=True),
+        sa.Column("start_ms", sa.BigInteger, primary_key=True),
+        sa.Column("end_ms", sa.BigInteger, nullable=False),
+        sa.Index("pruned_by_end", "end_ms", "supplier"),
+    )
+    op.create_table(
+        "periods",
+        sa.Column("series", sa.Text, primary_key=True),
+        sa.Column("plant", sa.Text, primary_key=True),
+        sa.Column("week_ms", sa.BigInteger, primary_key=True),
+        sa.Column("first_ms", sa.BigInteger, nullable=False),
+        sa.Column("last_ms", sa.BigInteger, nullable=False),
+        sa.Column("payload", sa.LargeBinary, nullable=False),
+        sa.Index("periods_by_week", "series", "week_ms", "plant"),
+    )
+    op.create_table(
+        "statements",
+        sa.Column("month", sa.Text, primary_key=True),
+        sa.Column("customer", sa.Text, primary_key=True),
+        sa.Column("revision", sa.Integer, primary_key=True),
+        sa.Column("heading", sa.Text, nullable=False),
+        sa.Column("document", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "statement_parts",
+        sa.Column("month", sa.Text, primary_key=True),
+        sa.Column("customer", sa.Text, primary_key=True),
+        sa.Column("revision", sa.Integer, primary_key=True),
+        sa.Column("party", sa.Text, primary_key=True),
+        sa.Column("payload", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
         "findings",
         sa.Column("id", sa.Text, primary_key=True),
         sa.Column("revision", sa.Integer, primary_key=True),
@@ -164,4 +197,40 @@ def upgrade() -> None:
         sa.Column("user_name", sa.Text, sa.ForeignKey("users.name"), nullable=False),
         sa.Column("created_ms", sa.BigInteger, nullable=False),
         sa.Column("revoked_ms", sa.BigInteger),
+        sa.Column("broker_hash", sa.Text, nullable=False),
     )
+    op.create_table(
+        "nodes",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("name", sa.Text, nullable=False),
+        sa.Column("shares", sa.Boolean, nullable=False),
+        sa.Column("beat", sa.BigInteger, nullable=False),
+        sa.Column("fit", sa.Boolean, nullable=False),
+    )
+    op.create_table(
+        "leases",
+        sa.Column("supplier", sa.Text, primary_key=True),
+        sa.Column("node", sa.Text),
+        sa.Column("epoch", sa.BigInteger, nullable=False),
+        sa.Column("since_ms", sa.BigInteger, nullable=False),
+        sa.Column("unserved_ms", sa.BigInteger),
+    )
+    if op.get_bind().dialect.name == "postgresql":
+        _tune_postgresql()
+
+
+def _tune_postgresql() -> None:
+    # These are compressed already, or are about to be. Compressing them as they are stored only costs time.
+    for table, column in (
+        ("blocks", "payload"),
+        ("blocks", "landmarks"),
+        ("periods", "payload"),
+        ("statements", "document"),
+        ("statement_parts", "payload"),
+    ):
+        op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")
+    # Each open hour's rows die when it is compacted. By default they would wait until a fifth of all history had.
+    # Giving pages back to the system locks the table, and they are soon used again.
+    vacuum = {"autovacuum_vacuum_scale_factor": 0, "autovacuum_vacuum_threshold": 50_000, "vacuum_truncate": "false"}
+    settings = [f"{part}{name} = {value}" for part in ("", "toast.") for name, value in vacuum.items()]
+    op.execute(f"ALTER TABLE blocks SET ({', '.join(settings)}, autovacuum_analyze_scale_factor = 0.02)")

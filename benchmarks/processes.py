@@ -1,0 +1,32 @@
+"""Time whole Python processes side by side."""
+
+import compileall
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+PARSE = "import sys, polars; frames = [polars.read_csv(name) for name in sys.argv[1:]]"
+ROUNDS = 3
+
+
+def measure(*commands: Sequence[str | Path], output: Path, rounds: int = ROUNDS) -> list[tuple[float, float]]:
+    """Return each command's seconds and peak MB in the best of the rounds. `output` gets what the last one prints.
+
+    The commands take turns, so that a slow spell of the machine falls on them alike.
+    """
+    for package in ("reservedesk", "compliance", "settlement", "telemetry", "tariff"):
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)  # As installing does, and as polars has.
+    runs: list[list[tuple[float, float]]] = [[] for _ in commands]
+    for _ in range(rounds):
+        for arguments, own in zip(commands, runs, strict=True):
+            started = time.perf_counter()
+            with output.open("wb") as stream:
+                process = subprocess.Popen([sys.executable, *arguments], stdout=stream, stderr=subprocess.DEVNULL)
+                _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                sys.exit(f"{arguments} failed")
+            own.append((time.perf_counter() - started, usage.ru_maxrss / 1024))
+    return list(map(min, runs))

@@ -1,0 +1,43 @@
+"""Progress on standard error, for work that turns out to be long."""
+
+import sys
+import time
+from collections.abc import Iterator
+
+from reservedesk.cli.common import say
+
+_QUIET_S = 1.0
+_EVERY_S = 0.1 if sys.stderr.isatty() else 5.0
+
+
+class Ticker:
+    """On a terminal, one line is rewritten. In a log there is a line every few seconds."""
+
+    def __init__(self) -> None:
+        self._due_s, self._width = time.monotonic() + _QUIET_S, 0
+
+    def __call__(self, text: str) -> None:
+        if (now_s := time.monotonic()) >= self._due_s:
+            self._due_s = now_s + _EVERY_S
+            if sys.stderr.isatty():
+                print(text.ljust(self._width), end="\r", file=sys.stderr, flush=True)
+                self._width = len(text)
+            else:
+                say(text)
+
+    def __enter__(self) -> "Ticker":
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        if self._width:
+            print(" " * self._width, end="\r", file=sys.stderr, flush=True)
+            self._width = 0
+
+    def settling(self, names: list[str]) -> Iterator[str]:
+        for number, name in enumerate(names, 1):
+            self(f"settling {number:,} of {len(names):,}")
+            yield name
+        self.clear()

@@ -1,0 +1,59 @@
+"""What one table of a folder must, or probably should, have in common with another."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec.structs import replace
+
+from reservedesk.files.area import Registry
+from reservedesk.reading.assembly import Placed
+from reservedesk.reading.names import by_fold, folded
+from tariff.errors import Problem, nearest, quoted, unknown
+from tariff.records import Event
+from tariff.tables import AMENDMENTS, EVENTS, OBLIGATIONS
+from telemetry.timeline import Timeline
+
+
+def respelt(rows: Placed, field: str, known: Iterable[str]) -> Placed:
+    """Return rows with an id spelt as it is known elsewhere, where only case or spaces differ."""
+    spellings = by_fold(exact := set(known))
+    others = {name: spellings.get(folded(name)) for name in {getattr(row, field) for _, row in rows} - exact}
+    return [
+        (place, replace(row, **{field: name}) if (name := others.get(getattr(row, field))) else row)
+        for place, row in rows
+    ]
+
+
+def amendment_problems(amendments: Placed, known: Iterable[Event]) -> Iterator[Problem]:
+    events = {event.id: event for event in known}
+    for place, amendment in amendments:
+        if amendment.event not in events:
+            yield Problem(place, unknown("event", amendment.event, events))
+        elif amendment.time_ms < events[amendment.event].time_ms:
+            yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
+
+
+def doubts(rows: dict[str, Placed], registry: Registry) -> list[Problem]:
+    return [*_absent_customers(rows, registry), *_late_amendments(rows, registry)]
+
+
+def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+    """Obligations may name any customer, so a misspelt one shows only as a supplier with less to supply."""
+    named = {row.customer for _, row in rows[OBLIGATIONS.name]}
+    served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
+    if rows[EVENTS.name] and served and not named:
+        yield Problem(
+            OBLIGATIONS.name, "this folder has none, so by itself it gives no supplier a signal for its events"
+        )
+    if others := named - served.keys():
+        for customer in sorted(served.keys() - named):
+            hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(customer, others)) else ""
+            cause = f"no row names {quoted(customer)}, so {quoted(served[customer])} supplies nothing for it{hint}"
+            yield Problem(OBLIGATIONS.name, cause)
+
+
+def _late_amendments(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+    timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book.rules)
+    ends_ms = {call.event.id: call.span.end_ms for call in timeline.calls}
+    for place, amendment in rows[AMENDMENTS.name]:
+        if amendment.time_ms >= ends_ms[amendment.event]:
+            yield Problem(place, f"{quoted(amendment.event)} had ended by then, so this changes nothing")

@@ -1,0 +1,80 @@
+"""Tell the other nodes our news, and take up theirs."""
+
+import asyncio
+from collections.abc import Iterator
+from dataclasses import dataclass
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from reservedesk.broker.shared import SharedBroker
+from reservedesk.live import news
+from reservedesk.live.news import Acknowledged, Decided, News
+from tariff.instants import SECOND_MS
+from telemetry.alarms import Alarm, Kind
+from telemetry.steadied import TOLERANCE_MS
+
+if TYPE_CHECKING:
+    from reservedesk.live.desk import Desk
+
+_OWNERS_KINDS = (Kind.UNACKNOWLEDGED, Kind.LINK_FAULT)
+_TELL_EVERY_S = 1
+_FORGET_S = 10
+_SURE_OF_SKEW = 3
+
+
+@dataclass(frozen=True)
+class _Peer:
+    news: News
+    heard_s: float
+    ahead_ms: int
+    skewed: int
+    """How many messages in a row were dated far from our time. One alone may just have been slow."""
+
+
+class Peers:
+    def __init__(self, desk: "Desk", store_id: str) -> None:
+        self._desk = desk
+        self._store_id = store_id
+        self._peers: dict[str, _Peer] = {}
+
+    async def run(self) -> None:
+        while True:
+            self.tell()
+            await asyncio.sleep(_TELL_EVERY_S)
+
+    def tell(self, acknowledged: Acknowledged | None = None) -> None:
+        desk, now_ms = self._desk, self._desk.clock.now_ms()
+        if isinstance(desk.broker, SharedBroker) and desk.membership.shares:
+            message = News(
+                self._store_id,
+                desk.membership.id,
+                desk.membership.name,
+                now_ms,
+                list(map(Decided.of, desk.events.worth_telling(now_ms))),
+                desk.annunciator.standing_of(_OWNERS_KINDS),
+                desk.sessions.take_used(),
+                acknowledged,
+            )
+            desk.broker.tell_nodes(news.encode(message))
+
+    def hear(self, payload: bytes) -> None:
+        desk, now_ms, message = self._desk, self._desk.clock.now_ms(), news.decode(payload)
+        if message.store != self._store_id or not desk.membership.shares:
+            return
+        desk.events.hear([item.decision() for item in message.decisions], now_ms)
+        desk.sessions.note_used(message.sessions_used, now_ms)
+        if message.acknowledged:
+            desk.annunciator.follow_acknowledgement(message.acknowledged.alarms, message.acknowledged.act)
+            desk.decisions += 1
+        before, ahead_ms = self._peers.get(message.node), message.time_ms - now_ms
+        is_steady = before is not None and abs(ahead_ms - before.ahead_ms) < SECOND_MS / 2
+        skewed = before.skewed + 1 if before and is_steady and abs(ahead_ms) > TOLERANCE_MS else 0
+        self._peers[message.node] = _Peer(message, monotonic(), ahead_ms, skewed)
+
+    def alarms(self) -> Iterator[Alarm]:
+        self._peers = {node: peer for node, peer in self._peers.items() if monotonic() - peer.heard_s < _FORGET_S}
+        for peer in self._peers.values():
+            yield from (alarm for alarm in peer.news.alarms if alarm.supplier not in self._desk.dispatcher.epochs)
+            if peer.skewed >= _SURE_OF_SKEW:
+                gap_s = abs(round(peer.ahead_ms / SECOND_MS))
+                yield Alarm(Kind.CLOCK, f"node {peer.news.name}'s clock is {gap_s:,} s from this node's; set them both")

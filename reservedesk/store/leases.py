@@ -1,0 +1,133 @@
+"""Which node owns each supplier.
+
+Each node raises its `beat` once a second, and a node whose beat stands still loses its leases. No clock is compared
+with another, so setting one moves no lease. A lease that changes hands gets a higher epoch than any before it.
+
+A lease remembers, in `unserved_ms`, since when nobody has served it, until that is on record as our outage. Scoring
+waits for that, so a supplier is never judged on a time that we cannot vouch for.
+"""
+
+import time
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction, bulk, marks
+from reservedesk.store.marks import Mark
+from reservedesk.store.schema import leases, nodes
+from tariff.instants import SECOND_MS, Span
+
+DUTIES = ""
+"""Leased like a supplier. Its holder scores, sends mail and starts scheduled tests."""
+_PROMPT_MS = 5 * SECOND_MS
+
+
+class Node(NamedTuple):
+    id: str
+    """New for each run."""
+    name: str
+    shares: bool
+    """Whether it can work beside others, which takes a broker that they all reach."""
+    beat: int
+    fit: bool
+
+
+class Lease(NamedTuple):
+    supplier: str
+    node: str | None
+    epoch: int
+    since_ms: int
+    unserved_ms: int | None
+
+
+@dataclass(frozen=True)
+class Roll:
+    nodes: dict[str, Node]
+    leases: dict[str, Lease]
+
+    def held_by(self, node: str) -> dict[str, int]:
+        return {lease.supplier: lease.epoch for lease in self.leases.values() if lease.node == node}
+
+
+def client_name(node: str) -> str:
+    return f"reservedesk {node}"
+
+
+def roll(transaction: Transaction) -> Roll:
+    return Roll(
+        {row.id: Node(*row) for row in transaction.execute(sa.select(nodes))},
+        {row.supplier: Lease(*row) for row in transaction.execute(sa.select(leases))},
+    )
+
+
+def beat(transaction: Transaction, node: Node) -> None:
+    bulk.upsert(transaction, nodes, [node._asdict()])
+
+
+def disconnect(transaction: Transaction, node: str) -> None:
+    """End a silent node's connections, since a frozen one would keep the writers' lock."""
+    if bulk.is_postgresql(transaction):
+        own = "application_name = :name AND usename = current_user AND datname = current_database()"
+        transaction.execute(
+            sa.text(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {own}"), {"name": client_name(node)}
+        )
+
+
+def dismiss(transaction: Transaction, node: str) -> None:
+    """Free a node's leases, as unserved since the last moment that it vouched for."""
+    alive_ms = sa.literal(marks.each(transaction, Mark.ALIVE_MS).get(node), sa.BigInteger)
+    unserved_ms = sa.func.coalesce(leases.c.unserved_ms, alive_ms, leases.c.since_ms)
+    transaction.execute(leases.update().where(leases.c.node == node).values(node=None, unserved_ms=unserved_ms))
+    transaction.execute(nodes.delete().where(nodes.c.id == node))
+
+
+def take(transaction: Transaction, node: str, suppliers: Collection[str], now_ms: int) -> None:
+    epoch = (transaction.scalar(sa.select(sa.func.max(leases.c.epoch))) or 0) + 1
+    rows = [{"supplier": name, "node": node, "epoch": epoch, "since_ms": now_ms} for name in sorted(suppliers)]
+    bulk.upsert(transaction, leases, rows)
+
+
+def holds(transaction: Transaction, supplier: str, epoch: int) -> bool:
+    this = (leases.c.supplier == supplier, leases.c.epoch == epoch, leases.c.node.is_not(None))
+    return transaction.scalar(sa.select(leases.c.epoch).where(*this)) is not None
+
+
+def of_others(transaction: Transaction, node: str) -> dict[str, Lease]:
+    rows = transaction.execute(sa.select(leases).where(leases.c.node != node))
+    return {row.supplier: Lease(*row) for row in rows}
+
+
+def take_unserved(
+    transaction: Transaction, node: str, gained: Collection[str], until_ms: int
+) -> dict[Span, list[str] | None]:
+    """Return, once, each span for which leases that a node has gained had nobody. None stands for every supplier."""
+    found = roll(transaction)
+    marks.keep_only(transaction, Mark.ALIVE_MS, found.nodes)
+    spans: dict[Span, list[str]] = {}
+    for lease in map(found.leases.__getitem__, gained):
+        # One that was taken from a working node was served until then, and needs no outage unless we were slow.
+        start_ms = lease.unserved_ms or (lease.since_ms if until_ms - lease.since_ms > _PROMPT_MS else None)
+        if lease.node == node and start_ms is not None:
+            spans.setdefault(Span(*sorted((start_ms, until_ms))), []).append(lease.supplier)
+    listed = leases.c.supplier.in_(sa.select(bulk.texts(transaction, gained).c.value))
+    transaction.execute(leases.update().where(leases.c.node == node, listed).values(unserved_ms=None))
+    # If nobody else was serving anybody, the outage is the area's, and covers suppliers that had no lease yet.
+    is_everybody = len(spans) == 1 and found.leases.keys() == {*gained} and found.leases[DUTIES].unserved_ms
+    return {span: None if is_everybody else [name for name in names if name != DUTIES] for span, names in spans.items()}
+
+
+def served_until_ms(transaction: Transaction) -> int | None:
+    """Return the time up to which every supplier's setpoints, and every outage of ours, are in the store."""
+    alive_ms, times_ms = marks.each(transaction, Mark.ALIVE_MS), list[int]()
+    for lease in roll(transaction).leases.values():
+        times_ms.append(lease.unserved_ms or alive_ms.get(lease.node or "") or lease.since_ms)
+    return min(times_ms, default=None)
+
+
+def after_restore(transaction: Transaction) -> None:
+    """The nodes of the backup are gone, and suppliers may since have seen epochs that it does not know of."""
+    for node in roll(transaction).nodes:
+        dismiss(transaction, node)
+    transaction.execute(leases.update().where(leases.c.epoch < int(time.time())).values(epoch=int(time.time())))

@@ -1,0 +1,154 @@
+"""Drop old samples, setpoints and totals on which no finding rests, a supplier's hour at a time.
+
+A pruned hour keeps its landmarks: each resource's last sample, and its last good value of each kind. Later hours carry
+those forward, so they score as before, and the rest of the store treats the hour as any other.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import sqlalchemy as sa
+
+from compliance.verdicts import Verdict
+from reservedesk.results.findings import Kind
+from reservedesk.store import Store, Transaction, audit, changes, dossier, marks, packing, pruned, registry, series
+from reservedesk.store.marks import Mark
+from reservedesk.store.schema import blocks, findings, reviews
+from tariff.errors import refuse
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start, iso
+from telemetry.samples import TELEMETRY, landmarks
+
+_SUPPLIERS_AT_ONCE = 25
+"""The service's frames wait while we write."""
+_EITHER = (True, False)
+"""For a flag that leads an index."""
+
+
+class Kept(StrEnum):
+    """Why an hour stays. The hours on either side of evidence stay too, since a bundle reaches into them."""
+
+    UNSCORED = "unscored"
+    EVENT = "event"
+    FINDING = "finding"
+    PASSED = "passed"
+
+
+@dataclass
+class Outcome:
+    """Hours are counted once for each supplier."""
+
+    before_ms: int
+    hours: int = 0
+    rows: int = 0
+    kept: Counter[Kept] = field(default_factory=Counter)
+
+
+def prune(
+    store: Store,
+    before_ms: int,
+    act: audit.Act,
+    *,
+    passed_hours: bool = False,
+    preview: bool = False,
+    progress: Callable[[str], None] = lambda text: None,
+) -> Outcome:
+    """Each step is a short transaction that decides afresh. If this is stopped, running it again does the rest."""
+    with store.read() as transaction:
+        if (scored_ms := marks.get(transaction, Mark.AS_OF_MS)) is None:
+            cause = "nothing has been scored, so it is not known which samples are evidence; run `serve` on it first"
+            raise refuse(str(store.location), cause)
+        # Late frames still come for the last day, and an event declared now looks back into it.
+        outcome = Outcome(hour_start(min(before_ms, scored_ms - DAY_MS, act.at_ms - DAY_MS)))
+        hours_ms = series.hours_ms(transaction, Span(ALL_TIME.start_ms, outcome.before_ms))
+    terms = {"before": iso(outcome.before_ms), "passed_hours": passed_hours}
+    for hour in map(hour_of, hours_ms):
+        progress(f"pruning {iso(hour.start_ms)}")
+        with store.read() as transaction:
+            going, kept = _sort(transaction, hour, passed_hours=passed_hours)
+            if preview:
+                outcome.hours += len(going)
+                outcome.rows += sum(_thin(transaction, supplier, hour, preview=True) for supplier in going)
+        outcome.kept += kept
+        while going and not preview:
+            with store.write() as transaction:
+                going, _ = _sort(transaction, hour, passed_hours=passed_hours)
+                if going and not outcome.hours:
+                    audit.append(transaction, act, terms | {"stage": "begun"})
+                for supplier in going[:_SUPPLIERS_AT_ONCE]:
+                    outcome.rows += _thin(transaction, supplier, hour, preview=False)
+                    outcome.hours += 1
+            del going[:_SUPPLIERS_AT_ONCE]
+    if not preview:
+        with store.write() as transaction:
+            audit.append(transaction, act, terms | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
+    return outcome
+
+
+def _sort(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tuple[list[str], Counter[Kept]]:
+    """Return the suppliers whose hour may go, and how many others stay for each reason."""
+    held = transaction.execute(sa.select(blocks.c.supplier, blocks.c.compacted).where(*_in(hour)).distinct()).all()
+    gone = pruned.load(transaction, hour)
+    suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
+    if not suppliers:
+        return [], Counter()
+    rules = registry.load_book(transaction).rules
+    # Whatever overlaps this has the hour in its context.
+    near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + dossier.reach_ms(rules)).whole_hours()
+    # A change moves results a little after it too.
+    moving = Span(near.start_ms - dossier.reach_ms(rules), near.end_ms)
+    if any(span.overlaps(moving) for span in changes.pending(transaction).values()):
+        return [], Counter({Kept.UNSCORED: len(suppliers)})
+    episodes = dossier.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
+    if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
+        return [], Counter({Kept.EVENT: len(suppliers)})
+    reasons = _hour_findings(transaction, near, passed_hours=passed_hours)
+    reasons |= {row.supplier: Kept.UNSCORED for row in held if not row.compacted}
+    kept = Counter(reasons[name] for name in suppliers if name in reasons)
+    return [name for name in suppliers if name not in reasons], kept
+
+
+def _in(hour: Span) -> tuple[sa.ColumnElement[bool], ...]:
+    return blocks.c.compacted.in_(_EITHER), blocks.c.hour_ms == hour.start_ms
+
+
+def _had_event(transaction: Transaction, near: Span) -> bool:
+    """An event that was since moved or shortened left revisions of its findings, and their evidence stays."""
+    query = sa.select(findings.c.id).where(
+        findings.c.latest.in_(_EITHER),
+        findings.c.kind.in_([kind.value for kind in Kind if kind is not Kind.HOUR]),
+        findings.c.start_ms >= near.start_ms - 2 * DAY_MS,
+        findings.c.start_ms < near.end_ms,
+        findings.c.end_ms > near.start_ms,
+    )
+    return transaction.scalar(query.limit(1)) is not None
+
+
+def _hour_findings(transaction: Transaction, near: Span, *, passed_hours: bool) -> dict[str, Kept]:
+    """An hour counts as passed only if every revision of it did, and nobody has reviewed or disputed it."""
+    reviewed = sa.exists().where(reviews.c.finding == findings.c.id)
+    query = sa.select(findings.c.party, findings.c.verdict, reviewed).where(
+        findings.c.latest.in_(_EITHER), findings.c.start_ms > near.start_ms - HOUR_MS, findings.c.start_ms < near.end_ms
+    )
+    reasons: dict[str, Kept] = {}
+    for supplier, verdict, is_reviewed in transaction.execute(query):
+        if verdict != Verdict.PASS or is_reviewed:
+            reasons[supplier] = Kept.FINDING
+        elif not passed_hours:
+            reasons.setdefault(supplier, Kept.PASSED)
+    return reasons
+
+
+def _thin(transaction: Transaction, supplier: str, hour: Span, *, preview: bool) -> int:
+    """Return how many rows go."""
+    own = (*_in(hour), blocks.c.supplier == supplier)
+    count = sum(transaction.scalars(sa.select(blocks.c.row_count).where(*own)))
+    left = landmarks(series.load(transaction, TELEMETRY, supplier, hour))
+    if not preview:
+        transaction.execute(blocks.delete().where(*own, blocks.c.series != TELEMETRY.name))
+        if len(left):
+            thinned = {"payload": packing.compress(left), "row_count": len(left), "extremes": None}
+            transaction.execute(blocks.update().where(*own), thinned | {"first_ms": int(left.rows["time_ms"].min())})
+        pruned.add(transaction, supplier, hour)
+    return int(count) - len(left)

@@ -1,0 +1,1 @@
+"""The studies' files and reports. Their method is in `settlement.ratemaking`."""

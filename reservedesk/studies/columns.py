@@ -1,0 +1,134 @@
+"""A study's files, read into one column of readings for each series' actual MW and for each schedule."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from reservedesk.reading import mapping, pairs, recognise
+from reservedesk.reading.layouts import Planner
+from reservedesk.reading.mapped import Mapped
+from reservedesk.reading.mapping import FileMapping
+from reservedesk.reading.names import Names
+from reservedesk.reading.pairs import Pairs, Role, Tag
+from reservedesk.reading.reader import File, Reader, Say
+from reservedesk.reading.scanning import pages_of
+from reservedesk.reading.values import Values
+from settlement.ratemaking.grid import Floats
+from tariff import rulebook
+from tariff.calendar import Calendar
+from tariff.entries import DEFAULT_RULES, Settings
+from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, refuse
+from tariff.parties import Area
+from telemetry.blocks import Integers
+
+_TABLES: dict[str, Role] = {"meters": "actual", "schedules": "schedule"}
+_BPA = ("bpa-workbook", "bpa-text")
+
+
+@dataclass(frozen=True)
+class Column:
+    """Readings in order of time, one for each time, and none of them missing."""
+
+    at_ms: Integers
+    mw: Floats
+    pages: Sequence[Values]
+    rows: Integers | None = None
+    """Each reading's row, counting through all the pages. None is for all their rows, in order."""
+
+    def place(self, index: int) -> str:
+        row = index if self.rows is None else int(self.rows[index])
+        for page in self.pages[:-1]:
+            if row < len(page):
+                return page.place(row)
+            row -= len(page)
+        return self.pages[-1].place(row)
+
+    def kept(self, indexes: Integers) -> "Column":
+        rows = indexes if self.rows is None else self.rows[indexes]
+        return Column(self.at_ms[indexes], self.mw[indexes], self.pages, rows)
+
+
+@dataclass(frozen=True)
+class Read:
+    columns: dict[Tag, Column]
+    is_bpa: bool
+
+
+def read(paths: Sequence[Path], calendar: Calendar, given: FileMapping | None, warn: Say, progress: Say) -> Read:
+    """Files may each hold other times, other series, or both."""
+    names = Names(Area(Settings(timezone=calendar.zone.key)), is_open=True)
+    reader = Reader(names, rulebook.shipped(DEFAULT_RULES).rules, warn, progress)
+    files, is_bpa = [], False
+    for path in dict.fromkeys(paths):
+        if path.is_dir():
+            raise refuse(str(path), "this is a folder; name its files")
+        found = given or _recognised(path, names, progress)
+        is_bpa |= any(found == mapping.shipped(name) for name in _BPA)
+        files.append(File(path, str(path), _as_published(found, names) if found else Pairs()))
+    reader.read(files)
+    reader.finish()
+    parts = defaultdict(list)
+    for tag, part in (*_paired(reader), *_mapped(reader)):
+        parts[tag].append(part)
+    problems: list[Problem] = []
+    columns = {tag: _joined(tag, parts.pop(tag), calendar, problems) for tag in list(parts)}
+    if problems:
+        raise BadInputError(*problems)
+    return Read(columns, is_bpa)
+
+
+def _recognised(path: Path, names: Names, progress: Say) -> FileMapping | None:
+    pages = pages_of(path, str(path), progress)
+    name = None if recognise.columns_read(pages, Pairs()) else recognise.shipped_mapping_for(pages, names)
+    found = mapping.shipped(name) if name else None
+    return found if found and any(part.table in _TABLES for part in found.tables) else None
+
+
+def _as_published(found: FileMapping, names: Names) -> Planner:
+    """A statement needs a basepoint averaged into periods, but a study takes it as it is."""
+    parts = [part.model_copy(update={"average_minutes": None}) for part in found.tables if part.table in _TABLES]
+    if not parts:
+        raise refuse("--mapping", "a study reads a mapping's meters and schedules, and this one has neither")
+    return Mapped(found.model_copy(update={"tables": tuple(parts)}), names)
+
+
+def _paired(reader: Reader) -> Iterator[tuple[Tag, Column]]:
+    for page in reader.take(pairs.TABLE):
+        at_ms = page.times["time"].at()
+        for heading, mw in page.numbers.items():
+            if tag := pairs.tag_of(heading):
+                yield tag, Column(at_ms, mw, [page])
+
+
+def _mapped(reader: Reader) -> Iterator[tuple[Tag, Column]]:
+    for table, role in _TABLES.items():
+        for whole in reader.take(table):
+            plants = whole.labels["plant"]
+            for code in np.unique(plants.codes).tolist():
+                page = whole.kept(plants.codes == code)
+                mw = page.numbers.get("mw", np.full(len(page), np.nan))
+                if "mwh" in page.numbers:
+                    mw = np.where(np.isnan(mw), page.numbers["mwh"] * 60 / page.numbers["minutes"], mw)
+                yield Tag(pairs.series_name(plants.values[code]), role), Column(page.times["start"].at(), mw, [page])
+
+
+def _joined(tag: Tag, parts: list[Column], calendar: Calendar, problems: list[Problem]) -> Column:
+    """A reading that is there twice counts once, and two that disagree are a problem."""
+    column = parts[0]
+    if parts[1:]:
+        at_ms, mw = np.concatenate([part.at_ms for part in parts]), np.concatenate([part.mw for part in parts])
+        column = Column(at_ms, mw, [part.pages[0] for part in parts])
+    if (is_missing := np.isnan(column.mw)).any():
+        column = column.kept(np.flatnonzero(~is_missing))
+    if (column.at_ms[1:] > column.at_ms[:-1]).all():
+        return column
+    column = column.kept(np.argsort(column.at_ms, kind="stable"))
+    is_repeat = column.at_ms[1:] == column.at_ms[:-1]
+    for index in np.flatnonzero(is_repeat & (column.mw[1:] != column.mw[:-1]))[: MAX_PROBLEMS + 1].tolist():
+        first, second = (f"{mw:,.15g} MW" for mw in column.mw[index : index + 2])
+        about = f"the {tag.role} of {tag.name} at {calendar.text(int(column.at_ms[index]))}"
+        problems.append(Problem(column.place(index + 1), f"{about} is {second}, but {first} in {column.place(index)}"))
+    return column.kept(np.flatnonzero(np.append(True, ~is_repeat)))

@@ -1,0 +1,61 @@
+"""Derived rates as a rate book, which extends ACS-16 for all that the study does not set."""
+
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from pathlib import Path
+
+import tomli_w
+
+from settlement.ratemaking.inputs import StudyBook
+from settlement.ratemaking.working import Working
+from tariff import ratebook
+from tariff.documents import Document
+from tariff.errors import BadInputError, Problem
+from tariff.units import round_to
+
+_BASE = "acs-16"
+_TITLE = "Rates derived from"
+_CAPACITY = ("spinning", "spinning_default", "supplemental", "supplemental_default", "regulation")
+_WIND = {"wind_30_60": "", "wind_40_15": "_40_15", "wind_30_15": "_30_15", "wind_uncommitted": "_45_60"}
+"""The study prices uncommitted scheduling as 45/60 (10.5.1)."""
+Cited = dict[str, tuple[Decimal, str]]
+
+
+def _sections(book: StudyBook, working: Working, note: Callable[[str], None]) -> Iterator[tuple[str, Cited]]:
+    def cited(key: str) -> tuple[Decimal, str]:
+        return working[key], f"Derived by BP-14 Generation Inputs Study {working.steps[key].section}"
+
+    yield "capacity", {key: cited(key) for key in _CAPACITY}
+    for section, suffix in _WIND.items():
+        if (imbalance := f"verbs_imbalance{suffix}") in working.steps:
+            rates = {"regulation": "verbs_regulation", "following": "verbs_following", "imbalance": imbalance}
+            yield section, {name: cited(key) for name, key in rates.items()}
+        else:
+            note(f"the book keeps ACS-16's {section}, as the inputs have no change{suffix}_percent")
+    (whole, source), base = cited("verbs_solar"), ratebook.shipped(_BASE).rates.solar
+    regulation = round_to(whole * base.regulation / (base.regulation + base.following), 2)
+    source += ", split as in ACS-16 III.E.3.a"
+    yield "solar", {"regulation": (regulation, source), "following": (whole - regulation, source)}
+    dead_band = book.inputs.derbs.dead_band_mw, "BP-14 Generation Inputs Study 10.6.1: the rates' own dead band"
+    yield "derbs", {"inc": cited("derbs_inc"), "dec": cited("derbs_dec"), "dead_band_mw": dead_band}
+
+
+def is_derived(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline().startswith(f'title = "{_TITLE}'.encode())
+
+
+def as_toml(book: StudyBook, working: Working, name: str, notes: list[str]) -> str:
+    """The book ends with `notes`, as comments, once they have gained its own. Raises BadInputError if it is unfit."""
+    text = tomli_w.dumps({"title": f"{_TITLE} {book.inputs.title}", "extends": _BASE})
+    for section, values in _sections(book, working, notes.append):
+        text += f"\n[{section}]\n"
+        text += "".join(
+            f'{key} = {{ value = {value:f}, source = "{source}" }}\n' for key, (value, source) in values.items()
+        )
+    text += "".join(f"\n# {''.join(sign if sign.isprintable() else ' ' for sign in note)}" for note in notes) + "\n"
+    try:
+        ratebook.read(Document(name, text))
+    except BadInputError as error:
+        raise BadInputError(*(Problem(name, f"not written, as {item.cause}") for item in error.found)) from None
+    return text

@@ -1,0 +1,128 @@
+"""One plant's schedule and metered power over a span, as exact integers."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from settlement.grids import Exacts
+from settlement.sources import Sources
+from tariff.instants import MINUTE_MS, QUARTER_MS, Span
+from tariff.ratebook import Rates
+from telemetry.blocks import Integers, Mask
+from telemetry.metering import ABSENT, SCALE, has_value, touching
+
+HOUR_MINUTES = 60
+_HEADROOM = 32
+"""No value that is worked out from powers is more than this many times the largest of them."""
+
+
+class Powers(NamedTuple):
+    """`values` mean nothing where not `known`."""
+
+    values: Exacts
+    known: Mask
+
+
+def fineness_for(rates: Rates) -> int:
+    """Return a multiple of the unit that makes each of the book's percentages of a schedule a whole number."""
+    percents = [rates.imbalance.band_1_percent, rates.imbalance.band_2_percent]
+    percents += (tier.percent for tier in rates.penalty.tiers)
+    return math.lcm(2, *((Fraction(percent) / 100).denominator for percent in percents))
+
+
+class Profile:
+    """`unit` integers make a MW. It is fine enough that no mean, band or ramp leaves a remainder."""
+
+    def __init__(self, sources: Sources, plant: str, span: Span, fineness: int) -> None:
+        self.span, self._fineness = span, fineness
+        own, generator = sources.metering(plant, span), sources.area.station_service.get(plant)
+        self.schedules = touching(own.schedules, span)
+        reads = touching((sources.metering(generator, span) if generator else own).meters, span)
+        reads = reads if (valued := has_value(reads)).all() else reads[valued]
+        self._starts = (reads["time_ms"] - span.start_ms) // MINUTE_MS
+        self._minutes = reads["minutes"].astype(np.int64)
+        is_energy = reads["mw"] == ABSENT
+        lengths = np.flatnonzero(np.bincount(self._minutes[is_energy])).tolist()
+        spread = math.lcm(*(length // math.gcd(length, HOUR_MINUTES) for length in lengths))
+        self.unit = SCALE * spread * HOUR_MINUTES * fineness
+        values = np.where(is_energy, reads["mwh"], reads["mw"]) if lengths else reads["mw"].copy()
+        if generator or plant in sources.area.station_service.values():
+            # Net flow into a plant is its station service, which is a load (GI A.9).
+            values = np.maximum(-values if generator else values, 0)
+        peak = int(np.abs(values).max(initial=0)) * (HOUR_MINUTES // min(*lengths, HOUR_MINUTES) + 1 if lengths else 1)
+        self._exact: type = np.int64 if self._fits(peak) else object
+        self._power = values.astype(self._exact, copy=False) * spread
+        if lengths:
+            self._power[is_energy] = self._power[is_energy] * HOUR_MINUTES // self._minutes[is_energy]
+
+    def _fits(self, peak_read: int) -> bool:
+        rows = self.schedules
+        stated = (np.abs(rows[name][rows[name] != ABSENT]) for name in ("mw", "reference_mw", "payback_mw"))
+        tags = np.count_nonzero(rows["tag"][1:] != rows["tag"][:-1]) + 1
+        peak = max(peak_read, 1000 * SCALE, *(int(values.max(initial=0)) * int(tags) for values in stated))
+        return bool(peak * (self.unit // SCALE) * _HEADROOM < 2**63)
+
+    def of_mw(self, mw: Decimal) -> int:
+        """Return a rate book's limit in this profile's unit, held to what its arrays can be compared with."""
+        numerator, denominator = mw.as_integer_ratio()
+        limit = numerator * self.unit // denominator
+        return limit if self._exact is object else min(limit, 2**61)
+
+    def mw(self, value: int) -> Fraction:
+        return Fraction(int(value), self.unit)
+
+    def quarters(self) -> tuple[Integers, Integers]:
+        """Return each schedule row's first quarter hour in the span, and the one after its last."""
+        first = (self.schedules["time_ms"] - self.span.start_ms) // QUARTER_MS
+        after = first + self.schedules["minutes"] // (QUARTER_MS // MINUTE_MS)
+        return np.maximum(first, 0), np.minimum(after, self.span.duration_ms // QUARTER_MS)
+
+    def scheduled(self, field: str) -> Powers:
+        """Return a field's sum over the tags in each quarter hour. A tag with no MW leaves the sum unknown."""
+        count, stated = self.span.duration_ms // QUARTER_MS, self.schedules[field] != ABSENT
+        if not stated.any():
+            return Powers(np.zeros(count, self._exact), np.zeros(count, bool))
+        first, after = self.quarters()
+
+        def covered(rows: Mask) -> Mask:
+            changes = np.bincount(first[rows], minlength=count + 1) - np.bincount(after[rows], minlength=count + 1)
+            return changes[:-1].cumsum() > 0
+
+        values = self.schedules[field][stated].astype(self._exact) * (self.unit // SCALE)
+        changes: Exacts = np.zeros(count + 1, self._exact)
+        np.add.at(changes, first[stated], values)
+        np.subtract.at(changes, after[stated], values)
+        has_blank = field == "mw" and not stated.all()
+        return Powers(changes[:-1].cumsum(), covered(stated) & ~covered(~stated) if has_blank else covered(stated))
+
+    def metered(self, edges_ms: Integers, *, longest_read_minutes: int | None = None) -> Powers:
+        """Return the mean power between edges that are a divisor of an hour apart. A read is spread evenly.
+
+        Where reads cover only part of a step, its value is their energy over the whole step.
+        """
+        starts, minutes, power = self._starts, self._minutes, self._power
+        if longest_read_minutes and not (fine := minutes <= longest_read_minutes).all():
+            starts, minutes, power = starts[fine], minutes[fine], power[fine]
+        edges = (edges_ms - self.span.start_ms) // MINUTE_MS
+        lengths = edges[1:] - edges[:-1]
+        if not len(starts):
+            return Powers(np.zeros(len(lengths), self._exact), np.zeros(len(lengths), bool))
+        last = np.maximum(np.searchsorted(starts, edges, "right") - 1, 0)
+        unspent = minutes[last] - np.minimum(np.maximum(edges - starts[last], 0), minutes[last])
+        # A running sum may wrap around 64 bits. The differences, which are all that is used, are right all the same.
+        energy = (power * minutes).cumsum()[last] - power[last] * unspent
+        covered = minutes.cumsum()[last] - unspent
+        means = (energy[1:] - energy[:-1]) * (HOUR_MINUTES // lengths) * self._fineness
+        return Powers(means, covered[1:] - covered[:-1] == lengths)
+
+    def metered_at(self, times_ms: Integers) -> Powers:
+        """Return the power of the read that holds each instant."""
+        minutes = (times_ms - self.span.start_ms) // MINUTE_MS
+        if not len(self._starts):
+            return Powers(np.zeros(len(minutes), self._exact), np.zeros(len(minutes), bool))
+        last = np.searchsorted(self._starts, minutes, "right") - 1
+        known = (last >= 0) & (minutes < self._starts[last] + self._minutes[last])
+        return Powers(self._power[last] * (HOUR_MINUTES * self._fineness), known)

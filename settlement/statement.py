@@ -1,0 +1,120 @@
+"""A month's statement: every party's lines, gaps and persistent deviations."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+from settlement import additions
+from settlement.capacity import Capacity
+from settlement.lines import Account, Charge, Lack, Line
+from settlement.market import Market
+from settlement.persistent import Run
+from settlement.plants import FIRST_MARGIN_MS, PlantMonth, settle_plant
+from settlement.sources import Sources
+from tariff.instants import Span, merged, outside
+from tariff.ratebook import RateBook
+
+Progress = Callable[[list[str]], Iterable[str]]
+"""Is given the plants, and yields each as its turn comes."""
+_ORDER = {charge: number for number, charge in enumerate(Charge)}
+
+
+@dataclass(frozen=True)
+class Statement:
+    market: Market
+    customers: list[str]
+    lines: list[Line]
+    gaps: list[Lack]
+    unassessed: list[Lack]
+    runs: list[tuple[Account, Run]]
+    plants: dict[str, PlantMonth]
+    """Kept only in a statement that is opened."""
+
+
+class Month:
+    def __init__(self, sources: Sources, month: Span, book: RateBook | None = None) -> None:
+        chosen = book or sources.area.rates_at(month.start_ms)
+
+        @cache
+        def market_with(margin_ms: int) -> Market:
+            return Market(sources, chosen, month, Span(month.start_ms - margin_ms, month.end_ms + margin_ms))
+
+        self.sources, self._market_with = sources, market_with
+        self.market = market_with(FIRST_MARGIN_MS)
+        self.capacity = Capacity(self.market, sources.rules)
+
+    def plant(self, name: str) -> PlantMonth:
+        return settle_plant(self.sources, self._market_with, name)
+
+    def owners(self, plant: str) -> set[str]:
+        terms = self.market.area.plants.terms(plant)
+        return {entry.customer for span, entry in terms if span.overlaps(self.market.month)}
+
+    def statement(
+        self,
+        customers: Collection[str] | None = None,
+        *,
+        party: str | None = None,
+        opened: bool = False,
+        progress: Progress = iter,
+    ) -> Statement:
+        """Only the lines of an opened statement have their steps, as a large area's would not fit in memory."""
+        market = self.market
+
+        def wanted(customer: str) -> bool:
+            return customers is None or customer in customers
+
+        owners = {name: set(filter(wanted, self.owners(name))) for name in market.area.plants if party in (None, name)}
+        items: list[Line | Lack] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
+        items += (item for name in filter(wanted, self.capacity.customers) for item in self.capacity.lines(name))
+        unassessed: list[Lack] = []
+        runs: list[tuple[Account, Run]] = []
+        plants: dict[str, PlantMonth] = {}
+        for name in progress([name for name, own in owners.items() if own]):
+            plant = self.plant(name)
+            items += (*plant.gaps, *(line if opened else replace(line, steps=tuple) for line in plant.lines))
+            unassessed += plant.unassessed
+            for run in plant.persistence.runs:
+                runs.append((additions.account_of(market, name, run.span.within(market.month).start_ms), run))
+            if opened:
+                plants[name] = plant
+        items = [item for item in items if wanted(item.account.customer) and party in (None, item.account.party)]
+        lines = [item for item in items if isinstance(item, Line)]
+        lines += [added for line in lines for added in additions.adjustments(market, line)]
+        lines.sort(key=lambda line: (_place(line.account), _ORDER[line.charge]))
+        gaps = list(_joined(item for item in items if isinstance(item, Lack)))
+        named = {item.account.customer for item in items}.union(
+            *owners.values(), filter(wanted, self.capacity.customers)
+        )
+        return Statement(
+            market,
+            sorted(named),
+            lines,
+            gaps,
+            list(_joined(_beyond(gaps, (item for item in unassessed if wanted(item.account.customer))))),
+            sorted((item for item in runs if wanted(item[0].customer)), key=lambda item: item[0]),
+            plants,
+        )
+
+
+def _place(account: Account) -> tuple[str, bool, str]:
+    """A customer's own lines come before its plants'."""
+    return account.customer, account.party != account.customer, account.party
+
+
+def _joined(lacks: Iterable[Lack]) -> Iterator[Lack]:
+    spans: dict[tuple[Account, str], list[Span]] = defaultdict(list)
+    for lack in lacks:
+        spans[lack.account, lack.missing].append(lack.span)
+    found = [Lack(account, span, missing) for (account, missing), own in spans.items() for span in merged(own)]
+    return iter(sorted(found, key=lambda lack: (_place(lack.account), lack.span, lack.missing)))
+
+
+def _beyond(gaps: list[Lack], unassessed: Iterable[Lack]) -> Iterator[Lack]:
+    """Leave out what a gap has said already."""
+    said: dict[Account, list[Span]] = defaultdict(list)
+    for gap in gaps:
+        if gap.missing != "price":
+            said[gap.account].append(gap.span)
+    return (lack._replace(span=span) for lack in unassessed for span in outside(lack.span, said[lack.account]))

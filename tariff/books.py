@@ -1,0 +1,56 @@
+"""Books of cited values, as TOML. A value is `{ value = ..., source = "..." }`, or bare."""
+
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any, TypeVar
+
+from tariff.documents import Document, Model
+from tariff.errors import BadInputError, Problem, unknown
+
+M = TypeVar("M", bound=Model)
+Sources = dict[str, str]
+"""The clause behind each value, by `section.key`."""
+FOR_LOADS = " for loads"
+_CITED = ("value", "source", "load_source")
+
+
+def names_in(shelf: str) -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in (files("tariff") / shelf).iterdir())
+
+
+def document_in(shelf: str, name: str) -> Document:
+    return Document(f"{name}.toml", (files("tariff") / shelf / f"{name}.toml").read_text("utf-8"))
+
+
+def read_book(
+    document: Document, model: type[M], shelf: str, shipped: Callable[[str], tuple[M, Sources]]
+) -> tuple[M, Sources]:
+    """`extends` names a book on the shelf, whose values stand wherever this one is silent."""
+    content = document.parse()
+    values: dict[str, Any] = {}
+    sources: Sources = {}
+    if (base := content.pop("extends", None)) is not None:
+        if base not in names_in(shelf):
+            noun = shelf.replace("books", " book")
+            raise BadInputError(document.problem(["extends"], unknown(noun, str(base), names_in(shelf))))
+        values, sources = shipped(base)[0].model_dump(), dict(shipped(base)[1])
+        # A report names its book, and must not pass changed values off as the shipped ones.
+        values["title"] += ", as changed by the area"
+    problems: list[Problem] = []
+    for section, settings in content.items():
+        if not isinstance(settings, dict) or not isinstance(values.setdefault(section, {}), dict):
+            values[section] = settings
+            continue
+        for key, setting in settings.items():
+            cited = setting if isinstance(setting, dict) else {"value": setting}
+            causes = [unknown("key", name, _CITED) for name in cited if name not in _CITED]
+            causes = causes or ["'value' is missing"] * ("value" not in cited)
+            problems += (document.problem([section, key], f"{key}: {cause}") for cause in causes)
+            values[section][key] = cited.get("value")
+            sources[f"{section}.{key}"] = str(cited.get("source", "the area's own setting"))
+            sources.pop(for_loads := f"{section}.{key}{FOR_LOADS}", None)
+            if "load_source" in cited:
+                sources[for_loads] = str(cited["load_source"])
+    if problems:
+        raise BadInputError(*problems)
+    return document.read(model, values), sources

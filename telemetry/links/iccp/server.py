@@ -1,0 +1,193 @@
+"""A TASE.2 server. A caller's address and AP title together pick the one bilateral table that it reaches."""
+
+import asyncio
+import ipaddress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from weakref import WeakValueDictionary
+
+import structlog
+from hat.drivers import mms, net
+
+from tariff.instants import SECOND_MS
+from telemetry.clock import Clock, Waiter
+from telemetry.links.iccp import ber, objects
+from telemetry.links.iccp.guard import QUEUES, Guarded, Listener
+from telemetry.links.iccp.objects import Name
+from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.table import Table
+
+MOST_CONNECTIONS = 16
+"""From one address, for each table that it may reach."""
+ACKNOWLEDGE_MS = 30 * SECOND_MS
+_HANDSHAKE_S = _SEND_S = 10
+_REPEAT_MS, _MOST_REFUSALS = 600 * SECOND_MS, 100
+
+log = structlog.get_logger()
+
+
+def _admits(table: Table, address: str, title: str | None = None) -> bool:
+    return table.callers is None or any(
+        ipaddress.ip_address(address) in ipaddress.ip_network(caller.address) and title in (None, caller.ap_title)
+        for caller in table.callers
+    )
+
+
+def _end_if_unassociated(wire: Guarded) -> None:
+    if not wire.is_associated:
+        wire.cut(f"it made no association in {_HANDSHAKE_S} s")
+
+
+class Session:
+    """One association, and the reports that it has asked for."""
+
+    def __init__(self, connection: mms.Connection, wire: Guarded, table: Table, clock: Clock) -> None:
+        self.table = table
+        self.wire = wire
+        self._connection = connection
+        self._clock = clock
+        self._services = Services(table, clock)
+        self._waiter = Waiter(clock)
+        self._sending = asyncio.Lock()
+
+    async def run(self) -> None:
+        self.table.watchers.append(self._note)
+        try:
+            while True:
+                await self._send_due()
+                times_ms = (transfer.next_ms for transfer in self._services.transfers.values() if transfer)
+                await self._waiter.rest_until(min([self._clock.now_ms() + ACKNOWLEDGE_MS, *filter(None, times_ms)]))
+        finally:
+            self.table.watchers.remove(self._note)
+            self._services.release()
+
+    async def answer(self, request: mms.Request) -> mms.Response | mms.Error:
+        """Reports that are due go first, so that a reply proves to the peer that it has missed none."""
+        await self._send_due()
+        known = dict(self._services.transfers)
+        reply = self._services.answer(request)
+        if self._services.transfers != known:
+            self._waiter.wake()
+        return reply
+
+    def take_unconfirmed(self, message: mms.Unconfirmed) -> None:
+        if isinstance(message, mms.InformationReportUnconfirmed) and not isinstance(message.specification, Name):
+            with suppress(ValueError):
+                for name, data in zip(objects.names_in(message.specification), message.data, strict=True):
+                    if name[-1] == objects.ACK and (
+                        transfer := self._services.transfers.get(objects.referred_to(data))
+                    ):
+                        transfer.unacknowledged_ms = None
+
+    def _note(self, changed: list[Name]) -> None:
+        for transfer in filter(None, self._services.transfers.values()):
+            transfer.note(changed, self._clock.now_ms())
+        self._waiter.wake()
+
+    async def _send_due(self) -> None:
+        async with self._sending:
+            for transfer in list(filter(None, self._services.transfers.values())):
+                now_ms = self._clock.now_ms()
+                if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
+                    self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
+                if report := transfer.report(now_ms):
+                    try:
+                        async with asyncio.timeout(_SEND_S):
+                            await self._connection.send_unconfirmed(report)
+                    except ConnectionError:
+                        return
+                    except TimeoutError:
+                        self.wire.cut("it has stopped reading")
+
+
+class Server:
+    def __init__(self, clock: Clock) -> None:
+        self.sessions: dict[mms.Connection, Session] = {}
+        self._tables: list[Table] = []
+        self._clock = clock
+        self._wires: WeakValueDictionary[tuple[str, int], Guarded] = WeakValueDictionary()
+        self._refused_ms: dict[tuple[str, str], int] = {}
+
+    @contextmanager
+    def offering(self, table: Table) -> Iterator[None]:
+        self._tables.append(table)
+        try:
+            yield
+        finally:
+            self._tables.remove(table)
+            for session in self.sessions.values():
+                if session.table is table:
+                    session.wire.cut("its bilateral table was withdrawn")
+
+    @asynccontextmanager
+    async def listening(self, host: str, port: int) -> AsyncIterator[int]:
+        """Yield the port. Raises OSError if it cannot be had."""
+        ber.install()
+        with Listener(host, port, self._admit) as listener:
+            server = await mms.listen(
+                self._associate,
+                net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already bound.
+                self._answer,
+                self._take_unconfirmed,
+                bind_connections=True,
+                sock=listener,
+                **QUEUES,
+            )
+            try:
+                yield listener.getsockname()[1]
+            finally:
+                for wire in list(self._wires.values()):
+                    wire.is_associated = True  # It was not refused.
+                    wire.cut("the server stopped")
+                await server.async_close()
+
+    def _admit(self, wire: Guarded, address: tuple[str, int]) -> bool:
+        room = MOST_CONNECTIONS * sum(_admits(table, address[0]) for table in self._tables)
+        if sum(host == address[0] and other.fileno() >= 0 for (host, _), other in self._wires.items()) >= room:
+            self._refuse(address[0], "it has too many connections" if room else "no link lists this address")
+            return False
+        self._wires[address] = wire
+        timer = asyncio.get_running_loop().call_later(_HANDSHAKE_S, _end_if_unassociated, wire)
+
+        def closed(wire: Guarded) -> None:
+            timer.cancel()
+            if not wire.is_associated:
+                self._refuse(address[0], wire.ending or "its association request cannot be decoded")
+
+        wire.on_close = closed
+        return True
+
+    def _refuse(self, address: str, cause: str) -> None:
+        """Callers that keep trying must not fill the log."""
+        now_ms = self._clock.now_ms()
+        recent = {key: at_ms for key, at_ms in self._refused_ms.items() if 0 <= now_ms - at_ms < _REPEAT_MS}
+        if (address, cause) not in recent and len(recent) < _MOST_REFUSALS:
+            recent[address, cause] = now_ms
+            log.warning("iccp_caller_refused", address=address, cause=cause)
+        self._refused_ms = recent
+
+    def _associate(self, connection: mms.Connection) -> None:
+        host, port = connection.info.remote_addr  # type: ignore[union-attr]
+        title, wire = ".".join(map(str, connection.info.remote_ap_title or ())), self._wires[host, port]
+        wire.is_associated = True
+        if (table := next((table for table in self._tables if _admits(table, host, title)), None)) is None:
+            self._refuse(host, f"no link lists the AP title {title[:64] or '(none)'} at this address")
+            connection.close()
+            return
+        self.sessions[connection] = session = Session(connection, wire, table, self._clock)
+        log.info("iccp_caller_associated", address=host, domain=table.domain)
+
+        def end(_: object) -> None:
+            del self.sessions[connection]
+            connection.close()
+            log.info("iccp_caller_left", address=host, domain=table.domain, cause=wire.why_it_ended)
+
+        connection.async_group.spawn(session.run).add_done_callback(end)
+
+    async def _answer(self, connection: mms.Connection, request: mms.Request) -> mms.Response | mms.Error:
+        session = self.sessions.get(connection)
+        return await session.answer(request) if session else mms.AccessError.OBJECT_ACCESS_DENIED
+
+    def _take_unconfirmed(self, connection: mms.Connection, message: mms.Unconfirmed) -> None:
+        if session := self.sessions.get(connection):
+            session.take_unconfirmed(message)

@@ -1,0 +1,59 @@
+"""What a server offers one peer: the points and controls of a bilateral table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from hat.drivers import mms
+
+from telemetry.links.iccp import points
+from telemetry.links.iccp.objects import Name
+from telemetry.links.iccp.points import UNKNOWN, Value
+from telemetry.links.settings import Caller
+
+
+@dataclass
+class Indication:
+    data_type: str
+    value: Value = UNKNOWN
+    changes: int = 0
+
+    @property
+    def data(self) -> mms.Data:
+        return points.encode(self.data_type, self.value, self.changes)
+
+
+@dataclass
+class Control:
+    data_type: str
+    operate: Callable[[float], None]
+    check_back: int | None = None
+    """A control that has one must be selected before it is operated."""
+    selected: tuple[object, int] | None = None
+    """By which association, and until when."""
+    tag: tuple[int, str] = (0, "")
+
+
+@dataclass(eq=False)
+class Table:
+    domain: str
+    id: str
+    version: str = "2000.8"
+    callers: Sequence[Caller] | None = None
+    """None admits anybody, which only a simulator should."""
+    points: dict[Name, Indication] = field(default_factory=dict)
+    controls: dict[Name, Control] = field(default_factory=dict)
+    lists_names: bool = False
+    """Whether every report names each variable, as some peers' do, and never the data set."""
+    watchers: list[Callable[[list[Name]], None]] = field(default_factory=list)
+
+    def update(self, values: Mapping[Name, Value]) -> None:
+        """Set points all at once, so that no report holds some of the new values with some of the old."""
+        changed = []
+        for name, value in values.items():
+            point = self.points[name]
+            if value._replace(time_ms=None) != point.value._replace(time_ms=None):
+                point.changes += 1
+                changed.append(name)
+            point.value = value
+        for watcher in self.watchers if changed else ():
+            watcher(changed)

@@ -1,0 +1,142 @@
+"""What the links that we dial have in common: channels that reconnect by themselves, and say what is wrong."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
+from typing import ClassVar
+
+import structlog
+
+from tariff.instants import SECOND_MS, to_datetime
+from telemetry.clock import Clock, Waiter
+from telemetry.links import fields
+from telemetry.links.mqtt import Reading, TelemetryMessage
+from telemetry.messages import Setpoints
+
+FIRST_RETRY_MS, LONGEST_RETRY_MS = SECOND_MS, 16 * SECOND_MS
+
+log = structlog.get_logger()
+
+
+class LinkError(Exception):
+    """This connection cannot go on. The text says why, to the engineer who must mend it."""
+
+
+def address_text(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+class Channel(ABC):
+    """One connection, with a task of its own, so that none ever waits for another."""
+
+    def __init__(self, name: str, supplier: str, clock: Clock) -> None:
+        self.name = name
+        self.connected = False
+        self.faults: dict[str, str] = {}
+        """What is wrong now, by topic."""
+        self.waiter = Waiter(clock)
+        self._clock = clock
+        self._log = log.bind(supplier=supplier, channel=name)
+        self._retry_ms = FIRST_RETRY_MS
+
+    @abstractmethod
+    async def converse(self) -> None:
+        """Connect, and work until a LinkError."""
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self.converse()
+            except LinkError as error:
+                self._went_down(str(error))
+            except Exception as error:
+                self._log.exception("link_failed")
+                self._went_down(f"the link failed with {type(error).__name__}; see the log")
+            finally:
+                self.connected = False
+            retry_ms, self._retry_ms = self._retry_ms, min(2 * self._retry_ms, LONGEST_RETRY_MS)
+            await self.waiter.rest_until(self._clock.now_ms() + retry_ms)
+
+    def came_up(self) -> None:
+        if not self.connected:
+            self.connected = True
+            self.faults.pop("connection", None)
+            self._log.info("link_up")
+
+    def proved_itself(self) -> None:
+        """A peer that accepts each connection and then fails is tried less and less often, like one that refuses."""
+        self._retry_ms = FIRST_RETRY_MS
+
+    def note(self, topic: str, fault: str | None) -> None:
+        """Set or clear a fault. Only its beginning is logged."""
+        if fault is None:
+            self.faults.pop(topic, None)
+            return
+        if topic not in self.faults:
+            self._log.warning("link_degraded", cause=fault)
+        self.faults[topic] = fault
+
+    def _went_down(self, cause: str) -> None:
+        if self.faults.get("connection") != cause:
+            self._log.warning("link_down", cause=cause)
+        self.faults = {"connection": cause}
+
+
+class Link(ABC):
+    """One supplier's link: readings go to `take`, and setpoints come through `send`."""
+
+    kind: ClassVar[str]
+    channels: Sequence[Channel]
+
+    def __init__(self, supplier: str, take: Callable[[TelemetryMessage], None]) -> None:
+        self.supplier = supplier
+        self.setpoints: Setpoints | None = None
+        self.orders: Mapping[str, Mapping[str, float]] = {}
+        self.skew_ms: int | None = None
+        """How far the supplier's clock is ahead of ours, where the link carries it."""
+        self._take = take
+        self._seq = count(1)
+
+    @property
+    @abstractmethod
+    def confirmed_seq(self) -> int | None:
+        """The number of the last setpoints that the supplier is known to hold."""
+
+    @property
+    @abstractmethod
+    def states_ems(self) -> bool:
+        """Whether it carries the status of the supplier's EMS, which is otherwise taken to be up."""
+
+    @property
+    def faults(self) -> list[str]:
+        return [f"{channel.name}: {fault}" for channel in self.channels for fault in channel.faults.values()]
+
+    @property
+    def is_idle(self) -> bool:
+        return all(channel.waiter.is_idle for channel in self.channels)
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for channel in self.channels:
+                tasks.create_task(channel.run())
+
+    def send(self, setpoints: Setpoints) -> None:
+        """Never waits. The start of a deployment cuts short the backoff of a channel that is down."""
+        begins = setpoints.verified and not (self.setpoints and self.setpoints.verified)
+        self.setpoints, self.orders = setpoints, fields.resource_orders(setpoints)
+        for channel in self.channels:
+            if channel.connected or begins:
+                channel.waiter.wake()
+
+    def deliver(self, time_ms: int, readings: list[Reading], totals: Mapping[str, float], *, ems_down: bool) -> None:
+        self._take(
+            TelemetryMessage(
+                next(self._seq),
+                to_datetime(time_ms),
+                readings,
+                "down" if ems_down else "up",
+                self.confirmed_seq,
+                **totals,
+            )
+        )

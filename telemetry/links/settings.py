@@ -1,0 +1,229 @@
+"""The keys of `links.toml`, which says how each supplier that does not use MQTT is reached."""
+
+import ipaddress
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from tariff.documents import Key, Model, OneLine
+from tariff.entries import Id, ResourceKind
+from tariff.errors import quoted, unknown
+from telemetry.links import fields
+from telemetry.links.modbus.maps import RegisterMap
+
+MAX_NAME_LENGTH = 32
+SUPPLIER_INPUTS = (*fields.TOTALS, "ems_up", "heartbeat_echo")
+_OF_RESOURCES = (*fields.MEASURES, *fields.RESOURCE_ORDERS)
+_POINT_FIELDS = (*_OF_RESOURCES, *SUPPLIER_INPUTS, *fields.SUPPLIER_ORDERS)
+POINT_TYPES = tuple(
+    kind + suffix
+    for kind in ("Real", "Discrete", "State")
+    for suffix in ("", "Q", "QTimeTag", "Extended", "QTimeTagExtended")
+)
+_DEFAULT_TYPES = {"mw": "RealQTimeTag", "setpoint_mw": "RealQTimeTag", "ems_up": "StateQTimeTag"} | dict.fromkeys(
+    ("verified", "heartbeat", "heartbeat_echo", "ends_in_s"), "DiscreteQ"
+)
+_SHORT_NAMES = {
+    "participation": "PF",
+    "interchange_deviation_mw": "INTERCHANGE",
+    "next_hour_estimate_mw": "NEXT_ESTIMATE",
+    "next_hour_requirement_mw": "NEXT_REQUIREMENT",
+}
+
+
+def _mms_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_$][A-Za-z0-9_$]{0,31}", text):
+        raise ValueError(f"{quoted(text)} is not an MMS name: 1 to 32 of A-Z a-z 0-9 _ $, with no digit first")
+    return text
+
+
+def _ap_title(text: str) -> str:
+    if not re.fullmatch(r"[0-2]\.[1-3]?[0-9](\.[0-9]{1,9}){0,14}", text):
+        raise ValueError(f"{quoted(text)} is not an AP title, like 1.1.999.1")
+    return ".".join(str(int(part)) for part in text.split("."))
+
+
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63}){0,20}\.?", text):
+        return _ip_address(text, "a host's name or address; give the port apart")
+    return text
+
+
+def _ip_address(text: str, noun: str = "an IP address") -> str:
+    try:
+        return str(ipaddress.ip_address(text))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not {noun}") from None
+
+
+def _network(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text))
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not an address or a network, like 192.0.2.7 or 192.0.2.0/29") from None
+
+
+def _one_of(noun: str, names: tuple[str, ...]) -> AfterValidator:
+    def check(text: str) -> str:
+        if text not in names:
+            raise ValueError(unknown(noun, text, names))
+        return text
+
+    return AfterValidator(check)
+
+
+Host = Annotated[str, AfterValidator(_host)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+MmsName = Annotated[str, AfterValidator(_mms_name)]
+ApTitle = Annotated[str, AfterValidator(_ap_title)]
+Selector = Annotated[int, Field(ge=0, le=65535)]
+Timeout = Annotated[float, Field(ge=0.05, le=30)]
+
+
+class ModbusDevice(Model):
+    supplier: Id
+    resource: Id
+    host: Host
+    port: Port = 502
+    unit: int = Field(default=1, ge=0, le=255)
+    map: OneLine = "default"
+    offset: int = Field(default=0, ge=0, le=65535)
+    period_s: float = Field(default=5, ge=0.1, le=10)
+    timeout_s: Timeout = 2
+    heartbeat_s: float = Field(default=20, ge=0.1, le=3600)
+    enabled: bool = True
+
+
+class Point(Model):
+    name: MmsName
+    field: Annotated[str, _one_of("field", _POINT_FIELDS)]
+    resource: Id | None = None
+    type: Annotated[str, _one_of("point type", POINT_TYPES)] | None = None
+    scope: Literal["icc", "vcc"] = "icc"
+    scale: float = Field(default=1, ge=-1e9, le=1e9)
+    low: float | None = None
+    high: float | None = None
+    check_back: int | None = Field(default=None, ge=-(2**15), lt=2**16)
+
+    @property
+    def data_type(self) -> str:
+        return self.type or _DEFAULT_TYPES.get(self.field, "RealQ")
+
+    @property
+    def is_order(self) -> bool:
+        return self.field in fields.ORDERS
+
+
+class Peer(Model):
+    host: Host
+    port: Port = 102
+    ap_title: ApTitle = "1.1.999.2"
+    ae_qualifier: Selector = 12
+    tsel: Selector = 1
+    ssel: Selector = 1
+    psel: Selector = 1
+
+
+class Caller(Model):
+    ap_title: ApTitle
+    address: Annotated[str, AfterValidator(_network)]
+
+
+class IccpLink(Model):
+    supplier: Id
+    peers: tuple[Peer, ...] = Field(min_length=1, max_length=4)
+    domain: MmsName
+    table: str = Field(pattern=r"^[ -~]{1,32}$")
+    version: Literal["2000.8", "1996.8"] = "2000.8"
+    ap_title: ApTitle = "1.1.999.1"
+    ae_qualifier: Selector = 12
+    tsel: Selector = 1
+    ssel: Selector = 1
+    psel: Selector = 1
+    reports: Literal["periodic", "on_change"] = "periodic"
+    period_s: int = Field(default=5, ge=1, le=10)
+    integrity_s: int = Field(default=30, ge=1, le=600)
+    buffer_s: int = Field(default=1, ge=0, le=10)
+    critical: bool = False
+    timeout_s: Timeout = 5
+    data_set_prefix: Annotated[MmsName, Field(max_length=24)] = "RESERVES"
+    setpoints: Literal["direct", "select", "serve"] = "direct"
+    controls_per_write: int = Field(default=1, ge=1, le=100)
+    callers: tuple[Caller, ...] = ()
+    points: tuple[Point, ...] = ()
+    enabled: bool = True
+
+    def point_list(self, fleet: Mapping[str, ResourceKind]) -> tuple[Point, ...]:
+        return self.points or default_points(fleet, served=self.setpoints == "serve")
+
+    def faults(self, fleet: Mapping[str, ResourceKind]) -> Iterator[tuple[Key, str]]:
+        if (self.setpoints == "serve") != bool(self.callers):
+            yield ("setpoints",), "'callers' says who may fetch served setpoints, so it goes with setpoints = \"serve\""
+        points, names, roles = self.point_list(fleet), set(), set()
+        remedy = "" if self.points else "; list the points yourself, since the default names do not fit"
+        for index, point in enumerate(points):
+            cause = self._fault_of(point, fleet)
+            if (point.scope, point.name) in names:
+                cause = f"the point {point.name} is listed twice"
+            elif (point.resource, point.field) in roles:
+                cause = f"{point.name} is a second point for {point.field}"
+            names.add((point.scope, point.name))
+            roles.add((point.resource, point.field))
+            if cause:
+                yield ("points", index), cause + remedy
+        for resource in dict.fromkeys(point.resource for point in points if point.resource in fleet):
+            for field in (*fields.REQUIRED, "setpoint_mw", "verified"):
+                if (resource, field) not in roles:
+                    yield ("points",), f"{resource} has no point for {field}"
+        if not any(point.resource for point in points):
+            yield ("points",), f"there is no point for any resource of {self.supplier}"
+
+    def _fault_of(self, point: Point, fleet: Mapping[str, ResourceKind]) -> str | None:
+        if (point.field in _OF_RESOURCES) != (point.resource is not None):
+            return f"{point.field} " + (
+                "is the supplier's, so it names no resource" if point.resource else "needs a resource"
+            )
+        if point.resource and point.resource not in fleet:
+            return unknown("resource", point.resource, fleet)
+        if len(point.name) > MAX_NAME_LENGTH - len("_SBO") * (point.is_order and self.setpoints == "select"):
+            return f"the name {point.name} is too long for MMS"
+        if abs(point.scale) < 1e-9:
+            return f"{point.name} has a scale of zero"
+        if point.low is not None and point.high is not None and point.low > point.high:
+            return f"{point.name} has its low above its high"
+        if point.data_type.startswith("State") and point.field not in ("ems_up", "verified"):
+            return f"{point.field} is a number, which does not fit a State"
+        return None
+
+
+def default_points(fleet: Mapping[str, ResourceKind], *, served: bool) -> tuple[Point, ...]:
+    """`falls-1` gets FALLS_1_MW, FALLS_1_BASEPOINT and so on."""
+
+    def point(field: str, resource: str | None = None) -> Point:
+        stem = re.sub(r"^(?=\d)", "R", re.sub(r"[^A-Z0-9]", "_", resource.upper())) + "_" if resource else ""
+        name = stem + _SHORT_NAMES.get(field, field.removesuffix("_mw").upper())
+        return Point.model_construct(name=name, field=field, resource=resource)
+
+    shared = [field for field in (*SUPPLIER_INPUTS, *fields.SUPPLIER_ORDERS) if served or field != "heartbeat_echo"]
+    return (
+        *map(point, shared),
+        *(
+            point(field, name)
+            for name, kind in fleet.items()
+            for field in (*fields.measures_of(kind), *fields.RESOURCE_ORDERS)
+        ),
+    )
+
+
+class IccpServer(Model):
+    host: Annotated[str, AfterValidator(_ip_address)] = "127.0.0.1"
+    port: Port = 102
+
+
+class Links(Model):
+    modbus: tuple[ModbusDevice, ...] = ()
+    maps: dict[str, RegisterMap] = Field(default_factory=dict)
+    iccp: tuple[IccpLink, ...] = ()
+    iccp_server: IccpServer = IccpServer()

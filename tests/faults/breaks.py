@@ -1,0 +1,109 @@
+"""Ways to break the product, each of which one check must catch. A node's launcher patches them in."""
+
+import asyncio
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+
+from reservedesk.live import decisions, inbox, sender, succession
+from reservedesk.store import audit, intake, outbox, series
+from telemetry.samples import TELEMETRY
+
+_SCORER = "reservedesk.live.scoring_process"
+
+
+@dataclass(frozen=True)
+class Break:
+    apply: Callable[[], None]
+    check: str
+    faults: tuple[str, ...]
+    fixed: dict
+    """What the seed may not choose, since the break would not always show."""
+
+
+BREAKS = {}
+
+
+def breaking(check, fault, **fixed):
+    def register(function):
+        BREAKS[function.__name__] = Break(function, check, (fault,), fixed)
+
+    return register
+
+
+def _patch(owner, name, replacement):
+    """`replacement` is given the original first. A name that has gone raises, where assigning would pass unseen."""
+    original = getattr(owner, name)
+    setattr(owner, name, lambda *arguments, **options: replacement(original, *arguments, **options))
+
+
+@breaking("samples", "restart_database", lasts_s=1)
+def lose_samples():
+    """One frame in ten gets its receipt without being stored."""
+    numbers = count(1)
+    _patch(intake._Sieve, "take", lambda take, *arguments: next(numbers) % 10 and take(*arguments))
+
+
+@breaking("samples", "flood", lasts_s=1)
+def store_twice():
+    """A frame that is sent again is stored again."""
+    _patch(intake._Sieve, "unseen", lambda unseen, sieve, instant, block: block)
+
+
+@breaking("events", "restart_broker", is_brief=True, trip_before_s=None)
+def hide_unsent():
+    _patch(sender.Sender, "unsent", lambda *arguments, **options: [])
+
+
+@breaking("strikes", "cut_both_broker_links", is_harsh=True, lasts_s=10, trip_after_s=0, is_brief=False)
+def forget_outages():
+    _patch(decisions.Lapse, "write", lambda *arguments: None)
+
+
+@breaking("repeats", "pause_node", lasts_s=1, trip_before_s=2)
+def notify_twice():
+    def twice(post, transaction, made, now_ms):
+        post(transaction, [each for item in made for each in (item, replace(item, id=item.id[::-1]))], now_ms)
+
+    _patch(outbox, "post", twice)
+
+
+@breaking("audit", "pause_node", lasts_s=1)
+def unchain_audit():
+    """An entry's digest leaves out the one before."""
+    _patch(audit, "_digest", lambda digest, previous, *entry: digest("", *entry))
+
+
+@breaking("scores", "pause_node", lasts_s=1, trip_before_s=2)
+def score_otherwise():
+    """The live scorer overlooks the samples of every other second."""
+
+    def start(original, *command, **options):
+        return original(*(__name__ if word == _SCORER else word for word in command), **options)
+
+    _patch(asyncio, "create_subprocess_exec", start)
+
+
+@breaking("takeover", "kill_node")
+def keep_leases():
+    """A dead node's leases last a minute."""
+    assert succession.LAPSE_ROUNDS
+    succession.LAPSE_ROUNDS = 60
+
+
+@breaking("memory", "flood")
+def leak_frames():
+    """For the soak: each frame is kept for ever."""
+    kept = []
+    _patch(inbox.Inbox, "put", lambda put, *arguments: kept.append(arguments) or put(*arguments))
+
+
+def _load_half(load, transaction, kind, *arguments):
+    block = load(transaction, kind, *arguments)
+    return block.where(block.rows["time_ms"] // 1000 % 2 == 0) if kind is TELEMETRY else block
+
+
+if __name__ == "__main__":  # In place of the scorer, for `score_otherwise`.
+    _patch(series, "load", _load_half)
+    runpy.run_module(_SCORER, run_name="__main__")

@@ -1,0 +1,37 @@
+"""Put a file in a folder, and see what is read of it."""
+
+import pytest
+
+from reservedesk.files.folder import read_folder
+from tariff.errors import BadInputError
+from telemetry.cells import shown
+
+
+def save(folder, name, content):
+    (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def refusal(folder, name=None, content=None):
+    if name:
+        save(folder, name, content)
+    with pytest.raises(BadInputError) as raised:
+        read_folder(folder)
+    return str(raised.value).replace(f"{folder}/", "")
+
+
+def read(folder, name, content):
+    """Return the rows of the file's series as JSON holds them, and the warnings."""
+    save(folder, name, content)
+    warnings = []
+    block = read_folder(folder, warnings.append).blocks[name.partition(".")[0]]
+    return list(shown(block)), "\n".join(warnings).replace(f"{folder}/", "")
+
+
+def meters(cells, separator=",", heading="mw", minutes=60):
+    """Return a file with an hour for each cell."""
+    quoted = (f'"{cell}"' if separator in cell else cell for cell in (heading, *cells))
+    fronts = (
+        ["start", "minutes", "plant"],
+        *([f"2016-03-01 {hour:02}:00", str(minutes), "coal-1"] for hour in range(24)),
+    )
+    return "".join(separator.join([*front, cell]) + "\n" for front, cell in zip(fronts, quoted, strict=False))

@@ -1,0 +1,100 @@
+"""Any file gives a result or a refusal. Set RESERVEDESK_FUZZ_SEEDS for a longer run."""
+
+import os
+import random
+import shutil
+from collections import Counter
+from fractions import Fraction
+
+import polars as pl
+import pytest
+
+from reservedesk.files.folder import read_folder
+from reservedesk.reading import delimited
+from reservedesk.reading.numbers import NumberColumn
+from reservedesk.reading.units import Measure
+from tariff.errors import BadInputError
+from tests.files.damage import EXAMPLE, KINDS, damaged_file
+
+SEEDS = range(int(os.environ.get("RESERVEDESK_FUZZ_SEEDS", "100")))
+HARD_SEEDS = {"xlsx": [1027], "parquet": [2198, 2509]}
+"""An unknown XML encoding, and page sizes on which polars aborts."""
+PIECES = (
+    "1",
+    "2.5",
+    "3,5",
+    "a",
+    "é",
+    "",
+    "",
+    " ",
+    '"',
+    '""',
+    '"a"',
+    '"1,2"',
+    '"a""b"',
+    "#",
+    "\\",
+    "'",
+    "NaN",
+    "1e3",
+    "-",
+)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
+    shutil.copy(EXAMPLE / "area.toml", tmp_path)
+    outcomes = Counter()
+    for seed in (*HARD_SEEDS.get(kind, ()), *SEEDS):
+        name, content = damaged_file(kind, seed)
+        (tmp_path / name).write_bytes(content)
+        print("seed", seed)
+        try:
+            read_folder(tmp_path, describes=seed % 2 == 1)
+            outcomes["read"] += 1
+        except BadInputError as error:
+            outcomes["refused" if name in str(error) else f"refused with no place: {error}"] += 1
+        (tmp_path / name).unlink()
+    assert outcomes.keys() == {"read", "refused"}
+
+
+def random_text(chance, separator):
+    def cell():
+        return "".join(chance.choices(PIECES, k=chance.choice((1, 1, 1, 1, 2, 3))))
+
+    rows = (
+        separator.join(cell() for _ in range(chance.choice((1, 2, 3, 3, 3, 4)))) for _ in range(chance.randint(1, 3))
+    )
+    return (chance.choice(("\n", "\r\n")).join(rows) + chance.choice(("", "\n"))).encode()
+
+
+def stripped(frame):
+    return [[(cell or "").strip() for cell in row] for row in frame.rows()]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_whatever_polars_reads_is_what_python_would_read(separator):
+    compared = 0
+    for seed in range(10 * len(SEEDS)):
+        text = random_text(random.Random(seed), separator)
+        if (frame := delimited.regular(text, separator, 3, (), ".")) is not None:
+            chunk = delimited.irregular(text, separator, 3)
+            assert (stripped(frame), []) == (stripped(chunk.frame), chunk.faults), f"seed {seed}: {text}"
+            compared += 1
+    assert compared > len(SEEDS)
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_number_that_polars_reads_in_a_late_chunk_is_read_so_in_the_first(mark):
+    pieces, compared = ("1", "23", "456", "0", mark, mark, "-", "+", "e", " ", "_", "d", "x", "%", "nan", "inf"), 0
+    for seed in range(5 * len(SEEDS)):
+        chance = random.Random(seed)
+        cell = "".join(chance.choices(pieces, k=chance.randint(1, 4)))
+        typed = delimited.regular(f"a;{cell}\n".encode(), ";", 2, {1}, mark)[:, 1]
+        if typed.dtype == pl.Float64:
+            column = NumberColumn("mw", Measure.POWER, Fraction(1))
+            late, early = (column.read(cells, [1], mark) for cells in (typed, pl.Series([cell])))
+            assert str(late) == str(early), f"seed {seed}: {cell!r}"
+            compared += 1
+    assert compared > len(SEEDS) / 2

@@ -1,0 +1,18 @@
+import pytest
+
+pytest.register_assert_rewrite("tests.statements.february")
+
+from tests.harness import write_folder  # noqa: E402
+from tests.statements.february import AREA, site_of, tables  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """The month in february.py, as files that no test changes."""
+    return write_folder(tmp_path_factory.mktemp("february"), AREA, **tables())
+
+
+@pytest.fixture
+def site(tmp_path):
+    """The same month in a store, which is also what `harness` serves here."""
+    return site_of(tmp_path)

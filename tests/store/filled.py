@@ -1,0 +1,90 @@
+"""A small store with rows of every kind: the day in live/history.py, then served, reviewed, pruned and billed."""
+
+import hashlib
+import json
+
+from reservedesk.live import results, statements
+from reservedesk.store import Store, audit, periods, pruned, retention, reviews, series, users
+from reservedesk.store import statements as issued
+from reservedesk.store.audit import Act
+from tariff.instants import ALL_TIME, DAY_MS
+from telemetry.metering import PERIOD_SERIES
+from telemetry.samples import FILED_SERIES
+from tests.harness import READINGS, at, serving, telemetry, utc
+from tests.live.history import EVENING, PRICE, correct, decide, response, score, scored_site
+
+APRIL = at("00:00") + 35 * DAY_MS
+MONTH = "2016-03"
+
+
+async def filled_site(root):
+    hour = {"start": utc("14:00"), "minutes": 60, "plant": "coal-1"}
+    site = scored_site(root, prices=PRICE, schedules=[hour | {"mw": 600}], meters=[hour | {"mw": 500}])
+    correct(site, telemetry=[*telemetry("cascade", "03:00", "04:00", every_s=60), *response(56.8, end="14:01")])
+    async with serving(site, EVENING) as harness:
+        cascade = await harness.link("cascade")
+        await cascade.report(hydro_mw=150)
+        await harness.trip("trip-2", minutes=1)
+        await harness.run_until(at("18:01:10"))
+        await cascade.report(setpoint_seq=(await cascade.setpoints())["seq"])
+        await harness.scored(at("18:02"))
+        await decide(harness, "confirm", await deployment_at(harness, "14:00"), reason="Short by 1.1 MW — façade")
+    score(site, APRIL)
+    with Store(site.location) as store:
+        retention.prune(store, APRIL, Act(APRIL, "test", "store.prune"))
+        statements.issue(store, MONTH, None, "One day only", Act(APRIL, "settlement", "statement.issue"))
+        with store.write() as transaction:
+            credentials = users.accounts(transaction)["admin"].credentials
+            users.begin_session(transaction, users.Session(users.digest("a cookie"), "admin", credentials, APRIL))
+    correct(site, prices=[{"start": utc("15:00"), "price": "31.00"}])  # It is left waiting to be scored.
+    return site
+
+
+async def deployment_at(harness, clock_time):
+    found = await harness.get("/findings", supplier="cascade", kind="deployment")
+    return next(item["finding"] for item in found if item["start"] == utc(clock_time))
+
+
+def told(location):
+    """Return what a store says, as JSON that does not depend on its format."""
+    with Store(location, create=False) as store:
+        report = results.score(store)
+        with store.read() as transaction:
+            samples = {
+                f"{name} of {supplier}": _summary(series.load(transaction, kind, supplier, ALL_TIME))
+                for name, kind in FILED_SERIES.items()
+                for supplier in READINGS
+            }
+            samples |= {
+                name: _summary(periods.load(transaction, kind, "coal-1", ALL_TIME))
+                for name, kind in PERIOD_SERIES.items()
+            }
+            documents = [
+                issued.document(transaction, issued.Key(MONTH, item["customer"], item["revision"]))
+                for item in issued.headings(transaction)
+            ]
+            said = {
+                "deployments": [[item["finding"], item["supplier"], item["verdict"]] for item in report["deployments"]],
+                "hours": [[item[key] for key in ("supplier", "start", "end", "verdict")] for item in report["hours"]],
+                "strikes": [[item["supplier"], item["at"]] for item in report["strikes"]],
+                "reserve_energy": [[item["party"], item["amount_usd"]] for item in report["reserve_energy"]],
+                "samples": samples,
+                "pruned": pruned.load(transaction).spans,
+                "reviews": [results.review_document(*pair) for pair in reviews.find(transaction)],
+                "statements": [_digest(document) for document in documents],
+                "users": sorted([user.name, user.role] for user in users.by_digest(transaction).values()),
+                "audit": [audit.first_break(transaction), audit.search(transaction, limit=1)[0]["digest"]],
+            }
+    return json.loads(json.dumps(said))
+
+
+def _summary(block):
+    """A later format may add columns, so each is given by itself."""
+    columns = {field: block.rows[field].tolist() for field in block.rows.dtype.names}
+    for field in {"name", "tag"} & columns.keys():
+        columns[field] = [block.names[code] if 0 <= code < len(block.names) else None for code in columns[field]]
+    return {"rows": len(block)} | {field: _digest(values) for field, values in columns.items() if values}
+
+
+def _digest(content):
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

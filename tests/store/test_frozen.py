@@ -1,0 +1,54 @@
+"""A store of each released format opens whole, and its backup restores to either database."""
+
+import gzip
+import json
+
+import pytest
+
+from reservedesk.evidence.bundle import make_bundle
+from reservedesk.evidence.verify import verify
+from reservedesk.live.results import revision_document
+from reservedesk.results.findings import Kind
+from reservedesk.store import FILE_NAME, FORMAT, Store, backups, findings
+from tests.harness import Site
+from tests.store.filled import told
+from tests.store.freeze import FROZEN
+
+FORMATS = sorted(file.stem for file in FROZEN.glob("*.json"))
+
+
+def thaw(name, file):
+    file.parent.mkdir(exist_ok=True)
+    file.write_bytes(gzip.decompress((FROZEN / f"{name}.backup.gz").read_bytes()))
+    return file
+
+
+def assert_whole(site, name):
+    expected = json.loads((FROZEN / f"{name}.json").read_text())
+    said, contents = told(site.location), site.contents()
+    for series, columns in expected["told"].pop("samples").items():
+        assert columns.items() <= said["samples"][series].items(), series
+    assert {key: said[key] for key in expected["told"]} == expected["told"]
+    assert {table: len(contents[table]) for table in expected["rows"]} == expected["rows"]
+    failed = site.read(findings.current, kinds=[Kind.DEPLOYMENT], party="cascade", verdict="fail")[0]
+    with Store(site.location) as store:
+        bundle = make_bundle(store, failed.finding, "cascade", revision_document(failed), [])
+    (file := site.root / "bundle.zip").write_bytes(bundle)
+    assert (verify(file).faults, failed.case.decision) == ([], "confirmed")
+
+
+def test_the_current_format_is_frozen():
+    assert FORMAT in FORMATS, "run `python -m tests.store.freeze`"
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_frozen_store_opens_whole(tmp_path, name):
+    site = Site(tmp_path)
+    thaw(name, site.data / FILE_NAME)
+    assert_whole(site, name)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_frozen_backup_restores_whole(blank, name):
+    backups.restore(thaw(name, blank.root / "backup"), blank.location)
+    assert_whole(blank, name)

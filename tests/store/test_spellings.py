@@ -1,0 +1,62 @@
+"""Ids match the stored ones despite case and spaces, except in an export, which holds them exactly."""
+
+import pytest
+
+from reservedesk.files.folder import read_folder
+from reservedesk.live import entries
+from reservedesk.store import Store
+from reservedesk.store.audit import Act
+from reservedesk.store.records import Tally
+from tariff.tables import EVENTS, OBLIGATIONS
+from telemetry.cells import shown
+from telemetry.metering import SCHEDULES
+from tests.builders import Case, utc
+from tests.harness import Site
+
+ODD = ("NaN", "Total", "null", "#NAME?", "No Data", "-9999", "time", "1,234", "007", "twin", "TWIN")
+
+
+def case_of(spell):
+    case = Case(hours=None).owe("14:00", customer=spell("Town Hall")).trip(id=spell("Trip-1"), plant=spell("coal-1"))
+    case.amend("14:20", 100, spell("Trip-1")).sample("14:00", 100, spell("mill-1"))
+    return case.add("schedules", start="14:00", minutes=60, plant=spell("coal-1"), mw=600, tag=spell("Tag 1"))
+
+
+@pytest.mark.parametrize("spell", [str, str.upper, lambda name: f" {name.lower().replace(' ', '  ')} "])
+def test_importing_the_same_records_again_changes_nothing(blank, tmp_path, spell):
+    site = blank
+    first = site.load_folder(case_of(str).write(tmp_path / "first"))
+    second = site.load_folder(case_of(spell).write(tmp_path / "second"))
+    assert first.keys() == {"area", "obligations", "events", "amendments", "telemetry", "schedules"}
+    assert second == {name: Tally(unchanged=tally.added) for name, tally in first.items()}
+
+
+@pytest.fixture
+def odd_site(tmp_path):
+    """Files would merge the twins, so all but the telemetry is entered as the API does it."""
+    case, site, act = Case(dict.fromkeys(ODD, "generator"), hours=None), Site(tmp_path), Act(0, "test", "enter")
+    for name in ODD:
+        case.sample("14:00", 100, name)
+    site.load_folder(case.write(tmp_path / "source"))
+    hour, start = {"minutes": "60", "plant": "coal-1", "mw": "5"}, utc("14:00")
+    owed = [{"start": start, "customer": name, "load_mw": "1", "generation_mw": "1"} for name in ODD]
+    shared = {"kind": "sharing", "mw": "5", "reason": "#N/A", "setpoints": "derived"}
+    events = [{"id": name, "time": start, **shared} for name in ODD]
+    with Store(site.location) as store:
+        entries.enter_periods(
+            store, SCHEDULES, [hour | {"start": start, "tag": tag} for tag in ODD], act, correction=False
+        )
+        entries.enter(store, OBLIGATIONS, owed, act, correction=False)
+        entries.enter(store, EVENTS, events, act, correction=False)
+    return site
+
+
+def test_an_export_with_odd_ids_reads_back_whole(odd_site):
+    export = odd_site.export()
+    folder = read_folder(export)
+    assert {row.customer for _, row in folder.rows["obligations"]} == set(ODD)
+    assert {(row.id, row.reason) for _, row in folder.rows["events"]} == {(name, "#N/A") for name in ODD}
+    assert {row["tag"] for row in shown(folder.blocks["schedules"])} == set(ODD)
+    assert set(folder.blocks["telemetry"].by_name) == set(ODD)
+    tallies = odd_site.load_folder(export)
+    assert tallies["obligations"] == tallies["schedules"] == tallies["telemetry"] == Tally(unchanged=len(ODD))

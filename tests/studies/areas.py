@@ -1,0 +1,59 @@
+"""Synthetic areas, written as a study's table and studied through the command line."""
+
+import json
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tariff.errors import BadInputError
+from tests.statements.february import command
+
+START = datetime(2016, 1, 4, 8, tzinfo=UTC)  # Midnight, Pacific.
+DAY = 1440
+COMPONENTS = ("regulation", "following", "imbalance")
+Z = 2.807
+"""The normal distribution's 99.75th percentile."""
+
+
+def minutes(days):
+    return np.arange(days * DAY)
+
+
+def noise(days, sigma, seed):
+    return np.random.default_rng(seed).normal(0, sigma, days * DAY)
+
+
+def write(path, *, step=1, start=START, keep=slice(None), **columns):
+    """A column `wind` is its actual MW, and `wind_schedule` its schedule. NaN is an empty cell."""
+    count = max(np.size(values) for values in columns.values())
+    last = start + timedelta(minutes=step * (count - 1))
+    table = {"time": pl.datetime_range(start, last, f"{step}m", eager=True).dt.to_string("%Y-%m-%dT%H:%M:%SZ")}
+    for name, values in columns.items():
+        heading = f"{name}_mw" if name.endswith("_schedule") else f"{name}_actual_mw"
+        table[heading] = pl.Series(np.broadcast_to(np.round(values, 6), count).astype(float), nan_to_null=True)
+    pl.DataFrame(table)[np.arange(count)[keep]].write_csv(path)
+    return path
+
+
+def study(*arguments):
+    return json.loads(command("study", "reserves", *arguments, "--json").stdout)
+
+
+def rates(*arguments):
+    return json.loads(command("study", "rates", *arguments, "--json").stdout)
+
+
+def refusal(*arguments):
+    with pytest.raises(BadInputError) as raised:
+        command("study", *arguments)
+    return str(raised.value)
+
+
+def pair(need):
+    return need["inc_mw"], need["dec_mw"]
+
+
+def noted(found, text):
+    return any(text in note for note in found["notes"])

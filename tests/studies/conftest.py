@@ -1,0 +1,22 @@
+import pytest
+
+from tests.studies.areas import study, write
+
+
+@pytest.fixture
+def table(tmp_path):
+    return lambda name="area.csv", **columns: write(tmp_path / name, **columns)
+
+
+@pytest.fixture
+def studied(table):
+    return lambda *options, **columns: study(table(**columns), *options)
+
+
+@pytest.fixture
+def toml(tmp_path):
+    def written(text, name="own.toml"):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return written
