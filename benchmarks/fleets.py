@@ -1,6 +1,7 @@
 """Made-up fleets of any size, and a service in a process of its own."""
 
 import asyncio
+import gc
 import logging
 import multiprocessing
 from collections.abc import AsyncIterator, Callable
@@ -50,6 +51,7 @@ def percentiles_ms(delays_s: list[float]) -> str:
 
 
 def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
+    from reservedesk.cli import GC_ALLOCATIONS
     from reservedesk.live.service import running
 
     async def main() -> None:
@@ -57,6 +59,7 @@ def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
             pipe.send((service.url, service.mqtt_port))
             await asyncio.Future()
 
+    gc.set_threshold(GC_ALLOCATIONS)  # As the command does.
     logs.configure(logging.ERROR)
     asyncio.run(main())
 

@@ -55,6 +55,7 @@ def suppliers(pipe: Connection, case: Case, offset_ms: int) -> None:
 
     They are when the first flag did, when the last setpoint under a flag was taken, and when the last flag did.
     """
+    from reservedesk.cli import GC_ALLOCATIONS
     from simulators.scenario import ResourceSpec, Scenario, SupplierSpec
     from simulators.sources import modelled
     from simulators.stations import Stations, outstation
@@ -95,6 +96,7 @@ def suppliers(pipe: Connection, case: Case, offset_ms: int) -> None:
             pipe.send(stations.links_toml(period_s=PERIOD_S))
             await stations.run(clock, None)
 
+    gc.set_threshold(GC_ALLOCATIONS)
     logs.configure(logging.ERROR)
     asyncio.run(main())
 

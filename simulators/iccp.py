@@ -76,13 +76,12 @@ class IccpStation(Outstation):
         self.put(values)
 
     def put(self, values: Mapping[tuple[str | None, str], Value]) -> None:
-        named = ((self._names[role], value) for role, value in values.items() if role in self._names)
-        self.table.update(
-            {
-                name: value._replace(number=value.number and value.number / self._points[name].scale)
-                for name, value in named
-            }
-        )
+        scaled = {}
+        for role, value in values.items():
+            if name := self._names.get(role):
+                scale = self._points[name].scale
+                scaled[name] = value._replace(number=value.number / scale) if value.number and scale != 1 else value
+        self.table.update(scaled)
 
     async def catch_up(self) -> None:
         while self._fetch_port and self.is_open:

@@ -27,7 +27,7 @@ from reservedesk.errors import ServiceError
 from tariff.errors import BadInputError
 
 FAILED, BAD_INPUT = 1, 2
-_GC_ALLOCATIONS = 20_000
+GC_ALLOCATIONS = 20_000
 """At Python's usual 700, collecting takes a tenth of a large command's time."""
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -72,7 +72,7 @@ def _options(
 
 
 def main() -> None:
-    gc.set_threshold(_GC_ALLOCATIONS)
+    gc.set_threshold(GC_ALLOCATIONS)
     # Large arrays here are filled once and read once, so clearing huge pages for them costs more than it saves.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here uses its threads.

@@ -12,8 +12,10 @@ from hat.drivers import mms, net
 
 from tariff.errors import quoted
 from tariff.instants import SECOND_MS
-from telemetry.links.iccp import ber, objects
-from telemetry.links.iccp.guard import MAX_PDU_BYTES, QUEUES, Guarded
+from telemetry.links.iccp import objects
+from telemetry.links.iccp.exchange import Exchange, Reply
+from telemetry.links.iccp.framing import MAX_PDU_BYTES
+from telemetry.links.iccp.guard import QUEUES, Guarded
 from telemetry.links.iccp.objects import Name, Terms
 from telemetry.links.iccp.points import integer
 from telemetry.links.link import LinkError
@@ -21,6 +23,8 @@ from telemetry.links.settings import IccpLink, Peer
 
 NAMES_PER_REQUEST = 100
 _CLOSE_S = 0.5
+_MMS_CONTEXT = 3
+"""The presentation context that hat-drivers proposes for MMS."""
 
 
 class Report(NamedTuple):
@@ -39,16 +43,17 @@ def in_words(error: object) -> str:
 
 
 class Association:
-    connection: mms.Connection
-
-    def __init__(self, spec: IccpLink, wire: Guarded, on_report: Callable[[Report], None]) -> None:
+    def __init__(
+        self, spec: IccpLink, connection: mms.Connection, wire: Guarded, on_report: Callable[[Report], None]
+    ) -> None:
+        self.connection = connection
         self._spec = spec
         self._wire = wire
         self._on_report = on_report
         self._data_sets: dict[Name, list[Name]] = {}
         self._unreported: set[Name] = set()
         self._has_answered = False
-        self._failure: Exception | None = None
+        self._exchange = Exchange(connection, wire, _refuse, self.take_unconfirmed)
 
     def check_open(self) -> None:
         if not self.connection.is_open:
@@ -56,7 +61,7 @@ class Association:
 
     def _ending(self) -> Exception:
         if self._has_answered:
-            return self._failure or LinkError(self._wire.why_it_ended)
+            return self._exchange.failure or LinkError(self._wire.why_it_ended)
         return LinkError(f"{self._wire.why_it_ended}, before its first reply; check our AP title")
 
     def own(self, item: str) -> Name:
@@ -104,8 +109,8 @@ class Association:
     async def subscribe(self, names: Sequence[Name], terms: Terms) -> None:
         """Define a data set and start its transfer. One of that name, left by an earlier association, goes first."""
         listed = [self.own(objects.SET_NAME), self.own(objects.TIME_STAMP), *names]
-        await self._call(mms.DeleteNamedVariableListRequest([terms.data_set]))
-        reply = await self._call(mms.DefineNamedVariableListRequest(terms.data_set, objects.variables(listed)))
+        await self.ask(mms.DeleteNamedVariableListRequest([terms.data_set]))
+        reply = await self.ask(mms.DefineNamedVariableListRequest(terms.data_set, objects.variables(listed)))
         if not isinstance(reply, mms.DefineNamedVariableListResponse):
             raise LinkError(f"it refused the data set {terms.data_set[-1]}: {in_words(reply)}")
         self._data_sets[terms.data_set] = listed
@@ -129,7 +134,7 @@ class Association:
                 refusals[index] = outcome
         return refusals
 
-    async def take_unconfirmed(self, connection: mms.Connection, message: mms.Unconfirmed) -> None:
+    def take_unconfirmed(self, message: mms.Unconfirmed) -> None:
         if not isinstance(message, mms.InformationReportUnconfirmed):
             return
         try:
@@ -141,15 +146,11 @@ class Association:
         stamp = found.get(self.own(objects.TIME_STAMP))
         is_timed = isinstance(stamp, mms.IntegerData | mms.UnsignedData) and 0 < stamp.value < 2**32
         self._unreported.difference_update(found)
-        try:
-            self._on_report(Report(values, integer(stamp) * SECOND_MS if is_timed else None))
-        except Exception as error:  # hat-drivers would swallow it, and the peer would get the blame.
-            self._failure = error
-            raise
+        self._on_report(Report(values, integer(stamp) * SECOND_MS if is_timed else None))
         if self._spec.critical and isinstance(own := found.get(self.own(objects.SET_NAME)), mms.StructureData):
             names = [self.own(objects.ACK), self.own(objects.TIME_STAMP)][: 1 + is_timed]
             data: list[Any] = [own, stamp][: len(names)]
-            await connection.send_unconfirmed(mms.InformationReportUnconfirmed(objects.variables(names), data))
+            self._exchange.tell(mms.InformationReportUnconfirmed(objects.variables(names), data))
 
     def _values_in(self, report: mms.InformationReportUnconfirmed) -> list[tuple[Name, object]]:
         """A report names either its data set, or each of its variables."""
@@ -168,17 +169,16 @@ class Association:
         return [None if result is None else in_words(result) for result in each]
 
     async def _results(self, request: mms.Request, kind: Any, size: int) -> list[Any] | mms.Error:
-        reply: Any = await self._call(request)
+        reply: Any = await self.ask(request)
         if isinstance(reply, mms.Error):
             return reply
         if not isinstance(reply, kind) or len(reply.results) != size:
             raise LinkError("it sent a malformed reply, which does not match our request")
         return list(reply.results)
 
-    async def _call(self, request: mms.Request) -> mms.Response | mms.Error:
+    async def ask(self, request: mms.Request) -> Reply:
         try:
-            async with asyncio.timeout(self._spec.timeout_s):
-                reply = await self.connection.send_confirmed(request)
+            reply = await self._exchange.ask(request, self._spec.timeout_s)
         except TimeoutError:
             raise LinkError(f"no reply in {self._spec.timeout_s:g} s") from None
         except ConnectionError:
@@ -204,7 +204,7 @@ async def _dial(peer: Peer) -> Guarded:
     for family, *_, address in addresses:
         wire = None
         try:
-            wire = Guarded(family)
+            wire = Guarded(family, context=_MMS_CONTEXT)
             await loop.sock_connect(wire, address)
         except BaseException as error:
             if wire:
@@ -221,23 +221,19 @@ def _oid(title: str) -> tuple[int, ...]:
     return tuple(map(int, title.split(".")))
 
 
-def _refuse(connection: mms.Connection, request: mms.Request) -> mms.Error:
+def _refuse(request: mms.Request) -> mms.Error:
     return mms.AccessError.OBJECT_ACCESS_DENIED
 
 
 @asynccontextmanager
 async def associated(spec: IccpLink, peer: Peer, on_report: Callable[[Report], None]) -> AsyncIterator[Association]:
-    ber.install()
     wire = None
     try:
         async with asyncio.timeout(spec.timeout_s):
             wire = await _dial(peer)
-            association = Association(spec, wire, on_report)
-            association.connection = await mms.connect(
+            connection = await mms.connect(
                 net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already connected.
                 MAX_PDU_BYTES,
-                _refuse,
-                association.take_unconfirmed,
                 sock=wire,
                 **{f"local_{key}": getattr(spec, key) for key in ("ae_qualifier", "tsel", "ssel", "psel")},
                 **{f"remote_{key}": getattr(peer, key) for key in ("ae_qualifier", "tsel", "ssel", "psel")},
@@ -255,8 +251,8 @@ async def associated(spec: IccpLink, peer: Peer, on_report: Callable[[Report], N
         cause = wire.ending if wire and wire.ending else "it refused us, or its answer cannot be decoded"
         raise LinkError(f"no association: {cause}; check the AP titles and selectors") from None
     try:
-        yield association
+        yield Association(spec, connection, wire, on_report)
     finally:
-        association.connection.close()
+        connection.close()
         asyncio.get_running_loop().call_later(_CLOSE_S, wire.cut, "we closed it")
-        await association.connection.wait_closed()
+        await connection.wait_closed()

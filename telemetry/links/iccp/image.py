@@ -84,4 +84,4 @@ class Image:
             self.faults[name] = f"{point.name}: {fault}"
             self._doubted[point.resource].add(name)
             return UNKNOWN
-        return value._replace(number=number)
+        return value if number == value.number else value._replace(number=number)

@@ -24,6 +24,7 @@ class Operator:
         self._association = association
         self._spec = spec
         self._points = {(point.resource, point.field): point for point in point_list if point.is_order}
+        self._names = {role: objects.name_of(point, spec.domain) for role, point in self._points.items()}
         self._resources = list(dict.fromkeys(resource for resource, _ in self._points if resource))
         self._held: dict[_Role, float] = {}
 
@@ -48,7 +49,8 @@ class Operator:
                 return False
             some = self._resources[first : first + size]
             flags = [(resource, "verified") for resource in some]
-            await self._send(wanted, [flag for flag in flags if not wanted[flag]])
+            if lowered := [flag for flag in flags if not wanted[flag]]:
+                await self._send(wanted, lowered)
             await self._send(wanted, [(resource, "setpoint_mw") for resource in some])
             wanted |= {(name, "verified"): 0 for name in some if (name, "setpoint_mw") in self.refusals}
             await self._send(wanted, flags)
@@ -67,7 +69,7 @@ class Operator:
                 except ValueError as error:
                     self.refusals[role] = f"{point.name} was not operated: {error}"
                     continue
-                commands.append((role, Command(objects.name_of(point, self._spec.domain), data, point.check_back)))
+                commands.append((role, Command(self._names[role], data, point.check_back)))
         size, select = self._spec.controls_per_write, self._spec.setpoints == "select"
         for first in range(0, len(commands), size):
             some = commands[first : first + size]

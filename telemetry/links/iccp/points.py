@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from hat.drivers import mms
@@ -53,6 +53,7 @@ def _parts(data_type: str) -> tuple[str, ...]:
     return tuple(kind.lower() if part == "value" else part for part in _NUMBER_PARTS[data_type.removeprefix(kind)])
 
 
+@lru_cache(1024)
 def bits(number: int, length: int) -> mms.BitStringData:
     return mms.BitStringData([bool(number >> shift & 1) for shift in reversed(range(length))])
 
@@ -60,7 +61,12 @@ def bits(number: int, length: int) -> mms.BitStringData:
 def number_of_bits(data: object, length: int) -> int:
     """Bit 0 is the highest. A string of another length is cut, or filled out with zeros."""
     flags: Collection[bool] = of_kind(data, mms.BitStringData, "a bit string")
-    return sum(flag << (length - 1 - index) for index, flag in zip(range(length), flags, strict=False))
+    return _number_of(tuple(flags)[:length], length)
+
+
+@lru_cache(1024)
+def _number_of(flags: tuple[bool, ...], length: int) -> int:
+    return sum(flag << (length - index) for index, flag in enumerate(flags, 1))
 
 
 def of_kind(data: object, kind: Any, noun: str) -> Any:
@@ -72,7 +78,7 @@ def of_kind(data: object, kind: Any, noun: str) -> Any:
 
 
 def integer(data: object) -> int:
-    number: int = of_kind(data, mms.IntegerData | mms.UnsignedData, "an integer")
+    number: int = of_kind(data, (mms.IntegerData, mms.UnsignedData), "an integer")
     if not -(2**31) <= number < 2**32:
         raise ValueError("an integer of over 32 bits")
     return number

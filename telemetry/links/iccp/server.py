@@ -11,7 +11,8 @@ from hat.drivers import mms, net
 
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Waiter
-from telemetry.links.iccp import ber, objects
+from telemetry.links.iccp import objects
+from telemetry.links.iccp.exchange import Exchange, Reply
 from telemetry.links.iccp.guard import QUEUES, Guarded, Listener
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.services import Services
@@ -20,7 +21,7 @@ from telemetry.links.iccp.table import Table
 MOST_CONNECTIONS = 16
 """From one address, for each table that it may reach."""
 ACKNOWLEDGE_MS = 30 * SECOND_MS
-_HANDSHAKE_S = _SEND_S = 10
+_HANDSHAKE_S = 10
 _REPEAT_MS, _MOST_REFUSALS = 600 * SECOND_MS, 100
 
 log = structlog.get_logger()
@@ -44,33 +45,32 @@ class Session:
     def __init__(self, connection: mms.Connection, wire: Guarded, table: Table, clock: Clock) -> None:
         self.table = table
         self.wire = wire
-        self._connection = connection
         self._clock = clock
         self._services = Services(table, clock)
         self._waiter = Waiter(clock)
-        self._sending = asyncio.Lock()
+        self.exchange = Exchange(connection, wire, self._answer, self._take_unconfirmed)
 
     async def run(self) -> None:
         self.table.watchers.append(self._note)
         try:
             while True:
-                await self._send_due()
+                self._send_due()
                 times_ms = (transfer.next_ms for transfer in self._services.transfers.values() if transfer)
                 await self._waiter.rest_until(min([self._clock.now_ms() + ACKNOWLEDGE_MS, *filter(None, times_ms)]))
         finally:
             self.table.watchers.remove(self._note)
             self._services.release()
 
-    async def answer(self, request: mms.Request) -> mms.Response | mms.Error:
+    def _answer(self, request: mms.Request) -> Reply:
         """Reports that are due go first, so that a reply proves to the peer that it has missed none."""
-        await self._send_due()
+        self._send_due()
         known = dict(self._services.transfers)
         reply = self._services.answer(request)
         if self._services.transfers != known:
             self._waiter.wake()
         return reply
 
-    def take_unconfirmed(self, message: mms.Unconfirmed) -> None:
+    def _take_unconfirmed(self, message: mms.Unconfirmed) -> None:
         if isinstance(message, mms.InformationReportUnconfirmed) and not isinstance(message.specification, Name):
             with suppress(ValueError):
                 for name, data in zip(objects.names_in(message.specification), message.data, strict=True):
@@ -84,20 +84,13 @@ class Session:
             transfer.note(changed, self._clock.now_ms())
         self._waiter.wake()
 
-    async def _send_due(self) -> None:
-        async with self._sending:
-            for transfer in list(filter(None, self._services.transfers.values())):
-                now_ms = self._clock.now_ms()
-                if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
-                    self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
-                if report := transfer.report(now_ms):
-                    try:
-                        async with asyncio.timeout(_SEND_S):
-                            await self._connection.send_unconfirmed(report)
-                    except ConnectionError:
-                        return
-                    except TimeoutError:
-                        self.wire.cut("it has stopped reading")
+    def _send_due(self) -> None:
+        now_ms = self._clock.now_ms()
+        for transfer in filter(None, self._services.transfers.values()):
+            if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
+                self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
+            if report := transfer.report(now_ms):
+                self.exchange.tell(report)
 
 
 class Server:
@@ -122,13 +115,10 @@ class Server:
     @asynccontextmanager
     async def listening(self, host: str, port: int) -> AsyncIterator[int]:
         """Yield the port. Raises OSError if it cannot be had."""
-        ber.install()
         with Listener(host, port, self._admit) as listener:
             server = await mms.listen(
                 self._associate,
                 net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already bound.
-                self._answer,
-                self._take_unconfirmed,
                 bind_connections=True,
                 sock=listener,
                 **QUEUES,
@@ -180,14 +170,8 @@ class Server:
         def end(_: object) -> None:
             del self.sessions[connection]
             connection.close()
+            if failure := session.exchange.failure:
+                log.error("iccp_server_failed", address=host, domain=table.domain, exc_info=failure)
             log.info("iccp_caller_left", address=host, domain=table.domain, cause=wire.why_it_ended)
 
         connection.async_group.spawn(session.run).add_done_callback(end)
-
-    async def _answer(self, connection: mms.Connection, request: mms.Request) -> mms.Response | mms.Error:
-        session = self.sessions.get(connection)
-        return await session.answer(request) if session else mms.AccessError.OBJECT_ACCESS_DENIED
-
-    def _take_unconfirmed(self, connection: mms.Connection, message: mms.Unconfirmed) -> None:
-        if session := self.sessions.get(connection):
-            session.take_unconfirmed(message)

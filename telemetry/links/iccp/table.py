@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 from hat.drivers import mms
 
@@ -9,6 +10,8 @@ from telemetry.links.iccp import points
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.points import UNKNOWN, Value
 from telemetry.links.settings import Caller
+
+_BUT_TIME = attrgetter(*(name for name in Value._fields if name != "time_ms"))
 
 
 @dataclass
@@ -51,7 +54,7 @@ class Table:
         changed = []
         for name, value in values.items():
             point = self.points[name]
-            if value._replace(time_ms=None) != point.value._replace(time_ms=None):
+            if _BUT_TIME(value) != _BUT_TIME(point.value):
                 point.changes += 1
                 changed.append(name)
             point.value = value

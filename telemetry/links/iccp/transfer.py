@@ -39,6 +39,8 @@ class Transfer:
 
     def note(self, changed: Sequence[Name], now_ms: int) -> None:
         terms = self.terms
+        if not (terms.by_exception or Condition.CHANGE in terms.conditions):
+            return
         for name in changed:
             if name in self._points:
                 point = self._table.points[name]
@@ -51,15 +53,15 @@ class Transfer:
 
     def report(self, now_ms: int) -> mms.InformationReportUnconfirmed | None:
         """Return the report that is due, if one is, and take it as sent."""
-        due = Condition(sum(condition for condition, cycle in self._cycles.items() if cycle.take(now_ms)))
+        due = [condition for condition, cycle in self._cycles.items() if cycle.take(now_ms)]
         if self._change_due_ms is not None and self._change_due_ms <= now_ms:
-            due |= Condition.CHANGE
+            due.append(Condition.CHANGE)
         if not due:
             return None
         changes, self._changes, self._change_due_ms = self._changes, {}, None
         if self.terms.critical and self.unacknowledged_ms is None:
             self.unacknowledged_ms = now_ms
-        header = header_of(self._table, self._name, now_ms, due, self.terms.event_code)
+        header = header_of(self._table, self._name, now_ms, sum(due), self.terms.event_code)
         if self.terms.by_exception and Condition.INTEGRITY not in due:
             values = [(name, header[name]) for name in self._members if name in header]
             values += [(name, data) for (name, _), data in changes.items()]

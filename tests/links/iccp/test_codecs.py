@@ -12,7 +12,7 @@ from simulators.iccp import IccpStation
 from telemetry.clock import SteppedClock
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import Association
-from telemetry.links.iccp.guard import MAX_PDU_BYTES, Framing
+from telemetry.links.iccp.framing import MAX_PDU_BYTES, Framing
 from telemetry.links.iccp.image import Image
 from telemetry.links.iccp.objects import Condition, Terms
 from telemetry.links.iccp.points import Value
@@ -291,9 +291,7 @@ def test_any_request_gets_a_reply_that_can_be_sent(listed, setpoints):
 
 class Ends(list):
     cut = list.append
-
-    async def send_unconfirmed(self, message):
-        assert mms.encoder.encode_unconfirmed(message)
+    is_open = False
 
 
 @quick
@@ -304,7 +302,7 @@ async def test_any_report_is_taken_or_ends_the_association(specification, data):
         supplier="sim", peers=[{"host": "127.0.0.1"}], domain="RESERVES", table="T", points=listed, critical=True
     )
     image, ends = Image(spec.points, spec.domain), Ends()
-    association = Association(spec, ends, lambda report: ends.append(image.take(report.values)))
-    await association.take_unconfirmed(ends, mms.InformationReportUnconfirmed(specification, data))
+    association = Association(spec, ends, ends, lambda report: ends.append(image.take(report.values)))
+    association.take_unconfirmed(mms.InformationReportUnconfirmed(specification, data))
     assert len(ends) == 1
     assert math.isfinite(image.reading("sim-1").mw or 0)

@@ -116,7 +116,8 @@ async def test_a_change_of_quality_alone_is_reported(rig, value, quality):
     assert latest(link).quality == quality
 
 
-async def test_a_change_during_the_first_read_is_not_overwritten_by_that_read(rig):
+@pytest.mark.parametrize("is_overtaken", [False, True])
+async def test_a_change_during_the_first_read_is_not_overwritten_by_that_read(rig, is_overtaken):
     station = await rig.station(reports="on_change", buffer_s=0, points=point_list())
     relay, held = await rig.relay(station), []
 
@@ -125,11 +126,13 @@ async def test_a_change_during_the_first_read_is_not_overwritten_by_that_read(ri
             held.append(reply)
             rig.show(station, 107)
             return b""
-        return (held.pop() if held else b"") + reply
+        read = held.pop() if held else b""
+        return reply + read if is_overtaken else read + reply
 
     relay.change = change_right_behind_the_read
     link = await rig.link(station, relay)
-    assert samples(link) == [(0, 107)]
+    await rig.advance(5)
+    assert samples(link) == [(0, 107 if is_overtaken else 100), (5, 107)]
 
 
 @pytest.mark.parametrize("reports", ["periodic", "on_change"])
@@ -180,7 +183,7 @@ async def test_a_client_that_does_not_acknowledge_a_critical_report_is_dropped(r
     association = await rig.associate(station, reports=reports)
     await association.subscribe([own("SIM_1_MW")], Terms(own("S"), Condition.INTERVAL, interval_s=1))
     critical = Terms(own("S"), Condition.INTERVAL, interval_s=1, critical=True).encode("2000.8")
-    await association.connection.send_confirmed(mms.WriteRequest(objects.variables([own("DSTrans1")]), [critical]))
+    await association.ask(mms.WriteRequest(objects.variables([own("DSTrans1")]), [critical]))
     for seconds in (1, 30):
         await rig.advance(seconds)
         await association.read([objects.VERSION])

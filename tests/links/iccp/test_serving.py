@@ -90,8 +90,8 @@ async def test_a_setpoint_that_cannot_be_given_is_not_valid_and_its_flag_is_down
 async def test_a_caller_reaches_only_its_own_table(serving):
     ends = await serving(points=point_list())
     association, others = await ends.call(), await ends.call("1.1.999.3")
-    ask = association.connection.send_confirmed
-    await others.connection.send_confirmed(mms.DefineNamedVariableListRequest(THEIRS, objects.variables([THEIRS])))
+    ask = association.ask
+    await others.ask(mms.DefineNamedVariableListRequest(THEIRS, objects.variables([THEIRS])))
     assert await others.read([THEIRS, THEIR_VCC, own("SET")]) == [*[mms.FloatingPointData(1)] * 2, MISSING]
     for name in (THEIRS, THEIR_VCC, objects.in_domain("OTHER", objects.TABLE_ID)):
         listed = objects.variables([name])
@@ -117,7 +117,7 @@ async def test_a_caller_reaches_only_its_own_table(serving):
 async def test_a_caller_cannot_write_its_own_setpoint(serving):
     association = await (await serving(points=point_list())).call()
     request = mms.WriteRequest(objects.variables([own("SET")]), [points.encode("RealQTimeTag", Value(1))])
-    assert (await association.connection.send_confirmed(request)).results == [mms.DataAccessError.OBJECT_ACCESS_DENIED]
+    assert (await association.ask(request)).results == [mms.DataAccessError.OBJECT_ACCESS_DENIED]
 
 
 async def test_unknown_ap_titles_are_refused_and_each_is_logged_once_in_ten_minutes(rig, serving):
