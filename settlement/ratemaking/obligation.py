@@ -80,6 +80,8 @@ def _years(standard: str, hourly: Floats, months: Integers, plan: Forecast) -> I
             (rules.thermal_percent, thermal_mw, "thermal"),
         )
         floor = f", at least {plan.largest_contingency_mw:,} MW in each hour" if plan.largest_contingency_mw else ""
+        spare = np.count_nonzero(whole < own_mw)
+        unused = f", which is more than the obligation in {spare:,} of {len(whole):,} hours" if spare else ""
         summed = " + ".join(f"{percent}% × {mw:,.1f} MW of {what}" for percent, mw, what in terms if percent)
         yield Obligation(
             standard,
@@ -92,5 +94,5 @@ def _years(standard: str, hourly: Floats, months: Integers, plan: Forecast) -> I
             net_mw=float(net.mean()),
             spinning_mw=float(net.mean()) * float(rules.spinning_percent) / 100,
             months={month: float(net[months == month].mean()) for month in np.unique(months).tolist()},
-            arithmetic=f"{summed}{floor}, less {own_mw:,.1f} MW of self-supply",
+            arithmetic=f"{summed}{floor}, less {own_mw:,.1f} MW of self-supply{unused}",
         )

@@ -102,6 +102,13 @@ def test_the_largest_contingency_is_a_floor_in_each_hour(studied, toml):
     assert found["obligation"][0]["obligation_mw"] == (400 + 600) / 2
 
 
+def test_self_supply_beyond_the_obligation_counts_for_nothing_and_says_so(studied, toml):
+    plan = toml("[obligation]\ngeneration_to_load = 1\nself_supply = [{ mw = 400 }]\n")
+    newer = studied("--plan", plan, load=np.array([5000, 10000]).repeat(1440))["obligation"][0]
+    assert (newer["self_supply_mw"], newer["net_mw"]) == ((300 + 400) / 2, (0 + 200) / 2)
+    assert newer["arithmetic"].endswith("which is more than the obligation in 24 of 48 hours")
+
+
 def test_an_obligation_from_half_of_the_data_says_so(studied):
     assert noted(studied(load=FLAT), "no generation, so the operating reserve obligation is understated")
     assert noted(studied(load=FLAT, unit_7=FLAT), "takes unit_7 as generation that is not thermal")
