@@ -213,7 +213,8 @@ async def run(name: str, trips: int) -> None:
     print(f"{name}: {case.suppliers} suppliers of {case.resources} resources; {resources} of {case.answering} sampled")
     print(f"  between samples: median {np.median(waits):.2f} s, longest {waits.max():.2f} s, of {len(waits):,}")
     for what, own_s in (("first flag", firsts), ("last setpoint", setpoints), ("last flag", lasts)):
-        print(f"  {trips} trips, {what}: median {statistics.median(own_s):.2f} s, slowest {max(own_s):.2f} s")
+        spread = f"median {statistics.median(own_s):.2f} s, slowest {max(own_s):.2f} s"
+        print(f"  {trips} trips, {what}: {spread}, {sum(delay_s <= 1 for delay_s in own_s)} within 1 s")
     print(f"  bare writes: median {statistics.median(bare):.2f} s; ours {np.median(lasts) / np.median(bare):.1f}×")
     print(f"  the service and its scoring process: {megabytes:.0f} MB at peak; the service used {load:.0%} of a core")
 
