@@ -1,7 +1,10 @@
-"""BER in its plain form: a tag of one byte, and a length that is stated."""
+"""BER items: a tag, a length and the content. hat-drivers does not check a length against the bytes that are there."""
 
 INTEGER, SEQUENCE = 0x02, 0x30
+_LONG_TAG, _CONSTRUCTED, _MORE = 0x1F, 0x20, 0x80
 _LONG_LENGTH = 0x80
+_END_OF_CONTENT = bytes(2)
+_DEEPEST = 32
 
 
 def tagged(tag: int, content: bytes) -> bytes:
@@ -23,14 +26,18 @@ def number_in(content: bytes) -> int:
 
 
 def split(data: bytes) -> list[tuple[int, bytes]]:
-    """Return each item's tag and content. Raises ValueError for one that is cut short, or states no length."""
+    """Return the first byte of each item's tag, and its content.
+
+    Raises ValueError for one that is cut short, or states no length.
+    """
     items, at, end = [], 0, len(data)
     while at + 1 < end:
         tag, length, at = data[at], data[at + 1], at + 2
-        if length >= _LONG_LENGTH:
-            if not (size := length - _LONG_LENGTH):
+        if length >= _LONG_LENGTH or tag & _LONG_TAG == _LONG_TAG:
+            stated, at = _length_at(data, _past_tag(data, at - 2))
+            if stated is None:
                 raise ValueError("an indefinite length")
-            length, at = int.from_bytes(data[at : at + size]), at + size
+            length = stated
         items.append((tag, data[at : (at := at + length)]))
     if at != end:
         raise ValueError("an item that is cut short")
@@ -43,3 +50,53 @@ def inside(tag: int, data: bytes) -> bytes:
     if found != tag:
         raise ValueError("another tag")
     return content
+
+
+def restated(data: bytes) -> bytes:
+    """Return one item with every length in it stated. Raises ValueError unless all of it is whole."""
+    item, end = _restated(data, 0, _DEEPEST)
+    if end != len(data):
+        raise ValueError("bytes after the item")
+    return item
+
+
+def _restated(data: bytes, start: int, depth: int) -> tuple[bytes, int]:
+    if not depth:
+        raise ValueError("items nested too deeply")
+    tag = data[start : _past_tag(data, start)]
+    length, at = _length_at(data, start + len(tag))
+    content = bytearray()
+    if length is None:
+        if not tag[0] & _CONSTRUCTED:
+            raise ValueError("a primitive with no length")
+        while not data.startswith(_END_OF_CONTENT, at):
+            part, at = _restated(data, at, depth - 1)
+            content += part
+        end = at + len(_END_OF_CONTENT)
+    elif (end := at + length) > len(data):
+        raise ValueError("an item that is cut short")
+    elif tag[0] & _CONSTRUCTED:
+        inner, at = data[at:end], 0
+        while at < length:
+            part, at = _restated(inner, at, depth - 1)
+            content += part
+    else:
+        content += data[at:end]
+    return tag[:-1] + tagged(tag[-1], bytes(content)), end
+
+
+def _past_tag(data: bytes, at: int) -> int:
+    if at < len(data) and data[at] & _LONG_TAG == _LONG_TAG:
+        at += 1
+        while at < len(data) and data[at] & _MORE:
+            at += 1
+    return at + 1
+
+
+def _length_at(data: bytes, at: int) -> tuple[int | None, int]:
+    """Return the length, if it is stated, and where the content starts."""
+    if at >= len(data):
+        raise ValueError("an item that is cut short")
+    if (size := data[at] - _LONG_LENGTH) < 0:
+        return data[at], at + 1
+    return int.from_bytes(data[at + 1 : at + 1 + size]) if size else None, at + 1 + size

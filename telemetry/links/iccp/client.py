@@ -13,7 +13,7 @@ from hat.drivers import mms, net
 from tariff.errors import quoted
 from tariff.instants import SECOND_MS
 from telemetry.links.iccp import objects
-from telemetry.links.iccp.exchange import Exchange, Reply
+from telemetry.links.iccp.exchange import Exchange, Failure, Reply
 from telemetry.links.iccp.framing import MAX_PDU_BYTES
 from telemetry.links.iccp.guard import QUEUES, Guarded
 from telemetry.links.iccp.objects import Name, Terms
@@ -53,7 +53,7 @@ class Association:
         self._data_sets: dict[Name, list[Name]] = {}
         self._unreported: set[Name] = set()
         self._has_answered = False
-        self._exchange = Exchange(connection, wire, _refuse, self.take_unconfirmed)
+        self._exchange = Exchange(connection, wire, self._answer, self.take_unconfirmed)
 
     def check_open(self) -> None:
         if not self.connection.is_open:
@@ -147,10 +147,20 @@ class Association:
         is_timed = isinstance(stamp, mms.IntegerData | mms.UnsignedData) and 0 < stamp.value < 2**32
         self._unreported.difference_update(found)
         self._on_report(Report(values, integer(stamp) * SECOND_MS if is_timed else None))
-        if self._spec.critical and isinstance(own := found.get(self.own(objects.SET_NAME)), mms.StructureData):
-            names = [self.own(objects.ACK), self.own(objects.TIME_STAMP)][: 1 + is_timed]
-            data: list[Any] = [own, stamp][: len(names)]
-            self._exchange.tell(mms.InformationReportUnconfirmed(objects.variables(names), data))
+        if self._spec.critical:
+            self._acknowledge(found.get(self.own(objects.SET_NAME)), [stamp] if is_timed else [])
+
+    def _acknowledge(self, transfer_set: Any, stamps: list[Any]) -> None:
+        try:
+            objects.referred_to(transfer_set)
+        except ValueError:
+            return
+        names = [self.own(objects.ACK), self.own(objects.TIME_STAMP)][: 1 + len(stamps)]
+        self._exchange.tell(mms.InformationReportUnconfirmed(objects.variables(names), [transfer_set, *stamps]))
+
+    def _answer(self, request: mms.Request) -> Reply:
+        """We hold no variables, but a peer may ask whether we are alive."""
+        return objects.sign_of_life(request, self._spec.version) or mms.AccessError.OBJECT_ACCESS_DENIED
 
     def _values_in(self, report: mms.InformationReportUnconfirmed) -> list[tuple[Name, object]]:
         """A report names either its data set, or each of its variables."""
@@ -168,9 +178,9 @@ class Association:
         each = results if isinstance(results, list) else [results] * len(names)
         return [None if result is None else in_words(result) for result in each]
 
-    async def _results(self, request: mms.Request, kind: Any, size: int) -> list[Any] | mms.Error:
+    async def _results(self, request: mms.Request, kind: Any, size: int) -> list[Any] | Failure:
         reply: Any = await self.ask(request)
-        if isinstance(reply, mms.Error):
+        if isinstance(reply, Failure):
             return reply
         if not isinstance(reply, kind) or len(reply.results) != size:
             raise LinkError("it sent a malformed reply, which does not match our request")
@@ -219,10 +229,6 @@ async def _dial(peer: Peer) -> Guarded:
 
 def _oid(title: str) -> tuple[int, ...]:
     return tuple(map(int, title.split(".")))
-
-
-def _refuse(request: mms.Request) -> mms.Error:
-    return mms.AccessError.OBJECT_ACCESS_DENIED
 
 
 @asynccontextmanager

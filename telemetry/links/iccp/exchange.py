@@ -12,9 +12,10 @@ from hat.drivers import mms
 
 from telemetry.links.iccp import pdus
 from telemetry.links.iccp.guard import Guarded
-from telemetry.links.iccp.plain import Tag
+from telemetry.links.iccp.plain import EchoedRead, EchoedResults, Reject, Tag, Unserved
 
-Reply = mms.Response | mms.Error
+Failure = mms.Error | Reject
+Reply = mms.Response | Failure
 _INVOKE_IDS = 2**31
 
 
@@ -73,10 +74,18 @@ class Exchange:
     def _handle(self, kind: int, invoke_id: int | None, message: Any) -> None:
         if kind == Tag.UNCONFIRMED:
             self._take_unconfirmed(message)
-        elif kind == Tag.REQUEST:
-            self._wire.send_pdu(pdus.encode(invoke_id, self._answer(message)))
+        elif kind in (Tag.REQUEST, Tag.CANCEL):
+            self._wire.send_pdu(pdus.encode(invoke_id, self._reply_to(message)))
         elif (reply := self._waiting.get(invoke_id)) and not reply.done():
             reply.set_result(message)
+
+    def _reply_to(self, request: mms.Request | Unserved) -> object:
+        if isinstance(request, Unserved):
+            return request.answer
+        reply = self._answer(request)
+        if isinstance(request, EchoedRead) and isinstance(reply, mms.ReadResponse):
+            return EchoedResults(request.value, reply.results)
+        return reply
 
     def _end(self, _: object) -> None:
         for reply in self._waiting.values():

@@ -1,25 +1,28 @@
 """The envelopes round an MMS PDU: TPKT packets, transport parts, session segments and a presentation context."""
 
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from hat.drivers.cosp import encoder as cosp
 from hat.drivers.cotp import encoder as cotp
 
-from telemetry.links.iccp import pdus
-from telemetry.links.iccp.ber import INTEGER, SEQUENCE, inside, number_in, split, tagged, whole_number
+from telemetry.links.iccp.ber import INTEGER, SEQUENCE, inside, number_in, restated, split, tagged, whole_number
 
 MAX_PDU_BYTES = 65_000
+_MOST_WIRE_BYTES = MAX_PDU_BYTES + 64
+"""With the headers of the layers between transport and MMS."""
 _HEAD_BYTES = 7
 _DATA_TPDU, _LAST_PART = 0xF0, 0x80
 _CONNECT_TPDUS = (0xD0, 0xE0)
+_ERROR_TPDU, _DISCONNECT_TPDU = 0x70, 0x80
 _TPDU_BYTES = range(128, 2**15 + 1)
 """Asked for parts of 1 or 2 bytes, hat-drivers would send empty ones for ever, and hold the whole event loop."""
-_OUR_TPDU_BYTES = 2048
+_OUR_TPDU_BYTES, _UNSTATED_TPDU_BYTES = 2048, 128
 _GIVE_TOKENS, _DATA_SPDU = b"\x01\x00", b"\x01"
 _WHOLE_DATA = _GIVE_TOKENS + _DATA_SPDU + b"\x00"
 _WHOLE_HEAD = bytes([2, _DATA_TPDU, _LAST_PART]) + _WHOLE_DATA
-_USER_DATA, _ONE_VALUE = 0x61, 0xA0
+_USER_DATA, _ONE_VALUE, _OCTETS = 0x61, 0xA0, 0x81
 _CONTEXT_AT, _SHORT_HEAD_BYTES, _SHORT_PDU_BYTES = 6, 9, 120
 """Up to this size, each length in the presentation header is one byte."""
 
@@ -29,6 +32,11 @@ class Unit(NamedTuple):
 
     packets: bytes
     data: bytes | None = None
+
+    @property
+    def closes(self) -> bool:
+        """Whether it ends an open association, as any SPDU does that is not data."""
+        return self.data is None and self.packets[5] & 0xF0 in (_DATA_TPDU, _ERROR_TPDU, _DISCONNECT_TPDU)
 
 
 class Framing:
@@ -55,7 +63,8 @@ class Framing:
                 break
             if (length := data[2] << 8 | data[3]) < _HEAD_BYTES:
                 raise ValueError(f"it sent a malformed packet, of {length} bytes")
-            if len(self._packets) + length > MAX_PDU_BYTES + 1024:  # The headers of the layers below MMS.
+            carried = len(self._segments) + len(self._parts) + length
+            if carried > _MOST_WIRE_BYTES or len(self._packets) > 2 * _MOST_WIRE_BYTES:
                 raise ValueError(f"it sent a PDU over the limit of {MAX_PDU_BYTES:,} bytes")
             if len(data) < length:
                 break
@@ -102,7 +111,7 @@ def _size_asked(tpdu: bytes) -> int:
         raise ValueError("it sent a malformed transport header") from None
     if connect.max_tpdu is not None and connect.max_tpdu not in _TPDU_BYTES:
         raise ValueError("it asked for a transport packet size outside 128 to 32,768 bytes")
-    size: int = min(connect.max_tpdu or connect.pref_max_tpdu or _OUR_TPDU_BYTES, _OUR_TPDU_BYTES)
+    size: int = min(connect.max_tpdu or connect.pref_max_tpdu or _UNSTATED_TPDU_BYTES, _OUR_TPDU_BYTES)
     return 1 << size.bit_length() - 1
 
 
@@ -129,22 +138,24 @@ def _head(context: int, size: int) -> bytes:
     return tagged(_USER_DATA, tagged(SEQUENCE, value))[:-size]
 
 
-def out_of_context(data: bytes) -> tuple[int, bytes]:
-    """Return the presentation context, and the PDU. Raises ValueError."""
+def out_of_context(data: bytes) -> list[tuple[int, bytes]]:
+    """Return each PDU, behind its presentation context. Raises ValueError."""
     size = len(data) - _SHORT_HEAD_BYTES
     if 0 < size <= _SHORT_PDU_BYTES and data[:-size] == _head(context := data[_CONTEXT_AT], size):
-        return context, data[-size:]
+        return [(context, data[-size:])]
+    with suppress(ValueError):
+        return _values_in(data)
     try:
-        return _value_in(data)
-    except ValueError:
-        try:  # Written out again, every length is stated.
-            return _value_in(bytes(pdus.schema().encode_entity(pdus.schema().decode_entity(memoryview(data))[0])))
-        except Exception as error:  # hat-drivers raises whatever the damage leads to.
-            raise ValueError("it sent a presentation header that cannot be decoded") from error
+        return _values_in(restated(data))
+    except ValueError as error:
+        raise ValueError("it sent a presentation header that cannot be decoded") from error
 
 
-def _value_in(data: bytes) -> tuple[int, bytes]:
-    *_, (first, context), (second, pdu) = split(inside(SEQUENCE, inside(_USER_DATA, data)))
-    if (first, second) != (INTEGER, _ONE_VALUE) or not pdu:
-        raise ValueError("no value")
-    return number_in(context), pdu
+def _values_in(data: bytes) -> list[tuple[int, bytes]]:
+    found = []
+    for tag, value in split(inside(_USER_DATA, data)):
+        *_, (first, context), (second, pdu) = split(value)
+        if (tag, first) != (SEQUENCE, INTEGER) or second not in (_ONE_VALUE, _OCTETS) or not pdu:
+            raise ValueError("no value")
+        found.append((number_in(context), pdu))
+    return found

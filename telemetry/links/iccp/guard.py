@@ -24,7 +24,7 @@ MOST_UNSENT_BYTES = 4 * 2**20
 _RESEND_S, _STALLED_S = 0.02, 10
 _BYTES_PER_TURN = 2048
 """Decoding can take 10 ms for each kB. Reading only this much in one turn of the loop keeps a trip from waiting."""
-_EXCHANGED = (Tag.REQUEST, Tag.RESPONSE, Tag.ERROR, Tag.UNCONFIRMED)
+_EXCHANGED = (Tag.REQUEST, Tag.RESPONSE, Tag.ERROR, Tag.UNCONFIRMED, Tag.REJECT, Tag.CANCEL)
 _MOST_EARLY = 16
 """PDUs that come on the heels of the association are held until it is ready."""
 _NOT_READING = "it has stopped reading"
@@ -80,7 +80,7 @@ class Guarded(socket.socket):
         self._take: Callable[[bytes], None] | None = None
         self._inbox: deque[bytes] = deque()
         self._unsent = bytearray()
-        self._is_cut = False
+        self._is_cut = self._is_closing = False
 
     @property
     def why_it_ended(self) -> str:
@@ -115,15 +115,21 @@ class Guarded(socket.socket):
         return rest
 
     def _keeps(self, unit: Unit) -> bool:
+        """Nothing that comes behind an abort or a conclusion is acted on."""
         if unit.data is None:
+            self._is_closing |= self._take is not None and unit.closes
             return False
-        context, pdu = out_of_context(unit.data)
-        if pdu[0] not in _EXCHANGED or self._context not in (None, context):
+        if self._is_closing:
+            return True
+        found = [item for item in out_of_context(unit.data) if self._context in (None, item[0])]
+        if any(pdu[0] not in _EXCHANGED for _, pdu in found):
+            self._is_closing = True
             return False
-        if not self._take and len(self._inbox) >= _MOST_EARLY:
-            raise ValueError("it sent data with no association")
-        self._context = context
-        self._inbox.append(pdu)
+        for context, pdu in found:
+            if not self._take and len(self._inbox) >= _MOST_EARLY:
+                raise ValueError("it sent data with no association")
+            self._context = context
+            self._inbox.append(pdu)
         return True
 
     def _deliver(self) -> None:

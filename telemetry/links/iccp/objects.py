@@ -66,6 +66,12 @@ def referred_to(data: object) -> Name:
     return in_domain(text(domain), text(item)) if integer(scope) else mms.VmdSpecificObjectName(text(item))
 
 
+def sign_of_life(request: mms.Request, version: str) -> mms.Response | None:
+    if isinstance(request, mms.IdentifyRequest):
+        return mms.IdentifyResponse("reservedesk", "TASE.2", version, None)
+    return mms.StatusResponse(0, 0) if isinstance(request, mms.StatusRequest) else None
+
+
 def version_data(version: str) -> mms.Data:
     return mms.StructureData([mms.IntegerData(int(part)) for part in version.split(".")])
 

@@ -1,6 +1,7 @@
 """MMS messages to and from bytes. What has no plain form is coded by hat-drivers, from the ASN.1 schema."""
 
 import json
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,6 +12,7 @@ from hat.drivers import mms
 from hat.drivers.mms import encoder
 
 from telemetry.links.iccp import plain
+from telemetry.links.iccp.ber import restated
 
 _PDU = asn1.TypeRef("ISO-9506-MMS-1", "MMSpdu")
 _CONFIRMED: dict[str, tuple[Any, str, Any, Any]] = {
@@ -35,11 +37,14 @@ def encode(invoke_id: int | None, message: Any) -> bytes:
 
 
 def decode(pdu: bytes) -> tuple[int | None, Any]:
-    """Raises ValueError if it is not a request, a reply or an unconfirmed message."""
+    """Raises ValueError if it is damaged, or is not a request, a reply or an unconfirmed message."""
+    with suppress(ValueError, RecursionError):
+        if found := plain.decode(pdu):
+            return found
     try:
-        return plain.decode(pdu)
-    except (ValueError, RecursionError):
-        return decode_by_schema(pdu)
+        return plain.decode(whole := restated(pdu)) or decode_by_schema(whole)
+    except ValueError as error:
+        raise ValueError("it sent a PDU that cannot be decoded") from error
 
 
 def encode_by_schema(invoke_id: int | None, message: Any) -> bytes:
@@ -57,4 +62,4 @@ def decode_by_schema(pdu: bytes) -> tuple[int | None, Any]:
         _, part, _, decoded = _CONFIRMED[name]
         return parts["invokeID"], decoded(parts[part])
     except Exception as error:  # hat-drivers raises whatever the damage leads to.
-        raise ValueError("it sent a PDU that cannot be decoded") from error
+        raise ValueError("it does not follow the schema") from error

@@ -1,50 +1,86 @@
-"""MMS reads, writes and reports in their everyday forms, coded directly. Any other form raises ValueError.
+"""MMS reads, writes, reports and rejects, coded directly.
 
-hat-drivers walks the whole ASN.1 schema for each value, which is too slow for a fleet's trip.
+hat-drivers walks the whole ASN.1 schema for each value, which is too slow for a fleet's trip, and has no rejects.
 """
 
-import struct
-from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from hat.drivers import mms
 
-from telemetry.links.iccp.ber import INTEGER, SEQUENCE, inside, number_in, split, tagged, whole_number
+from telemetry.links.iccp import values
+from telemetry.links.iccp.ber import INTEGER, SEQUENCE, number_in, split, tagged, whole_number
 
 
 class Tag:
-    REQUEST, RESPONSE, ERROR, UNCONFIRMED = 0xA0, 0xA1, 0xA2, 0xA3
-    READ, WRITE, REPORT = 0xA4, 0xA5, 0xA0
-    VARIABLES, LIST_NAME, VARIABLE_NAME, VMD_NAME, DOMAIN_NAME, IDENTIFIER = 0xA0, 0xA1, 0xA0, 0x80, 0xA1, 0x1A
-    READ_WHAT, READ_RESULTS, VALUES, FAILURE, SUCCESS = 0xA1, 0xA1, 0xA0, 0x80, 0x81
-    STRUCTURE, BITS, SIGNED, UNSIGNED, FLOAT, TEXT = 0xA2, 0x84, 0x85, 0x86, 0x87, 0x8A
+    REQUEST, RESPONSE, ERROR, UNCONFIRMED, REJECT, CANCEL = 0xA0, 0xA1, 0xA2, 0xA3, 0xA4, 0x85
+    READ, WRITE, DEFINE, REPORT = 0xA4, 0xA5, 0xAB, 0xA0
+    VARIABLES, LIST_NAME, VARIABLE_NAME, IDENTIFIER = 0xA0, 0xA1, 0xA0, 0x1A
+    VMD_NAME, DOMAIN_NAME, ASSOCIATION_NAME = 0x80, 0xA1, 0x82
+    WANTS_ECHO, READ_WHAT, ECHO, READ_RESULTS, VALUES, SUCCESS = 0x80, 0xA1, 0xA0, 0xA1, 0xA0, 0x81
+    REJECTED_ID, BAD_REQUEST, BAD_PDU, BAD_CANCEL = 0x80, 0x81, 0x85, 0x86
 
 
-_FLOAT = struct.Struct(">Bf")
-_EXPONENT_BITS = 8
-_MOST_BITS, _MOST_NAME_BYTES = 16, 80
-"""A peer chooses what is decoded, so only short things are remembered."""
-_NAMES_KEPT = 2**14
+_SERVED_BY_SCHEMA = (0x80, 0xA1, 0x82, 0xA6, 0xAC, 0xAD)
+"""Status, name list, identify, a variable's attributes, a list's attributes, and deleting a list."""
+_MOST_NAME_BYTES, _NAMES_KEPT = 80, 2**14
+"""A peer chooses what is decoded, so only short names are remembered."""
 _SUCCESS = tagged(Tag.SUCCESS, b"")
+_UNRECOGNIZED_SERVICE = _NO_SUCH_REQUEST = 1
+_PROBLEMS = {(Tag.BAD_REQUEST, _UNRECOGNIZED_SERVICE): "an unknown service", (Tag.BAD_REQUEST, 4): "invalid"}
+
+
+class Reject(NamedTuple):
+    kind: int
+    code: int
+
+    @property
+    def name(self) -> str:
+        return f"rejected as {_PROBLEMS[self]}" if self in _PROBLEMS else "rejected"
+
+
+class Unserved(NamedTuple):
+    """A sound request for something that we do not offer."""
+
+    answer: Reject
+
+
+class EchoedRead(mms.ReadRequest):
+    """Its response must repeat what was asked for."""
+
+
+class EchoedResults(NamedTuple):
+    listed: Any
+    results: Any
 
 
 def encode(invoke_id: int | None, message: object) -> bytes:
+    """Raises ValueError for any other message."""
+    kind = Tag.RESPONSE
     match message:
         case mms.WriteRequest(listed, data):
-            kind, service = Tag.REQUEST, tagged(Tag.WRITE, _listed(listed) + tagged(Tag.VALUES, _values(data)))
+            kind, service = Tag.REQUEST, tagged(Tag.WRITE, _pair(listed, data))
         case mms.WriteResponse(results):
-            each = b"".join([_SUCCESS if result is None else _values([result]) for result in results])
-            kind, service = Tag.RESPONSE, tagged(Tag.WRITE, each)
+            each = b"".join([_SUCCESS if result is None else values.encode([result]) for result in results])
+            service = tagged(Tag.WRITE, each)
         case mms.ReadRequest(listed):
             kind, service = Tag.REQUEST, tagged(Tag.READ, tagged(Tag.READ_WHAT, _listed(listed)))
-        case mms.ReadResponse(values):
-            kind, service = Tag.RESPONSE, tagged(Tag.READ, tagged(Tag.READ_RESULTS, _values(values)))
-        case mms.InformationReportUnconfirmed(listed, values):
-            return tagged(Tag.UNCONFIRMED, tagged(Tag.REPORT, _listed(listed) + tagged(Tag.VALUES, _values(values))))
+        case mms.ReadResponse(data):
+            service = tagged(Tag.READ, tagged(Tag.READ_RESULTS, values.encode(data)))
+        case mms.InformationReportUnconfirmed(listed, data):
+            return tagged(Tag.UNCONFIRMED, tagged(Tag.REPORT, _pair(listed, data)))
+        case EchoedResults(listed, data):
+            echo = tagged(Tag.ECHO, _listed(listed))
+            service = tagged(Tag.READ, echo + tagged(Tag.READ_RESULTS, values.encode(data)))
+        case Reject(problem, code):
+            return tagged(Tag.REJECT, whole_number(Tag.REJECTED_ID, invoke_id or 0) + whole_number(problem, code))
         case _:
             raise ValueError("another service")
     return tagged(kind, whole_number(INTEGER, invoke_id or 0) + service)
+
+
+def _pair(listed: Any, data: Any) -> bytes:
+    return _listed(listed) + tagged(Tag.VALUES, values.encode(data))
 
 
 def _listed(listed: Any) -> bytes:
@@ -61,131 +97,106 @@ def _variable(name: mms.ObjectName) -> bytes:
     return tagged(SEQUENCE, tagged(Tag.VARIABLE_NAME, _name(name)))
 
 
-def _name(name: object) -> bytes:
+def _name(name: mms.ObjectName) -> bytes:
     if isinstance(name, mms.DomainSpecificObjectName):
-        return tagged(Tag.DOMAIN_NAME, b"".join([tagged(Tag.IDENTIFIER, part.encode("ascii")) for part in name]))
-    if isinstance(name, mms.VmdSpecificObjectName):
-        return tagged(Tag.VMD_NAME, name.identifier.encode("ascii"))
-    raise ValueError("another scope")
+        return tagged(Tag.DOMAIN_NAME, b"".join([tagged(Tag.IDENTIFIER, part.encode()) for part in name]))
+    is_vmd = isinstance(name, mms.VmdSpecificObjectName)
+    return tagged(Tag.VMD_NAME if is_vmd else Tag.ASSOCIATION_NAME, name.identifier.encode())
 
 
-@lru_cache(256)
-def _bits(flags: tuple[bool, ...]) -> bytes:
-    unused = -len(flags) % 8
-    number = sum(flag << shift for shift, flag in enumerate(reversed(flags), unused))
-    return tagged(Tag.BITS, bytes([unused]) + number.to_bytes((len(flags) + unused) // 8))
-
-
-def _values(values: Iterable[Any]) -> bytes:
-    try:
-        return b"".join([_ENCODERS[type(item)](item) for item in values])
-    except KeyError:
-        raise ValueError("another type") from None
-
-
-_ENCODERS: dict[type, Callable[[Any], bytes]] = {
-    mms.StructureData: lambda data: tagged(Tag.STRUCTURE, _values(data.elements)),
-    mms.FloatingPointData: lambda data: tagged(Tag.FLOAT, _FLOAT.pack(_EXPONENT_BITS, data.value)),
-    mms.BitStringData: lambda data: _bits(tuple(data.value)),
-    mms.IntegerData: lambda data: whole_number(Tag.SIGNED, data.value),
-    mms.UnsignedData: lambda data: whole_number(Tag.UNSIGNED, data.value),
-    mms.VisibleStringData: lambda data: tagged(Tag.TEXT, data.value.encode("ascii")),
-    mms.DataAccessError: lambda error: whole_number(Tag.FAILURE, error.value),
-}
-
-
-def decode(pdu: bytes) -> tuple[int | None, Any]:
+def decode(pdu: bytes) -> tuple[int | None, Any] | None:
+    """Return None for a message that is left to the schema. Raises ValueError for damage, or a length not stated."""
     [(kind, body)] = split(pdu)
+    if kind in (Tag.REQUEST, Tag.RESPONSE):
+        (id_tag, invoke_id), (service, content), *_ = split(body)
+        if id_tag != INTEGER:
+            raise ValueError("no invoke ID")
+        message = (_request_in if kind == Tag.REQUEST else _response_in)(service, content)
+        return None if message is None else (number_in(invoke_id), message)
     if kind == Tag.UNCONFIRMED:
-        listed, values = _pair_in(inside(Tag.REPORT, body))
-        return None, mms.InformationReportUnconfirmed(listed, _results_in(values))
-    (id_tag, invoke_id), (service, content) = split(body)
-    message: object
-    match kind, id_tag == INTEGER and service:
-        case Tag.RESPONSE, Tag.WRITE:
-            results = [None if item == (Tag.SUCCESS, b"") else _failure_in(*item) for item in split(content)]
-            message = mms.WriteResponse(results)
-        case Tag.REQUEST, Tag.WRITE:
-            listed, values = _pair_in(content)
-            message = mms.WriteRequest(listed, _values_in(values))
-        case Tag.RESPONSE, Tag.READ:
-            message = mms.ReadResponse(_results_in(inside(Tag.READ_RESULTS, content)))
-        case Tag.REQUEST, Tag.READ:
-            [what] = split(inside(Tag.READ_WHAT, content))
-            message = mms.ReadRequest(_listed_in(*what))
-        case _:
-            raise ValueError("another service")
-    return number_in(invoke_id), message
+        (service, content), *_ = split(body)
+        return (None, mms.InformationReportUnconfirmed(*_pair_in(content))) if service == Tag.REPORT else None
+    if kind == Tag.REJECT:
+        *ids, (problem, code) = split(body)
+        is_of_request = ids and problem in (Tag.BAD_REQUEST, Tag.BAD_PDU)  # Any other has the peer's own invoke ID.
+        return number_in(ids[0][1]) if is_of_request else None, Reject(problem, number_in(code))
+    if kind == Tag.CANCEL:  # Each request was answered as it came.
+        return number_in(body), Unserved(Reject(Tag.BAD_CANCEL, _NO_SUCH_REQUEST))
+    return None
 
 
-def _pair_in(content: bytes) -> tuple[Any, bytes]:
-    what, (tag, values) = split(content)
+def _request_in(service: int, content: bytes) -> object:
+    if service == Tag.WRITE:
+        return mms.WriteRequest(*_pair_in(content))
+    if service == Tag.READ:
+        *options, (tag, what) = split(content)
+        if tag != Tag.READ_WHAT or [option for option, _ in options] not in ([], [Tag.WANTS_ECHO]):
+            raise ValueError("nothing to read")
+        [listed] = split(what)
+        return (EchoedRead if options and number_in(options[0][1]) else mms.ReadRequest)(_listed_in(*listed))
+    if service == Tag.DEFINE:
+        name, (tag, variables) = split(content)
+        if tag != Tag.VARIABLES:
+            raise ValueError("no list of variables")
+        return mms.DefineNamedVariableListRequest(_name_in(*name), _listed_in(tag, variables))
+    return None if service in _SERVED_BY_SCHEMA else Unserved(Reject(Tag.BAD_REQUEST, _UNRECOGNIZED_SERVICE))
+
+
+def _response_in(service: int, content: bytes) -> object:
+    if service == Tag.WRITE:
+        return mms.WriteResponse([_outcome_in(*item) for item in split(content)])
+    if service == Tag.READ:
+        *echo, (tag, results) = split(content)
+        if tag != Tag.READ_RESULTS or [option for option, _ in echo] not in ([], [Tag.ECHO]):
+            raise ValueError("no results")
+        return mms.ReadResponse(values.decode(results))
+    return None
+
+
+def _outcome_in(tag: int, content: bytes) -> Any:
+    if tag == values.FAILURE:
+        return values.refusal_in(content)
+    if tag != Tag.SUCCESS or content:
+        raise ValueError("neither a success nor a failure")
+    return None
+
+
+def _pair_in(content: bytes) -> tuple[Any, list[Any]]:
+    what, (tag, data) = split(content)
     if tag != Tag.VALUES:
         raise ValueError("no values")
-    return _listed_in(*what), values
+    return _listed_in(*what), values.decode(data)
 
 
 def _listed_in(tag: int, content: bytes) -> Any:
     if tag == Tag.LIST_NAME:
-        return _name_in(content)
+        [name] = split(content)
+        return _name_in(*name)
     if tag != Tag.VARIABLES:
         raise ValueError("no list of variables")
-    return list(map(_variable_in, split(content)))
+    return [(_known_variable_in if len(item[1]) <= _MOST_NAME_BYTES else _variable_in)(item) for item in split(content)]
 
 
-@lru_cache(_NAMES_KEPT)
 def _variable_in(item: tuple[int, bytes]) -> mms.VariableSpecification:
-    if item[0] != SEQUENCE or len(item[1]) > _MOST_NAME_BYTES:
+    """An address, or a part of a variable, must never be taken for a whole variable."""
+    (tag, content), *part = split(item[1])
+    if item[0] != SEQUENCE:
         raise ValueError("no variable")
-    return mms.NameVariableSpecification(_name_in(inside(Tag.VARIABLE_NAME, item[1])))
+    if tag != Tag.VARIABLE_NAME or part:
+        return mms.InvalidatedVariableSpecification()
+    [name] = split(content)
+    return mms.NameVariableSpecification(_name_in(*name))
 
 
-def _name_in(data: bytes) -> mms.ObjectName:
-    [(tag, content)] = split(data)
+_known_variable_in = lru_cache(_NAMES_KEPT)(_variable_in)
+
+
+def _name_in(tag: int, content: bytes) -> mms.ObjectName:
     if tag == Tag.VMD_NAME:
-        return mms.VmdSpecificObjectName(content.decode("ascii"))
+        return mms.VmdSpecificObjectName(content.decode())
+    if tag == Tag.ASSOCIATION_NAME:
+        return mms.AaSpecificObjectName(content.decode())
     match tag, split(content):
         case Tag.DOMAIN_NAME, [(Tag.IDENTIFIER, domain), (Tag.IDENTIFIER, item)]:
-            return mms.DomainSpecificObjectName(domain.decode("ascii"), item.decode("ascii"))
-    raise ValueError("another scope")
-
-
-def _failure_in(tag: int, content: bytes) -> mms.DataAccessError:
-    if tag != Tag.FAILURE:
-        raise ValueError("another type")
-    return mms.DataAccessError(number_in(content))
-
-
-def _results_in(data: bytes) -> list[Any]:
-    return [_DECODERS[tag](content) if tag in _DECODERS else _failure_in(tag, content) for tag, content in split(data)]
-
-
-def _values_in(data: bytes) -> list[Any]:
-    try:
-        return [_DECODERS[tag](content) for tag, content in split(data)]
-    except KeyError:
-        raise ValueError("another type") from None
-
-
-def _float_in(content: bytes) -> mms.Data:
-    if len(content) != _FLOAT.size:
-        raise ValueError("another precision")
-    return mms.FloatingPointData(_FLOAT.unpack(content)[1])
-
-
-@lru_cache(256)
-def _bits_in(content: bytes) -> mms.Data:
-    if not 1 < len(content) <= 1 + _MOST_BITS // 8 or content[0] >= 8:
-        raise ValueError("another length")
-    flags = [bool(byte << shift & 0x80) for byte in content[1:] for shift in range(8)]
-    return mms.BitStringData(flags[: len(flags) - content[0]])
-
-
-_DECODERS: dict[int, Callable[[bytes], mms.Data]] = {
-    Tag.STRUCTURE: lambda content: mms.StructureData(_values_in(content)),
-    Tag.FLOAT: _float_in,
-    Tag.BITS: _bits_in,
-    Tag.SIGNED: lambda content: mms.IntegerData(number_in(content)),
-    Tag.UNSIGNED: lambda content: mms.UnsignedData(number_in(content)),
-    Tag.TEXT: lambda content: mms.VisibleStringData(content.decode("ascii")),
-}
+            return mms.DomainSpecificObjectName(domain.decode(), item.decode())
+    raise ValueError("no name")

@@ -77,11 +77,7 @@ class Services:
                 return mms.GetVariableAccessAttributesResponse(False, points.description(self._peek(asked)))
             case mms.GetNameListRequest():
                 return self._list(request)
-            case mms.IdentifyRequest():
-                return mms.IdentifyResponse("reservedesk", "TASE.2", self._table.version, None)
-            case mms.StatusRequest():
-                return mms.StatusResponse(0, 0)
-        return mms.AccessError.OBJECT_ACCESS_UNSUPPORTED
+        return objects.sign_of_life(request, self._table.version) or mms.AccessError.OBJECT_ACCESS_UNSUPPORTED
 
     def _own(self, item: str) -> Name:
         return objects.in_domain(self._table.domain, item)
