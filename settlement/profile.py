@@ -15,6 +15,7 @@ from telemetry.blocks import Integers, Mask
 from telemetry.metering import ABSENT, SCALE, has_value, touching
 
 HOUR_MINUTES = 60
+_WATTS_PER_MW = 10**6
 _HEADROOM = 32
 """No value that is worked out from powers is more than this many times the largest of them."""
 
@@ -31,6 +32,17 @@ def fineness_for(rates: Rates) -> int:
     percents = [rates.imbalance.band_1_percent, rates.imbalance.band_2_percent]
     percents += (tier.percent for tier in rates.penalty.tiers)
     return math.lcm(2, *((Fraction(percent) / 100).denominator for percent in percents))
+
+
+def _mean_powers(energies: Exacts, minutes: Integers, spread: int) -> Exacts:
+    """80 MW for five minutes is held as 6.666666667 MWh, which must not come back as a trace over 80 MW.
+
+    So an energy that is a whole number of watts, to its last place, is taken as that. None of six places is moved.
+    """
+    powers, watt = energies * HOUR_MINUTES // minutes, spread * SCALE // _WATTS_PER_MW
+    whole = (powers + watt // 2) // watt * watt
+    means: Exacts = np.where(np.abs(whole - powers) * minutes * 2 <= HOUR_MINUTES * spread, whole, powers)
+    return means
 
 
 class Profile:
@@ -56,7 +68,7 @@ class Profile:
         self._exact: type = np.int64 if self._fits(peak) else object
         self._power = values.astype(self._exact, copy=False) * spread
         if lengths:
-            self._power[is_energy] = self._power[is_energy] * HOUR_MINUTES // self._minutes[is_energy]
+            self._power[is_energy] = _mean_powers(self._power[is_energy], self._minutes[is_energy], spread)
 
     def _fits(self, peak_read: int) -> bool:
         rows = self.schedules

@@ -108,3 +108,22 @@ def test_a_books_largest_limits_hold_any_deviation():
     records = Records("thermal", book=f"{book}\n[derbs]\ndead_band_mw = {MILLION}").price("14:00", 20)
     records.schedule("14:00", 24_000).reads("14:00", [-24_000] * 12)
     assert (integers(records), records.usd()) == (np.int64, {"imbalance_band_1": "960000.00"})
+
+
+@pytest.mark.parametrize("minutes", [1, 5, 10])
+@pytest.mark.parametrize("power_mw", [80, "80.000001", "79.999999", 40, -80])
+def test_reads_in_mwh_settle_as_the_same_reads_in_mw_do_at_a_tiers_limit(power_mw, minutes):
+    as_mw, as_mwh = (Records("load").schedule("14:00", 60, 180) for _ in range(2))
+    for number in range(180 // minutes):
+        as_mw.meter(start := later("14:00", number * minutes), power_mw, minutes)
+        as_mwh.meter(start, None, minutes, mwh=f"{float(power_mw) * minutes / 60:.9f}")
+    for hour in ("14:00", "15:00", "16:00"):
+        as_mw.price(hour, 20), as_mwh.price(hour, 20)
+    assert exact(as_mwh) == exact(as_mw)
+    assert bool(as_mwh.runs()) == (power_mw in ("80.000001", -80))
+
+
+@pytest.mark.parametrize("mwh", ["6.666667", "6.666666668", "1.000000001"])
+def test_any_other_energy_is_taken_as_it_is(mwh):
+    [line] = Records("load").meter("14:00", None, 5, mwh=mwh).lines("regulation")
+    assert line.quantity == Fraction(mwh)
