@@ -10,10 +10,24 @@ from tariff.errors import quoted, refuse, unknown
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span, hour_start, to_datetime, to_ms
 
 PACIFIC = "America/Los_Angeles"
+REGIONS = {
+    "PACIFIC": PACIFIC,
+    "MOUNTAIN": "America/Denver",
+    "CENTRAL": "America/Chicago",
+    "EASTERN": "America/New_York",
+}
 _OCTOBER = 10
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MONTH = re.compile(r"(\d{4})-(0?[1-9]|1[0-2])", re.ASCII)
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
+
+
+def _unknown_zone(name: str) -> str:
+    """The zone that is spelt most like PST is MST, which is an hour out."""
+    for region, zone in REGIONS.items():
+        if re.fullmatch(rf"(?i){region[0]}[SDP]?T|{region}( .*)?", name):
+            return f"unknown time zone {quoted(name)}; did you mean {quoted(zone)}?"
+    return unknown("time zone", name, (zone for zone in available_timezones() if "/" in zone or zone == "UTC"))
 
 
 @dataclass(frozen=True)
@@ -25,7 +39,7 @@ class Calendar:
         try:
             zone = ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ValueError(unknown("time zone", name, available_timezones())) from None
+            raise ValueError(_unknown_zone(name)) from None
         offsets = (datetime(2024, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
         if any(offset % timedelta(hours=1) for offset in offsets):
             raise ValueError(f"the zone {name} is not a whole number of hours from UTC, which is not supported")

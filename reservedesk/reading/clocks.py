@@ -8,7 +8,7 @@ from importlib.resources import files
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
-from tariff.calendar import Calendar
+from tariff.calendar import REGIONS, Calendar
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 
 Order = Literal["month_first", "day_first"]
@@ -51,14 +51,8 @@ _HOURS_FROM_UTC = {
     "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CST": -6, "CDT": -5, "EST": -5, "EDT": -4,
     "HST": -10, "AKST": -9, "AKDT": -8, "AEST": 10, "AEDT": 11, "CET": 1, "CEST": 2,
 }  # fmt: skip
-_REGIONS = {
-    "PACIFIC": "America/Los_Angeles",
-    "MOUNTAIN": "America/Denver",
-    "CENTRAL": "America/Chicago",
-    "EASTERN": "America/New_York",
-}
 _PREVAILING_FORMS = ("{0}", "{0} TIME", "{0} PREVAILING TIME", "{1}T", "{1}PT", "{1}ST/{1}DT", "{1}DT/{1}ST")
-_PREVAILING = {form.format(name, name[0]): zone for name, zone in _REGIONS.items() for form in _PREVAILING_FORMS}
+_PREVAILING = {form.format(name, name[0]): zone for name, zone in REGIONS.items() for form in _PREVAILING_FORMS}
 EXCEL_EPOCH_DAYS = (date(1899, 12, 30) - date(1970, 1, 1)).days
 _EPOCH = date(1970, 1, 1).toordinal()
 

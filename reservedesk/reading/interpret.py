@@ -44,9 +44,12 @@ class Scan:
             is_unused = np.ones(len(texts), bool)
             is_unused[coded.codes] = False
             texts = texts.clone().scatter(np.flatnonzero(is_unused), "") if is_unused.any() else texts
-        return read_stamps(
+        stamps = read_stamps(
             texts.str.replace(r"^\s*(\S)", f"{source.date}{JOIN}${{1}}") if source.date else texts, source.shape
         )
+        if (output := self.layout.outputs[0]).target.name in PERIODIC and not output.average_minutes:
+            stamps.round_to_minutes(are_ends=bool(source.ending) or source == output.times.get("end"))
+        return stamps
 
     def orders(self) -> set[Order]:
         return {order for stamps in self._stamps.values() for order in stamps.orders()}
@@ -83,6 +86,12 @@ class Scan:
             )
             for source, stamps in self._stamps.items()
         }
+
+
+def _wrong_end(span_ms: int) -> str:
+    if span_ms <= 0:
+        return "end must be after start"
+    return f"end is {span_ms / MINUTE_MS:.6g} minutes after start, and a period lasts whole minutes"
 
 
 class _Table:
@@ -243,9 +252,10 @@ class _Table:
         start = values.times["start"]
         if "end" in values.times and "end" not in self._columns:
             starts_ms, ends_ms = start.at(), values.times.pop("end").at()
-            values.numbers["minutes"] = np.where(
-                (starts_ms == NO_TIME) | (ends_ms == NO_TIME), 1, (ends_ms - starts_ms) / MINUTE_MS
-            )
+            spans_ms = np.where((starts_ms == NO_TIME) | (ends_ms == NO_TIME), MINUTE_MS, ends_ms - starts_ms)
+            values.numbers["minutes"] = spans_ms / MINUTE_MS
+            if (is_wrong := (spans_ms <= 0) | (spans_ms % MINUTE_MS != 0)).any():
+                self._dropped.append(values.fault(is_wrong, lambda row: _wrong_end(int(spans_ms[row]))))
         minutes = values.numbers.get("minutes")
         taken_off_ms = instants[output.times["start"]].taken_off_ms if "start" in output.times else 0
         if taken_off_ms and minutes is not None and (minutes * MINUTE_MS != taken_off_ms).any():

@@ -62,6 +62,17 @@ class Stamps:
     def text(self, code: int) -> str:
         return quoted(self.texts[code].replace(JOIN, " ").strip())
 
+    def round_to_minutes(self, *, are_ends: bool) -> None:
+        """A spreadsheet's series drifts by milliseconds as it is filled down, and an end may be its last second."""
+        is_local, past_ms = self.is_read & (self.offset_ms == NO_OFFSET), self.clock_ms % MINUTE_MS
+        if not past_ms[is_local].any():
+            return
+        if are_ends and (past_ms[is_local] >= MINUTE_MS - SECOND_MS).all():
+            self.assumed["each end is the last second of its period"] = False
+        elif (is_local := is_local & (np.minimum(past_ms, MINUTE_MS - past_ms) < SECOND_MS / 2) & (past_ms > 0)).any():
+            self.assumed["times within half a second of a minute are that minute"] = False
+        self.clock_ms[is_local] = (self.clock_ms[is_local] + MINUTE_MS // 2) // MINUTE_MS * MINUTE_MS
+
     def orders(self) -> dict[Order, int]:
         """Return each order that some date proves, with the code of a text that has that date."""
         proofs: dict[Order, int] = {}

@@ -11,7 +11,7 @@ from reservedesk.reading import clocks, hours, orders
 from reservedesk.reading.clocks import Order, Zone
 from reservedesk.reading.layouts import TimeSource
 from reservedesk.reading.notes import Notes
-from reservedesk.reading.stamps import NO_OFFSET, Stamps, TimeError
+from reservedesk.reading.stamps import JOIN, NO_OFFSET, Stamps, TimeError
 from tariff.calendar import Calendar
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS
 from telemetry.blocks import Integers, Mask
@@ -210,6 +210,8 @@ class Readings:
             return "is not a date of the calendar"
         if self._source.shape == "elapsed":
             return "is not a number of seconds"
+        if column.texts[code].lstrip(" ").startswith(JOIN):
+            return "has no date; if the date's cells are merged, or it stands once for each day, fill it down"
         known = (why for pattern, why in _UNREADABLE.items() if re.fullmatch(pattern, column.text(code)[1:-1]))
         return next(known, "is not a date and time; write it like 2016-03-01 14:10:00")
 

@@ -31,6 +31,7 @@ CHANGES = {
     ": not valid TOML: its brackets are nested too deeply": (NAME, "name = " + "[" * 5000),
     ", line 1: unknown key 'time_zone'; did you mean 'timezone'?": (NAME, 'time_zone = "UTC"'),
     ", line 1: timezone: unknown time zone 'Pacific'": (NAME, 'timezone = "Pacific"'),
+    ", line 1: timezone: unknown time zone 'PST'; did you mean 'America/Los_Angeles'?": (NAME, 'timezone = "PST"'),
     ", line 1: unknown rule book 'wecc'": (NAME, 'rules = "wecc"'),
     ", line 1: rules: 'a\\x00.toml' holds a control character": (NAME, 'rules = "a\\u0000.toml"'),
     ", line 1: name: '\\x1b[2J' holds a control character": (NAME, 'name = "\\u001b[2J"'),

@@ -4,7 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from tests.reading.desk import lines, meters, ms, utc
+from tariff.errors import BadInputError
+from tests.reading.desk import HOUR, lines, local, meters, ms, steps, utc
 
 OBLIGED = "customer,load_mw,generation_mw"
 
@@ -119,3 +120,37 @@ def test_kilowatts_that_read_two_ways_have_a_thousands_separator_with_a_warning(
 def test_a_file_that_stops_at_a_decimal_mark_was_cut_off(desk):
     text = "start,price\n2016-03-01 14:00,24.37\n2016-03-01 15:00,24."
     assert "line 3: the file stops within the number '24.'; it was cut off" in desk.refusal(prices=text)
+
+
+def test_times_that_drift_as_a_spreadsheet_fills_them_down_are_on_the_minute(desk):
+    desk.read(meters=meters("start", ["2016-03-01 14:00:00", "2016-03-01 14:59:59.995", "2016-03-01 16:00:00.004"]))
+    assert desk.starts() == steps("2016-03-01 22:00", 3)
+
+
+@pytest.mark.parametrize("last", ["59:59", "59:59.999"])
+@pytest.mark.parametrize(
+    ("first", "count"), [("2016-03-02 06:00", 3), ("2016-03-13 08:00", 4), ("2016-11-06 06:00", 6)]
+)
+def test_an_end_may_be_its_periods_last_second(desk, last, first, count):
+    hours = steps(first, count)
+    rows = [(local(hour), local(hour, f"%m/%d/%Y %H:{last}"), "pud", n, 1) for n, hour in enumerate(hours)]
+    desk.read(obligations=lines(f"start,end,{OBLIGED}", rows))
+    assert sorted(spans(desk)) == [(ms(hour), ms(hour + HOUR)) for hour in hours]
+
+
+def test_a_time_that_states_its_offset_keeps_its_milliseconds(desk):
+    desk.read(obligations=lines(f"start,{OBLIGED}", [("2016-03-01T22:00:00.300Z", "pud", 1, 1)]))
+    assert spans(desk)[0][0] == ms(utc("2016-03-01 22:00")) + 300
+
+
+@pytest.mark.parametrize(
+    ("end", "cause"), [("14:59:30", "end is 59.5 minutes after start"), ("13:00:00", "end must be after start")]
+)
+def test_a_wrong_end_is_named_as_the_end(desk, end, cause):
+    with pytest.raises(BadInputError, match=cause):
+        desk.read(meters=lines("start,end,plant,mw", [("2016-03-01 14:00:00", f"2016-03-01 {end}", "a", 1)]))
+
+
+def test_a_date_that_stands_once_for_its_day_is_named_as_the_cause(desk):
+    with pytest.raises(BadInputError, match=r"line 3: .*has no date; .* fill it down"):
+        desk.read(prices=lines("Date,HE,Price", [("2016-03-01", 1, 20), ("", 2, 21)]))
