@@ -67,7 +67,7 @@ class Capacity:
             if row.span.overlaps(self._market.month)
         )
 
-    def lines(self, customer: str) -> Iterator[Line | Lack]:
+    def lacks(self, customer: str) -> Iterator[Lack]:
         account, month, area = Account(customer, customer), self._market.month, self._area
         expected = (
             [span.within(month) for span, _ in area.customers.terms(customer)]
@@ -75,7 +75,11 @@ class Capacity:
             else [month]
         )
         known = [*(row.span for row in self._recorded.get(customer, ())), *area.exempt.get(customer, ())]
-        yield from (Lack(account, span, "obligations") for part in expected for span in outside(part, known))
+        return (Lack(account, span, "obligations") for part in expected for span in outside(part, known))
+
+    def lines(self, customer: str) -> Iterator[Line | Lack]:
+        account, month = Account(customer, customer), self._market.month
+        yield from self.lacks(customer)
         requirement = self.requirement(customer)
         for service in Service:
             cover = self._covers[customer, service]

@@ -68,7 +68,9 @@ class Month:
         owners = {name: set(filter(wanted, self.owners(name))) for name in market.area.plants if party in (None, name)}
         items: list[Line | Lack] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
         items += (item for name in filter(wanted, self.capacity.customers) for item in self.capacity.lines(name))
-        unassessed: list[Lack] = []
+        # Another may carry the obligation for a customer that has none all month, so that is no gap.
+        unobliged = set[str]().union(*owners.values()).difference(self.capacity.customers)
+        unassessed = [lack for name in unobliged if party in (None, name) for lack in self.capacity.lacks(name)]
         runs: list[tuple[Account, Run]] = []
         plants: dict[str, PlantMonth] = {}
         for name in progress([name for name, own in owners.items() if own]):

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 
+import numpy as np
 from msgspec.structs import replace
 
-from reservedesk.files.area import Registry
-from reservedesk.reading.assembly import Placed
+from reservedesk.files.area import AREA_FILE, Registry
+from reservedesk.reading.assembly import Assembly, Placed
 from reservedesk.reading.names import by_fold, folded
 from tariff.errors import Problem, nearest, quoted, unknown
+from tariff.parties import Area
 from tariff.records import Event
 from tariff.tables import AMENDMENTS, EVENTS, OBLIGATIONS
+from telemetry.blocks import Block
+from telemetry.metering import ABSENT, METERS, SCHEDULES
 from telemetry.timeline import Timeline
 
 
@@ -32,8 +36,41 @@ def amendment_problems(amendments: Placed, known: Iterable[Event]) -> Iterator[P
             yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
 
 
-def doubts(rows: dict[str, Placed], registry: Registry) -> list[Problem]:
-    return [*_absent_customers(rows, registry), *_late_amendments(rows, registry)]
+def doubts(rows: dict[str, Placed], series: dict[str, Assembly], registry: Registry) -> list[Problem]:
+    return [
+        *_customers_spelt_twice(registry.area),
+        *_absent_customers(rows, registry),
+        *_late_amendments(rows, registry),
+        *_doubled_schedules(series[SCHEDULES.name].whole()),
+        *_negative_loads(series[METERS.name].whole(), registry.area),
+    ]
+
+
+def _customers_spelt_twice(area: Area) -> Iterator[Problem]:
+    firsts: dict[str, str] = {}
+    for name in area.customer_ids:
+        if (first := firsts.setdefault(folded(name), name)) != name:
+            yield Problem(AREA_FILE, f"{quoted(first)} and {quoted(name)} are two customers; spell them alike if one")
+
+
+def _doubled_schedules(schedules: Block) -> Iterator[Problem]:
+    """Tags add up, so the same schedules saved once with a tag and once without would count twice."""
+    if "" not in schedules.names:
+        return
+    for plant, rows in schedules.by_name.items():
+        if (is_bare := rows["tag"] == schedules.names.index("")).all():
+            continue
+        bare, tagged = (rows[own & (rows["mw"] != 0)][["time_ms", "mw"]].tolist() for own in (is_bare, ~is_bare))
+        if (twins := len(set(bare).intersection(tagged))) > max(1, len(bare) / 2):
+            cause = f"{twins:,} rows of {quoted(plant)} with no tag equal rows that have one, and both count"
+            yield Problem(SCHEDULES.name, f"{cause}; if they were saved twice, remove one copy")
+
+
+def _negative_loads(meters: Block, area: Area) -> Iterator[Problem]:
+    for plant in sorted({entry.id for entry in area.plant_entries if entry.kind == "load"} & meters.by_name.keys()):
+        reads = np.maximum(meters.by_name[plant]["mw"], meters.by_name[plant]["mwh"])
+        if not (reads > 0).any() and ((reads < 0) & (reads != ABSENT)).any():
+            yield Problem(METERS.name, f"the load {quoted(plant)} has only negative reads; what it takes is positive")
 
 
 def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:

@@ -88,7 +88,7 @@ def read_folder(
     foreign = [_foreign_files(path, entry, names) for entry in registry.foreign]
     groups = [*foreign, *_table_files(path, {file.path for files in foreign for file in files}, warn)]
     folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes))
-    for doubt in crosschecks.doubts(folder.rows, registry):
+    for doubt in crosschecks.doubts(folder.rows, folder.series, registry):
         warn(str(doubt))
     folder.files[AREA_FILE] = path / AREA_FILE
     return folder

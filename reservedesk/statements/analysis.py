@@ -1,6 +1,6 @@
 """An analyst's questions about a month, answered as JSON."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from fractions import Fraction
 
 from reservedesk.results.documents import Json
@@ -50,8 +50,18 @@ def what_if(
         f"{plant} takes {option} scheduling, with its schedules as they were" for plant, option in scheduling.items()
     )
     return comparison.compared(actual, actual["lines"], supposed["lines"], ("actual", "what_if")) | {
-        "supposing": changes
+        "supposing": changes,
+        "cautions": list(_cautions(actual, supposed)),
     }
+
+
+def _cautions(actual: Json, supposed: Json) -> Iterator[str]:
+    """A charge that cannot be worked out on the other terms would look like a saving."""
+    if supposed["gaps"] != actual["gaps"]:
+        yield "On these terms the statement has other gaps, which it does not bill."
+    before, after = ({(item["party"], item["service"]) for item in own["unassessed"]} for own in (actual, supposed))
+    for party, service in sorted(after - before):
+        yield f"On these terms {party} would be liable for {service}, which its records are not enough to assess."
 
 
 def self_supply(month: Month, customers: Collection[str] | None, own_cost: str | None, place: str) -> list[Json]:

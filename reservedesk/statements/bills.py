@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reservedesk.files.single import read_rows
+from reservedesk.reading import stray
 from reservedesk.reading.layouts import Form
 from reservedesk.reading.reader import Say
 from reservedesk.results.documents import Json
@@ -19,6 +20,7 @@ from tariff.parties import Area
 from tariff.units import round_to_cent
 
 BILL = Form("bill", (Name("party"), Text("charge"), Number("amount_usd", -(10**12), 10**12, places=SHOWN_PLACES)))
+_TOTAL = re.compile(r"(?i)\W*((grand |sub-?)?totals?|(amount|balance) due)\b")
 _HALF_CENT = Decimal("0.005")
 
 
@@ -50,6 +52,9 @@ def check_bill(path: Path, area: Area, statement: Json, warn: Say, *, is_whole: 
     rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     problems = []
     for place, row in read_rows(path, BILL, area, warn):
+        if stray.is_footer(row["charge"]) or _TOTAL.match(row["charge"]):
+            warn(f"{place}: skipped, as {quoted(row['charge'])} is no charge")
+            continue
         party = spellings.get(row["party"]) or spellings.get(row["party"].casefold())
         if party is None:
             problems.append(Problem(place, unknown("party on this statement:", row["party"], known)))

@@ -31,6 +31,7 @@ _NAMES = {
     "ddc": "DDC",
     "nfb_surcharge": "NFB surcharge",
 }
+_UNASSESSED = {"reference": "intentional deviation", "obligations": "operating reserves"}
 _LACKS = {
     "schedule": "no schedule",
     "meter": "a meter read is missing",
@@ -171,7 +172,7 @@ def _lack(lack: Lack) -> Json:
 
 
 def _unassessed(lack: Lack) -> Json:
-    return {"service": "intentional deviation" if lack.missing == "reference" else "DERBS"}
+    return {"service": _UNASSESSED.get(lack.missing, "DERBS")}
 
 
 def _runs(statement: Statement, billed_ms: Mapping[str, int]) -> Iterator[Json]:

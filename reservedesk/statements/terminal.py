@@ -96,6 +96,8 @@ class Printer:
         self.say(f"{found['area']}, {found['month']}: {title}", "bold")
         if not found["complete"]:
             self.say("The statement has gaps, which it does not bill. `reservedesk settle` lists them.", "yellow")
+        for caution in found.get("cautions", ()):
+            self.say(caution, "yellow")
         if found["differences"]:
             self.table(cells, found["differences"])
         else:

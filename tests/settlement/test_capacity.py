@@ -99,6 +99,14 @@ def test_with_no_obligations_at_all_every_customer_has_a_gap():
     assert gaps(supplied()) == [("mill-pud", span(FIRST, LAST)), ("ridge", span(FIRST, LAST))]
 
 
+def test_a_plants_customer_with_no_obligations_all_month_is_told_so():
+    document = supplied().owe(FIRST, LAST).document()
+    assert [gap for gap in document["gaps"] if gap["missing"] == "obligations"] == []
+    assert [(item["party"], item["service"], item["summary"]) for item in document["unassessed"]] == [
+        ("ridge", "operating reserves", "no obligations, for 743 hours")
+    ]
+
+
 def test_a_customer_owes_obligations_only_for_its_own_dates():
     records = buying().owe(on(11), LAST)
     records.customers.append({"id": "mill-pud", "effective_from": date(2016, 3, 10)})

@@ -135,3 +135,9 @@ async def test_a_bill_can_be_set_against_the_revision_that_was_issued_before_a_c
 
     assert issued.items() <= (await post(customer="town")).json().items()
     assert "choose the customer" in (await post()).text
+
+
+@pytest.mark.parametrize("total", ["gorge,Total", "gorge-wind,Sub-total", "gorge,Total for February", "All,Amount due"])
+def test_a_total_that_names_a_party_is_no_charge(check, total):
+    found = check("gorge-wind,verbs,14800", f"{total},14800")
+    assert (found["billed_usd"], found["differences"]) == ("14800.00", [])

@@ -45,3 +45,14 @@ def test_the_bias_report_finds_the_hour_in_which_a_load_always_takes_more(tmp_pa
 
 def test_self_supply_names_the_customer_that_has_no_obligations(folder):
     assert "gorge has no obligations" in command("self-supply", folder, "--month", MONTH, "--customer", "gorge").stdout
+
+
+def test_a_penalty_that_cannot_be_assessed_on_the_other_terms_is_not_passed_off_as_a_saving(folder, tmp_path):
+    records = tables()
+    records["schedules"] = [row | {"reference_mw": ""} for row in records["schedules"]]
+    opted_out = write_folder(tmp_path, AREA.replace('"uncommitted"', '"uncommitted", opt_out = true'), **records)
+    supposed = ("--scheduling", "gorge-wind=30/15")
+    [caution] = answer("what-if", opted_out, *supposed)["cautions"]
+    assert "gorge-wind would be liable for intentional deviation" in caution
+    assert "would be liable" in command("what-if", opted_out, *supposed, "--month", MONTH).stdout
+    assert answer("what-if", folder, *supposed)["cautions"] == []

@@ -23,6 +23,7 @@ from tariff.instants import Span, hour_of, merged
 def _comparison(found: Json, cells: tuple[layout.Cell, ...], title: str) -> list[object]:
     return [
         not found["complete"] and Note("The statement has gaps, which it does not bill.", "doubtful"),
+        *(Note(caution, "doubtful") for caution in found.get("cautions", ())),
         Facts(title, found, [column for column in columns(cells) if column.kind == "usd"]),
         Table(
             "differences", "Differences, largest first", found["differences"], columns(cells), empty="No line differs."
