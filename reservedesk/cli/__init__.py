@@ -3,11 +3,13 @@
 import gc
 import io
 import os
+import re
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from reservedesk.cli import (
     analysis,
@@ -30,7 +32,27 @@ FAILED, BAD_INPUT = 1, 2
 GC_ALLOCATIONS = 20_000
 """At Python's usual 700, collecting takes a tenth of a large command's time."""
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+_PASSWORD = re.compile(r"(\w:/+[^/\s:]*:)\S+(?=@)")
+
+
+def _masked(text: str) -> str:
+    """A URL that is given in the wrong place is repeated in the error, and may hold a password."""
+    return _PASSWORD.sub(r"\1***", text)
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := vars(error).get("message"), str):  # A mistake of usage.
+                vars(error)["message"] = _masked(message)
+            raise
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 app.command()(simulation.demo)
 app.command()(serving.serve)
 app.command()(records.score)
@@ -82,5 +104,5 @@ def main() -> None:
     try:
         app(prog_name="reservedesk")
     except (BadInputError, ServiceError, OSError) as error:
-        print(f"error: {error}".replace("\n", "\nerror: "), file=sys.stderr)
+        print(_masked(f"error: {error}").replace("\n", "\nerror: "), file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, BadInputError) else FAILED)

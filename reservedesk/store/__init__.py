@@ -28,7 +28,7 @@ class Store:
     def __init__(self, location: Location, *, create: bool = True, client: str = "reservedesk") -> None:
         self.location = location
         if isinstance(location, Database):
-            self._name, self._backend = location.url, engines.postgresql(location, client)
+            self._name, self._backend = str(location), engines.postgresql(location, client)
         elif create or (location / FILE_NAME).is_file():
             self._name, self._backend = str(location / FILE_NAME), engines.sqlite(location / FILE_NAME)
         else:

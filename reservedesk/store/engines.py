@@ -86,6 +86,6 @@ def _configure_postgresql(database: Database, connection: Any, record: Any) -> N
     if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
         connection.close()
         remedy = "make one with `createdb --encoding=UTF8 --template=template0`"
-        raise refuse(database.url, f"this database's encoding is {encoding}, and a store needs UTF8; {remedy}")
+        raise refuse(str(database), f"this database's encoding is {encoding}, and a store needs UTF8; {remedy}")
     connection.execute(_SESSION)
     connection.commit()

@@ -14,7 +14,6 @@ _SECRET_OPTIONS = ("password", "sslpassword")
 @dataclass(frozen=True)
 class Database:
     url: str
-    """It holds no password, so it may be shown."""
     password: str | None = field(default=None, repr=False)
 
     @classmethod
@@ -33,7 +32,9 @@ class Database:
         return cls(bare.render_as_string(), url.password or password)
 
     def __str__(self) -> str:
-        return self.url
+        """Other options are left out, since a misspelt one may hold a password."""
+        url = sa.make_url(self.url)
+        return url.set(query={key: url.query[key] for key in ("host", "port") if key in url.query}).render_as_string()
 
 
 Location = Path | Database

@@ -106,6 +106,17 @@ def test_a_bad_url_is_refused_without_being_repeated(text):
     assert "s3cret" not in str(refusal.value)
 
 
+@pytest.mark.parametrize("command", [("backup", "b"), ("audit", "check"), ("score",)], ids=lambda words: words[0])
+def test_a_url_in_the_wrong_place_is_repeated_without_its_password(command):
+    refused = reservedesk(*command, "postgresql://desk:s3cret@127.0.0.1/desk", status=2).stderr
+    assert ("desk:***@127.0.0.1" in refused, "s3cret" in refused) == (True, False)
+
+
+def test_a_misspelt_option_is_named_without_its_value(empty):
+    refused = reservedesk("audit", "check", "--database", f"{empty.database.url}?pasword=s3cret", status=1).stderr
+    assert ("pasword" in refused, "s3cret" in refused) == (True, False)
+
+
 def test_a_store_must_be_named_as_a_folder_or_a_database():
     assert "--data DIR or --database URL" in reservedesk("audit", "check", status=2).stderr
     refused = reservedesk("audit", "check", "--data", "postgresql://desk:s3cret@127.0.0.1/desk", status=2).stderr
