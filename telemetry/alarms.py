@@ -32,6 +32,7 @@ class Kind(StrEnum):
     SCORING_FAILED = "scoring_failed"
     LINK_FAULT = "link_fault"
     LINKS_REFUSED = "links_refused"
+    LINKS_DIFFER = "links_differ"
     FLOODING = "flooding"
     UNSENT = "unsent"
     BROKER_DOWN = "broker_down"

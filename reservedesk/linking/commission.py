@@ -55,11 +55,14 @@ async def commission(
         return seen.kind, [*checklist(seen, period_s), *[trip] * bool(seen.samples)]
     if wiring.iccp and not has_iccp():
         raise ServiceError(NEEDS_EXTRA)
-    trial = Trial(wiring, fleet, clock, patience_s)
+    trial = Trial(wiring, {name: kind for name, kind in fleet.items() if name in wiring.fleet}, clock, patience_s)
     say(f"Watching {supplier}'s {trial.link.kind} link for up to {seconds:g} s.")
     async with trial.running(config.server):
         seen = await trial.watch(seconds)
         checks = list(checklist(seen, period_s))
+        if unreached := [f"{links.name} does not reach {name}" for name in fleet if name not in wiring.fleet]:
+            remedy = "add its points" if wiring.iccp else "add a [[modbus]] entry for it"
+            checks.insert(0, judged("fleet", "Every resource is linked", "", unreached, remedy))
         if not seen.samples:
             return seen.kind, checks
         if is_live:
@@ -82,7 +85,7 @@ async def commission(
 
 async def _move(trial: Trial, checks: list[Check], mw: float, hold_s: float, say: Callable[[str], None]) -> Check:
     title = "move", f"Response to {mw:g} MW"
-    needed = ("connection", "quality", "basepoint_mw", "factors", "heartbeat", "round_trip")
+    needed = ("fleet", "connection", "quality", "basepoint_mw", "factors", "heartbeat", "round_trip")
     if unmet := [check.title for check in checks if check.item in needed and check.outcome != "pass"]:
         return Check(*title, "fail", f"nothing was moved, since this must pass first: {unmet[0]}")
     say(f"Moving the plant by {mw:g} MW, for up to {hold_s:g} s. Ctrl-C releases it.")

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 
 from reservedesk.broker.shared import SharedBroker
 from reservedesk.live.annunciator import of_forecasts
+from reservedesk.live.membership import MISSED_S
 from tariff.instants import SECOND_MS
 from telemetry import alarms
 from telemetry.alarms import Alarm, Kind, listed
 
 if TYPE_CHECKING:
     from reservedesk.live.desk import Desk
-
-_MISSED_S = 24 * 3600
 
 
 def found(desk: "Desk", now_ms: int) -> Iterator[Alarm]:
@@ -38,7 +37,7 @@ def _of_node(desk: "Desk") -> Iterator[Alarm]:
         yield Alarm(Kind.SCORING_FAILED, f"findings are not up to date ({desk.scoring_failure})")
     if isinstance(desk.broker, SharedBroker) and desk.broker.failure:
         yield Alarm(Kind.BROKER_DOWN, f"{node} has no broker at {desk.broker.address}: {desk.broker.failure}")
-    if lost := sorted(name for name, at_s in desk.membership.lost.items() if monotonic() - at_s < _MISSED_S):
+    if lost := sorted(name for name, at_s in desk.membership.lost.items() if monotonic() - at_s < MISSED_S):
         yield Alarm(Kind.NODE_DOWN, f"node {listed(lost)} has gone silent, and its suppliers were taken over")
     if step_ms := desk.clock.step_ms:
         way = "forward" if step_ms > 0 else "back"

@@ -18,7 +18,7 @@ from reservedesk.files.text import read_document
 from reservedesk.linking.config import Config, Fleets, Wiring, read_config
 from tariff.documents import Document
 from tariff.errors import BadInputError
-from telemetry.alarms import Alarm, Kind
+from telemetry.alarms import Alarm, Kind, listed
 from telemetry.clock import Clock
 from telemetry.links.link import Link
 from telemetry.links.mqtt import TelemetryMessage
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _MOST_FAULTS = 3
 _SETTLE_S = 0.25
+_UNREACHED = "links.toml does not reach {}, so nothing is read from or sent to that part of its fleet"
 
 log = structlog.get_logger()
 
@@ -66,6 +67,11 @@ class Links:
         wiring = self._config.live.get(supplier) if self._config else None
         return None if wiring is None else "iccp" if wiring.iccp else "modbus"
 
+    @property
+    def suppliers(self) -> frozenset[str]:
+        """Those that this node would dial if it owned them."""
+        return frozenset(self._config.live if self._config else ())
+
     def own(self, suppliers: Iterable[str]) -> None:
         """Stop every other supplier's link now. These ones' links start when the file is next looked at."""
         self._owned = frozenset(suppliers)
@@ -86,7 +92,8 @@ class Links:
         if self.failure:
             yield Alarm(Kind.LINKS_REFUSED, f"the links go on as they were, since {self.failure}")
         for supplier, running in self._running.items():
-            if faults := running.link.faults:
+            unreached = [name for name in running.link.orders if name not in running.wiring.fleet]
+            if faults := [*([_UNREACHED.format(listed(unreached))] if unreached else ()), *running.link.faults]:
                 more = f"; and {len(faults) - _MOST_FAULTS} more" if len(faults) > _MOST_FAULTS else ""
                 yield Alarm(Kind.LINK_FAULT, f"{supplier}'s link: {'; '.join(faults[:_MOST_FAULTS])}{more}", supplier)
 

@@ -24,6 +24,8 @@ from reservedesk.store.marks import Mark
 from telemetry.dispatch import Frozen
 
 ROUND_S = 1
+MISSED_S = 24 * 3600
+"""How long a node that has gone is still expected back."""
 _SLOW_ROUND_S = 2
 _LEAVE_S = 3
 

@@ -46,6 +46,8 @@ class News(msgspec.Struct):
     """The conditions that only a supplier's owner can see."""
     sessions_used: list[str]
     acknowledged: Acknowledged | None = None
+    linked: frozenset[str] = frozenset()
+    """The suppliers in its `links.toml`."""
 
 
 encode = msgspec.json.Encoder().encode

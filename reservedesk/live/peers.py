@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from reservedesk.broker.shared import SharedBroker
 from reservedesk.live import news
+from reservedesk.live.membership import MISSED_S
 from reservedesk.live.news import Acknowledged, Decided, News
 from tariff.instants import SECOND_MS
-from telemetry.alarms import Alarm, Kind
+from telemetry.alarms import Alarm, Kind, listed
 from telemetry.steadied import TOLERANCE_MS
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Peers:
         self._desk = desk
         self._store_id = store_id
         self._peers: dict[str, _Peer] = {}
+        self._latest: dict[str, _Peer] = {}
+        """By name, and kept when a node goes, which is when a link that only it had is missed."""
 
     async def run(self) -> None:
         while True:
@@ -54,6 +57,7 @@ class Peers:
                 desk.annunciator.standing_of(_OWNERS_KINDS),
                 desk.sessions.take_used(),
                 acknowledged,
+                desk.links.suppliers,
             )
             desk.broker.tell_nodes(news.encode(message))
 
@@ -69,7 +73,7 @@ class Peers:
         before, ahead_ms = self._peers.get(message.node), message.time_ms - now_ms
         is_steady = before is not None and abs(ahead_ms - before.ahead_ms) < SECOND_MS / 2
         skewed = before.skewed + 1 if before and is_steady and abs(ahead_ms) > TOLERANCE_MS else 0
-        self._peers[message.node] = _Peer(message, monotonic(), ahead_ms, skewed)
+        self._peers[message.node] = self._latest[message.name] = _Peer(message, monotonic(), ahead_ms, skewed)
 
     def alarms(self) -> Iterator[Alarm]:
         self._peers = {node: peer for node, peer in self._peers.items() if monotonic() - peer.heard_s < _FORGET_S}
@@ -78,3 +82,13 @@ class Peers:
             if peer.skewed >= _SURE_OF_SKEW:
                 gap_s = abs(round(peer.ahead_ms / SECOND_MS))
                 yield Alarm(Kind.CLOCK, f"node {peer.news.name}'s clock is {gap_s:,} s from this node's; set them both")
+        if differences := list(self._link_differences()):
+            yield Alarm(Kind.LINKS_DIFFER, f"{'; '.join(differences)}; give every node the same links.toml")
+
+    def _link_differences(self) -> Iterator[str]:
+        ours, own_name = self._desk.links.suppliers, self._desk.membership.name
+        for name, peer in sorted(self._latest.items()):
+            if (lacking := peer.news.linked - ours) and monotonic() - peer.heard_s < MISSED_S:
+                yield f"node {own_name} cannot reach {listed(sorted(lacking))}, which node {name} dials"
+            if (lacking := ours - peer.news.linked) and peer.news.node in self._peers:
+                yield f"node {name} cannot reach {listed(sorted(lacking))}, which node {own_name} dials"

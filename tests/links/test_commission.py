@@ -366,3 +366,12 @@ def test_the_command_prints_the_cause_and_exits_1_when_a_check_fails(site):
         " If it uses Modbus or ICCP, add it to links.toml.",
         "0 passed, 1 failed, 0 skipped.",
     ]
+
+
+async def test_a_resource_that_is_left_out_of_the_file_is_named_as_that(site):
+    async with equipment(site, "modbus") as field:
+        field.links.write_text(entry(field.station, "falls-1", period_s=1))
+        checks = await field.commission(move_mw=3)
+    assert failures(checks) == {"fleet", "factors", "move"}
+    assert "links.toml does not reach falls-2" in str(checks["fleet"])
+    assert field.most_asked_mw == 0

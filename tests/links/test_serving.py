@@ -190,3 +190,10 @@ async def test_an_edit_that_needs_a_port_that_is_taken_changes_nothing(dialled):
         assert f"port {port}: address already in use" in await eventually(lambda: dialled.alarm("links_refused"))
         assert dialled.links.of("mill") is before
         assert dialled.links.of("cascade")
+
+
+async def test_a_resource_that_the_file_leaves_out_raises_an_alarm(dialled):
+    assert await dialled.alarm("link_fault") is None
+    dialled.write(entry(dialled.cascade, "falls-1") + entry(dialled.mill, "mill-1"))
+    await eventually(lambda: dialled.alarm("link_fault"))
+    assert "cascade's link: links.toml does not reach falls-2" in await dialled.alarm("link_fault")

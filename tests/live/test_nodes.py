@@ -181,6 +181,23 @@ async def test_only_its_owner_dials_a_supplier_and_the_other_node_sees_its_sampl
         await eventually(lambda: plant.held("mill-1", "share_mw") == 5)
 
 
+async def test_a_node_that_lacks_a_link_is_named_on_both_and_still_is_when_the_other_has_gone(nodes, tmp_path):
+    def said(node):
+        return [alarm.text for alarm in node.service.desk.peers.alarms() if alarm.kind == "links_differ"]
+
+    text = "node b cannot reach mill, which node a dials; give every node the same links.toml"
+    async with plant_on(nodes.clock, spec=MILL) as plant:
+        (tmp_path / "a.toml").write_text(entry(plant, "mill-1"))
+        a, b = await nodes.start("a", links=tmp_path / "a.toml"), await nodes.start("b", links=tmp_path / "b.toml")
+        await eventually(lambda: said(a) == said(b) == [text])
+        await nodes.stop("a")
+        b.service.desk.peers._peers.clear()
+        assert said(b) == [text]
+        (tmp_path / "b.toml").write_text(entry(plant, "mill-1"))
+        await eventually(lambda: said(b) == [])
+        await nodes.stop("b")
+
+
 async def test_a_node_cut_off_from_the_database_stops_sending_once_it_hears_of_a_new_owner(nodes, monkeypatch):
     def refuse(*arguments, **options):
         raise StoreError("cut off")
