@@ -66,7 +66,10 @@ class Market:
     def whole_days(self, hours: Mask) -> Mask:
         """Return the hours of each local day that has any of these."""
         days = self._groups["day"] - self._groups["day"][0]
-        return np.isin(days, days[hours]) if hours.any() else hours
+        has_any = np.zeros(days[-1] + 1, bool)
+        has_any[days[hours]] = True
+        whole: Mask = has_any[days]
+        return whole
 
     def mean_index(self, *, heavy: bool) -> tuple[Fraction, int]:
         """Return the month's mean index in heavy or light load hours, and how many prices it is the mean of."""

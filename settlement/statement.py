@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 from settlement import additions
 from settlement.capacity import Capacity
@@ -17,6 +18,8 @@ from tariff.ratebook import RateBook
 
 Progress = Callable[[list[str]], Iterable[str]]
 """Is given the plants, and yields each as its turn comes."""
+Spread = Callable[[Callable[[str], "_Share"], list[str]], Iterable["_Share"]]
+"""Does what `map` does, perhaps in other processes."""
 _ORDER = {charge: number for number, charge in enumerate(Charge)}
 
 
@@ -30,6 +33,15 @@ class Statement:
     runs: list[tuple[Account, Run]]
     plants: dict[str, PlantMonth]
     """Kept only in a statement that is opened."""
+
+
+class _Share(NamedTuple):
+    """What a statement takes from one plant."""
+
+    items: list[Line | Lack]
+    unassessed: list[Lack]
+    runs: list[Run]
+    plant: PlantMonth | None
 
 
 class Month:
@@ -47,6 +59,11 @@ class Month:
     def plant(self, name: str) -> PlantMonth:
         return settle_plant(self.sources, self._market_with, name)
 
+    def _share(self, name: str, *, opened: bool) -> _Share:
+        plant = self.plant(name)
+        lines = (line if opened else replace(line, steps=tuple) for line in plant.lines)
+        return _Share([*plant.gaps, *lines], plant.unassessed, plant.persistence.runs, plant if opened else None)
+
     def owners(self, plant: str) -> set[str]:
         terms = self.market.area.plants.terms(plant)
         return {entry.customer for span, entry in terms if span.overlaps(self.market.month)}
@@ -58,6 +75,7 @@ class Month:
         party: str | None = None,
         opened: bool = False,
         progress: Progress = iter,
+        spread: Spread = map,
     ) -> Statement:
         """Only the lines of an opened statement have their steps, as a large area's would not fit in memory."""
         market = self.market
@@ -73,14 +91,15 @@ class Month:
         unassessed = [lack for name in unobliged if party in (None, name) for lack in self.capacity.lacks(name)]
         runs: list[tuple[Account, Run]] = []
         plants: dict[str, PlantMonth] = {}
-        for name in progress([name for name, own in owners.items() if own]):
-            plant = self.plant(name)
-            items += (*plant.gaps, *(line if opened else replace(line, steps=tuple) for line in plant.lines))
-            unassessed += plant.unassessed
-            for run in plant.persistence.runs:
+        names = [name for name, own in owners.items() if own]
+        shares = (map if opened else spread)(partial(self._share, opened=opened), names)
+        for name, share in zip(progress(names), shares, strict=True):
+            items += share.items
+            unassessed += share.unassessed
+            for run in share.runs:
                 runs.append((additions.account_of(market, name, run.span.within(market.month).start_ms), run))
-            if opened:
-                plants[name] = plant
+            if share.plant:
+                plants[name] = share.plant
         items = [item for item in items if wanted(item.account.customer) and party in (None, item.account.party)]
         lines = [item for item in items if isinstance(item, Line)]
         lines += [added for line in lines for added in additions.adjustments(market, line)]

@@ -72,8 +72,9 @@ def _drafted(
     periods: bool,
     is_full: bool,
 ) -> dict[str, Any]:
+    from reservedesk.cli import cores
     from reservedesk.statements import analysis, documents
-    from settlement.statement import Month
+    from settlement.statement import Month, Spread
 
     with opened(folder, data, database, month_text) as source:
         month = source.month
@@ -88,7 +89,8 @@ def _drafted(
         is_opened = periods or (is_full and analysis.is_small(month, customers))
         if is_full and not is_opened:
             warn("with so many plants, the lines are not opened; add --customer, or --periods")
-        statement = month.statement(customers, opened=is_opened, progress=source.ticker.settling)
+        spread: Spread = cores.spread if source.transaction is None else map
+        statement = month.statement(customers, opened=is_opened, progress=source.ticker.settling, spread=spread)
         if source.transaction is not None and not rates:
             document = statements.current(source.transaction, statement, customers)
         else:

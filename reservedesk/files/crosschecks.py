@@ -68,7 +68,9 @@ def _doubled_schedules(schedules: Block) -> Iterator[Problem]:
 
 def _negative_loads(meters: Block, area: Area) -> Iterator[Problem]:
     for plant in sorted({entry.id for entry in area.plant_entries if entry.kind == "load"} & meters.by_name.keys()):
-        reads = np.maximum(meters.by_name[plant]["mw"], meters.by_name[plant]["mwh"])
+        if (rows := meters.by_name[plant])["mw"][0] > 0:
+            continue
+        reads = np.maximum(rows["mw"], rows["mwh"])
         if not (reads > 0).any() and ((reads < 0) & (reads != ABSENT)).any():
             yield Problem(METERS.name, f"the load {quoted(plant)} has only negative reads; what it takes is positive")
 
