@@ -6,10 +6,25 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 PARSE = "import sys, polars; frames = [polars.read_csv(name) for name in sys.argv[1:]]"
 ROUNDS = 3
+
+
+def _peak_with_workers_mb(process: psutil.Process) -> float:
+    """Sample the memory of a process and its workers together, counting each shared page once."""
+    peak = 0
+    while process.is_running():
+        time.sleep(0.25)
+        with suppress(psutil.Error):
+            if workers := process.children():
+                peak = max(peak, sum(own.memory_full_info().pss for own in (process, *workers)))
+    return peak / 2**20
 
 
 def measure(*commands: Sequence[str | Path], output: Path, rounds: int = ROUNDS) -> list[tuple[float, float]]:
@@ -25,8 +40,11 @@ def measure(*commands: Sequence[str | Path], output: Path, rounds: int = ROUNDS)
             started = time.perf_counter()
             with output.open("wb") as stream:
                 process = subprocess.Popen([sys.executable, *arguments], stdout=stream, stderr=subprocess.DEVNULL)
-                _, status, usage = os.wait4(process.pid, 0)
+                with ThreadPoolExecutor(1) as pool:
+                    shared_mb = pool.submit(_peak_with_workers_mb, psutil.Process(process.pid))
+                    _, status, usage = os.wait4(process.pid, 0)
+                    seconds = time.perf_counter() - started
             if status:
                 sys.exit(f"{arguments} failed")
-            own.append((time.perf_counter() - started, usage.ru_maxrss / 1024))
+            own.append((seconds, max(usage.ru_maxrss / 1024, shared_mb.result())))
     return list(map(min, runs))

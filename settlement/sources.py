@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 from settlement.delivery import deliveries
 from settlement.reserve_energy import Gap, Line, settle_hours
@@ -13,6 +14,9 @@ from tariff.rulebook import Rules
 from telemetry.deployment import runs
 from telemetry.dossier import Dossier
 from telemetry.metering import Metering
+
+Spread = Callable[[Callable[[str], Any], list[str]], Iterable[Any]]
+"""Does what `map` does for some plants or suppliers, perhaps in other processes."""
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,12 @@ from settlement.lines import Account, Charge, Lack, Line
 from settlement.market import Market
 from settlement.persistent import Run
 from settlement.plants import FIRST_MARGIN_MS, PlantMonth, settle_plant
-from settlement.sources import Sources
+from settlement.sources import Sources, Spread
 from tariff.instants import Span, merged, outside
 from tariff.ratebook import RateBook
 
 Progress = Callable[[list[str]], Iterable[str]]
 """Is given the plants, and yields each as its turn comes."""
-Spread = Callable[[Callable[[str], "_Share"], list[str]], Iterable["_Share"]]
-"""Does what `map` does, perhaps in other processes."""
 _ORDER = {charge: number for number, charge in enumerate(Charge)}
 
 

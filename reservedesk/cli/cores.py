@@ -12,22 +12,34 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 from threading import Thread
 from typing import Any, TypeVar
 
+from settlement.sources import Spread
+
 T = TypeVar("T")
-LEAST_ITEMS = 200
-_MOST_WORKERS, _ITEMS_AT_A_TIME = 4, 20
+LEAST_PLANTS, LEAST_SAMPLES = 200, 1_000_000
+_TURNS = 50
 _work: Callable[[str], Any]
 
 
-def spread(work: Callable[[str], T], items: list[str]) -> Iterator[T]:
+def for_plants(work: Callable[[str], T], plants: list[str]) -> Iterator[T]:
+    return spread(work, plants, 4 if len(plants) >= LEAST_PLANTS else 1)
+
+
+def for_samples(count: int) -> Spread:
+    """Each worker holds all of one supplier's samples, so there are only two."""
+    return partial(spread, most_workers=2 if count >= LEAST_SAMPLES else 1)
+
+
+def spread(work: Callable[[str], T], items: list[str], most_workers: int) -> Iterator[T]:
     """Yield what `map` would. Whatever the workers fail to do is done here, and raises here if it must."""
     done = 0
-    if sys.platform == "linux" and len(items) >= LEAST_ITEMS and (cores := len(os.sched_getaffinity(0))) > 1:
+    if sys.platform == "linux" and (workers := min(len(os.sched_getaffinity(0)), len(items), most_workers)) > 1:
         fork = multiprocessing.get_context("fork")
-        with suppress(Exception), ProcessPoolExecutor(min(cores, _MOST_WORKERS), fork, _begin, (work,)) as pool:
-            for result in pool.map(_do, items, chunksize=_ITEMS_AT_A_TIME):
+        with suppress(Exception), ProcessPoolExecutor(workers, fork, _begin, (work,)) as pool:
+            for result in pool.map(_do, items, chunksize=len(items) // _TURNS + 1):
                 done += 1
                 yield result
     yield from map(work, items[done:])

@@ -29,19 +29,21 @@ def score(
     html: Annotated[bool, typer.Option("--html", help="Print a self-contained HTML report, with charts.")] = False,
 ) -> None:
     """Score deployments, hours, strikes, standing and reserve energy, from files alone."""
+    from reservedesk.cli import cores
     from reservedesk.files.folder import read_folder
     from reservedesk.results import report
 
     if html and as_json:
         raise refuse("--html", "choose this or --json, not both")
     with Ticker() as ticker:
-        dossier = read_folder(folder, warn, progress=ticker).dossier()
+        records = read_folder(folder, warn, progress=ticker)
+    dossier = records.dossier()
     if html:
         from reservedesk.evidence.report import of_folder
 
         sys.stdout.buffer.write(of_folder(dossier).encode())
     else:
-        show_report(report.score(dossier), as_json=as_json)
+        show_report(report.score(dossier, cores.for_samples(len(records.series["telemetry"]))), as_json=as_json)
 
 
 def import_(

@@ -74,7 +74,8 @@ def _drafted(
 ) -> dict[str, Any]:
     from reservedesk.cli import cores
     from reservedesk.statements import analysis, documents
-    from settlement.statement import Month, Spread
+    from settlement.sources import Spread
+    from settlement.statement import Month
 
     with opened(folder, data, database, month_text) as source:
         month = source.month
@@ -89,7 +90,7 @@ def _drafted(
         is_opened = periods or (is_full and analysis.is_small(month, customers))
         if is_full and not is_opened:
             warn("with so many plants, the lines are not opened; add --customer, or --periods")
-        spread: Spread = cores.spread if source.transaction is None else map
+        spread: Spread = cores.for_plants if source.transaction is None else map
         statement = month.statement(customers, opened=is_opened, progress=source.ticker.settling, spread=spread)
         if source.transaction is not None and not rates:
             document = statements.current(source.transaction, statement, customers)

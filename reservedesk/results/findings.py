@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from compliance.capacity import score_hours
@@ -13,6 +14,7 @@ from compliance.verdicts import Shield
 from reservedesk.results import documents
 from settlement.delivery import Delivery, deliveries
 from settlement.reserve_energy import Gap, settle_hours
+from settlement.sources import Spread
 from tariff.instants import Span, iso
 from telemetry.deployment import Run, runs
 from telemetry.dossier import Dossier, Pruned
@@ -49,9 +51,9 @@ def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, doc
     return Finding(name, kind, party, span, verdict, {"finding": name, **document})
 
 
-def judge(dossier: Dossier) -> Iterator[Finding]:
+def judge(dossier: Dossier, spread: Spread = map) -> Iterator[Finding]:
     delivered: list[Delivery] = []
-    for _, found, own in judge_in_turn(dossier):
+    for _, found, own in spread(partial(_judged, dossier), list(dossier.area.suppliers)):
         yield from found
         delivered += own
     yield from settle(dossier, delivered)
@@ -59,13 +61,15 @@ def judge(dossier: Dossier) -> Iterator[Finding]:
 
 def judge_in_turn(dossier: Dossier) -> Iterator[tuple[str, list[Finding], list[Delivery]]]:
     """Yield each supplier with its deployments and hours, and the energy that it delivered."""
-    for supplier in dossier.area.suppliers:
-        evidence = dossier.evidence(supplier)
-        supplier_runs = runs(dossier, supplier, evidence)
-        judged = judge_supplier(dossier, supplier, supplier_runs, evidence)
-        found = [finding for finding in judged if not finding.is_pruned(dossier.pruned)]
-        yield supplier, found, deliveries(dossier, supplier, supplier_runs, evidence)
-        del evidence  # Or it would still be in memory beside the next supplier's.
+    return (_judged(dossier, supplier) for supplier in dossier.area.suppliers)
+
+
+def _judged(dossier: Dossier, supplier: str) -> tuple[str, list[Finding], list[Delivery]]:
+    evidence = dossier.evidence(supplier)
+    supplier_runs = runs(dossier, supplier, evidence)
+    judged = judge_supplier(dossier, supplier, supplier_runs, evidence)
+    found = [finding for finding in judged if not finding.is_pruned(dossier.pruned)]
+    return supplier, found, deliveries(dossier, supplier, supplier_runs, evidence)
 
 
 def settle(dossier: Dossier, delivered: list[Delivery]) -> Iterator[Finding]:

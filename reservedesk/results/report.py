@@ -7,14 +7,15 @@ from compliance.verdicts import Cause, Verdict
 from reservedesk.results import documents
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import BILLED, GAP, Finding, Kind, judge
+from settlement.sources import Spread
 from tariff.entries import PROVIDER
 from tariff.instants import ALL_TIME, iso
 from tariff.parties import Area
 from telemetry.dossier import Dossier
 
 
-def score(dossier: Dossier) -> Json:
-    return report(dossier, list(judge(dossier)))
+def score(dossier: Dossier, spread: Spread = map) -> Json:
+    return report(dossier, list(judge(dossier, spread)))
 
 
 def report(dossier: Dossier, findings: Sequence[Finding]) -> Json:

@@ -1,4 +1,4 @@
-"""A large month is settled on several cores, to the same result."""
+"""A large folder is settled and scored on several cores, to the same result."""
 
 import json
 import subprocess
@@ -6,9 +6,11 @@ import sys
 
 import pytest
 
+from benchmarks import score
 from benchmarks.settle import MONTH, write_folder
 from reservedesk.cli import cores
 from reservedesk.files.folder import read_folder
+from reservedesk.results import report
 from reservedesk.statements import documents
 from settlement.sources import Sources
 from settlement.statement import Month
@@ -17,7 +19,7 @@ from tests.cli.commands import reservedesk
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
 PRELUDE = """
 import os, time
-from reservedesk.cli.cores import spread
+from reservedesk.cli.cores import for_plants as spread
 os.sched_getaffinity = lambda pid: {0, 1}
 parent, items = os.getpid(), [str(number) for number in range(300)]
 """
@@ -29,10 +31,17 @@ def run(script):
 
 
 def test_the_command_gives_the_statement_that_one_core_does(tmp_path):
-    write_folder(folder := tmp_path / "large", cores.LEAST_ITEMS)
+    write_folder(folder := tmp_path / "large", cores.LEAST_PLANTS)
     sources = Sources.of(read_folder(folder).dossier())
     alone = documents.document(Month(sources, sources.area.calendar.month(MONTH, "")).statement())
     assert json.loads(reservedesk("settle", folder, "--month", MONTH, "--json").stdout) == alone
+
+
+def test_the_command_gives_the_scores_that_one_core_does(tmp_path):
+    folder = tmp_path / "large"
+    assert score.write_folder(folder, 2) >= cores.LEAST_SAMPLES
+    alone = report.score(read_folder(folder).dossier())
+    assert json.loads(reservedesk("score", folder, "--json").stdout) == json.loads(json.dumps(alone))
 
 
 def test_workers_do_the_work_and_it_comes_back_in_order():
