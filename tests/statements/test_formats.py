@@ -74,7 +74,8 @@ def test_csv_has_a_row_for_each_line_or_each_period(folder):
 def test_the_workbook_holds_amounts_as_numbers(folder, tmp_path):
     settle(folder, "--xlsx", tmp_path / "month.xlsx")
     sheets = workbook((tmp_path / "month.xlsx").read_bytes())
-    assert list(sheets) == ["Statements", "Lines", "Gaps", "Periods"]
+    assert list(sheets) == ["Statements", "Lines", "Gaps", "Not assessed", "Periods"]
+    assert "operating reserves" in str(sheets["Not assessed"])
     assert sheets["Statements"][2][:3] == ["town", "Draft", 31864.8]
     assert ["town", "town", "Spinning reserve", 1044, "MW-hour", 11.4, 11901.6] in [row[:7] for row in sheets["Lines"]]
     (period,) = (row for row in sheets["Periods"] if row[2] == "Imbalance band 3")
