@@ -11,6 +11,8 @@ M = TypeVar("M", bound=Model)
 Sources = dict[str, str]
 """The clause behind each value, by `section.key`."""
 FOR_LOADS = " for loads"
+_DATES = ("first_day", "last_day")
+"""A book states its own dates, and inherits none."""
 _CITED = ("value", "source", "load_source")
 
 
@@ -23,19 +25,28 @@ def document_in(shelf: str, name: str) -> Document:
 
 
 def read_book(
-    document: Document, model: type[M], shelf: str, shipped: Callable[[str], tuple[M, Sources]]
+    document: Document,
+    model: type[M],
+    shelf: str,
+    shipped: Callable[[str], tuple[M, Sources]],
+    *,
+    extends: str | None = None,
 ) -> tuple[M, Sources]:
-    """`extends` names a book on the shelf, whose values stand wherever this one is silent."""
+    """`extends` names a book on the shelf, whose values stand wherever this one is silent.
+
+    The document's own key of that name outranks the argument.
+    """
     content = document.parse()
     values: dict[str, Any] = {}
     sources: Sources = {}
-    if (base := content.pop("extends", None)) is not None:
+    if (base := content.pop("extends", extends)) is not None:
         if base not in names_in(shelf):
             noun = shelf.replace("books", " book")
             raise BadInputError(document.problem(["extends"], unknown(noun, str(base), names_in(shelf))))
         values, sources = shipped(base)[0].model_dump(), dict(shipped(base)[1])
         # A report names its book, and must not pass changed values off as the shipped ones.
         values["title"] += ", as changed by the area"
+        values = {key: value for key, value in values.items() if key not in _DATES}
     problems: list[Problem] = []
     for section, settings in content.items():
         if not isinstance(settings, dict) or not isinstance(values.setdefault(section, {}), dict):

@@ -144,10 +144,3 @@ class Calendar:
     def eligibility_span(self, year: int) -> Span:
         """Return 1 October to 30 June of a fiscal year (OR C.7.c)."""
         return Span(self.fiscal_year_span(year).start_ms, self.midnight_ms(date(year, 7, 1)))
-
-    def rest_of_election_period(self, day: date, *, years: int, first_year: int) -> Span:
-        """Return the time from a day's midnight to the end of its election period (OR B.3.c, C.12)."""
-        start_ms = self.midnight_ms(day)
-        year = self.fiscal_year(start_ms)
-        last_year = year - (year - first_year) % years + years - 1
-        return Span(start_ms, self.fiscal_year_span(last_year).end_ms)

@@ -35,7 +35,7 @@ def check(area: Area, election: Election, rules: StandingRules) -> None:
             "made_on", f"an election for FY {year} was due by {deadline(year)} (OR B.3.c); give a waiver to accept it"
         )
     before = supplier_of(area, election.customer, area.calendar.fiscal_year_span(year).start_ms - 1)
-    starts_period = (year - rules.first_election_year) % rules.election_years == 0
+    starts_period = rules.next_election_year(year - 1) == year
     if not starts_period and (not before or election.supplier is None):
         cause = (
             f"FY {year} is within an election period, when {quoted(election.customer)} may only move between suppliers"

@@ -105,6 +105,11 @@ class Supplier(Entry):
 class Resource(Entry):
     supplier: Id
     kind: ResourceKind
+    plant: Id | None = None
+    """The plant that it is, or is a unit of. By default, any plant with its own id."""
+    tolerance_mw: Megawatts | None = None
+    """Agreed with the supplier, in place of the rule book's tolerance and of any swing."""
+    storage: bool = False
 
 
 Component = Literal["regulation", "following", "imbalance"]
@@ -229,7 +234,8 @@ class Settings(Model):
 
     name: OneLine = Field(default="Unnamed area", max_length=200)
     timezone: Annotated[str, AfterValidator(_zone)] = PACIFIC
-    rates: OneLine = "acs-16"
+    rates: OneLine | None = None
+    """A book that is named applies to any date. With none, the default book applies to its own dates."""
     rules: OneLine = DEFAULT_RULES
     largest_contingency_mw: Megawatts = Decimal(0)
     test_every_days: int | None = Field(default=None, ge=1, le=366)

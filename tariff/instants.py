@@ -1,6 +1,7 @@
 """Instants are whole milliseconds since 1970 UTC, and periods are [start, end)."""
 
-from collections.abc import Iterable
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -79,6 +80,13 @@ ALL_TIME = Span(to_ms(datetime(1980, 1, 1, tzinfo=UTC)), to_ms(datetime(2200, 1,
 
 def hour_of(at_ms: int) -> Span:
     return Span(hour_start(at_ms), next_hour(at_ms))
+
+
+def inside(span: Span, covered: Sequence[Span]) -> list[Span]:
+    """Return the parts of a span that `covered` holds. Those must be in time order, and not overlap."""
+    first = bisect_right(covered, span.start_ms, key=lambda part: part.end_ms)
+    last = bisect_left(covered, span.end_ms, key=lambda part: part.start_ms)
+    return [part.within(span) for part in covered[first:last]]
 
 
 def outside(span: Span, covered: Iterable[Span]) -> list[Span]:

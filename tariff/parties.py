@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -107,9 +107,17 @@ class Area:
     def rate_book(self, name: str) -> ratebook.RateBook:
         return ratebook.read(Document(name, self.own_rates[name])) if name in self.own_rates else ratebook.shipped(name)
 
-    def rates_at(self, at_ms: int) -> ratebook.RateBook:
+    def rates_named_at(self, at_ms: int) -> str | None:
         period = History(self.rate_period_entries, self.calendar).at("area", at_ms)
-        return self.rate_book((period or self.settings).rates)
+        return (period or self.settings).rates
+
+    def rates_at(self, at_ms: int) -> ratebook.RateBook:
+        """Return the book that the area names, or else the default, whatever its dates. See `has_rates`."""
+        return self.rate_book(self.rates_named_at(at_ms) or ratebook.DEFAULT_RATES)
+
+    def has_rates(self, at_ms: int) -> bool:
+        """A book that the area names applies to any date, and the default only to its own."""
+        return self.rates_named_at(at_ms) is not None or self.rates_at(at_ms).rates.covers(self.calendar.day(at_ms))
 
     @cached_property
     def calendar(self) -> Calendar:
@@ -189,6 +197,22 @@ class Area:
             known = self._last_fleets[supplier] = era, fleet
         return known[1]
 
+    def resources_at(self, supplier: str, at_ms: int) -> list[Resource]:
+        """Return the terms of each resource in service."""
+        return [terms for name in self.fleets[supplier] if (terms := self.resources.at(name, at_ms))]
+
+    def plant_of(self, resource: Resource) -> str | None:
+        return resource.plant or (resource.id if resource.id in self.plants else None)
+
+    @cached_property
+    def resources_of_plants(self) -> dict[str, list[str]]:
+        """Every resource that has ever been a unit of each plant."""
+        units: dict[str, set[str]] = defaultdict(set)
+        for entry in self.resource_entries:
+            if plant := self.plant_of(entry):
+                units[plant].add(entry.id)
+        return {plant: sorted(names) for plant, names in units.items()}
+
     def retired_by(self, at_ms: int) -> frozenset[str]:
         """Return the resources whose service has ended for good."""
         return frozenset(name for name, end_ms in self._retirements_ms.items() if end_ms <= at_ms)
@@ -197,6 +221,11 @@ class Area:
     def _retirements_ms(self) -> dict[str, int]:
         ends_ms = ((name, self.resources.terms(name)[-1][0].end_ms) for name in self.resources)
         return {name: end_ms for name, end_ms in ends_ms if end_ms < ALL_TIME.end_ms}
+
+    def unbarred(self) -> "Area":
+        """Return the area as it would be with no supplier suspended or ineligible."""
+        lifted = {"suspended_from": None, "ineligible_from": None}
+        return replace(self, supplier_entries=tuple(entry.model_copy(update=lifted) for entry in self.supplier_entries))
 
     def sections(self) -> dict[str, tuple[Entry, ...]]:
         return {section: getattr(self, _field_of(section)) for section in SECTIONS}
@@ -219,6 +248,8 @@ class Area:
                 yield ("resources", index, "supplier"), unknown("supplier", resource.supplier, self.suppliers)
             elif (resource.supplier, resource.kind) != (latest.supplier, latest.kind):
                 yield ("resources", index, "id"), f"{quoted(resource.id)} cannot change supplier or kind; use a new id"
+            if resource.plant and resource.plant not in self.plants:
+                yield ("resources", index, "plant"), unknown("plant", resource.plant, self.plants)
         for section in ("elections", "agreements"):
             for index, entry in enumerate(self.sections()[section]):
                 if (supplier := getattr(entry, "supplier", None)) and supplier not in self.suppliers:
@@ -231,7 +262,8 @@ class Area:
                 yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"
 
     def rate_books_named(self) -> Iterator[tuple[Key, str]]:
-        yield ("rates",), self.settings.rates
+        if self.settings.rates:
+            yield ("rates",), self.settings.rates
         for index, entry in enumerate(self.rate_period_entries):
             yield ("rate_periods", index, "rates"), entry.rates
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property, lru_cache
 from itertools import groupby
@@ -12,6 +13,7 @@ from pydantic import Field, model_validator
 from tariff import books
 from tariff.documents import Document, Model, OneLine
 
+DEFAULT_RATES = "acs-16"
 _SHELF = "ratebooks"
 _TEXT_NAME = re.compile(r"(ACS-\d+|2002 draft) (?=\d|[IVX]+\.|GRSP)")
 Rate = Annotated[Decimal, Field(ge=0, le=1_000_000, decimal_places=9)]
@@ -130,6 +132,9 @@ class Adjustments(Model):
 
 class Rates(Model):
     title: OneLine
+    first_day: date | None = None
+    last_day: date | None = None
+    """The rate period that the book was written for."""
     capacity: CapacityRates
     imbalance: ImbalanceRates
     penalty: PenaltyRates
@@ -142,6 +147,9 @@ class Rates(Model):
     solar: Components
     derbs: DerbsRates
     adjustments: Adjustments
+
+    def covers(self, day: date) -> bool:
+        return (self.first_day or day) <= day <= (self.last_day or day)
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,11 @@ class Obligation(Hourly, frozen=True, kw_only=True):
     def subject(self) -> str:
         return self.customer
 
+    @property
+    def is_zero(self) -> bool:
+        """A row of zeros says that the customer has left, until it has another."""
+        return not self.load_mw and not self.generation_mw
+
 
 class Transmission(Hourly, frozen=True, kw_only=True):
     supplier: str

@@ -11,12 +11,14 @@ from pydantic import Field, model_validator
 from tariff import books
 from tariff.calendar import Calendar
 from tariff.documents import Document, Model, OneLine
-from tariff.instants import MINUTE_MS, SECOND_MS, Span
+from tariff.entries import DEFAULT_RULES
+from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
 
 _SHELF = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
 Minutes = Annotated[int, Field(gt=0, le=1440, strict=True)]
+Count = Annotated[int, Field(gt=0, le=60, strict=True)]
 TargetReading = Literal["lesser", "zero", "pre_error"]
 CapacityReading = Literal["hourly_mean", "every_five_minutes"]
 
@@ -26,6 +28,11 @@ class RequirementRules(Model):
     generation_percent: Percent
     thermal_percent: Percent
     spinning_percent: Percent
+    keep_days: Annotated[int, Field(ge=0, le=366, strict=True)]
+
+    @property
+    def keep_ms(self) -> int:
+        return self.keep_days * DAY_MS
 
 
 class DispatchRules(Model):
@@ -58,29 +65,84 @@ class RecoveryRules(Model):
     target: TargetReading
     longest_gap_s: Seconds
     sustain_tolerance_mw: Annotated[Decimal, Field(ge=0, le=1000)]
+    clock_allowance_s: Annotated[int, Field(ge=0, le=60, strict=True)]
+    basepoint_lag_s: Annotated[int, Field(ge=0, le=600, strict=True)]
     clock_skew_s: Seconds
     frozen_s: Seconds
 
 
+class SwingRules(Model):
+    minutes: Annotated[int, Field(gt=0, le=180, strict=True)]
+    least_minutes: Annotated[int, Field(gt=0, le=180, strict=True)]
+    rank: Count
+    stray_minutes: Annotated[int, Field(ge=0, le=60, strict=True)]
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if not 2 * self.rank <= self.least_minutes <= self.minutes:
+            raise ValueError("least_minutes must be at least twice rank, and no more than minutes")
+        return self
+
+
+class FlagRules(Model):
+    basepoint_before_s: Seconds
+    swing_percent: Percent
+    brief_samples: Count
+    late_minutes: Minutes
+
+
 class CapacityRules(Model):
     reading: CapacityReading
-    least_minutes: Annotated[int, Field(gt=0, le=60, strict=True)]
+    least_minutes: Count
     coverage_percent: Annotated[Percent, Field(gt=0)]
+    low_percent: Percent
+    most_low_minutes: Count
+    limit_life_hours: Annotated[int, Field(gt=0, le=8784, strict=True)]
+    limit_alarm_minutes: Minutes
+    storage_minutes: Minutes
+    energy_life_s: Seconds
+
+    @property
+    def limit_life_ms(self) -> int:
+        return self.limit_life_hours * HOUR_MS
+
+    @property
+    def energy_life_ms(self) -> int:
+        return self.energy_life_s * SECOND_MS
 
 
 class StandingRules(Model):
     strikes_to_suspend: Annotated[int, Field(gt=0, strict=True)]
     election_years: Annotated[int, Field(gt=0, le=20, strict=True)]
     first_election_year: Annotated[int, Field(strict=True)]
+    election_starts: tuple[Annotated[int, Field(ge=1981, le=2199, strict=True)], ...]
     least_average_mw: Annotated[Decimal, Field(ge=0, le=100_000)]
+
+    def next_election_year(self, year: int) -> int:
+        """Return the first fiscal year after `year` that starts an election period (OR B.3.c).
+
+        Before and after the periods that `election_starts` lists, each lasts `election_years`.
+        """
+        listed = sorted(self.election_starts) or [self.first_election_year]
+        if listed[0] <= year < listed[-1]:
+            return next(start for start in listed if start > year)
+        anchor = listed[0] if year < listed[0] else listed[-1]
+        return year - (year - anchor) % self.election_years + self.election_years
 
     def barred(self, calendar: Calendar, day: date) -> Span:
         """Return how long a suspension or a loss of eligibility from a day lasts (OR C.7.c, C.12)."""
-        return calendar.rest_of_election_period(day, years=self.election_years, first_year=self.first_election_year)
+        start_ms = calendar.midnight_ms(day)
+        last_year = self.next_election_year(calendar.fiscal_year(start_ms)) - 1
+        return Span(start_ms, calendar.fiscal_year_span(last_year).end_ms)
 
 
 class EnergyRules(Model):
     sample_holds_s: Seconds
+
+
+class MeteringRules(Model):
+    nameplate_multiple: Annotated[Decimal, Field(ge=1, le=1000)]
+    margin_mw: Annotated[Decimal, Field(ge=0, le=100_000)]
 
 
 class Rules(Model):
@@ -89,9 +151,12 @@ class Rules(Model):
     dispatch: DispatchRules
     tests: CapabilityRules
     recovery: RecoveryRules
+    swing: SwingRules
+    flags: FlagRules
     capacity: CapacityRules
     standing: StandingRules
     energy: EnergyRules
+    metering: MeteringRules
 
     @cached_property
     def recovery_ms(self) -> int:
@@ -100,6 +165,12 @@ class Rules(Model):
     @cached_property
     def period_ms(self) -> int:
         return self.dispatch.period_s * SECOND_MS
+
+    @cached_property
+    def lookback_ms(self) -> int:
+        """How long before a signal a sample can bear on its verdict."""
+        lookbacks_s = (self.recovery.pre_error_s, self.recovery.basepoint_lag_s, self.flags.basepoint_before_s)
+        return max(self.swing.minutes * MINUTE_MS, max(lookbacks_s) * SECOND_MS)
 
     @cached_property
     def raise_ms(self) -> int:
@@ -120,10 +191,13 @@ def shipped_names() -> list[str]:
 
 @cache
 def shipped(name: str) -> RuleBook:
-    book = read(books.document_in(_SHELF, name))
-    return RuleBook(book.rules, book.sources)
+    return RuleBook(*books.read_book(books.document_in(_SHELF, name), Rules, _SHELF, _base))
 
 
 def read(document: Document) -> RuleBook:
-    rules, sources = books.read_book(document, Rules, _SHELF, lambda name: (shipped(name).rules, shipped(name).sources))
-    return RuleBook(rules, sources, document.text)
+    """Read a user's own book. If it names none to extend, it extends the default."""
+    return RuleBook(*books.read_book(document, Rules, _SHELF, _base, extends=DEFAULT_RULES), document.text)
+
+
+def _base(name: str) -> tuple[Rules, books.Sources]:
+    return shipped(name).rules, shipped(name).sources

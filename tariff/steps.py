@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
+from itertools import accumulate
 
 from tariff.instants import Span
 
@@ -54,6 +55,18 @@ class Steps:
 
     def capped(self, limit: Fraction) -> "Steps":
         return self._map(lambda value: min(value, limit)) if max(self.values, default=limit) > limit else self
+
+    def held_from(self, at_ms: int) -> "Steps":
+        """Return the same up to an instant, with no change after it."""
+        count = bisect_right(self.times_ms, at_ms)
+        return Steps(self.times_ms[:count], self.values[:count])
+
+    def without_dips(self, span: Span) -> "Steps":
+        """Ignore each fall in a span as far as it is made good in that span: 20, 2, 15, 0 becomes 20, 15, 15, 0."""
+        pieces, values = zip(*self.pieces(span), strict=True)
+        before, after = accumulate(values, max), reversed(list(accumulate(reversed(values), max)))
+        filled = zip((piece.start_ms for piece in pieces), map(min, before, after), strict=True)
+        return Steps.of([*zip(self.times_ms, self.values, strict=True), (span.end_ms, self.at(span.end_ms)), *filled])
 
     def trailing_low(self, window_ms: int) -> "Steps":
         """Return, for each t, the lowest value in [t - window, t]: a fall counts at once, a rise after the window."""
