@@ -14,8 +14,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from compliance.duty import Duty
 from compliance.forecast import recovery_shortfalls_kw
-from compliance.recovery import judge_recovery, target_kw
+from compliance.standard import Standard
 from compliance.verdicts import Shield, Verdict
 from simulators.plants import MODELS, Plant
 from simulators.scenario import FaultKind, ResourceSpec
@@ -23,7 +24,8 @@ from tariff import rulebook
 from tariff.entries import DEFAULT_RULES, ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
 from tariff.steps import Steps
-from telemetry.response import Errors, Response, pre_error
+from telemetry.baseline import Baseline, Calm
+from telemetry.response import Errors, Response, unsure_spans
 from telemetry.samples import TELEMETRY
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
@@ -39,8 +41,8 @@ AMOUNTS = {
 KINDS = {"load": ResourceKind.LOAD, "system": ResourceKind.SYSTEM}
 
 
-def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, int, Verdict]:
-    """Simulate one response. Return its errors, its target and its true recovery verdict."""
+def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, Standard, Verdict]:
+    """Simulate one response. Return its errors, what they are held to, and its true recovery verdict."""
     model = draw.choice(list(MODELS))
     dynamics = {name: value * draw.uniform(0.5, 2) for name, value in MODELS[model]._asdict().items()}
     plant = Plant(ResourceSpec(id="r", model=model, basepoint_mw=50, max_mw=100, **dynamics), draw.randrange(2**32))
@@ -58,33 +60,31 @@ def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, int, Ver
     rows["time_ms"], rows["basepoint_kw"] = times_ms, 50_000
     rows["power_kw"], rows["ace_kw"] = np.rint([(item.mw * 1000, (item.ace_mw or 0) * 1000) for item in readings]).T
     share_kw = Steps.of([(SIGNAL_MS, Fraction(round(share_mw * 1000)))])
-    response = Response.of(rows, kind, Span(SIGNAL_MS, times_ms.stop))
-    target = target_kw(pre_error(rows, kind, SIGNAL_MS, RULES).error_kw, RULES.recovery.target)
-    recovery = judge_recovery(
-        response, share_kw=share_kw, signal_ms=SIGNAL_MS, target_kw=target, shield=Shield(()), rules=RULES
-    )
-    return response.errors(sent_kw=share_kw, judged_kw=share_kw), target, recovery.verdict
+    response = Response.of(rows, kind, Span(0, times_ms.stop)).without(unsure_spans(share_kw, RULES))
+    standard = Standard.of(Baseline.of(response, Calm.before(SIGNAL_MS, (), None, RULES), RULES), None, RULES)
+    duty = Duty(Span(SIGNAL_MS, times_ms.stop), share_kw, response, standard, Shield(), RULES)
+    return duty.judged.errors(sent_kw=share_kw, judged_kw=share_kw), standard, duty.recovery.verdict
 
 
-def warned(errors: Errors, target: int, until_ms: int) -> list[bool]:
+def warned(errors: Errors, standard: Standard, until_ms: int) -> list[bool]:
     """Return whether the forecast stood after each sample up to a time, given only the samples so far."""
     window = Span(SIGNAL_MS, SIGNAL_MS + RULES.recovery_ms)
     nows_ms = errors.time_ms[errors.time_ms <= until_ms]
     # A column for each moment, which knows the samples up to it.
     times_ms, errors_kw = (np.tile(column[:, None], len(nows_ms)) for column in (errors.time_ms, errors.scaled))
-    targets_kw = np.full(len(nows_ms), target)
+    targets_kw = np.full(len(nows_ms), standard.target_kw)
     shortfalls_kw = recovery_shortfalls_kw(
         times_ms, errors_kw, times_ms <= nows_ms, window=window, targets_kw=targets_kw, now_ms=nows_ms
     )
-    return (shortfalls_kw > 0).tolist()
+    return (shortfalls_kw > standard.tolerance_kw).tolist()
 
 
 def rates(responses: int, seed: int, *, late_faults: bool = False) -> dict[str, tuple[int, int]]:
     """Return each rate as (count, out of)."""
     draw, counts = random.Random(f"{seed}/{late_faults}"), Counter()
     for _ in range(responses):
-        errors, target, verdict = respond(draw, late_faults=late_faults)
-        history = warned(errors, target, SIGNAL_MS + 5 * MINUTE_MS)
+        errors, standard, verdict = respond(draw, late_faults=late_faults)
+        history = warned(errors, standard, SIGNAL_MS + 5 * MINUTE_MS)
         counts.update({verdict: 1, (verdict, "now"): history[-1], (verdict, "ever"): any(history)})
     fails, passes = counts[Verdict.FAIL], counts[Verdict.PASS]
     return {

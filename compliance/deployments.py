@@ -1,26 +1,24 @@
 """The verdict on one supplier's response to one event (OR C.13.a, C.30, E.6)."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from enum import StrEnum
 from fractions import Fraction
 
-from compliance.recovery import Recovery, compliance_factor, compliance_factor_as_written, judge_recovery, target_kw
-from compliance.sustain import Sustain, judge_sustain, judge_together
-from compliance.verdicts import Cause, Shield, Verdict, worst
+from compliance.duty import Duty
+from compliance.flags import Flag, flags_on
+from compliance.recovery import Recovery, compliance_factor, compliance_factor_as_written
+from compliance.standard import Standard
+from compliance.sustain import Sustain, judge_together
+from compliance.verdicts import Cause, Doubt, Shield, Verdict, worst
 from tariff.instants import Span
 from tariff.rulebook import Rules
 from tariff.units import to_kw
-from telemetry.blocks import Rows
+from telemetry.baseline import Swing
 from telemetry.deployment import Deployment, Run, Share
-from telemetry.response import PreError, Response
-from telemetry.samples import Evidence, last_good
-
-
-class Flag(StrEnum):
-    """Why a pass needs a look."""
-
-    TARGET = "target"
-    BASEPOINT = "basepoint"
+from telemetry.dossier import Dossier
+from telemetry.means import Means
 
 
 class Basis(StrEnum):
@@ -31,109 +29,134 @@ class Basis(StrEnum):
     NEVER_SENT = "never_sent"
     CUT_SHORT = "cut_short"
     TOO_SHORT = "too_short"
+    NOTHING_ASKED = "nothing_asked"
+    TRIPPED = "tripped"
     ZERO_FACTORS = "zero_factors"
     NO_FACTORS = "no_factors"
 
 
 @dataclass(frozen=True)
 class ResourceScore:
-    resource: str
-    share_kw: Fraction
-    pre_error: PreError
-    target_kw: int
-    recovery: Recovery
-    sustain: Sustain
-    factor: Fraction | None
-    factor_as_written: Fraction | None
+    share: Share
+    duty: Duty
     flags: tuple[Flag, ...]
 
     @property
+    def resource(self) -> str:
+        return self.share.resource.id
+
+    @property
+    def share_kw(self) -> Fraction:
+        """Its share at the signal."""
+        return self.share.kw.at(self.duty.span.start_ms)
+
+    @property
+    def recovery(self) -> Recovery:
+        return self.duty.recovery
+
+    @property
+    def sustain(self) -> Sustain:
+        return self.duty.sustain
+
+    @property
     def verdict(self) -> Verdict:
-        return worst((self.recovery.verdict, self.sustain.verdict))
+        return self.duty.verdict
+
+    def compliance_factors(self, loss_mw: Decimal) -> tuple[Fraction, Fraction] | tuple[None, None]:
+        """Return the factor against its share, and as E.6.b.ii prints it."""
+        if (best_kw := self.recovery.best_error_kw) is None:
+            return None, None
+        return (
+            compliance_factor(share_kw=self.share_kw, target_kw=self.duty.standard.target_kw, best_error_kw=best_kw),
+            compliance_factor_as_written(
+                loss_kw=to_kw(loss_mw), pre_error_kw=self.share.baseline.pre_error_kw, best_error_kw=best_kw
+            ),
+        )
 
 
 @dataclass(frozen=True)
-class DeploymentScore:
-    supplier: str
-    deployment: Deployment
-    run: Run
+class Outcome:
     basis: Basis
     verdict: Verdict
     causes: tuple[Cause, ...] = ()
     resources: list[ResourceScore] = field(default_factory=list)
     together: Sustain | None = None
+    """None if the sum is not judged."""
+    doubt: Doubt | None = None
+    """Why factors that were all zero are no failure."""
 
 
-def score_deployment(
-    supplier: str, deployment: Deployment, run: Run, evidence: Evidence, *, shield: Shield, rules: Rules, as_of_ms: int
-) -> DeploymentScore:
-    def concluded(basis: Basis, verdict: Verdict) -> DeploymentScore:
-        causes = (Cause.RECOVERY,) if verdict is Verdict.FAIL else ()
-        return DeploymentScore(supplier, deployment, run, basis, verdict, causes)
+@dataclass(frozen=True, kw_only=True)
+class DeploymentScore(Outcome):
+    supplier: str
+    deployment: Deployment
+    run: Run
 
-    span = deployment.span
-    if span.end_ms > as_of_ms:
-        return concluded(Basis.OPEN, Verdict.UNDETERMINED)
+
+def score_deployment(dossier: Dossier, supplier: str, deployment: Deployment, run: Run) -> DeploymentScore:
+    outcome = _outcome(dossier, supplier, deployment, run)
+    return DeploymentScore(**vars(outcome), supplier=supplier, deployment=deployment, run=run)
+
+
+def _outcome(dossier: Dossier, supplier: str, deployment: Deployment, run: Run) -> Outcome:
+    span, rules = deployment.span, dossier.rules
+    if span.end_ms > dossier.as_of_ms:
+        return Outcome(Basis.OPEN, Verdict.UNDETERMINED)
     if not deployment.sent:
-        return concluded(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
+        return Outcome(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
     if deployment.call.cut_short:
-        return concluded(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
+        return Outcome(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
     if span.duration_ms < rules.recovery_ms:
-        return concluded(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
-    resources = [
-        _score_resource(name, share, evidence.of(name), deployment, run, shield, rules)
-        for name, share in run.shares.items()
-        if share.kw.at(span.start_ms) > 0
+        return Outcome(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
+    shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
+    if not run.is_recorded:
+        # With a customer's obligations missing, the rules cannot tell what signal was really sent.
+        shield = shield.plus(Doubt.OBLIGATIONS, (row.span for row in dossier.requirements.kept))
+    if shares := [share for share in run.shares.values() if share.kw.at(span.start_ms) > 0]:
+        return judge_shares(shares, span, shield, rules)
+    if run.tripped and not any(run.factors.values()):
+        return Outcome(Basis.TRIPPED, Verdict.NOT_JUDGED)
+    if not run.factors or any(run.factors.values()):
+        return Outcome(Basis.NO_FACTORS, Verdict.UNDETERMINED)
+    if doubt := shield.over(Span(span.start_ms, span.start_ms + rules.recovery_ms)):
+        return Outcome(Basis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
+    return Outcome(Basis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
+
+
+def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rules) -> Outcome:
+    """Judge each resource, and then their sum. The supplier's verdict is the worst of them."""
+    tripped = {share.resource.id for share in shares if share.tripped_ms and share.tripped_ms < span.end_ms}
+    duties = [
+        Duty(
+            span,
+            share.kw,
+            share.response,
+            Standard.of(share.baseline, share.resource.tolerance_mw, rules),
+            shield.plus(Doubt.OWN_TRIP, [span]) if share.resource.id in tripped else shield,
+            rules,
+        )
+        for share in shares
     ]
-    if not resources:
-        if run.factors and not any(run.factors.values()):
-            return concluded(
-                Basis.ZERO_FACTORS, shield.shortfall(Span(span.start_ms, span.start_ms + rules.recovery_ms))
-            )
-        return concluded(Basis.NO_FACTORS, Verdict.UNDETERMINED)
-    together = judge_together([resource.sustain for resource in resources], shield, rules)
-    parts = {
-        Cause.RECOVERY: worst(resource.recovery.verdict for resource in resources),
-        Cause.SUSTAIN: worst([together.verdict, *(resource.sustain.verdict for resource in resources)]),
+    swing = Swing.of(Means.summed([share.baseline.swing.minutes for share in shares]), rules)
+    standard = Standard.together([duty.standard for duty in duties], swing, rules)
+
+    def sum_of(parts: list[Duty]) -> Sustain | None:
+        return None if tripped else judge_together([duty.sustain for duty in parts], standard, shield, rules)
+
+    together = sum_of(duties)
+    verdicts = {
+        Cause.RECOVERY: worst(duty.recovery.verdict for duty in duties),
+        Cause.SUSTAIN: worst(part.verdict for part in (together, *(duty.sustain for duty in duties)) if part),
     }
-    causes = tuple(cause for cause, verdict in parts.items() if verdict is Verdict.FAIL)
-    return DeploymentScore(
-        supplier, deployment, run, Basis.RESOURCES, worst(parts.values()), causes, resources, together
+    if (verdict := worst(verdicts.values())) is Verdict.PASS:
+        # Nothing asked, nothing shown: a signal that dipped, or that we dropped, may be met by not moving at all.
+        still = [replace(duty, response=duty.response.standing_still(duty.standard.target_kw)) for duty in duties]
+        if all(duty.passes for duty in still) and not ((idle := sum_of(still)) and idle.missed):
+            return Outcome(Basis.NOTHING_ASKED, Verdict.NOT_JUDGED)
+    return Outcome(
+        Basis.RESOURCES,
+        verdict,
+        tuple(cause for cause, part in verdicts.items() if part is Verdict.FAIL),
+        [ResourceScore(share, duty, flags_on(duty, share)) for share, duty in zip(shares, duties, strict=True)],
+        together,
     )
-
-
-def _score_resource(
-    name: str, share: Share, samples: Rows, deployment: Deployment, run: Run, shield: Shield, rules: Rules
-) -> ResourceScore:
-    span, pre_error_kw = deployment.span, share.pre_error.error_kw
-
-    def judge(response: Response, target: int) -> tuple[Recovery, Sustain]:
-        return (
-            judge_recovery(
-                response, share_kw=share.kw, signal_ms=span.start_ms, target_kw=target, shield=shield, rules=rules
-            ),
-            judge_sustain(response, share_kw=share.kw, span=span, target_kw=target, shield=shield, rules=rules),
-        )
-
-    def would_fail(response: Response, target: int) -> bool:
-        return any(part.verdict is Verdict.FAIL for part in judge(response, target))
-
-    response = Response.of(samples, share.kind, Span(span.start_ms, span.end_ms + rules.period_ms + 1))
-    target = target_kw(pre_error_kw, rules.recovery.target)
-    recovery, sustain = judge(response, target)
-    flags = []
-    if recovery.verdict is sustain.verdict is Verdict.PASS:
-        if max(0, pre_error_kw) != target and would_fail(response, max(0, pre_error_kw)):
-            flags.append(Flag.TARGET)
-        before_kw = last_good(samples, "basepoint_kw", run.span.start_ms)
-        moved = before_kw is not None and (response.basepoint_kw != before_kw).any()
-        if before_kw is not None and moved and would_fail(response.with_basepoint_held(before_kw), target):
-            flags.append(Flag.BASEPOINT)
-    share_kw, best_kw = share.kw.at(span.start_ms), recovery.best_error_kw
-    factor = as_written = None
-    if best_kw is not None:
-        factor = compliance_factor(share_kw=share_kw, target_kw=target, best_error_kw=best_kw)
-        as_written = compliance_factor_as_written(
-            loss_kw=to_kw(deployment.call.event.mw), pre_error_kw=pre_error_kw, best_error_kw=best_kw
-        )
-    return ResourceScore(name, share_kw, share.pre_error, target, recovery, sustain, factor, as_written, tuple(flags))

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from compliance.deployments import DeploymentScore, ResourceScore
+from compliance.recovery import recovery_errors
 from compliance.verdicts import Cause, Verdict
 from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import Rules
 from tariff.units import mw_text
 from telemetry.blocks import MISSING, Rows, between
-from telemetry.response import Response
 from telemetry.samples import FACTOR_SCALE, Evidence, is_good, states
 
 
@@ -26,7 +26,7 @@ def excuses(score: DeploymentScore, evidence: Evidence, rules: Rules) -> list[Ex
     if score.verdict is not Verdict.FAIL:
         return []
     found = []
-    if len(score.resources) > 1 and _made_up(score, evidence, rules):
+    if len(score.resources) > 1 and _made_up(score, rules):
         found.append(Excuse("made_up", "the supplier's other resources made up the shortfall"))
     found += _factors_changed(score, evidence)
     found += _clock_off(evidence.samples.within(score.deployment.span).rows, rules)
@@ -36,11 +36,12 @@ def excuses(score: DeploymentScore, evidence: Evidence, rules: Rules) -> list[Ex
     return found
 
 
-def _made_up(score: DeploymentScore, evidence: Evidence, rules: Rules) -> bool:
+def _made_up(score: DeploymentScore, rules: Rules) -> bool:
     """Say whether the resources, taken together, met every part that one of them failed."""
-    assert score.together
-    failed = {start_ms for resource in score.resources for start_ms in resource.sustain.starts_having(Verdict.FAIL)}
-    if score.together.verdict is Verdict.FAIL or failed.difference(score.together.starts_having(Verdict.PASS)):
+    if (together := score.together) is None or together.verdict is Verdict.FAIL:
+        return False
+    failed = {minute.span for resource in score.resources for minute in resource.sustain.having(Verdict.FAIL)}
+    if not all(map(together.passed, failed)):
         return False
     if Cause.RECOVERY not in score.causes:
         return True
@@ -48,15 +49,14 @@ def _made_up(score: DeploymentScore, evidence: Evidence, rules: Rules) -> bool:
     instants_ms = np.arange(window.end_ms - 1, window.start_ms, -rules.period_ms)
     total_kw, known = np.zeros(len(instants_ms), np.int64), np.ones(len(instants_ms), bool)
     for resource in score.resources:
-        share = score.run.shares[resource.resource]
-        response = Response.of(evidence.of(resource.resource), share.kind, Span(window.start_ms + 1, window.end_ms))
-        errors = response.errors(sent_kw=share.kw, judged_kw=share.kw.capped(resource.share_kw))
+        response = resource.duty.judged.within(Span(window.start_ms + 1, window.end_ms))
+        errors = recovery_errors(response, resource.share.kw, window)
         if not len(errors.time_ms):
             return False
         latest = np.searchsorted(errors.time_ms, instants_ms, side="right") - 1
         known &= (latest >= 0) & (instants_ms - errors.time_ms[latest] <= rules.recovery.longest_gap_s * SECOND_MS)
         total_kw += errors.rounded_kw()[latest]
-    return bool((known & (total_kw >= score.together.target_kw)).any())
+    return bool((known & (total_kw >= together.standard.target_kw)).any())
 
 
 def _factors_changed(score: DeploymentScore, evidence: Evidence) -> Iterator[Excuse]:

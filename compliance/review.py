@@ -1,7 +1,8 @@
 """What people may do with a finding, and where that leaves it (OR C.12-14, C.31-32).
 
 The product only proposes strikes. A decision stands for as long as the verdict that it was made on: if late data
-moves the verdict, the decision lapses and the finding returns to the queue.
+or new rules move the verdict, the decision lapses and the finding returns to the queue. So does a proposed strike that
+is no longer one, since late samples must not erase a strike unseen.
 """
 
 from dataclasses import dataclass, replace
@@ -54,6 +55,8 @@ class Case:
     lapsed: Decision | None = None
     """A decision that was made on an earlier verdict."""
     disputed: bool = False
+    moved: str | None = None
+    """Why a decided verdict, or a failure, became another. The next decision clears it."""
 
     @property
     def queue(self) -> Queue | None:
@@ -62,7 +65,7 @@ class Case:
             return Queue.DISPUTED
         if self.decision or self.is_open:
             return None
-        if self.lapsed:
+        if self.lapsed or self.moved:
             return Queue.VERDICT_MOVED
         if self.verdict == Verdict.PASS:
             return Queue.FLAGGED_PASS if self.flagged else None
@@ -74,15 +77,15 @@ class Case:
         if self.is_open:
             return []
         failed, confirmed = self.verdict == Verdict.FAIL, self.decision is Decision.CONFIRMED
-        doubtful = self.verdict == Verdict.UNDETERMINED or (self.verdict == Verdict.PASS and self.flagged)
+        stands = self.verdict in set(Verdict)
         # The supplier was told of a confirmed strike, so only rescinding it, with its notice, can clear it.
         noticed = confirmed or self.lapsed is Decision.CONFIRMED
         clearable = self.decision is None and not noticed
         allowed = {
             Action.CONFIRM: failed and not confirmed,
             Action.EXCUSE: failed and clearable,
-            Action.PASS: not failed and clearable and (doubtful or self.lapsed is not None),
-            Action.FAIL: doubtful and not confirmed,
+            Action.PASS: not failed and clearable and (stands or bool(self.lapsed or self.moved)),
+            Action.FAIL: stands and not failed and not confirmed,
             Action.RESCIND: noticed,
             Action.DISPUTE: not self.disputed,
             Action.ANSWER: self.disputed,
@@ -93,11 +96,14 @@ class Case:
     def after(self, action: Action) -> "Case":
         """A decision's reason is shown to the supplier, so it also answers a dispute."""
         if action in DECISIONS:
-            return replace(self, decision=DECISIONS[action], lapsed=None, disputed=False)
+            return replace(self, decision=DECISIONS[action], lapsed=None, disputed=False, moved=None)
         return self if action is Action.PENALTY else replace(self, disputed=action is Action.DISPUTE)
 
-    def revised(self, latest: "Case") -> "Case":
-        """Carry this case over to a new revision of its finding."""
+    def revised(self, latest: "Case", cause: str) -> "Case":
+        """Carry this case over to a new revision of its finding. `cause` says why there is one."""
         if latest.verdict == self.verdict:
             return replace(self, flagged=latest.flagged, is_open=latest.is_open)
-        return replace(latest, lapsed=self.decision or self.lapsed, disputed=self.disputed)
+        lapsed = self.decision or self.lapsed
+        left_fail = latest.verdict != Verdict.FAIL and (self.verdict == Verdict.FAIL or self.moved)
+        moved = f"its verdict went from {self.verdict} to {latest.verdict}".replace("_", " ") + f", as {cause}"
+        return replace(latest, lapsed=lapsed, disputed=self.disputed, moved=moved if lapsed or left_fail else None)

@@ -3,20 +3,29 @@
 from dataclasses import dataclass
 
 from compliance.capacity import HourScore
-from compliance.deployments import Basis, DeploymentScore, Flag, ResourceScore
-from compliance.recovery import Doubt
+from compliance.deployments import Basis, DeploymentScore, ResourceScore
+from compliance.flags import Flag
+from compliance.standard import Standard
 from compliance.standing import Eligibility, Standing
 from compliance.sustain import Sustain
-from compliance.verdicts import CLAUSES, Cause, Verdict
+from compliance.verdicts import CLAUSES, Cause, Doubt, Verdict
 from tariff.calendar import Calendar
 from tariff.instants import MINUTE_MS, SECOND_MS
 from tariff.rulebook import Rules
-from tariff.units import mw_text, nearest, round_to_tenth_mw, to_kw, to_mw
+from tariff.units import KW_PER_MW, mw_text, nearest, to_kw, to_mw
 
-_OUTAGE = "but an outage of ours may be the cause"
-_FLAGS = {
+FLAGS = {
     Flag.TARGET: "it would fail under the strictest reading of the target",
-    Flag.BASEPOINT: "it would fail had its basepoint not moved",
+    Flag.BASEPOINT: "it would not pass had its basepoint not moved",
+    Flag.SWING: "its own swing is large beside its share",
+    Flag.BRIEF: "it was short again as the event ended",
+    Flag.LATE: "it would not pass without samples that came late",
+    Flag.DIP: "a dip in the signal may hide a shortfall",
+}
+_SHIELDS = {
+    Doubt.OUTAGE: "but an outage of ours may be the cause",
+    Doubt.OWN_TRIP: "but its own plant tripped",
+    Doubt.OBLIGATIONS: "but a customer's obligations were missing, and there is no record of the signal sent",
 }
 
 
@@ -38,41 +47,66 @@ def duration(length_ms: int) -> str:
     return " ".join(filter(None, (f"{minutes} min" * bool(minutes), f"{seconds} s" * bool(seconds or not minutes))))
 
 
+def _doubted(text: str, doubt: Doubt | None, standard: Standard | None = None) -> str:
+    """Add why a shortfall is no failure, if it is not."""
+    if standard and doubt is Doubt.TOLERANCE:
+        return f"{text}, which is within the tolerance of {standard.tolerance_kw / KW_PER_MW:g} MW"
+    if standard and doubt is Doubt.SWING:
+        return f"{text}, which a swing of {mw_text(standard.swing_kw)} could explain"
+    if standard and doubt is Doubt.RIPPLE:
+        return f"{text}, which its wander and a ripple of {mw_text(standard.ripple_kw)} could explain"
+    return f"{text}, {_SHIELDS[doubt]}" if doubt in _SHIELDS else text
+
+
 def of_resource(score: ResourceScore, calendar: Calendar) -> Sentence:
     name, recovery, sustain = score.resource, score.recovery, score.sustain
-    share, deadline = f"its {mw_text(score.share_kw)} share", calendar.clock_text(recovery.window.end_ms)
     if sustain.verdict is Verdict.FAIL and recovery.verdict is not Verdict.FAIL:
         return Sentence(f"{name} did not hold its share: it was {_sag(sustain, calendar)}", CLAUSES[Cause.SUSTAIN])
-    if recovery.best_error_kw is None:
+    if not recovery.samples:
+        deadline = calendar.clock_text(recovery.window.end_ms)
         return Sentence(f"{name} sent no good sample between the signal and {deadline}", "D.5")
     if recovery.recovered_at_ms is None:
-        short = f"{name} was {mw_text(score.target_kw - recovery.best_error_kw)} short of {share}"
-        text = {
-            None: f"{short} at {deadline}",
-            Doubt.GAP: f"{short} at best, but sent no good sample for {duration(recovery.longest_gap_ms)}",
-            Doubt.BETWEEN_SAMPLES: f"{short} just before {deadline} and had reached it by the next sample",
-            Doubt.OUTAGE: f"{short} at {deadline}, {_OUTAGE}",
-        }[recovery.doubt]
-        return Sentence(text, CLAUSES[Cause.RECOVERY])
-    reached = f"{name} reached {share} in {duration(recovery.recovered_at_ms - recovery.window.start_ms)}"
-    if unsure := sustain.having(Verdict.UNDETERMINED):
-        if silent := sum(minute.mean_error_kw is None for minute in unsure):
-            return Sentence(
-                f"{reached}, but {count(silent, 'later minute')} had no good sample", CLAUSES[Cause.SUSTAIN]
-            )
-        return Sentence(f"{reached} and later fell short, {_OUTAGE}", CLAUSES[Cause.SUSTAIN])
-    caveat = ", but " + " and ".join(_FLAGS[flag] for flag in score.flags) if score.flags else ""
-    return Sentence(f"{reached} and held it{caveat}", "E.6")
+        return Sentence(_miss(score, calendar), CLAUSES[Cause.RECOVERY])
+    taken = duration(recovery.recovered_at_ms - recovery.window.start_ms)
+    reached = f"{name} reached its {mw_text(score.share_kw)} share in {taken}"
+    if sustain.shortfall:
+        return Sentence(f"{reached} and was later {_sag(sustain, calendar)}", CLAUSES[Cause.SUSTAIN])
+    if sustain.missed:
+        silent = count(len(sustain.missed), "later minute")
+        return Sentence(f"{reached}, but {silent} had no good sample", CLAUSES[Cause.SUSTAIN])
+    held = " and held it" if sustain.minutes and Flag.BRIEF not in score.flags else ""
+    if held and (swing_kw := score.duty.standard.swing_kw):
+        held += f" within its swing of {mw_text(swing_kw)}"
+    caveat = ", but " + " and ".join(FLAGS[flag] for flag in score.flags) if score.flags else ""
+    return Sentence(f"{reached}{held}{caveat}", "E.6")
+
+
+def _miss(score: ResourceScore, calendar: Calendar) -> str:
+    """Give the error at the deadline, and the best error with its own time."""
+    recovery, standard = score.recovery, score.duty.standard
+    assert recovery.best_at_ms is not None
+    best, last = (mw_text(standard.target_kw - (kw or 0)) for kw in (recovery.best_error_kw, recovery.last_error_kw))
+    share, at_best = f"its {mw_text(score.share_kw)} share", f"at best, at {calendar.clock_text(recovery.best_at_ms)}"
+    if recovery.doubt is Doubt.GAP:
+        silence = f"sent no good sample for {duration(recovery.longest_gap_ms)}"
+        return f"{score.resource} was {best} short of {share} {at_best}, but {silence}"
+    text = f"{score.resource} was {last} short of {share} at {calendar.clock_text(recovery.window.end_ms)}"
+    text += f", and {best} short {at_best}"
+    if recovery.doubt is Doubt.BETWEEN_SAMPLES:
+        return f"{text}, but had reached it by the next sample"
+    return _doubted(text, recovery.doubt, standard)
 
 
 def _sag(sustain: Sustain, calendar: Calendar) -> str:
-    lowest, failed = sustain.lowest, sustain.starts_having(Verdict.FAIL)
-    assert lowest
-    short_kw = sustain.target_kw - round_to_tenth_mw(lowest.mean_error_kw or 0)
-    return (
-        f"up to {mw_text(short_kw)} short in {count(len(failed), 'minute')}, "
-        f"the first at {calendar.clock_text(failed[0])}"
+    short = [minute for minute in sustain.having(sustain.verdict) if minute.mean_error_kw is not None]
+    lowest = min(short, key=lambda minute: minute.mean_error_kw or 0)
+    assert sustain.shortfall
+    delivered, asked = map(mw_text, sustain.shortfall)
+    text = (
+        f"up to {mw_text(sustain.standard.target_kw - (lowest.mean_error_kw or 0))} short in "
+        f"{count(len(short), 'minute')}, the first at {calendar.clock_text(short[0].span.start_ms)}"
     )
+    return f"{_doubted(text, lowest.doubt, sustain.standard)}; the mean delivered was {delivered} of {asked} asked"
 
 
 def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> Sentence:
@@ -91,50 +125,75 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
                 f"within the {duration(rules.recovery_ms)} allowed",
                 "C.28",
             ),
-            Basis.ZERO_FACTORS: Sentence(zero if score.verdict is Verdict.FAIL else f"{zero}, {_OUTAGE}", "D.6.e"),
+            Basis.NOTHING_ASKED: Sentence(
+                f"{supplier} is not judged, as its signal was so low, or fell so far, that standing still would pass",
+                "A.7",
+            ),
+            Basis.TRIPPED: Sentence(
+                f"{supplier} is not judged, as {_some(score.run.tripped)} had tripped and it offered nothing else",
+                "D.6.e",
+            ),
+            Basis.ZERO_FACTORS: Sentence(_doubted(zero, score.doubt), "D.6.e"),
             Basis.NO_FACTORS: Sentence(f"{supplier} had sent no participation factor to share {signal} by", "D.6.e"),
         }[score.basis]
     telling = [item for item in score.resources if item.verdict is score.verdict]
     telling.sort(key=lambda item: (item.recovery.verdict is not score.verdict, not item.flags))
     if not telling:
         assert score.together
-        how = f"were together {_sag(score.together, calendar)}" if score.causes else f"together fell short, {_OUTAGE}"
-        return Sentence(f"{supplier}'s resources {how}", CLAUSES[Cause.SUSTAIN])
+        return Sentence(
+            f"{supplier}'s resources were together {_sag(score.together, calendar)}", CLAUSES[Cause.SUSTAIN]
+        )
     if score.verdict is Verdict.PASS and len(telling) > 1 and not telling[0].flags:
         slowest_ms = max(item.recovery.recovered_at_ms or 0 for item in telling) - span.start_ms
-        return Sentence(f"{supplier} reached {signal} in {duration(slowest_ms)} and held it", "E.6")
+        held = " and held it" if telling[0].sustain.minutes else ""
+        return Sentence(f"{supplier} reached {signal} in {duration(slowest_ms)}{held}", "E.6")
     return of_resource(telling[0], calendar)
 
 
-def of_hour(score: HourScore, calendar: Calendar) -> Sentence:
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
     supplier, capacity = score.supplier, score.capacity
-    requirement = f"its {mw_text(score.requirement_kw)} requirement"
-    held = f"held {mw_text(capacity.held_kw or 0)} against {requirement}"
-    if score.shortfalls:
-        parts = []
-        if Cause.CAPACITY in score.shortfalls:
-            if (capacity.held_kw or 0) >= score.requirement_kw:
-                spinning, needed = (mw_text(kw or 0) for kw in (capacity.spinning_kw, score.spinning_requirement_kw))
-                held = f"held {spinning} of spinning reserve against the {needed} required"
-            if capacity.span != score.span:
-                minutes = capacity.span.duration_ms // MINUTE_MS
-                held += f" in the {minutes} minutes from {calendar.clock_text(capacity.span.start_ms)}"
-            parts.append(held)
-        if Cause.TRANSMISSION in score.shortfalls:
-            parts.append(f"had {mw_text(score.firm_kw or 0)} of firm transmission for {requirement}")
-        text = f"{supplier} {' and '.join(parts)}" + (f", {_OUTAGE}" if score.shielded else "")
+    parts = []
+    if Cause.CAPACITY in score.shortfalls:
+        parts.append(_held(score, calendar))
+    if Cause.TRANSMISSION in score.shortfalls:
+        firm, requirement = mw_text(score.firm_kw or 0), mw_text(score.requirement_kw)
+        parts.append(f"had {firm} of firm transmission for its {requirement} requirement")
+    if parts:
+        text = _doubted(f"{supplier} {' and '.join(parts)}", score.doubt)
         return Sentence(text, ", ".join(CLAUSES[cause] for cause in score.shortfalls))
-    if capacity.verdict is Verdict.NOT_JUDGED:
+    if (telling := capacity.telling) is None:
         return Sentence(f"{supplier} was deployed or returning for all but {count(capacity.minutes, 'minute')}", "C.28")
+    if capacity.verdict is Verdict.NOT_JUDGED:
+        return Sentence(f"{supplier} had no requirement outside its deployment", "C.28")
     if capacity.verdict is Verdict.PASS:
-        return Sentence(f"{supplier} {held}", "C.28")
-    if not capacity.holdings:
-        return Sentence(f"{supplier} has no resource on record to hold {requirement}", "D.6")
-    unknown = capacity.unknown or [holding.resource for holding in capacity.holdings]
-    names = ", ".join(unknown[:3]) + (f" and {len(unknown) - 3} more" if len(unknown) > 3 else "")
-    return Sentence(
-        f"{names} sent too few good samples, with limits, to show that {supplier} held {requirement}", "D.6.d"
-    )
+        return Sentence(f"{supplier} {_held(score, calendar)}", "C.28")
+    needed = f"its {mw_text(telling.needed_kw)} {'spinning ' * (telling is capacity.spinning)}requirement"
+    if not capacity.resources:
+        return Sentence(f"{supplier} has no resource on record to hold {needed}", "D.6")
+    if telling.kw is not None and telling.kw >= telling.needed_kw:
+        low = f"under {rules.capacity.low_percent:f}% of that in {count(telling.low_minutes, 'minute')}"
+        return Sentence(f"{supplier} {_held(score, calendar)} on the mean, but {low}", "C.28")
+    values = "spin_mw" if telling is capacity.spinning else "limits"
+    text = f"{_some(telling.unknown)} sent too few good samples, with recent {values} (and for storage, energy)"
+    return Sentence(f"{text}, to show that {supplier} held {needed}", "D.6.d")
+
+
+def _held(score: HourScore, calendar: Calendar) -> str:
+    capacity, telling = score.capacity, score.capacity.telling
+    assert telling
+    held, needed = mw_text(telling.kw or 0), mw_text(telling.needed_kw)
+    if telling is capacity.spinning:
+        text = f"held {held} of spinning reserve against the {needed} required"
+    else:
+        text = f"held {held} against its {needed} requirement"
+    if capacity.span == score.span or capacity.verdict is Verdict.PASS:
+        return text
+    minutes = capacity.span.duration_ms // MINUTE_MS
+    return f"{text} in the {minutes} minutes from {calendar.clock_text(capacity.span.start_ms)}"
 
 
 def of_standing(standing: Standing, calendar: Calendar, rules: Rules) -> Sentence:

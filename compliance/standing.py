@@ -12,6 +12,7 @@ from tariff.instants import HOUR_MS, Span
 from tariff.parties import Area
 from tariff.rulebook import Rules
 from tariff.units import to_kw
+from telemetry.dossier import Dossier
 from telemetry.requirement import Requirements
 
 
@@ -52,20 +53,24 @@ class Standing:
     hours_needed: int
     average_kw: Fraction | None
     needed_average_kw: Fraction | None
-    """The mean that the hours not yet on record must have, while eligibility is open."""
+    """The mean that the hours yet to pass, or to be put on record, must have, while eligibility is open."""
 
 
 class Tally(NamedTuple):
-    """Hours on record, and the sum of a supplier's mean requirement over them."""
+    """The hours that count for a supplier, and the sum of its mean requirement over them."""
 
     hours: int = 0
     total_kw: Fraction = Fraction(0)
+    kept_hours: int = 0
+    """Other hours on record, in which one of its customers had no obligations."""
 
 
 def tally(requirements: Requirements, supplier: str, span: Span) -> Tally:
-    """Suspended and ineligible hours count as if supplied."""
-    hours_ms = [hour_ms for hour_ms in requirements.hours_ms if span.holds(hour_ms)]
-    return Tally(len(hours_ms), sum((requirements.hourly(supplier, at_ms).total_kw for at_ms in hours_ms), Fraction(0)))
+    """Count the hours that lie wholly in a span. Suspended and ineligible hours count as if supplied."""
+    hours_ms = (hour_ms for hour_ms in requirements.hours_ms if span.start_ms <= hour_ms <= span.end_ms - HOUR_MS)
+    hours = [requirements.hourly(supplier, hour_ms) for hour_ms in hours_ms]
+    counted_kw = [hour.total_kw for hour in hours if not hour.is_kept]
+    return Tally(len(counted_kw), sum(counted_kw, Fraction(0)), len(hours) - len(counted_kw))
 
 
 def standing_of(
@@ -73,8 +78,9 @@ def standing_of(
 ) -> Standing:
     """`so_far` is for October to June, and `strikes_ms` are the year's strikes in time order."""
     hours_needed, limit = calendar.eligibility_span(year).duration_ms // HOUR_MS, rules.standing.strikes_to_suspend
-    hours_left = hours_needed - so_far.hours
-    lacking_kw = max(Fraction(0), to_kw(rules.standing.least_average_mw) * hours_needed - so_far.total_kw)
+    hours_left = hours_needed - so_far.hours - so_far.kept_hours
+    least_kw = to_kw(rules.standing.least_average_mw)
+    lacking_kw = max(Fraction(0), least_kw * (so_far.hours + hours_left) - so_far.total_kw)
     return Standing(
         supplier,
         year,
@@ -93,13 +99,16 @@ def suppliers_in(area: Area, year: int) -> list[str]:
     return [name for name in area.suppliers if any(term.overlaps(span) for term, _ in area.suppliers.terms(name))]
 
 
-def standings(area: Area, rules: Rules, requirements: Requirements, struck: list[Failure]) -> list[Standing]:
-    calendar, found = area.calendar, []
-    years = {calendar.fiscal_year(at_ms) for at_ms in (*requirements.hours_ms, *(strike.at_ms for strike in struck))}
+def standings(dossier: Dossier, struck: list[Failure], now_ms: int) -> list[Standing]:
+    """Obligations are often posted far ahead, and only the hours that have passed count toward the mean."""
+    area, rules, requirements, window = dossier.area, dossier.rules, dossier.requirements, dossier.window
+    calendar, passed = area.calendar, window.within(Span(window.start_ms, min(now_ms, dossier.as_of_ms)))
+    dated_ms = (*filter(window.holds, requirements.hours_ms), *(strike.at_ms for strike in struck))
+    years, found = set(map(calendar.fiscal_year, dated_ms)), []
     for year in sorted(years):
         whole_year = calendar.fiscal_year_span(year)
         for supplier in suppliers_in(area, year):
             times_ms = [item.at_ms for item in struck if item.supplier == supplier and whole_year.holds(item.at_ms)]
-            so_far = tally(requirements, supplier, calendar.eligibility_span(year))
+            so_far = tally(requirements, supplier, calendar.eligibility_span(year).within(passed))
             found.append(standing_of(supplier, year, so_far, times_ms, calendar, rules))
     return found

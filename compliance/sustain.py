@@ -4,97 +4,116 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import ceil, lcm
 
-from compliance.verdicts import Shield, Verdict, worst
-from tariff.instants import MINUTE_MS, Span
+import numpy as np
+
+from compliance.standard import Standard
+from compliance.verdicts import Doubt, Shield, Verdict, worst
+from tariff.instants import MINUTE_MS, Span, merged
 from tariff.rulebook import Rules
 from tariff.steps import Steps
-from tariff.units import KW_PER_MW, TENTH_MW_KW, divide_rounded
+from tariff.units import round_to_tenth_mw
+from telemetry.means import Means
 from telemetry.response import Response
 
 
 @dataclass(frozen=True)
 class Minute:
     span: Span
-    mean_error_kw: Fraction | None
+    mean_error_kw: int | None
     verdict: Verdict
+    doubt: Doubt | None = None
 
 
 @dataclass(frozen=True)
 class Sustain:
-    """A minute's mean error is its total over its divisor, which is zero if it has no sample.
+    """A fleet has millions of minutes and few are ever looked at, so only those that did not pass are listed."""
 
-    They are kept apart because a fleet has millions of minutes, and few are ever looked at.
-    """
-
-    target_kw: int
-    starts_ms: Sequence[int]
-    totals_kw: list[int]
-    divisors: list[int]
-    verdicts: list[Verdict]
+    standard: Standard
+    start_ms: int
+    errors: Means
+    """The mean error in each minute from `start_ms`."""
+    shares_kw: list[Steps]
+    """What the errors were measured against."""
+    minutes: int
+    missed: list[Minute]
 
     @cached_property
     def verdict(self) -> Verdict:
-        return worst(set(self.verdicts))
+        return worst(minute.verdict for minute in self.missed)
 
     def having(self, verdict: Verdict) -> list[Minute]:
-        return [self._minute(index) for index, own in enumerate(self.verdicts) if own is verdict]
+        return [minute for minute in self.missed if minute.verdict is verdict]
 
-    def starts_having(self, verdict: Verdict) -> list[int]:
-        return [start_ms for start_ms, own in zip(self.starts_ms, self.verdicts, strict=True) if own is verdict]
+    def passed(self, minute: Span) -> bool:
+        is_known = self.errors.known[(minute.start_ms - self.start_ms) // MINUTE_MS]
+        return bool(is_known) and all(other.span != minute for other in self.missed)
 
     @cached_property
     def lowest(self) -> Minute | None:
         """The failed minute with the lowest mean, or the lowest of all if none failed."""
-        totals_kw, divisors, has_failed = self.totals_kw, self.divisors, self.verdict is Verdict.FAIL
-        lowest = None
-        for index, verdict in enumerate(self.verdicts):
-            if (verdict is Verdict.FAIL if has_failed else divisors[index]) and (
-                lowest is None or totals_kw[index] * divisors[lowest] < totals_kw[lowest] * divisors[index]
-            ):
-                lowest = index
-        return None if lowest is None else self._minute(lowest)
+        if failed := self.having(Verdict.FAIL):
+            return min(failed, key=lambda minute: minute.mean_error_kw or 0)
+        if not len(known := np.flatnonzero(self.errors.known)):
+            return None
+        index = int(known[self.errors.scaled[known].argmin()])
+        mean_kw = round_to_tenth_mw(Fraction(int(self.errors.scaled[index]), self.errors.scale))
+        passed = Minute(_minute(self.start_ms, index), mean_kw, Verdict.PASS)
+        return next((minute for minute in self.missed if minute.span == passed.span), passed)
 
-    def _minute(self, index: int) -> Minute:
-        start_ms, divisor = self.starts_ms[index], self.divisors[index]
-        mean_kw = Fraction(self.totals_kw[index], divisor) if divisor else None
-        return Minute(Span(start_ms, start_ms + MINUTE_MS), mean_kw, self.verdicts[index])
+    @cached_property
+    def shortfall(self) -> tuple[Fraction, Fraction] | None:
+        """If some minute fell short: the mean kW delivered and the mean kW asked, over the minutes with samples."""
+        if all(minute.mean_error_kw is None for minute in self.missed):
+            return None
+        seen = [_minute(self.start_ms, index) for index in np.flatnonzero(self.errors.known).tolist()]
+        asked = sum((kw.integral(span) for span in merged(seen) for kw in self.shares_kw), Fraction(0))
+        asked_kw = asked / (len(seen) * MINUTE_MS)
+        return asked_kw + (self.errors.mean_kw() or 0), asked_kw
+
+
+def _minute(start_ms: int, index: int) -> Span:
+    return Span(start_ms + index * MINUTE_MS, start_ms + (index + 1) * MINUTE_MS)
 
 
 def judge_sustain(
-    response: Response, *, share_kw: Steps, span: Span, target_kw: int, shield: Shield, rules: Rules
+    response: Response, *, share_kw: Steps, span: Span, standard: Standard, shield: Shield, rules: Rules
 ) -> Sustain:
     """Judge each whole minute after the recovery window. Every rise in the signal gets its own recovery time."""
-    edges_ms = range(span.start_ms + rules.recovery_ms, span.end_ms + 1, MINUTE_MS)
-    errors = response.errors(sent_kw=share_kw, judged_kw=share_kw.trailing_low(rules.recovery_ms))
-    return _judged(edges_ms[:-1], *errors.means_kw(edges_ms), target_kw, shield, rules)
+    start_ms, judged_kw = span.start_ms + rules.recovery_ms, share_kw.trailing_low(rules.recovery_ms)
+    count = (span.end_ms - start_ms) // MINUTE_MS
+    errors = response.errors(sent_kw=share_kw, judged_kw=judged_kw).means(start_ms, count)
+    silent = [
+        Minute(_minute(start_ms, index), None, Verdict.UNDETERMINED, Doubt.NO_SAMPLES)
+        for index in np.flatnonzero(~errors.known).tolist()
+    ]
+    return Sustain(
+        standard, start_ms, errors, [judged_kw], count, _short(start_ms, errors, standard, shield, rules) + silent
+    )
 
 
-def judge_together(resources: Sequence[Sustain], shield: Shield, rules: Rules) -> Sustain:
-    """The supplier has one tolerance, not one for each resource. Only minutes that all have samples for are judged."""
-    starts_ms, totals_kw, divisors = [], [], []
-    for start_ms, own_totals_kw, own_divisors in zip(
-        resources[0].starts_ms,
-        zip(*(resource.totals_kw for resource in resources), strict=True),
-        zip(*(resource.divisors for resource in resources), strict=True),
-        strict=True,
-    ):
-        if common := lcm(*set(own_divisors)):
-            starts_ms.append(start_ms)
-            totals_kw.append(sum(kw * (common // own) for kw, own in zip(own_totals_kw, own_divisors, strict=True)))
-            divisors.append(common)
-    return _judged(starts_ms, totals_kw, divisors, sum(resource.target_kw for resource in resources), shield, rules)
+def judge_together(resources: Sequence[Sustain], standard: Standard, shield: Shield, rules: Rules) -> Sustain:
+    """Judge the sum of the resources' means, in the minutes that all of them have samples for."""
+    start_ms, errors = resources[0].start_ms, Means.summed([resource.errors for resource in resources])
+    shares_kw = [kw for resource in resources for kw in resource.shares_kw]
+    count = int(errors.known.sum())
+    return Sustain(standard, start_ms, errors, shares_kw, count, _short(start_ms, errors, standard, shield, rules))
 
 
-def _judged(
-    starts_ms: Sequence[int], totals_kw: list[int], divisors: list[int], target_kw: int, shield: Shield, rules: Rules
-) -> Sustain:
-    least_tenths = ceil((target_kw - rules.recovery.sustain_tolerance_mw * KW_PER_MW) / TENTH_MW_KW)
-    verdicts = [Verdict.PASS] * len(starts_ms)
-    for index, (total_kw, divisor) in enumerate(zip(totals_kw, divisors, strict=True)):
-        if not divisor:
-            verdicts[index] = Verdict.UNDETERMINED
-        elif divide_rounded(total_kw, divisor * TENTH_MW_KW) < least_tenths:
-            verdicts[index] = shield.shortfall(Span(starts_ms[index], starts_ms[index] + MINUTE_MS))
-    return Sustain(target_kw, starts_ms, totals_kw, divisors, verdicts)
+def _short(start_ms: int, errors: Means, standard: Standard, shield: Shield, rules: Rules) -> list[Minute]:
+    """A miss that is within a restless resource's swing passes if the mean of all its minutes is good enough."""
+    means_kw = errors.rounded_kw()
+    misses_kw = np.where(errors.known, standard.least_kw - means_kw, 0)
+    beyond_kw = misses_kw[misses_kw > standard.swing_kw] - standard.swing_kw
+    # One quiet hour does not show all of a plant's wander, least of all that of each unit in a large fleet.
+    has_only_strayed = len(beyond_kw) <= rules.swing.stray_minutes and (beyond_kw <= standard.ripple_kw).all()
+    holds_on_the_whole = round_to_tenth_mw(errors.mean_kw() or 0) >= standard.least_kw
+    found = []
+    for index in np.flatnonzero(misses_kw > 0).tolist():
+        span, mean_kw = _minute(start_ms, index), int(means_kw[index])
+        if misses_kw[index] > standard.swing_kw:
+            doubt = Doubt.RIPPLE if has_only_strayed else shield.over(span)
+            found.append(Minute(span, mean_kw, Verdict.UNDETERMINED if doubt else Verdict.FAIL, doubt))
+        elif not holds_on_the_whole:
+            found.append(Minute(span, mean_kw, Verdict.UNDETERMINED, Doubt.SWING))
+    return found

@@ -1,11 +1,15 @@
-"""Verdicts, their causes, and the shield that our own outages give a supplier."""
+"""Verdicts, their causes, and what keeps a shortfall from being a strike."""
 
-from bisect import bisect_left
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
-from tariff.instants import Span, merged
+from tariff.instants import Span, inside, merged
+
+EDITION = 2
+"""Rises with each release whose rules can give another finding from the same records. Every finding states its own."""
+EDITIONS = {1: "reservedesk 0.1", 2: "reservedesk 0.2"}
+"""The release that brought in each."""
 
 
 class Verdict(StrEnum):
@@ -35,21 +39,35 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
     return max(verdicts, key=_SEVERITY.index, default=Verdict.PASS)
 
 
+class Doubt(StrEnum):
+    """Why a shortfall is not a failure."""
+
+    NO_SAMPLES = "no_samples"
+    GAP = "gap"
+    BETWEEN_SAMPLES = "between_samples"
+    TOLERANCE = "tolerance"
+    SWING = "swing"
+    RIPPLE = "ripple"
+    OUTAGE = "outage"
+    OWN_TRIP = "own_trip"
+    OBLIGATIONS = "obligations"
+
+
 @dataclass(frozen=True)
 class Shield:
-    """Our outage is never their strike: nothing fails during one, or in the recovery time after it."""
+    """The times in which nothing fails, because the supplier may not be the cause."""
 
-    spans: tuple[Span, ...]
+    spans: Mapping[Doubt, list[Span]] = field(default_factory=dict)
     """In time order, and apart."""
 
     @classmethod
     def after(cls, outages: Iterable[Span], recovery_ms: int) -> "Shield":
-        return cls(tuple(merged(Span(outage.start_ms, outage.end_ms + recovery_ms) for outage in outages)))
+        """Our outage is never their strike: nothing fails during one, or in the recovery time after it."""
+        return cls().plus(Doubt.OUTAGE, (Span(outage.start_ms, outage.end_ms + recovery_ms) for outage in outages))
 
-    def covers(self, span: Span) -> bool:
-        begun = bisect_left(self.spans, (span.end_ms,))
-        return begun > 0 and self.spans[begun - 1].end_ms > span.start_ms
+    def plus(self, doubt: Doubt, spans: Iterable[Span]) -> "Shield":
+        return Shield({**self.spans, doubt: merged(spans)})
 
-    def shortfall(self, span: Span) -> Verdict:
-        """Return the verdict on a shortfall in this span."""
-        return Verdict.UNDETERMINED if self.covers(span) else Verdict.FAIL
+    def over(self, span: Span) -> Doubt | None:
+        """Say why a shortfall in this span is no failure, if it is not."""
+        return next((doubt for doubt, spans in self.spans.items() if inside(span, spans)), None)

@@ -7,9 +7,9 @@ from enum import StrEnum
 import numpy as np
 
 from tariff.entries import ResourceKind
-from tariff.instants import SECOND_MS, hour_start
+from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 from tariff.units import mw_text
-from telemetry.blocks import MISSING
+from telemetry.blocks import MISSING, Mask
 from telemetry.dispatch import Dispatcher
 from telemetry.latest import Latest
 from telemetry.messages import Setpoints
@@ -26,6 +26,9 @@ class Kind(StrEnum):
     NO_BASEPOINT = "no_basepoint"
     NO_FACTORS = "no_factors"
     BEYOND_LIMITS = "beyond_limits"
+    STALE_LIMITS = "stale_limits"
+    NO_ENERGY = "no_energy"
+    RUNNING_OUT = "running_out"
     RECOVERY_FORECAST = "recovery_forecast"
     CAPACITY_FORECAST = "capacity_forecast"
     STORE_FAILED = "store_failed"
@@ -57,6 +60,11 @@ def listed(names: list[str]) -> str:
     )
 
 
+def missing_text(customers: list[str]) -> str:
+    text = f"there are no obligations for {listed(customers)}, so the last ones are kept for the ratio"
+    return f"{text}; post this hour's, or zeros for one that has left (E.1)"
+
+
 Memo = dict[str, tuple[Setpoints, int, list[tuple[Kind, str]]]]
 """What each supplier's resources last showed, which holds until it sends or is sent something."""
 
@@ -67,10 +75,8 @@ def conditions(dispatcher: Dispatcher, now_ms: int, memo: Memo | None = None) ->
     if not requirements.is_on_record(now_ms):
         kept = "dispatch keeps the last requirement" if requirements.has_begun(now_ms) else "a trip would deploy nobody"
         yield Alarm(Kind.NO_OBLIGATIONS, f"there are no obligations for this hour; {kept} (E.1)")
-    elif missing := requirements.customers_with_none(now_ms, since_ms=hour_start(now_ms) - 1):
-        yield Alarm(
-            Kind.MISSING_CUSTOMERS, f"last hour had obligations for {listed(missing)}, and this hour has none (E.1)"
-        )
+    elif missing := requirements.missing_customers(now_ms):
+        yield Alarm(Kind.MISSING_CUSTOMERS, missing_text(missing))
     for supplier, latest in dispatcher.latest.items():
         if latest.sent and latest.sent.requirement_kw:
             for kind, text in _of_supplier(dispatcher, latest.sent, now_ms, memo):
@@ -102,7 +108,11 @@ def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int, memo: Mem
         return
     known = memo.get(supplier)
     if known is None or known[0] is not sent or known[1] != latest.version:
-        known = memo[supplier] = sent, latest.version, list(_of_resources(dispatcher, sent))
+        known = memo[supplier] = (
+            sent,
+            latest.version,
+            [*_of_resources(dispatcher, sent), *_of_capability(dispatcher, sent)],
+        )
     yield from known[2]
 
 
@@ -123,6 +133,13 @@ def _of_resources(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Kin
             if sent.signal_kw
             else "has no resource with a participation factor above zero"
         )
+        plan, frozen = dispatcher.plan, dispatcher.frozen.get(supplier)
+        if (
+            sent.signal_kw
+            and frozen
+            and (tripped := plan.timeline.tripped_resources(plan.area, supplier, frozen["since_ms"]))
+        ):
+            lacks = f"has no resource to deploy, as {listed(tripped)} tripped"
         yield Kind.NO_FACTORS, f"{supplier} {lacks}; {_cover(sent)} (D.6.e)"
     if None not in sent.setpoints_kw and (not sent.signal_kw or _is_plainly_within_limits(latest, sent)):
         return
@@ -142,3 +159,47 @@ def _of_resources(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Kin
         ]
         if beyond:
             yield Kind.BEYOND_LIMITS, f"the setpoint is beyond the stated limits of {listed(beyond)} (D.6.d)"
+
+
+def _of_capability(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Kind, str]]:
+    """Limits and stored energy must be stated again and again, or the supplier's hours cannot be shown to pass."""
+    latest, rules, now_ms = dispatcher.latest[sent.supplier], dispatcher.plan.rules.capacity, sent.time_ms
+    fleet, since_ms = dispatcher.fleet(sent.supplier, now_ms), now_ms - rules.limit_alarm_minutes * MINUTE_MS
+    offered = fleet.in_service & (latest.column("participation") > 0)
+
+    def names(marks: Mask) -> str:
+        return listed([latest.resources[index] for index in np.flatnonzero(marks).tolist()])
+
+    stale = (latest.column("spin_kw") != MISSING) & (latest.column("spin_kw", since_ms) == MISSING)
+    was_due = (fleet.limits_kw(latest, 0) != MISSING) | (dispatcher.started_ms < since_ms)
+    if (stale := offered & (stale | (was_due & (fleet.limits_kw(latest, since_ms) == MISSING)))).any():
+        text = f"no limit or spinning capability in {rules.limit_alarm_minutes} min from {names(stale)}"
+        yield Kind.STALE_LIMITS, f"{text}; ask {sent.supplier} to send them every five minutes (D.6.d)"
+    if not fleet.is_storage.any():
+        return
+    energy_kwh = latest.column("energy_kwh", now_ms - rules.energy_life_ms)
+    if (unknown := offered & fleet.is_storage & (energy_kwh == MISSING)).any():
+        text = f"no energy_mwh in {rules.energy_life_s} s from {names(unknown)}"
+        yield Kind.NO_ENERGY, f"{text}, so that storage does not count as reserve (D.6.d)"
+    if sent.signal_kw > 0 and sent.ends_ms:
+        stored_kwh = {
+            latest.resources[at]: int(energy_kwh[at])
+            for at in np.flatnonzero(fleet.is_storage & (energy_kwh != MISSING))
+        }
+        yield from _running_out(dispatcher, sent, stored_kwh, sent.ends_ms - now_ms)
+
+
+def _running_out(
+    dispatcher: Dispatcher, sent: Setpoints, stored_kwh: dict[str, int], left_ms: int
+) -> Iterator[tuple[Kind, str]]:
+    """A storage generator drains at its whole setpoint, and any other storage at its share."""
+    kinds, lasting_ms = dispatcher.plan.area.fleets[sent.supplier], {}
+    for name, share_kw, setpoint_kw in zip(sent.resources, sent.shares_kw, sent.setpoints_kw, strict=True):
+        drain_kw = setpoint_kw if setpoint_kw is not None and kinds[name] is ResourceKind.GENERATOR else share_kw
+        if share_kw and name in stored_kwh and max(0, stored_kwh[name]) * HOUR_MS < drain_kw * left_ms:
+            lasting_ms[name] = max(0, stored_kwh[name]) * HOUR_MS // drain_kw
+    if lasting_ms:
+        first = dispatcher.plan.area.calendar.local(sent.time_ms + min(lasting_ms.values()))
+        when = f"will run out of energy at about {first:%H:%M %Z}" if any(lasting_ms.values()) else "ran out of energy"
+        cover = mw_text(sum(kw for name, kw in zip(sent.resources, sent.shares_kw, strict=True) if name in lasting_ms))
+        yield Kind.RUNNING_OUT, f"{listed(list(lasting_ms))} {when}, before the event ends; have {cover} ready (C.28)"

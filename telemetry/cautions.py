@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 from tariff.records import Event, EventKind
 from tariff.units import mw_text, to_kw
+from telemetry.alarms import missing_text
 from telemetry.plan import Plan
 from telemetry.timeline import Call
 
@@ -26,6 +27,8 @@ def warnings(event: Event, plan: Plan) -> Iterator[str]:
     plant = plan.area.plants.at(event.plant or "", event.time_ms)
     if plant and plant.nameplate_mw is not None and event.mw > plant.nameplate_mw:
         yield f"over_nameplate: {event.mw:f} MW exceeds {plant.id}'s nameplate, {plant.nameplate_mw:f} MW (A.9.a.v)"
+    if missing := plan.requirements.missing_customers(event.time_ms):
+        yield f"missing_customers: {missing_text(missing)}"
     active_kw = sum(call.loss_kw.at(event.time_ms) for call in plan.timeline.real) + to_kw(event.mw)
     if event.kind is not EventKind.TEST and active_kw > area_kw:
         yield (

@@ -9,6 +9,7 @@ import numpy as np
 from tariff.columns import Choice, Column, Name, Number
 from tariff.errors import MAX_PROBLEMS, BadInputError, Problem
 from tariff.parties import Area
+from tariff.rulebook import MeteringRules
 from telemetry import metering
 from telemetry.blocks import Block, Integers, Series
 from telemetry.samples import FILED_SERIES
@@ -43,7 +44,9 @@ def shown(block: Block) -> Iterator[dict[str, Any]]:
         yield {column.name: show(column, int(row[column.field])) for column in block.series.columns}
 
 
-def block_of(series: Series, rows: Sequence[Mapping[str, str | None]], area: Area) -> tuple[Block, Integers]:
+def block_of(
+    series: Series, rows: Sequence[Mapping[str, str | None]], area: Area, rules: MeteringRules | None = None
+) -> tuple[Block, Integers]:
     """Return the sorted rows, each once, and the number of each among those given, from 0."""
     filled, names, problems = series.blank_rows(len(rows)), dict[str, int](), []
     for index, cells in enumerate(rows):
@@ -56,10 +59,12 @@ def block_of(series: Series, rows: Sequence[Mapping[str, str | None]], area: Are
         raise BadInputError(*problems)
     block = Block(series, tuple(names), filled)
     order = block.order()
-    return settled(block.where(order), order, area, lambda number: f"row {number + 1}")
+    return settled(block.where(order), order, area, lambda number: f"row {number + 1}", rules)
 
 
-def settled(block: Block, numbers: Integers, area: Area, place: Callable[[int], str]) -> tuple[Block, Integers]:
+def settled(
+    block: Block, numbers: Integers, area: Area, place: Callable[[int], str], rules: MeteringRules | None
+) -> tuple[Block, Integers]:
     """Count each repeat among sorted rows once, and refuse rows that disagree. `place` names a row by its number."""
     same, differs = block.repeats()
     if differs.any():
@@ -69,5 +74,5 @@ def settled(block: Block, numbers: Integers, area: Area, place: Callable[[int], 
     if same.any():
         block, numbers = block.where(~same), numbers[~same]
     if block.series.name in metering.PERIOD_SERIES:
-        metering.check(block, area, lambda index: place(int(numbers[index])))
+        metering.check(block, area, lambda index: place(int(numbers[index])), rules)
     return block, numbers

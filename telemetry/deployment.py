@@ -6,13 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariff.entries import ResourceKind
-from tariff.instants import Span, merged
+from tariff.entries import Resource, ResourceKind
+from tariff.instants import SECOND_MS, Span, merged
 from tariff.records import SetpointSource
 from tariff.steps import Steps
+from telemetry.baseline import Baseline, Calm
 from telemetry.blocks import MISSING, Block, Rows, starts_run
 from telemetry.dossier import Dossier
-from telemetry.response import PreError, pre_error
+from telemetry.response import Response, unsure_spans
 from telemetry.samples import FACTOR_SCALE, Evidence, last_good
 from telemetry.timeline import Call, signal_over, span_of
 
@@ -33,9 +34,17 @@ class Deployment:
 
 @dataclass(frozen=True)
 class Share:
-    kind: ResourceKind
+    """One resource's part in a run."""
+
+    resource: Resource
     kw: Steps
-    pre_error: PreError
+    response: Response
+    """From the start of the baseline to just after the run."""
+    baseline: Baseline
+    basepoint_before_kw: int | None = None
+    """Where its basepoint stood a little before the run's first signal."""
+    tripped_ms: int | None = None
+    """When its own plant tripped, if that bears on this run."""
 
 
 @dataclass(frozen=True)
@@ -47,36 +56,66 @@ class Run:
     signal_kw: Steps
     factors: dict[str, int]
     """Each resource's last good factor at or before the first signal. One that has sent none is absent."""
+    tripped: list[str]
+    """The resources that have no factor because their own plant was out at that signal."""
     shares: dict[str, Share]
     deployments: list[Deployment]
+    is_recorded: bool
+    """Whether the signal comes from the setpoints that were sent, and not from the rules."""
 
     def signalled(self) -> Iterator[Span]:
         """Yield, for each event, the time from its first signal to this supplier until its end."""
-        for call in self.calls:
-            if first := next((piece for piece, kw in self.signal_kw.pieces(call.span) if kw > 0), None):
-                yield Span(first.start_ms, call.span.end_ms)
+        return filter(None, (_signalled(call, self.signal_kw) for call in self.calls))
+
+
+def _signalled(call: Call, signal_kw: Steps) -> Span | None:
+    first = next((piece for piece, kw in signal_kw.pieces(call.span) if kw > 0), None)
+    return first and Span(first.start_ms, call.span.end_ms)
 
 
 def runs(dossier: Dossier, supplier: str, evidence: Evidence) -> list[Run]:
+    rules, asked = dossier.rules, list(_asked(dossier, supplier, evidence))
+    unsure = [span for run, _ in asked for span in unsure_spans(run.signal_kw, rules)]
+    moving = [span for run, _ in asked for span in run.signalled()]
+    moving += (payback.span for payback in dossier.paybacks if payback.test.event.supplier == supplier)
+    unsettled = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
     found: list[Run] = []
-    settled_ms = frozen_ms = ramping_until_ms = 0
-    for calls in dossier.timeline.runs(supplier):
-        start_ms = calls[0].span.start_ms
-        if not found or start_ms > found[-1].span.end_ms:
-            frozen_ms = start_ms
-        run, shares_kw = _signal(dossier, supplier, evidence, calls, frozen_ms)
-        if signalled := list(run.signalled()):
-            # A resource is still ramping soon after an event, so the next one keeps the earlier pre-error.
-            if signalled[0].start_ms >= ramping_until_ms:
-                settled_ms = signalled[0].start_ms
-            ramping_until_ms = max(span.end_ms for span in signalled) + dossier.rules.recovery_ms
-        shares = {
-            name: Share(kind, shares_kw[name], pre_error(evidence.of(name), kind, settled_ms, dossier.rules))
-            for name, kind in dossier.area.fleets[supplier].items()
-            if name in shares_kw
-        }
+    calm, ramping_until_ms = None, 0
+    for run, shares_kw in asked:
+        if not (signalled := list(run.signalled())):
+            found.append(run)
+            continue
+        # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
+        first_ms = min(signalled).start_ms
+        if calm is None or first_ms >= ramping_until_ms:
+            calm = Calm.before(first_ms, unsettled, calm, rules)
+        ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
+        around = Span(calm.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
+        near = list(filter(around.overlaps, unsure))
+        before_ms, shares = first_ms - rules.flags.basepoint_before_s * SECOND_MS, {}
+        for name in filter(shares_kw.__contains__, dossier.area.fleets[supplier]):
+            terms = dossier.area.resources.at(name, run.span.start_ms) or dossier.area.resources.latest(name)
+            response = Response.of(evidence.of(name), terms.kind, around).without(near)
+            shares[name] = Share(
+                terms,
+                shares_kw[name],
+                response,
+                Baseline.of(response, calm, rules),
+                last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
+                dossier.timeline.tripped_ms(dossier.area.plant_of(terms), run.span),
+            )
         found.append(replace(run, shares=shares))
     return found
+
+
+def _asked(dossier: Dossier, supplier: str, evidence: Evidence) -> Iterator[tuple[Run, dict[str, Steps]]]:
+    """Factors stay frozen from one run to another that adjoins it."""
+    frozen_ms = end_ms = 0
+    for calls in dossier.timeline.runs(supplier):
+        if calls[0].span.start_ms > end_ms:
+            frozen_ms = calls[0].span.start_ms
+        end_ms = span_of(calls).end_ms
+        yield _signal(dossier, supplier, evidence, calls, frozen_ms)
 
 
 def _signal(
@@ -85,24 +124,26 @@ def _signal(
     """Return the run, and each resource's share of its signal."""
     span = span_of(calls)
     fleet = dossier.area.fleet_at(supplier, span.start_ms)
+    tripped = dossier.timeline.tripped_resources(dossier.area, supplier, frozen_ms)
     stated = ((name, last_good(evidence.of(name), "participation", frozen_ms + 1)) for name in fleet)
-    factors = {name: factor for name, factor in stated if factor is not None}
+    factors = {name: factor for name, factor in stated if factor is not None and name not in tripped}
     signal_kw = signal_over(calls, supplier, dossier.requirements)
     total = sum(factors.values())
     outages = merged(dossier.outages(supplier))
     deployments = [
         Deployment(
             call,
-            call.span,
-            dossier.requirements.at(supplier, call.span.start_ms).ratio,
-            signal_kw.at(call.span.start_ms),
-            sent=not any(call.span.duration_ms and call.span.within(outage) == call.span for outage in outages),
+            own,
+            dossier.requirements.at(supplier, own.start_ms).ratio,
+            signal_kw.at(own.start_ms),
+            sent=not any(own.within(outage) == own for outage in outages),
         )
         for call in calls
-        if signal_kw.at(call.span.start_ms) > 0
+        if (own := _signalled(call, signal_kw))
     ]
     sent = evidence.setpoints.within(span)
-    if any(call.event.setpoints is SetpointSource.RECORDED for call in calls) and _tells(sent, fleet, total):
+    is_recorded = any(call.event.setpoints is SetpointSource.RECORDED for call in calls) and _tells(sent, fleet, total)
+    if is_recorded:
         shares_kw = {name: _levels(rows, "share_kw", span) for name, rows in sent.by_name.items()}
         shares_kw = {name: steps for name, steps in shares_kw.items() if any(steps.values)}
         signal_kw = _signal_sent(sent, shares_kw, span)
@@ -111,7 +152,7 @@ def _signal(
         deployments = [deployment for deployment in recorded if deployment]
     else:
         shares_kw = {name: signal_kw.times(Fraction(factor, total)) for name, factor in factors.items() if factor}
-    return Run(calls, span, signal_kw, factors, {}, deployments), shares_kw
+    return Run(calls, span, signal_kw, factors, tripped, {}, deployments, is_recorded), shares_kw
 
 
 def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:
@@ -141,12 +182,11 @@ def _signal_sent(sent: Block, shares_kw: dict[str, Steps], span: Span) -> Steps:
 
 def _as_sent(call: Call, sent: Block, signal_kw: Steps, derived: Deployment | None) -> Deployment | None:
     rows = _in_order(sent.within(call.span))
-    if len(rows) and rows["requirement_kw"][rows["time_ms"] == rows["time_ms"][0]][-1] == 0:
-        return None
     times_ms = rows["time_ms"][starts_run(rows["time_ms"])].tolist()
     sent_ms = next((at_ms for at_ms in times_ms if signal_kw.at(at_ms) > 0), None)
     if sent_ms is None:
-        return derived and Deployment(call, call.span, derived.ratio, derived.signal_kw, sent=False)
+        owed_nothing = len(rows) and rows["requirement_kw"][rows["time_ms"] == rows["time_ms"][0]][-1] == 0
+        return None if owed_nothing or derived is None else replace(derived, sent=False)
     first = rows[rows["time_ms"] == sent_ms][-1]
     since = rows["acknowledged_ms"][(rows["time_ms"] > sent_ms) | (rows["seq"] == first["seq"])]
     since = since[since != MISSING]

@@ -1,7 +1,7 @@
 """Dispatch: samples, a plan and the time go in, and setpoints come out (OR E.4-5).
 
 - Setpoint = basepoint + signal × normalised participation factor; a load's is basepoint less that share.
-- Factors are frozen at the first signal, until no event is active.
+- Factors are frozen at the first signal, until no event is active. A unit that has tripped has none.
 - No setpoint is built on a stale basepoint. The share still goes out.
 - Setpoints go out at once when anything changes, and otherwise within the rule book's period.
 - They go only to the suppliers that this node owns. It follows the others, so that it can take one over at once.
@@ -15,6 +15,7 @@ from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, next_hour
 from tariff.units import nearest
 from telemetry.blocks import MISSING
+from telemetry.fleet import Fleet
 from telemetry.latest import Latest, Unacknowledged
 from telemetry.messages import Frame, Setpoints
 from telemetry.plan import Plan
@@ -48,6 +49,7 @@ class Dispatcher:
         self.frozen: dict[str, Frozen] = {}
         self.started_ms = now_ms
         self.latest: dict[str, Latest] = {}
+        self._fleets: dict[str, Fleet] = {}
         self._last_seq = last_seq
         self._due_ms: dict[str, int] = {}
         self._checked_ms = now_ms
@@ -87,6 +89,13 @@ class Dispatcher:
     def is_stale(self, supplier: str, now_ms: int) -> bool:
         heard_ms = self.latest[supplier].heard_ms or self.started_ms
         return now_ms - heard_ms > self.plan.rules.dispatch.stale_link_s * SECOND_MS
+
+    def fleet(self, supplier: str, now_ms: int) -> Fleet:
+        """It is made again only when the area, or the terms in force, change."""
+        known, area = self._fleets.get(supplier), self.plan.area
+        if known is None or known.serving is not area.fleet_at(supplier, now_ms):
+            known = self._fleets[supplier] = Fleet.of(area, supplier, now_ms)
+        return known
 
     def basepoints_kw(self, supplier: str, now_ms: int) -> dict[str, int]:
         fresh_ms = now_ms - self.plan.rules.dispatch.stale_basepoint_s * SECOND_MS
@@ -189,12 +198,19 @@ class Dispatcher:
             return {}
         frozen = self.frozen.get(supplier)
         if frozen is None or frozen["since_ms"] != engaged_since_ms:
-            stated, fleet = (
-                self.latest[supplier].values("participation"),
-                self.plan.area.fleet_at(supplier, engaged_since_ms),
-            )
-            factors = (
-                stated if stated.keys() <= fleet.keys() else {name: stated[name] for name in stated if name in fleet}
-            )
-            frozen = self.frozen[supplier] = Frozen(since_ms=engaged_since_ms, factors=factors)
+            frozen = self.frozen[supplier] = self._freeze(self.plan, supplier, engaged_since_ms)
         return frozen["factors"]
+
+    def _freeze(self, plan: Plan, supplier: str, since_ms: int) -> Frozen:
+        factors, fleet = self.latest[supplier].values("participation"), plan.area.fleet_at(supplier, since_ms)
+        for name in (*(factors.keys() - fleet.keys()), *plan.timeline.tripped_resources(plan.area, supplier, since_ms)):
+            factors.pop(name, None)
+        return Frozen(since_ms=since_ms, factors=factors)
+
+    def is_left_with_nothing(self, plan: Plan, supplier: str, since_ms: int) -> bool:
+        """Say whether events that began at a time take out every resource that the supplier offers."""
+        frozen = self.frozen.get(supplier)
+        if not plan.timeline.tripped_resources(plan.area, supplier, since_ms):
+            return False
+        frozen = frozen if frozen and frozen["since_ms"] == since_ms else self._freeze(plan, supplier, since_ms)
+        return not any(frozen["factors"].values())

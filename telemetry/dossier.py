@@ -11,7 +11,8 @@ from tariff.parties import Area
 from tariff.records import Tables
 from tariff.rulebook import RuleBook, Rules
 from telemetry.blocks import Block, Series
-from telemetry.metering import METERS, SCHEDULES, Metering
+from telemetry.capability import Payback, paybacks
+from telemetry.metering import METERS, SCHEDULES, Metering, measurements
 from telemetry.requirement import Requirements
 from telemetry.samples import Evidence
 from telemetry.timeline import Timeline
@@ -56,7 +57,8 @@ class Dossier:
     """Nothing that would rest on these spans is judged."""
 
     def metering(self, plant: str, span: Span) -> Metering:
-        return Metering(self.periods(SCHEDULES, plant, span).rows, self.periods(METERS, plant, span).rows)
+        reads = measurements(self.periods(METERS, plant, span).rows, plant, self.area, self.rules.metering)
+        return Metering(self.periods(SCHEDULES, plant, span).rows, reads)
 
     @property
     def rules(self) -> Rules:
@@ -69,6 +71,10 @@ class Dossier:
     @cached_property
     def timeline(self) -> Timeline:
         return Timeline(self.tables.events, self.tables.amendments, self.rules)
+
+    @cached_property
+    def paybacks(self) -> list[Payback]:
+        return list(paybacks(self.timeline, self.requirements))
 
     @cached_property
     def _outages(self) -> dict[str | None, list[Span]]:

@@ -9,12 +9,14 @@ from tariff.columns import DECIMAL_PLACES, Name, Number, Time
 from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, quoted
 from tariff.instants import MINUTE_MS, Span
 from tariff.parties import Area
+from tariff.rulebook import MeteringRules
 from telemetry.blocks import Block, Integers, Mask, Rows, Series, join, runs_of
 
 SCALE = 10**DECIMAL_PLACES
 ABSENT = int(np.iinfo(np.int64).min)
 MAX_PERIOD_MINUTES = 32 * 24 * 60
 _QUARTER_MINUTES = 15
+_WATT_MW = 1e-6
 _PERIOD_FIELDS = [("name", "<i4"), ("minutes", "<i4"), ("time_ms", "<i8"), ("mw", "<i8")]
 _PERIOD_COLUMNS = (
     Time("start", attribute="time_ms"),
@@ -73,12 +75,39 @@ def of_plant(block: Block, plant: str) -> Block:
     return Block(block.series, block.names, block.by_name.get(plant, block.rows[:0]))
 
 
-def check(block: Block, area: Area, place: Callable[[int], str]) -> None:
-    """Refuse rows that are off the clock or that overlap. The block is sorted, with each identity once."""
+def _beyond_nameplate(reads: Rows, plant: str, area: Area, rules: MeteringRules) -> Iterator[tuple[str, Mask]]:
+    """Yield which reads no generator of this size could give, such as kW entered as MW, with the cause."""
+    for span, terms in area.plants.terms(plant) if plant in area.plants else ():
+        if terms.kind != "load" and (nameplate_mw := terms.nameplate_mw) is not None:
+            low, high = -(nameplate_mw + rules.margin_mw), nameplate_mw * rules.nameplate_multiple + rules.margin_mw
+            means_mw = np.where(reads["mw"] != ABSENT, reads["mw"], reads["mwh"] * 60.0 / reads["minutes"]) / SCALE
+            # To the watt, so that a read in MWh which is rounded from the limit is within it.
+            beyond = (means_mw > float(high) + _WATT_MW / 2) | (means_mw < float(low) - _WATT_MW / 2)
+            in_term = (reads["time_ms"] >= span.start_ms) & (reads["time_ms"] < span.end_ms)
+            cause = (
+                f"{quoted(plant)} has a nameplate of {nameplate_mw:,f} MW, so a mean outside {low:,f} to {high:,f} MW"
+            )
+            yield f"{cause} is no measurement; check its unit, or leave it empty", beyond & in_term & has_value(reads)
+
+
+def measurements(reads: Rows, plant: str, area: Area, rules: MeteringRules) -> Rows:
+    """Leave out the reads that are no measurement. Their time is then a gap."""
+    for _, beyond in _beyond_nameplate(reads, plant, area, rules):
+        if beyond.any():
+            return measurements(reads[~beyond], plant, area, rules)
+    return reads
+
+
+def check(block: Block, area: Area, place: Callable[[int], str], rules: MeteringRules | None) -> None:
+    """Refuse rows that are off the clock or that overlap and, given `rules`, reads that are no measurement.
+
+    The block is sorted, with each identity once.
+    """
     problems: list[Problem] = []
     for part in runs_of(block.rows["name"]):
-        rows = block.rows[part]
-        for cause, where in _faults(block.series, rows, block.names[rows["name"][0]], area):
+        rows, plant = block.rows[part], block.names[block.rows["name"][part.start]]
+        beyond = _beyond_nameplate(rows, plant, area, rules) if rules and block.series is METERS else ()
+        for cause, where in (*_faults(block.series, rows, plant, area), *beyond):
             for index in (np.flatnonzero(where)[: MAX_PROBLEMS + 1] + part.start).tolist() if where.any() else ():
                 problems.append(Problem(place(index), cause.replace("{other}", place(max(0, index - 1)), 1)))
         if len(problems) > MAX_PROBLEMS:

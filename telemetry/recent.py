@@ -1,6 +1,7 @@
 """One supplier's responses over the last few minutes, as small tables with a row for each second that has a sample.
 
 Only a resource's first usable sample in each second is kept, so the tables are bounded however fast frames come.
+Beside them is each clock minute's mean error over the last hour, from which a forecast takes a resource's swing.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,8 +12,11 @@ from numpy.typing import NDArray
 
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, Span
-from tariff.units import TENTH_MW_KW
+from tariff.rulebook import SwingRules
+from telemetry.baseline import Calm
 from telemetry.blocks import MISSING, Block, Integers, Mask
+from telemetry.means import rounded_kw
+from telemetry.minute_errors import MinuteErrors
 from telemetry.samples import states
 
 _NO_SAMPLE = -1
@@ -29,6 +33,9 @@ class Recent:
         self._seconds: Integers = np.zeros(0, np.int64)
         self._milliseconds = np.zeros((0, 0), np.int16)
         self._delivered_kw = np.zeros((0, 0), np.int32)
+        self._basepoint_kw = np.zeros((0, 0), np.int32)
+        """Signed so that a lower one is more lenient."""
+        self._minutes = MinuteErrors(0, 0)
         self._system_error_kw = np.zeros((0, 0), np.int32)
         """This one has columns for the system resources alone."""
 
@@ -49,7 +56,11 @@ class Recent:
             return np.hstack((table, np.full((len(table), 1), _NO_SAMPLE, table.dtype)))[:, columns]
 
         self._milliseconds, self._delivered_kw = moved(self._milliseconds), moved(self._delivered_kw)
-        self._system_error_kw = moved(system_error_kw)[:, self._is_system]
+        self._basepoint_kw, self._system_error_kw = (
+            moved(self._basepoint_kw),
+            moved(system_error_kw)[:, self._is_system],
+        )
+        self._minutes.rearrange(columns)
 
     def arranged(self, names: Sequence[str], values: Sequence[int] | Integers, blank: int = 0) -> Integers:
         """Return the values of some resources in the order of all, with `blank` for the others."""
@@ -58,8 +69,8 @@ class Recent:
         by_name = dict(zip(names, values, strict=True))
         return np.array([by_name.get(name, blank) for name in self.resources], np.int64)
 
-    def take(self, samples: Block, since_ms: int) -> None:
-        """Take samples in any order, and forget every second before that of `since_ms`."""
+    def take(self, samples: Block, since_ms: int, minutes: int) -> None:
+        """Take samples in any order. Forget every second before that of `since_ms`, and all but so many minutes."""
         rows, columns = samples.rows, samples.rows["name"]
         if samples.names != self.resources:
             positions = {name: index for index, name in enumerate(self.resources)}
@@ -78,8 +89,15 @@ class Recent:
         new = self._milliseconds[lines, columns] == _NO_SAMPLE
         items, lines, columns = items[new], lines[new], columns[new]
         self._milliseconds[lines, columns] = milliseconds[new]
-        self._delivered_kw[lines, columns] = self.directions[columns] * (rows["power_kw"] - rows["basepoint_kw"])[items]
-        if (system := self._is_system[columns]).any():
+        delivered_kw = self.directions[columns] * (rows["power_kw"] - rows["basepoint_kw"])[items]
+        self._delivered_kw[lines, columns] = delivered_kw
+        self._basepoint_kw[lines, columns] = self.directions[columns] * rows["basepoint_kw"][items]
+        if self._minutes.length != minutes:
+            self._minutes = MinuteErrors(minutes, len(self.resources))
+        system = self._is_system[columns]
+        errors_kw = np.where(system, np.minimum(delivered_kw, system_error_kw[items]), delivered_kw)
+        self._minutes.add(rows["time_ms"][items], columns, errors_kw)
+        if system.any():
             among_systems = self._is_system.cumsum()[columns[system]] - 1
             self._system_error_kw[lines[system], among_systems] = system_error_kw[items[system]]
 
@@ -97,12 +115,26 @@ class Recent:
 
         self._seconds, self._milliseconds = seconds, spread(self._milliseconds)
         self._delivered_kw, self._system_error_kw = spread(self._delivered_kw), spread(self._system_error_kw)
+        self._basepoint_kw = spread(self._basepoint_kw)
 
-    def delivered(self, span: Span, sent_kw: Integers) -> tuple[Integers, Integers, Mask]:
-        """Return times, the kW delivered against a share sent (OR E.6-7), and which cells hold a sample in the span."""
-        lines = slice(*self._seconds.searchsorted((span.start_ms // SECOND_MS, span.end_ms // SECOND_MS + 1)))
+    def delivered(self, span: Span, sent_kw: Integers, lag_ms: int = 0) -> tuple[Integers, Integers, Mask]:
+        """Return times, the kW delivered against a share sent (OR E.6-7), and which cells hold a sample in the span.
+
+        Each is measured from the most lenient basepoint of the `lag_ms` up to it.
+        """
+        lines = slice(
+            *self._seconds.searchsorted(((span.start_ms - lag_ms) // SECOND_MS, span.end_ms // SECOND_MS + 1))
+        )
         milliseconds, delivered_kw = self._milliseconds[lines], self._delivered_kw[lines].astype(np.int64)
         times_ms = self._seconds[lines, None] * SECOND_MS + milliseconds
+        basepoint_kw = self._basepoint_kw[lines]
+        lenient_kw, back = basepoint_kw.copy(), 1
+        while (near := times_ms[back:] - times_ms[:-back] <= lag_ms).any():
+            np.minimum(
+                lenient_kw[back:], basepoint_kw[:-back], out=lenient_kw[back:], where=near & (milliseconds[:-back] >= 0)
+            )
+            back += 1
+        delivered_kw += basepoint_kw - lenient_kw
         if self._system_error_kw.size:
             borne_out_kw = self._system_error_kw[lines] + sent_kw[self._is_system]
             delivered_kw[:, self._is_system] = np.minimum(delivered_kw[:, self._is_system], borne_out_kw)
@@ -111,6 +143,7 @@ class Recent:
     def pre_errors_kw(self, window: Span) -> Integers:
         """Return each mean error with no share, to the 0.1 MW, or zero where there is no sample (OR E.6.b.ii)."""
         _, errors_kw, known = self.delivered(window, np.zeros(len(self.resources), np.int64))
-        totals_kw, steps = (errors_kw * known).sum(axis=0), np.maximum(known.sum(axis=0), 1) * TENTH_MW_KW
-        rounded_kw: Integers = np.sign(totals_kw) * ((2 * np.abs(totals_kw) + steps) // (2 * steps)) * TENTH_MW_KW
-        return rounded_kw
+        return rounded_kw((errors_kw * known).sum(axis=0), np.maximum(known.sum(axis=0), 1))
+
+    def swings_kw(self, calm: Calm, rules: SwingRules) -> Integers:
+        return self._minutes.swings_kw(calm, rules)

@@ -2,16 +2,17 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, product
+from itertools import accumulate
+from operator import attrgetter
 
 from tariff.entries import Service, Supplier
-from tariff.instants import MINUTE_MS, Span, hour_of, merged
-from tariff.overlaps import without
+from tariff.instants import ALL_TIME, MINUTE_MS, Span, hour_of, inside, merged
+from tariff.overlaps import over, without
 from tariff.parties import Area
 from tariff.records import Obligation
 from tariff.rulebook import RequirementRules, Rules
@@ -42,6 +43,24 @@ def owed(obligation: Obligation, area: Area) -> list[Obligation]:
     return parts
 
 
+def kept(obligations: Iterable[Obligation], area: Area, rules: RequirementRules) -> Iterator[Obligation]:
+    """Yield each customer's last obligation again, for the time after it in which that customer has none.
+
+    Leaving a late customer out would raise every other's ratio. A row of zeros says that it has left, as do its dates.
+    """
+    by_customer: dict[str, list[Obligation]] = defaultdict(list)
+    for row in obligations:
+        by_customer[row.customer].append(row)
+    for customer, rows in by_customer.items():
+        rows.sort(key=attrgetter("start_ms"))
+        in_area = [span for span, _ in area.customers.terms(customer)] if customer in area.customers else [ALL_TIME]
+        for row, next_ms in zip(rows, [*(row.start_ms for row in rows[1:]), ALL_TIME.end_ms], strict=True):
+            if (end_ms := row.span.end_ms) < next_ms and not row.is_zero:
+                gap = Span(end_ms, min(next_ms, end_ms + rules.keep_ms))
+                for span in merged(map(gap.within, in_area)):
+                    yield from owed(over(row, span), area)
+
+
 @dataclass(frozen=True)
 class Allocation:
     """A supplier's requirement at one instant."""
@@ -62,24 +81,33 @@ class HourlyRequirement:
     total_kw: Fraction
     spinning_kw: Fraction | None
     barred: bool
+    is_kept: bool = False
+    """Some customer's obligations are missing, so this rests on its last ones and is no ground for a verdict."""
 
 
 class Requirements:
-    def __init__(self, area: Area, rules: Rules, obligations: Iterable[Obligation]) -> None:
+    def __init__(self, area: Area, rules: Rules, obligations: Sequence[Obligation]) -> None:
         self._area = area
         self._rules = rules
         changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
-        spans = set()
-        for obligation in obligations:
-            requirement_kw = customer_requirement_kw(obligation, rules.requirement)
-            spans.add(obligation.span)
-            for span, party in product((part.span for part in owed(obligation, area)), (obligation.customer, None)):
+        self._on_record = merged({row.span for row in obligations})
+        self.kept = [
+            over(row, span)
+            for row in kept(obligations, area, rules.requirement)
+            for span in inside(row.span, self._on_record)
+        ]
+        """What stands in for each customer that has no obligations while others do."""
+        self._missing: dict[str, list[Span]] = defaultdict(list)
+        for row in self.kept:
+            self._missing[row.customer].append(row.span)
+        for row in (*(part for given in obligations for part in owed(given, area)), *self.kept):
+            requirement_kw, span = customer_requirement_kw(row, rules.requirement), row.span
+            for party in (row.customer, None):
                 changes[party][span.start_ms] += requirement_kw
                 changes[party][span.end_ms] -= requirement_kw
         self._change_times_ms = sorted(changes[None])
         self._area_kw = _levels(changes.pop(None))
         self._customer_kw = {customer: _levels(deltas) for customer, deltas in changes.items()}
-        self._on_record = merged(spans)
         self._recorded = Steps.of(
             (at_ms, Fraction(1 - edge)) for span in self._on_record for edge, at_ms in enumerate(span)
         )
@@ -98,9 +126,9 @@ class Requirements:
         """Say whether any obligations start at or before a time, so that there is a requirement to keep."""
         return bool(self._on_record) and self._on_record[0].start_ms <= at_ms
 
-    def customers_with_none(self, at_ms: int, *, since_ms: int) -> list[str]:
-        """Return the customers that had a requirement at `since_ms` and have none at `at_ms`."""
-        return [str(name) for name, steps in self._customer_kw.items() if steps.at(since_ms) and not steps.at(at_ms)]
+    def missing_customers(self, at_ms: int) -> list[str]:
+        """Return the customers whose last requirement is being kept, since others have obligations and they do not."""
+        return sorted(name for name, spans in self._missing.items() if inside(Span(at_ms, at_ms + 1), spans))
 
     def area_kw(self, at_ms: int) -> Fraction:
         """Return the sum over all customers, or the largest contingency if that is greater (study 4.2)."""
@@ -124,8 +152,8 @@ class Requirements:
         whole_kw = sum((steps.at(source_ms) for steps in self._customers(terms)), _ZERO)
         return Allocation(whole_kw * self._part(terms.services), self.area_kw(at_ms))
 
-    def hourly(self, supplier: str, hour_ms: int) -> HourlyRequirement:
-        """Return the mean over an hour that is on record."""
+    def hourly(self, supplier: str, hour_ms: int, parts: Sequence[Span] = ()) -> HourlyRequirement:
+        """Return the mean over an hour that is on record, or over some parts of it if any of those is on record."""
         hour, terms = hour_of(hour_ms), self._area.suppliers.at(supplier, hour_ms)
         if terms is None:
             return HourlyRequirement(_ZERO, None, barred=False)
@@ -133,9 +161,13 @@ class Requirements:
         if bisect_right(times_ms, hour.start_ms) == bisect_right(times_ms, hour.end_ms - 1):
             whole_kw = sum((steps.at(hour.start_ms) for steps in customers), _ZERO)
         else:
-            whole_kw = sum((steps.integral(hour) for steps in customers), _ZERO) / self._recorded.integral(hour)
+            parts = parts if any(map(self._recorded.integral, parts)) else [hour]
+            total = sum((steps.integral(part) for steps in customers for part in parts), _ZERO)
+            whole_kw = total / sum(map(self._recorded.integral, parts))
         spinning_kw = whole_kw * self._part((Service.SPINNING,)) if Service.SPINNING in terms.services else None
-        return HourlyRequirement(whole_kw * self._part(terms.services), spinning_kw, self.is_barred(supplier, hour_ms))
+        is_kept = any(inside(hour, self._missing[name]) for name in terms.customers if name in self._missing)
+        total_kw = whole_kw * self._part(terms.services)
+        return HourlyRequirement(total_kw, spinning_kw, self.is_barred(supplier, hour_ms), is_kept)
 
     def is_barred(self, supplier: str, at_ms: int) -> bool:
         """A suspended or ineligible supplier supplies nothing to the end of the election period (OR C.7.c, C.12)."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tariff.columns import Choice, Column, Name, Number, Time
+from tariff.instants import ALL_TIME
 from telemetry.blocks import MISSING, Block, Integers, Mask, Rows, Series, runs_of
 
 QUALITIES = ("good", "suspect", "held", "bad")
@@ -18,8 +19,8 @@ FACTOR_PLACES = 9
 FACTOR_SCALE = 10**FACTOR_PLACES
 MAX_FACTOR = 1000
 MAX_SEQ = 2**53
-CARRIED = ("participation", "max_kw", "min_kw", "spin_kw")
-"""An empty value in one of these keeps the resource's last good one."""
+CARRIED = ("participation", "max_kw", "min_kw", "spin_kw", "energy_kwh")
+"""An empty value in one of these keeps the resource's last good one: a factor for good, and the others for a while."""
 
 
 def _power(name: str, attribute: str = "", *, required: bool = False) -> Column:
@@ -47,6 +48,7 @@ TELEMETRY = Series(
         ("quality", "u1"),
         ("ems_down", "u1"),
         ("received_ms", "<i8"),
+        ("energy_kwh", "<i4"),
     ),
     (
         _TIME,
@@ -62,6 +64,7 @@ TELEMETRY = Series(
         Choice("quality", QUALITIES, required=False),
         Choice("ems", EMS_STATES, attribute="ems_down", required=False),
         Time("received_at", attribute="received_ms", required=False),
+        Number("energy_mwh", places=3, attribute="energy_kwh", required=False, blank=True),
     ),
     incidental=("received_ms",),
 )
@@ -134,13 +137,15 @@ def states(samples: Rows, field: str) -> Mask:
     return stated
 
 
-def carried(samples: Rows, field: str, good: Mask) -> Integers:
-    """Return, for each of one resource's samples, the last value of a field that a good one up to it stated."""
+def carried(samples: Rows, field: str, good: Mask, life_ms: int = ALL_TIME.duration_ms) -> Integers:
+    """Return, for each of one resource's samples, the last value of a field that a good one stated within `life_ms`."""
     values = samples[field].astype(np.int64)
     if (stated := good & (values != MISSING)).all():
         return values
     latest = np.maximum.accumulate(np.where(stated, np.arange(len(samples)), -1))
-    return np.where(latest >= 0, values[latest], MISSING)
+    return np.where(
+        (latest >= 0) & (samples["time_ms"] - samples["time_ms"][latest] <= life_ms), values[latest], MISSING
+    )
 
 
 def last_good(samples: Rows, field: str, before_ms: int) -> int | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_start, merged, next_hour
+from tariff.parties import Area
 from tariff.records import Amendment, Event, EventKind
 from tariff.rulebook import Rules
 from tariff.steps import Steps
@@ -37,6 +38,11 @@ class Call:
     def is_test(self) -> bool:
         return self.event.kind is EventKind.TEST
 
+    @property
+    def occurred_ms(self) -> int:
+        """When the plant tripped, where that is given, and otherwise the signal's time."""
+        return self.span.start_ms if self.event.occurred_ms is None else min(self.event.occurred_ms, self.span.start_ms)
+
 
 def signal_kw(calls: Iterable[Call], allocation: Allocation, at_ms: int) -> Fraction:
     """Return MW loss × allocation ratio, or a test's own MW, and never more than the requirement (OR E.4)."""
@@ -65,6 +71,10 @@ class Timeline:
         self.real = [self._call(event, []) for event in ordered if event.kind is not EventKind.TEST]
         self.active = merged(call.span for call in self.real)
         """When any contingency or sharing event was active."""
+        self._trips: dict[str, list[Call]] = defaultdict(list)
+        for call in self.real:
+            if call.event.plant:
+                self._trips[call.event.plant].append(call)
         self.tests = [self._call(event, self.active) for event in ordered if event.kind is EventKind.TEST]
 
     @property
@@ -83,10 +93,33 @@ class Timeline:
             end_ms = max(end_ms, call.span.end_ms)
         return runs
 
+    def trips(self, plant: str | None) -> list[Call]:
+        return self._trips.get(plant or "", [])
+
+    def tripped_ms(self, plant: str | None, span: Span) -> int | None:
+        """Return when a plant tripped, if it did so in a span or its contingency was active in it."""
+        own = (call for call in self.trips(plant) if span.holds(call.occurred_ms) or call.span.overlaps(span))
+        return min((call.occurred_ms for call in own), default=None)
+
+    def tripped_resources(self, area: Area, supplier: str, at_ms: int) -> list[str]:
+        """Return the resources whose own plant has an active contingency. None is asked to cover itself."""
+        out = {plant for plant, calls in self._trips.items() if any(call.span.holds(at_ms) for call in calls)}
+        return [
+            name
+            for plant in sorted(out)
+            for name in area.resources_of_plants.get(plant, ())
+            if (terms := area.resources.at(name, at_ms)) and (terms.supplier, area.plant_of(terms)) == (supplier, plant)
+        ]
+
     def episodes(self) -> list[Span]:
-        """Return the whole hours that must be scored together, because an event or its after-effects span them."""
-        reach_ms = self._rules.recovery_ms
-        spans = sorted(Span(call.span.start_ms, call.span.end_ms + reach_ms).whole_hours() for call in self.calls)
+        """Return the whole hours that must be scored together: an event, its baseline, and the ramp back from it."""
+        rules = self._rules
+
+        def reach(call: Call) -> Span:
+            payback_ms = (call.span.duration_ms + HOUR_MS * call.cut_short) if call.is_test else 0
+            return Span(call.span.start_ms - rules.lookback_ms, call.span.end_ms + payback_ms + rules.recovery_ms)
+
+        spans = sorted(reach(call).whole_hours() for call in self.calls)
         episodes: list[Span] = []
         for span in spans:
             if episodes and episodes[-1].overlaps(span):

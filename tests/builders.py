@@ -16,8 +16,8 @@ from reservedesk.results import report
 from tariff import rulebook
 from tariff.calendar import PACIFIC, Calendar
 from tariff.documents import Document
-from tariff.entries import Plant, Resource, Settings, Supplier
-from tariff.instants import SECOND_MS, Span, iso
+from tariff.entries import Customer, Plant, Resource, Settings, Supplier
+from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
 from tariff.overlaps import reconcile
 from tariff.parties import Area
 from tariff.records import Tables
@@ -72,6 +72,7 @@ class Case:
             {"id": name, "customer": "ridge", "kind": kind, "nameplate_mw": 700}
             for name, kind in (("coal-1", "thermal"), ("coal-2", "thermal"), ("wind-1", "wind"))
         ]
+        self.customers = []
         self.rows = defaultdict(list)
         self._rules = rules
         if hours:
@@ -112,6 +113,18 @@ class Case:
         self.samples("14:00", "14:10:10", before_mw, resource, **values)
         return self.samples("14:10:10", until, mw, resource, **values)
 
+    def wander(self, start, end, mw, by_mw, resource="mill-1", **values):
+        """Be `by_mw` above `mw` in one clock minute, and as far below it in the next: a swing of twice that."""
+        self.silence(start, end, resource)
+        for at_ms in range(at(start), at(end), 10 * SECOND_MS):
+            level_mw = round(mw + by_mw * (-1) ** (at_ms // MINUTE_MS), 3)
+            self.add("telemetry", time=at_ms, resource=resource, mw=level_mw, **(_IDLE | values))
+        return self
+
+    def terms(self, resource="mill-1", **terms):
+        next(entry for entry in self.resources if entry["id"] == resource).update(terms)
+        return self
+
     def silence(self, start, end, resource="mill-1"):
         quiet, rows = span(start, end), self.rows["telemetry"]
         rows[:] = [row for row in rows if row["resource"] != resource or not quiet.holds(at(row["time"]))]
@@ -123,6 +136,7 @@ class Case:
             tuple(Supplier(**entry) for entry in self.suppliers),
             tuple(Resource(**entry) for entry in self.resources),
             tuple(Plant(**entry) for entry in self.plants),
+            tuple(Customer(**entry) for entry in self.customers),
         )
 
     def frame(self, table):

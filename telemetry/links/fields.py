@@ -11,8 +11,9 @@ from telemetry.messages import Setpoints
 from telemetry.samples import MAX_FACTOR, TOTAL_FIELDS
 
 REQUIRED = ("mw", "basepoint_mw")
+ENERGY = "energy_mwh"
 OF_SYSTEMS = ("ace_mw", "interchange_deviation_mw")
-MEASURES = (*REQUIRED, "participation", "max_mw", "min_mw", "spin_mw", *OF_SYSTEMS)
+MEASURES = (*REQUIRED, "participation", "max_mw", "min_mw", "spin_mw", *OF_SYSTEMS, ENERGY)
 """What a resource tells us (OR D.6.d-f, D.7.a-c)."""
 TOTALS = TOTAL_FIELDS
 RESOURCE_ORDERS = ("share_mw", "setpoint_mw", "verified")

@@ -139,6 +139,7 @@ def _columns(readings: list[mqtt.Reading]) -> dict[str, list[float | None]]:
         "spin_mw": [item.spin_mw for item in readings],
         "ace_mw": [item.ace_mw for item in readings],
         "interchange_deviation_mw": [item.interchange_deviation_mw for item in readings],
+        "energy_mwh": [item.energy_mwh for item in readings],
     }
 
 

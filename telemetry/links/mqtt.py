@@ -31,6 +31,7 @@ class Reading(Struct, omit_defaults=True, gc=False):
     interchange_deviation_mw: float | None = None
     quality: Quality | None = None
     ems: Ems | None = None
+    energy_mwh: float | None = None
 
 
 class TelemetryMessage(Struct, omit_defaults=True):

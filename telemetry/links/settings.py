@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
@@ -27,6 +27,7 @@ _DEFAULT_TYPES = {"mw": "RealQTimeTag", "setpoint_mw": "RealQTimeTag", "ems_up":
 )
 _SHORT_NAMES = {
     "participation": "PF",
+    fields.ENERGY: "ENERGY",
     "interchange_deviation_mw": "INTERCHANGE",
     "next_hour_estimate_mw": "NEXT_ESTIMATE",
     "next_hour_requirement_mw": "NEXT_REQUIREMENT",
@@ -153,14 +154,19 @@ class IccpLink(Model):
     controls_per_write: int = Field(default=1, ge=1, le=100)
     callers: tuple[Caller, ...] = ()
     points: tuple[Point, ...] = ()
+    storage: tuple[Id, ...] = ()
+    """The resources whose default points include their energy."""
     enabled: bool = True
 
     def point_list(self, fleet: Mapping[str, ResourceKind]) -> tuple[Point, ...]:
-        return self.points or default_points(fleet, served=self.setpoints == "serve")
+        return self.points or default_points(fleet, served=self.setpoints == "serve", storage=self.storage)
 
     def faults(self, fleet: Mapping[str, ResourceKind]) -> Iterator[tuple[Key, str]]:
         if (self.setpoints == "serve") != bool(self.callers):
             yield ("setpoints",), "'callers' says who may fetch served setpoints, so it goes with setpoints = \"serve\""
+        yield from ((("storage",), unknown("resource", name, fleet)) for name in self.storage if name not in fleet)
+        if self.storage and self.points:
+            yield ("storage",), f"'storage' adds to the default points; with your own, list one for {fields.ENERGY}"
         points, names, roles = self.point_list(fleet), set(), set()
         remedy = "" if self.points else "; list the points yourself, since the default names do not fit"
         for index, point in enumerate(points):
@@ -198,7 +204,9 @@ class IccpLink(Model):
         return None
 
 
-def default_points(fleet: Mapping[str, ResourceKind], *, served: bool) -> tuple[Point, ...]:
+def default_points(
+    fleet: Mapping[str, ResourceKind], *, served: bool, storage: Container[str] = ()
+) -> tuple[Point, ...]:
     """`falls-1` gets FALLS_1_MW, FALLS_1_BASEPOINT and so on."""
 
     def point(field: str, resource: str | None = None) -> Point:
@@ -213,6 +221,7 @@ def default_points(fleet: Mapping[str, ResourceKind], *, served: bool) -> tuple[
             point(field, name)
             for name, kind in fleet.items()
             for field in (*fields.measures_of(kind), *fields.RESOURCE_ORDERS)
+            if field != fields.ENERGY or name in storage
         ),
     )
 

@@ -77,3 +77,28 @@ def test_with_no_obligations_yet_the_alarm_says_that_nobody_would_deploy(largest
 
 def test_a_customer_that_drops_out_of_the_obligations_is_named():
     assert "obligations for ridge" in alarms_on_hearing(Case().owe("17:00"), "17:05")["missing_customers"]
+
+
+@pytest.mark.parametrize(("time", "raised"), [("14:15", []), ("14:15:01", ["stale_limits"])])
+def test_a_limit_that_is_not_stated_again_in_15_minutes_raises_an_alarm(time, raised):
+    link = Link(Case())
+    link.hear("14:00")
+    link.hear(time, reading(max_mw=None))
+    assert list(alarms(link, time)) == raised
+
+
+def test_storage_with_no_fresh_energy_raises_an_alarm():
+    assert list(alarms_on_hearing(Case().terms(storage=True), "14:05")) == ["no_energy"]
+
+
+@pytest.mark.parametrize(
+    ("energy_mwh", "text"),
+    [
+        (5, None),
+        (3, "mill-1 will run out of energy at about 14:40 PST, before the event ends; have 6.0 MW ready (C.28)"),
+        (0, "mill-1 ran out of energy, before the event ends; have 6.0 MW ready (C.28)"),
+    ],
+)
+def test_the_desk_is_warned_when_storage_will_run_out_before_the_event_ends(energy_mwh, text):
+    battery = reading(mw=0, basepoint_mw=0, energy_mwh=energy_mwh)
+    assert alarms_on_hearing(Case().terms(storage=True).trip(), "14:10", battery).get("running_out") == text

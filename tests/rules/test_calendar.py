@@ -5,7 +5,7 @@ import pytest
 from tariff.calendar import Calendar
 from tariff.errors import BadInputError
 from tariff.instants import ALL_TIME, HOUR_MS, iso
-from tests.builders import CALENDAR, at, span
+from tests.builders import CALENDAR, at, own_rules, span
 
 
 @pytest.mark.parametrize(("day", "hours"), [(date(2016, 3, 13), 23), (date(2016, 3, 14), 24), (date(2016, 11, 6), 25)])
@@ -50,8 +50,14 @@ def test_a_fiscal_year_turns_at_local_midnight_on_1_october(time, year):
     ("day", "ends"), [("2015-10-01", 2017), ("2017-09-30", 2017), ("2017-10-01", 2019), ("2015-09-30", 2015)]
 )
 def test_an_election_period_is_two_fiscal_years_starting_with_an_even_one(day, ends):
-    rest = CALENDAR.rest_of_election_period(date.fromisoformat(day), years=2, first_year=2016)
+    rest = own_rules("").rules.standing.barred(CALENDAR, date.fromisoformat(day))
     assert rest == span(f"{day}T00:00", f"{ends}-10-01T00:00")
+
+
+@pytest.mark.parametrize(("year", "starts"), [(2021, 2022), (2025, 2026), (2026, 2029), (2028, 2029), (2029, 2031)])
+def test_a_rule_book_may_list_election_periods_of_other_lengths(year, starts):
+    rules = own_rules("[standing]\nelection_starts = [2024, 2026, 2029]").rules.standing
+    assert rules.next_election_year(year) == starts
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import pytest
 from compliance.review import Action, Case, Decision, Queue
 
 CONFIRMED, EXCUSED, RESCINDED, PASSED = Decision
+LATE = "its records changed"
 
 
 @pytest.mark.parametrize(
@@ -21,11 +22,13 @@ CONFIRMED, EXCUSED, RESCINDED, PASSED = Decision
         (Case("undetermined"), Queue.UNDETERMINED, "pass fail dispute"),
         (Case("undetermined", decision=PASSED), None, "fail dispute"),
         (Case("undetermined", decision=CONFIRMED), None, "rescind dispute penalty"),
-        (Case("pass"), None, "dispute"),
+        (Case("pass"), None, "pass fail dispute"),
+        (Case("pass", moved="late data"), Queue.VERDICT_MOVED, "pass fail dispute"),
         (Case("pass", flagged=True), Queue.FLAGGED_PASS, "pass fail dispute"),
-        (Case("pass", lapsed=EXCUSED), Queue.VERDICT_MOVED, "pass dispute"),
-        (Case("pass", lapsed=CONFIRMED), Queue.VERDICT_MOVED, "rescind dispute"),
-        (Case("not_judged"), None, "dispute"),
+        (Case("pass", lapsed=EXCUSED), Queue.VERDICT_MOVED, "pass fail dispute"),
+        (Case("pass", lapsed=CONFIRMED), Queue.VERDICT_MOVED, "fail rescind dispute"),
+        (Case("not_judged"), None, "pass fail dispute"),
+        (Case("withdrawn", moved="a correction"), Queue.VERDICT_MOVED, "pass dispute"),
         (Case("withdrawn", lapsed=CONFIRMED), Queue.VERDICT_MOVED, "rescind dispute"),
     ],
 )
@@ -42,18 +45,30 @@ def test_whatever_has_happened_one_move_takes_a_finding_out_of_the_queue_or_answ
             seen.add(case)
             moved = [case.after(action) for action in case.actions()]
             assert case.queue is None or Action.ANSWER in case.actions() or any(not item.queue for item in moved), case
-            waiting += [*moved, *map(case.revised, fresh)]
+            waiting += [*moved, *(case.revised(latest, LATE) for latest in fresh)]
 
 
 def test_a_decision_lapses_only_if_the_verdict_moves_and_stays_lapsed_if_it_moves_back():
     confirmed = Case("fail").after(Action.CONFIRM)
-    assert confirmed.revised(Case("fail")) == confirmed
-    assert confirmed.revised(Case("pass")) == Case("pass", lapsed=CONFIRMED)
-    assert confirmed.revised(Case("pass")).revised(Case("fail")) == Case("fail", lapsed=CONFIRMED)
+    assert confirmed.revised(Case("fail"), LATE) == confirmed
+    passed = confirmed.revised(Case("pass"), LATE)
+    assert passed == Case("pass", lapsed=CONFIRMED, moved=f"its verdict went from fail to pass, as {LATE}")
+    assert passed.revised(Case("fail"), LATE).lapsed is CONFIRMED
+
+
+@pytest.mark.parametrize("verdict", ["pass", "undetermined", "not_judged", "withdrawn"])
+def test_a_proposed_strike_that_leaves_fail_stays_in_the_queue_until_it_is_decided(verdict):
+    moved = Case("fail").revised(Case(verdict), LATE)
+    assert (moved.queue, moved.after(Action.PASS).queue) == (Queue.VERDICT_MOVED, None)
+    assert moved.revised(Case("fail"), LATE).queue is Queue.PROPOSED_STRIKE
+
+
+def test_an_undetermined_finding_that_becomes_a_pass_leaves_the_queue():
+    assert Case("undetermined").revised(Case("pass"), LATE).queue is None
 
 
 def test_a_dispute_outlasts_a_revision_and_ends_with_an_answer_or_a_decision():
     disputed = Case("fail").after(Action.DISPUTE)
-    assert disputed.revised(Case("pass")).queue is Queue.DISPUTED
+    assert disputed.revised(Case("pass"), LATE).queue is Queue.DISPUTED
     assert disputed.after(Action.ANSWER).queue is Queue.PROPOSED_STRIKE
     assert disputed.after(Action.EXCUSE).queue is None

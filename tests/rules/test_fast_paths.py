@@ -1,23 +1,23 @@
 """Each routine that works on whole columns or bare integers gives what its plain rule does."""
 
 import random
-from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from compliance.capacity import Reserve
+from compliance.holdings import Holdings
+from compliance.standard import Standard
 from compliance.sustain import judge_sustain, judge_together
 from compliance.verdicts import Shield, Verdict
 from tariff import rulebook
-from tariff.entries import DEFAULT_RULES, ResourceKind
+from tariff.entries import DEFAULT_RULES, Resource, ResourceKind
 from tariff.instants import ALL_TIME, MINUTE_MS, Span
 from tariff.steps import Steps
 from tariff.units import round_to_tenth_mw
 from telemetry.blocks import MISSING, Block
 from telemetry.response import Response
-from telemetry.samples import ACKNOWLEDGEMENTS, CARRIED, SETPOINTS, TELEMETRY, acknowledged, landmarks
+from telemetry.samples import ACKNOWLEDGEMENTS, CARRIED, SETPOINTS, TELEMETRY, Evidence, acknowledged, landmarks
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
 pytestmark = pytest.mark.parametrize("seed", range(15))
@@ -37,55 +37,70 @@ def states(row, field):
     return not row["quality"] and MISSING not in (row["power_kw"], row[field])
 
 
-def test_a_holding_is_the_mean_of_its_samples(seed):
-    draw, left_out = np.random.default_rng(seed), Span(4 * MINUTE_MS, 6 * MINUTE_MS)
-    rows, last, held = samples(draw, seed * 6).rows, {}, []
-    reserve = Reserve(rows, ResourceKind.GENERATOR, [left_out], spinning=True)
-    factors = []
-    for row in rows:
-        last |= {field: int(row[field]) for field in CARRIED if states(row, field)}
-        at_ms, is_idle = int(row["time_ms"]), last.get("participation") == 0 or row["ems_down"]
-        factors.append((at_ms, last.get("participation")))
-        if states(row, "power_kw") and not left_out.holds(at_ms):
-            if is_idle:
-                held.append((at_ms, 0, 0))
-            elif {"max_kw", "spin_kw"} <= last.keys():
-                held.append((at_ms, max(0, last["max_kw"] - int(row["power_kw"])), max(0, last["spin_kw"])))
-    for first in range(-5, 25, 3):
-        span = Span(first * MINUTE_MS, (first + 5) * MINUTE_MS)
-        own, found = [item for item in held if span.holds(item[0])], reserve.holding("a", span, 2)
-        minutes = len({item[0] // MINUTE_MS for item in own})
-        means_kw = [Fraction(sum(item[at] for item in own), len(own)) if minutes >= 2 else None for at in (1, 2)]
-        assert [found.minutes, found.held_kw, found.spinning_kw] == [minutes, *means_kw]
-        assert found.withdrawn == ([factor for at_ms, factor in factors if at_ms < span.end_ms][-1:] == [0])
+def test_each_minutes_holding_is_the_mean_of_its_samples(seed):
+    block, last = samples(np.random.default_rng(seed), seed * 6), {}
+    resource = Resource(id="a", supplier="mill", kind="generator", storage=seed % 2)
+    levels_kw = [[[] for _ in range(20)] for _ in range(2)]
+    for row in block.rows:
+        at_ms = int(row["time_ms"])
+        last |= {field: (int(row[field]), at_ms) for field in CARRIED if states(row, field)}
+        known = {
+            field: kw for field, (kw, since_ms) in last.items() if field != "energy_kwh" or at_ms - since_ms <= 300_000
+        }
+        if not states(row, "power_kw"):
+            continue
+        held_kw = spin_kw = None
+        if known.get("participation") == 0 or row["ems_down"]:
+            held_kw = spin_kw = 0
+        elif not resource.storage or "energy_kwh" in known:
+            caps_kw = [known["energy_kwh"]] if resource.storage else []
+            if "max_kw" in known:
+                caps_kw = [held_kw := max(0, min([known["max_kw"] - int(row["power_kw"]), *caps_kw]))]
+            spin_kw = max(0, min([known["spin_kw"], *caps_kw])) if "spin_kw" in known else None
+        for minutes, kw in zip(levels_kw, (held_kw, spin_kw), strict=True):
+            minutes[at_ms // MINUTE_MS] += [] if kw is None else [kw]
+    found = Holdings([resource], Evidence(block, SETPOINTS.empty()), RULES.capacity).since(0, np.ones(20, bool))
+    for means, minutes in zip(found, levels_kw, strict=True):
+        assert exact(means) == [Fraction(sum(own), len(own)) if own else None for own in minutes]
+
+
+def exact(means):
+    cells = zip(means.scaled.ravel().tolist(), means.known.ravel(), strict=True)
+    return [Fraction(scaled, means.scale) if known else None for scaled, known in cells]
 
 
 def test_sustain_judges_each_exact_mean_and_their_sum(seed):
-    draw, span = np.random.default_rng(seed), Span(0, 20 * MINUTE_MS)
-    tolerance = RULES.recovery.model_copy(update={"sustain_tolerance_mw": Decimal(seed * 50).scaleb(-3)})
-    common = {"shield": Shield(()), "rules": RULES.model_copy(update={"recovery": tolerance})}
+    draw, span, standard = np.random.default_rng(seed), Span(0, 20 * MINUTE_MS), Standard(-100, seed * 50)
+    common = {"standard": standard, "shield": Shield(), "rules": RULES}
 
     def check(sustain, means_kw):
-        def verdict(kw):
-            passes = kw is not None and round_to_tenth_mw(kw) >= sustain.target_kw - seed * 50
-            return Verdict.UNDETERMINED if kw is None else Verdict.PASS if passes else Verdict.FAIL
-
-        assert sustain.verdicts == [verdict(kw) for kw in means_kw]
-        lowest = sustain.lowest and sustain.lowest.mean_error_kw
-        assert lowest == min((kw for kw in means_kw if kw is not None), default=None)
+        known_kw = {10 + index: round_to_tenth_mw(kw) for index, kw in enumerate(means_kw) if kw is not None}
+        failed = [minute.span.start_ms // MINUTE_MS for minute in sustain.having(Verdict.FAIL)]
+        assert exact(sustain.errors) == means_kw
+        assert failed == [minute for minute, kw in known_kw.items() if kw < -100 - seed * 50]
+        assert (sustain.lowest and sustain.lowest.mean_error_kw) == min(known_kw.values(), default=None)
 
     resources, all_means_kw = [], []
     for share_kw in (Fraction(1000, 3), Fraction(10**7, 100_003)):
-        response = Response.of(samples(draw, 200).rows, ResourceKind.GENERATOR, ALL_TIME)
+        response = Response.of(samples(draw, 200).rows, ResourceKind.GENERATOR, ALL_TIME._replace(start_ms=0))
         errors_kw = response.power_kw - response.basepoint_kw
         minutes = [errors_kw[response.time_ms // MINUTE_MS == minute].tolist() for minute in range(10, 20)]
         all_means_kw.append([Fraction(sum(own), len(own)) - share_kw if own else None for own in minutes])
-        resources.append(
-            judge_sustain(response, share_kw=Steps.of([(0, share_kw)]), span=span, target_kw=-100, **common)
-        )
+        resources.append(judge_sustain(response, share_kw=Steps.of([(0, share_kw)]), span=span, **common))
         check(resources[-1], all_means_kw[-1])
-    sums_kw = [sum(pair) for pair in zip(*all_means_kw, strict=True) if None not in pair]
+    sums_kw = [None if None in pair else sum(pair) for pair in zip(*all_means_kw, strict=True)]
     check(judge_together(resources, **common), sums_kw)
+
+
+def test_the_lenient_basepoint_is_the_best_of_the_last_30_s(seed):
+    kind = (ResourceKind.GENERATOR, ResourceKind.LOAD)[seed % 2]
+    response = Response.of(samples(np.random.default_rng(seed), seed * 10).rows, kind, Span(0, 20 * MINUTE_MS))
+    pairs, best = list(zip(response.time_ms, response.basepoint_kw, strict=True)), (min, max)[seed % 2]
+    assert response.lenient(Span(MINUTE_MS, 15 * MINUTE_MS), RULES).basepoint_kw.tolist() == [
+        best(kw for since_ms, kw in pairs if 0 <= at_ms - since_ms <= 30_000)
+        for at_ms, _ in pairs
+        if MINUTE_MS <= at_ms < 15 * MINUTE_MS
+    ]
 
 
 def test_landmarks_are_each_resources_last_sample_and_last_good_values(seed):
@@ -113,7 +128,7 @@ def test_a_shield_covers_what_touches_any_outage_or_the_time_after_it(seed):
     outages = [Span(start, start + draw.randrange(1, 9)) for start in draw.choices(range(100), k=seed)]
     shield = Shield.after(outages, 3)
     for span in (Span(start, start + 2) for start in range(-5, 120)):
-        assert shield.covers(span) == any(Span(start, end + 3).overlaps(span) for start, end in outages)
+        assert bool(shield.over(span)) == any(Span(start, end + 3).overlaps(span) for start, end in outages)
 
 
 def test_a_trailing_low_is_the_lowest_value_of_its_window(seed):

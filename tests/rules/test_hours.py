@@ -91,3 +91,55 @@ def test_adjoining_hours_of_one_verdict_are_reported_as_one_run():
         (utc("14:00"), utc("16:00"), "pass"),
         (utc("16:00"), utc("17:00"), "undetermined"),
     ]
+
+
+def test_a_burst_of_samples_weighs_no_more_than_its_minute():
+    assert steady(109).samples("14:30", "14:31", 140, every_s=1).hour()["held_mw"] == 30.5
+
+
+@pytest.mark.parametrize(("stated", "verdict"), [("2016-02-29T14:29", "pass"), ("2016-02-29T14:28:59", "undetermined")])
+def test_a_limit_is_evidence_for_a_day(stated, verdict):
+    assert steady(max_mw=None).sample(stated, 100).hour()["verdict"] == verdict
+
+
+def test_spinning_capability_counts_only_up_to_the_reserve_held():
+    assert steady(130).hour()["spinning_mw"] == 10
+
+
+def test_a_resource_with_no_spinning_capability_still_counts_as_reserve():
+    case = Case(PAIR).samples("14:00", "15:00", 120, every_s=60)
+    found = case.samples("14:00", "15:00", 120, "mill-2", every_s=60, spin_mw=None).hour()
+    assert (found["verdict"], found["held_mw"], found["spinning_mw"]) == ("pass", 40, 20)
+
+
+@pytest.mark.parametrize(("until", "verdict"), [("14:10", "pass"), ("14:11", "undetermined")])
+def test_an_hour_that_passes_on_its_mean_is_in_doubt_with_over_ten_minutes_under_half(until, verdict):
+    assert steady(90).samples("14:00", until, 125.1, every_s=60).hour()["verdict"] == verdict
+
+
+def test_silence_after_a_zero_factor_is_no_strike():
+    assert Case().sample("13:00", 100, participation=0).hour()["verdict"] == "undetermined"
+
+
+def test_the_requirement_is_the_mean_over_the_minutes_judged():
+    case = Case(hours=None).owe("14:00").owe("14:30", load_mw=4000).trip("14:30")
+    found = case.samples("14:00", "14:30", 110, every_s=60).hour()
+    assert (found["requirement_mw"], found["verdict"]) == (30, "pass")
+
+
+@pytest.mark.parametrize(
+    ("energy_mwh", "held_mw", "verdict"), [(50, 40, "pass"), (30, 30, "pass"), (29.9, 29.9, "fail")]
+)
+def test_storage_holds_no_more_than_it_could_sustain_for_an_hour(energy_mwh, held_mw, verdict):
+    found = steady(energy_mwh=energy_mwh).terms(storage=True).hour()
+    assert (found["held_mw"], found["verdict"]) == (held_mw, verdict)
+
+
+def test_the_rule_book_sets_how_long_storage_must_last():
+    case = Case(rules="[capacity]\nstorage_minutes = 30").terms(storage=True)
+    assert case.samples("14:00", "15:00", 100, every_s=60, energy_mwh=16).hour()["held_mw"] == 32
+
+
+def test_storage_counts_for_only_five_minutes_after_it_states_its_energy():
+    found = steady().terms(storage=True).sample("14:00", 100, energy_mwh=50).hour()
+    assert (found["resources"][0]["minutes"], found["verdict"]) == (6, "undetermined")

@@ -14,11 +14,12 @@ from tariff import rulebook
 from tariff.entries import DEFAULT_RULES, ResourceKind
 from tariff.instants import HOUR_MS, Span
 from tariff.steps import Steps
+from telemetry.baseline import Baseline, Calm
 from telemetry.blocks import MISSING, Block
 from telemetry.dispatch import Dispatcher
 from telemetry.plan import Plan
 from telemetry.recent import Recent
-from telemetry.response import Response, pre_error
+from telemetry.response import Response
 from telemetry.samples import TELEMETRY, Evidence
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
@@ -45,17 +46,33 @@ def test_responses_and_pre_errors_are_those_of_the_rule_even_after_the_fleet_cha
     for start in range(0, len(samples), 30):
         if start == 150:
             recent.follow({"new": ResourceKind.SYSTEM, **dict(reversed(FLEET.items()))})
-        recent.take(samples.where(slice(start, start + 30)), since_ms=start * 30)
+        recent.take(samples.where(slice(start, start + 30)), since_ms=start * 30, minutes=60)
     sent_kw = draw.integers(0, 5000, len(recent.resources))
-    times_ms, delivered_kw, known = recent.delivered(span, sent_kw)
+    times_ms, delivered_kw, known = recent.delivered(span, sent_kw, lag_ms=30_000)
     pre_errors_kw = recent.pre_errors_kw(Span(span.start_ms - 60_000, span.start_ms))
     assert not known[:, 0].any()
     for column, name in enumerate(recent.resources[1:], 1):
         sent = Steps.of([(0, Fraction(int(sent_kw[column])))])
-        errors = Response.of(evidence.of(name), FLEET[name], span).errors(sent_kw=sent, judged_kw=Steps())
+        response = Response.of(evidence.of(name), FLEET[name], Span(0, span.end_ms))
+        errors = response.lenient(span, RULES).errors(sent_kw=sent, judged_kw=Steps())
         assert times_ms[known[:, column], column].tolist() == errors.time_ms.tolist()
         assert delivered_kw[known[:, column], column].tolist() == errors.scaled.tolist()
-        assert pre_errors_kw[column] == pre_error(evidence.of(name), FLEET[name], span.start_ms, RULES).error_kw
+        baseline = Baseline.of(response, Calm.before(span.start_ms, (), None, RULES), RULES)
+        assert pre_errors_kw[column] == baseline.pre_error_kw
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_swing_from_the_minutes_kept_is_that_of_the_rule(seed):
+    draw, recent, rows = np.random.default_rng(seed), Recent(), TELEMETRY.blank_rows(900)
+    rows["name"], rows["basepoint_kw"] = 0, 0
+    rows["time_ms"], rows["power_kw"] = START_MS + np.arange(900) * 10_000, draw.integers(-3000, 3000, 900)
+    recent.follow({"falls-1": ResourceKind.GENERATOR})
+    for part in np.split(rows, 30):
+        recent.take(Block(TELEMETRY, ("falls-1",), part), since_ms=int(part["time_ms"][0]), minutes=60)
+    signal_ms = START_MS + 900 * 10_000
+    calm = Calm.before(signal_ms, [Span(signal_ms - 1_800_000, signal_ms - 900_000)], None, RULES)
+    swing_kw = Baseline.of(Response.of(rows, ResourceKind.GENERATOR, calm.hour), calm, RULES).swing.kw
+    assert recent.swings_kw(calm, RULES.swing).tolist() == [swing_kw]
 
 
 def test_a_flood_leaves_the_first_sample_of_each_second_and_old_seconds_go():
@@ -63,8 +80,8 @@ def test_a_flood_leaves_the_first_sample_of_each_second_and_old_seconds_go():
     rows["name"], rows["time_ms"], rows["power_kw"], rows["basepoint_kw"] = 0, range(5000), range(5000), 0
     recent.follow({"falls-1": ResourceKind.GENERATOR})
     for part in np.split(rows, 8):
-        recent.take(Block(TELEMETRY, ("falls-1",), part), since_ms=0)
-    recent.take(TELEMETRY.empty(), since_ms=2000)
+        recent.take(Block(TELEMETRY, ("falls-1",), part), since_ms=0, minutes=60)
+    recent.take(TELEMETRY.empty(), since_ms=2000, minutes=60)
     assert recent.delivered(Span(0, 5000), np.zeros(1, int))[1].tolist() == [[2000], [3000], [4000]]
 
 

@@ -12,12 +12,17 @@ def recovery(case, event=None):
     return case.resource(event=event)["recovery"]["verdict"]
 
 
-@pytest.mark.parametrize(("mw", "verdict"), [(106, "pass"), (105.951, "pass"), (105.95, "fail")])
-def test_a_generators_error_must_round_to_zero_or_more(mw, verdict):
+@pytest.mark.parametrize(
+    ("mw", "verdict"),
+    [(106, "pass"), (105.951, "pass"), (105.95, "undetermined"), (105.451, "undetermined"), (105.45, "fail")],
+)
+def test_a_generators_error_must_round_to_zero_and_a_miss_within_the_tolerance_leaves_doubt(mw, verdict):
     assert recovery(late(mw)) == verdict
 
 
-@pytest.mark.parametrize(("mw", "verdict"), [(94, "pass"), (94.049, "pass"), (94.05, "fail"), (106, "fail")])
+@pytest.mark.parametrize(
+    ("mw", "verdict"), [(94, "pass"), (94.049, "pass"), (94.05, "undetermined"), (94.55, "fail"), (106, "fail")]
+)
 def test_a_load_must_drop_by_its_share(mw, verdict):
     assert recovery(Case({"mill-1": "load"}).trip().respond(mw)) == verdict
 
@@ -26,9 +31,9 @@ def test_a_load_must_drop_by_its_share(mw, verdict):
     ("mw", "values", "verdict"),
     [
         (6, {"ace_mw": 0}, "pass"),
-        (6, {"ace_mw": -0.1}, "fail"),
-        (5.9, {"ace_mw": 3}, "fail"),
-        (6, {"interchange_deviation_mw": -0.1}, "fail"),
+        (6, {"ace_mw": -0.6}, "fail"),
+        (5.4, {"ace_mw": 3}, "fail"),
+        (6, {"interchange_deviation_mw": -0.6}, "fail"),
         (6, {"ace_mw": 0, "interchange_deviation_mw": -5}, "pass"),
         (6, {}, "undetermined"),
     ],

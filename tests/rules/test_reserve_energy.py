@@ -39,11 +39,20 @@ def test_a_plant_that_beat_its_schedule_needs_nothing():
     assert metered(priced().trip(), 600, 610).bills()["coal-1"] == ("0.000", "0.00")
 
 
-@pytest.mark.parametrize(("variable", "mwh"), [(False, "90.000"), (True, "100.000")])
-def test_a_variable_schedule_is_integrated_from_the_event_only(variable, mwh):
-    case = period(priced().trip(), "schedules", mw=600)
+@pytest.mark.parametrize(
+    ("variable", "minutes", "mwh"), [(False, 10, "90.000"), (True, 10, "100.000"), (True, 50, "90.000")]
+)
+def test_a_variable_schedule_is_integrated_from_the_event_only_if_its_reads_are_fine_enough(variable, minutes, mwh):
+    case = period(period(priced().trip(), "schedules", mw=600), "meters", minutes=10, mw=660)
     case.plants[0]["variable_schedule"] = variable
-    period(period(case, "meters", minutes=10, mw=660), "meters", "14:10", 50, mw=480)
+    for minute in range(10, 60, minutes):
+        period(case, "meters", f"14:{minute}", minutes, mw=480)
+    assert case.bills()["coal-1"][0] == mwh
+
+
+@pytest.mark.parametrize(("payback_mw", "mwh"), [(-2, "102.000"), (2, "98.000"), (-50, "109.000")])
+def test_the_need_is_measured_from_the_schedule_with_its_payback_held_to_band_1(payback_mw, mwh):
+    case = period(period(priced().trip(), "schedules", mw=600, payback_mw=payback_mw), "meters", mw=500)
     assert case.bills()["coal-1"][0] == mwh
 
 

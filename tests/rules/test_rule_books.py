@@ -10,7 +10,7 @@ STANDARD = rulebook.shipped("bal-002-wecc-2")
 
 @pytest.mark.parametrize(("name", "percents"), [("bal-002-wecc-2", (3, 3, 3, 50)), ("bal-std-002-0", (0, 5, 7, 50))])
 def test_both_standards_are_shipped(name, percents):
-    assert tuple(rulebook.shipped(name).rules.requirement.model_dump().values()) == percents
+    assert tuple(rulebook.shipped(name).rules.requirement.model_dump(exclude={"keep_days"}).values()) == percents
 
 
 @pytest.mark.parametrize("name", rulebook.shipped_names())

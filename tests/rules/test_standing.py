@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from tests.builders import PAIR, Case, utc
+from reservedesk.results import report
+from tests.builders import PAIR, Case, at, utc
 
 
 def strikes(case):
@@ -87,3 +88,9 @@ def test_while_open_the_mean_still_needed_is_shown():
 
 def test_july_to_september_do_not_count_toward_eligibility():
     assert standing(200, "2016-08-01T00:00")["hours_on_record"] == 6576
+
+
+def test_the_mean_so_far_counts_only_the_hours_that_have_passed():
+    dossier = Case(hours=("14:00", "15:00")).owe("15:00", "17:00", load_mw=4000).dossier()
+    (standing,) = report.score(dossier, now_ms=at("15:59"))["standing"]
+    assert (standing["hours_on_record"], standing["average_requirement_mw"]) == (1, 30)

@@ -74,5 +74,5 @@ def test_a_real_event_ends_a_capability_test(trip_at, cut_short):
     assert (test.span, test.cut_short) == (span("14:10", trip_at), cut_short)
 
 
-def test_a_span_is_widened_so_that_no_event_is_cut_in_two():
-    assert Case().trip("14:45").dossier().timeline.widen(span("15:10", "15:20")) == span("14:00", "17:00")
+def test_a_span_is_widened_to_hold_each_event_whole_with_the_hour_before_it():
+    assert Case().trip("14:45").dossier().timeline.widen(span("15:10", "15:20")) == span("13:00", "17:00")

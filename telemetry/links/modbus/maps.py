@@ -151,3 +151,9 @@ def runs(registers: dict[str, Register], wanted: Iterable[str]) -> list[Run]:
 @cache
 def default() -> RegisterMap:
     return Document("default.toml", files(__package__).joinpath("default.toml").read_text()).read(RegisterMap)
+
+
+def shipped() -> dict[str, RegisterMap]:
+    """A device may refuse an address that it lacks, so only the map for storage has the energy."""
+    energy = {fields.ENERGY: Register(table="input", address=28)}
+    return {"default": default(), "storage": default().model_copy(update={"registers": default().registers | energy})}

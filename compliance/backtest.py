@@ -1,0 +1,163 @@
+"""How the rules would treat a resource, learnt from its ordinary telemetry before anything counts.
+
+Trial signals are laid over its quiet hours. Each is scored twice on top of its real wander: with a perfect response,
+which adds the whole share at once, and with none. Trials overlap, so they are not independent of one another.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from enum import StrEnum
+from fractions import Fraction
+from statistics import median_high
+
+import numpy as np
+
+from compliance.deployments import Outcome, judge_shares
+from compliance.verdicts import Shield, Verdict
+from tariff.entries import Resource, ResourceKind
+from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
+from tariff.records import EventKind
+from tariff.rulebook import Rules
+from tariff.steps import Steps
+from tariff.units import KW_PER_MW, nearest, to_kw
+from telemetry.baseline import Baseline, Calm, restless_kw, tolerance_kw
+from telemetry.deployment import Share
+from telemetry.dossier import Dossier
+from telemetry.response import Response, unsure_spans
+from telemetry.samples import Evidence, last_good
+from telemetry.timeline import natural_end_ms
+
+MOST_TRIALS = 100
+_APART_MS = 5 * MINUTE_MS
+
+
+class ShareBasis(StrEnum):
+    GIVEN = "given"
+    REQUIREMENT = "requirement"
+    LEAST = "least"
+    """The least that a supplier may carry (OR C.7), for want of obligations."""
+
+
+@dataclass(frozen=True)
+class Tally:
+    verdicts: Counter[Verdict]
+    flagged: int
+    """How many of the passes would go to a reviewer."""
+
+    @classmethod
+    def of(cls, outcomes: list[Outcome]) -> "Tally":
+        flagged = sum(any(item.flags for item in outcome.resources) for outcome in outcomes)
+        return cls(Counter(outcome.verdict for outcome in outcomes), flagged)
+
+
+@dataclass(frozen=True)
+class Backtest:
+    resource: Resource
+    share_kw: int
+    basis: ShareBasis
+    trials: int
+    swing_kw: int | None
+    """The middle one of the trials' swings."""
+    perfect: Tally
+    absent: Tally
+    suggested_kw: int | None
+    absent_if_agreed: Tally
+    """How no response would fare under the suggested tolerance."""
+
+
+def backtest(dossier: Dossier, resource: Resource, evidence: Evidence, share_mw: Decimal | None = None) -> Backtest:
+    rules, busy = dossier.rules, _busy(dossier, resource.supplier)
+    response = Response.of(evidence.of(resource.id), resource.kind, dossier.window)
+    spans = _trials(response, busy, rules)
+    at_ms = spans[-1].start_ms if spans else dossier.window.start_ms
+    share_kw, basis = (
+        (nearest(to_kw(share_mw)), ShareBasis.GIVEN) if share_mw else _share(dossier, resource, evidence, at_ms)
+    )
+    shares = [_idle(resource, response, span, share_kw, busy, rules) for span in spans]
+
+    def judged(trials: list[Share]) -> list[Outcome]:
+        return [judge_shares([share], span, Shield(), rules) for share, span in zip(trials, spans, strict=True)]
+
+    perfect = judged([_perfect(share, span, share_kw) for share, span in zip(shares, spans, strict=True)])
+    absent = [_absent(share, span, share_kw) for share, span in zip(shares, spans, strict=True)]
+    swings_kw = [share.baseline.swing.kw for share in shares if share.baseline.swing.kw is not None]
+    suggested_kw = _suggested_kw(perfect, swings_kw, rules) if spans else None
+    agreed = resource.model_copy(update={"tolerance_mw": Decimal(suggested_kw or 0) / KW_PER_MW})
+    return Backtest(
+        resource,
+        share_kw,
+        basis,
+        len(spans),
+        median_high(swings_kw) if swings_kw else None,
+        Tally.of(perfect),
+        Tally.of(judged(absent)),
+        suggested_kw,
+        Tally.of(judged([replace(share, resource=agreed) for share in absent])),
+    )
+
+
+def _busy(dossier: Dossier, supplier: str) -> list[Span]:
+    """Return when the supplier was deployed or returning, or an outage of ours may have disturbed it."""
+    spans = [call.span for run in dossier.timeline.runs(supplier) for call in run] + dossier.outages(supplier)
+    spans += (payback.span for payback in dossier.paybacks if payback.test.event.supplier == supplier)
+    return merged(Span(span.start_ms, span.end_ms + dossier.rules.recovery_ms) for span in spans)
+
+
+def _trials(response: Response, busy: list[Span], rules: Rules) -> list[Span]:
+    """Each trial follows enough quiet minutes for a swing. It lasts as a contingency would, or at least as a test."""
+    times_ms, spans = response.time_ms, []
+    breaks = np.flatnonzero(np.diff(times_ms) > rules.recovery_ms) + 1
+    for part in (part for part in np.split(times_ms, breaks) if len(part)):
+        for quiet in outside(Span(int(part[0]), int(part[-1]) + 1), busy):
+            first_ms = quiet.start_ms + rules.swing.least_minutes * MINUTE_MS
+            for signal_ms in range(first_ms, quiet.end_ms - rules.raise_ms + 1, _APART_MS):
+                spans.append(Span(signal_ms, natural_end_ms(EventKind.CONTINGENCY, signal_ms, rules)).within(quiet))
+    if len(spans) <= MOST_TRIALS:
+        return spans
+    return [spans[number * len(spans) // MOST_TRIALS] for number in range(MOST_TRIALS)]
+
+
+def _share(dossier: Dossier, resource: Resource, evidence: Evidence, at_ms: int) -> tuple[int, ShareBasis]:
+    """Return its part of its supplier's whole requirement: by its factor, or with none, an equal part."""
+    fleet = dossier.area.fleets[resource.supplier]
+    factors = {name: last_good(evidence.of(name), "participation", at_ms + 1) or 0 for name in fleet}
+    part = Fraction(factors[resource.id], sum(factors.values())) if factors[resource.id] else Fraction(1, len(fleet))
+    if requirement_kw := dossier.requirements.at(resource.supplier, at_ms).requirement_kw:
+        return max(1, nearest(requirement_kw * part)), ShareBasis.REQUIREMENT
+    return max(1, nearest(to_kw(dossier.rules.standing.least_average_mw) * part)), ShareBasis.LEAST
+
+
+def _idle(resource: Resource, response: Response, span: Span, share_kw: int, busy: list[Span], rules: Rules) -> Share:
+    """Return a trial's share, with the samples as they really were."""
+    kw = Steps.of([(span.start_ms, Fraction(share_kw)), (span.end_ms, Fraction(0))])
+    near = response.within(Span(span.start_ms - rules.lookback_ms, span.end_ms)).without(unsure_spans(kw, rules))
+    earlier = near.within(Span(0, span.start_ms - rules.flags.basepoint_before_s * SECOND_MS + 1)).basepoint_kw
+    baseline = Baseline.of(near, Calm.before(span.start_ms, busy, None, rules), rules)
+    return Share(resource, kw, near, baseline, int(earlier[-1]) if len(earlier) else None)
+
+
+def _perfect(share: Share, span: Span, share_kw: int) -> Share:
+    response = share.response
+    added_kw = response.kind.direction * share_kw * (response.time_ms >= span.start_ms)
+    return replace(share, response=replace(response, power_kw=response.power_kw + added_kw))
+
+
+def _absent(share: Share, span: Span, share_kw: int) -> Share:
+    """A system that does not deliver its dynamic schedule shows that in its ACE."""
+    response = share.response
+    missed_kw = share_kw * (response.time_ms >= span.start_ms) * (response.kind is ResourceKind.SYSTEM)
+    return replace(share, response=replace(response, system_error_kw=response.system_error_kw - missed_kw))
+
+
+def _suggested_kw(perfect: list[Outcome], swings_kw: list[int], rules: Rules) -> int:
+    """Return a tolerance that covers the worst miss of any perfect response.
+
+    An agreed tolerance takes the place of the swing, so it is never less than what the widest swing already allows.
+    """
+    misses_kw = [tolerance_kw(None, rules) + restless_kw(max(swings_kw, default=0), None, rules)]
+    for item in (item for outcome in perfect for item in outcome.resources):
+        lowest = item.sustain.lowest
+        errors_kw = (item.recovery.best_error_kw, lowest.mean_error_kw if lowest else None)
+        misses_kw += (item.duty.standard.target_kw - kw for kw in errors_kw if kw is not None)
+    return max(misses_kw)
