@@ -32,7 +32,7 @@ def write_folder(folder: Path, count: int) -> None:
         {"id": name, "customer": customer, "kind": KINDS[number % len(KINDS)], "nameplate_mw": 400}
         for number, (name, customer) in enumerate(zip(names, customers, strict=True))
     ]
-    (folder / "area.toml").write_text(tomli_w.dumps({"plants": plants}))
+    (folder / "area.toml").write_text(tomli_w.dumps({"rates": "acs-16", "plants": plants}))
     span = f"{iso(month.start_ms)},{iso(month.end_ms)}"
     obligations = "".join(f"{span},{customer},400,600\n" for customer in dict.fromkeys(customers))
     (folder / "obligations.csv").write_text(f"start,end,customer,load_mw,generation_mw\n{obligations}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 
 from settlement.lines import Account, Charge, Lack, Line, Step, at_one_rate, figure, price
 from settlement.market import Market
@@ -13,7 +14,7 @@ from tariff.instants import HOUR_MS, Span, merged, outside
 from tariff.records import Obligation
 from tariff.rulebook import Rules
 from tariff.units import KW_PER_MW
-from telemetry.requirement import customer_requirement_kw, owed
+from telemetry.requirement import customer_requirement_kw, kept, owed
 
 
 @dataclass(frozen=True)
@@ -31,14 +32,24 @@ class Capacity:
         for row in market.tables.obligations:
             if row.span.overlaps(market.month):
                 self._recorded[row.customer].append(row)
+        self._kept: dict[str, list[Span]] = defaultdict(list)
+        for row in kept(market.tables.obligations, self._area, rules.requirement):
+            if row.span.overlaps(market.month):
+                self._kept[row.customer].append(row.span)
+        self._in_service: dict[str, list[Span]] = defaultdict(list)
+        """When each customer has a plant."""
+        for span, plant in (term for name in self._area.plants for term in self._area.plants.terms(name)):
+            if span.overlaps(market.month):
+                self._in_service[plant.customer].append(span)
         self._covers = self._find_covers()
         spinning = Fraction(rules.requirement.spinning_percent) / 100
         self.halves = {Service.SPINNING: spinning, Service.SUPPLEMENTAL: 1 - spinning}
 
-    @property
+    @cached_property
     def customers(self) -> list[str]:
-        """With no obligations at all, every customer has a gap. Otherwise only those that have some are expected."""
-        return sorted(self._recorded) or self._area.customer_ids or [PROVIDER]
+        """Those that have obligations, lately had, or have plants. With no obligations at all, every one has a gap."""
+        others = () if self._recorded else self._area.customer_ids
+        return sorted({*self._recorded, *self._kept, *self._in_service, *others}) or [PROVIDER]
 
     def _find_covers(self) -> dict[tuple[str, Service], Cover]:
         covers: dict[tuple[str, Service], Cover] = defaultdict(lambda: Cover([], []))
@@ -69,12 +80,15 @@ class Capacity:
 
     def lacks(self, customer: str) -> Iterator[Lack]:
         account, month, area = Account(customer, customer), self._market.month, self._area
-        expected = (
-            [span.within(month) for span, _ in area.customers.terms(customer)]
-            if customer in area.customers
-            else [month]
-        )
-        known = [*(row.span for row in self._recorded.get(customer, ())), *area.exempt.get(customer, ())]
+        rows = self._recorded.get(customer, [])
+        if (last := max(rows, key=lambda row: row.start_ms, default=None)) is None:
+            owing = [] if self._recorded else [month]
+        else:
+            owing = [Span(month.start_ms, last.start_ms) if last.is_zero else month]
+        owing += (*self._kept.get(customer, ()), *self._in_service.get(customer, ()))
+        dates = [span for span, _ in area.customers.terms(customer)] if customer in area.customers else [month]
+        expected = merged(span.within(part).within(month) for span in merged(owing) for part in dates)
+        known = [*(row.span for row in rows), *area.exempt.get(customer, ())]
         return (Lack(account, span, "obligations") for part in expected for span in outside(part, known))
 
     def lines(self, customer: str) -> Iterator[Line | Lack]:

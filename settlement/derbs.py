@@ -60,13 +60,15 @@ class Derbs:
         metered = self._profile.metered(edges_ms, longest_read_minutes=_STEP_MINUTES)
         schedule = ramped(self._periods.schedule_by_quarter, self._rates)
         disturbed = grids.touched(market.conditions(ConditionKind.FREQUENCY, terms.plant), market.span, _STEP_MS)
-        errors = ((metered.values - schedule.values) * (metered.known & schedule.known & ~disturbed)).reshape(
-            -1, _IN_HOUR
-        )
+        tripped = self._periods.touched(market.trips.get(terms.plant, [])).repeat(self._periods.quarters * _IN_QUARTER)
+        counts = metered.known & schedule.known & ~disturbed & ~tripped
+        errors = ((metered.values - schedule.values) * counts).reshape(-1, _IN_HOUR)
         orders = (
             market.conditions(kind, terms.plant) for kind in (ConditionKind.DISPATCH_ORDER, ConditionKind.OVERSUPPLY)
         )
-        excepted = market.hours([*market.trips.get(terms.plant, ()), *(span for spans in orders for span in spans)])
+        shares = (item.spans for item in market.deployed.get(terms.plant, ()))  # A share is an order too (III.F.3.c).
+        excepted = market.hours([span for spans in (*orders, *shares) for span in spans])
+        excepted |= tripped.reshape(-1, _IN_HOUR).all(axis=1)
         for account, own in terms.accounts.items():
             hours = own & ~excepted
             for missing, known in (("five-minute reads", metered.known), ("schedule", schedule.known)):

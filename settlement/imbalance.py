@@ -21,9 +21,9 @@ class Imbalance:
     def __init__(self, periods: Periods, persistence: Persistence) -> None:
         self._periods, self._persistence, self._pricer = periods, persistence, Pricer(periods)
         self._market, self._book = periods.market, periods.book
-        portion, pricer = periods.bands[0] * ~persistence.penalised, self._pricer
-        self._kept_out = (portion < 0) & (pricer.spill_day | pricer.curtailed)
-        self._unearned = (periods.payback < 0) & pricer.spill_day
+        portion = periods.bands[0] * ~persistence.penalised
+        self._kept_out = (portion < 0) & (periods.spill_day | periods.curtailed)
+        self._unearned = (periods.payback < 0) & periods.spill_day
         self._portion, self._payback = portion, periods.payback * periods.billed
         self.movements: Exacts = (portion * ~self._kept_out + self._payback * ~self._unearned) * periods.quarters
         """What each period adds to its band 1 account."""
@@ -50,6 +50,10 @@ class Imbalance:
         percent, (mean, count) = getattr(self._market.rates.imbalance, key), self._market.mean_index(heavy=heavy)
         rate, clause = mean * Fraction(percent) / 100, self._book.clause(f"imbalance.{key}")
         share = "" if percent == WHOLE else f"{figure(percent)}% of "
+        basis = f"the account's balance, at {share}the mean index of {count} {LOAD_HOURS[heavy]}"
+        if balance_mwh > 0 > rate and self._market.rates.imbalance.no_credit_for_taking:
+            basis += f", which is {price(rate)}; energy taken earns no credit"
+            rate, clause = Fraction(0), self._book.clause(f"imbalance.{key}", "imbalance.no_credit_for_taking")
         return at_one_rate(
             account,
             Charge.BAND_1,
@@ -59,7 +63,7 @@ class Imbalance:
             rate=rate,
             clause=clause,
             steps=lambda: self._account_steps(numbers, rate),
-            basis=f"the account's balance, at {share}the mean index of {count} {LOAD_HOURS[heavy]}",
+            basis=basis,
         )
 
     def _account_steps(self, numbers: Integers, rate: Fraction) -> Iterator[Step]:
@@ -72,7 +76,7 @@ class Imbalance:
                 limit = periods.shown(periods.band_1_limit, number)
                 said.append(f"{periods.shown(self._portion, number)} MW lies within ±{limit} MW")
             if self._kept_out[number] or self._unearned[number]:
-                is_spill = self._pricer.spill_day[number]
+                is_spill = periods.spill_day[number]
                 said.append(f"energy given earns nothing {'on a spill day' if is_spill else 'while curtailed'}")
                 keys.append(f"imbalance.no_credit_{'on_spill_days' if is_spill else 'when_curtailed'}")
             said.append(f"over {periods.hours_text(number)} the account moves by {figure(mwh)} MWh")

@@ -11,7 +11,8 @@ from settlement.periods import Periods
 
 def intentional_deviation(periods: Periods, account: Account) -> Iterator[Line | Lack]:
     """Yield the line, and the periods that have no reference to be judged against."""
-    liable = periods.billed & (periods.terms.has_intentional & periods.terms.accounts[account])[periods.hour]
+    liable = (periods.terms.has_intentional & periods.terms.accounts[account])[periods.hour] & ~periods.oversupplied
+    liable &= periods.has_schedule & periods.has_meter  # It needs no price, and no imbalance to be owed.
     if not liable.any():
         return
     rates, profile, (reference, has_reference) = periods.market.rates.intentional, periods.profile, periods.reference

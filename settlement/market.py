@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from settlement import grids, reserve_energy
+from settlement.deployed import Deployed
 from settlement.profile import fineness_for
 from settlement.sources import Sources
 from tariff.instants import HOUR_MS, Span
@@ -17,6 +18,8 @@ from tariff.records import ConditionKind
 from telemetry.blocks import Integers, Mask
 from telemetry.metering import SCALE
 from telemetry.timeline import Timeline
+
+_OF_GENERATORS = (ConditionKind.CURTAILMENT, ConditionKind.OVERSUPPLY)
 
 
 class Market:
@@ -52,13 +55,19 @@ class Market:
         for item in sources.reserve_energy(span):
             if item.hour.overlaps(span):
                 self.reserve_energy[item.party].append(item)
+        self.deployed: dict[str, list[Deployed]] = defaultdict(list)
+        for deployed in sources.deployed(span):
+            self.deployed[deployed.plant].append(deployed)
 
     def _cutoff_ms(self, month: Span) -> int:
         day = self.area.calendar.day(month.start_ms - 1).replace(day=self.rates.verbs.cutoff_day)
         return self.area.calendar.midnight_ms(day + timedelta(days=1))
 
     def conditions(self, kind: ConditionKind, plant: str) -> list[Span]:
-        return [*self._conditions.get((kind, None), ()), *self._conditions.get((kind, plant), ())]
+        """A condition that names no plant holds for all, except that some are only ever meant for generators."""
+        is_spared = kind in _OF_GENERATORS and self.area.plants.latest(plant).kind == "load"
+        general = [] if is_spared else self._conditions.get((kind, None), [])
+        return [*general, *self._conditions.get((kind, plant), ())]
 
     def hours(self, parts: list[Span]) -> Mask:
         return grids.touched(parts, self.span, HOUR_MS)

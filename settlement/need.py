@@ -7,11 +7,14 @@ from fractions import Fraction
 
 from settlement.delivery import KW_MS_PER_MWH
 from tariff.entries import SHARING_GROUP
-from tariff.instants import HOUR_MS, Span, merged
+from tariff.instants import HOUR_MS, QUARTER_MS, Span, hour_start, merged
+from tariff.ratebook import ImbalanceRates
 from telemetry.blocks import Rows
 from telemetry.dossier import Dossier
 from telemetry.metering import ABSENT, SCALE, ends_ms, has_value, touching
 from telemetry.timeline import Call
+
+_FINE_MINUTES = 15
 
 
 class Method(StrEnum):
@@ -53,16 +56,32 @@ class Needs:
         loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
         plant = self._dossier.area.plants.at(party, hour.start_ms)
         method, span = Method.METER, hour
-        if plant and plant.variable_schedule:
-            method, span = Method.VARIABLE_SCHEDULE, Span(calls[0].span.start_ms, hour.end_ms).within(hour)
-        rows = self._dossier.metering(party, span)
+        if party == SHARING_GROUP:
+            return Need(party, events, Method.MW_LOSS, loss_mwh)
+        rows = self._dossier.metering(party, hour)
+        since = Span(calls[0].span.start_ms, hour.end_ms).within(hour)
+        # A longer read, spread evenly, would put part of the loss before the event.
+        if plant and plant.variable_schedule and (touching(rows.meters, since)["minutes"] <= _FINE_MINUTES).all():
+            method, span = Method.VARIABLE_SCHEDULE, since
         # Net flow into a plant is billed to its station service load, if it has one (GI A.9).
         outflow_only = party in self._dossier.area.station_service.values()
         scheduled_mwh = _energy_mwh(rows.schedules, span)
         metered_mwh = _energy_mwh(rows.meters, span, outflow_only=outflow_only)
         if scheduled_mwh is None or metered_mwh is None:
             return Need(party, events, Method.MW_LOSS, loss_mwh)
-        return Need(party, events, method, loss_mwh, scheduled_mwh, metered_mwh)
+        payback_mwh = _payback_mwh(rows.schedules, span, self._dossier.area.rates_at(hour.start_ms).rates.imbalance)
+        return Need(party, events, method, loss_mwh, scheduled_mwh - payback_mwh, metered_mwh)
+
+
+def _payback_mwh(schedules: Rows, span: Span, rates: ImbalanceRates) -> Fraction:
+    """A return of energy, which is negative, adds to what a plant was to generate. It is held to band 1 (GI A.6)."""
+    energy = Fraction(0)
+    for start_ms in range(hour_start(span.start_ms), span.end_ms, QUARTER_MS):
+        rows = touching(schedules, quarter := Span(start_ms, start_ms + QUARTER_MS))
+        mw, payback_mw = (Fraction(int(rows[key][rows[key] != ABSENT].sum()), SCALE) for key in ("mw", "payback_mw"))
+        most_mw = max(abs(mw) * Fraction(rates.band_1_percent) / 100, Fraction(rates.band_1_mw))
+        energy += max(-most_mw, min(payback_mw, most_mw)) * quarter.within(span).duration_ms
+    return energy / HOUR_MS
 
 
 def _energy_mwh(rows: Rows, span: Span, *, outflow_only: bool = False) -> Fraction | None:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from settlement import grids, reserve_energy
+from settlement import grids, payback, reserve_energy
 from settlement.grids import Exacts
 from settlement.lines import Account, Lack, Step, figure
 from settlement.market import Market
@@ -31,7 +31,8 @@ _FINEST = {60: 0, 30: 1, 15: 2}
 class Periods:
     """Each array has an entry for each period of the market's span. Powers are in the profile's unit."""
 
-    def __init__(self, market: Market, terms: Terms, profile: Profile) -> None:
+    def __init__(self, market: Market, terms: Terms, profile: Profile, penalised: Mask | None = None) -> None:
+        """`penalised` marks periods that are known to pay the penalty, and so stay out of the band 1 accounts."""
         self.market, self.terms, self.profile = market, terms, profile
         self.book = market.book.for_loads if terms.kind == "load" else market.book
         self._first = self._first_quarters()
@@ -39,26 +40,45 @@ class Periods:
         self.quarters, self.hour = edges[1:] - edges[:-1], self._first // QUARTERS
         self.edges_ms = market.span.start_ms + edges * QUARTER_MS
         self.schedule_by_quarter = profile.scheduled("mw")
-        self.schedule, has_schedule = self._by_period(self.schedule_by_quarter)
-        self.metered, self.has_meter = profile.metered(self.edges_ms)
+        self.schedule, self.has_schedule = self._by_period(self.schedule_by_quarter)
+        self.metered, self.has_meter = profile.metered(self.edges_ms, net=True)
 
         energy = market.reserve_energy.get(terms.plant, ())
         supplied = [item.hour for item in energy if isinstance(item, reserve_energy.Line) and item.mwh]
         waiting = [item.hour for item in energy if isinstance(item, reserve_energy.Gap)]
-        excluded = market.hours([*supplied, *market.conditions(ConditionKind.OVERSUPPLY, terms.plant)])
-        self._owed = (terms.has_imbalance & ~excluded)[self.hour]
-        self._lacks = {"schedule": ~has_schedule, "meter": ~self.has_meter, "price": ~market.priced[self.hour]}
+        self.oversupplied = market.hours(market.conditions(ConditionKind.OVERSUPPLY, terms.plant))[self.hour]
+        self._owed = (terms.has_imbalance & ~market.hours(supplied))[self.hour] & ~self.oversupplied
+        self._lacks = {"schedule": ~self.has_schedule, "meter": ~self.has_meter, "price": ~market.priced[self.hour]}
         # Whether a contingency's hour has imbalance is not known until its reserve energy is billed.
-        self.billed = self._owed & has_schedule & self.has_meter & (market.priced & ~market.hours(waiting))[self.hour]
+        is_priced = (market.priced & ~market.hours(waiting))[self.hour]
+        self.billed = self._owed & self.has_schedule & self.has_meter & is_priced
 
         rates = market.rates.imbalance
         self._unsigned = np.abs(self.schedule)
         self.band_1_limit = self.limit(rates.band_1_percent, rates.band_1_mw)
         self.band_2_limit = self.limit(rates.band_2_percent, rates.band_2_mw)
-        self.asked_payback = self._by_period(profile.scheduled("payback_mw")).values
-        self.payback = _held_to(self.asked_payback, self.band_1_limit)
+        self.spilling = market.hours(market.conditions(ConditionKind.SPILL, terms.plant))
+        """By hour."""
+        self.spill_day = (market.whole_days(self.spilling) & rates.no_credit_on_spill_days)[self.hour]
+        self.curtailed = self.under(ConditionKind.CURTAILMENT) & rates.no_credit_when_curtailed
         self.direction = -1 if terms.kind == "load" else 1
-        self.deviation = (self.direction * (self.schedule - self.metered) - self.payback) * self.billed
+        unpaid = self.direction * (self.schedule - self.metered)
+        self.asked_payback = self._by_period(profile.scheduled("payback_mw")).values
+        self._offered_payback = self.payback = _held_to(self.asked_payback, self.band_1_limit)
+        if self.payback.any():
+            self.payback = self._counted_payback(unpaid, np.zeros_like(self.billed) if penalised is None else penalised)
+        self.deviation = (unpaid - self.payback) * self.billed
+
+    def _counted_payback(self, unpaid: Exacts, penalised: Mask) -> Exacts:
+        market = self.market
+        months = np.searchsorted([month.start_ms for month in market.months], market.edges_ms[:-1], "right")
+        owners = sum((number * own for number, own in enumerate(self.terms.accounts.values())), np.zeros_like(months))
+        accounts = np.column_stack((months, owners, market.heavy))[self.hour]
+        gaps = self._owed & ~self.billed
+        columns = (self.quarters, gaps, self.billed, unpaid, self.band_1_limit, self._offered_payback, penalised)
+        rows = (column.tolist() for column in (*columns, self.spill_day, self.curtailed))
+        periods = map(payback.Period, self.hour.tolist(), map(tuple, accounts.tolist()), *rows)
+        return np.array(payback.counted(periods), self.payback.dtype)
 
     def _first_quarters(self) -> Integers:
         """An hour is split into the shortest schedule period that it holds (GI A.5.a)."""
@@ -103,6 +123,10 @@ class Periods:
             for missing, lacks in self._lacks.items():
                 yield from (Lack(account, span, missing) for span in grids.spans(unbilled & lacks, self.edges_ms))
 
+    def paybacks_left_out(self, account: Account) -> Iterator[Lack]:
+        left_out = self.terms.accounts[account][self.hour] & (self.payback != self._offered_payback)
+        return (Lack(account, span, "balance") for span in grids.spans(left_out, self.edges_ms))
+
     def mwh(self, quarter_powers: int) -> Fraction:
         """Return the energy of a sum of powers, each weighted by its period's quarters."""
         return Fraction(int(quarter_powers), self.profile.unit * QUARTERS)
@@ -115,7 +139,7 @@ class Periods:
         return Span(int(self.edges_ms[number]), int(self.edges_ms[number + 1]))
 
     def step(self, number: int, *, band: str | None, mwh: Exact, rate: Exact, clause: str, arithmetic: str) -> Step:
-        mw = self.profile.mw
+        mw, hour = self.profile.mw, self.hour[number]
         return Step(
             self.span(number),
             mwh,
@@ -124,21 +148,35 @@ class Periods:
             arithmetic,
             schedule_mw=mw(self.schedule[number]),
             metered_mw=mw(self.metered[number]),
-            deviation_mw=mw(self.deviation[number]),
-            price_usd_per_mwh=Fraction(int(self.market.index[self.hour[number]]), SCALE),
+            deviation_mw=mw(self.deviation[number]) if self.billed[number] else None,
+            price_usd_per_mwh=Fraction(int(self.market.index[hour]), SCALE) if self.market.priced[hour] else None,
             band=band,
         )
 
     def shown(self, powers: Exacts, number: int) -> str:
         return figure(self.profile.mw(powers[number]))
 
+    @cached_property
+    def _as_read(self) -> Exacts:
+        return self.profile.metered(self.edges_ms).values
+
     def deviation_text(self, number: int) -> str:
-        scheduled, metered = f"{self.shown(self.schedule, number)} scheduled", self.shown(self.metered, number)
-        text = f"{scheduled} - {metered} metered" if self.direction > 0 else f"{metered} metered - {scheduled}"
-        if self.payback[number]:
+        scheduled, metered = (
+            f"{self.shown(self.schedule, number)} scheduled",
+            f"{self.shown(self.metered, number)} metered",
+        )
+        if (read := self._as_read)[number] != self.metered[number]:
+            metered += f" ({self.shown(read, number)} as read, before the reserve energy credited to its supplier)"
+        text = f"{scheduled} - {metered}" if self.direction > 0 else f"{metered} - {scheduled}"
+        if self.asked_payback[number]:
             text += f" - ({self.shown(self.payback, number)} payback"
-            is_held = self.payback[number] != self.asked_payback[number]
-            text += f", held to band 1 from {self.shown(self.asked_payback, number)})" if is_held else ")"
+            if self.payback[number] != self._offered_payback[number]:
+                text += (
+                    f", which is all of {self.shown(self.asked_payback, number)} that brings the account toward zero"
+                )
+            elif self.payback[number] != self.asked_payback[number]:
+                text += f", held to band 1 from {self.shown(self.asked_payback, number)}"
+            text += ")"
         return f"{text} = {self.shown(self.deviation, number)} MW"
 
     def hours_text(self, number: int) -> str:

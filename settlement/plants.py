@@ -15,9 +15,10 @@ from settlement.regulation import regulation
 from settlement.sources import Sources
 from settlement.terms import Terms
 from settlement.verbs import verbs
-from tariff.instants import DAY_MS
+from tariff.instants import DAY_MS, Span
 
-FIRST_MARGIN_MS = DAY_MS
+_FIRST_MARGIN_MS = DAY_MS
+_MOST_PASSES = 5
 
 
 @dataclass(frozen=True)
@@ -28,25 +29,47 @@ class PlantMonth:
     lines: list[Line]
     gaps: list[Lack]
     unassessed: list[Lack]
-    """Where DERBS or intentional deviation has nothing to be measured from. They hold up no other charge."""
+    """Where DERBS or intentional deviation has nothing to be measured from, or a payback is left out."""
 
 
-def settle_plant(sources: Sources, market_with: Callable[[int], Market], plant: str) -> PlantMonth:
-    """`market_with` gives the month with a margin, which is widened until it holds every run whole."""
-    margin_ms = FIRST_MARGIN_MS
+def first_span(month: Span) -> Span:
+    return Span(month.start_ms - _FIRST_MARGIN_MS, month.end_ms + _FIRST_MARGIN_MS)
+
+
+def settle_plant(sources: Sources, market_over: Callable[[Span], Market], month: Span, plant: str) -> PlantMonth:
+    """`market_over` gives the month within a longer span, which is widened until it holds every run whole."""
+    span, margin_ms = first_span(month), _FIRST_MARGIN_MS
     while True:
-        market = market_with(margin_ms)
-        periods = Periods(market, Terms(market, plant), Profile(sources, plant, market.span, market.fineness))
-        persistence = persistent.find(periods)
-        if not persistence.is_cut_short:
+        periods, persistence = _periods(sources, market_over(span), plant)
+        first_month = periods.market.months[0]
+        if span.start_ms > first_month.start_ms and periods.asked_payback[periods.edges_ms[:-1] < month.start_ms].any():
+            span = Span(first_month.start_ms, span.end_ms)  # What counts of it depends on that month's account.
+        elif persistence.is_cut_short:
+            margin_ms *= 8
+            span = Span(min(span.start_ms, month.start_ms - margin_ms), month.end_ms + margin_ms)
+        else:
             break
-        margin_ms *= 8
     imbalance = Imbalance(periods, persistence)
     charged, measured = list(_charged(sources, periods, imbalance)), list(_measured(periods))
     lines = [item for item in (*charged, *measured) if isinstance(item, Line)]
     gaps, unassessed = ([item for item in items if isinstance(item, Lack)] for items in (charged, measured))
     gaps += (item for item in unassessed if item.missing == "nameplate")
     return PlantMonth(periods, persistence, imbalance, lines, gaps, unassessed)
+
+
+def _periods(sources: Sources, market: Market, plant: str) -> tuple[Periods, persistent.Persistence]:
+    """A penalised period stays out of the account that limits later paybacks, so with both we go round again."""
+    terms = Terms(market, plant)
+    profile = Profile(sources, plant, market.span, market.fineness, market.deployed.get(plant, ()))
+    periods = Periods(market, terms, profile)
+    persistence = persistent.find(periods)
+    for _ in range(_MOST_PASSES if periods.asked_payback.any() and persistence.penalised.any() else 0):
+        assumed = persistence.penalised
+        periods = Periods(market, terms, profile, assumed)
+        persistence = persistent.find(periods)
+        if (persistence.penalised == assumed).all():
+            break
+    return periods, persistence
 
 
 def _charged(sources: Sources, periods: Periods, imbalance: Imbalance) -> Iterator[Line | Lack]:
@@ -62,3 +85,4 @@ def _measured(periods: Periods) -> Iterator[Line | Lack]:
     yield from Derbs(periods).lines()
     for account in periods.terms.accounts:
         yield from intentional_deviation(periods, account)
+        yield from periods.paybacks_left_out(account)

@@ -8,7 +8,6 @@ import numpy as np
 
 from settlement.lines import figure, price
 from settlement.periods import Periods
-from tariff.records import ConditionKind
 from telemetry.blocks import Integers, Mask
 from telemetry.metering import SCALE
 
@@ -30,13 +29,10 @@ class Pricing:
 
 class Pricer:
     def __init__(self, periods: Periods) -> None:
-        market, rates, plant = periods.market, periods.market.rates.imbalance, periods.terms.plant
+        market, rates = periods.market, periods.market.rates.imbalance
         self._periods, self._market = periods, market
-        spilling = market.hours(market.conditions(ConditionKind.SPILL, plant))
         self._given = periods.deviation < 0
-        self._spill_pays = (spilling & (market.index < 0) & rates.spill_hours_pay_negative_index)[periods.hour]
-        self.spill_day = (market.whole_days(spilling) & rates.no_credit_on_spill_days)[periods.hour]
-        self.curtailed = periods.under(ConditionKind.CURTAILMENT) & rates.no_credit_when_curtailed
+        self._spill_pays = (periods.spilling & (market.index < 0) & rates.spill_hours_pay_negative_index)[periods.hour]
 
     def _percent(self, where: Mask, key: str, basis: Integers, of: str) -> Pricing:
         section, name = key.split(".")
@@ -55,8 +51,8 @@ class Pricer:
         wording, key = "at the negative index of a spill hour", "imbalance.spill_hours_pay_negative_index"
         yield Pricing(given & self._spill_pays, WHOLE, self._market.index, wording, key)
         earns = given & (given_basis >= 0)[hour]
-        yield self._nothing(earns & self.spill_day, "on a spill day", "imbalance.no_credit_on_spill_days")
-        yield self._nothing(earns & self.curtailed, "while curtailed", "imbalance.no_credit_when_curtailed")
+        yield self._nothing(earns & self._periods.spill_day, "on a spill day", "imbalance.no_credit_on_spill_days")
+        yield self._nothing(earns & self._periods.curtailed, "while curtailed", "imbalance.no_credit_when_curtailed")
 
     def band_2(self) -> Iterator[Pricing]:
         index, committed = self._market.index, self._periods.terms.at_index[self._periods.hour]

@@ -1,18 +1,21 @@
 """One plant's schedule and metered power over a span, as exact integers."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from settlement.deployed import Deployed
 from settlement.grids import Exacts
 from settlement.sources import Sources
-from tariff.instants import MINUTE_MS, QUARTER_MS, Span
+from tariff.instants import HOUR_MS, MINUTE_MS, QUARTER_MS, Span
 from tariff.ratebook import Rates
-from telemetry.blocks import Integers, Mask
-from telemetry.metering import ABSENT, SCALE, has_value, touching
+from telemetry.blocks import Integers, Mask, Rows
+from telemetry.metering import ABSENT, SCALE, ends_ms, has_value, touching
 
 HOUR_MINUTES = 60
 _WATTS_PER_MW = 10**6
@@ -45,10 +48,26 @@ def _mean_powers(energies: Exacts, minutes: Integers, spread: int) -> Exacts:
     return means
 
 
+def _credited_mw(reads: Rows, deployed: Sequence[Deployed]) -> dict[int, Fraction]:
+    """Spread each credit evenly over the time that it was for. Return the mean MW that falls in each read, by index."""
+    credited_mw: dict[int, Fraction] = defaultdict(Fraction)
+    for _, spans, mwh in (item for item in deployed if item.credited_mwh):
+        mw, read_ends_ms = mwh * HOUR_MS / sum(span.duration_ms for span in spans), ends_ms(reads)
+        for span in spans:
+            for index in range(
+                read_ends_ms.searchsorted(span.start_ms, "right"), reads["time_ms"].searchsorted(span.end_ms)
+            ):
+                read = Span(int(reads["time_ms"][index]), int(read_ends_ms[index]))
+                credited_mw[index] += mw * read.within(span).duration_ms / read.duration_ms
+    return credited_mw
+
+
 class Profile:
     """`unit` integers make a MW. It is fine enough that no mean, band or ramp leaves a remainder."""
 
-    def __init__(self, sources: Sources, plant: str, span: Span, fineness: int) -> None:
+    def __init__(
+        self, sources: Sources, plant: str, span: Span, fineness: int, deployed: Sequence[Deployed] = ()
+    ) -> None:
         self.span, self._fineness = span, fineness
         own, generator = sources.metering(plant, span), sources.area.station_service.get(plant)
         self.schedules = touching(own.schedules, span)
@@ -58,17 +77,26 @@ class Profile:
         self._minutes = reads["minutes"].astype(np.int64)
         is_energy = reads["mw"] == ABSENT
         lengths = np.flatnonzero(np.bincount(self._minutes[is_energy])).tolist()
-        spread = math.lcm(*(length // math.gcd(length, HOUR_MINUTES) for length in lengths))
+        credited_mw = _credited_mw(reads, deployed)
+        spread = math.lcm(
+            *(length // math.gcd(length, HOUR_MINUTES) for length in lengths),
+            *((mw * SCALE).denominator for mw in credited_mw.values()),
+        )
         self.unit = SCALE * spread * HOUR_MINUTES * fineness
         values = np.where(is_energy, reads["mwh"], reads["mw"]) if lengths else reads["mw"].copy()
         if generator or plant in sources.area.station_service.values():
             # Net flow into a plant is its station service, which is a load (GI A.9).
             values = np.maximum(-values if generator else values, 0)
         peak = int(np.abs(values).max(initial=0)) * (HOUR_MINUTES // min(*lengths, HOUR_MINUTES) + 1 if lengths else 1)
+        peak += math.ceil(max(map(abs, credited_mw.values()), default=0) * SCALE)
         self._exact: type = np.int64 if self._fits(peak) else object
         self._power = values.astype(self._exact, copy=False) * spread
         if lengths:
             self._power[is_energy] = _mean_powers(self._power[is_energy], self._minutes[is_energy], spread)
+        self._net_power = self._power.copy() if credited_mw else self._power
+        direction = -1 if sources.area.plants.latest(plant).kind == "load" else 1
+        for index, mw in credited_mw.items():
+            self._net_power[index] -= direction * int(mw * SCALE * spread)
 
     def _fits(self, peak_read: int) -> bool:
         rows = self.schedules
@@ -110,12 +138,13 @@ class Profile:
         has_blank = field == "mw" and not stated.all()
         return Powers(changes[:-1].cumsum(), covered(stated) & ~covered(~stated) if has_blank else covered(stated))
 
-    def metered(self, edges_ms: Integers, *, longest_read_minutes: int | None = None) -> Powers:
+    def metered(self, edges_ms: Integers, *, longest_read_minutes: int | None = None, net: bool = False) -> Powers:
         """Return the mean power between edges that are a divisor of an hour apart. A read is spread evenly.
 
-        Where reads cover only part of a step, its value is their energy over the whole step.
+        Where reads cover only part of a step, its value is their energy over the whole step. With `net`, the reads
+        are as they would be without the reserve energy that the plant's supplier was credited for.
         """
-        starts, minutes, power = self._starts, self._minutes, self._power
+        starts, minutes, power = self._starts, self._minutes, self._net_power if net else self._power
         if longest_read_minutes and not (fine := minutes <= longest_read_minutes).all():
             starts, minutes, power = starts[fine], minutes[fine], power[fine]
         edges = (edges_ms - self.span.start_ms) // MINUTE_MS

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from settlement.delivery import deliveries
+from settlement.deployed import Deployed, deployed_plants
 from settlement.reserve_energy import Gap, Line, settle_hours
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import Area
@@ -28,11 +29,20 @@ class Sources:
     tables: Callable[[Span], Tables]
     metering: Callable[[str, Span], Metering]
     reserve_energy: Callable[[Span], Sequence[Line | Gap]]
+    deployed: Callable[[Span], Sequence[Deployed]]
 
     @classmethod
     def of(cls, dossier: Dossier) -> "Sources":
         whole = cache(lambda: list(reserve_energy(replace(dossier, window=ALL_TIME))))
-        return cls(dossier.area, dossier.rules, lambda span: dossier.tables, dossier.metering, lambda span: whole())
+        deployed = cache(lambda: list(deployed_plants(dossier)))
+        return cls(
+            dossier.area,
+            dossier.rules,
+            lambda span: dossier.tables,
+            dossier.metering,
+            lambda span: whole(),
+            lambda span: deployed(),
+        )
 
 
 def reserve_energy(dossier: Dossier) -> Iterable[Line | Gap]:

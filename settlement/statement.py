@@ -11,10 +11,12 @@ from settlement.capacity import Capacity
 from settlement.lines import Account, Charge, Lack, Line
 from settlement.market import Market
 from settlement.persistent import Run
-from settlement.plants import FIRST_MARGIN_MS, PlantMonth, settle_plant
+from settlement.plants import PlantMonth, first_span, settle_plant
 from settlement.sources import Sources, Spread
+from tariff.errors import refuse
 from tariff.instants import Span, merged, outside
-from tariff.ratebook import RateBook
+from tariff.parties import Area
+from tariff.ratebook import DEFAULT_RATES, RateBook
 
 Progress = Callable[[list[str]], Iterable[str]]
 """Is given the plants, and yields each as its turn comes."""
@@ -44,18 +46,13 @@ class _Share(NamedTuple):
 
 class Month:
     def __init__(self, sources: Sources, month: Span, book: RateBook | None = None) -> None:
-        chosen = book or sources.area.rates_at(month.start_ms)
-
-        @cache
-        def market_with(margin_ms: int) -> Market:
-            return Market(sources, chosen, month, Span(month.start_ms - margin_ms, month.end_ms + margin_ms))
-
-        self.sources, self._market_with = sources, market_with
-        self.market = market_with(FIRST_MARGIN_MS)
+        self.sources = sources
+        self._market_over = cache(partial(Market, sources, book or _rate_book(sources.area, month), month))
+        self.market = self._market_over(first_span(month))
         self.capacity = Capacity(self.market, sources.rules)
 
     def plant(self, name: str) -> PlantMonth:
-        return settle_plant(self.sources, self._market_with, name)
+        return settle_plant(self.sources, self._market_over, self.market.month, name)
 
     def _share(self, name: str, *, opened: bool) -> _Share:
         plant = self.plant(name)
@@ -84,9 +81,7 @@ class Month:
         owners = {name: set(filter(wanted, self.owners(name))) for name in market.area.plants if party in (None, name)}
         items: list[Line | Lack] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
         items += (item for name in filter(wanted, self.capacity.customers) for item in self.capacity.lines(name))
-        # Another may carry the obligation for a customer that has none all month, so that is no gap.
-        unobliged = set[str]().union(*owners.values()).difference(self.capacity.customers)
-        unassessed = [lack for name in unobliged if party in (None, name) for lack in self.capacity.lacks(name)]
+        unassessed: list[Lack] = []
         runs: list[tuple[Account, Run]] = []
         plants: dict[str, PlantMonth] = {}
         names = [name for name, own in owners.items() if own]
@@ -115,6 +110,19 @@ class Month:
             sorted((item for item in runs if wanted(item[0].customer)), key=lambda item: item[0]),
             plants,
         )
+
+
+def _rate_book(area: Area, month: Span) -> RateBook:
+    book = area.rates_at(month.start_ms)
+    if area.has_rates(month.start_ms):
+        return book
+    rates = book.rates
+    raise refuse(
+        "rates",
+        f"the area names no rate book for {area.calendar.month_text(month.start_ms)}, and {rates.title} is for "
+        f"{rates.first_day} to {rates.last_day}. To bill at its rates all the same, add this line at the top of "
+        f'area.toml, or choose the book under Setup: rates = "{DEFAULT_RATES}"',
+    )
 
 
 def _place(account: Account) -> tuple[str, bool, str]:

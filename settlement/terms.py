@@ -86,7 +86,7 @@ class Terms:
         self.in_area[hours] = not entry.dynamic_transfer
         self.has_imbalance[hours] = not (entry.dynamic_transfer or entry.behind_the_meter)
         self.has_band_3[hours] = entry.kind not in rates.imbalance.no_band_3_for
-        self.at_index[hours] = entry.is_variable and entry.scheduling in rates.imbalance.band_2_at_index_for
+        self.at_index[hours] = entry.kind == "wind" and entry.scheduling in rates.imbalance.band_2_at_index_for
         self.has_penalty[hours] = is_persistent or rates.penalty.applies_to == "all"
         self.has_intentional[hours] = is_intentional
         testing = grids.cells(testing_span(market, entry).within(span), market.span, HOUR_MS)

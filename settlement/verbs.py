@@ -1,11 +1,13 @@
 """Variable Energy Resource Balancing Service, for wind and solar (ACS III.E)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from settlement import grids
 from settlement.lines import Charge, Lack, Line, Step, at_one_rate, figure, price
 from settlement.market import Market
 from settlement.profile import Profile
@@ -20,6 +22,8 @@ class _Factor(NamedTuple):
     mw: Fraction
     basis: str
     clause: str
+    unmetered: Sequence[Span] = ()
+    """Earlier hours that it looks back on, whose missing reads may hide a higher one."""
 
 
 def verbs(sources: Sources, market: Market, terms: MonthlyTerms, profile: Profile) -> Iterator[Line | Lack]:
@@ -29,6 +33,7 @@ def verbs(sources: Sources, market: Market, terms: MonthlyTerms, profile: Profil
     if isinstance(factor, Lack):
         yield factor
         return
+    yield from (Lack(terms.account, span, "meter") for span in factor.unmetered)
     option = entry.scheduling or "uncommitted"
     section = "solar" if entry.kind == "solar" else f"wind_{option.replace('/', '_')}"
     for name in Components.model_fields:
@@ -60,7 +65,11 @@ def _billing_factor(sources: Sources, market: Market, terms: MonthlyTerms, profi
     entry, calendar = terms.entry, market.area.calendar
     cutoff = calendar.day(terms.cutoff_ms - 1)
     clause = "ACS-16 III.E.3.b" if entry.kind == "solar" else "ACS-16 III.E.2.b({})"
-    if entry.first_unit_on is None or (entry.last_unit_on and entry.last_unit_on <= cutoff):
+    # A unit is installed once it has delivered power, so none is before the plant's test, or else its service, begins.
+    begun_on = entry.test_from or market.area.plants.terms(entry.id)[0][1].effective_from or date.min
+    first_on = max(entry.first_unit_on or begun_on, begun_on)
+    last_on = entry.last_unit_on if entry.first_unit_on else first_on
+    if last_on and max(first_on, last_on) <= cutoff:
         if entry.nameplate_mw is None:
             return Lack(terms.account, market.month, "nameplate")
         peak, nameplate = _highest_hour(market, profile, market.month), f"nameplate, {figure(entry.nameplate_mw)} MW"
@@ -68,14 +77,18 @@ def _billing_factor(sources: Sources, market: Market, terms: MonthlyTerms, profi
             return _Factor(Fraction(entry.nameplate_mw), f"{nameplate}, as no hour is fully metered", clause.format(1))
         mw = max(peak[0], Fraction(entry.nameplate_mw))
         return _Factor(mw, f"the greater of {nameplate}, and {peak[1]}", clause.format(1))
-    if entry.kind == "solar" or entry.first_unit_on > cutoff:
+    if entry.kind == "solar" or first_on > cutoff:
         state = "it was not complete" if entry.kind == "solar" else "no unit was installed"
         return _Factor(Fraction(0), f"{state} by {cutoff}", clause.format(3))
-    so_far = Span(calendar.midnight_ms(entry.first_unit_on), terms.cutoff_ms)
-    peak = _highest_hour(market, Profile(sources, entry.id, so_far, market.fineness), so_far)
+    so_far = Span(calendar.midnight_ms(first_on), terms.cutoff_ms)
+    earlier = Profile(sources, entry.id, so_far, market.fineness)
+    peak = _highest_hour(market, earlier, so_far)
     if peak is None:
         return Lack(terms.account, so_far, "meter")
-    return _Factor(max(peak[0], Fraction(0)), f"part-built on {cutoff}, so {peak[1]} up to then", clause.format(2))
+    edges_ms = np.arange(so_far.start_ms, so_far.end_ms + 1, HOUR_MS)
+    unmetered = grids.spans(~earlier.metered(edges_ms).known, edges_ms)
+    basis = f"part-built on {cutoff}, so {peak[1]} up to then"
+    return _Factor(max(peak[0], Fraction(0)), basis, clause.format(2), unmetered)
 
 
 def _highest_hour(market: Market, profile: Profile, span: Span) -> tuple[Fraction, str] | None:

@@ -11,12 +11,14 @@ from fractions import Fraction
 from reservedesk.statements import documents
 from settlement.sources import Sources
 from settlement.statement import Month
-from tariff.entries import Customer, Exemption, RatePeriod
+from tariff.entries import Exemption, RatePeriod
 from tariff.instants import HOUR_MS, MINUTE_MS, Span
 from tests.builders import CALENDAR, Case, at, utc
 
 MARCH = "2016-03"
 FIRST, LAST = "2016-03-01T00:00", "2016-04-01T00:00"
+ANY_READ = "[metering]\nnameplate_multiple = 1000\nmargin_mw = 100000"
+"""So that a test of some other rule need not size its plant to its reads."""
 _IMBALANCE = {
     "imbalance_band_1": "band_1",
     "imbalance_band_2": "band_2",
@@ -41,11 +43,11 @@ def mw(text):
 class Records(Case):
     """`book` is the body of a rate book that extends ACS-16."""
 
-    def __init__(self, kind="hydro", *, book=None, rates="acs-16", rules="", **terms):
+    def __init__(self, kind="hydro", *, book=None, rates="acs-16", rules=ANY_READ, **terms):
         super().__init__(hours=None, rules=rules, rates="own.toml" if book else rates)
         self.plants = [{"id": "plant", "customer": "ridge", "kind": kind, "nameplate_mw": 200, **terms}]
         self.books = {"own.toml": f'extends = "acs-16"\n{book}'} if book else {}
-        self.rate_periods, self.customers, self.exemptions = [], [], []
+        self.rate_periods, self.exemptions = [], []
         self._prices = {}
 
     def area(self):
@@ -53,7 +55,6 @@ class Records(Case):
             super().area(),
             own_rates=self.books,
             rate_period_entries=tuple(RatePeriod(**entry) for entry in self.rate_periods),
-            customer_entries=tuple(Customer(**entry) for entry in self.customers),
             exemption_entries=tuple(Exemption(**entry) for entry in self.exemptions),
         )
         assert list(area.faults()) == []

@@ -87,8 +87,9 @@ def test_the_rule_book_sets_the_halves():
     assert halves(records) == {("spinning", ""): (30, "342.00")}
 
 
-def gaps(records):
-    return [(gap.account.party, gap.span) for gap in records.statement().gaps if gap.missing == "obligations"]
+def gaps(records, customer="mill-pud"):
+    found = ((gap.account.party, gap.span) for gap in records.statement().gaps if gap.missing == "obligations")
+    return [(party, lacking) for party, lacking in found if party == customer]
 
 
 def test_hours_with_no_obligations_are_a_gap_even_for_a_customer_that_is_supplied():
@@ -96,15 +97,24 @@ def test_hours_with_no_obligations_are_a_gap_even_for_a_customer_that_is_supplie
 
 
 def test_with_no_obligations_at_all_every_customer_has_a_gap():
-    assert gaps(supplied()) == [("mill-pud", span(FIRST, LAST)), ("ridge", span(FIRST, LAST))]
+    for customer in ("mill-pud", "ridge"):
+        assert gaps(supplied(), customer) == [(customer, span(FIRST, LAST))]
 
 
-def test_a_plants_customer_with_no_obligations_all_month_is_told_so():
-    document = supplied().owe(FIRST, LAST).document()
-    assert [gap for gap in document["gaps"] if gap["missing"] == "obligations"] == []
-    assert [(item["party"], item["service"], item["summary"]) for item in document["unassessed"]] == [
-        ("ridge", "operating reserves", "no obligations, for 743 hours")
-    ]
+def test_a_customer_with_plants_and_no_obligations_has_a_gap_until_it_posts_zeros():
+    assert gaps(supplied().owe(FIRST, LAST), "ridge") == [("ridge", span(FIRST, LAST))]
+    assert (
+        gaps(supplied().owe(FIRST, LAST).owe(FIRST, LAST, customer="ridge", load_mw=0, generation_mw=0), "ridge") == []
+    )
+
+
+def test_a_customer_that_went_missing_last_month_has_a_gap_for_as_long_as_it_is_kept():
+    records = supplied().owe(FIRST, LAST, customer="ridge").owe("2016-02-01T00:00", "2016-02-05T00:00")
+    assert (gaps(records), halves(records)) == ([("mill-pud", span(FIRST, on(7)))], {})
+
+
+def test_a_row_of_zeros_says_that_a_customer_has_left():
+    assert gaps(supplied().owe(FIRST, on(3)).owe(on(3), load_mw=0, generation_mw=0)) == []
 
 
 def test_a_customer_owes_obligations_only_for_its_own_dates():
@@ -131,7 +141,7 @@ def test_regulation_bills_a_partly_metered_hour_on_what_it_has():
 
 
 def test_regulation_goes_on_under_an_oversupply_order():
-    records = Records("load").period("14:00", 100, 150).condition("oversupply", "14:00", "16:00")
+    records = Records("load").period("14:00", 100, 150).condition("oversupply", "14:00", "16:00", "plant")
     assert (records.usd(), records.lacks("15:00")) == ({"regulation": "18.00"}, ["meter"])
 
 

@@ -116,3 +116,20 @@ def test_an_hour_that_an_oversupply_order_touches_has_no_imbalance(start, end, p
 
 def test_an_oversupply_hour_is_no_gap():
     assert Records().condition("oversupply", "14:00", "15:00").lacks("14:00") == []
+
+
+@pytest.mark.parametrize("kind", ["curtailment", "oversupply"])
+@pytest.mark.parametrize(("named", "credited"), [(None, True), ("plant", False)])
+def test_curtailment_and_oversupply_reach_a_load_only_if_they_name_it(kind, named, credited):
+    records = Records("load").period("14:00", 100, 90).condition(kind, "14:00", "15:00", named)
+    assert (records.imbalance().get("band_2") == "-144.00") is credited
+
+
+def test_a_balance_of_energy_taken_is_no_credit_at_a_negative_mean_index():
+    assert Records().period("14:00", 100, 98, price=-20).imbalance() == {"band_1": "0.00"}
+    assert Records().period("14:00", 100, 102, price=-20).imbalance() == {"band_1": "40.00"}
+
+
+@pytest.mark.parametrize(("kind", "usd"), [("wind", "160.00"), ("solar", "176.00")])
+def test_only_wind_has_band_2_at_the_index_for_committed_scheduling(kind, usd):
+    assert Records(kind, scheduling="30/15").period("14:00", 50, 40).imbalance()["band_2"] == usd

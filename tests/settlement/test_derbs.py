@@ -162,3 +162,14 @@ def test_each_owner_pays_for_its_own_hours():
     records = flat(90, start=on(9, "23:00")).schedule(on(10), 100).reads(on(10), [95])
     lines = records.change(date(2016, 3, 10), customer="vale").lines("derbs")
     assert [(line.account.customer, line.quantity) for line in lines] == [("ridge", 7), ("vale", 2)]
+
+
+def test_a_trip_exempts_its_schedule_periods_and_not_the_rest_of_the_hour():
+    records = (
+        Records("thermal")
+        .reads("14:00", [100, 100, 80, *[100] * 6, 40, 40, 40])
+        .trip("14:50", plant="plant", end="15:00")
+    )
+    for minute in range(0, 60, 15):
+        records.schedule(f"14:{minute:02}", 100, 15)
+    assert records.usd("derbs") == {"derbs_inc": "308.55"}  # (20 − 3) MW × $18.15

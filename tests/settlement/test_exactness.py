@@ -20,7 +20,7 @@ def integers(records):
 
 
 def busy(kind):
-    records = Records(kind).price("23:00", "80.123456789").condition("curtailment", "13:00", "14:00")
+    records = Records(kind, nameplate_mw=2000).price("23:00", "80.123456789").condition("curtailment", "13:00", "14:00")
     records.hours("02:00", 3, "100.000000001", 70, reference_mw=72).period("05:00", 150, 99, reference_mw=160)
     records.period("13:00", 100, "133.333333333", price=-3, payback_mw="-1.999999999").price("14:00", "21.000000007")
     records.schedule("14:00", "777.777777777", 45).schedule("14:45", 50, 15).schedule("14:00", "0.1", tag="b")
@@ -68,7 +68,11 @@ def test_a_month_at_the_limits_does_not_overflow(peak_mw):
 
 @pytest.mark.parametrize("peak_mw", [24_000, MILLION])
 def test_the_bands_and_ramps_at_the_limits_do_not_overflow(peak_mw):
-    records = Records("thermal").schedule("13:00", -peak_mw).schedule("14:00", peak_mw, payback_mw=-peak_mw)
+    records = (
+        Records("thermal", nameplate_mw=MILLION)
+        .schedule("13:00", -peak_mw)
+        .schedule("14:00", peak_mw, payback_mw=-peak_mw)
+    )
     found = exact(records.price("14:00", MILLION).reads("14:00", [-peak_mw] * 12))
     # Twice the peak and a payback of 1.5% are short, which leaves 201.5% - 7.5% for band 3.
     band_3_mwh = Fraction(peak_mw * 194, 100)

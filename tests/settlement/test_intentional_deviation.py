@@ -44,13 +44,13 @@ def test_it_goes_by_the_schedule_before_payback():
 
 
 @pytest.mark.parametrize(("condition", "usd"), [("curtailment", "900.00"), ("spill", "900.00"), ("oversupply", None)])
-def test_it_applies_in_any_hour_that_has_imbalance(condition, usd):
+def test_of_the_conditions_only_oversupply_exempts_it(condition, usd):
     assert penalty(strayed(Records("wind")).condition(condition, "14:00", "15:00")) == usd
 
 
-def test_it_does_not_apply_in_a_gap_or_an_hour_of_reserve_energy():
-    assert penalty(strayed(Records("wind"), price=None)) is None
-    assert penalty(strayed(Records("wind")).trip(plant="plant")) is None
+def test_it_needs_no_price_and_applies_in_an_hour_of_reserve_energy():
+    assert penalty(strayed(Records("wind"), price=None)) == "900.00"
+    assert penalty(strayed(Records("wind")).trip(plant="plant")) == "900.00"
 
 
 def test_a_period_with_no_reference_is_unassessed_and_its_imbalance_is_billed():
@@ -67,7 +67,7 @@ def test_a_period_with_no_reference_is_unassessed_and_its_imbalance_is_billed():
         ("wind", {"nameplate_mw": 0.199}, None),
         ("wind", {"opt_out": True}, None),
         ("wind", {"csgi": True}, None),
-        ("wind", {"behind_the_meter": True}, None),
+        ("wind", {"behind_the_meter": True}, "900.00"),
         ("wind", {"test_from": date(2015, 12, 3)}, None),
         ("wind", {"test_from": date(2015, 12, 2)}, "900.00"),
         ("thermal", {}, None),

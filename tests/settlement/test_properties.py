@@ -38,7 +38,7 @@ def months(draw):
 @quick
 @given(kinds, st.lists(st.tuples(powers, powers, lengths), min_size=1, max_size=2))
 def test_the_bands_sum_to_the_deviation(kind, periods):
-    records, deviation_mwh = Records(kind), Fraction(0)
+    records, deviation_mwh = Records(kind, nameplate_mw=1_000_000), Fraction(0)
     for hour, (scheduled_mw, metered_mw, minutes) in enumerate(periods):
         records.period(later(START, 60 * hour), scheduled_mw, metered_mw, minutes)
         deviation_mwh += (Fraction(scheduled_mw) - Fraction(metered_mw)) * minutes / 60

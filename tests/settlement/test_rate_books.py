@@ -20,7 +20,11 @@ def read(text):
 @pytest.mark.parametrize("name", ratebook.shipped_names())
 def test_every_shipped_rate_cites_a_source(name):
     book = ratebook.shipped(name)
-    keys = [f"{section}.{key}" for section, rates in book.rates.model_dump(exclude={"title"}).items() for key in rates]
+    keys = [
+        f"{section}.{key}"
+        for section, rates in book.rates.model_dump(exclude={"title", "first_day", "last_day"}).items()
+        for key in rates
+    ]
     for cited in (book, book.for_loads):
         assert [key for key in keys if not re.search("ACS-16|GI |2002 draft", cited.clause(key))] == []
 
@@ -108,3 +112,18 @@ def test_a_missing_key_is_named(left_out, key):
 def test_only_a_shipped_book_can_be_extended():
     with pytest.raises(BadInputError, match="line 1: unknown rate book 'acs16'; did you mean 'acs-16'"):
         read('extends = "acs16"')
+
+
+@pytest.mark.parametrize("month", ["2015-09", "2017-10"])
+def test_with_no_book_named_a_month_outside_acs_16_is_refused_with_the_line_to_add(month):
+    with pytest.raises(BadInputError, match=f'no rate book for {month}.*rates = "acs-16"'):
+        Records(rates=None).month(month)
+
+
+@pytest.mark.parametrize("month", ["2015-10", "2017-09"])
+def test_within_its_dates_it_need_not_be_named(month):
+    assert Records(rates=None).document(month)["rates"] == "BPA ACS-16"
+
+
+def test_a_book_that_is_named_applies_to_any_date_and_the_statement_says_so():
+    assert Records().document("2026-01")["rates"] == "BPA ACS-16, whose own dates run from 2015-10-01 to 2017-09-30"

@@ -106,8 +106,28 @@ def test_a_part_built_plant_with_no_reads_by_the_15th_is_a_gap():
 
 
 def test_it_is_not_prorated_and_goes_by_the_terms_that_start_the_month():
-    records = Records("wind", scheduling="30/15", effective_from=date(2016, 3, 20))
+    records = Records("wind", scheduling="30/15", effective_from=date(2016, 2, 15))
     lines = records.change(date(2016, 3, 21), customer="vale", scheduling="30/60").lines("verbs")
     assert [(line.account.customer, line.amount_usd) for line in lines] == [
         ("ridge", usd) for usd in (16_000, 64_000, 66_000)
     ]
+
+
+@pytest.mark.parametrize(
+    ("terms", "usd"),
+    [
+        ({"effective_from": date(2016, 2, 15)}, "296000.00"),
+        ({"effective_from": date(2016, 2, 16)}, "0.00"),
+        ({"effective_from": date(2016, 3, 30)}, "0.00"),
+        ({"test_from": date(2016, 2, 16)}, "0.00"),
+        ({"effective_from": date(2016, 3, 1), "first_unit_on": EARLY, "last_unit_on": EARLY}, "0.00"),
+    ],
+)
+def test_no_unit_is_installed_before_the_plants_service_or_test_begins(terms, usd):
+    assert Records("wind", **terms).usd("verbs") == {"verbs": usd}
+
+
+def test_a_part_built_plants_missing_reads_before_the_15th_are_listed():
+    records = Records("wind", first_unit_on=date(2016, 2, 14)).meter("2016-02-14T00:00", 10, 47 * 60)
+    assert records.usd("verbs") == {"verbs": "14800.00"}
+    assert (records.lacks("2016-02-15T22:30"), records.lacks("2016-02-15T23:30")) == ([], ["meter"])

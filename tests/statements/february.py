@@ -70,7 +70,8 @@ def tables(reads=None, *, town="town", load="town-load"):
     wind = whole | {"plant": "gorge-wind", "mw": 5}
     return {
         "obligations": [
-            {"start": hours[0], "end": iso(SPAN.end_ms), "customer": town, "load_mw": 100, "generation_mw": 0}
+            {"start": hours[0], "end": iso(SPAN.end_ms), "customer": name, "load_mw": mw, "generation_mw": 0}
+            for name, mw in ((town, 100), ("gorge", 0))
         ],
         "prices": [{"start": hour, "price": 30} for hour in hours],
         "schedules": [whole | {"plant": load, "mw": 100}, wind | {"reference_mw": 5}],

@@ -74,8 +74,7 @@ def test_csv_has_a_row_for_each_line_or_each_period(folder):
 def test_the_workbook_holds_amounts_as_numbers(folder, tmp_path):
     settle(folder, "--xlsx", tmp_path / "month.xlsx")
     sheets = workbook((tmp_path / "month.xlsx").read_bytes())
-    assert list(sheets) == ["Statements", "Lines", "Gaps", "Not assessed", "Periods"]
-    assert "operating reserves" in str(sheets["Not assessed"])
+    assert list(sheets) == ["Statements", "Lines", "Gaps", "Periods"]
     assert sheets["Statements"][2][:3] == ["town", "Draft", 31864.8]
     assert ["town", "town", "Spinning reserve", 1044, "MW-hour", 11.4, 11901.6] in [row[:7] for row in sheets["Lines"]]
     (period,) = (row for row in sheets["Periods"] if row[2] == "Imbalance band 3")
@@ -110,4 +109,6 @@ def test_each_row_of_csv_says_whether_its_statement_is_a_draft_and_has_gaps(tmp_
 
 @pytest.mark.parametrize("month", ["1980-01", "2016-04", "2199-12"])
 def test_a_month_with_no_prices_is_probably_the_wrong_month(folder, month):
-    assert f"no price for any hour of {month}" in command("settle", folder, "--month", month).stderr
+    assert (
+        f"no price for any hour of {month}" in command("settle", folder, "--month", month, "--rates", "acs-16").stderr
+    )
