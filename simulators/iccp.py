@@ -34,6 +34,8 @@ class IccpStation(Outstation):
         self._terms = {"domain": DOMAIN, "table": TABLE} | terms
         if fetch_port:
             self._terms |= {"setpoints": "serve", "callers": [{"ap_title": AP_TITLE, "address": LOOPBACK}]}
+        if spec.storage and "points" not in self._terms:
+            self._terms["storage"] = list(spec.storage)
         self._link = link = IccpLink.model_validate({"supplier": spec.id, "peers": [{"host": LOOPBACK}]} | self._terms)
         listed = link.point_list({resource.id: resource.kind for resource in spec.resources})
         self._points = {objects.name_of(point, link.domain): point for point in listed}

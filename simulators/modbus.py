@@ -30,7 +30,8 @@ _TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}
 class ModbusStation(Outstation):
     def __init__(self, spec: SupplierSpec, clock: Clock, port: int = 0, layout: RegisterMap | None = None) -> None:
         super().__init__(spec, clock, port)
-        self.registers = (layout or maps.default()).placed()
+        self._map = "storage" if spec.storage else "default"
+        self.registers = (layout or maps.shipped()[self._map]).placed()
         self.units = {resource.id: unit for unit, resource in enumerate(spec.resources, 1)}
         self.mute: set[int] = set()
         """Units that take requests and never answer."""
@@ -55,7 +56,7 @@ class ModbusStation(Outstation):
             await server.shutdown()
 
     def settings(self) -> dict[str, list[dict[str, object]]]:
-        where = {"host": LOOPBACK, "port": self.port}
+        where = {"host": LOOPBACK, "port": self.port} | ({"map": self._map} if self.spec.storage else {})
         return {
             "modbus": [
                 {"supplier": self.spec.id, "resource": name, **where, "unit": unit} for name, unit in self.units.items()

@@ -1,4 +1,7 @@
-"""A resource that follows its share after a start delay, at a limited ramp, with measurement noise."""
+"""A resource that follows its share after a start delay, at a limited ramp, with measurement noise.
+
+A battery with `energy_mwh` also drains as it delivers, stops when it is empty, and charges again between events.
+"""
 
 import random
 from collections.abc import Mapping
@@ -23,6 +26,9 @@ MODELS: dict[ModelName, Dynamics] = {
     "system": Dynamics(20, 10, 0.1),
 }
 
+_CHARGING_PART = 0.25
+"""Of its lowest MW."""
+
 
 class Plant:
     def __init__(self, spec: ResourceSpec, seed: int) -> None:
@@ -34,6 +40,7 @@ class Plant:
         self._response_mw = 0.0
         self._asked_for_s = 0.0
         self._last_mw: float | None = None
+        self._energy_mwh = spec.energy_mwh
 
     def step(self, elapsed_s: float, share_mw: float, faults: Mapping[FaultKind, float]) -> Reading:
         """Move on by `elapsed_s`, through which `share_mw` was asked for, and return the new reading."""
@@ -46,16 +53,17 @@ class Plant:
         wanted_mw = spec.basepoint_mw + self._direction * share_mw * (1 - faults.get(FaultKind.SAGGING, 0)) * responsive
         goal_mw = min(max(wanted_mw, spec.min_mw), spec.max_mw) - spec.basepoint_mw
         self._response_mw += min(max(goal_mw - self._response_mw, -reach_mw), reach_mw)
+        basepoint_mw = self._draw_energy(elapsed_s, is_idle=not share_mw and not self._response_mw)
         noise_mw = self._noise.gauss(0, dynamics.noise_mw)
         # A system's MW is a schedule, which has no noise; its ACE does.
-        actual_mw = round(spec.basepoint_mw + self._response_mw + noise_mw * (spec.model != "system"), 3)
+        actual_mw = round(basepoint_mw + self._response_mw + noise_mw * (spec.model != "system"), 3)
         if self._last_mw is None or FaultKind.FROZEN not in faults:
             self._last_mw = actual_mw
         headroom_mw = self._last_mw - spec.min_mw if spec.model == "load" else spec.max_mw - self._last_mw
         return Reading(
             spec.id,
             mw=self._last_mw,
-            basepoint_mw=spec.basepoint_mw,
+            basepoint_mw=basepoint_mw,
             participation=spec.participation,
             max_mw=spec.max_mw,
             min_mw=spec.min_mw,
@@ -63,4 +71,16 @@ class Plant:
             ace_mw=round(noise_mw, 3) if spec.model == "system" else None,
             interchange_deviation_mw=round(noise_mw, 3) if spec.model == "system" else None,
             quality="bad" if FaultKind.BAD_QUALITY in faults else None,
+            energy_mwh=None if self._energy_mwh is None else round(self._energy_mwh, 3),
         )
+
+    def _draw_energy(self, elapsed_s: float, *, is_idle: bool) -> float:
+        """Drain or charge a battery, and return the basepoint, which is lower while it charges."""
+        basepoint_mw, full_mwh, hours = self.spec.basepoint_mw, self.spec.energy_mwh, elapsed_s / 3600
+        if self._energy_mwh is None or full_mwh is None or not hours:
+            return basepoint_mw
+        if is_idle and self._energy_mwh < full_mwh:
+            basepoint_mw = min(basepoint_mw, self.spec.min_mw * _CHARGING_PART)
+        self._response_mw = min(self._response_mw, self._energy_mwh / hours - basepoint_mw)
+        self._energy_mwh = min(max(self._energy_mwh - (basepoint_mw + self._response_mw) * hours, 0), full_mwh)
+        return basepoint_mw

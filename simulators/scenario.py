@@ -44,6 +44,8 @@ class ResourceSpec(Model):
     start_delay_s: NotNegative | None = None
     ramp_mw_per_min: Positive | None = None
     noise_mw: NotNegative | None = None
+    energy_mwh: Positive | None = None
+    """What a battery holds when it is full, as it is at the start."""
 
     @property
     def kind(self) -> ResourceKind:
@@ -53,6 +55,10 @@ class ResourceSpec(Model):
 class SupplierSpec(Model):
     id: Id
     resources: tuple[ResourceSpec, ...] = Field(min_length=1)
+
+    @property
+    def storage(self) -> tuple[str, ...]:
+        return tuple(resource.id for resource in self.resources if resource.energy_mwh)
 
 
 class Fault(Model):
@@ -127,6 +133,8 @@ def _faults_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         for number, resource in enumerate(supplier.resources):
             if resource.id in fleets[supplier.id][:number]:
                 yield ("suppliers", index, "resources", number, "id"), f"the resource {resource.id!r} is listed twice"
+            if resource.energy_mwh and resource.model != "battery":
+                yield ("suppliers", index, "resources", number, "energy_mwh"), "only a battery has energy_mwh"
             if not resource.min_mw <= resource.basepoint_mw <= resource.max_mw:
                 yield (
                     ("suppliers", index, "resources", number, "basepoint_mw"),

@@ -55,3 +55,15 @@ def test_noise_is_in_the_mw_except_for_a_system_where_it_is_in_the_ace(model):
     noisy = [reading.ace_mw if model == "system" else reading.mw for reading in readings]
     assert pstdev(noisy) == pytest.approx(MODELS[model].noise_mw, rel=0.2)
     assert model != "system" or {reading.mw for reading in readings} == {100}
+
+
+def test_a_battery_drains_stops_when_it_is_empty_and_charges_between_events():
+    spec = ResourceSpec(id="b", model="battery", max_mw=10, min_mw=-8, energy_mwh=1, noise_mw=0, start_delay_s=0)
+    battery = Plant(spec, seed=1)
+    readings = [battery.step(60, 6, {}) for _ in range(11)]
+    assert [(item.mw, item.energy_mwh) for item in readings[4::6]] == [(6, 0.5), (0, 0)]
+    resting = [battery.step(60, 0, {}) for _ in range(40)]
+    assert [(item.basepoint_mw, item.energy_mwh) for item in (resting[15], resting[-1])] == [
+        (-2, pytest.approx(0.5, abs=0.04)),
+        (0, 1),
+    ]
