@@ -22,7 +22,8 @@ def export_folder(
 ) -> tuple[Span, dict[str, int]]:
     """Return the span written, which is widened to whole hours and events, and each table's row count.
 
-    As evidence, the rule book is spelt out, and one supplier's folder says nothing of any other party.
+    As evidence, the rule book is spelt out, and one supplier's folder says nothing of any other party. A strike that
+    a suspension has since overtaken is given as it was judged, without that suspension.
     """
     with store.read() as transaction:
         area, book = registry.load(transaction)
@@ -32,8 +33,11 @@ def export_folder(
         loaded = dossier.load(transaction, window)
         area, tables = redaction.only(supplier, area, loaded.tables) if supplier else (area, loaded.tables)
         if as_evidence:
-            area, tables = redaction.anonymous(area, tables, window) if supplier else (area, tables)
-            book = spelt_out(book)
+            area, tables = redaction.anonymous(area, tables, window, book.rules) if supplier else (area, tables)
+            area, book = (
+                area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area,
+                spelt_out(book),
+            )
         around = dossier.context(window, book.rules)
         blocks = {name: _blocks(transaction, kind, area, around) for name, kind in FILED_SERIES.items()}
         for name, kind in PERIOD_SERIES.items():

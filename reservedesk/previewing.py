@@ -63,7 +63,7 @@ def preview(folder: Folder, store: Store, act: audit.Act, progress: Callable[[st
             "tables": {name: asdict(tally) for name, tally in tallies.items()},
             "verdicts": verdicts,
             "strikes": strikes,
-            "standing": list(_standing(transaction, overlay, spans, before, after)),
+            "standing": list(_standing(transaction, overlay, spans, before, after, act.at_ms)),
             "statements": totals,
             "lines": lines,
         }
@@ -79,7 +79,7 @@ def _rescored(
     for window in reach.windows:
         progress(f"scoring {calendar.day(window.start_ms)}")
         stored = dossier.load(transaction, window)
-        old, new = _judged(stored), _judged(overlay.over(stored))
+        old, new = _judged(transaction, stored), _judged(transaction, overlay.over(stored))
         _conclude(transaction, before, window, old)
         lapses = _conclude(transaction, after, window, new)
         for name, finding in (old | new).items():
@@ -106,13 +106,17 @@ def _add_backlog(
     waiting = [part for window in reach.backlog for part in outside(window, merged(reach.windows))]
     for number, window in enumerate(waiting, 1):
         progress(f"scoring earlier records, {number:,} of {len(waiting):,}")
-        found = _judged(dossier.load(transaction, window))
+        found = _judged(transaction, dossier.load(transaction, window))
         for failures in sides:
             _conclude(transaction, failures, window, found)
 
 
-def _judged(loaded: Dossier) -> dict[str, Finding]:
-    return {finding.id: finding for finding in judge(loaded) if finding.kind is not Kind.RESERVE_ENERGY}
+def _judged(transaction: Transaction, loaded: Dossier) -> dict[str, Finding]:
+    found = {finding.id: finding for finding in judge(loaded) if finding.kind is not Kind.RESERVE_ENERGY}
+    stored = findings.current(transaction, loaded.window, kinds=[Kind.DEPLOYMENT, Kind.HOUR])
+    return found | {
+        item.finding.id: item.finding for item in stored if findings.stands(item, found.get(item.finding.id), loaded)
+    }
 
 
 def _conclude(transaction: Transaction, failures: Failures, window: Span, found: dict[str, Finding]) -> dict[str, str]:
@@ -143,7 +147,7 @@ def _strikes(before: Failures, after: Failures) -> Iterator[Json]:
 
 
 def _standing(
-    transaction: Transaction, overlay: Overlay, spans: list[Span], before: Failures, after: Failures
+    transaction: Transaction, overlay: Overlay, spans: list[Span], before: Failures, after: Failures, now_ms: int
 ) -> Iterator[Json]:
     calendar = overlay.area.calendar
     for year in sorted({calendar.fiscal_year(at_ms) for span in spans for at_ms in (span.start_ms, span.end_ms - 1)}):
@@ -151,12 +155,7 @@ def _standing(
         old, new = (
             {
                 item.supplier: results.standing(item, calendar, side.rules)
-                for item in standings(
-                    side.area,
-                    side.rules,
-                    side.requirements,
-                    sorted(_statuses(failures), key=lambda strike: strike.at_ms),
-                )
+                for item in standings(side, sorted(_statuses(failures), key=lambda strike: strike.at_ms), now_ms)
                 if item.fiscal_year == year
             }
             for side, failures in ((stored, before), (overlay.over(stored), after))
@@ -197,7 +196,7 @@ def _dollars(
     sides = sources.load(transaction), sources.load(transaction, overlay.over, reach.changed)
     totals: list[Json] = []
     lines: list[Json] = []
-    for month in months:
+    for month in (month for month in months if all(side.area.has_rates(month.start_ms) for side in sides)):
         progress(f"settling {(name := overlay.area.calendar.month_text(month.start_ms))}")
         old, new = (documents.document(Month(side, month).statement()) for side in sides)
         lines += (

@@ -19,6 +19,7 @@ _MODULES = (
     "live/test_evidence.py",
     "live/test_frames.py",
     "live/test_notices.py",
+    "live/test_real_plants.py",
     "live/test_restart.py",
     "live/test_reviewing.py",
     "live/test_scoring.py",

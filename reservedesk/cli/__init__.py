@@ -18,6 +18,7 @@ from reservedesk.cli import (
     commissioning,
     evidence,
     records,
+    scoring,
     serving,
     settling,
     simulation,
@@ -56,6 +57,8 @@ app = typer.Typer(
 app.command()(simulation.demo)
 app.command()(serving.serve)
 app.command()(records.score)
+app.command()(scoring.backtest)
+app.command()(scoring.rescore)
 app.command()(settling.settle)
 app.command()(settling.issue)
 app.command()(analysis.check_bill)

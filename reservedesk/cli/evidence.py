@@ -7,6 +7,7 @@ import typer
 
 from reservedesk.cli.common import DatabaseOption, StoreOption, location
 from reservedesk.errors import ServiceError
+from tariff.errors import quoted
 
 audit_app = typer.Typer(help="Check or export the audit log.", no_args_is_help=True)
 
@@ -17,13 +18,23 @@ def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evi
 
     result = verify(bundle)
     print(f"SHA-256 of the bundle: {result.sha256}")
+    if earlier := result.earlier:
+        print(f"It was scored under the earlier rules of {earlier.release}, and states {quoted(earlier.verdict)}.")
+    worked = "Under today's rules its records give" if earlier else "Worked out again from its records"
     if result.finding:
-        print(f"Worked out again from its records: {result.finding.verdict}. {result.finding.document['summary']}")
+        print(f"{worked}: {result.finding.verdict}. {result.finding.document['summary']}")
+    elif earlier:
+        print(f"{worked} no such finding.")
     for fault in result.faults:
         print(f"FAULT: {fault}")
     if result.faults:
         raise ServiceError("the bundle is NOT verified")
-    print(f"Verified: all {result.files} files match their checksums, and the finding is reproduced.")
+    if earlier:
+        print(
+            f"All {result.files} files match their checksums. Only {earlier.release} can reproduce the finding itself."
+        )
+    else:
+        print(f"Verified: all {result.files} files match their checksums, and the finding is reproduced.")
 
 
 @audit_app.command()

@@ -35,24 +35,30 @@ class Opened:
 
 
 @contextmanager
-def opened(folder: Path | None, data: Path | None, database: str | None, month: str) -> Iterator[Opened]:
+def opened(
+    folder: Path | None, data: Path | None, database: str | None, month: str, rates: str | None = None
+) -> Iterator[Opened]:
+    """`rates` names a book to use in place of the area's."""
     from settlement.sources import Sources
     from settlement.statement import Month
     from tariff.calendar import Calendar
 
     Calendar.named("UTC").month(month, "--month")  # Before a large folder is read.
+
+    def month_of(sources: Sources) -> Month:
+        area = sources.area
+        return Month(sources, area.calendar.month(month, "--month"), rate_book(area, rates) if rates else None)
+
     with Ticker() as ticker:
         if folder and not (data or database):
             from reservedesk.files.folder import read_folder
 
-            sources = Sources.of(read_folder(folder, warn, progress=ticker).dossier())
-            yield Opened(Month(sources, sources.area.calendar.month(month, "--month")), ticker, None)
+            yield Opened(month_of(Sources.of(read_folder(folder, warn, progress=ticker).dossier())), ticker, None)
         elif not folder and (where := given_location(data, database)):
-            from reservedesk.live.statements import reading
-            from reservedesk.store import Store
+            from reservedesk.store import Store, sources
 
-            with Store(where, create=False) as store, reading(store, month, "--month") as (transaction, found):
-                yield Opened(found, ticker, transaction)
+            with Store(where, create=False) as store, store.read() as transaction:
+                yield Opened(month_of(sources.load(transaction)), ticker, transaction)
         else:
             raise refuse("FOLDER", "give either a records folder or --data DIR (or --database URL)")
 

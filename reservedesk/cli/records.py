@@ -32,18 +32,20 @@ def score(
     from reservedesk.cli import cores
     from reservedesk.files.folder import read_folder
     from reservedesk.results import report
+    from telemetry.clock import WallClock
 
     if html and as_json:
         raise refuse("--html", "choose this or --json, not both")
     with Ticker() as ticker:
         records = read_folder(folder, warn, progress=ticker)
-    dossier = records.dossier()
+    dossier, now_ms = records.dossier(), WallClock().now_ms()
     if html:
         from reservedesk.evidence.report import of_folder
 
-        sys.stdout.buffer.write(of_folder(dossier).encode())
+        sys.stdout.buffer.write(of_folder(dossier, now_ms).encode())
     else:
-        show_report(report.score(dossier, cores.for_samples(len(records.series["telemetry"]))), as_json=as_json)
+        spread = cores.for_samples(len(records.series["telemetry"]))
+        show_report(report.score(dossier, spread, now_ms), as_json=as_json)
 
 
 def import_(

@@ -24,7 +24,6 @@ from reservedesk.cli.months import (
     SourceArgument,
     issued_revision,
     opened,
-    rate_book,
 )
 from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
@@ -75,12 +74,9 @@ def _drafted(
     from reservedesk.cli import cores
     from reservedesk.statements import analysis, documents
     from settlement.sources import Spread
-    from settlement.statement import Month
 
-    with opened(folder, data, database, month_text) as source:
+    with opened(folder, data, database, month_text, rates) as source:
         month = source.month
-        if rates:
-            month = Month(month.sources, month.market.month, rate_book(month.market.area, rates))
         if source.transaction is None:
             customers = analysis.chosen(month, customer, "--customer")
         else:

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from compliance.verdicts import EDITION
 from reservedesk.evidence import report
 from reservedesk.evidence.verify import CHECKSUMS, FINDING, RECORDS, REPORT, differences, rejudge
 from reservedesk.exporting import export_folder
@@ -28,7 +29,7 @@ def make_bundle(store: Store, finding: Finding, supplier: str | None, stated: Js
         root = Path(scratch)
         export_folder(store, root / RECORDS, finding.span, supplier, as_evidence=True)
         dossier, again = rejudge(root, finding.id)
-        if again is None or differences(stated, again):
+        if finding.edition == EDITION and (again is None or differences(stated, again)):
             raise ConflictError(
                 Problem("", "the records no longer give this finding; if it is being scored again, try in a moment")
             )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from compliance.verdicts import Verdict
+from compliance.verdicts import EDITION, EDITIONS, Verdict
 from reservedesk import views
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import Finding, Kind, judge
@@ -15,13 +15,16 @@ from telemetry.dossier import Dossier
 MOST_IN_FULL = 200
 
 
-def of_folder(dossier: Dossier) -> str:
+def of_folder(dossier: Dossier, now_ms: int) -> str:
     """Summarise everything, and lay open each deployment and each failed hour, failures first."""
     findings = list(judge(dossier))
     telling = [item for item in findings if item.kind is Kind.DEPLOYMENT or item.verdict == Verdict.FAIL]
     telling.sort(key=lambda item: (item.verdict != Verdict.FAIL, item.verdict != Verdict.UNDETERMINED, item.span))
     return _page(
-        dossier, telling[:MOST_IN_FULL], summary=report(dossier, findings), left_out=max(0, len(telling) - MOST_IN_FULL)
+        dossier,
+        telling[:MOST_IN_FULL],
+        summary=report(dossier, findings, now_ms),
+        left_out=max(0, len(telling) - MOST_IN_FULL),
     )
 
 
@@ -47,6 +50,7 @@ def _page(dossier: Dossier, findings: Sequence[Finding], **context: object) -> s
         **{"summary": None, "reviews": (), "left_out": 0} | context,
         area=area.settings.name,
         rules=dossier.rules.title,
+        releases=sorted({EDITIONS[item.edition] for item in findings}) or [EDITIONS[EDITION]],
         settings=settings,
         opened=opened,
         stylesheet=views.stylesheet(),

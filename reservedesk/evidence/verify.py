@@ -9,10 +9,11 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from compliance.verdicts import EDITION, EDITIONS
 from reservedesk.files.folder import read_folder
 from reservedesk.results.changes import changes
 from reservedesk.results.documents import Json
-from reservedesk.results.findings import Finding, judge
+from reservedesk.results.findings import Finding, edition_of, judge
 from tariff.errors import BadInputError, quoted, refuse
 from telemetry.dossier import Dossier
 
@@ -26,11 +27,21 @@ _WORDING = ("summary", "text", "explanation", "allocated_mwh")
 
 
 @dataclass(frozen=True)
+class Earlier:
+    """What a bundle states that was scored under earlier rules, which this release cannot apply."""
+
+    release: str
+    verdict: str
+
+
+@dataclass(frozen=True)
 class Verification:
     sha256: str
     files: int
     faults: list[str]
     finding: Finding | None
+    """As today's rules give it."""
+    earlier: Earlier | None = None
 
 
 def rejudge(root: Path, finding_id: str) -> tuple[Dossier, Finding | None]:
@@ -62,23 +73,29 @@ def verify(path: Path) -> Verification:
             if name not in digests or listed.get(name) != digests[name]:
                 fate = "removed" if name not in digests else "altered" if name in listed else "added"
                 faults.append(f"{quoted(name)} was {fate}")
-        finding = _reproduce(root, faults)
+        finding, earlier = _reproduce(root, faults)
     with path.open("rb") as stream:
-        return Verification(hashlib.file_digest(stream, "sha256").hexdigest(), len(listed), faults, finding)
+        return Verification(hashlib.file_digest(stream, "sha256").hexdigest(), len(listed), faults, finding, earlier)
 
 
-def _reproduce(root: Path, faults: list[str]) -> Finding | None:
+def _reproduce(root: Path, faults: list[str]) -> tuple[Finding | None, Earlier | None]:
     try:
         stated = json.loads((root / FINDING).read_bytes())
-        _, again = rejudge(root, stated["finding"])
+        name, edition = stated["finding"], edition_of(stated)
+        if edition not in EDITIONS:
+            faults.append("it was scored under the rules of a later release; upgrade reservedesk")
+            return None, None
+        _, again = rejudge(root, name)
+        if edition != EDITION:
+            return again, Earlier(EDITIONS[edition], stated["verdict"])
         faults += differences(stated, again) if again else ["the records give no such finding"]
     except BadInputError as error:
         faults += [f"the records cannot be read: {problem}".replace(f"{root}/", "") for problem in error.problems]
-        return None
-    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        return None, None
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError):
         faults.append(f"{FINDING} does not state a finding")
-        return None
-    return again
+        return None, None
+    return again, None
 
 
 def _unpack(path: Path, root: Path) -> tuple[dict[str, str], list[str]]:

@@ -97,7 +97,9 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     """With `own_files_only`, for a folder that somebody else made, it may name no file outside itself."""
     document = read_document(folder / AREA_FILE)
     content = document.read(_AreaFile)
-    settings = Settings(**{name: getattr(content, name) for name in Settings.model_fields})
+    settings = Settings(
+        **{name: getattr(content, name) for name in Settings.model_fields.keys() & content.model_fields_set}
+    )
     area = Area.of(settings, {section: getattr(content, section) for section in SECTIONS})
     area = _with_own_rates(area, folder, document, own_files_only=own_files_only)
     if problems := [document.problem(key, cause) for key, cause in area.faults()]:
@@ -162,7 +164,7 @@ def _with_own_rates(area: Area, folder: Path, document: Document, *, own_files_o
                 raise BadInputError(document.problem(key, f"another rate book has the file name {quoted(name)}"))
 
     def renamed(model: Any) -> Any:
-        return model.model_copy(update={"rates": names.get(model.rates, model.rates)})
+        return model.model_copy(update={"rates": names[model.rates]}) if model.rates in names else model
 
     periods = tuple(map(renamed, area.rate_period_entries))
     return replace(area, settings=renamed(area.settings), rate_period_entries=periods, own_rates=texts)

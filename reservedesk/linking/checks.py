@@ -1,7 +1,7 @@
 """The commissioning checklist (OR B.3.b.iv): what was seen of a link, against what the practice asks for."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -45,7 +45,7 @@ def judged(item: str, title: str, fine: str, wrong: Sequence[str], cause: str, c
     return Check(item, title, "fail", "; ".join(wrong[:_MOST_NAMES]) + more, cause, clause)
 
 
-def checklist(seen: Sighting, period_s: float) -> Iterator[Check]:
+def checklist(seen: Sighting, period_s: float, storage: Container[str] = ()) -> Iterator[Check]:
     down = [f"{name}: {cause}" for name, cause in seen.channels.items() if cause]
     disagrees = all(_DISAGREES.search(text) for text in down)
     why_down = "it answers, but links.toml does not match its bilateral table" if disagrees else seen.why_down
@@ -56,7 +56,7 @@ def checklist(seen: Sighting, period_s: float) -> Iterator[Check]:
             yield judged("samples", "Samples", "", seen.faults or ["none came"], "no point or register was read")
         return
     yield _values(seen)
-    yield from _items(seen)
+    yield from _items(seen, [name for name in seen.fleet if name in storage])
     yield _quality(seen, latest)
     yield _period(seen, period_s)
     yield _skew(seen)
@@ -105,7 +105,7 @@ def _values(seen: Sighting) -> Check:
     return judged("values", title, "each is readable and plausible", seen.faults, cause)
 
 
-def _items(seen: Sighting) -> Iterator[Check]:
+def _items(seen: Sighting, storage: list[str]) -> Iterator[Check]:
     systems = [name for name, kind in seen.fleet.items() if kind is ResourceKind.SYSTEM]
     inside = [name for name in seen.fleet if name not in systems]
     generates = any(kind is ResourceKind.GENERATOR for kind in seen.fleet.values())
@@ -129,6 +129,8 @@ def _items(seen: Sighting) -> Iterator[Check]:
         yield present("D.6.c", "Generation estimates", ["estimate_mw", "next_hour_estimate_mw"])
     if inside:
         yield present("D.6.d", "Maximum, minimum and spinning capability", ["max_mw", "min_mw", "spin_mw"], inside)
+    if storage:
+        yield present("D.6.d", "Stored energy", ["energy_mwh"], storage)
     yield present("D.6.e", "Participation factors", ["participation"], list(seen.fleet))
     yield present("D.6.f, D.7.a" if systems else "D.6.f", "Actual MW", ["mw"], list(seen.fleet))
     if inside:

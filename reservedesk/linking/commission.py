@@ -42,7 +42,7 @@ async def commission(
     say: Callable[[str], None] = lambda line: None,
 ) -> tuple[str, list[Check]]:
     """Return the kind of link, and the checklist."""
-    config, fleet, period_s = await asyncio.to_thread(_read, supplier, data, links, clock.now_ms())
+    config, fleet, period_s, storage = await asyncio.to_thread(_read, supplier, data, links, clock.now_ms())
     is_running = await asyncio.to_thread(is_served, data)
     # The service may have been given another links.toml, or be hearing this supplier by MQTT.
     is_live = is_running and (
@@ -52,14 +52,14 @@ async def commission(
         raise refuse("--move", "the service sends this supplier's setpoints; run a capability test there instead")
     if (wiring := config.listed.get(supplier)) is None:
         seen, trip = await asyncio.to_thread(_stored, supplier, fleet, data, clock.now_ms(), is_running=is_running)
-        return seen.kind, [*checklist(seen, period_s), *[trip] * bool(seen.samples)]
+        return seen.kind, [*checklist(seen, period_s, storage), *[trip] * bool(seen.samples)]
     if wiring.iccp and not has_iccp():
         raise ServiceError(NEEDS_EXTRA)
     trial = Trial(wiring, {name: kind for name, kind in fleet.items() if name in wiring.fleet}, clock, patience_s)
     say(f"Watching {supplier}'s {trial.link.kind} link for up to {seconds:g} s.")
     async with trial.running(config.server):
         seen = await trial.watch(seconds)
-        checks = list(checklist(seen, period_s))
+        checks = list(checklist(seen, period_s, storage))
         if unreached := [f"{links.name} does not reach {name}" for name in fleet if name not in wiring.fleet]:
             remedy = "add its points" if wiring.iccp else "add a [[modbus]] entry for it"
             checks.insert(0, judged("fleet", "Every resource is linked", "", unreached, remedy))
@@ -97,7 +97,9 @@ async def _move(trial: Trial, checks: list[Check], mw: float, hold_s: float, say
     )
 
 
-def _read(supplier: str, data: Location, links: Path, now_ms: int) -> tuple[Config, Mapping[str, ResourceKind], float]:
+def _read(
+    supplier: str, data: Location, links: Path, now_ms: int
+) -> tuple[Config, Mapping[str, ResourceKind], float, set[str]]:
     with Store(data, create=False) as store, store.read() as transaction:
         area, book = registry.load(transaction)
     if supplier not in area.fleets:
@@ -106,7 +108,7 @@ def _read(supplier: str, data: Location, links: Path, now_ms: int) -> tuple[Conf
     retired = area.retired_by(now_ms)
     config = read_config(read_document(links) if links.exists() else Document(str(links), ""), area.fleets, retired)
     fleet = {name: kind for name, kind in area.fleets[supplier].items() if name not in retired}
-    return config, fleet, book.rules.dispatch.period_s
+    return config, fleet, book.rules.dispatch.period_s, {name for name in fleet if area.resources.latest(name).storage}
 
 
 def _is_heard(supplier: str, data: Location, now_ms: int) -> bool:

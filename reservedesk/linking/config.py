@@ -64,7 +64,7 @@ def read_config(document: Document, fleets: Fleets, retired: frozenset[str] = fr
 
 
 def _maps(links: Links) -> dict[str, RegisterMap]:
-    return {"default": maps.default()} | links.maps
+    return maps.shipped() | links.maps
 
 
 def _wirings(links: Links, fleets: Fleets, retired: frozenset[str], *, only_enabled: bool) -> dict[str, Wiring]:

@@ -33,8 +33,8 @@ def enter_periods(
     store: Store, series: Series, rows: Sequence[Mapping[str, str | None]], act: audit.Act, *, correction: bool
 ) -> Tally:
     with store.read() as transaction:
-        area, _ = registry.load(transaction)
-    block, numbers = block_of(series, rows, area)
+        area, book = registry.load(transaction)
+    block, numbers = block_of(series, rows, area, book.rules.metering)
     with store.write() as transaction:
         revision = audit.append(transaction, act, {"rows": len(rows), "correction": correction})
         free_from_ms = ALL_TIME.start_ms if correction else act.at_ms

@@ -28,8 +28,10 @@ def preview_document(desk: Desk, event: Event) -> Json:
     signals, relied_on_kw = [], Fraction(0)
     for name, latest in desk.dispatcher.latest.items():
         allocation = plan.requirements.at(name, now_ms)
-        signal_kw = plan.ask(name, allocation, now_ms).signal_kw
-        relied_on_kw += 0 if name in uncovered else signal_kw
+        ask = plan.ask(name, allocation, now_ms)
+        is_tripped = desk.dispatcher.is_left_with_nothing(plan, name, ask.engaged_since_ms or now_ms)
+        signal_kw, is_uncovered = ask.signal_kw, name in uncovered or is_tripped
+        relied_on_kw += 0 if is_uncovered else signal_kw
         if event.supplier in (None, name):
             figures: dict[str, Exact] = {
                 "now_mw": latest.sent.signal_kw if latest.sent else 0,
@@ -37,8 +39,7 @@ def preview_document(desk: Desk, event: Event) -> Json:
                 "requirement_mw": allocation.requirement_kw,
             }
             signals.append(
-                {"supplier": name, "covered_by_provider": name in uncovered}
-                | {key: mw(kw) for key, kw in figures.items()}
+                {"supplier": name, "covered_by_provider": is_uncovered} | {key: mw(kw) for key, kw in figures.items()}
             )
     loss_kw = sum((call.loss_kw.at(now_ms) for call in plan.timeline.real), Fraction(0))
     call = next(call for call in plan.timeline.calls if call.event.id == event.id)

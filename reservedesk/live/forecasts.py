@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from compliance.forecast import EARLIEST_MS, HourSoFar, recovery_shortfalls_kw
-from compliance.recovery import target_kw
+from compliance.standard import target_kw
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, hour_of
 from tariff.rulebook import Rules
 from tariff.units import mw_text, round_to_tenth_mw
 from telemetry.alarms import Kind
+from telemetry.baseline import Calm, restless_kw, tolerance_kw
 from telemetry.blocks import MISSING, Block, Integers, join
 from telemetry.dispatch import Dispatcher
 from telemetry.messages import Setpoints
@@ -49,8 +50,11 @@ class _Watch:
     """For each event that is still active."""
     targets_kw: tuple[tuple[str, ...], Integers] | None = None
     """With the resources that they are for. They outlast the samples that gave them."""
-    settled_ms: int = 0
-    returning_until_ms: int = 0
+    calm: Calm | None = None
+    swings_kw: dict[str, int] | None = None
+    """Those that are over the usual tolerance. They too outlast their samples."""
+    unsettled: Span = field(default=Span(0, 0))
+    """From the supplier's last first signal until it has ramped back."""
     hour_ms: int = 0
     checked_ms: int = 0
     held: HourSoFar = field(default_factory=HourSoFar)
@@ -83,16 +87,19 @@ class Forecaster:
         watch, plan = self._watches[supplier], self._dispatcher.plan
         waiting, watch.waiting = watch.waiting, []
         watch.recent.follow(plan.area.fleets.get(supplier, {}))
-        watch.recent.take(join(TELEMETRY, waiting), now_ms - memory_ms(plan.rules))
+        watch.recent.take(join(TELEMETRY, waiting), now_ms - memory_ms(plan.rules), plan.rules.swing.minutes)
 
     def note_sent(self, sent: Setpoints) -> None:
         if sent.signal_kw <= 0:
             return
-        watch, recovery_ms = self._watches[sent.supplier], self._dispatcher.plan.rules.recovery_ms
+        watch, rules = self._watches[sent.supplier], self._dispatcher.plan.rules
         calls = self._calls(sent.supplier, sent.time_ms)
-        if sent.time_ms >= watch.returning_until_ms:
-            watch.settled_ms, watch.targets_kw, watch.first_sent = min(call.span.start_ms for call in calls), None, {}
-        watch.returning_until_ms = sent.time_ms + recovery_ms
+        if sent.time_ms >= watch.unsettled.end_ms:
+            first_ms = min(self._signal_ms(call, sent) for call in calls)
+            watch.calm = Calm.before(first_ms, [watch.unsettled], watch.calm, rules)
+            watch.swings_kw = None if watch.calm.hour.end_ms == first_ms else watch.swings_kw
+            watch.targets_kw, watch.first_sent, watch.unsettled = None, {}, Span(first_ms, first_ms)
+        watch.unsettled = Span(watch.unsettled.start_ms, sent.time_ms + rules.recovery_ms)
         watch.first_sent = {call.event.id: watch.first_sent.get(call.event.id, sent) for call in calls}
 
     async def update(self, now_ms: int) -> None:
@@ -106,36 +113,64 @@ class Forecaster:
     def _calls(self, supplier: str, at_ms: int) -> list[Call]:
         return [call for call in self._dispatcher.plan.active(at_ms) if call.event.supplier in (None, supplier)]
 
-    def _recoveries(self, sent: Setpoints, now_ms: int) -> Iterator[Forecast]:
-        plan, watch = self._dispatcher.plan, self._watches[sent.supplier]
-        rules, recent = plan.rules, watch.recent
-        windows = {
-            call.event.id: Span(call.span.start_ms, deadline_ms)
-            for call in self._calls(sent.supplier, now_ms)
-            if now_ms < (deadline_ms := call.span.start_ms + rules.recovery_ms) <= call.span.end_ms
-        }
-        if not windows or sent.signal_kw <= 0:
-            return
-        targets_kw, sent_kw = self._targets_kw(watch), recent.arranged(sent.resources, sent.shares_kw)
-        for event, window in windows.items():
-            if now_ms < window.start_ms + EARLIEST_MS or (first := watch.first_sent.get(event)) is None:
-                continue
-            judged_kw = np.minimum(sent_kw, recent.arranged(first.resources, first.shares_kw))
-            times_ms, delivered_kw, known = recent.delivered(window, sent_kw)
-            known &= judged_kw != 0
-            shortfalls_kw = recovery_shortfalls_kw(
-                times_ms, delivered_kw - judged_kw, known, window=window, targets_kw=targets_kw, now_ms=now_ms
-            )
-            deadline = self._time(window.end_ms)
-            for name, short_kw in zip(recent.resources, shortfalls_kw.tolist(), strict=True):
-                if short_kw:
-                    text = f"{name} will be {mw_text(short_kw)} short at {deadline}"
-                    yield Forecast(Kind.RECOVERY_FORECAST, sent.supplier, short_kw, window.end_ms, text, name, event)
+    def _signal_ms(self, call: Call, first: Setpoints) -> int:
+        """A supplier that had no requirement as the event began has its ten minutes from its own first signal."""
+        is_late = not self._dispatcher.plan.requirements.at(first.supplier, call.span.start_ms).requirement_kw
+        return first.time_ms if is_late else call.span.start_ms
 
-    def _targets_kw(self, watch: _Watch) -> Integers:
-        recent, rules = watch.recent, self._dispatcher.plan.rules.recovery
+    def _recoveries(self, sent: Setpoints, now_ms: int) -> Iterator[Forecast]:
+        watch, rules = self._watches[sent.supplier], self._dispatcher.plan.rules
+        for call in self._calls(sent.supplier, now_ms) if sent.signal_kw > 0 else ():
+            if (first := watch.first_sent.get(call.event.id)) is None:
+                continue
+            window = Span(signal_ms := self._signal_ms(call, first), signal_ms + rules.recovery_ms)
+            if not now_ms < window.end_ms <= call.span.end_ms:
+                continue
+            self._take_baselines(watch)
+            if now_ms < window.start_ms + EARLIEST_MS:
+                continue
+            for name, short_kw in self._shortfalls_kw(watch, first, sent, window, now_ms):
+                if short_kw and self._is_a_strike(watch, name, short_kw, call.span):
+                    text = f"{name} will be {mw_text(short_kw)} short at {self._time(window.end_ms)}"
+                    yield Forecast(
+                        Kind.RECOVERY_FORECAST, sent.supplier, short_kw, window.end_ms, text, name, call.event.id
+                    )
+
+    def _shortfalls_kw(
+        self, watch: _Watch, first: Setpoints, sent: Setpoints, window: Span, now_ms: int
+    ) -> Iterator[tuple[str, int]]:
+        assert watch.targets_kw
+        recent, lag_ms = watch.recent, self._dispatcher.plan.rules.recovery.basepoint_lag_s * SECOND_MS
+        sent_kw = recent.arranged(sent.resources, sent.shares_kw)
+        judged_kw = np.minimum(sent_kw, recent.arranged(first.resources, first.shares_kw))
+        times_ms, delivered_kw, known = recent.delivered(window, sent_kw, lag_ms)
+        shortfalls_kw = recovery_shortfalls_kw(
+            times_ms,
+            delivered_kw - judged_kw,
+            known & (judged_kw != 0),
+            window=window,
+            targets_kw=watch.targets_kw[1],
+            now_ms=now_ms,
+        )
+        return zip(recent.resources, shortfalls_kw.tolist(), strict=True)
+
+    def _is_a_strike(self, watch: _Watch, name: str, short_kw: int, span: Span) -> bool:
+        """A miss within the tolerance or the swing is not, and nor is that of a unit whose own plant has tripped."""
+        plan = self._dispatcher.plan
+        terms = plan.area.resources.at(name, span.start_ms) or plan.area.resources.latest(name)
+        swing_kw = restless_kw((watch.swings_kw or {}).get(name), terms.tolerance_mw, plan.rules)
+        is_certain = short_kw > max(tolerance_kw(terms.tolerance_mw, plan.rules), swing_kw)
+        return is_certain and plan.timeline.tripped_ms(plan.area.plant_of(terms), span) is None
+
+    def _take_baselines(self, watch: _Watch) -> None:
+        assert watch.calm
+        recent, whole = watch.recent, self._dispatcher.plan.rules
+        rules, signal_ms = whole.recovery, watch.calm.before_ms
+        if watch.swings_kw is None:
+            swings_kw, usual_kw = recent.swings_kw(watch.calm, whole.swing).tolist(), tolerance_kw(None, whole)
+            watch.swings_kw = {name: kw for name, kw in zip(recent.resources, swings_kw, strict=True) if kw > usual_kw}
         if watch.targets_kw is None or watch.targets_kw[0] != recent.resources:
-            before = Span(watch.settled_ms - rules.pre_error_s * SECOND_MS, watch.settled_ms)
+            before = Span(signal_ms - rules.pre_error_s * SECOND_MS, signal_ms - rules.clock_allowance_s * SECOND_MS)
             targets_kw = np.array(
                 [target_kw(kw, rules.target) for kw in recent.pre_errors_kw(before).tolist()], np.int64
             )
@@ -143,7 +178,6 @@ class Forecaster:
                 kept_kw = recent.arranged(*watch.targets_kw, blank=MISSING)
                 targets_kw = np.where(kept_kw == MISSING, targets_kw, kept_kw)
             watch.targets_kw = recent.resources, targets_kw
-        return watch.targets_kw[1]
 
     def _hour(self, sent: Setpoints, now_ms: int) -> Iterator[Forecast]:
         """Forecast the hour's mean reserve, if each resource stays where it is."""
@@ -156,11 +190,11 @@ class Forecaster:
         if watch.hour_ms != hour.start_ms:
             watch.hour_ms, watch.held, watch.spinning = hour.start_ms, HourSoFar(), HourSoFar()
         elapsed_ms, watch.checked_ms = min(now_ms - watch.checked_ms, plan.rules.period_ms), now_ms
-        if now_ms < watch.returning_until_ms or not plan.requirements.is_on_record(now_ms):
+        if now_ms < watch.unsettled.end_ms or not plan.requirements.is_on_record(now_ms):
             return
         requirement = plan.requirements.hourly(supplier, hour.start_ms)
         levels_kw = self._reserve_kw(supplier, now_ms, spinning=requirement.spinning_kw is not None)
-        if levels_kw is None or requirement.barred:
+        if levels_kw is None or requirement.barred or requirement.is_kept:
             return
         needs = (
             ("", watch.held, requirement.total_kw),
@@ -179,7 +213,8 @@ class Forecaster:
 
     def _reserve_kw(self, supplier: str, now_ms: int, *, spinning: bool) -> tuple[int, int] | None:
         """Return the reserve and the spinning reserve held now, unless a resource that may hold some is unknown."""
-        held_kw, spin_kw = _held_kw(self._dispatcher, supplier, self._watches[supplier].recent.directions, now_ms)
+        fleet, latest = self._dispatcher.fleet(supplier, now_ms), self._dispatcher.latest[supplier]
+        held_kw, spin_kw = (kw[fleet.in_service] for kw in fleet.held_kw(latest, now_ms, self._dispatcher.plan.rules))
         if not len(held_kw) or MISSING in held_kw or (spinning and MISSING in spin_kw):
             return None
         return int(held_kw.sum()), int(spin_kw.sum(where=spin_kw != MISSING))
@@ -189,29 +224,12 @@ class Forecaster:
         return local.strftime("%H:%M:%S %Z" if local.second else "%H:%M %Z")
 
 
-def reserve_now(dispatcher: Dispatcher, supplier: str, now_ms: int) -> dict[str, tuple[int | None, int | None]]:
-    """Return each resource's reserve and spinning capability in kW, or None for what it has not lately shown."""
-    sent, kinds = dispatcher.latest[supplier].sent, dispatcher.plan.area.fleets[supplier]
-    directions = np.array([kind.direction for kind in kinds.values()], np.int64)
-    held_kw, spin_kw = (
-        [None if kw == MISSING else kw for kw in column.tolist()]
-        for column in _held_kw(dispatcher, supplier, directions, now_ms)
-    )
-    return dict(zip(sent.resources if sent else (), zip(held_kw, spin_kw, strict=True), strict=True))
-
-
-def _held_kw(dispatcher: Dispatcher, supplier: str, directions: Integers, now_ms: int) -> tuple[Integers, Integers]:
-    """Return the reserve and spinning capability, or MISSING, of each resource in the supplier's last setpoints."""
+def reserve_now(dispatcher: Dispatcher, supplier: str, now_ms: int) -> dict[str, int | None]:
+    """Return the kW held by each resource in the supplier's last setpoints, or None if it has not lately shown that."""
     latest = dispatcher.latest[supplier]
-    power_kw = latest.column("power_kw", now_ms - dispatcher.plan.rules.dispatch.stale_link_s * SECOND_MS)
-    limit_kw = np.where(directions < 0, latest.column("min_kw"), latest.column("max_kw"))
-    idle = latest.column("participation") == 0
-    if latest.frame and latest.frame.ems_down:
-        idle |= power_kw != MISSING
-    levels_kw = np.array((np.maximum(directions * (limit_kw - power_kw), 0), latest.column("spin_kw")))
-    levels_kw[:, (power_kw == MISSING) | (limit_kw == MISSING)] = MISSING
-    levels_kw[:, idle] = 0
-    if (names := latest.sent.resources if latest.sent else ()) != latest.resources:
-        positions = {name: index for index, name in enumerate(latest.resources)}
-        levels_kw = levels_kw[:, [positions[name] for name in names]]
-    return levels_kw[0], levels_kw[1]
+    held_kw, _ = dispatcher.fleet(supplier, now_ms).held_kw(latest, now_ms, dispatcher.plan.rules)
+    by_name = dict(zip(latest.resources, held_kw.tolist(), strict=True))
+    return {
+        name: None if by_name[name] == MISSING else by_name[name]
+        for name in (latest.sent.resources if latest.sent else ())
+    }

@@ -23,6 +23,7 @@ def set_settings(store: Store, settings: Settings, act: audit.Act, *, correction
                     "rules", f"{unknown('rule book', settings.rules, shipped)}; import a folder to use your own"
                 )
             book = rulebook.shipped(settings.rules)
+        settings = registry.with_unsaid_kept(area.settings, settings)
         rewritten = registry.rewritten(area.settings, settings)
         if rewritten and not correction and (_has_results(transaction, ALL_TIME) or statements.last_month(transaction)):
             raise ConflictError(
@@ -37,7 +38,7 @@ def put_entry(store: Store, section: str, entry: Entry, act: audit.Act, *, corre
         area, _ = registry.load(transaction)
         versions = [item for item in area.sections()[section] if item.id == entry.id]
         stored = next((item for item in versions if item.effective_from == entry.effective_from), None)
-        entry = registry.with_bars_kept(stored, entry)
+        entry = registry.with_unsaid_kept(stored, entry)
         changed = [
             name
             for name, value in entry

@@ -1,9 +1,12 @@
 """The service's conclusions, read from the store in the shapes that `score` prints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from decimal import Decimal
 
 from reservedesk.live import reviewing
 from reservedesk.results import report
+from reservedesk.results.backtests import backtests
 from reservedesk.results.changes import changes
 from reservedesk.results.documents import Json, mw, ratio
 from reservedesk.results.findings import Finding, Kind
@@ -28,6 +31,7 @@ def revision_document(revision: Revision) -> Json:
         "concluded_at": iso(revision.concluded_ms),
         "decision": revision.case.decision,
         "lapsed_decision": revision.case.lapsed,
+        "moved": revision.case.moved,
         "queue": revision.case.queue,
     }
 
@@ -97,6 +101,14 @@ def finding(store: Store, finding_id: str, supplier: str | None) -> Json:
         "changes": [{"field": path, "before": old, "after": new} for path, old, new in changes(before, after)],
         "earlier_revisions": [revision_document(item) for item in earlier],
     }
+
+
+def backtests_of(
+    store: Store, resources: list[str], span: Span, share_mw: Decimal | None, progress: Callable[[str], None]
+) -> list[Json]:
+    with store.read() as transaction:
+        window = dossier.timeline(transaction, registry.load_book(transaction).rules).widen(span)
+        return list(backtests(replace(dossier.load(transaction, window), window=span), resources, share_mw, progress))
 
 
 def working_of(store: Store, finding_id: str, supplier: str | None) -> Json:

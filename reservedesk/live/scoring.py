@@ -21,6 +21,7 @@ from reservedesk.store.findings import Revision
 from reservedesk.store.marks import Mark
 from settlement.delivery import Delivery
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_of, hour_start, merged
+from tariff.parties import Area
 from tariff.rulebook import Rules
 from tariff.tables import EVENTS, OBLIGATIONS
 from telemetry.dossier import Dossier
@@ -58,7 +59,7 @@ def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
     if pending:
         with store.write() as transaction:
             changes.clear(transaction, pending)
-    tallies.bring_up_to_date(store)
+    tallies.bring_up_to_date(store, as_of_ms)
 
 
 def _conclude(store: Store, loaded: Dossier, now_ms: int) -> Iterator[Revision]:
@@ -66,18 +67,24 @@ def _conclude(store: Store, loaded: Dossier, now_ms: int) -> Iterator[Revision]:
     delivered: list[Delivery] = []
     for suppliers, found in _batches(loaded, delivered):
         with store.write() as transaction:
-            revisions = findings.conclude(transaction, loaded.window, found, now_ms, suppliers=suppliers)
+            revisions = findings.conclude(transaction, loaded, found, now_ms, suppliers=suppliers)
         yield from revisions
     lines = list(settle(loaded, delivered))
     for hour in map(hour_of, loaded.window.hours()):
         with store.write() as transaction:
-            revisions = findings.conclude_energy(
-                transaction, hour, [line for line in lines if line.span == hour], now_ms
-            )
-            if hour.end_ms > now_ms - _NOTICE_MS:
-                made = (notice for item in revisions for notice in notices.deliveries(loaded.area, item.finding))
-                outbox.post_if_news(transaction, made, now_ms)
+            revisions = conclude_energy(transaction, loaded.area, hour, lines, now_ms)
         yield from revisions
+
+
+def conclude_energy(
+    transaction: Transaction, area: Area, hour: Span, lines: list[Finding], now_ms: int
+) -> list[Revision]:
+    """Record those of the lines that are for an hour, with the notices that they call for."""
+    revisions = findings.conclude_energy(transaction, hour, [line for line in lines if line.span == hour], now_ms)
+    if hour.end_ms > now_ms - _NOTICE_MS:
+        made = (notice for item in revisions for notice in notices.deliveries(area, item.finding))
+        outbox.post_if_news(transaction, made, now_ms)
+    return revisions
 
 
 def _batches(loaded: Dossier, delivered: list[Delivery]) -> Iterator[tuple[list[str], list[Finding]]]:
@@ -141,5 +148,5 @@ def _events_moved(timeline: Timeline, change: Span, reach: Span, as_of_ms: int, 
     for call in timeline.calls:
         span = Span(call.span.start_ms, call.span.end_ms + rules.period_ms + 1)
         settled = span if call.span.end_ms <= as_of_ms else span.within(Span(span.start_ms, hour_start(as_of_ms)))
-        if settled.within(reach).duration_ms:
+        if settled.duration_ms and Span(span.start_ms - rules.lookback_ms, settled.end_ms).overlaps(reach):
             yield span

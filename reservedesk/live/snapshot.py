@@ -57,7 +57,7 @@ def read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Sn
         logins = users.by_digest(transaction), users.accounts(transaction), users.open_sessions(transaction)
         if kept and kept.records_version == version:
             return replace(kept, revision=revision, users=logins[0], accounts=logins[1], sessions=logins[2])
-        obligations = records.obligations(transaction, ahead)
+        obligations = records.obligations(transaction, ahead, book.rules)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
             revision,

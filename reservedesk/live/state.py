@@ -164,7 +164,8 @@ def _supplier(desk: Desk, supplier: str, now_ms: int, uncovered: set[str | None]
     assert sent, "every supplier is sent setpoints as soon as it is in the plan"
     values = {name: latest.values(f"{name}_kw") for name in ("power", "basepoint", "max", "min", "spin")}
     factors, fresh = latest.values("participation"), dispatcher.basepoints_kw(supplier, now_ms)
-    held_kw = {name: kw for name, (kw, _) in reserve_now(dispatcher, supplier, now_ms).items()}
+    energy_kwh = latest.values("energy_kwh", since_ms=now_ms - dispatcher.plan.rules.capacity.energy_life_ms)
+    held_kw = reserve_now(dispatcher, supplier, now_ms)
     delivered_kw = {name: kinds[name].direction * (values["power"][name] - kw) for name, kw in fresh.items()}
     total_held_kw = _total_kw(list(held_kw.values()))
     total_delivered_kw = _total_kw(
@@ -201,6 +202,7 @@ def _supplier(desk: Desk, supplier: str, now_ms: int, uncovered: set[str | None]
                 "mw": mw(values["power"].get(name)),
                 **{f"{key}_mw": mw(values[key].get(name)) for key in ("basepoint", "max", "min", "spin")},
                 "participation": factors[name] / FACTOR_SCALE if name in factors else None,
+                "energy_mwh": mw(energy_kwh.get(name)),
                 "held_mw": mw(held_kw[name]),
                 "share_mw": mw(share_kw),
                 "setpoint_mw": mw(setpoint_kw),

@@ -18,6 +18,7 @@ from tariff.columns import DECIMAL_PLACES, Column, Number, Time
 from tariff.errors import MAX_PROBLEMS, BadInputError, Problem
 from tariff.instants import MINUTE_MS
 from tariff.parties import Area
+from tariff.rulebook import MeteringRules
 from tariff.units import MAX_MW
 from telemetry.blocks import MISSING, Block, Integers, Mask, Rows, Series, runs_of
 from telemetry.cells import encode, settled
@@ -151,7 +152,7 @@ class Assembly:
         """Return the file and line of a row of the whole."""
         return self._place_of(int(self._numbers[index]))
 
-    def settle(self, area: Area) -> None:
+    def settle(self, area: Area, rules: MeteringRules | None) -> None:
         """Sort each name's rows, and keep each once. Raises BadInputError for rows that disagree."""
         # Rows usually come in time order, and then there is nothing to do. Periods are checked against each other.
         is_doubtful = np.ones(len(self._names), bool) if self.series.name in PERIOD_SERIES else self._out_of_order()
@@ -162,7 +163,7 @@ class Assembly:
         block = Block(self.series, self._names, self._built(numbers, self._counts * is_doubtful))
         _sort_each_name(block, numbers)
         try:
-            block, numbers = settled(block, numbers, area, self._place_of)
+            block, numbers = settled(block, numbers, area, self._place_of, rules)
         except BadInputError as error:
             if (
                 self.series is not TELEMETRY

@@ -18,9 +18,9 @@ from telemetry.samples import TELEMETRY
 
 _MOST_SECONDS = 31 * 86_400
 TARGETS = TABLES | SERIES
-TAG_FIELDS = tuple(column.name for column in TELEMETRY.columns if column.name.endswith(("mw", "participation")))
+TAG_FIELDS = tuple(column.name for column in TELEMETRY.columns if column.name.endswith(("mw", "mwh", "participation")))
 KEPT_UNTIL_CHANGED = ("participation", "max_mw", "min_mw", "spin_mw")
-"""Telemetry keeps a resource's last good value of these, however old."""
+"""A historian records these only when they change, so each holds until then."""
 
 
 def _zone(text: str) -> str:

@@ -32,7 +32,7 @@ class Names:
     """With `is_open` there is no area to check ids against. With `is_exact`, as in an export, they are as they were."""
 
     def __init__(self, area: Area, *, is_open: bool = False, is_exact: bool = False) -> None:
-        self.area, self.is_open, self._is_exact = area, is_open, is_exact
+        self.area, self.is_open, self.is_exact = area, is_open, is_exact
         self._known: dict[str, dict[str, str]] = {}
         self._customers = set(area.customer_ids)
 
@@ -52,11 +52,11 @@ class Names:
         """Return the area's own id for a text, if it has one."""
         if text in self._listed(column):
             return text
-        return None if self._is_exact and not column.of else self._spellings(column).get(folded(text))
+        return None if self.is_exact and not column.of else self._spellings(column).get(folded(text))
 
     def learn(self, column: Name, counts: Mapping[str, int]) -> None:
         """Of the spellings of an id that the area does not list, the commonest stands, whatever the rows' order."""
-        if not self._is_exact and (self.is_open or not column.of):
+        if not self.is_exact and (self.is_open or not column.of):
             for text in sorted(counts, key=lambda text: (counts[text], text), reverse=True):
                 self._spellings(column).setdefault(folded(text), unicodedata.normalize("NFC", text))
 
@@ -68,14 +68,14 @@ class Names:
             text = _choice(column, text)
         elif isinstance(column, Flag):
             text = "" if _is_marker(text) else _FLAGS.get(text.casefold(), text)
-        elif not (self._is_exact or column.required) and stray.is_empty_marker(text):
+        elif not (self.is_exact or column.required) and stray.is_empty_marker(text):
             text = ""
         return column.read(text, self.area)
 
     def _id(self, column: Name, text: str) -> str:
         """An id that the area lists, or that an export holds, is never a marker for a missing value."""
         found = self.find(column, text)
-        if text in self._listed(column) or (self._is_exact and not column.of) or not _is_marker(text):
+        if text in self._listed(column) or (self.is_exact and not column.of) or not _is_marker(text):
             return found or text
         if column.required and text.startswith("#"):
             raise ValueError(f"{column.name} is missing, as {quoted(text)}")

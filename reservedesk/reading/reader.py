@@ -109,7 +109,8 @@ class Reader:
     def assembly(self, series: Series) -> Assembly:
         found = Assembly(series, self.take(series.name))
         try:
-            found.settle(self.names.area)
+            # An export holds what a store held, where a read that is no measurement is a gap.
+            found.settle(self.names.area, None if self.names.is_exact else self.rules.metering)
         except BadInputError as error:
             self._problems += error.found
             return Assembly(series)

@@ -26,7 +26,8 @@ from telemetry.blocks import Integers, runs_of
 from telemetry.samples import GOOD, QUALITIES, TELEMETRY
 
 _RESOURCE = Name("resource", "resource")
-_STEMS = {key_of(name.removesuffix("mw")): name for name in TAG_FIELDS} | {"mw": "mw", "power": "mw", "output": "mw"}
+_STEMS = {key_of(name.removesuffix("mw").removesuffix("mwh")): name for name in TAG_FIELDS}
+_STEMS |= {"mw": "mw", "power": "mw", "output": "mw"}
 _QUALITY_WORDS = {
     "": "good",
     "ok": "good",

@@ -1,9 +1,12 @@
 """The published JSON of each result. Times are UTC; dollars and MWh are decimal strings; MW are numbers."""
 
+from collections.abc import Iterable
+from decimal import Decimal
+from itertools import repeat
 from typing import Any
 
 from compliance import sentences
-from compliance.capacity import HourScore
+from compliance.capacity import HourScore, Sum
 from compliance.deployments import Basis, DeploymentScore, ResourceScore
 from compliance.excuses import Excuse
 from compliance.sentences import Sentence
@@ -17,14 +20,11 @@ from tariff.rulebook import Rules
 from tariff.units import KW_PER_MW, Exact, divide_rounded, round_to, round_to_tenth_mw, to_mw
 
 Json = dict[str, Any]
+_HOLDING = ("resource", "minutes", "held_mw", "spinning_minutes", "spinning_mw")
 
 
 def mw(power_kw: Exact | None) -> float | None:
     return None if power_kw is None else to_mw(power_kw)
-
-
-def _mean_mw(total_kw: int, count: int) -> float | None:
-    return divide_rounded(total_kw, count) / KW_PER_MW if count else None
 
 
 def ratio(value: Exact) -> float:
@@ -59,32 +59,38 @@ def deployment(score: DeploymentScore, excuses: list[Excuse], calendar: Calendar
         "acknowledged_after_s": None if acknowledged_ms is None else seconds(acknowledged_ms - sent.span.start_ms),
         "excuses": [{"kind": excuse.kind, "text": excuse.text} for excuse in excuses],
         "sustain": _sustain(score.together) if score.together else None,
-        "resources": [_resource(resource, calendar) for resource in score.resources],
+        "tripped": score.run.tripped,
+        "resources": [_resource(resource, sent.call.event.mw, calendar) for resource in score.resources],
     }
 
 
-def _resource(score: ResourceScore, calendar: Calendar) -> Json:
-    recovery = score.recovery
+def _resource(score: ResourceScore, loss_mw: Decimal, calendar: Calendar) -> Json:
+    recovery, baseline, standard = score.recovery, score.share.baseline, score.duty.standard
+    factor, factor_as_written = score.compliance_factors(loss_mw)
     reached_ms = recovery.recovered_at_ms
     return {
         "resource": score.resource,
         "share_mw": mw(score.share_kw),
-        "pre_error_mw": mw(score.pre_error.error_kw),
-        "target_mw": mw(score.target_kw),
+        "pre_error_mw": mw(baseline.pre_error_kw),
+        "target_mw": mw(standard.target_kw),
+        "tolerance_mw": mw(standard.tolerance_kw),
+        "swing_mw": mw(baseline.swing.kw),
+        "restless": bool(standard.swing_kw),
         "best_error_mw": mw(recovery.best_error_kw),
         "recovered_after_s": None if reached_ms is None else seconds(reached_ms - recovery.window.start_ms),
-        "compliance_factor": _percent(score.factor),
-        "compliance_factor_as_written": _percent(score.factor_as_written),
+        "compliance_factor": _percent(factor),
+        "compliance_factor_as_written": _percent(factor_as_written),
         "verdict": score.verdict.value,
         "flags": [flag.value for flag in score.flags],
         **_said(sentences.of_resource(score, calendar)),
-        "pre_error": {"before": iso(score.pre_error.window.end_ms), "samples": score.pre_error.samples},
+        "pre_error": {"before": iso(baseline.calm.before_ms), "samples": baseline.pre_error_samples},
         "recovery": {
             "verdict": recovery.verdict.value,
             "deadline": iso(recovery.window.end_ms),
             "samples": recovery.samples,
             "longest_gap_s": seconds(recovery.longest_gap_ms),
             "best_at": iso_or_none(recovery.best_at_ms),
+            "deadline_error_mw": mw(recovery.last_error_kw),
             "doubt": recovery.doubt.value if recovery.doubt else None,
         },
         "sustain": _sustain(score.sustain),
@@ -92,43 +98,54 @@ def _resource(score: ResourceScore, calendar: Calendar) -> Json:
 
 
 def _sustain(sustain: Sustain) -> Json:
-    lowest = sustain.lowest
+    lowest, (delivered_kw, asked_kw) = sustain.lowest, sustain.shortfall or (None, None)
     return {
         "verdict": sustain.verdict.value,
-        "target_mw": mw(sustain.target_kw),
-        "minutes": len(sustain.verdicts),
-        "failed_minutes": sustain.verdicts.count(Verdict.FAIL),
-        "undetermined_minutes": sustain.verdicts.count(Verdict.UNDETERMINED),
-        "lowest_mean_error_mw": mw(round_to_tenth_mw(lowest.mean_error_kw or 0)) if lowest else None,
+        "target_mw": mw(sustain.standard.target_kw),
+        "tolerance_mw": mw(sustain.standard.tolerance_kw),
+        "allowed_swing_mw": mw(sustain.standard.swing_kw),
+        "ripple_mw": mw(sustain.standard.ripple_kw),
+        "minutes": sustain.minutes,
+        "failed_minutes": len(sustain.having(Verdict.FAIL)),
+        "undetermined_minutes": len(sustain.having(Verdict.UNDETERMINED)),
+        "lowest_mean_error_mw": mw(lowest.mean_error_kw) if lowest else None,
         "lowest_at": iso(lowest.span.start_ms) if lowest else None,
+        "mean_delivered_mw": mw(delivered_kw),
+        "mean_asked_mw": mw(asked_kw),
     }
 
 
-def hour(score: HourScore, calendar: Calendar) -> Json:
-    capacity, spins = score.capacity, score.spinning_requirement_kw is not None
+def hour(score: HourScore, calendar: Calendar, rules: Rules) -> Json:
+    capacity, requirement = score.capacity, score.capacity.requirement
+    held, spinning = capacity.held, capacity.spinning
+    minutes, spinning_minutes = (part.minutes if part else repeat(None) for part in (held, spinning))
+    parts = zip(capacity.resources, minutes, _means_mw(held), spinning_minutes, _means_mw(spinning), strict=False)
     return {
         "supplier": score.supplier,
         "start": iso(score.span.start_ms),
         "end": iso(score.span.end_ms),
         "verdict": score.verdict.value,
         "causes": [cause.value for cause in score.causes],
-        **_said(sentences.of_hour(score, calendar)),
-        "requirement_mw": mw(score.requirement_kw),
-        "held_mw": mw(capacity.held_kw),
-        "spinning_requirement_mw": mw(score.spinning_requirement_kw),
-        "spinning_mw": mw(capacity.spinning_kw),
+        **_said(sentences.of_hour(score, calendar, rules)),
+        "requirement_mw": mw(round_to_tenth_mw(requirement.total_kw)),
+        "held_mw": mw(held.kw if held else None),
+        "spinning_requirement_mw": None
+        if requirement.spinning_kw is None
+        else mw(round_to_tenth_mw(requirement.spinning_kw)),
+        "spinning_mw": mw(spinning.kw if spinning else None),
         "firm_mw": mw(score.firm_kw),
+        "firm_requirement_mw": mw(score.requirement_kw),
         "minutes_judged": capacity.minutes,
-        "resources": [
-            {
-                "resource": holding.resource,
-                "minutes": holding.minutes,
-                "held_mw": _mean_mw(holding.held_total_kw, holding.samples),
-                "spinning_mw": _mean_mw(holding.spinning_total_kw, holding.samples) if spins else None,
-            }
-            for holding in capacity.holdings
-        ],
+        "low_minutes": max((part.low_minutes for part in (held, spinning) if part), default=0),
+        "resources": [dict(zip(_HOLDING, part, strict=True)) for part in parts],
     }
+
+
+def _means_mw(part: Sum | None) -> Iterable[float | None]:
+    if part is None:
+        return repeat(None)
+    means = zip(part.means.scaled.tolist(), part.means.known.tolist(), strict=True)
+    return (divide_rounded(scaled, part.means.scale) / KW_PER_MW if counts else None for scaled, counts in means)
 
 
 def energy(line: Line) -> Json:

@@ -10,7 +10,7 @@ from typing import Any
 from compliance.capacity import score_hours
 from compliance.deployments import score_deployment
 from compliance.excuses import excuses
-from compliance.verdicts import Shield
+from compliance.verdicts import EDITION
 from reservedesk.results import documents
 from settlement.delivery import Delivery, deliveries
 from settlement.reserve_energy import Gap, settle_hours
@@ -40,15 +40,24 @@ class Finding:
     verdict: str
     document: dict[str, Any]
 
+    @property
+    def edition(self) -> int:
+        return edition_of(self.document)
+
     def is_pruned(self, pruned: Pruned) -> bool:
         """Say whether samples that it rests on are gone. Reserve energy rests on every supplier's."""
         return bool(pruned) and pruned.touches(self.span, None if self.kind is Kind.RESERVE_ENERGY else self.party)
 
 
+def edition_of(document: dict[str, Any]) -> int:
+    """Return the edition of the rules that a finding was scored under. Those of the first do not state it."""
+    return int(document.get("rules_edition", 1))
+
+
 def _finding(kind: Kind, party: str, subject: str, span: Span, verdict: str, document: dict[str, Any]) -> Finding:
     # The id depends only on what is judged, so every revision, export and node gives it the same one.
     name = hashlib.sha256(f"{kind}/{party}/{subject}".encode()).hexdigest()[:16]
-    return Finding(name, kind, party, span, verdict, {"finding": name, **document})
+    return Finding(name, kind, party, span, verdict, {"finding": name, **document, "rules_edition": EDITION})
 
 
 def judge(dossier: Dossier, spread: Spread = map) -> Iterator[Finding]:
@@ -83,16 +92,13 @@ def settle(dossier: Dossier, delivered: list[Delivery]) -> Iterator[Finding]:
 
 def judge_supplier(dossier: Dossier, supplier: str, supplier_runs: list[Run], evidence: Evidence) -> Iterator[Finding]:
     rules, calendar = dossier.rules, dossier.area.calendar
-    shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
     for run in supplier_runs:
         for deployment in run.deployments:
             if dossier.window.holds(deployment.span.start_ms):
-                score = score_deployment(
-                    supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
-                )
+                score = score_deployment(dossier, supplier, deployment, run)
                 document = documents.deployment(score, excuses(score, evidence, rules), calendar, rules)
                 event = deployment.call.event.id
                 yield _finding(Kind.DEPLOYMENT, supplier, event, deployment.span, score.verdict.value, document)
-    for hour in score_hours(dossier, supplier, supplier_runs, evidence, shield):
-        document = documents.hour(hour, calendar)
+    for hour in score_hours(dossier, supplier, supplier_runs, evidence):
+        document = documents.hour(hour, calendar, rules)
         yield _finding(Kind.HOUR, supplier, iso(hour.span.start_ms), hour.span, hour.verdict.value, document)

@@ -14,11 +14,11 @@ from tariff.parties import Area
 from telemetry.dossier import Dossier
 
 
-def score(dossier: Dossier, spread: Spread = map) -> Json:
-    return report(dossier, list(judge(dossier, spread)))
+def score(dossier: Dossier, spread: Spread = map, now_ms: int = ALL_TIME.end_ms) -> Json:
+    return report(dossier, list(judge(dossier, spread)), now_ms)
 
 
-def report(dossier: Dossier, findings: Sequence[Finding]) -> Json:
+def report(dossier: Dossier, findings: Sequence[Finding], now_ms: int = ALL_TIME.end_ms) -> Json:
     """The dossier gives the area and its obligations; everything else is read from the findings."""
     area = dossier.area
     deployments = sorted(
@@ -33,7 +33,7 @@ def report(dossier: Dossier, findings: Sequence[Finding]) -> Json:
         "deployments": [finding.document for finding in deployments],
         "hours": _runs_of_hours(finding for finding in findings if finding.kind is Kind.HOUR),
         "strikes": strike_documents(findings),
-        "standing": standing_documents(dossier, findings),
+        "standing": standing_documents(dossier, findings, now_ms),
         **energy_documents(area, findings),
     }
 
@@ -79,8 +79,8 @@ def strike_documents(findings: Sequence[Finding]) -> list[Json]:
     ]
 
 
-def standing_documents(dossier: Dossier, findings: Sequence[Finding]) -> list[Json]:
-    found = standings(dossier.area, dossier.rules, dossier.requirements, _strikes(findings))
+def standing_documents(dossier: Dossier, findings: Sequence[Finding], now_ms: int) -> list[Json]:
+    found = standings(dossier, _strikes(findings), now_ms)
     return [documents.standing(item, dossier.area.calendar, dossier.rules) for item in found]
 
 

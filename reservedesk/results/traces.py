@@ -1,21 +1,24 @@
 """Charts as data: lines of (seconds from the start, MW), marked instants and shaded spans."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from compliance.capacity import Reserve, left_out_of
+from compliance.capacity import left_out_of, minutes_in
+from compliance.deployments import ResourceScore
+from compliance.holdings import Holdings
+from compliance.verdicts import Verdict
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import Finding
 from tariff.entries import ResourceKind
-from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso, merged
-from tariff.units import KW_PER_MW
+from tariff.instants import MINUTE_MS, SECOND_MS, Span, inside, iso, merged
+from tariff.units import KW_PER_MW, Exact, mw_text, to_mw
 from telemetry.blocks import Integers
 from telemetry.deployment import Run, Share
 from telemetry.dossier import Dossier
+from telemetry.means import Means
 from telemetry.response import Response
-from telemetry.samples import Evidence
+from telemetry.samples import Evidence, last_good
 
 MOST_POINTS = 1200
 _MARGIN_MS = 2 * MINUTE_MS
@@ -74,68 +77,94 @@ def _setpoint(response: Response, share: Share, span: Span) -> tuple[Integers, I
     times_ms = np.union1d(response.time_ms, changes_ms[(changes_ms > response.time_ms[0]) & (changes_ms < span.end_ms)])
     base_kw = response.basepoint_kw[np.searchsorted(response.time_ms, times_ms, side="right") - 1]
     share_kw = np.array([0, *map(round, share.kw.values)])[np.searchsorted(changes_ms, times_ms, side="right")]
-    levels_kw = base_kw + share.kind.direction * share_kw
+    levels_kw = base_kw + response.kind.direction * share_kw
     moves = np.concatenate(([True], np.diff(levels_kw) != 0))
     return np.append(np.repeat(times_ms[moves], 2)[1:], span.end_ms - 1), np.repeat(levels_kw[moves], 2)
 
 
-def of_resource(
-    dossier: Dossier, finding: Finding, run: Run, evidence: Evidence, resource: str, failed: Iterable[Span]
-) -> Json:
-    share, rules = run.shares[resource], dossier.rules
+def of_resource(dossier: Dossier, finding: Finding, score: ResourceScore) -> Json:
+    share, rules = score.share, dossier.rules
     span = Span(finding.span.start_ms - _MARGIN_MS, finding.span.end_ms)
-    response = Response.of(evidence.of(resource), share.kind, span)
-    times_ms = response.time_ms
+    response = share.response.within(span)
+    times_ms, is_system = response.time_ms, response.kind is ResourceKind.SYSTEM
     missing = gaps(times_ms, span, rules.recovery.longest_gap_s * SECOND_MS)
     series = [
-        ("Dynamic schedule" if share.kind is ResourceKind.SYSTEM else "Actual", "actual", response.power_kw),
-        *([("ACE", "extra", response.system_error_kw)] if share.kind is ResourceKind.SYSTEM else []),
+        ("Dynamic schedule" if is_system else "Actual", "actual", response.power_kw),
+        *([("ACE", "extra", response.system_error_kw)] if is_system else []),
     ]
     return chart(
-        resource,
+        score.resource,
         span,
         [
             line("Basepoint", "base", times_ms, response.basepoint_kw, span, missing),
             line("Setpoint", "target", *_setpoint(response, share, span), span),
             *(line(name, role, times_ms, values_kw, span, missing) for name, role, values_kw in series),
         ],
-        {"Signal": finding.span.start_ms, "Deadline": finding.span.start_ms + rules.recovery_ms},
-        {"gap": missing, "outage": dossier.outages(finding.party), "failed": failed},
+        _marks(score),
+        {"gap": missing, "outage": dossier.outages(finding.party), "failed": _failed(score)},
     )
+
+
+def of_swing(finding: Finding, score: ResourceScore) -> Json:
+    """Chart a restless resource's mean errors: the quiet minutes that give its swing, and those that are judged."""
+    swing, sustain, standard = score.share.baseline.swing, score.sustain, score.duty.standard
+    before = score.share.baseline.calm.hour
+    span, judged = Span(before.start_ms, finding.span.end_ms), Span(sustain.start_ms, finding.span.end_ms)
+    floor_kw = standard.least_kw - standard.swing_kw
+    lines = [
+        _levels(f"Swing, {mw_text(standard.swing_kw)}", "swing", (swing.low_kw, swing.high_kw), before, span),
+        _levels("Target less tolerance", "target", [standard.least_kw], judged, span),
+        _levels("A minute below this fails", "limit", [floor_kw], judged, span),
+        _by_minute("Quiet minutes' mean error", "extra", swing.minutes, before.start_ms, span),
+        _by_minute("Judged minutes' mean error", "actual", sustain.errors, sustain.start_ms, span),
+    ]
+    return chart(f"{score.resource}: its swing", span, lines, _marks(score), {"failed": _failed(score)})
+
+
+def _marks(score: ResourceScore) -> dict[str, int]:
+    return {"Signal": score.recovery.window.start_ms, "Deadline": score.recovery.window.end_ms}
+
+
+def _failed(score: ResourceScore) -> list[Span]:
+    return [minute.span for minute in score.sustain.having(Verdict.FAIL)]
+
+
+def _levels(name: str, role: str, levels_kw: Iterable[Exact], over: Span, span: Span) -> Json:
+    strokes = [[[(at_ms - span.start_ms) / SECOND_MS, to_mw(kw)] for at_ms in over] for kw in levels_kw]
+    return {"name": name, "role": role, "strokes": strokes}
+
+
+def _by_minute(name: str, role: str, means: Means, start_ms: int, span: Span) -> Json:
+    """Draw each known mean in the middle of its minute."""
+    starts_ms = start_ms + MINUTE_MS * np.arange(len(means.known))
+    breaks = [Span(at_ms, at_ms + MINUTE_MS) for at_ms in starts_ms[~means.known].tolist()]
+    values_kw = np.rint(np.array(means.scaled[means.known] / means.scale, float)).astype(np.int64)
+    return line(name, role, starts_ms[means.known] + MINUTE_MS // 2, values_kw, span, breaks)
 
 
 def of_hour(dossier: Dossier, finding: Finding, runs: list[Run], evidence: Evidence) -> Json:
     """Chart the supplier's reserve minute by minute. A minute in which any resource is unknown is a gap."""
-    hour, document, left_out = finding.span, finding.document, left_out_of(runs, dossier.rules)
-    spinning = document["spinning_requirement_mw"] is not None
-    reserves = {
-        name: Reserve(evidence.of(name), kind, left_out, spinning=spinning)
-        for name, kind in dossier.area.fleet_at(finding.party, hour.start_ms).items()
-    }
-    known, missing = [], []
-    for minute in (Span(*edges) for edges in pairwise(range(hour.start_ms, hour.end_ms + 1, MINUTE_MS))):
-        holdings = [reserve.holding(name, minute, 1) for name, reserve in reserves.items()]
-        if any(span.overlaps(minute) for span in left_out):
-            continue
-        if holdings and all(item.held_kw is not None or item.withdrawn for item in holdings):
-            totals_kw = (sum(getattr(item, field) or 0 for item in holdings) for field in ("held_kw", "spinning_kw"))
-            known.append((minute.start_ms + MINUTE_MS // 2, *map(round, totals_kw)))
-        else:
-            missing.append(minute)
-    times_ms, held_kw, spinning_kw = np.array(known, np.int64).reshape(-1, 3).T
+    hour, document = finding.span, finding.document
+    left_out = inside(hour, left_out_of(runs, dossier.rules))
+    resources = dossier.area.resources_at(finding.party, hour.start_ms)
+    judged = ~minutes_in(hour, left_out)
+    withdrawn = [last_good(evidence.of(resource.id), "participation", hour.end_ms) == 0 for resource in resources]
 
-    def level(name: str, role: str, mw: float) -> Json:
-        return {"name": name, "role": role, "strokes": [[[0, mw], [hour.duration_ms / SECOND_MS, mw]]]}
+    def total(means: Means) -> Means:
+        known = judged & means.known.any(axis=0) & (means.known | np.array(withdrawn, bool)[:, None]).all(axis=0)
+        return Means(means.scaled.sum(axis=0), means.scale, known)
 
-    breaks = [*missing, *left_out]
+    held, spinning = map(total, Holdings(resources, evidence, dossier.rules.capacity).since(hour.start_ms, judged))
     lines = [
-        level("Requirement", "target", document["requirement_mw"]),
-        line("Reserve held", "actual", times_ms, held_kw, hour, breaks),
+        _levels("Requirement", "target", [document["requirement_mw"] * KW_PER_MW], hour, hour),
+        _by_minute("Reserve held", "actual", held, hour.start_ms, hour),
     ]
-    if spinning:
+    if (needed_mw := document["spinning_requirement_mw"]) is not None:
         lines += [
-            level("Spinning requirement", "base", document["spinning_requirement_mw"]),
-            line("Spinning", "extra", times_ms, spinning_kw, hour, breaks),
+            _levels("Spinning requirement", "base", [needed_mw * KW_PER_MW], hour, hour),
+            _by_minute("Spinning", "extra", spinning, hour.start_ms, hour),
         ]
+    starts_ms = hour.start_ms + MINUTE_MS * np.flatnonzero(judged & ~held.known)
+    missing = [Span(at_ms, at_ms + MINUTE_MS) for at_ms in starts_ms.tolist()]
     bands = {"deployed": left_out, "gap": missing, "outage": dossier.outages(finding.party)}
     return chart(finding.party, hour, lines, {}, dict(bands))

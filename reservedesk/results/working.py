@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cache
 
 from compliance.deployments import DeploymentScore, ResourceScore, score_deployment
-from compliance.verdicts import Shield, Verdict
+from compliance.verdicts import EDITION, EDITIONS, Verdict
 from reservedesk.results import arithmetic, traces
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import Finding, Kind, judge_supplier
@@ -19,7 +19,7 @@ _READINGS: dict[Kind, list[tuple[str, str, object, str]]] = {
         ("recovery", "target", "lesser", "The error must reach zero or the pre-error, whichever is lower"),
         ("recovery", "target", "zero", "The error must reach zero (E.6 alone)"),
         ("recovery", "target", "pre_error", "The error must reach the pre-error (E.6.b.ii alone)"),
-        ("recovery", "sustain_tolerance_mw", Decimal(0), "The response must be sustained with no tolerance (E.6)"),
+        ("recovery", "sustain_tolerance_mw", Decimal(0), "The rule book allows no tolerance (E.6)"),
     ],
     Kind.HOUR: [
         ("capacity", "reading", "hourly_mean", "The hour's mean must meet the requirement (C.13.a)"),
@@ -28,6 +28,7 @@ _READINGS: dict[Kind, list[tuple[str, str, object, str]]] = {
 }
 # Our own words for each clause of the Operating Reserves business practice, version 12.
 _CLAUSES = {
+    "A.7": "A supplier's resources must follow the signal, with a response that can be observed.",
     "B.6.a": "Reserve energy is the plant's schedule less its meter reading for the hour.",
     "B.6.b": "For a variable schedule, the shortfall is integrated.",
     "B.6.c": "With no meter reading, it is the MW lost over the minutes that remained.",
@@ -50,34 +51,21 @@ _CLAUSES = {
 
 
 def working(dossier: Dossier, finding: Finding) -> Json:
+    """One that was scored under earlier rules is laid open under today's, and says so."""
     dossier = replace(
         dossier, evidence=cache(dossier.evidence), window=finding.span._replace(end_ms=finding.span.start_ms + 1)
     )
-    document, charts, is_pruned = finding.document, [], finding.is_pruned(dossier.pruned)
-    if finding.kind is Kind.RESERVE_ENERGY:
-        steps = arithmetic.of_energy(document)
-    elif finding.kind is Kind.HOUR:
-        evidence = dossier.evidence(finding.party)
-        steps = arithmetic.of_hour(document, dossier.rules)
-        if not is_pruned:
-            charts = [traces.of_hour(dossier, finding, runs(dossier, finding.party, evidence), evidence)]
-    elif score := _deployment_score(dossier, finding):
-        evidence = dossier.evidence(finding.party)
-        resources = sorted(score.resources, key=_telling_first)
-        steps = arithmetic.of_deployment(score, resources, evidence, dossier)
-        charts = [
-            traces.of_resource(
-                dossier,
-                finding,
-                score.run,
-                evidence,
-                item.resource,
-                (minute.span for minute in item.sustain.having(Verdict.FAIL)),
-            )
-            for item in resources[:MOST_CHARTS]
-        ]
-    else:
-        steps = []
+    if dossier.requirements.is_barred(finding.party, finding.span.start_ms):
+        dossier = replace(dossier, area=dossier.area.unbarred())  # A strike stands, as it was judged before that.
+    document, is_pruned = finding.document, finding.is_pruned(dossier.pruned)
+    is_earlier = finding.edition != EDITION
+    worked: Finding | None = finding
+    if is_earlier and finding.kind is not Kind.RESERVE_ENERGY:
+        worked = None if is_pruned else _judged_again(dossier, finding)
+    charts, steps = _laid_open(dossier, worked, is_pruned=is_pruned) if worked else ([], [])
+    today = (
+        {"verdict": worked.verdict, "summary": worked.document["summary"]} if worked and worked is not finding else None
+    )
     cited = [document["clause"], *(part.get("clause", "") for part in document.get("resources", ()))]
     clauses = dict.fromkeys(clause for text in cited for clause in text.split(", ") if clause in _CLAUSES)
     return {
@@ -86,7 +74,34 @@ def working(dossier: Dossier, finding: Finding) -> Json:
         "clauses": [{"clause": clause, "gist": _CLAUSES[clause]} for clause in clauses],
         "readings": [] if is_pruned else list(_readings(dossier, finding)),
         "pruned": is_pruned,
+        "earlier_rules": {"release": EDITIONS.get(finding.edition), "today": today} if is_earlier else None,
     }
+
+
+def _laid_open(dossier: Dossier, finding: Finding, *, is_pruned: bool) -> tuple[list[Json], list[Json]]:
+    """Return a finding's charts and its arithmetic."""
+    if finding.kind is Kind.RESERVE_ENERGY:
+        return [], arithmetic.of_energy(finding.document)
+    if finding.kind is Kind.HOUR:
+        evidence = dossier.evidence(finding.party)
+        charts = (
+            [] if is_pruned else [traces.of_hour(dossier, finding, runs(dossier, finding.party, evidence), evidence)]
+        )
+        return charts, arithmetic.of_hour(finding.document, dossier.rules)
+    if (score := _deployment_score(dossier, finding)) is None:
+        return [], []
+    resources, charts = sorted(score.resources, key=_telling_first), []
+    for item in resources[:MOST_CHARTS]:
+        charts.append(traces.of_resource(dossier, finding, item))
+        if item.duty.standard.swing_kw:
+            charts.append(traces.of_swing(finding, item))
+    return charts, arithmetic.of_deployment(score, resources, dossier)
+
+
+def _judged_again(dossier: Dossier, finding: Finding) -> Finding | None:
+    evidence = dossier.evidence(finding.party)
+    again = judge_supplier(dossier, finding.party, runs(dossier, finding.party, evidence), evidence)
+    return next((item for item in again if item.id == finding.id), None)
 
 
 def _telling_first(score: ResourceScore) -> tuple[bool, bool, bool]:
@@ -94,14 +109,10 @@ def _telling_first(score: ResourceScore) -> tuple[bool, bool, bool]:
 
 
 def _deployment_score(dossier: Dossier, finding: Finding) -> DeploymentScore | None:
-    supplier, rules, evidence = finding.party, dossier.rules, dossier.evidence(finding.party)
-    shield = Shield.after(dossier.outages(supplier), rules.recovery_ms)
-    for run in runs(dossier, supplier, evidence):
+    for run in runs(dossier, finding.party, dossier.evidence(finding.party)):
         for deployment in run.deployments:
             if deployment.call.event.id == finding.document["event"]:
-                return score_deployment(
-                    supplier, deployment, run, evidence, shield=shield, rules=rules, as_of_ms=dossier.as_of_ms
-                )
+                return score_deployment(dossier, finding.party, deployment, run)
     return None
 
 
@@ -109,10 +120,7 @@ def _readings(dossier: Dossier, finding: Finding) -> Iterator[Json]:
     for section, key, value, text in _READINGS.get(finding.kind, ()):
         settings = getattr(dossier.rules, section)
         rules = dossier.rules.model_copy(update={section: settings.model_copy(update={key: value})})
-        other = replace(dossier, book=replace(dossier.book, rules=rules))
-        evidence = other.evidence(finding.party)
-        again = judge_supplier(other, finding.party, runs(other, finding.party, evidence), evidence)
-        if found := next((item for item in again if item.id == finding.id), None):
+        if found := _judged_again(replace(dossier, book=replace(dossier.book, rules=rules)), finding):
             yield {
                 "reading": text,
                 "setting": f"{section}.{key} = {value}",

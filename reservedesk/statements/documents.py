@@ -31,7 +31,7 @@ _NAMES = {
     "ddc": "DDC",
     "nfb_surcharge": "NFB surcharge",
 }
-_UNASSESSED = {"reference": "intentional deviation", "obligations": "operating reserves"}
+_UNASSESSED = {"reference": "intentional deviation", "balance": "payback"}
 _LACKS = {
     "schedule": "no schedule",
     "meter": "a meter read is missing",
@@ -40,6 +40,7 @@ _LACKS = {
     "obligations": "no obligations",
     "nameplate": "the plant has no nameplate_mw",
     "reference": "no reference_mw",
+    "balance": "some or all of the payback is left out, as it does not bring the band 1 account toward zero (GI A.6.a)",
     "five-minute reads": "no reads of five minutes or finer",
 }
 
@@ -75,7 +76,7 @@ def document(statement: Statement, billed_ms: Mapping[str, int] | None = None) -
     return {
         "area": area.settings.name,
         "timezone": area.settings.timezone,
-        "rates": market.rates.title,
+        "rates": _rates_text(market),
         "month": area.calendar.month_text(month.start_ms),
         **span_of(month),
         "load_hours": {"heavy": heavy, "light": month.duration_ms // HOUR_MS - heavy},
@@ -84,6 +85,15 @@ def document(statement: Statement, billed_ms: Mapping[str, int] | None = None) -
         "statements": [heading(name, lines.get(name, []), gaps.get(name, [])) for name in statement.customers],
         **lists,
     }
+
+
+def _rates_text(market: Market) -> str:
+    """Name the book, and say so if it was written for other dates."""
+    rates = market.rates
+    if rates.covers(market.area.calendar.day(market.month.start_ms)):
+        return rates.title
+    dates = (f"{word} {day}" for word, day in (("from", rates.first_day), ("to", rates.last_day)) if day)
+    return f"{rates.title}, whose own dates run {' '.join(dates)}"
 
 
 def by_customer(items: Iterable[Json]) -> dict[str, list[Json]]:

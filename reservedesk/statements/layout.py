@@ -47,7 +47,7 @@ NOTES = (
     Section(
         "unassessed",
         "Not assessed",
-        (_PARTY, Cell("service", "Service"), *_SPAN, Cell("summary", "What is missing", "prose")),
+        (_PARTY, Cell("service", "Service"), *_SPAN, Cell("summary", "Why", "prose")),
     ),
     Section(
         "persistent_deviations",

@@ -13,8 +13,8 @@ from telemetry.timeline import Timeline
 
 
 def reach_ms(rules: Rules) -> int:
-    """Return how long after a sample or an outage it can still move a result, carried values aside."""
-    return max(rules.recovery.recovery_s, rules.recovery.pre_error_s, rules.energy.sample_holds_s) * SECOND_MS
+    """Return how long after a sample or an outage it can still move a result, carried values and baselines aside."""
+    return max(rules.recovery.recovery_s, rules.energy.sample_holds_s) * SECOND_MS
 
 
 def context(window: Span, rules: Rules) -> Span:
@@ -34,7 +34,7 @@ def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
     rows = {
         name: records.load(transaction, table, window) for name, table in TABLES.items() if table is not OBLIGATIONS
     }
-    rows[OBLIGATIONS.name] = records.obligations(transaction, window)
+    rows[OBLIGATIONS.name] = records.obligations(transaction, window, rules)
     rows[OUTAGES.name] = records.load(transaction, OUTAGES, context(window, rules))
     events = {event.id for event in rows[EVENTS.name]}
     rows[AMENDMENTS.name] = tuple(amendment for amendment in rows[AMENDMENTS.name] if amendment.event in events)
@@ -60,5 +60,5 @@ def load(transaction: Transaction, window: Span) -> Dossier:
 def load_obligations(transaction: Transaction, span: Span = ALL_TIME) -> Dossier:
     """Return the area and its obligations alone, which is all that requirements and standing need."""
     area, book = registry.load(transaction)
-    rows = Tables(obligations=records.obligations(transaction, span))
+    rows = Tables(obligations=records.obligations(transaction, span, book.rules))
     return Dossier(area, book, rows, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction))

@@ -5,19 +5,21 @@ one look at an index.
 """
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
 from compliance.review import Case, Decision, Queue
 from compliance.standing import Failure
-from compliance.verdicts import Verdict
+from compliance.verdicts import EDITION, EDITIONS, Verdict
 from reservedesk.results.findings import WITHDRAWN, Finding, Kind
-from reservedesk.store import MAX_PARAMETERS, Transaction, pruned
+from reservedesk.store import MAX_PARAMETERS, Transaction, audit, pruned
 from reservedesk.store.schema import findings
 from tariff.instants import ALL_TIME, Span
+from telemetry.dossier import Dossier
 
 _LATEST = findings.c.latest == sa.true()
 
@@ -39,20 +41,42 @@ def case_after(before: Revision | None, finding: Finding) -> Case:
     """Return where a finding's review would stand once it was concluded."""
     if before is None:
         return _new_case(finding)
-    return before.case if before.finding == finding else before.case.revised(_new_case(finding))
+    if before.finding == finding:
+        return before.case
+    if finding.verdict == WITHDRAWN:
+        return before.case.revised(_new_case(finding), "the records no longer give such a finding")
+    cause = (
+        "its records changed"
+        if before.finding.edition == finding.edition
+        else f"it was scored again under the rules of {EDITIONS[finding.edition]}"
+    )
+    return before.case.revised(_new_case(finding), f"{cause}: {finding.document['summary']}")
+
+
+def stands(item: Revision, again: Finding | None, loaded: Dossier, *, rescoring: bool = False) -> bool:
+    """Say whether a stored finding stays as it is, whatever scoring now gives for it.
+
+    What was decided under earlier rules waits for `rescore`. A suspension withdraws no strike that is on record.
+    """
+    finding, decision = item.finding, item.case.decision
+    if decision and finding.edition != EDITION and not rescoring:
+        return True
+    is_strike = finding.verdict == Verdict.FAIL or decision is Decision.CONFIRMED
+    return again is None and is_strike and loaded.requirements.is_barred(finding.party, finding.span.start_ms)
 
 
 def _revision(row: sa.Row[Any]) -> Revision:
     span = Span(row.start_ms, row.end_ms)
     finding = Finding(row.id, Kind(row.kind), row.party, span, row.verdict, json.loads(row.document))
     decision, lapsed = (text and Decision(text) for text in (row.decision, row.lapsed))
-    case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=row.queue == Queue.DISPUTED)
+    disputed = row.queue == Queue.DISPUTED
+    case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=disputed, moved=row.moved)
     return Revision(finding, row.revision, row.concluded_ms, case)
 
 
 def _case_values(case: Case) -> dict[str, str | None]:
     values = {"decision": case.decision, "lapsed": case.lapsed, "queue": case.queue}
-    return {name: value.value if value else None for name, value in values.items()}
+    return {name: value.value if value else None for name, value in values.items()} | {"moved": case.moved}
 
 
 def _starting_in(span: Span) -> sa.Select[Any]:
@@ -141,11 +165,19 @@ def set_case(transaction: Transaction, item: Revision, case: Case) -> Revision:
 
 
 def conclude(
-    transaction: Transaction, window: Span, concluded: Sequence[Finding], now_ms: int, *, suppliers: Collection[str]
+    transaction: Transaction,
+    loaded: Dossier,
+    concluded: Sequence[Finding],
+    now_ms: int,
+    *,
+    suppliers: Collection[str],
+    rescoring: bool = False,
 ) -> list[Revision]:
     """Record all of some suppliers' deployments and hours in a window, withdrawing any other that starts in it."""
     own = (findings.c.party.in_(suppliers), findings.c.kind != Kind.RESERVE_ENERGY.value)
-    return _revise(transaction, window, own, concluded, now_ms)
+    return _revise(
+        transaction, loaded.window, own, concluded, now_ms, partial(stands, loaded=loaded, rescoring=rescoring)
+    )
 
 
 def conclude_energy(transaction: Transaction, window: Span, lines: Sequence[Finding], now_ms: int) -> list[Revision]:
@@ -159,6 +191,7 @@ def _revise(
     replaced: Sequence[sa.ColumnElement[bool]],
     concluded: Sequence[Finding],
     now_ms: int,
+    is_standing: Callable[[Revision, Finding | None], bool] = lambda item, again: False,
 ) -> list[Revision]:
     """Put findings in the place of those of a window that `replaced` selects. Return the new revisions."""
     stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window).where(*replaced))}
@@ -175,8 +208,16 @@ def _revise(
         if before is None and finding.kind is Kind.DEPLOYMENT:
             # A corrected event can move a deployment here from another window, with revisions of its own.
             before = next(reversed(history(transaction, name)), None)
-        if before is None or before.finding != finding:
-            revisions.append(Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding)))
+        if before and (
+            before.finding == finding or is_standing(before, None if finding.verdict == WITHDRAWN else finding)
+        ):
+            continue
+        revisions.append(
+            item := Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding))
+        )
+        if item.case.moved and before and before.finding.verdict != finding.verdict:
+            detail = {"finding": name, "revision": item.number, "supplier": finding.party, "reason": item.case.moved}
+            audit.append(transaction, audit.Act(now_ms, "(scoring)", "finding.move"), detail)
     if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
         transaction.execute(
             findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier

@@ -16,6 +16,7 @@ from tariff.errors import ConflictError, Problem
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
 from tariff.overlaps import agree, without
 from tariff.records import Event, Record
+from tariff.rulebook import Rules
 from tariff.tables import EVENTS, OBLIGATIONS, Table
 
 DECLARE = "event.declare"
@@ -107,16 +108,24 @@ def last_id(transaction: Transaction) -> int:
     return transaction.scalar(sa.select(sa.func.max(records.c.id))) or 0
 
 
-def obligations(transaction: Transaction, span: Span) -> tuple[Any, ...]:
-    """Return a span's obligations and, if it starts with none, the last before it, which dispatch keeps."""
+def obligations(transaction: Transaction, span: Span, rules: Rules) -> tuple[Any, ...]:
+    """Return a span's obligations, after the last row of each customer that starts it with none, which may be kept."""
     within = load(transaction, OBLIGATIONS, span)
-    if within and within[0].start_ms <= span.start_ms:
+    present = {row.customer for row in within if row.start_ms <= span.start_ms}
+    earlier = (*_current_obligations(), records.c.end_ms <= span.start_ms)
+    last_ms = span.start_ms if present else transaction.scalar(sa.select(sa.func.max(records.c.end_ms)).where(*earlier))
+    if last_ms is None:
         return within
-    last_end = sa.select(sa.func.max(records.c.end_ms)).where(
-        *_current_obligations(), records.c.end_ms <= span.start_ms
+    recent = (*earlier, records.c.end_ms >= last_ms - rules.requirement.keep_ms)
+    ends = sa.select(records.c.subject, sa.func.max(records.c.end_ms)).where(*recent).group_by(records.c.subject)
+    absent = {(name, end_ms) for name, end_ms in transaction.execute(ends) if name not in present}
+    lasts = (
+        row
+        for end_ms in sorted({end_ms for _, end_ms in absent})
+        for row in load(transaction, OBLIGATIONS, Span(end_ms - 1, end_ms))
+        if row.span.end_ms == end_ms and (row.customer, end_ms) in absent
     )
-    end_ms = transaction.scalar(last_end)
-    return within if end_ms is None else (*load(transaction, OBLIGATIONS, Span(end_ms - 1, end_ms)), *within)
+    return (*sorted(lasts, key=lambda row: row.start_ms), *within)
 
 
 def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
@@ -193,11 +202,13 @@ def _affected(transaction: Transaction, table: Table, rows: list[Record]) -> lis
     if table is EVENTS:
         return [Span(span.start_ms, span.end_ms + DAY_MS) for span in spans]
     if table is OBLIGATIONS:
-        # Obligations are kept for dispatch until there are more.
-        following = sa.select(sa.func.min(records.c.start_ms)).where(*_current_obligations())
-        ends_ms = (transaction.scalar(following.where(records.c.end_ms > span.end_ms)) for span in spans)
-        return [
-            Span(span.start_ms, max(span.end_ms, end_ms or ALL_TIME.end_ms))
-            for span, end_ms in zip(spans, ends_ms, strict=True)
-        ]
+        return [Span(spans[0].start_ms, _kept_until_ms(transaction, spans[-1].end_ms, rows))] if spans else []
     return spans
+
+
+def _kept_until_ms(transaction: Transaction, end_ms: int, rows: list[Record]) -> int:
+    """A customer's obligations are kept until it has more."""
+    following = (*_current_obligations(), records.c.end_ms > end_ms)
+    firsts = sa.select(records.c.subject, sa.func.min(records.c.start_ms)).where(*following).group_by(records.c.subject)
+    starts_ms = {row.subject: row[1] for row in transaction.execute(firsts)}
+    return max([end_ms, *(starts_ms.get(row.subject, ALL_TIME.end_ms) for row in rows)])

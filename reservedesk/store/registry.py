@@ -14,6 +14,7 @@ from tariff.entries import PAPERWORK, SECTIONS, Settings, Supplier
 from tariff.errors import BadInputError, ConflictError, Problem, quoted
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import Area
+from tariff.ratebook import DEFAULT_RATES
 from tariff.rulebook import RuleBook
 
 _Key = tuple[str, str, date | None]
@@ -80,7 +81,7 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
-    given = {key: with_bars_kept(stored.get(key), entry) for key, entry in given.items()}
+    given = {key: with_unsaid_kept(stored.get(key), entry) for key, entry in given.items()}
     written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
     rewrites = [(key, rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
     if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
@@ -112,11 +113,12 @@ def put(transaction: Transaction, area: Area, book: RuleBook, *, place: str, rev
     return Tally(len(written) - len(rewrites), len(rewrites), len(given) - len(written))
 
 
-def with_bars_kept(old: Any, new: Any) -> Any:
-    """An entry that says nothing of a suspension, or of a loss of eligibility, does not lift it."""
-    if not isinstance(old, Supplier):
+def with_unsaid_kept(old: Any, new: Any) -> Any:
+    """An entry that says nothing of a suspension, a loss of eligibility or the area's rate book leaves it as it is."""
+    if not isinstance(old, Supplier | Settings):
         return new
-    return new.model_copy(update={name: getattr(old, name) for name in BARS if name not in new.model_fields_set})
+    kept = BARS if isinstance(old, Supplier) else ("rates",)
+    return new.model_copy(update={name: getattr(old, name) for name in kept if name not in new.model_fields_set})
 
 
 def rewritten(old: Any, new: Any) -> list[str]:
@@ -129,6 +131,7 @@ def rewritten(old: Any, new: Any) -> list[str]:
         if value != getattr(new, field)
         and field not in _FIELDS_THAT_MOVE_NO_RESULT
         and not (field in _DATED_FIELDS and value is None)
+        and not (field == "rates" and {value, new.rates} == {None, DEFAULT_RATES})  # It was that book's rates, or none.
     ]
 
 

@@ -110,6 +110,7 @@ findings = sa.Table(
     sa.Column("lapsed", sa.Text),
     sa.Column("queue", sa.Text),
     sa.Column("document", sa.Text, nullable=False),
+    sa.Column("moved", sa.Text),
     sa.Index("findings_by_start", "latest", "start_ms"),
     sa.Index("findings_by_verdict", "latest", "verdict", "start_ms"),
     sa.Index("findings_by_party", "latest", "party", "start_ms"),
@@ -170,6 +171,7 @@ tallies = sa.Table(
     sa.Column("supplier", sa.Text, primary_key=True),
     sa.Column("hours", sa.Integer, nullable=False),
     sa.Column("total_kw", sa.Text, nullable=False),
+    sa.Column("kept_hours", sa.Integer, nullable=False, server_default="0"),
 )
 changes = sa.Table(
     "changes",

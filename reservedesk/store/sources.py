@@ -8,6 +8,7 @@ from functools import cache
 from reservedesk.results.findings import GAP, Finding, Kind
 from reservedesk.store import Transaction, changes, dossier, findings, marks, periods, records
 from reservedesk.store.marks import Mark
+from settlement.deployed import Deployed, deployed_plants
 from settlement.reserve_energy import Gap, Line
 from settlement.sources import Sources, reserve_energy
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
@@ -38,6 +39,12 @@ def load(
             ]
         return list(reserve_energy(through(dossier.load(transaction, episode))))
 
+    @cache
+    def deployed_in(episode: Span) -> list[Deployed]:
+        if not whole.area.resources_of_plants:
+            return []
+        return list(deployed_plants(through(dossier.load(transaction, episode))))
+
     def tables(span: Span) -> Tables:
         loaded = replace(
             stored,
@@ -52,6 +59,7 @@ def load(
         tables,
         whole.metering,
         lambda span: [item for episode in episodes if episode.overlaps(span) for item in energy_of(episode)],
+        lambda span: [item for episode in episodes if episode.overlaps(span) for item in deployed_in(episode)],
     )
 
 

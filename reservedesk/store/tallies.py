@@ -10,28 +10,41 @@ from reservedesk.store import Store, Transaction, marks, records, registry
 from reservedesk.store.marks import Mark
 from reservedesk.store.schema import tallies
 from tariff.calendar import Calendar
-from tariff.instants import ALL_TIME
+from tariff.instants import ALL_TIME, Span, hour_start, merged
 from tariff.tables import OBLIGATIONS
 from telemetry.requirement import Requirements
 
 
-def bring_up_to_date(store: Store) -> None:
+def bring_up_to_date(store: Store, as_of_ms: int) -> None:
+    """Only the hours that have passed are tallied."""
+    passed = Span(ALL_TIME.start_ms, hour_start(as_of_ms))
     with store.read() as transaction:
-        mark = [registry.revision(transaction), records.last_id(transaction)]
-        before = marks.get(transaction, Mark.TALLIED) or [None, 0]
+        mark = [registry.revision(transaction), records.last_id(transaction), passed.end_ms]
+        before = marks.get(transaction, Mark.TALLIED) or [None, 0, 0]
         if mark == before:
             return
         area, book = registry.load(transaction)
-        is_whole = mark[0] != before[0]
-        spans = records.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if is_whole else before[1])
+        is_whole, keep_ms = mark[0] != before[0], book.rules.requirement.keep_ms
+        changed = records.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if is_whole else before[1])
+        # A customer's last row is kept for later hours, and more hours have passed.
+        later = [Span(span.end_ms, span.end_ms + keep_ms) for span in changed] + [Span(before[2], passed.end_ms)]
+        spans = [
+            *changed,
+            *(
+                part
+                for span in merged(map(passed.within, later))
+                for part in records.covered(transaction, OBLIGATIONS, span)
+            ),
+        ]
         months = sorted({month for span in spans for month in area.calendar.months(span)})
         rows = []
         for month in months:
-            requirements = Requirements(area, book.rules, records.load(transaction, OBLIGATIONS, month))
+            obligations = records.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
+            requirements = Requirements(area, book.rules, obligations)
             for supplier in area.suppliers:
-                hours, total_kw = tally(requirements, supplier, month)
+                own = tally(requirements, supplier, month.within(passed))
                 rows.append(
-                    {"month_ms": month.start_ms, "supplier": supplier, "hours": hours, "total_kw": str(total_kw)}
+                    own._asdict() | {"month_ms": month.start_ms, "supplier": supplier, "total_kw": str(own.total_kw)}
                 )
     with store.write() as transaction:
         stale = sa.true() if is_whole else tallies.c.month_ms.in_([month.start_ms for month in months])
@@ -46,7 +59,9 @@ def by_year(transaction: Transaction, calendar: Calendar) -> dict[int, dict[str,
     years: dict[int, dict[str, Tally]] = defaultdict(dict)
     for row in transaction.execute(sa.select(tallies).order_by(tallies.c.month_ms, tallies.c.supplier)):
         year = calendar.fiscal_year(row.month_ms)
-        hours, total_kw = years[year].setdefault(row.supplier, Tally())
+        hours, total_kw, kept_hours = years[year].setdefault(row.supplier, Tally())
         if calendar.eligibility_span(year).holds(row.month_ms):
-            years[year][row.supplier] = Tally(hours + row.hours, total_kw + Fraction(row.total_kw))
+            years[year][row.supplier] = Tally(
+                hours + row.hours, total_kw + Fraction(row.total_kw), kept_hours + row.kept_hours
+            )
     return years

@@ -52,7 +52,7 @@ async def put_area(settings: Settings, user: Admin, desk: TheDesk, correction: C
     """Replace the area's settings. They have no date, so one that would move past results must be a correction."""
     done = act(desk, user, "area.set")
     await stored(desk, lambda: registrar.set_settings(desk.store, settings, done, correction=correction))
-    return _shown(settings)
+    return _shown(desk.snapshot.area.settings)
 
 
 @router.post("/suspensions")

@@ -22,8 +22,10 @@ PAGES = {
     **each("/signin /signin/{code}", ANYBODY),
     "/nodes": STAFF,
     **each(
-        "/ /account /live /live/feed /work /fleet /alarms /trend /connection /requirements /records/{name}", SIGNED_IN
+        "/ /account /live /live/feed /work /fleet /alarms /trend /requirements /records/{name}",
+        SIGNED_IN,
     ),
+    **each("/connection /commissioning", SIGNED_IN),
     **each("/findings /findings/{finding_id} /findings/{finding_id}/bundle /strikes /reviews", SIGNED_IN),
     **each("/standing /notices /notices/{notice_id} /energy /signout", SIGNED_IN),
     **each("/statements /statements/{month}/{customer} /statements/{month}/{customer}/{line} /check-bill", SIGNED_IN),
@@ -35,7 +37,9 @@ PAGES = {
 OPEN = ("GET /openapi.json", "HEAD /openapi.json", "GET /healthz", "GET /metrics", "GET /static")
 API = {
     "GET": {
-        **each("/me /state /alarms /alarms/history /forecasts /connections/{supplier}", SIGNED_IN),
+        **each(
+            "/me /state /alarms /alarms/history /forecasts /connections/{supplier} /backtests/{supplier}", SIGNED_IN
+        ),
         "/nodes": STAFF,
         **each("/telemetry/{resource} /obligations /prices /transmission /blackouts /outages", SIGNED_IN),
         **each("/findings /findings/{finding_id} /findings/{finding_id}/working", SIGNED_IN),
@@ -134,7 +138,12 @@ async def test_a_supplier_cannot_open_anothers_pages(struck, visit):
     path, cascade = await strike_path(struck), await visit(struck, "cascade")
     for address in (path, f"{path}/bundle", "/trend?resource=mill-1", "/fleet?supplier=mill", "/records/meters"):
         assert (await cascade.open(address)).status in (403, 404), address
-    for address in ("/connection?supplier=mill", "/strikes?supplier=mill", "/live/feed"):
+    for address in (
+        "/connection?supplier=mill",
+        "/commissioning?supplier=mill",
+        "/strikes?supplier=mill",
+        "/live/feed",
+    ):
         assert "mill-1" not in (await cascade.open(address)).text
 
 

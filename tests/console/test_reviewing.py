@@ -8,7 +8,7 @@ from tests.harness import telemetry
 
 async def test_a_finding_shows_its_chart_arithmetic_clause_and_other_readings(struck, visit):
     page = await (await visit(struck, "compliance")).open(await strike_path(struck))
-    assert "mill-1 was 2.0 MW short of its 10.0 MW share at 14:20:00 PST (E.6.b)" in page.text
+    assert "mill-1 was 2.0 MW short of its 10.0 MW share at 14:20:00 PST, and 2.0 MW short at best" in page.text
     assert all(word in page.one("figure").text for word in ("Actual", "Setpoint", "Deadline"))
     titles = {title.text for title in page.all("h2")}
     assert {"The arithmetic", "The clause", "Under each reading of the text"} <= titles

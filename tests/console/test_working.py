@@ -11,7 +11,7 @@ from reservedesk.results.traces import MOST_POINTS, line
 from reservedesk.results.working import working
 from reservedesk.results.zones import zoned
 from tariff.instants import DAY_MS, Span
-from tests.builders import CALENDAR, Case, utc
+from tests.builders import CALENDAR, Case, at, utc
 from tests.console.pages import parse
 
 
@@ -81,7 +81,7 @@ def test_a_sentences_time_gets_the_zone_of_that_instant(finding, clock_time, zon
 
 
 def test_the_report_fetches_nothing_keeps_names_as_text_and_gives_every_time_its_zone():
-    page = parse(report.of_folder(Case(name="<script>").trip().respond(104.5).dossier()))
+    page = parse(report.of_folder(Case(name="<script>").trip().respond(104.5).dossier(), now_ms=at("18:00")))
     assert page.all("h1")[0].text.startswith("<script>")
     assert not [item for item in page.all() if "src" in item.attrs or item.attrs.get("href", "#")[0] != "#"]
     assert "short of its 6.0 MW share at 14:20:00 PST" in page.text

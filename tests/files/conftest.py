@@ -17,5 +17,5 @@ def case():
 
 @pytest.fixture
 def folder(tmp_path):
-    """A folder with an area and its obligations, and nothing else."""
-    return Case().write(tmp_path / "records")
+    """A folder with an area and its obligations, and nothing else. A read may be of nearly any size."""
+    return Case(rules="[metering]\nnameplate_multiple = 1000").write(tmp_path / "records")

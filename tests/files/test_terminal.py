@@ -13,7 +13,7 @@ def test_the_tables_give_local_times_verdicts_reasons_and_dollars(capsys):
     text = printed(Case().trip().respond(104.9).add("prices", start="14:00", price=20), capsys)
     assert "trip-1: 120 MW contingency, 2016-03-01 14:10:00 PST to 15:00:00 PST" in text
     assert "mill mill-1 6.0 0.0 -1.1 - 81.7 fail" in text
-    assert "mill-1 was 1.1 MW short of its 6.0 MW share at 14:20:00 (E.6.b)" in text
+    assert "mill-1 was 1.1 MW short of its 6.0 MW share at 14:20:00, and" in text
     assert "coal-1 100.000 20 $2,000.00" in text
     assert "Total 0.000 $0.00" in text
 

@@ -81,6 +81,7 @@ ALLOWED = {
     "POST /api/v1/alarms/acknowledgements": {"dispatcher"},
     "GET /api/v1/forecasts": SIGNED_IN,
     "GET /api/v1/connections/{supplier}": SIGNED_IN,
+    "GET /api/v1/backtests/{supplier}": SIGNED_IN,
     "GET /api/v1/nodes": STAFF,
     "GET /api/v1/telemetry/{resource}": SIGNED_IN,
     "GET /api/v1/findings/{finding_id}/working": SIGNED_IN,
@@ -145,7 +146,7 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
             answer = await harness.request("mill", "GET", f"/findings/{name}{part}")
             assert answer.status_code == (200 if party == "mill" else 404)
     (notice,) = await harness.get("/notices", "cascade")
-    for path in (f"/notices/{notice['id']}", "/connections/cascade", "/telemetry/falls-1"):
+    for path in (f"/notices/{notice['id']}", "/connections/cascade", "/backtests/cascade", "/telemetry/falls-1"):
         assert await harness.get(path, "cascade")
         assert (await harness.request("mill", "GET", path)).status_code == 404
     for path in ("/connections/cascad", "/telemetry/falls"):

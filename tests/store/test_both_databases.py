@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from reservedesk.results.findings import Finding, Kind
 from reservedesk.roles import Role, User
-from reservedesk.store import Store, audit, findings, records, schema, statements, users
+from reservedesk.store import Store, audit, dossier, findings, records, schema, statements, users
 from reservedesk.store.audit import Act
 from tariff.instants import ALL_TIME, Span
 from tariff.tables import OBLIGATIONS
@@ -66,7 +66,7 @@ def test_users_are_listed_in_one_order(blank):
 def test_events_that_differ_in_case_are_two(store):
     made = [Finding(name, Kind.DEPLOYMENT, "mill", Span(*ALL_TIME), "pass", {"event": name, "a": 1}) for name in "aA"]
     with store.write() as transaction:
-        findings.conclude(transaction, ALL_TIME, made, 0, suppliers=["mill"])
+        findings.conclude(transaction, dossier.load(transaction, ALL_TIME), made, 0, suppliers=["mill"])
         assert [item.finding.id for item in findings.current(transaction, event="A")] == ["A"]
 
 

@@ -50,18 +50,29 @@ def test_an_export_imports_into_its_own_store_as_nothing_new(loaded):
     assert not any(tally.added or tally.revised for tally in loaded.load_folder(loaded.export()).values())
 
 
-def test_a_span_is_widened_to_whole_events_and_keeps_factors_from_hours_before(source, loaded):
-    whole, part = score_folder(source), score_folder(loaded.export(Span(at("17:10"), at("17:20"))))
-    assert part["deployments"] == [item for item in whole["deployments"] if item["event"] == "trip-2"]
-    assert [resource["share_mw"] for resource in part["deployments"][0]["resources"]] == [12, 8]
-    assert part["reserve_energy"] == [line for line in whole["reserve_energy"] if line["hour"] >= utc("16:00")]
-    assert part["strikes"] == [strike for strike in whole["strikes"] if strike["at"] >= utc("16:00")]
+@pytest.fixture
+def one_trip(blank):
+    """Factors and limits are stated only at 11:00, and there is a trip at 16:40."""
+    blank.load(
+        obligations=obligations(),
+        events=[{"id": "trip-2", "time": utc("16:40"), "kind": "contingency", "plant": "coal-1", "mw": 400}],
+        telemetry=telemetry("cascade", "11:00", "11:00:01")
+        + telemetry("cascade", "14:00", "16:41", IDLE, every_s=30)
+        + telemetry("cascade", "16:41", "18:00", DELIVERING, every_s=30),
+    )
+    return blank
 
 
-def test_an_hour_alone_keeps_limits_from_hours_before(loaded):
-    part = score_folder(loaded.export(Span(at("15:00"), at("16:00")), "cascade"))
+def test_a_span_is_widened_to_whole_events_with_their_baselines_and_keeps_factors_from_hours_before(one_trip):
+    whole, part = score_folder(one_trip.export()), score_folder(one_trip.export(Span(at("17:10"), at("17:20"))))
+    assert (part["deployments"], part["hours"][0]["start"]) == (whole["deployments"], utc("15:00"))
+    assert [(item["share_mw"], item["swing_mw"]) for item in part["deployments"][0]["resources"]] == [(12, 0), (8, 0)]
+
+
+def test_an_hour_alone_keeps_limits_from_hours_before(one_trip):
+    part = score_folder(one_trip.export(Span(at("14:00"), at("15:00")), "cascade"))
     ((hour,),) = [run["details"] for run in part["hours"]]
-    assert (hour["start"], hour["held_mw"], hour["spinning_mw"]) == (utc("15:00"), 60, 60)
+    assert (hour["start"], hour["held_mw"], hour["spinning_mw"]) == (utc("14:00"), 60, 60)
 
 
 @pytest.mark.parametrize("supplier", ["cascade", "mill"])

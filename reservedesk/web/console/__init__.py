@@ -9,6 +9,7 @@ from reservedesk.views import STATIC
 from reservedesk.web.console import (
     admin,
     analysis,
+    commissioning,
     events,
     live,
     records,
@@ -24,6 +25,7 @@ from reservedesk.web.console.visit import PageError, Visit, router, serve
 __all__ = [
     "admin",
     "analysis",
+    "commissioning",
     "events",
     "install",
     "live",

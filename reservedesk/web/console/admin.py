@@ -63,6 +63,8 @@ async def setup(visit: Visit) -> Response:
 @page("/area", _ADMIN)
 async def area(visit: Visit) -> Response:
     settings = await visit.get("/area")
+    books = {} if settings["rates"] else {"": "None: ACS-16, for its own dates only"}
+    books |= named(visit.desk.snapshot.area.rate_book_names)
     fields = [
         Field("name", "Name", required=True),
         Field("timezone", "Time zone", required=True, help="Like America/Los_Angeles"),
@@ -70,7 +72,7 @@ async def area(visit: Visit) -> Response:
             "rules", "Rule book", "select", required=True, options=named([*rulebook.shipped_names(), settings["rules"]])
         ),
         Field("test_every_days", "Test each supplier every", "number", help="Days. Empty means no unannounced tests."),
-        Field("rates", "Rate book", "select", required=True, options=named(visit.desk.snapshot.area.rate_book_names)),
+        Field("rates", "Rate book", "select", options=books, help="A book that is chosen here applies to any date."),
         Field("largest_contingency_mw", kind="hidden"),
         CORRECTION,
     ]
@@ -123,6 +125,9 @@ def _fields(section: str, area: Area) -> list[Field]:
             _ID,
             supplier,
             Field("kind", "Kind", "select", required=True, options=choices(ResourceKind)),
+            pick("plant", "Is a unit of the plant", list(area.plants), "Any plant with its id"),
+            Field("tolerance_mw", "Agreed tolerance, MW", "number", help="Empty means the rule book's, or its swing."),
+            Field("storage", "Storage, which reports energy_mwh", "flag"),
             *_DATES,
         ],
         "plants": [

@@ -99,6 +99,7 @@ async def fleet(visit: Visit) -> Response:
             held="Held",
             spin="Spinning",
         ),
+        Column("energy_mwh", "Stored MWh", "mw"),
     ]
     return await visit.show(
         "Fleet",

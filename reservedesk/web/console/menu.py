@@ -12,6 +12,7 @@ _SECTIONS = {
         "Alarms": "/alarms",
         "Trend": "/trend",
         "Connection": "/connection",
+        "Commissioning": "/commissioning",
         "Nodes": "/nodes",
     },
     "Events": {"Events": "/events", "Declare a trip": "/declare", "Run a test": "/test"},

@@ -1,0 +1,85 @@
+"""A backtest as its published JSON, with a sentence of advice for each resource."""
+
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
+from functools import lru_cache
+
+from compliance.backtest import Backtest, ShareBasis, Tally, backtest
+from compliance.sentences import count
+from compliance.verdicts import Verdict
+from reservedesk.results.documents import Json, mw
+from tariff.columns import Number
+from tariff.errors import refuse
+from tariff.instants import MINUTE_MS
+from tariff.parties import Area
+from tariff.rulebook import Rules
+from tariff.units import mw_text
+from telemetry.baseline import tolerance_kw
+from telemetry.dossier import Dossier
+
+_BASES = {
+    ShareBasis.GIVEN: "as asked",
+    ShareBasis.REQUIREMENT: "its part of its supplier's requirement",
+    ShareBasis.LEAST: "its part of the least that a supplier may carry, as there are no obligations",
+}
+
+
+def share_given(text: str | None, area: Area, place: str) -> Decimal | None:
+    try:
+        share_mw: Decimal | None = Number("the share", 0, places=3, required=False).read(text, area)
+    except ValueError as error:
+        raise refuse(place, str(error)) from None
+    if share_mw == 0:
+        raise refuse(place, "the share must be above zero")
+    return share_mw
+
+
+def backtests(
+    dossier: Dossier, resources: Iterable[str], share_mw: Decimal | None, progress: Callable[[str], None]
+) -> Iterator[Json]:
+    """Give each supplier's resources together, since one supplier's samples are held at a time."""
+    evidence = lru_cache(1)(dossier.evidence)
+    for resource in map(dossier.area.resources.latest, resources):
+        progress(f"trying {resource.id}")
+        yield _document(backtest(dossier, resource, evidence(resource.supplier), share_mw), dossier.rules)
+
+
+def _document(test: Backtest, rules: Rules) -> Json:
+    return {
+        "resource": test.resource.id,
+        "supplier": test.resource.supplier,
+        "share_mw": mw(test.share_kw),
+        "share_basis": test.basis.value,
+        "swing_mw": mw(test.swing_kw),
+        "trials": test.trials,
+        "tolerance_mw": mw(tolerance_kw(test.resource.tolerance_mw, rules)),
+        "suggested_tolerance_mw": mw(test.suggested_kw),
+        "perfect": _counts(test.perfect),
+        "absent": _counts(test.absent),
+        "absent_if_agreed": _counts(test.absent_if_agreed),
+        "flagged_passes": {"perfect": test.perfect.flagged, "absent": test.absent.flagged},
+        "summary": _summary(test, rules),
+    }
+
+
+def _counts(tally: Tally) -> dict[str, int]:
+    return {verdict.value: tally.verdicts[verdict] for verdict in Verdict}
+
+
+def _summary(test: Backtest, rules: Rules) -> str:
+    name, perfect = test.resource.id, test.perfect.verdicts
+    if test.suggested_kw is None:
+        minutes = rules.swing.least_minutes + rules.raise_ms // MINUTE_MS
+        return f"{name} has no {minutes} minutes of good samples together, away from events, so nothing could be tried."
+    text = (
+        f"In {count(test.trials, 'trial')} of {mw_text(test.share_kw)} ({_BASES[test.basis]}), a perfect response by "
+        f"{name} would be struck in {perfect[Verdict.FAIL]} and doubted in {perfect[Verdict.UNDETERMINED]}, "
+        f"and no response would be struck in {test.absent.verdicts[Verdict.FAIL]}."
+    )
+    if test.suggested_kw <= tolerance_kw(test.resource.tolerance_mw, rules):
+        return f"{text} Its present tolerance covers its wander."
+    text += f" A tolerance of {mw_text(test.suggested_kw)} would cover its wander;"
+    text += f" no response would then be struck in {test.absent_if_agreed.verdicts[Verdict.FAIL]}."
+    return text + " That is most of its share, so a larger share would show far more." * (
+        2 * test.suggested_kw > test.share_kw
+    )
