@@ -28,13 +28,14 @@ def flags_on(duty: Duty, share: Share) -> tuple[Flag, ...]:
     if not duty.passes:
         return ()
     share_kw = duty.share_kw.at(duty.span.start_ms)
+    unmoved = _with_basepoint_held(duty, share)
     raised = {
         Flag.TARGET: _fails_the_strictest_target(duty, share),
-        Flag.BASEPOINT: _needs_its_basepoint_to_move(duty, share),
+        Flag.BASEPOINT: not unmoved.passes,
         Flag.SWING: duty.standard.swing_kw * 100 > share_kw * Fraction(duty.rules.flags.swing_percent),
         Flag.BRIEF: _ends_short(duty),
         Flag.LATE: _needs_late_samples(duty, share),
-        Flag.DIP: _needs_a_dip(duty),
+        Flag.DIP: _needs_a_dip(unmoved if unmoved.passes else duty),
     }
     return tuple(flag for flag, is_raised in raised.items() if is_raised)
 
@@ -44,12 +45,12 @@ def _fails_the_strictest_target(duty: Duty, share: Share) -> bool:
     return strictest != duty.standard and replace(duty, standard=strictest).verdict is Verdict.FAIL
 
 
-def _needs_its_basepoint_to_move(duty: Duty, share: Share) -> bool:
+def _with_basepoint_held(duty: Duty, share: Share) -> Duty:
     """Lowering the basepoint by the share would meet the setpoint without moving at all."""
     response = duty.response
     before_kw = int(response.basepoint_kw[0]) if share.basepoint_before_kw is None else share.basepoint_before_kw
     has_moved = bool((response.kind.direction * (response.basepoint_kw - before_kw) < 0).any())
-    return has_moved and not replace(duty, response=response.with_basepoint_held(before_kw)).passes
+    return replace(duty, response=response.with_basepoint_held(before_kw)) if has_moved else duty
 
 
 def _ends_short(duty: Duty) -> bool:

@@ -8,7 +8,6 @@ from tests.harness import (
     Site,
     at,
     eventually,
-    frame,
     obligations,
     score_folder,
     serving,
@@ -79,13 +78,9 @@ async def test_a_supplier_whose_only_unit_trips_is_covered_by_the_provider_and_n
 
 async def test_no_strike_is_forecast_for_a_shortfall_within_a_restless_plants_swing(harness):
     links = {name: await harness.link(name) for name in ("mill", "cascade")}
-    await harness.run_until(at("14:30"))
-    wander = (
-        frame("mill", at_ms, {"mill-1": 40 + at_ms // MINUTE_MS % 2 * -2})
-        for at_ms in range(at("14:00"), at("14:30"), 20_000)
-    )
-    for body in wander:
-        await links["mill"].send(body)
+    for minute in range(1, 31):
+        await harness.run_until(at("14:00") + minute * MINUTE_MS)
+        await links["mill"].report({"mill-1": 40 - minute % 2 * 2})
     await links["cascade"].report()
     await harness.trip()
     while harness.clock.now_ms() < at("14:34"):
@@ -134,7 +129,7 @@ async def test_a_strike_that_late_samples_erase_stays_in_the_queue_and_a_reviewe
 async def test_a_suspension_withdraws_no_strike_that_is_on_record(evening):
     name = await deployment(evening)
     await decide(evening, "confirm", name)
-    body = {"supplier": "cascade", "day": "2016-03-01", "reason": "Six strikes"}
+    body = {"supplier": "cascade", "kind": "suspension", "from": "2016-03-01", "reason": "Six strikes"}
     await evening.post("/suspensions", body, "compliance", correction=True)
     await evening.scored()
     found = await evening.get(f"/findings/{name}")

@@ -38,7 +38,7 @@ def test_brief_is_raised_if_the_last_three_samples_all_miss(since, expected):
 
 @pytest.mark.parametrize(("after_ms", "expected"), [(3_600_000, []), (3_600_001, ["late"])])
 def test_late_is_raised_if_it_needs_a_sample_that_came_over_an_hour_late(after_ms, expected):
-    case = Case().trip().respond(100).samples("14:20:20", "15:00", 106)
+    case = Case().trip().respond(100).samples("14:20", "15:00", 106)
     assert flags(case.sample("14:15:05", 106, received_at=at("14:15:05") + after_ms)) == expected
 
 

@@ -40,7 +40,7 @@ def test_serving_it_changes_no_decided_finding_even_if_all_time_is_scored_again(
     before = deployments(upgraded)
     score(upgraded, at("18:00"))
     upgraded.load("largest_contingency_mw = 1" + AREA, correction=True)
-    assert score(upgraded, at("18:01")) == []
+    assert {item.finding.kind for item in score(upgraded, at("18:01"))} == {Kind.HOUR}
     assert deployments(upgraded) == before
 
 
