@@ -123,7 +123,8 @@ def _share(dossier: Dossier, resource: Resource, evidence: Evidence, at_ms: int)
     fleet = dossier.area.fleets[resource.supplier]
     factors = {name: last_good(evidence.of(name), "participation", at_ms + 1) or 0 for name in fleet}
     part = Fraction(factors[resource.id], sum(factors.values())) if factors[resource.id] else Fraction(1, len(fleet))
-    if requirement_kw := dossier.requirements.at(resource.supplier, at_ms).requirement_kw:
+    first_ms = next(iter(dossier.requirements.hours_ms), at_ms)  # Its obligations may begin only after its trials.
+    if requirement_kw := dossier.requirements.at(resource.supplier, max(at_ms, first_ms)).requirement_kw:
         return max(1, nearest(requirement_kw * part)), ShareBasis.REQUIREMENT
     return max(1, nearest(to_kw(dossier.rules.standing.least_average_mw) * part)), ShareBasis.LEAST
 

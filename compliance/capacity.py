@@ -52,6 +52,7 @@ class Capacity:
     resources: list[str] = field(default_factory=list)
     held: Sum | None = None
     spinning: Sum | None = None
+    storage: frozenset[str] = frozenset()
 
     @property
     def verdict(self) -> Verdict:
@@ -136,7 +137,7 @@ def _stretches(
     dossier: Dossier, supplier: str, hour: Span, remaining: list[Span], holdings: Holdings, evidence: Evidence
 ) -> Iterator[Capacity]:
     rules, names = dossier.rules.capacity, [resource.id for resource in holdings.resources]
-    length_ms = _STRETCH_MS[rules.reading]
+    length_ms, storage = _STRETCH_MS[rules.reading], frozenset(item.id for item in holdings.resources if item.storage)
     for span in (Span(start_ms, start_ms + length_ms) for start_ms in range(*hour, length_ms)):
         if parts := inside(span, remaining):
             judged, requirement = minutes_in(span, parts), dossier.requirements.hourly(supplier, hour.start_ms, parts)
@@ -147,7 +148,7 @@ def _stretches(
                 None if kw is None else _judge_sum(means, round_to_tenth_mw(kw), span, judged, names, evidence, rules)
                 for means, kw in needs
             )
-            yield Capacity(span, int(judged.sum()), requirement, names, held, spinning)
+            yield Capacity(span, int(judged.sum()), requirement, names, held, spinning, storage)
 
 
 def _worst(stretches: list[Capacity]) -> Capacity:

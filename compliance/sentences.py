@@ -178,8 +178,9 @@ def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
         low = f"under {rules.capacity.low_percent:f}% of that in {count(telling.low_minutes, 'minute')}"
         return Sentence(f"{supplier} {_held(score, calendar)} on the mean, but {low}", "C.28")
     values = "spin_mw" if telling is capacity.spinning else "limits"
-    text = f"{_some(telling.unknown)} sent too few good samples, with recent {values} (and for storage, energy)"
-    return Sentence(f"{text}, to show that {supplier} held {needed}", "D.6.d")
+    values += "" if capacity.storage.isdisjoint(telling.unknown) else " and energy_mwh"
+    text = f"{_some(telling.unknown)} sent too few good samples with recent {values}"
+    return Sentence(f"{text} to show that {supplier} held {needed}", "D.6.d")
 
 
 def _held(score: HourScore, calendar: Calendar) -> str:

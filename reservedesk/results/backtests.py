@@ -20,7 +20,7 @@ from telemetry.dossier import Dossier
 _BASES = {
     ShareBasis.GIVEN: "as asked",
     ShareBasis.REQUIREMENT: "its part of its supplier's requirement",
-    ShareBasis.LEAST: "its part of the least that a supplier may carry, as there are no obligations",
+    ShareBasis.LEAST: "its part of the least that a supplier may carry, as it has no requirement",
 }
 
 
@@ -74,12 +74,12 @@ def _summary(test: Backtest, rules: Rules) -> str:
     text = (
         f"In {count(test.trials, 'trial')} of {mw_text(test.share_kw)} ({_BASES[test.basis]}), a perfect response by "
         f"{name} would be struck in {perfect[Verdict.FAIL]} and doubted in {perfect[Verdict.UNDETERMINED]}, "
-        f"and no response would be struck in {test.absent.verdicts[Verdict.FAIL]}."
+        f"and an absent one would be struck in {test.absent.verdicts[Verdict.FAIL]}."
     )
     if test.suggested_kw <= tolerance_kw(test.resource.tolerance_mw, rules):
         return f"{text} Its present tolerance covers its wander."
     text += f" A tolerance of {mw_text(test.suggested_kw)} would cover its wander;"
-    text += f" no response would then be struck in {test.absent_if_agreed.verdicts[Verdict.FAIL]}."
-    return text + " That is most of its share, so a larger share would show far more." * (
-        2 * test.suggested_kw > test.share_kw
-    )
+    text += f" an absent response would then be struck in {test.absent_if_agreed.verdicts[Verdict.FAIL]}."
+    if 2 * test.suggested_kw > test.share_kw:
+        text += " That tolerance is over half of the share, so it could hide a poor response."
+    return text

@@ -114,7 +114,7 @@ def of_swing(finding: Finding, score: ResourceScore) -> Json:
     lines = [
         _levels(f"Swing, {mw_text(standard.swing_kw)}", "swing", (swing.low_kw, swing.high_kw), before, span),
         _levels("Target less tolerance", "target", [standard.least_kw], judged, span),
-        _levels("A minute below this fails", "limit", [floor_kw], judged, span),
+        _levels("A minute fails only below this", "limit", [floor_kw], judged, span),
         _by_minute("Quiet minutes' mean error", "extra", swing.minutes, before.start_ms, span),
         _by_minute("Judged minutes' mean error", "actual", sustain.errors, sustain.start_ms, span),
     ]

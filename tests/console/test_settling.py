@@ -99,3 +99,9 @@ async def test_a_bill_is_checked_and_a_new_rate_book_tried_then_adopted(served, 
     assert [row[-1] for row in supposed.rows("differences")] == ["−$7,500.00", "$1,044.00"]
     await admin.save("/area/rate_periods", "entry", effective_from="2016-02-01", rates="dearer.toml", correction="on")
     assert amounts(await analyst.open(TOWN))["Spinning reserve"] == "$12,945.60"
+
+
+async def test_a_month_with_no_rate_book_says_what_to_add_and_still_offers_the_others(served, visit):
+    page = await (await visit(served, "settlement")).open("/statements?month=2026-02")
+    assert (page.status, 'rates = "acs-16"' in page.text) == (422, True)
+    assert MONTH in page.one("select", name="month").text

@@ -44,6 +44,10 @@ def test_real_events_and_the_ramp_back_from_them_are_kept_out_of_the_trials():
     assert (found["trials"], counts(found["perfect"])) == (1, {"pass": 1})
 
 
+def test_the_share_comes_from_obligations_that_begin_after_the_trials():
+    assert tried(Case(hours=("16:00", "17:00")).samples("14:00", "15:00", 100))["share_mw"] == 30
+
+
 def test_the_command_needs_no_obligations_and_says_when_there_is_too_little_to_try(tmp_path):
     folder = Case(hours=None).samples("14:00", "14:30", 100).write(tmp_path)
     (found,) = json.loads(reservedesk("backtest", folder, "--json").stdout)["resources"]

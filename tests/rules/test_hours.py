@@ -143,3 +143,4 @@ def test_the_rule_book_sets_how_long_storage_must_last():
 def test_storage_counts_for_only_five_minutes_after_it_states_its_energy():
     found = steady().terms(storage=True).sample("14:00", 100, energy_mwh=50).hour()
     assert (found["resources"][0]["minutes"], found["verdict"]) == (6, "undetermined")
+    assert "too few good samples with recent limits and energy_mwh" in found["summary"]

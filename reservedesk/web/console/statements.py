@@ -11,7 +11,7 @@ from reservedesk.statements import layout
 from reservedesk.views import usd
 from reservedesk.web.console.forms import Field, Form, named
 from reservedesk.web.console.tables import Charts, Column, Facts, Links, Note, Picker, Table, url
-from reservedesk.web.console.visit import Visit, page
+from reservedesk.web.console.visit import PageError, Visit, page
 from reservedesk.web.statements import ISSUERS
 
 _FORMATS = {"xlsx": "Excel workbook", "csv": "CSV", "html": "Printable page", "json": "JSON"}
@@ -92,7 +92,11 @@ async def month_of_statements(visit: Visit) -> Response:
     choice, month = await month_field(visit)
     if form := visit.request.query_params.get("format"):
         return await _download(visit, url("statements", month), form)
-    whole = await visit.get(url("statements", month))
+    try:
+        whole = await visit.get(url("statements", month))
+    except PageError as error:  # A month with no rate book must not hide the way to the others.
+        visit.status = error.status
+        return await visit.show("Statements", Picker([choice]), Note(str(error), "doubtful"))
     shown = [
         Column("customer", "Customer", link=lambda row: url("statements", month, row["customer"])),
         Column("status", "Status", "state", read=_state),
