@@ -53,7 +53,8 @@ class SelfSupply:
 
 def self_supply(month: Month, customer: str) -> list[SelfSupply]:
     capacity, account = month.capacity, Account(customer, customer)
-    if not (requirement := [(span, mw) for span, mw in capacity.requirement(customer) if span.duration_ms]):
+    requirement = [(span, mw) for span, mw in capacity.requirement(customer) if span.duration_ms]
+    if not any(mw for _, mw in requirement):
         return []
 
     def adjusted_usd(lines: list[Line]) -> Decimal:

@@ -55,7 +55,7 @@ class Desk:
         return self.path / name
 
     def area(self):
-        plants = (f'{{ id = "{name}", customer = "pud", kind = "thermal", nameplate_mw = 9000 }}' for name in PLANTS)
+        plants = (f'{{ id = "{name}", customer = "pud", kind = "thermal", nameplate_mw = 90000 }}' for name in PLANTS)
         self.write("area.toml", AREA.format(zone=self.zone, plants=", ".join(plants)) + self.listed)
         return self.path
 

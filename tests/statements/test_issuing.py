@@ -22,6 +22,7 @@ from tests.statements.february import (
     issue,
     read,
     site_of,
+    tables,
     workbook,
 )
 
@@ -74,9 +75,13 @@ def test_a_correction_that_is_undone_leaves_the_statement_issued(site):
     assert states(site)["town"] == ("issued", 1)
 
 
+def owing_nothing(customer):
+    return {"obligations": [tables()["obligations"][1] | {"customer": customer}]}
+
+
 def test_a_customer_that_was_billed_for_anothers_plant_is_refunded(site):
     issue(site)
-    site.load(AREA.replace('customer = "gorge"', 'customer = "ridge"'), correction=True)
+    site.load(AREA.replace('customer = "gorge"', 'customer = "ridge"'), correction=True, **owing_nothing("ridge"))
     (draft,) = answer("settle", *site.options, "--customer", "gorge")["statements"]
     assert (draft["total_usd"], draft["adjustment_usd"]) == ("0.00", "-14800.00")
     issued = [(item["customer"], item["revision"], item["total_usd"]) for item in issue(site)]
@@ -88,6 +93,7 @@ def test_a_customer_that_was_billed_for_anothers_plant_is_refunded(site):
 def test_each_owner_of_a_plant_that_changed_hands_is_issued_only_its_own_periods(tmp_path):
     sold = '{ id = "town-load", customer = "city", kind = "load", effective_from = 2016-02-15 },'
     site = site_of(tmp_path, {"16T10:00": 90}, AREA.replace("plants = [", f"plants = [{sold}"))
+    site.load(AREA.replace("plants = [", f"plants = [{sold}"), **owing_nothing("city"))
     issue(site)
     for customer, start in (("town", ODD_HOUR), ("city", "16T10:00")):
         own = answer("settle", *site.options, "--customer", customer, "--revision", 1, "--periods")
