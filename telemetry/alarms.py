@@ -179,7 +179,7 @@ def _of_capability(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Ki
         return
     energy_kwh = latest.column("energy_kwh", now_ms - rules.energy_life_ms)
     if (unknown := offered & fleet.is_storage & (energy_kwh == MISSING)).any():
-        text = f"no energy_mwh in {rules.energy_life_s} s from {names(unknown)}"
+        text = f"there is no recent energy_mwh from {names(unknown)}"
         yield Kind.NO_ENERGY, f"{text}, so that storage does not count as reserve (D.6.d)"
     if sent.signal_kw > 0 and sent.ends_ms:
         stored_kwh = {
@@ -202,4 +202,4 @@ def _running_out(
         first = dispatcher.plan.area.calendar.local(sent.time_ms + min(lasting_ms.values()))
         when = f"will run out of energy at about {first:%H:%M %Z}" if any(lasting_ms.values()) else "ran out of energy"
         cover = mw_text(sum(kw for name, kw in zip(sent.resources, sent.shares_kw, strict=True) if name in lasting_ms))
-        yield Kind.RUNNING_OUT, f"{listed(list(lasting_ms))} {when}, before the event ends; have {cover} ready (C.28)"
+        yield Kind.RUNNING_OUT, f"{listed(list(lasting_ms))} {when}, before the event's end; have {cover} ready (C.28)"

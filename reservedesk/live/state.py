@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress
 
 from reservedesk.live.alarm_documents import alarm_documents, forecast_documents
 from reservedesk.live.arrivals import Arrival
@@ -167,7 +168,9 @@ def _supplier(desk: Desk, supplier: str, now_ms: int, uncovered: set[str | None]
     energy_kwh = latest.values("energy_kwh", since_ms=now_ms - dispatcher.plan.rules.capacity.energy_life_ms)
     held_kw = reserve_now(dispatcher, supplier, now_ms)
     delivered_kw = {name: kinds[name].direction * (values["power"][name] - kw) for name, kw in fresh.items()}
-    total_held_kw = _total_kw(list(held_kw.values()))
+    storage = compress(latest.resources, dispatcher.fleet(supplier, now_ms).is_storage.tolist())
+    uncounted = {name for name in storage if name in fresh and name not in energy_kwh}
+    total_held_kw = _total_kw([0 if name in uncounted else kw for name, kw in held_kw.items()])
     total_delivered_kw = _total_kw(
         [delivered_kw.get(name) for name, kw in zip(sent.resources, sent.shares_kw, strict=True) if kw]
     )

@@ -96,7 +96,9 @@ async def test_the_live_screen_counts_storage_by_its_energy(tmp_path):
     async with serving(Site.prepared(tmp_path, area)) as harness:
         mill = await harness.link("mill")
         await mill.report()
-        assert (await harness.get("/state", "mill"))["suppliers"][0]["held_mw"] is None
+        (state,) = (await harness.get("/state", "mill"))["suppliers"]
+        assert (state["held_mw"], state["is_short"], state["resources"][0]["held_mw"]) == (0, True, None)
+        assert (await harness.get("/state"))["suppliers_reserve_mw"] == 0
         await harness.run_until(at("14:00:10"))
         await mill.report({"mill-1": {"energy_mwh": 12.5}})
         (state,) = (await harness.get("/state", "mill"))["suppliers"]

@@ -95,8 +95,8 @@ def test_storage_with_no_fresh_energy_raises_an_alarm():
     ("energy_mwh", "text"),
     [
         (5, None),
-        (3, "mill-1 will run out of energy at about 14:40 PST, before the event ends; have 6.0 MW ready (C.28)"),
-        (0, "mill-1 ran out of energy, before the event ends; have 6.0 MW ready (C.28)"),
+        (3, "mill-1 will run out of energy at about 14:40 PST, before the event's end; have 6.0 MW ready (C.28)"),
+        (0, "mill-1 ran out of energy, before the event's end; have 6.0 MW ready (C.28)"),
     ],
 )
 def test_the_desk_is_warned_when_storage_will_run_out_before_the_event_ends(energy_mwh, text):
