@@ -13,8 +13,8 @@ from statistics import median_high
 
 import numpy as np
 
-from compliance.deployments import Outcome, judge_shares
-from compliance.verdicts import Shield, Verdict
+from compliance.deployments import Outcome, ResourceScore, judge_shares
+from compliance.verdicts import Doubt, Shield, Verdict
 from tariff.entries import Resource, ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
 from tariff.records import EventKind
@@ -44,11 +44,23 @@ class Tally:
     verdicts: Counter[Verdict]
     flagged: int
     """How many of the passes would go to a reviewer."""
+    gapped: int
+    """How many are undetermined with samples missing, which no tolerance would mend."""
 
     @classmethod
     def of(cls, outcomes: list[Outcome]) -> "Tally":
         flagged = sum(any(item.flags for item in outcome.resources) for outcome in outcomes)
-        return cls(Counter(outcome.verdict for outcome in outcomes), flagged)
+        gapped = sum(
+            item.verdict is Verdict.UNDETERMINED and _lacks_samples(item)
+            for each in outcomes
+            for item in each.resources
+        )
+        return cls(Counter(outcome.verdict for outcome in outcomes), flagged, gapped)
+
+
+def _lacks_samples(item: ResourceScore) -> bool:
+    doubts = {item.recovery.doubt, *(minute.doubt for minute in item.sustain.missed)}
+    return not doubts.isdisjoint((Doubt.NO_SAMPLES, Doubt.GAP))
 
 
 @dataclass(frozen=True)

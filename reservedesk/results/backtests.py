@@ -9,6 +9,7 @@ from compliance.sentences import count
 from compliance.verdicts import Verdict
 from reservedesk.results.documents import Json, mw
 from tariff.columns import Number
+from tariff.entries import ResourceKind
 from tariff.errors import refuse
 from tariff.instants import MINUTE_MS
 from tariff.parties import Area
@@ -67,19 +68,35 @@ def _counts(tally: Tally) -> dict[str, int]:
 
 
 def _summary(test: Backtest, rules: Rules) -> str:
-    name, perfect = test.resource.id, test.perfect.verdicts
+    name = test.resource.id
     if test.suggested_kw is None:
         minutes = rules.swing.least_minutes + rules.raise_ms // MINUTE_MS
-        return f"{name} has no {minutes} minutes of good samples together, away from events, so nothing could be tried."
-    text = (
-        f"In {count(test.trials, 'trial')} of {mw_text(test.share_kw)} ({_BASES[test.basis]}), a perfect response by "
-        f"{name} would be struck in {perfect[Verdict.FAIL]} and doubted in {perfect[Verdict.UNDETERMINED]}, "
-        f"and an absent one would be struck in {test.absent.verdicts[Verdict.FAIL]}."
-    )
-    if test.suggested_kw <= tolerance_kw(test.resource.tolerance_mw, rules):
-        return f"{text} Its present tolerance covers its wander."
-    text += f" A tolerance of {mw_text(test.suggested_kw)} would cover its wander;"
-    text += f" an absent response would then be struck in {test.absent_if_agreed.verdicts[Verdict.FAIL]}."
-    if 2 * test.suggested_kw > test.share_kw:
-        text += " That tolerance is over half of the share, so it could hide a poor response."
-    return text
+        values = "a basepoint and an ACE" if test.resource.kind is ResourceKind.SYSTEM else "a basepoint"
+        return f"{name} has no {minutes} minutes of good samples with {values}, away from events, so nothing was tried."
+    present_kw = tolerance_kw(test.resource.tolerance_mw, rules)
+    said = [
+        f"In {count(test.trials, 'trial')} of {mw_text(test.share_kw)} ({_BASES[test.basis]}), "
+        f"a perfect response by {name} would be {_fate(test.perfect)}.",
+        f"An absent one would be {_fate(test.absent)}.",
+    ]
+    if test.perfect.gapped:
+        said.append(
+            f"Samples are missing in {test.perfect.gapped} of the doubted trials, which no tolerance would mend."
+        )
+    if test.suggested_kw <= present_kw:
+        said.append("Its present tolerance covers its wander.")
+    else:
+        said.append(f"A tolerance of {mw_text(test.suggested_kw)} would cover its wander.")
+        said.append(f"Under that, an absent response would be {_fate(test.absent_if_agreed)}.")
+    if 2 * max(present_kw, test.suggested_kw) > test.share_kw:
+        said.append("That tolerance is over half of the share, so it could hide a poor response.")
+    return " ".join(said)
+
+
+def _fate(tally: Tally) -> str:
+    """For example, "struck in 1, doubted in 2 and passed in 7 (3 with a flag)". Strikes are given even if none."""
+    passes, flagged = tally.verdicts[Verdict.PASS], f" ({tally.flagged} with a flag)" if tally.flagged else ""
+    parts = [f"struck in {tally.verdicts[Verdict.FAIL]}"]
+    parts += [f"doubted in {doubted}"] if (doubted := tally.verdicts[Verdict.UNDETERMINED]) else []
+    parts += [f"passed in {passes}{flagged}"] if passes else []
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))

@@ -44,6 +44,18 @@ def test_real_events_and_the_ramp_back_from_them_are_kept_out_of_the_trials():
     assert (found["trials"], counts(found["perfect"])) == (1, {"pass": 1})
 
 
+def test_a_tolerance_that_lets_an_absent_response_pass_is_warned_of_after_it_is_agreed_too():
+    summary = tried(Case().terms(tolerance_mw=12).wander("14:00", "15:00", 100, 4), Decimal(3))["summary"]
+    assert "An absent one would be struck in 0 and passed in 5" in summary
+    assert summary.endswith("That tolerance is over half of the share, so it could hide a poor response.")
+
+
+def test_doubt_that_comes_of_missing_samples_is_put_down_to_them():
+    summary = tried(Case().samples("14:00", "15:00", 100, every_s=120))["summary"]
+    assert "struck in 0 and doubted in 5." in summary
+    assert "Samples are missing in 5 of the doubted trials" in summary
+
+
 def test_the_share_comes_from_obligations_that_begin_after_the_trials():
     assert tried(Case(hours=("16:00", "17:00")).samples("14:00", "15:00", 100))["share_mw"] == 30
 

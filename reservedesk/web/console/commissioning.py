@@ -32,12 +32,13 @@ async def commissioning(visit: Visit) -> Response:
         Column("swing_mw", "Swing MW", "mw"),
         Column("trials", "Trials", "count"),
         _count("perfect", "pass", "Perfect: passed"),
+        Column("perfect_flagged", "Of which flagged", "count", read=lambda row: row["flagged_passes"]["perfect"]),
         _count("perfect", "undetermined", "Doubted"),
         _count("perfect", "fail", "Struck"),
         _count("absent", "pass", "Absent: passed"),
         _count("absent", "undetermined", "Doubted"),
         _count("absent", "fail", "Struck"),
-        Column("suggested_tolerance_mw", "Suggested tolerance MW", "mw"),
+        Column("suggested_tolerance_mw", "Suggested MW", "mw"),
         Column("summary", "In short", "prose", is_beneath=True),
     ]
     table = Table(
