@@ -66,6 +66,9 @@ def preview(folder: Folder, store: Store, act: audit.Act, progress: Callable[[st
             "standing": list(_standing(transaction, overlay, spans, before, after, act.at_ms)),
             "statements": totals,
             "lines": lines,
+            "awaiting_rescore": sum(
+                item.awaits_rescore for window in windows for item in findings.current(transaction, window)
+            ),
         }
 
 

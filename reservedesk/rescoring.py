@@ -10,7 +10,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from compliance.verdicts import EDITION, EDITIONS
-from reservedesk.live import scoring
+from reservedesk.live import scoring, statements
 from reservedesk.results.documents import Json
 from reservedesk.results.findings import BILLED, Kind, judge
 from reservedesk.results.zones import zoned
@@ -20,6 +20,7 @@ from tariff.calendar import Calendar
 from tariff.instants import ALL_TIME, Span, hour_of, iso
 
 Change = tuple[Revision | None, Revision]
+_OF_DRAFTS = ("month", "customer", "revision", "total_usd", "adjustment_usd", "gaps")
 
 
 def rescore(
@@ -46,7 +47,8 @@ def rescore(
         with store.write() as transaction:
             audit.append(transaction, act, totals | {"rules_edition": EDITION, "verdicts_moved": len(verdicts)})
     about = {"preview": preview, "timezone": calendar.zone.key, "rules": EDITIONS[EDITION], "as_of": iso(as_of_ms)}
-    return about | totals | {"verdicts": verdicts, "reserve_energy": energy}
+    drafts = [{key: item[key] for key in _OF_DRAFTS} for item in statements.awaiting_revision(store, progress)]
+    return about | totals | {"verdicts": verdicts, "reserve_energy": energy, "statements": drafts}
 
 
 def _rescore_window(store: Store, window: Span, act: audit.Act, *, preview: bool) -> list[Change]:

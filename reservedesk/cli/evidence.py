@@ -20,19 +20,15 @@ def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evi
     print(f"SHA-256 of the bundle: {result.sha256}")
     if earlier := result.earlier:
         print(f"It was scored under the earlier rules of {earlier.release}, and states {quoted(earlier.verdict)}.")
-    worked = "Under today's rules its records give" if earlier else "Worked out again from its records"
     if result.finding:
-        print(f"{worked}: {result.finding.verdict}. {result.finding.document['summary']}")
-    elif earlier:
-        print(f"{worked} no such finding.")
+        print(f"Worked out again from its records: {result.finding.verdict}. {result.finding.document['summary']}")
     for fault in result.faults:
         print(f"FAULT: {fault}")
     if result.faults:
         raise ServiceError("the bundle is NOT verified")
     if earlier:
-        print(
-            f"All {result.files} files match their checksums. Only {earlier.release} can reproduce the finding itself."
-        )
+        print(f"All {result.files} files match their checksums. Only {earlier.release} can reproduce the finding.")
+        print("For its verdict under today's rules, see the finding in the console, or `reservedesk rescore`.")
     else:
         print(f"Verified: all {result.files} files match their checksums, and the finding is reproduced.")
 

@@ -66,7 +66,7 @@ def rescore(
 ) -> None:
     """Score all stored time again under this release's rules. The service may be running."""
     from reservedesk import rescoring
-    from reservedesk.results.layouts import RESCORED_ENERGY, RESCORED_VERDICTS
+    from reservedesk.results.layouts import RESCORED_ENERGY, RESCORED_STATEMENTS, RESCORED_VERDICTS
     from reservedesk.statements.terminal import Printer
     from reservedesk.store import Store
 
@@ -81,9 +81,10 @@ def rescore(
     )
     printer.section("Verdicts that move, and findings that need a person", RESCORED_VERDICTS, done["verdicts"])
     printer.section("Reserve energy that moves", RESCORED_ENERGY, done["reserve_energy"])
-    if not done["verdicts"] and not done["reserve_energy"]:
-        printer.say("No verdict and no amount moves.")
-    if done["reserve_energy"]:
-        printer.say("\nAn issued statement stays as it is. Its month gets a draft of the next revision.")
+    printer.section(
+        "Issued statements that stay as they are, and now have a draft", RESCORED_STATEMENTS, done["statements"]
+    )
+    if not any(done[key] for key in ("verdicts", "reserve_energy", "statements")):
+        printer.say("No verdict, reserve energy or issued statement is affected.")
     if preview:
         printer.say("\nThis was a preview, and nothing was stored.")

@@ -40,7 +40,6 @@ class Verification:
     files: int
     faults: list[str]
     finding: Finding | None
-    """As today's rules give it."""
     earlier: Earlier | None = None
 
 
@@ -87,7 +86,8 @@ def _reproduce(root: Path, faults: list[str]) -> tuple[Finding | None, Earlier |
             return None, None
         _, again = rejudge(root, name)
         if edition != EDITION:
-            return again, Earlier(EDITIONS[edition], stated["verdict"])
+            # Its records were chosen for the old rules. Without those that today's need, a pass could read as a fail.
+            return None, Earlier(EDITIONS[edition], stated["verdict"])
         faults += differences(stated, again) if again else ["the records give no such finding"]
     except BadInputError as error:
         faults += [f"the records cannot be read: {problem}".replace(f"{root}/", "") for problem in error.problems]

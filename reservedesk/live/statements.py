@@ -1,6 +1,6 @@
 """Statements from the store: drafts, issuing them, and the revisions that were issued."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 
@@ -82,6 +82,17 @@ def current(transaction: Transaction, statement: Statement, customers: Collectio
             draft | {"month": month, "revision": revision, "adjustment_usd": adjustment, "adjustments": changes}
         )
     return whole | {"statements": headings}
+
+
+def awaiting_revision(store: Store, progress: Callable[[str], None]) -> Iterator[Json]:
+    """Yield the draft of each issued statement that today's records and rules no longer agree with."""
+    with store.read() as transaction:
+        loaded = sources.load(transaction)
+        for text in sorted({item["month"] for item in statements.headings(transaction)}):
+            progress(f"settling {text}")
+            if loaded.area.has_rates((span := loaded.area.calendar.month(text, "month")).start_ms):
+                headings = current(transaction, Month(loaded, span).statement(), None)["statements"]
+                yield from (item for item in headings if item["status"] == "draft" and item["revision"] > 1)
 
 
 def _document(transaction: Transaction, key: Key) -> Json:

@@ -37,3 +37,11 @@ RESCORED_ENERGY = (
     Cell("after_usd", "After", "usd"),
     Cell("difference_usd", "Difference", "usd"),
 )
+RESCORED_STATEMENTS = (
+    Cell("month", "Month"),
+    Cell("customer", "Customer"),
+    Cell("revision", "Draft revision", "exact"),
+    Cell("total_usd", "Total", "usd"),
+    Cell("adjustment_usd", "Adjustment", "usd"),
+    Cell("gaps", "Gaps", "exact"),
+)

@@ -201,3 +201,10 @@ def periods_of(statement: Json) -> Iterator[Json]:
     for line in statement["lines"]:
         about = {key: line[key] for key in ("line", "customer", "party", "charge", "description", "unit")}
         yield from (about | period for period in line.get("periods", ()))
+
+
+def awaiting_rescore(preview: Json) -> str | None:
+    if not (number := preview["awaiting_rescore"]):
+        return None
+    were = "finding in this time was" if number == 1 else "findings in this time were"
+    return f"{number:,} {were} decided under earlier rules, and cannot move until `reservedesk rescore` is run."

@@ -112,3 +112,5 @@ class Printer:
             self.section(section.title, section.cells, preview[section.key])
         if not any(preview[section.key] for section in layout.PREVIEW):
             self.say("No verdict, strike, standing or statement would change.")
+        if note := layout.awaiting_rescore(preview):
+            self.say(note)

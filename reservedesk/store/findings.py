@@ -31,6 +31,11 @@ class Revision:
     concluded_ms: int
     case: Case
 
+    @property
+    def awaits_rescore(self) -> bool:
+        """It was decided under earlier rules, so only `rescore` may revise it."""
+        return bool(self.case.decision) and self.finding.edition != EDITION
+
 
 def _new_case(finding: Finding) -> Case:
     flagged = any(part.get("flags") for part in finding.document.get("resources", ()))
@@ -59,7 +64,7 @@ def stands(item: Revision, again: Finding | None, loaded: Dossier, *, rescoring:
     What was decided under earlier rules waits for `rescore`. A suspension withdraws no strike that is on record.
     """
     finding, decision = item.finding, item.case.decision
-    if decision and finding.edition != EDITION and not rescoring:
+    if item.awaits_rescore and not rescoring:
         return True
     is_strike = finding.verdict == Verdict.FAIL or decision is Decision.CONFIRMED
     return again is None and is_strike and loaded.requirements.is_barred(finding.party, finding.span.start_ms)

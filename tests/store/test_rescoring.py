@@ -16,8 +16,9 @@ from reservedesk.results.findings import Kind
 from reservedesk.store import Store, audit, backups, findings
 from tests.cli.commands import reservedesk
 from tests.console.pages import parse
-from tests.harness import AREA, at
+from tests.harness import AREA, at, utc, write_folder
 from tests.live.history import score
+from tests.statements import february
 from tests.store.freeze import FROZEN
 from tests.store.test_frozen import thaw
 
@@ -53,6 +54,23 @@ def test_a_preview_says_what_would_move_and_stores_nothing(upgraded):
     assert rescore(upgraded) == previewed | {"preview": False}
 
 
+def test_a_preview_of_a_correction_says_which_decided_findings_cannot_follow_it_yet(upgraded):
+    outage = write_folder(upgraded.root, outages=[{"start": utc("14:35"), "end": utc("15:00")}]) / "outages.csv"
+    said = reservedesk("import", outage, *upgraded.options, "--preview").stdout
+    assert "2 findings in this time were decided under earlier rules" in said
+    rescore(upgraded)
+    assert "earlier rules" not in reservedesk("import", outage, *upgraded.options, "--preview").stdout
+
+
+def test_it_lists_each_issued_statement_that_has_a_new_revision_to_issue(tmp_path):
+    site = february.site_of(tmp_path)
+    february.issue(site)
+    assert rescore(site)["statements"] == []
+    february.correct(site, meters=[february.read(february.ODD_HOUR, 110)])
+    (moved,) = rescore(site, "--preview")["statements"]
+    assert (moved["month"], moved["customer"], moved["adjustment_usd"]) == ("2016-02", "town", "-376.20")
+
+
 def test_a_confirmed_strike_that_the_new_rules_doubt_returns_to_the_queue_with_the_reason(upgraded):
     assert "verdict_moved" in reservedesk("rescore", *upgraded.options).stdout
     cases = {name: item.case for name, item in deployments(upgraded).items()}
@@ -64,11 +82,11 @@ def test_a_confirmed_strike_that_the_new_rules_doubt_returns_to_the_queue_with_t
     assert rescore(upgraded)["revised"] == 0
 
 
-def test_an_old_bundle_says_what_it_was_scored_under_and_what_todays_rules_give():
+def test_an_old_bundle_says_what_it_was_scored_under_and_gives_no_verdict_from_records_that_may_be_too_few():
     said = reservedesk("verify", FROZEN / "0001-doubted.bundle.zip").stdout
     assert "scored under the earlier rules of reservedesk 0.1, and states 'fail'" in said
-    assert "Under today's rules its records give: undetermined" in said
-    assert "Verified" not in said
+    assert "files match their checksums" in said
+    assert not any(word in said for word in ("Verified", "Worked out"))
 
 
 def test_so_does_a_new_bundle_of_an_old_finding(upgraded):

@@ -148,6 +148,7 @@ async def previewed(visit: Visit, token: str) -> Response:
         *(_how_read(visit, number, item) for number, item in enumerate(found["files"])),
         *tables,
         not tables and Note("No verdict, strike, standing or statement would change."),
+        (waiting := layout.awaiting_rescore(found)) and Note(waiting, "doubtful"),
         _accept(visit, token, staged),
         Links({"Leave it, and choose another file": "/upload"}),
         intro=f"As {' and '.join(found['feeds']) or 'a table with no rows'}. Nothing has been stored yet.",
