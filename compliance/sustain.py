@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -100,13 +101,18 @@ def judge_together(resources: Sequence[Sustain], standard: Standard, shield: Shi
     return Sustain(standard, start_ms, errors, shares_kw, count, _short(start_ms, errors, standard, shield, rules))
 
 
+def most_strays(errors: Means, rules: Rules) -> int:
+    """Return how many minutes may go a little beyond the swing, as one quiet hour does not show all the wander."""
+    hours = Fraction(max(len(errors.known), rules.swing.minutes), rules.swing.minutes)
+    return ceil(rules.swing.stray_minutes * hours)
+
+
 def _short(start_ms: int, errors: Means, standard: Standard, shield: Shield, rules: Rules) -> list[Minute]:
     """A miss that is within a restless resource's swing passes if the mean of all its minutes is good enough."""
     means_kw = errors.rounded_kw()
     misses_kw = np.where(errors.known, standard.least_kw - means_kw, 0)
     beyond_kw = misses_kw[misses_kw > standard.swing_kw] - standard.swing_kw
-    # One quiet hour does not show all of a plant's wander, least of all that of each unit in a large fleet.
-    has_only_strayed = len(beyond_kw) <= rules.swing.stray_minutes and (beyond_kw <= standard.ripple_kw).all()
+    has_only_strayed = len(beyond_kw) <= most_strays(errors, rules) and (beyond_kw <= standard.ripple_kw).all()
     holds_on_the_whole = round_to_tenth_mw(errors.mean_kw() or 0) >= standard.least_kw
     found = []
     for index in np.flatnonzero(misses_kw > 0).tolist():

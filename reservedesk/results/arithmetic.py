@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from compliance.deployments import DeploymentScore, ResourceScore
 from compliance.sentences import FLAGS, count, duration
-from compliance.sustain import Sustain
+from compliance.sustain import Sustain, most_strays
 from compliance.verdicts import Doubt, Verdict
 from reservedesk.results.documents import Json
 from tariff.entries import ResourceKind
@@ -157,7 +157,7 @@ def _sustain(sustain: Sustain, dossier: Dossier) -> str:
         text += f"with a swing of {mw_text(standard.swing_kw)}, a minute fails only below {to_mw(floor_kw):g} MW"
     else:
         text = f"each of {count(sustain.minutes, 'minute')} needs a mean error of {least} or more"
-    if standard.ripple_kw and sustain.shortfall and (most := dossier.rules.swing.stray_minutes):
+    if standard.ripple_kw and sustain.shortfall and (most := most_strays(sustain.errors, dossier.rules)):
         text += f"; up to {count(most, 'minute')} may stray by the ripple, {mw_text(standard.ripple_kw)}, more"
     if lowest:
         text += f"; the lowest is {mw_text(lowest.mean_error_kw or 0)}, from {_time(dossier, lowest.span.start_ms)}"

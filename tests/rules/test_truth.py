@@ -13,7 +13,7 @@ def test_no_honest_response_is_struck_and_no_short_one_passes_unflagged():
 
 
 def test_fleets_whose_wander_strays_beyond_their_swing_are_not_struck():
-    results = results_of(map(response, ["1/656", "1/680", "2/1320", "3/601"]))
+    results = results_of(map(response, ["1/656", "1/680", "2/1320", "3/601", "10/982"]))
     assert {(truth, outcome) for truth, _, outcome in results.outcomes} == {("honest", "undetermined")}
 
 
