@@ -165,7 +165,8 @@ def _of_capability(dispatcher: Dispatcher, sent: Setpoints) -> Iterator[tuple[Ki
     """Limits and stored energy must be stated again and again, or the supplier's hours cannot be shown to pass."""
     latest, rules, now_ms = dispatcher.latest[sent.supplier], dispatcher.plan.rules.capacity, sent.time_ms
     fleet, since_ms = dispatcher.fleet(sent.supplier, now_ms), now_ms - rules.limit_alarm_minutes * MINUTE_MS
-    offered = fleet.in_service & (latest.column("participation") > 0)
+    is_heard = not dispatcher.is_stale(sent.supplier, now_ms)  # A silent link has an alarm of its own.
+    offered = fleet.in_service & (latest.column("participation") > 0) & is_heard
 
     def names(marks: Mask) -> str:
         return listed([latest.resources[index] for index in np.flatnonzero(marks).tolist()])

@@ -87,6 +87,12 @@ def test_a_limit_that_is_not_stated_again_in_15_minutes_raises_an_alarm(time, ra
     assert list(alarms(link, time)) == raised
 
 
+def test_a_silent_link_is_not_also_asked_for_its_limits_or_energy():
+    link = Link(Case().terms(storage=True))
+    link.hear("14:00")
+    assert {"stale_link", "stale_limits", "no_energy"} & set(alarms(link, "14:20")) == {"stale_link"}
+
+
 def test_storage_with_no_fresh_energy_raises_an_alarm():
     assert list(alarms_on_hearing(Case().terms(storage=True), "14:05")) == ["no_energy"]
 
