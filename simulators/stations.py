@@ -91,7 +91,7 @@ class Stations:
 
 def _line(key: str, value: object) -> str:
     """Tables in a list are written in line, so that each entry stays one block."""
-    if isinstance(value, list):
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
         tables = (", ".join(tomli_w.dumps(item).splitlines()) for item in value)
         return f"{key} = [{', '.join(f'{{ {table} }}' for table in tables)}]\n"
     return tomli_w.dumps({key: value})

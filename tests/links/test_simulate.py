@@ -1,4 +1,4 @@
-"""`reservedesk simulate --link modbus`, as a program that we did not write sees it."""
+"""`reservedesk simulate --link`: the links.toml that it prints, and how a program that we did not write sees it."""
 
 import os
 import random
@@ -7,6 +7,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import tomllib
 
 import pytest
 
@@ -43,6 +44,20 @@ def test_mbpoll_reads_and_writes_the_simulator_which_outlives_bad_requests():
                 caller.sendall(bytes([0, 1, 0, 0, 0, len(body)]) + body)
         assert read("3:float", 2) == [100]
         assert simulator.stop(signal.SIGINT) == 0
+
+
+BATTERY = """minutes = 0.01
+[[suppliers]]
+id = "mesa"
+resources = [{ id = "bat-1", model = "battery", max_mw = 20, energy_mwh = 15 }]
+"""
+
+
+@pytest.mark.parametrize(("link", "key", "value"), [("modbus", "map", "storage"), ("iccp", "storage", ["bat-1"])])
+def test_the_links_toml_for_a_battery_reads_its_energy(tmp_path, link, key, value):
+    (scenario := tmp_path / "battery.toml").write_text(BATTERY)
+    (entry,) = tomllib.loads(reservedesk("simulate", scenario, "--link", link).stdout)[link]
+    assert entry[key] == value
 
 
 def test_a_port_that_is_taken_is_named():
