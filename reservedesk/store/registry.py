@@ -131,7 +131,8 @@ def rewritten(old: Any, new: Any) -> list[str]:
         if value != getattr(new, field)
         and field not in _FIELDS_THAT_MOVE_NO_RESULT
         and not (field in _DATED_FIELDS and value is None)
-        and not (field == "rates" and {value, new.rates} == {None, DEFAULT_RATES})  # It was that book's rates, or none.
+        # Naming the default rate book changes no bill: a month was either billed under it, or refused.
+        and not (field == "rates" and {value, new.rates} == {None, DEFAULT_RATES})
     ]
 
 
