@@ -2,7 +2,7 @@
 """Run reservedesk from a checkout, with nothing installed but Python. The first run makes `.venv`.
 
 python3 run.py demo     any reservedesk command
-python3 run.py test     the tests; further arguments go to pytest
+python3 run.py test     the tests that need only Python; --all adds servers, browsers and processes
 python3 run.py lint     ruff, mypy and the import rules
 python3 run.py servers  PostgreSQL and Mosquitto on loopback, to serve on
 """
@@ -52,7 +52,9 @@ def main(arguments: list[str]) -> int:
     job = arguments[0] if arguments else ""
     install("[dev]" if job in ("test", "lint", "servers") else "")
     if job == "test":
-        return subprocess.call([str(PROGRAMS / "python"), "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        return subprocess.call(
+            [str(PROGRAMS / "python"), "-m", "pytest", "--numprocesses=auto", *arguments[1:]], cwd=ROOT
+        )
     if job == "lint":
         return max(subprocess.call([str(PROGRAMS / name), *options], cwd=ROOT) for name, *options in LINTERS)
     command = [str(PROGRAMS / "reservedesk"), *arguments]

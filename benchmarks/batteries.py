@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.fleets import resource_ids, supplier_ids, write_area
-from reservedesk.files.folder import read_folder
-from reservedesk.importing import import_folder
-from reservedesk.store import Store, audit, series
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.operations.changes.importing import import_folder
+from reservedesk.store import Store, audit
+from reservedesk.store.records import series
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, iso
-from telemetry.blocks import Block, Series
-from telemetry.samples import ACKNOWLEDGEMENTS, FACTOR_SCALE, SETPOINTS, TELEMETRY
+from telemetry.samples.blocks import Block, Series
+from telemetry.samples.series import ACKNOWLEDGEMENTS, FACTOR_SCALE, SETPOINTS, TELEMETRY
 
 START_MS = 1_456_819_200_000  # 1 March 2016, Pacific.
 TRIP_MS = START_MS + 10 * MINUTE_MS
@@ -35,7 +36,7 @@ def make_store(scratch: Path, *, suppliers: int, resources: int) -> Store:
     outages = (f"{iso(START_MS)},{iso(START_MS + SECOND_MS)},{name}\n" for name in supplier_ids(suppliers))
     (area / "outages.csv").write_text("start,end,supplier\n" + "".join(outages))
     store = Store(scratch / "data")
-    import_folder(read_folder(area), store, audit.Act(START_MS + HOUR_MS, "benchmark", "prepare"))
+    import_folder(read_folder(area), store, audit.AuditStamp(START_MS + HOUR_MS, "benchmark", "prepare"))
     return store
 
 

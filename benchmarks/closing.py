@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from reservedesk.live.scoring import score_pending
+from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, Transaction
 from tariff.instants import HOUR_MS, MINUTE_MS
 

@@ -23,19 +23,21 @@ import numpy as np
 
 from benchmarks.fleets import process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
-from reservedesk.files.folder import read_folder
-from reservedesk.importing import import_folder
-from reservedesk.live.scoring import score_pending
-from reservedesk.results.findings import Kind
-from reservedesk.roles import Role, User
-from reservedesk.store import Store, audit, changes, findings, records, series, tallies, users
-from reservedesk.web.console.visit import SESSION_COOKIE
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.users import Role, User
+from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.findings.scoring import score_pending
+from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.store import Store, audit, tallies, users
+from reservedesk.store.records import changes, series, table_rows
+from reservedesk.store.results import findings
+from reservedesk.web.console.page_request import SESSION_COOKIE
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start, iso
-from tariff.records import Event, EventKind, Obligation
-from tariff.tables import EVENTS, OBLIGATIONS
-from telemetry.blocks import Block
+from tariff.records.rows import Event, EventKind, Obligation
+from tariff.records.tables import EVENTS, OBLIGATIONS
 from telemetry.clock import WallClock
-from telemetry.samples import TELEMETRY
+from telemetry.samples.blocks import Block
+from telemetry.samples.series import TELEMETRY
 
 RESOURCES = 10
 REPEATS = 5
@@ -53,7 +55,7 @@ def hour_of_telemetry(supplier: str, hour_ms: int, noise: np.random.Generator) -
     return Block(TELEMETRY, tuple(resource_ids(supplier, RESOURCES)), rows)
 
 
-def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[dict[str, str], dict[Kind, str]]:
+def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[dict[str, str], dict[FindingKind, str]]:
     """Return the users' secrets, and the id of a real finding of each kind."""
     real = Span(hour_start(now_ms) - 2 * HOUR_MS, hour_start(now_ms))
     write_area(
@@ -63,12 +65,16 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
         f"id,time,kind,mw,plant\ntrip,{iso(real.start_ms + 10 * MINUTE_MS)},contingency,400,plant\n"
     )
     (scratch / "area/prices.csv").write_text(f"start,price\n{iso(real.start_ms)},25\n")
-    act, noise, names = audit.Act(now_ms, "benchmark", "prepare"), np.random.default_rng(1), supplier_ids(suppliers)
+    stamp, noise, names = (
+        audit.AuditStamp(now_ms, "benchmark", "prepare"),
+        np.random.default_rng(1),
+        supplier_ids(suppliers),
+    )
     with Store(scratch / "data") as store:
-        import_folder(read_folder(scratch / "area"), store, act)
+        import_folder(read_folder(scratch / "area"), store, stamp)
         with store.write() as transaction:
             people = (User("compliance", Role.COMPLIANCE), User("supplier", Role.SUPPLIER, names[0]))
-            secrets = {user.name: users.add(transaction, user, act) for user in people}
+            secrets = {user.name: users.add(transaction, user, stamp) for user in people}
             for name in names:
                 first_ms = real.end_ms - min(days, 31) * DAY_MS if name == names[0] else real.start_ms
                 for hour_ms in range(first_ms, real.end_ms, HOUR_MS):
@@ -89,21 +95,23 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
         for back in reversed(hours_back):
             hour, copies = Span(real_ms - back * HOUR_MS, real_ms - (back - 1) * HOUR_MS), []
             has_trip = back % TRIP_EVERY_HOURS == 0
-            for finding in (item for item in scored if has_trip or item.kind is Kind.HOUR):
+            for finding in (item for item in scored if has_trip or item.kind is FindingKind.HOUR):
                 drawn = draw.choices(("pass", "fail", "undetermined"), (97, 1, 2))[0]
                 verdict, name = (
-                    finding.verdict if finding.kind is Kind.RESERVE_ENERGY else drawn,
+                    finding.verdict if finding.kind is FindingKind.RESERVE_ENERGY else drawn,
                     f"{draw.getrandbits(64):016x}",
                 )
-                event = {"event": f"trip-{back}", "run": f"trip-{back}"} if finding.kind is Kind.DEPLOYMENT else {}
+                event = (
+                    {"event": f"trip-{back}", "run": f"trip-{back}"} if finding.kind is FindingKind.DEPLOYMENT else {}
+                )
                 document = finding.document | {"finding": name, "start": iso(hour.start_ms)} | event
                 copies.append(replace(finding, id=name, span=hour, verdict=verdict, document=document))
-            lines = [item for item in copies if item.kind is Kind.RESERVE_ENERGY]
-            verdicts = [item for item in copies if item.kind is not Kind.RESERVE_ENERGY]
+            lines = [item for item in copies if item.kind is FindingKind.RESERVE_ENERGY]
+            verdicts = [item for item in copies if item.kind is not FindingKind.RESERVE_ENERGY]
             findings.conclude(transaction, hour, verdicts, hour.end_ms, suppliers=names)
             findings.conclude_energy(transaction, hour, lines, hour.end_ms)
             revision = audit.append(
-                transaction, audit.Act(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
+                transaction, audit.AuditStamp(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
             )
             rows = [
                 Obligation(
@@ -114,16 +122,16 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
                 )
                 for name in names
             ]
-            records.put(transaction, OBLIGATIONS, [("", row) for row in rows], revision=revision, correction=False)
+            table_rows.put(transaction, OBLIGATIONS, [("", row) for row in rows], revision=revision, correction=False)
             if has_trip:
                 trip = Event(
                     id=f"trip-{back}", time_ms=hour.start_ms, kind=EventKind.CONTINGENCY, mw=Decimal(400), plant="plant"
                 )
-                records.put(transaction, EVENTS, [("", trip)], revision=revision, correction=False)
+                table_rows.put(transaction, EVENTS, [("", trip)], revision=revision, correction=False)
         changes.clear(transaction, changes.pending(transaction))
 
 
-def pages(ids: dict[Kind, str]) -> dict[str, tuple[str, str]]:
+def pages(ids: dict[FindingKind, str]) -> dict[str, tuple[str, str]]:
     staff = (
         "/live",
         "/queue",
@@ -143,8 +151,8 @@ def pages(ids: dict[Kind, str]) -> dict[str, tuple[str, str]]:
     )
     return {
         **{path: ("compliance", path) for path in staff},
-        "a deployment's page": ("compliance", f"/findings/{ids[Kind.DEPLOYMENT]}"),
-        "an hour's page": ("compliance", f"/findings/{ids[Kind.HOUR]}"),
+        "a deployment's page": ("compliance", f"/findings/{ids[FindingKind.DEPLOYMENT]}"),
+        "an hour's page": ("compliance", f"/findings/{ids[FindingKind.HOUR]}"),
         "a month's chart": ("compliance", "/trend?resource=s000-r00&span=month"),
         **{
             f"{path}, as a supplier": ("supplier", path)

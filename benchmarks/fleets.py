@@ -52,7 +52,7 @@ def percentiles_ms(delays_s: list[float]) -> str:
 
 def serve(pipe: Connection, data: Path, offset_ms: int) -> None:
     from reservedesk.cli import GC_ALLOCATIONS
-    from reservedesk.live.service import running
+    from reservedesk.serving import running
 
     async def main() -> None:
         async with running(data, WallClock(offset_ms)) as service:

@@ -14,19 +14,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from compliance.duty import Duty
+from compliance.deployments.duty import Duty
+from compliance.deployments.standard import Standard
 from compliance.forecast import recovery_shortfalls_kw
-from compliance.standard import Standard
 from compliance.verdicts import Shield, Verdict
-from simulators.plants import MODELS, Plant
+from simulators.plants import MODELS, SimulatedPlant
 from simulators.scenario import FaultKind, ResourceSpec
 from tariff import rulebook
 from tariff.entries import DEFAULT_RULES, ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
 from tariff.steps import Steps
-from telemetry.baseline import Baseline, Calm
-from telemetry.response import Errors, Response, unsure_spans
-from telemetry.samples import TELEMETRY
+from telemetry.responses.baseline import Baseline, Calm
+from telemetry.responses.response import Errors, Response, unsure_spans
+from telemetry.samples.series import TELEMETRY
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
 SIGNAL_MS = 2 * MINUTE_MS
@@ -45,7 +45,9 @@ def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, Standard
     """Simulate one response. Return its errors, what they are held to, and its true recovery verdict."""
     model = draw.choice(list(MODELS))
     dynamics = {name: value * draw.uniform(0.5, 2) for name, value in MODELS[model]._asdict().items()}
-    plant = Plant(ResourceSpec(id="r", model=model, basepoint_mw=50, max_mw=100, **dynamics), draw.randrange(2**32))
+    plant = SimulatedPlant(
+        ResourceSpec(id="r", model=model, basepoint_mw=50, max_mw=100, **dynamics), draw.randrange(2**32)
+    )
     share_mw, kind = round(draw.uniform(2, 30), 1), KINDS.get(model, ResourceKind.GENERATOR)
     fault = draw.choice(list(AMOUNTS))
     faults = {fault: draw.uniform(*AMOUNTS[fault])} if draw.random() < FAULTY else {}

@@ -24,7 +24,7 @@ import numpy as np
 
 from benchmarks.fleets import conversation, peak_mb, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from tariff.instants import ALL_TIME, DAY_MS, MINUTE_MS, SECOND_MS, hour_start
 from telemetry.clock import WallClock
 
@@ -102,23 +102,24 @@ def suppliers(pipe: Connection, case: Case, offset_ms: int) -> None:
 
 
 def prepare(scratch: Path, case: Case, start_ms: int) -> str:
-    from reservedesk.files.folder import read_folder
-    from reservedesk.importing import import_folder
+    from reservedesk.files.folders.folder import read_folder
+    from reservedesk.operations.changes.importing import import_folder
     from reservedesk.store import Store, users
-    from reservedesk.store.audit import Act
+    from reservedesk.store.audit import AuditStamp
 
-    area, act = scratch / "area", Act(start_ms, "benchmark", "prepare")
+    area, stamp = scratch / "area", AuditStamp(start_ms, "benchmark", "prepare")
     write_area(area, suppliers=case.suppliers, resources=case.resources, start_ms=start_ms, end_ms=start_ms + DAY_MS)
     with Store(scratch / "data") as store:
-        import_folder(read_folder(area), store, act)
+        import_folder(read_folder(area), store, stamp)
         with store.write() as transaction:
-            return users.add(transaction, User("dispatcher", Role.DISPATCHER), act)
+            return users.add(transaction, User("dispatcher", Role.DISPATCHER), stamp)
 
 
 def waits_s(data: Path, case: Case, since_ms: int) -> tuple[int, np.ndarray]:
     """Return how many resources have stored samples, and the time between each and the next."""
-    from reservedesk.store import Store, series
-    from telemetry.samples import TELEMETRY, is_good
+    from reservedesk.store import Store
+    from reservedesk.store.records import series
+    from telemetry.samples.series import TELEMETRY, is_good
 
     with Store(data) as store, store.read() as transaction:
         span = ALL_TIME._replace(start_ms=since_ms)
@@ -144,20 +145,20 @@ async def time_service(url: str, token: str, pipe: Connection, trips: int) -> li
 
 
 async def bare_writers(stack: AsyncExitStack, case: Case, links: str) -> list[Callable[[int], Any]]:
-    from tariff.documents import Document
+    from tariff.toml_files import Document
     from telemetry.links.iccp import points
     from telemetry.links.iccp.client import Command, associated
     from telemetry.links.modbus import maps
-    from telemetry.links.modbus.session import Session
-    from telemetry.links.settings import Links, default_points
+    from telemetry.links.modbus.session import ModbusSession
+    from telemetry.links.settings import LinksFile, default_points
 
-    config, registers = Document("links.toml", links).read(Links), maps.default().placed()
+    config, registers = Document("links.toml", links).read(LinksFile), maps.default().placed()
     setpoint, flag = (maps.runs(registers, [field])[0] for field in ("setpoint_mw", "verified"))
     writers: list[Callable[[int], Any]] = []
     for device in (device for device in config.modbus if device.unit != MUTE_UNIT):
-        session = await stack.enter_async_context(Session(device.host, device.port, device.unit, 30))
+        session = await stack.enter_async_context(ModbusSession(device.host, device.port, device.unit, 30))
 
-        async def write(state: int, session: Session = session) -> None:
+        async def write(state: int, session: ModbusSession = session) -> None:
             await session.write(setpoint, registers["setpoint_mw"].words(51))
             await session.write(flag, [state])
 

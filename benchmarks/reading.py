@@ -19,10 +19,10 @@ import polars as pl
 
 from benchmarks.processes import ROUNDS
 from benchmarks.score import write_folder
-from reservedesk.files.folder import read_folder
-from tariff.columns import Number
-from telemetry.blocks import Block
-from telemetry.samples import TELEMETRY
+from reservedesk.files.folders.folder import read_folder
+from tariff.records.columns import Number
+from telemetry.samples.blocks import Block
+from telemetry.samples.series import TELEMETRY
 
 FILE = "telemetry.csv"
 NUMBERS = ("mw", "basepoint_mw", "participation", "max_mw", "spin_mw")

@@ -13,12 +13,12 @@ import psutil
 
 from benchmarks.crowd import allow_many_connections
 from benchmarks.fleets import write_area
-from reservedesk.files.folder import read_folder
-from reservedesk.importing import import_folder
-from reservedesk.roles import Role, User
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.users import Role, User
+from reservedesk.operations.changes.importing import import_folder
 from reservedesk.store import Store, users
-from reservedesk.store.audit import Act
-from reservedesk.store.location import Database
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.database.location import Database
 from tariff.instants import DAY_MS, hour_start
 from telemetry.clock import WallClock
 from tests.servers.mosquitto import Mosquitto, free_port
@@ -42,13 +42,13 @@ def servers() -> Iterator[tuple[Postgres, Mosquitto]]:
 def prepare(url: str, *, suppliers: int, resources: int) -> str:
     """Return a dispatcher's token."""
     start_ms = hour_start(WallClock().now_ms())
-    act = Act(start_ms, "benchmark", "prepare")
+    stamp = AuditStamp(start_ms, "benchmark", "prepare")
     with tempfile.TemporaryDirectory() as scratch, Store(Database(url)) as store:
         folder = Path(scratch, "area")
         write_area(folder, suppliers=suppliers, resources=resources, start_ms=start_ms, end_ms=start_ms + DAY_MS)
-        import_folder(read_folder(folder), store, act)
+        import_folder(read_folder(folder), store, stamp)
         with store.write() as transaction:
-            return users.add(transaction, User("dispatcher", Role.DISPATCHER), act)
+            return users.add(transaction, User("dispatcher", Role.DISPATCHER), stamp)
 
 
 @contextmanager

@@ -14,11 +14,12 @@ from pathlib import Path
 
 from benchmarks.batteries import START_MS, make_store, write_hour
 from benchmarks.fleets import supplier_ids
-from reservedesk.live.scoring import score_pending
-from reservedesk.store import FILE_NAME, Store, series
+from reservedesk.operations.findings.scoring import score_pending
+from reservedesk.store import FILE_NAME, Store
+from reservedesk.store.records import series
 from tariff.instants import HOUR_MS, MINUTE_MS, hour_of
-from telemetry.blocks import MISSING
-from telemetry.samples import TELEMETRY
+from telemetry.samples.blocks import MISSING
+from telemetry.samples.series import TELEMETRY
 
 PARTS = """
 SELECT series, sum(length(payload)) FROM blocks WHERE hour_ms > :first_ms GROUP BY series

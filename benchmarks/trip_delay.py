@@ -27,7 +27,7 @@ import msgspec
 
 from benchmarks.fleets import peak_mb, percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from tariff.instants import DAY_MS, MINUTE_MS, SECOND_MS, hour_start, to_datetime
 from telemetry.clock import WallClock
 from telemetry.links import mqtt
@@ -44,21 +44,22 @@ def readings(names: list[str]) -> list[mqtt.Reading]:
 
 def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[str, str]:
     """Make a store that holds the hour so far, frame by frame as the service writes it. Return the users' secrets."""
-    from reservedesk.files.folder import read_folder
-    from reservedesk.importing import import_folder
-    from reservedesk.store import Store, intake, users
-    from reservedesk.store.audit import Act
+    from reservedesk.files.folders.folder import read_folder
+    from reservedesk.operations.changes.importing import import_folder
+    from reservedesk.store import Store, users
+    from reservedesk.store.audit import AuditStamp
+    from reservedesk.store.records import intake
     from telemetry.links.mqtt_codec import decode_frame
-    from telemetry.messages import Frame
+    from telemetry.samples.messages import Frame
 
     resources = len(next(iter(fleets.values())))
     write_area(
         scratch / "area", suppliers=len(fleets), resources=resources, start_ms=start_ms, end_ms=start_ms + DAY_MS
     )
-    folder, act = read_folder(scratch / "area"), Act(start_ms, "benchmark", "prepare")
+    folder, stamp = read_folder(scratch / "area"), AuditStamp(start_ms, "benchmark", "prepare")
     people = [User("dispatcher", Role.DISPATCHER), *(User(name, Role.SUPPLIER, name) for name in fleets)]
     with Store(scratch / "data") as store:
-        import_folder(folder, store, act)
+        import_folder(folder, store, stamp)
         with store.write() as transaction:
             for at_ms in range(start_ms, start_ms + HISTORY_MS, PERIOD_S * SECOND_MS):
                 frames = []
@@ -66,7 +67,7 @@ def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[
                     payload = msgspec.json.encode(mqtt.TelemetryMessage(1, to_datetime(at_ms), readings(names)))
                     frames.append(decode_frame(payload, supplier, tuple(names), folder.registry.area.calendar, at_ms))
                 intake.store_frames(transaction, [frame for frame in frames if isinstance(frame, Frame)])
-            return {user.name: users.add(transaction, user, act) for user in people}
+            return {user.name: users.add(transaction, user, stamp) for user in people}
 
 
 def relay(pipe: Connection) -> None:

@@ -13,20 +13,20 @@ from statistics import median_high
 
 import numpy as np
 
-from compliance.deployments import Outcome, ResourceScore, judge_shares
+from compliance.deployments.scores import Outcome, ResourceScore, judge_shares
 from compliance.verdicts import Doubt, Shield, Verdict
 from tariff.entries import Resource, ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
-from tariff.records import EventKind
+from tariff.records.rows import EventKind
 from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import KW_PER_MW, nearest, to_kw
-from telemetry.baseline import Baseline, Calm, restless_kw, tolerance_kw
-from telemetry.deployment import Share
-from telemetry.dossier import Dossier
-from telemetry.response import Response, unsure_spans
-from telemetry.samples import Evidence, last_good
-from telemetry.timeline import natural_end_ms
+from telemetry.dispatch.timeline import natural_end_ms
+from telemetry.responses.baseline import Baseline, Calm, restless_kw, tolerance_kw
+from telemetry.responses.deployment import Share
+from telemetry.responses.response import Response, unsure_spans
+from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.series import Evidence, last_good
 
 MOST_TRIALS = 100
 _APART_MS = 5 * MINUTE_MS
@@ -40,7 +40,7 @@ class ShareBasis(StrEnum):
 
 
 @dataclass(frozen=True)
-class Tally:
+class TrialCounts:
     verdicts: Counter[Verdict]
     flagged: int
     """How many of the passes would go to a reviewer."""
@@ -48,7 +48,7 @@ class Tally:
     """How many are undetermined with samples missing, which no tolerance would mend."""
 
     @classmethod
-    def of(cls, outcomes: list[Outcome]) -> "Tally":
+    def of(cls, outcomes: list[Outcome]) -> "TrialCounts":
         flagged = sum(any(item.flags for item in outcome.resources) for outcome in outcomes)
         gapped = sum(
             item.verdict is Verdict.UNDETERMINED and _lacks_samples(item)
@@ -71,20 +71,22 @@ class Backtest:
     trials: int
     swing_kw: int | None
     """The middle one of the trials' swings."""
-    perfect: Tally
-    absent: Tally
+    perfect: TrialCounts
+    absent: TrialCounts
     suggested_kw: int | None
-    absent_if_agreed: Tally
+    absent_if_agreed: TrialCounts
     """How no response would fare under the suggested tolerance."""
 
 
-def backtest(dossier: Dossier, resource: Resource, evidence: Evidence, share_mw: Decimal | None = None) -> Backtest:
-    rules, busy = dossier.rules, _busy(dossier, resource.supplier)
-    response = Response.of(evidence.of(resource.id), resource.kind, dossier.window)
+def backtest(
+    inputs: ScoringInputs, resource: Resource, evidence: Evidence, share_mw: Decimal | None = None
+) -> Backtest:
+    rules, busy = inputs.rules, _busy(inputs, resource.supplier)
+    response = Response.of(evidence.of(resource.id), resource.kind, inputs.window)
     spans = _trials(response, busy, rules)
-    at_ms = spans[-1].start_ms if spans else dossier.window.start_ms
+    at_ms = spans[-1].start_ms if spans else inputs.window.start_ms
     share_kw, basis = (
-        (nearest(to_kw(share_mw)), ShareBasis.GIVEN) if share_mw else _share(dossier, resource, evidence, at_ms)
+        (nearest(to_kw(share_mw)), ShareBasis.GIVEN) if share_mw else _share(inputs, resource, evidence, at_ms)
     )
     shares = [_idle(resource, response, span, share_kw, busy, rules) for span in spans]
 
@@ -102,18 +104,18 @@ def backtest(dossier: Dossier, resource: Resource, evidence: Evidence, share_mw:
         basis,
         len(spans),
         median_high(swings_kw) if swings_kw else None,
-        Tally.of(perfect),
-        Tally.of(judged(absent)),
+        TrialCounts.of(perfect),
+        TrialCounts.of(judged(absent)),
         suggested_kw,
-        Tally.of(judged([replace(share, resource=agreed) for share in absent])),
+        TrialCounts.of(judged([replace(share, resource=agreed) for share in absent])),
     )
 
 
-def _busy(dossier: Dossier, supplier: str) -> list[Span]:
+def _busy(inputs: ScoringInputs, supplier: str) -> list[Span]:
     """Return when the supplier was deployed or returning, or an outage of ours may have disturbed it."""
-    spans = [call.span for run in dossier.timeline.runs(supplier) for call in run] + dossier.outages(supplier)
-    spans += (payback.span for payback in dossier.paybacks if payback.test.event.supplier == supplier)
-    return merged(Span(span.start_ms, span.end_ms + dossier.rules.recovery_ms) for span in spans)
+    spans = [call.span for run in inputs.timeline.runs(supplier) for call in run] + inputs.outages(supplier)
+    spans += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
+    return merged(Span(span.start_ms, span.end_ms + inputs.rules.recovery_ms) for span in spans)
 
 
 def _trials(response: Response, busy: list[Span], rules: Rules) -> list[Span]:
@@ -130,15 +132,15 @@ def _trials(response: Response, busy: list[Span], rules: Rules) -> list[Span]:
     return [spans[number * len(spans) // MOST_TRIALS] for number in range(MOST_TRIALS)]
 
 
-def _share(dossier: Dossier, resource: Resource, evidence: Evidence, at_ms: int) -> tuple[int, ShareBasis]:
+def _share(inputs: ScoringInputs, resource: Resource, evidence: Evidence, at_ms: int) -> tuple[int, ShareBasis]:
     """Return its part of its supplier's whole requirement: by its factor, or with none, an equal part."""
-    fleet = dossier.area.fleets[resource.supplier]
+    fleet = inputs.area.fleets[resource.supplier]
     factors = {name: last_good(evidence.of(name), "participation", at_ms + 1) or 0 for name in fleet}
     part = Fraction(factors[resource.id], sum(factors.values())) if factors[resource.id] else Fraction(1, len(fleet))
-    first_ms = next(iter(dossier.requirements.hours_ms), at_ms)  # Its obligations may begin only after its trials.
-    if requirement_kw := dossier.requirements.at(resource.supplier, max(at_ms, first_ms)).requirement_kw:
+    first_ms = next(iter(inputs.requirements.hours_ms), at_ms)  # Its obligations may begin only after its trials.
+    if requirement_kw := inputs.requirements.at(resource.supplier, max(at_ms, first_ms)).requirement_kw:
         return max(1, nearest(requirement_kw * part)), ShareBasis.REQUIREMENT
-    return max(1, nearest(to_kw(dossier.rules.standing.least_average_mw) * part)), ShareBasis.LEAST
+    return max(1, nearest(to_kw(inputs.rules.standing.least_average_mw) * part)), ShareBasis.LEAST
 
 
 def _idle(resource: Resource, response: Response, span: Span, share_kw: int, busy: list[Span], rules: Rules) -> Share:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tariff.instants import SECOND_MS, Span
 from tariff.units import TENTH_MW_KW
-from telemetry.blocks import Integers, Mask
+from telemetry.samples.blocks import Integers, Mask
 
 EARLIEST_MS = 150 * SECOND_MS
 """A unit may take this long to start, and until then standing still says nothing."""

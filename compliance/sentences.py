@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from compliance.capacity import HourScore
-from compliance.deployments import Basis, DeploymentScore, ResourceScore
-from compliance.flags import Flag
-from compliance.standard import Standard
+from compliance.deployments.flags import Flag
+from compliance.deployments.scores import Basis, DeploymentScore, ResourceScore
+from compliance.deployments.standard import Standard
+from compliance.deployments.sustain import Sustain
+from compliance.hours.capacity import HourScore
 from compliance.standing import Eligibility, Standing
-from compliance.sustain import Sustain
 from compliance.verdicts import CLAUSES, Cause, Doubt, Verdict
 from tariff.calendar import Calendar
 from tariff.instants import MINUTE_MS, SECOND_MS

@@ -12,8 +12,8 @@ from tariff.instants import HOUR_MS, Span
 from tariff.parties import Area
 from tariff.rulebook import Rules
 from tariff.units import to_kw
-from telemetry.dossier import Dossier
-from telemetry.requirement import Requirements
+from telemetry.dispatch.requirement import Requirements
+from telemetry.responses.scoring_inputs import ScoringInputs
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Standing:
     """The mean that the hours yet to pass, or to be put on record, must have, while eligibility is open."""
 
 
-class Tally(NamedTuple):
+class RequirementTally(NamedTuple):
     """The hours that count for a supplier, and the sum of its mean requirement over them."""
 
     hours: int = 0
@@ -65,16 +65,16 @@ class Tally(NamedTuple):
     """Other hours on record, in which one of its customers had no obligations."""
 
 
-def tally(requirements: Requirements, supplier: str, span: Span) -> Tally:
+def tally(requirements: Requirements, supplier: str, span: Span) -> RequirementTally:
     """Count the hours that lie wholly in a span. Suspended and ineligible hours count as if supplied."""
     hours_ms = (hour_ms for hour_ms in requirements.hours_ms if span.start_ms <= hour_ms <= span.end_ms - HOUR_MS)
     hours = [requirements.hourly(supplier, hour_ms) for hour_ms in hours_ms]
     counted_kw = [hour.total_kw for hour in hours if not hour.is_kept]
-    return Tally(len(counted_kw), sum(counted_kw, Fraction(0)), len(hours) - len(counted_kw))
+    return RequirementTally(len(counted_kw), sum(counted_kw, Fraction(0)), len(hours) - len(counted_kw))
 
 
 def standing_of(
-    supplier: str, year: int, so_far: Tally, strikes_ms: list[int], calendar: Calendar, rules: Rules
+    supplier: str, year: int, so_far: RequirementTally, strikes_ms: list[int], calendar: Calendar, rules: Rules
 ) -> Standing:
     """`so_far` is for October to June, and `strikes_ms` are the year's strikes in time order."""
     hours_needed, limit = calendar.eligibility_span(year).duration_ms // HOUR_MS, rules.standing.strikes_to_suspend
@@ -99,10 +99,10 @@ def suppliers_in(area: Area, year: int) -> list[str]:
     return [name for name in area.suppliers if any(term.overlaps(span) for term, _ in area.suppliers.terms(name))]
 
 
-def standings(dossier: Dossier, struck: list[Failure], now_ms: int) -> list[Standing]:
+def standings(inputs: ScoringInputs, struck: list[Failure], now_ms: int) -> list[Standing]:
     """Obligations are often posted far ahead, and only the hours that have passed count toward the mean."""
-    area, rules, requirements, window = dossier.area, dossier.rules, dossier.requirements, dossier.window
-    calendar, passed = area.calendar, window.within(Span(window.start_ms, min(now_ms, dossier.as_of_ms)))
+    area, rules, requirements, window = inputs.area, inputs.rules, inputs.requirements, inputs.window
+    calendar, passed = area.calendar, window.within(Span(window.start_ms, min(now_ms, inputs.as_of_ms)))
     dated_ms = (*filter(window.holds, requirements.hours_ms), *(strike.at_ms for strike in struck))
     years, found = set(map(calendar.fiscal_year, dated_ms)), []
     for year in sorted(years):

@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 from playwright.async_api import async_playwright
 
 from reservedesk import logs
-from reservedesk.rehearsal.demo import demo
-from reservedesk.web.console.signin import sign_in_link
+from reservedesk.demo.afternoon import demo
+from reservedesk.web.console.pages.signin import sign_in_link
 from tariff.instants import SECOND_MS
 
 PICTURE = Path(__file__).with_name("live.png")

@@ -86,7 +86,7 @@ class Line:
         return round_to_cent(self.exact_usd)
 
 
-class Lack(NamedTuple):
+class Gap(NamedTuple):
     """A stretch of time in which something that a charge needs is missing."""
 
     account: Account

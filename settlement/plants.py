@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from settlement import persistent
-from settlement.derbs import Derbs
-from settlement.imbalance import Imbalance
-from settlement.intentional import intentional_deviation
-from settlement.lines import Lack, Line
-from settlement.market import Market
-from settlement.periods import Periods
-from settlement.profile import Profile
-from settlement.regulation import regulation
-from settlement.sources import Sources
-from settlement.terms import Terms
-from settlement.verbs import verbs
+from settlement.charges import persistent
+from settlement.charges.derbs import DerbsCharges
+from settlement.charges.imbalance import Imbalance
+from settlement.charges.intentional import intentional_deviation
+from settlement.charges.regulation import regulation
+from settlement.charges.verbs import verbs
+from settlement.lines import Gap, Line
+from settlement.month.market import Market
+from settlement.month.periods import Periods
+from settlement.month.profile import Profile
+from settlement.month.statement_inputs import StatementInputs
+from settlement.month.terms import HourlyTerms
 from tariff.instants import DAY_MS, Span
 
 _FIRST_MARGIN_MS = DAY_MS
@@ -27,8 +27,8 @@ class PlantMonth:
     persistence: persistent.Persistence
     imbalance: Imbalance
     lines: list[Line]
-    gaps: list[Lack]
-    unassessed: list[Lack]
+    gaps: list[Gap]
+    unassessed: list[Gap]
     """Where DERBS or intentional deviation has nothing to be measured from, or a payback is left out."""
 
 
@@ -36,11 +36,11 @@ def first_span(month: Span) -> Span:
     return Span(month.start_ms - _FIRST_MARGIN_MS, month.end_ms + _FIRST_MARGIN_MS)
 
 
-def settle_plant(sources: Sources, market_over: Callable[[Span], Market], month: Span, plant: str) -> PlantMonth:
+def settle_plant(inputs: StatementInputs, market_over: Callable[[Span], Market], month: Span, plant: str) -> PlantMonth:
     """`market_over` gives the month within a longer span, which is widened until it holds every run whole."""
     span, margin_ms = first_span(month), _FIRST_MARGIN_MS
     while True:
-        periods, persistence = _periods(sources, market_over(span), plant)
+        periods, persistence = _periods(inputs, market_over(span), plant)
         first_month = periods.market.months[0]
         if span.start_ms > first_month.start_ms and periods.asked_payback[periods.edges_ms[:-1] < month.start_ms].any():
             span = Span(first_month.start_ms, span.end_ms)  # What counts of it depends on that month's account.
@@ -50,17 +50,17 @@ def settle_plant(sources: Sources, market_over: Callable[[Span], Market], month:
         else:
             break
     imbalance = Imbalance(periods, persistence)
-    charged, measured = list(_charged(sources, periods, imbalance)), list(_measured(periods))
+    charged, measured = list(_charged(inputs, periods, imbalance)), list(_measured(periods))
     lines = [item for item in (*charged, *measured) if isinstance(item, Line)]
-    gaps, unassessed = ([item for item in items if isinstance(item, Lack)] for items in (charged, measured))
+    gaps, unassessed = ([item for item in items if isinstance(item, Gap)] for items in (charged, measured))
     gaps += (item for item in unassessed if item.missing == "nameplate")
     return PlantMonth(periods, persistence, imbalance, lines, gaps, unassessed)
 
 
-def _periods(sources: Sources, market: Market, plant: str) -> tuple[Periods, persistent.Persistence]:
+def _periods(inputs: StatementInputs, market: Market, plant: str) -> tuple[Periods, persistent.Persistence]:
     """A penalised period stays out of the account that limits later paybacks, so with both we go round again."""
-    terms = Terms(market, plant)
-    profile = Profile(sources, plant, market.span, market.fineness, market.deployed.get(plant, ()))
+    terms = HourlyTerms(market, plant)
+    profile = Profile(inputs, plant, market.span, market.fineness, market.deployed.get(plant, ()))
     periods = Periods(market, terms, profile)
     persistence = persistent.find(periods)
     for _ in range(_MOST_PASSES if periods.asked_payback.any() and persistence.penalised.any() else 0):
@@ -72,17 +72,17 @@ def _periods(sources: Sources, market: Market, plant: str) -> tuple[Periods, per
     return periods, persistence
 
 
-def _charged(sources: Sources, periods: Periods, imbalance: Imbalance) -> Iterator[Line | Lack]:
+def _charged(inputs: StatementInputs, periods: Periods, imbalance: Imbalance) -> Iterator[Line | Gap]:
     for account in periods.terms.accounts:
         yield from periods.gaps(account)
         yield from imbalance.lines(account)
         yield from regulation(periods, account)
     if periods.terms.monthly:
-        yield from verbs(sources, periods.market, periods.terms.monthly, periods.profile)
+        yield from verbs(inputs, periods.market, periods.terms.monthly, periods.profile)
 
 
-def _measured(periods: Periods) -> Iterator[Line | Lack]:
-    yield from Derbs(periods).lines()
+def _measured(periods: Periods) -> Iterator[Line | Gap]:
+    yield from DerbsCharges(periods).lines()
     for account in periods.terms.accounts:
         yield from intentional_deviation(periods, account)
         yield from periods.paybacks_left_out(account)

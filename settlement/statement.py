@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
-from settlement import additions
-from settlement.capacity import Capacity
-from settlement.lines import Account, Charge, Lack, Line
-from settlement.market import Market
-from settlement.persistent import Run
+from settlement.charges import additions
+from settlement.charges.capacity import CapacityCharges
+from settlement.charges.persistent import PersistentRun
+from settlement.lines import Account, Charge, Gap, Line
+from settlement.month.market import Market
+from settlement.month.statement_inputs import Spread, StatementInputs
 from settlement.plants import PlantMonth, first_span, settle_plant
-from settlement.sources import Sources, Spread
 from tariff.errors import refuse
 from tariff.instants import Span, merged, outside
 from tariff.parties import Area
@@ -28,9 +28,9 @@ class Statement:
     market: Market
     customers: list[str]
     lines: list[Line]
-    gaps: list[Lack]
-    unassessed: list[Lack]
-    runs: list[tuple[Account, Run]]
+    gaps: list[Gap]
+    unassessed: list[Gap]
+    runs: list[tuple[Account, PersistentRun]]
     plants: dict[str, PlantMonth]
     """Kept only in a statement that is opened."""
 
@@ -38,21 +38,21 @@ class Statement:
 class _Share(NamedTuple):
     """What a statement takes from one plant."""
 
-    items: list[Line | Lack]
-    unassessed: list[Lack]
-    runs: list[Run]
+    items: list[Line | Gap]
+    unassessed: list[Gap]
+    runs: list[PersistentRun]
     plant: PlantMonth | None
 
 
 class Month:
-    def __init__(self, sources: Sources, month: Span, book: RateBook | None = None) -> None:
-        self.sources = sources
-        self._market_over = cache(partial(Market, sources, book or _rate_book(sources.area, month), month))
+    def __init__(self, inputs: StatementInputs, month: Span, book: RateBook | None = None) -> None:
+        self.inputs = inputs
+        self._market_over = cache(partial(Market, inputs, book or _rate_book(inputs.area, month), month))
         self.market = self._market_over(first_span(month))
-        self.capacity = Capacity(self.market, sources.rules)
+        self.capacity = CapacityCharges(self.market, inputs.rules)
 
     def plant(self, name: str) -> PlantMonth:
-        return settle_plant(self.sources, self._market_over, self.market.month, name)
+        return settle_plant(self.inputs, self._market_over, self.market.month, name)
 
     def _share(self, name: str, *, opened: bool) -> _Share:
         plant = self.plant(name)
@@ -79,10 +79,10 @@ class Month:
             return customers is None or customer in customers
 
         owners = {name: set(filter(wanted, self.owners(name))) for name in market.area.plants if party in (None, name)}
-        items: list[Line | Lack] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
+        items: list[Line | Gap] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
         items += (item for name in filter(wanted, self.capacity.customers) for item in self.capacity.lines(name))
-        unassessed: list[Lack] = []
-        runs: list[tuple[Account, Run]] = []
+        unassessed: list[Gap] = []
+        runs: list[tuple[Account, PersistentRun]] = []
         plants: dict[str, PlantMonth] = {}
         names = [name for name, own in owners.items() if own]
         shares = (map if opened else spread)(partial(self._share, opened=opened), names)
@@ -97,7 +97,7 @@ class Month:
         lines = [item for item in items if isinstance(item, Line)]
         lines += [added for line in lines for added in additions.adjustments(market, line)]
         lines.sort(key=lambda line: (_place(line.account), _ORDER[line.charge]))
-        gaps = list(_joined(item for item in items if isinstance(item, Lack)))
+        gaps = list(_joined(item for item in items if isinstance(item, Gap)))
         named = {item.account.customer for item in items}.union(
             *owners.values(), filter(wanted, self.capacity.customers)
         )
@@ -130,18 +130,18 @@ def _place(account: Account) -> tuple[str, bool, str]:
     return account.customer, account.party != account.customer, account.party
 
 
-def _joined(lacks: Iterable[Lack]) -> Iterator[Lack]:
+def _joined(gaps: Iterable[Gap]) -> Iterator[Gap]:
     spans: dict[tuple[Account, str], list[Span]] = defaultdict(list)
-    for lack in lacks:
-        spans[lack.account, lack.missing].append(lack.span)
-    found = [Lack(account, span, missing) for (account, missing), own in spans.items() for span in merged(own)]
-    return iter(sorted(found, key=lambda lack: (_place(lack.account), lack.span, lack.missing)))
+    for gap in gaps:
+        spans[gap.account, gap.missing].append(gap.span)
+    found = [Gap(account, span, missing) for (account, missing), own in spans.items() for span in merged(own)]
+    return iter(sorted(found, key=lambda gap: (_place(gap.account), gap.span, gap.missing)))
 
 
-def _beyond(gaps: list[Lack], unassessed: Iterable[Lack]) -> Iterator[Lack]:
+def _beyond(gaps: list[Gap], unassessed: Iterable[Gap]) -> Iterator[Gap]:
     """Leave out what a gap has said already."""
     said: dict[Account, list[Span]] = defaultdict(list)
     for gap in gaps:
         if gap.missing != "price":
             said[gap.account].append(gap.span)
-    return (lack._replace(span=span) for lack in unassessed for span in outside(lack.span, said[lack.account]))
+    return (gap._replace(span=span) for gap in unassessed for span in outside(gap.span, said[gap.account]))

@@ -7,9 +7,9 @@ from typing import Self
 
 from simulators.client import SupplierClient
 from simulators.script import Script
-from simulators.sources import Source
-from tariff.documents import Model
+from simulators.sources import FrameSource
 from tariff.instants import SECOND_MS, to_datetime
+from tariff.toml_files import Model
 from telemetry.clock import Clock
 
 _LAST_RECEIPTS_S = 10
@@ -23,7 +23,7 @@ class Login(Model):
 class Fleet:
     def __init__(
         self,
-        sources: Iterable[Source],
+        sources: Iterable[FrameSource],
         logins: Mapping[str, Login],
         clock: Clock,
         *,

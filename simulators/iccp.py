@@ -13,13 +13,13 @@ from telemetry.clock import Clock
 from telemetry.links import fields
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import NAMES_PER_REQUEST, Association, Report, associated
-from telemetry.links.iccp.objects import Condition, Name, Terms
+from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import UNKNOWN, Value
 from telemetry.links.iccp.server import Server
-from telemetry.links.iccp.table import Control, Indication, Table
+from telemetry.links.iccp.table import BilateralTable, Control, Indication
 from telemetry.links.link import LinkError
 from telemetry.links.mqtt import Ems, Reading
-from telemetry.links.settings import IccpLink, Peer, Point
+from telemetry.links.settings import IccpSettings, Peer, Point
 
 DOMAIN, TABLE, AP_TITLE = "RESERVES", "RESERVES_1", "1.1.999.2"
 _RETRY_S = 0.05
@@ -36,11 +36,13 @@ class IccpStation(Outstation):
             self._terms |= {"setpoints": "serve", "callers": [{"ap_title": AP_TITLE, "address": LOOPBACK}]}
         if spec.storage and "points" not in self._terms:
             self._terms["storage"] = list(spec.storage)
-        self._link = link = IccpLink.model_validate({"supplier": spec.id, "peers": [{"host": LOOPBACK}]} | self._terms)
+        self._link = link = IccpSettings.model_validate(
+            {"supplier": spec.id, "peers": [{"host": LOOPBACK}]} | self._terms
+        )
         listed = link.point_list({resource.id: resource.kind for resource in spec.resources})
         self._points = {objects.name_of(point, link.domain): point for point in listed}
         self._names = {(point.resource, point.field): name for name, point in self._points.items()}
-        self.table = Table(link.domain, link.table, link.version)
+        self.table = BilateralTable(link.domain, link.table, link.version)
         for number, (name, point) in enumerate(self._points.items(), 1):
             if not point.is_order:
                 self.table.points[name] = Indication(point.data_type)
@@ -115,7 +117,9 @@ class IccpStation(Outstation):
                 async with associated(spec, peer, self._take_report) as association:
                     await association.check_table({1, 2})
                     for first in range(0, len(names), NAMES_PER_REQUEST):
-                        terms = Terms(association.own(f"ORDERS_{first}"), Condition.CHANGE, by_exception=True)
+                        terms = TransferSetTerms(
+                            association.own(f"ORDERS_{first}"), ReportCondition.CHANGE, by_exception=True
+                        )
                         await association.subscribe(names[first : first + NAMES_PER_REQUEST], terms)
                     self._take_report(Report(await association.read_unreported(names), None))
                     self._fetching, retry_s = association, _RETRY_S

@@ -20,7 +20,7 @@ from telemetry.links import fields
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
 from telemetry.links.mqtt import Ems, Reading
-from telemetry.samples import QUALITIES
+from telemetry.samples.series import QUALITIES
 
 MOST_UNITS = 247
 _TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}

@@ -30,7 +30,7 @@ _CHARGING_PART = 0.25
 """Of its lowest MW."""
 
 
-class Plant:
+class SimulatedPlant:
     def __init__(self, spec: ResourceSpec, seed: int) -> None:
         self.spec = spec
         given = {name: value for name in Dynamics._fields if (value := getattr(spec, name)) is not None}

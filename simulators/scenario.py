@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tariff.documents import Document, Key, Model
 from tariff.entries import Id, ResourceKind
-from tariff.errors import BadInputError, unknown
+from tariff.errors import InputError, unknown
+from tariff.toml_files import Document, Key, Model
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
@@ -120,7 +120,7 @@ class Scenario(Model):
 def read_scenario(document: Document) -> Scenario:
     scenario = document.read(Scenario)
     if problems := [document.problem(key, cause) for key, cause in _faults_in(scenario)]:
-        raise BadInputError(*problems)
+        raise InputError(*problems)
     return scenario
 
 

@@ -13,7 +13,7 @@ from tariff.instants import MINUTE_MS
 _TIMEOUT_S = 30
 
 
-class Request(NamedTuple):
+class ScriptedRequest(NamedTuple):
     at_ms: int
     path: str
     body: Any = None
@@ -39,9 +39,9 @@ async def post(client: httpx.AsyncClient, path: str, body: Any) -> None:
         raise RequestError(f"the service refused POST {path} {body} with {response.status_code}: {response.text}")
 
 
-def requests_of(scenario: Scenario, start_ms: int) -> list[Request]:
+def requests_of(scenario: Scenario, start_ms: int) -> list[ScriptedRequest]:
     return [
-        Request(
+        ScriptedRequest(
             start_ms + round(event.at_minute * MINUTE_MS),
             "/events",
             event.model_dump(exclude={"at_minute"}, exclude_none=True),
@@ -51,7 +51,7 @@ def requests_of(scenario: Scenario, start_ms: int) -> list[Request]:
 
 
 class Script:
-    def __init__(self, requests: Iterable[Request], client: httpx.AsyncClient) -> None:
+    def __init__(self, requests: Iterable[ScriptedRequest], client: httpx.AsyncClient) -> None:
         self._requests = deque(sorted(requests, key=lambda request: request.at_ms))
         self._client = client
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Protocol
 
-from simulators.plants import Plant
+from simulators.plants import SimulatedPlant
 from simulators.scenario import Fault, FaultKind, Scenario, SupplierSpec
 from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
 from telemetry.links.mqtt import Ems, Reading
@@ -23,7 +23,7 @@ class Outlet(Protocol):
     def share_mw(self, resource: str) -> float: ...
 
 
-class Source(Protocol):
+class FrameSource(Protocol):
     supplier: str
 
     @property
@@ -42,7 +42,7 @@ def _batches(readings: Sequence[Reading]) -> list[Sequence[Reading]]:
 class Modelled:
     def __init__(self, spec: SupplierSpec, scenario: Scenario, faults: Iterable[Fault], start_ms: int) -> None:
         self.supplier = spec.id
-        self._plants = [Plant(resource, scenario.seed) for resource in spec.resources]
+        self._plants = [SimulatedPlant(resource, scenario.seed) for resource in spec.resources]
         self._faults = [fault for fault in faults if fault.supplier == spec.id]
         self._period_ms = round(scenario.period_s * SECOND_MS)
         self._start_ms = self._stepped_ms = self._next_ms = start_ms
@@ -115,6 +115,6 @@ class Recorded:
                 client.send(batch, time=to_datetime(time_ms))
 
 
-def modelled(scenario: Scenario, start_ms: int) -> list[Source]:
+def modelled(scenario: Scenario, start_ms: int) -> list[FrameSource]:
     faults = scenario.all_faults()
     return [Modelled(supplier, scenario, faults, start_ms) for supplier in scenario.suppliers]

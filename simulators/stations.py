@@ -7,7 +7,7 @@ import tomli_w
 
 from simulators.outstation import Outstation
 from simulators.scenario import ResourceSpec, Scenario, SupplierSpec
-from simulators.sources import Source
+from simulators.sources import FrameSource
 from telemetry.clock import Clock
 
 LinkKind = Literal["modbus", "iccp"]
@@ -36,7 +36,7 @@ def outstation(kind: LinkKind, spec: SupplierSpec, clock: Clock, port: int = 0, 
 
 
 class Stations:
-    def __init__(self, pairs: Iterable[tuple[Source, Outstation]]) -> None:
+    def __init__(self, pairs: Iterable[tuple[FrameSource, Outstation]]) -> None:
         self._pairs = list(pairs)
         self.by_supplier = {source.supplier: station for source, station in self._pairs}
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any, TypeVar
 
-from tariff.documents import Document, Model
-from tariff.errors import BadInputError, Problem, unknown
+from tariff.errors import InputError, Problem, unknown
+from tariff.toml_files import Document, Model
 
 M = TypeVar("M", bound=Model)
 Sources = dict[str, str]
@@ -42,7 +42,7 @@ def read_book(
     if (base := content.pop("extends", extends)) is not None:
         if base not in names_in(shelf):
             noun = shelf.replace("books", " book")
-            raise BadInputError(document.problem(["extends"], unknown(noun, str(base), names_in(shelf))))
+            raise InputError(document.problem(["extends"], unknown(noun, str(base), names_in(shelf))))
         values, sources = shipped(base)[0].model_dump(), dict(shipped(base)[1])
         # A report names its book, and must not pass changed values off as the shipped ones.
         values["title"] += ", as changed by the area"
@@ -63,5 +63,5 @@ def read_book(
             if "load_source" in cited:
                 sources[for_loads] = str(cited["load_source"])
     if problems:
-        raise BadInputError(*problems)
+        raise InputError(*problems)
     return document.read(model, values), sources

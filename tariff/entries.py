@@ -10,10 +10,10 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from tariff.calendar import PACIFIC, Calendar
-from tariff.documents import Model, OneLine
 from tariff.errors import quoted
 from tariff.instants import ALL_TIME, to_datetime
 from tariff.ratebook import PlantKind, Scheduling
+from tariff.toml_files import Model, OneLine
 from tariff.units import MAX_MW
 
 PROVIDER = "provider"

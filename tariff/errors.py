@@ -19,7 +19,7 @@ class Problem:
         return f"{self.place}: {self.cause}" if self.place else self.cause
 
 
-class BadInputError(Exception):
+class InputError(Exception):
     """A file, setting or request was refused, and nothing was changed."""
 
     def __init__(self, *problems: Problem) -> None:
@@ -32,16 +32,16 @@ class BadInputError(Exception):
         super().__init__("\n".join(lines))
 
 
-class ConflictError(BadInputError):
+class ConflictError(InputError):
     """The input is well formed, but disagrees with what is already on record."""
 
 
-class NotFoundError(BadInputError):
+class NotFoundError(InputError):
     """The request names something that is not on record."""
 
 
-def refuse(place: str, cause: str) -> BadInputError:
-    return BadInputError(Problem(place, cause))
+def refuse(place: str, cause: str) -> InputError:
+    return InputError(Problem(place, cause))
 
 
 def quoted(text: object) -> str:

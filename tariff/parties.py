@@ -12,7 +12,6 @@ from typing import Any, Generic, TypeVar
 
 from tariff import ratebook
 from tariff.calendar import Calendar
-from tariff.documents import Document, Key
 from tariff.entries import (
     PROVIDER,
     SECTIONS,
@@ -33,6 +32,7 @@ from tariff.entries import (
 )
 from tariff.errors import quoted, unknown
 from tariff.instants import ALL_TIME, Span, merged
+from tariff.toml_files import Document, Key
 
 E = TypeVar("E", bound=Entry)
 

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tariff import books
-from tariff.documents import Document, Model, OneLine
+from tariff.toml_files import Document, Model, OneLine
 
 DEFAULT_RATES = "acs-16"
 _SHELF = "ratebooks"

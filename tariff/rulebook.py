@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 
 from tariff import books
 from tariff.calendar import Calendar
-from tariff.documents import Document, Model, OneLine
 from tariff.entries import DEFAULT_RULES
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
+from tariff.toml_files import Document, Model, OneLine
 
 _SHELF = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]

@@ -1,54 +1,14 @@
-"""Which tests run on both SQLite and PostgreSQL, and the databases of the one that is running."""
+"""The PostgreSQL databases and the Mosquitto of the running test, if it has them."""
 
 from contextlib import contextmanager
-from fnmatch import fnmatch
 
-from reservedesk.broker.address import BrokerAddress
-from reservedesk.store.location import Database
+from reservedesk.connections.brokers.address import BrokerAddress
+from reservedesk.store.database.location import Database
 from tests.servers.mosquitto import Mosquitto
 
-SQLITE, POSTGRESQL = BOTH = "sqlite", "postgresql"
-_MODULES = (
-    "store/*",
-    "links/*",
-    "live/test_administration.py",
-    "live/test_alarm_board.py",
-    "live/test_audit_log.py",
-    "live/test_changes_while_serving.py",
-    "live/test_dispatch.py",
-    "live/test_evidence.py",
-    "live/test_frames.py",
-    "live/test_notices.py",
-    "live/test_real_plants.py",
-    "live/test_restart.py",
-    "live/test_reviewing.py",
-    "live/test_scoring.py",
-    "live/test_sessions.py",
-    "live/test_store_failure.py",
-    "statements/test_issuing.py",
-    "statements/test_previews.py",
-    "statements/test_store_agrees.py",
-    "statements/test_users_text.py",
-    "statements/test_waivers.py",
-)
-_THROUGH_MOSQUITTO = (
-    "links/*",
-    "live/test_dispatch.py",
-    "live/test_frames.py",
-    "live/test_restart.py",
-    "live/test_scoring.py",
-    "live/test_store_failure.py",
-)
-"""In these, a service on PostgreSQL also has Mosquitto in place of its own broker."""
-_STORE_FIXTURES = {"site", "past", "blank"}
-
+SQLITE, POSTGRESQL = "sqlite", "postgresql"
 _running = []
 _brokers = []
-
-
-def runs_on_both(module, fixtures):
-    """A test does if its module is listed and it asks, even through another fixture, for one that makes a store."""
-    return any(fnmatch(module, pattern) for pattern in _MODULES) and not _STORE_FIXTURES.isdisjoint(fixtures)
 
 
 def database_for(root):
@@ -70,10 +30,6 @@ def using(server):
         _running.pop()
         for database in made.values():
             server.drop_database(database.url)
-
-
-def needs_mosquitto(module):
-    return any(fnmatch(module, pattern) for pattern in _THROUGH_MOSQUITTO)
 
 
 def broker():

@@ -12,23 +12,23 @@ import msgspec
 import polars as pl
 import tomli_w
 
-from reservedesk.results import report
+from reservedesk.reports.scoring import report
 from tariff import rulebook
 from tariff.calendar import PACIFIC, Calendar
-from tariff.documents import Document
 from tariff.entries import Customer, Plant, Resource, Settings, Supplier
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
-from tariff.overlaps import reconcile
 from tariff.parties import Area
-from tariff.records import Tables
-from tariff.tables import TABLES
-from telemetry.cells import SERIES, block_of
-from telemetry.dispatch import Dispatcher
-from telemetry.dossier import Dossier
+from tariff.records.overlaps import reconcile
+from tariff.records.rows import Tables
+from tariff.records.tables import TABLES
+from tariff.toml_files import Document
+from telemetry.dispatch.dispatcher import Dispatcher
+from telemetry.dispatch.plan import DispatchPlan
 from telemetry.links.mqtt_codec import decode_frame
-from telemetry.metering import of_plant
-from telemetry.plan import Plan
-from telemetry.samples import Evidence
+from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.cells import SERIES, block_of
+from telemetry.samples.metering import of_plant
+from telemetry.samples.series import Evidence
 
 CALENDAR = Calendar.named(PACIFIC)
 BOTH = ["spinning", "supplemental"]
@@ -146,7 +146,7 @@ class Case:
         names = dict.fromkeys([*required, *(name for row in rows for name in row)], pl.String)
         return pl.DataFrame({name: [row.get(name) for row in rows] for name in names}, names)
 
-    def dossier(self, **bounds):
+    def scoring_inputs(self, **bounds):
         area = self.area()
         book = own_rules(self._rules) if self._rules else rulebook.shipped(area.settings.rules)
         tables = {}
@@ -161,7 +161,7 @@ class Case:
         def periods(series, plant, span):
             return of_plant(blocks[series.name], plant)
 
-        return Dossier(area, book, Tables(**tables), evidence, periods=periods, **bounds)
+        return ScoringInputs(area, book, Tables(**tables), evidence, periods=periods, **bounds)
 
     def write(self, folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -178,7 +178,7 @@ class Case:
         return folder
 
     def score(self, **bounds):
-        return report.score(self.dossier(**bounds))
+        return report.score(self.scoring_inputs(**bounds))
 
     def deployment(self, event=None):
         (found,) = [item for item in self.score()["deployments"] if event in (None, item["event"])]
@@ -200,8 +200,8 @@ class Case:
         return {line["party"]: (line["mwh"], line["amount_usd"]) for line in lines}
 
     def plan(self):
-        dossier = self.dossier()
-        return Plan(dossier.area, dossier.rules, dossier.requirements, dossier.timeline)
+        inputs = self.scoring_inputs()
+        return DispatchPlan(inputs.area, inputs.rules, inputs.requirements, inputs.timeline)
 
 
 def reading(resource="mill-1", mw=100, **values):

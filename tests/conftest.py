@@ -1,23 +1,42 @@
 import logging
 import os
+import shutil
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 import structlog
 
 pytest.register_assert_rewrite("tests.harness")
 
+from reservedesk.store import Store  # noqa: E402
+from reservedesk.store.database.copying import copy_tables  # noqa: E402
 from tests import backends  # noqa: E402
 from tests.harness import Site, serving  # noqa: E402
+from tests.history import EVENING, scored_site  # noqa: E402
 from tests.servers import mosquitto  # noqa: E402
 from tests.servers.postgres import Postgres, binaries  # noqa: E402
 
+_STORE_FIXTURES = {"site", "past", "blank"}
+_SYSTEM_FIXTURES = {"postgres", "needs_mosquitto"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="also run the tests of real servers, browsers and processes")
+
 
 def pytest_generate_tests(metafunc):
-    module = metafunc.definition.path.relative_to(Path(__file__).parent).as_posix()
-    if backends.runs_on_both(module, metafunc.fixturenames):
-        metafunc.parametrize("backend", backends.BOTH, indirect=True)
+    if metafunc.definition.get_closest_marker("both_databases") and _STORE_FIXTURES & {*metafunc.fixturenames}:
+        variants = [backends.SQLITE, pytest.param(backends.POSTGRESQL, marks=pytest.mark.system)]
+        metafunc.parametrize("backend", variants, indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        left_out = {
+            item for item in items if item.get_closest_marker("system") or _SYSTEM_FIXTURES & {*item.fixturenames}
+        }
+        config.hook.pytest_deselected(items=list(left_out))
+        items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(scope="session")
@@ -41,7 +60,7 @@ def backend(request):
         yield backends.SQLITE
     else:
         with backends.using(request.getfixturevalue("postgres")), ExitStack() as brokers:
-            if backends.needs_mosquitto(request.path.relative_to(Path(__file__).parent).as_posix()):
+            if request.node.get_closest_marker("both_databases").kwargs.get("mosquitto"):
                 request.getfixturevalue("needs_mosquitto")
                 folder = request.getfixturevalue("tmp_path_factory").mktemp("mosquitto")
                 brokers.enter_context(backends.through_mosquitto(folder))
@@ -75,4 +94,27 @@ def site(tmp_path):
 async def harness(site):
     """That store being served, with the clock standing at 14:00."""
     async with serving(site) as served:
+        yield served
+
+
+@pytest.fixture(scope="session")
+def scored_once(tmp_path_factory):
+    return scored_site(tmp_path_factory.mktemp("history"))
+
+
+@pytest.fixture
+def past(scored_once, tmp_path):
+    """A store that holds the day in history.py."""
+    site = Site(tmp_path, dict(scored_once.tokens))
+    if site.database:
+        with Store(scored_once.data) as source, source.read() as old, Store(site.database) as to, to.write() as new:
+            copy_tables(old, new)
+    else:
+        shutil.copytree(scored_once.data, site.data)
+    return site
+
+
+@pytest.fixture
+async def evening(past):
+    async with serving(past, EVENING) as served:
         yield served

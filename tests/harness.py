@@ -29,21 +29,23 @@ import aiomqtt
 import httpx
 import psycopg
 
-from reservedesk.broker.shared import SharedBroker
-from reservedesk.exporting import export_folder
-from reservedesk.files.folder import read_folder
-from reservedesk.importing import import_folder
-from reservedesk.live.scoring import GRACE_MS
-from reservedesk.live.service import running
-from reservedesk.results import report
-from reservedesk.roles import Role, User
-from reservedesk.store import FILE_NAME, Store, schema, series, users
-from reservedesk.store.audit import Act
-from reservedesk.store.location import Database
+from reservedesk.connections.brokers.shared import SharedBroker
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.users import Role, User
+from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.exporting import export_folder
+from reservedesk.operations.findings.scoring import GRACE_MS
+from reservedesk.reports.scoring import report
+from reservedesk.serving import running
+from reservedesk.store import FILE_NAME, Store, users
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.database import schema
+from reservedesk.store.database.location import Database
+from reservedesk.store.records import series
 from tariff.instants import ALL_TIME, SECOND_MS, iso, to_ms
 from telemetry.clock import SteppedClock
 from telemetry.links.mqtt import RECEIPTS, SETPOINTS, TELEMETRY, topic
-from telemetry.samples import FILED_SERIES
+from telemetry.samples.series import FILED_SERIES
 from tests import backends
 
 TIMEOUT_S = 60
@@ -127,7 +129,7 @@ def write_folder(parent, area=AREA, **tables):
 
 def score_folder(folder):
     """Return what `reservedesk score --json` prints."""
-    return json.loads(json.dumps(report.score(read_folder(folder).dossier())))
+    return json.loads(json.dumps(report.score(read_folder(folder).scoring_inputs())))
 
 
 async def eventually(condition):
@@ -179,11 +181,15 @@ class Site:
 
     def load_folder(self, folder, *, correction=False, now_ms=ALL_TIME.end_ms - 1):
         with Store(self.location) as store:
-            return import_folder(read_folder(folder), store, Act(now_ms, "test", "import"), correction=correction)
+            return import_folder(
+                read_folder(folder), store, AuditStamp(now_ms, "test", "import"), correction=correction
+            )
 
     def add_users(self, *people):
         with Store(self.location) as store, store.write() as transaction:
-            self.tokens |= {user.name: users.add(transaction, user, Act(0, "test", "user.add")) for user in people}
+            self.tokens |= {
+                user.name: users.add(transaction, user, AuditStamp(0, "test", "user.add")) for user in people
+            }
 
     def export(self, span=ALL_TIME, supplier=None):
         folder = Path(mkdtemp(prefix="export-", dir=self.root))
@@ -298,7 +304,7 @@ class Harness:
         """Run until what ends by `until_ms` has closed, bring the findings up to date, and return the report."""
         if until_ms:
             await self.run_until(until_ms + GRACE_MS)
-        await eventually(lambda: self.service.desk.recorder.flush(1))
+        await eventually(lambda: self.service.node.recorder.flush(1))
         await self.service.scorer.catch_up()
         return await self.get("/score")
 
@@ -341,7 +347,7 @@ class Link:
                 await asyncio.gather(listening, return_exceptions=True)
 
     async def _listen(self):
-        is_shared = isinstance(self._harness.service.desk.broker, SharedBroker)
+        is_shared = isinstance(self._harness.service.node.broker, SharedBroker)
         async for message in self.client.messages:
             if is_shared and message.topic.value == topic(self.supplier, TELEMETRY):
                 continue  # That broker has no ACL, so it echoes our own frames.
@@ -385,7 +391,7 @@ class Link:
 
     async def setpoints(self):
         """Return the last setpoints that the service has sent, once they have arrived."""
-        seq = self._harness.service.desk.dispatcher.latest[self.supplier].sent.seq
+        seq = self._harness.service.node.dispatcher.latest[self.supplier].sent.seq
         return await eventually(lambda: next((item for item in self.received(SETPOINTS) if item["seq"] == seq), None))
 
     async def shares(self):

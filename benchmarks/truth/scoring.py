@@ -8,15 +8,15 @@ from decimal import Decimal
 import numpy as np
 
 from benchmarks.truth.responses import MOST_SIZE, Conduct, Response, Truth
-from reservedesk.results.findings import Kind, judge
+from reservedesk.reports.scoring.findings import FindingKind, judge
 from tariff import rulebook
 from tariff.entries import Plant, Resource, Settings, Supplier
 from tariff.instants import HOUR_MS
 from tariff.parties import Area
-from tariff.records import Amendment, Event, EventKind, Obligation, Tables
-from telemetry.blocks import Block
-from telemetry.dossier import Dossier
-from telemetry.samples import FACTOR_SCALE, SETPOINTS, TELEMETRY, Evidence
+from tariff.records.rows import Amendment, Event, EventKind, Obligation, Tables
+from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.blocks import Block
+from telemetry.samples.series import FACTOR_SCALE, SETPOINTS, TELEMETRY, Evidence
 
 FLAGGED = "flagged pass"
 _START_MS = 1_456_869_600_000  # 14:00 on 1 March 2016, Pacific.
@@ -24,7 +24,7 @@ _AREA_TIMES = 20
 """The area's requirement is this many times the supplier's."""
 
 
-def dossier_of(response: Response) -> Dossier:
+def inputs_of(response: Response) -> ScoringInputs:
     def at(time_s: float) -> int:
         return _START_MS + round(time_s * 1000)
 
@@ -68,11 +68,11 @@ def dossier_of(response: Response) -> Dossier:
         )
         rows["power_kw"], rows["basepoint_kw"] = np.rint(unit.power_mw * 1000), np.rint(unit.basepoint_mw * 1000)
     evidence = Evidence(Block(TELEMETRY, names, np.concatenate(parts)), SETPOINTS.empty())
-    return Dossier(area, rulebook.shipped(area.settings.rules), tables, lambda supplier: evidence)
+    return ScoringInputs(area, rulebook.shipped(area.settings.rules), tables, lambda supplier: evidence)
 
 
 def outcome_of(response: Response) -> str:
-    (finding,) = (item for item in judge(dossier_of(response)) if item.kind is Kind.DEPLOYMENT)
+    (finding,) = (item for item in judge(inputs_of(response)) if item.kind is FindingKind.DEPLOYMENT)
     is_flagged = finding.verdict == "pass" and any(part["flags"] for part in finding.document["resources"])
     return FLAGGED if is_flagged else finding.verdict
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from reservedesk.cli import (
+from reservedesk.cli.commands import (
     analysis,
     brokering,
     checking,
@@ -26,8 +26,8 @@ from reservedesk.cli import (
     studying,
     users,
 )
-from reservedesk.errors import ServiceError
-from tariff.errors import BadInputError
+from reservedesk.model.errors import ServiceError
+from tariff.errors import InputError
 
 FAILED, BAD_INPUT = 1, 2
 GC_ALLOCATIONS = 20_000
@@ -96,6 +96,18 @@ def _options(
     """Dispatch, score and settle operating reserves under BPA's published rules. This is not BPA's software."""
 
 
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        app(arguments, prog_name="reservedesk")
+    except SystemExit as ended:
+        return int(ended.code or 0)
+    except (InputError, ServiceError, OSError) as error:
+        print(_masked(f"error: {error}").replace("\n", "\nerror: "), file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return 0
+
+
 def main() -> None:
     gc.set_threshold(GC_ALLOCATIONS)
     # Large arrays here are filled once and read once, so clearing huge pages for them costs more than it saves.
@@ -104,8 +116,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="reservedesk")
-    except (BadInputError, ServiceError, OSError) as error:
-        print(_masked(f"error: {error}").replace("\n", "\nerror: "), file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, BadInputError) else FAILED)
+    sys.exit(run(sys.argv[1:]))

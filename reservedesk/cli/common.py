@@ -11,8 +11,8 @@ import typer
 from tariff.errors import refuse
 
 if TYPE_CHECKING:
-    from reservedesk.store.audit import Act
-    from reservedesk.store.location import Database, Location
+    from reservedesk.store.audit import AuditStamp
+    from reservedesk.store.database.location import Database, Location
 
 _DATABASE = "RESERVEDESK_DATABASE"
 
@@ -50,8 +50,8 @@ def given_location(data: Path | None, database: str | None) -> "Location | None"
 
 
 def named_database(text: str, place: str = "--database") -> "Database":
-    from reservedesk.environment import secret
-    from reservedesk.store.location import Database
+    from reservedesk.connections.environment import secret
+    from reservedesk.store.database.location import Database
 
     return Database.parse(text, secret(f"{_DATABASE}_PASSWORD"), place=place)
 
@@ -87,13 +87,13 @@ def show_report(report: dict[str, Any], *, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:
-        from reservedesk.results.terminal import print_report
+        from reservedesk.reports.scoring.terminal import print_report
 
         print_report(report)
 
 
-def act(action: str) -> "Act":
-    from reservedesk.store.audit import Act
+def stamp(action: str) -> "AuditStamp":
+    from reservedesk.store.audit import AuditStamp
     from telemetry.clock import WallClock
 
-    return Act(WallClock().now_ms(), "(command line)", action)
+    return AuditStamp(WallClock().now_ms(), "(command line)", action)

@@ -16,7 +16,7 @@ from functools import partial
 from threading import Thread
 from typing import Any, TypeVar
 
-from settlement.sources import Spread
+from settlement.month.statement_inputs import Spread
 
 T = TypeVar("T")
 LEAST_PLANTS, LEAST_SAMPLES = 200, 1_000_000

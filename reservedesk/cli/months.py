@@ -39,26 +39,28 @@ def opened(
     folder: Path | None, data: Path | None, database: str | None, month: str, rates: str | None = None
 ) -> Iterator[Opened]:
     """`rates` names a book to use in place of the area's."""
-    from settlement.sources import Sources
+    from settlement.month.statement_inputs import StatementInputs
     from settlement.statement import Month
     from tariff.calendar import Calendar
 
     Calendar.named("UTC").month(month, "--month")  # Before a large folder is read.
 
-    def month_of(sources: Sources) -> Month:
-        area = sources.area
-        return Month(sources, area.calendar.month(month, "--month"), rate_book(area, rates) if rates else None)
+    def month_of(inputs: StatementInputs) -> Month:
+        area = inputs.area
+        return Month(inputs, area.calendar.month(month, "--month"), rate_book(area, rates) if rates else None)
 
     with Ticker() as ticker:
         if folder and not (data or database):
-            from reservedesk.files.folder import read_folder
+            from reservedesk.files.folders.folder import read_folder
 
-            yield Opened(month_of(Sources.of(read_folder(folder, warn, progress=ticker).dossier())), ticker, None)
+            yield Opened(
+                month_of(StatementInputs.of(read_folder(folder, warn, progress=ticker).scoring_inputs())), ticker, None
+            )
         elif not folder and (where := given_location(data, database)):
-            from reservedesk.store import Store, sources
+            from reservedesk.store import Store, statement_inputs
 
             with Store(where, create=False) as store, store.read() as transaction:
-                yield Opened(month_of(sources.load(transaction)), ticker, transaction)
+                yield Opened(month_of(statement_inputs.load(transaction)), ticker, transaction)
         else:
             raise refuse("FOLDER", "give either a records folder or --data DIR (or --database URL)")
 
@@ -75,7 +77,7 @@ def issued_revision(
 ) -> dict[str, Any]:
     if folder or not customer or not (where := given_location(data, database)):
         raise refuse("--revision", "this needs --customer and a store (--data or --database), and no folder")
-    from reservedesk.live import statements
+    from reservedesk.operations import statements
     from reservedesk.store import Store
 
     with Store(where, create=False) as store:

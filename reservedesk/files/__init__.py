@@ -1,1 +1,1 @@
-"""Records folders: reading them with errors that name the line, and writing them."""
+"""Files in and out: records folders, and the one reader of tables."""

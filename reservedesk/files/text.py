@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from tariff.documents import Document
 from tariff.errors import refuse
+from tariff.toml_files import Document
 
 MAX_DOCUMENT_BYTES = 64 * 2**20
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

@@ -7,9 +7,9 @@ from typing import Self
 
 import sqlalchemy as sa
 
-from reservedesk.errors import ServiceError
-from reservedesk.store import engines
-from reservedesk.store.location import Database, Location
+from reservedesk.model.errors import ServiceError
+from reservedesk.store.database import engines
+from reservedesk.store.database.location import Database, Location
 from tariff.errors import NotFoundError, Problem
 
 FORMAT = "0002"

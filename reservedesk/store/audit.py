@@ -9,12 +9,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction
-from reservedesk.store.schema import audit
+from reservedesk.store.database.schema import audit
 from tariff.instants import Span, iso
 
 
 @dataclass(frozen=True)
-class Act:
+class AuditStamp:
     """Who did what, and when."""
 
     at_ms: int
@@ -26,14 +26,21 @@ def _digest(previous: str, number: int, at_ms: int, actor: str, action: str, det
     return hashlib.sha256(json.dumps([previous, number, at_ms, actor, action, detail]).encode()).hexdigest()
 
 
-def append(transaction: Transaction, act: Act, detail: Mapping[str, object]) -> int:
+def append(transaction: Transaction, stamp: AuditStamp, detail: Mapping[str, object]) -> int:
     """Return the entry's number, which is also the revision of whatever it wrote."""
     last = transaction.execute(sa.select(audit.c.id, audit.c.digest).order_by(audit.c.id.desc()).limit(1)).first()
     number, text = last.id + 1 if last else 1, json.dumps(detail, sort_keys=True)
-    digest = _digest(last.digest if last else "", number, act.at_ms, act.actor, act.action, text)
+    digest = _digest(last.digest if last else "", number, stamp.at_ms, stamp.actor, stamp.action, text)
     transaction.execute(
         audit.insert(),
-        {"id": number, "at_ms": act.at_ms, "actor": act.actor, "action": act.action, "detail": text, "digest": digest},
+        {
+            "id": number,
+            "at_ms": stamp.at_ms,
+            "actor": stamp.actor,
+            "action": stamp.action,
+            "detail": text,
+            "digest": digest,
+        },
     )
     return number
 

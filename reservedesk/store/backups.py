@@ -18,9 +18,9 @@ from typing import BinaryIO
 import sqlalchemy as sa
 
 from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, leases
-from reservedesk.store.copying import copy_tables, is_empty
-from reservedesk.store.location import Location
-from reservedesk.store.schema import metadata
+from reservedesk.store.database.copying import copy_tables, is_empty
+from reservedesk.store.database.location import Location
+from reservedesk.store.database.schema import metadata
 from tariff.errors import ConflictError, Problem, refuse
 
 Progress = Callable[[str], None]

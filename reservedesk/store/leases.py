@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, bulk, marks
+from reservedesk.store import Transaction, marks
+from reservedesk.store.database import bulk
+from reservedesk.store.database.schema import leases, nodes
 from reservedesk.store.marks import Mark
-from reservedesk.store.schema import leases, nodes
 from tariff.instants import SECOND_MS, Span
 
 DUTIES = ""
@@ -24,7 +25,7 @@ DUTIES = ""
 _PROMPT_MS = 5 * SECOND_MS
 
 
-class Node(NamedTuple):
+class NodeRecord(NamedTuple):
     id: str
     """New for each run."""
     name: str
@@ -43,8 +44,8 @@ class Lease(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Roll:
-    nodes: dict[str, Node]
+class ClusterState:
+    nodes: dict[str, NodeRecord]
     leases: dict[str, Lease]
 
     def held_by(self, node: str) -> dict[str, int]:
@@ -55,14 +56,14 @@ def client_name(node: str) -> str:
     return f"reservedesk {node}"
 
 
-def roll(transaction: Transaction) -> Roll:
-    return Roll(
-        {row.id: Node(*row) for row in transaction.execute(sa.select(nodes))},
+def cluster(transaction: Transaction) -> ClusterState:
+    return ClusterState(
+        {row.id: NodeRecord(*row) for row in transaction.execute(sa.select(nodes))},
         {row.supplier: Lease(*row) for row in transaction.execute(sa.select(leases))},
     )
 
 
-def beat(transaction: Transaction, node: Node) -> None:
+def beat(transaction: Transaction, node: NodeRecord) -> None:
     bulk.upsert(transaction, nodes, [node._asdict()])
 
 
@@ -103,7 +104,7 @@ def take_unserved(
     transaction: Transaction, node: str, gained: Collection[str], until_ms: int
 ) -> dict[Span, list[str] | None]:
     """Return, once, each span for which leases that a node has gained had nobody. None stands for every supplier."""
-    found = roll(transaction)
+    found = cluster(transaction)
     marks.keep_only(transaction, Mark.ALIVE_MS, found.nodes)
     spans: dict[Span, list[str]] = {}
     for lease in map(found.leases.__getitem__, gained):
@@ -121,13 +122,13 @@ def take_unserved(
 def served_until_ms(transaction: Transaction) -> int | None:
     """Return the time up to which every supplier's setpoints, and every outage of ours, are in the store."""
     alive_ms, times_ms = marks.each(transaction, Mark.ALIVE_MS), list[int]()
-    for lease in roll(transaction).leases.values():
+    for lease in cluster(transaction).leases.values():
         times_ms.append(lease.unserved_ms or alive_ms.get(lease.node or "") or lease.since_ms)
     return min(times_ms, default=None)
 
 
 def after_restore(transaction: Transaction) -> None:
     """The nodes of the backup are gone, and suppliers may since have seen epochs that it does not know of."""
-    for node in roll(transaction).nodes:
+    for node in cluster(transaction).nodes:
         dismiss(transaction, node)
     transaction.execute(leases.update().where(leases.c.epoch < int(time.time())).values(epoch=int(time.time())))

@@ -8,8 +8,9 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, bulk
-from reservedesk.store.schema import marks
+from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
+from reservedesk.store.database.schema import marks
 
 
 class Mark(StrEnum):

@@ -12,13 +12,14 @@ from enum import StrEnum
 import sqlalchemy as sa
 
 from compliance.verdicts import Verdict
-from reservedesk.results.findings import Kind
-from reservedesk.store import Store, Transaction, audit, changes, dossier, marks, packing, pruned, registry, series
+from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.store import Store, Transaction, audit, marks, scoring_inputs
+from reservedesk.store.database.schema import blocks, findings, reviews
 from reservedesk.store.marks import Mark
-from reservedesk.store.schema import blocks, findings, reviews
+from reservedesk.store.records import changes, packing, pruned, registry, series
 from tariff.errors import refuse
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start, iso
-from telemetry.samples import TELEMETRY, landmarks
+from telemetry.samples.series import TELEMETRY, carried_samples
 
 _SUPPLIERS_AT_ONCE = 25
 """The service's frames wait while we write."""
@@ -36,7 +37,7 @@ class Kept(StrEnum):
 
 
 @dataclass
-class Outcome:
+class PruneResult:
     """Hours are counted once for each supplier."""
 
     before_ms: int
@@ -48,19 +49,19 @@ class Outcome:
 def prune(
     store: Store,
     before_ms: int,
-    act: audit.Act,
+    stamp: audit.AuditStamp,
     *,
     passed_hours: bool = False,
     preview: bool = False,
     progress: Callable[[str], None] = lambda text: None,
-) -> Outcome:
+) -> PruneResult:
     """Each step is a short transaction that decides afresh. If this is stopped, running it again does the rest."""
     with store.read() as transaction:
         if (scored_ms := marks.get(transaction, Mark.AS_OF_MS)) is None:
             cause = "nothing has been scored, so it is not known which samples are evidence; run `serve` on it first"
             raise refuse(str(store.location), cause)
         # Late frames still come for the last day, and an event declared now looks back into it.
-        outcome = Outcome(hour_start(min(before_ms, scored_ms - DAY_MS, act.at_ms - DAY_MS)))
+        outcome = PruneResult(hour_start(min(before_ms, scored_ms - DAY_MS, stamp.at_ms - DAY_MS)))
         hours_ms = series.hours_ms(transaction, Span(ALL_TIME.start_ms, outcome.before_ms))
     terms = {"before": iso(outcome.before_ms), "passed_hours": passed_hours}
     for hour in map(hour_of, hours_ms):
@@ -75,14 +76,14 @@ def prune(
             with store.write() as transaction:
                 going, _ = _sort(transaction, hour, passed_hours=passed_hours)
                 if going and not outcome.hours:
-                    audit.append(transaction, act, terms | {"stage": "begun"})
+                    audit.append(transaction, stamp, terms | {"stage": "begun"})
                 for supplier in going[:_SUPPLIERS_AT_ONCE]:
                     outcome.rows += _thin(transaction, supplier, hour, preview=False)
                     outcome.hours += 1
             del going[:_SUPPLIERS_AT_ONCE]
     if not preview:
         with store.write() as transaction:
-            audit.append(transaction, act, terms | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
+            audit.append(transaction, stamp, terms | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
     return outcome
 
 
@@ -95,12 +96,12 @@ def _sort(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tuple[
         return [], Counter()
     rules = registry.load_book(transaction).rules
     # Whatever overlaps this has the hour in its context.
-    near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + dossier.reach_ms(rules)).whole_hours()
+    near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + scoring_inputs.reach_ms(rules)).whole_hours()
     # A change moves results a little after it too.
-    moving = Span(near.start_ms - dossier.reach_ms(rules), near.end_ms)
+    moving = Span(near.start_ms - scoring_inputs.reach_ms(rules), near.end_ms)
     if any(span.overlaps(moving) for span in changes.pending(transaction).values()):
         return [], Counter({Kept.UNSCORED: len(suppliers)})
-    episodes = dossier.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
+    episodes = scoring_inputs.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
     if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
         return [], Counter({Kept.EVENT: len(suppliers)})
     reasons = _hour_findings(transaction, near, passed_hours=passed_hours)
@@ -117,7 +118,7 @@ def _had_event(transaction: Transaction, near: Span) -> bool:
     """An event that was since moved or shortened left revisions of its findings, and their evidence stays."""
     query = sa.select(findings.c.id).where(
         findings.c.latest.in_(_EITHER),
-        findings.c.kind.in_([kind.value for kind in Kind if kind is not Kind.HOUR]),
+        findings.c.kind.in_([kind.value for kind in FindingKind if kind is not FindingKind.HOUR]),
         findings.c.start_ms >= near.start_ms - 2 * DAY_MS,
         findings.c.start_ms < near.end_ms,
         findings.c.end_ms > near.start_ms,
@@ -144,7 +145,7 @@ def _thin(transaction: Transaction, supplier: str, hour: Span, *, preview: bool)
     """Return how many rows go."""
     own = (*_in(hour), blocks.c.supplier == supplier)
     count = sum(transaction.scalars(sa.select(blocks.c.row_count).where(*own)))
-    left = landmarks(series.load(transaction, TELEMETRY, supplier, hour))
+    left = carried_samples(series.load(transaction, TELEMETRY, supplier, hour))
     if not preview:
         transaction.execute(blocks.delete().where(*own, blocks.c.series != TELEMETRY.name))
         if len(left):

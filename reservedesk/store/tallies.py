@@ -5,27 +5,28 @@ from fractions import Fraction
 
 import sqlalchemy as sa
 
-from compliance.standing import Tally, tally
-from reservedesk.store import Store, Transaction, marks, records, registry
+from compliance.standing import RequirementTally, tally
+from reservedesk.store import Store, Transaction, marks
+from reservedesk.store.database.schema import tallies
 from reservedesk.store.marks import Mark
-from reservedesk.store.schema import tallies
+from reservedesk.store.records import registry, table_rows
 from tariff.calendar import Calendar
 from tariff.instants import ALL_TIME, Span, hour_start, merged
-from tariff.tables import OBLIGATIONS
-from telemetry.requirement import Requirements
+from tariff.records.tables import OBLIGATIONS
+from telemetry.dispatch.requirement import Requirements
 
 
 def bring_up_to_date(store: Store, as_of_ms: int) -> None:
     """Only the hours that have passed are tallied."""
     passed = Span(ALL_TIME.start_ms, hour_start(as_of_ms))
     with store.read() as transaction:
-        mark = [registry.revision(transaction), records.last_id(transaction), passed.end_ms]
+        mark = [registry.revision(transaction), table_rows.last_id(transaction), passed.end_ms]
         before = marks.get(transaction, Mark.TALLIED) or [None, 0, 0]
         if mark == before:
             return
         area, book = registry.load(transaction)
         is_whole, keep_ms = mark[0] != before[0], book.rules.requirement.keep_ms
-        changed = records.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if is_whole else before[1])
+        changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if is_whole else before[1])
         # A customer's last row is kept for later hours, and more hours have passed.
         later = [Span(span.end_ms, span.end_ms + keep_ms) for span in changed] + [Span(before[2], passed.end_ms)]
         spans = [
@@ -33,13 +34,13 @@ def bring_up_to_date(store: Store, as_of_ms: int) -> None:
             *(
                 part
                 for span in merged(map(passed.within, later))
-                for part in records.covered(transaction, OBLIGATIONS, span)
+                for part in table_rows.covered(transaction, OBLIGATIONS, span)
             ),
         ]
         months = sorted({month for span in spans for month in area.calendar.months(span)})
         rows = []
         for month in months:
-            obligations = records.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
+            obligations = table_rows.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
             requirements = Requirements(area, book.rules, obligations)
             for supplier in area.suppliers:
                 own = tally(requirements, supplier, month.within(passed))
@@ -54,14 +55,14 @@ def bring_up_to_date(store: Store, as_of_ms: int) -> None:
         marks.put(transaction, Mark.TALLIED, mark)
 
 
-def by_year(transaction: Transaction, calendar: Calendar) -> dict[int, dict[str, Tally]]:
+def by_year(transaction: Transaction, calendar: Calendar) -> dict[int, dict[str, RequirementTally]]:
     """Return October to June of each fiscal year that has obligations, by supplier."""
-    years: dict[int, dict[str, Tally]] = defaultdict(dict)
+    years: dict[int, dict[str, RequirementTally]] = defaultdict(dict)
     for row in transaction.execute(sa.select(tallies).order_by(tallies.c.month_ms, tallies.c.supplier)):
         year = calendar.fiscal_year(row.month_ms)
-        hours, total_kw, kept_hours = years[year].setdefault(row.supplier, Tally())
+        hours, total_kw, kept_hours = years[year].setdefault(row.supplier, RequirementTally())
         if calendar.eligibility_span(year).holds(row.month_ms):
-            years[year][row.supplier] = Tally(
+            years[year][row.supplier] = RequirementTally(
                 hours + row.hours, total_kw + Fraction(row.total_kw), kept_hours + row.kept_hours
             )
     return years

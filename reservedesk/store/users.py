@@ -6,16 +6,17 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
-from reservedesk.mosquitto.logins import Login, hashed
-from reservedesk.roles import Role, User
-from reservedesk.store import Transaction, audit, registry
-from reservedesk.store.schema import sessions, tokens, users
+from reservedesk.connections.mosquitto.logins import BrokerLogin, hashed
+from reservedesk.model.users import Role, User
+from reservedesk.store import Transaction, audit
+from reservedesk.store.database.schema import sessions, tokens, users
+from reservedesk.store.records import registry
 from tariff.entries import checked_id
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
 
 
 @dataclass(frozen=True)
-class Account:
+class UserAccount:
     user: User
     created_ms: int
     revoked_ms: int | None
@@ -50,7 +51,7 @@ def check(user: User) -> None:
         raise refuse("name", "a name in brackets is kept for the service's own entries in the audit log")
 
 
-def add(transaction: Transaction, user: User, act: audit.Act) -> str:
+def add(transaction: Transaction, user: User, stamp: audit.AuditStamp) -> str:
     """Return the new user's secret, which cannot be read again."""
     check(user)
     known = list(registry.load(transaction)[0].suppliers) if user.supplier else []
@@ -59,29 +60,29 @@ def add(transaction: Transaction, user: User, act: audit.Act) -> str:
     if transaction.scalar(sa.select(users.c.name).where(users.c.name == user.name)):
         raise ConflictError(Problem("name", f"there is already a user {quoted(user.name)}"))
     details = {"name": user.name, "role": user.role.value, "supplier": user.supplier}
-    entry = audit.append(transaction, act, details)
-    transaction.execute(users.insert(), details | {"created_ms": act.at_ms, "credentials": entry})
-    return _issue(transaction, user.name, act.at_ms)
+    entry = audit.append(transaction, stamp, details)
+    transaction.execute(users.insert(), details | {"created_ms": stamp.at_ms, "credentials": entry})
+    return _issue(transaction, user.name, stamp.at_ms)
 
 
-def rotate(transaction: Transaction, name: str, act: audit.Act) -> str:
+def rotate(transaction: Transaction, name: str, stamp: audit.AuditStamp) -> str:
     """Replace a user's secret and remove its password, ending its sessions and connections. It undoes a revocation."""
-    _change(transaction, name, act, revoked_ms=None, password_hash=None)
-    _revoke_tokens(transaction, name, act.at_ms)
-    return _issue(transaction, name, act.at_ms)
+    _change(transaction, name, stamp, revoked_ms=None, password_hash=None)
+    _revoke_tokens(transaction, name, stamp.at_ms)
+    return _issue(transaction, name, stamp.at_ms)
 
 
-def revoke(transaction: Transaction, name: str, act: audit.Act) -> None:
-    _change(transaction, name, act, revoked_ms=act.at_ms, password_hash=None)
-    _revoke_tokens(transaction, name, act.at_ms)
+def revoke(transaction: Transaction, name: str, stamp: audit.AuditStamp) -> None:
+    _change(transaction, name, stamp, revoked_ms=stamp.at_ms, password_hash=None)
+    _revoke_tokens(transaction, name, stamp.at_ms)
 
 
-def set_password(transaction: Transaction, name: str, password_hash: str, act: audit.Act) -> None:
-    _change(transaction, name, act, password_hash=password_hash)
+def set_password(transaction: Transaction, name: str, password_hash: str, stamp: audit.AuditStamp) -> None:
+    _change(transaction, name, stamp, password_hash=password_hash)
 
 
-def _change(transaction: Transaction, name: str, act: audit.Act, **values: object) -> None:
-    entry = audit.append(transaction, act, {"name": name})
+def _change(transaction: Transaction, name: str, stamp: audit.AuditStamp, **values: object) -> None:
+    entry = audit.append(transaction, stamp, {"name": name})
     if not transaction.execute(users.update().where(users.c.name == name).values(credentials=entry, **values)).rowcount:
         raise NotFoundError(Problem("name", unknown("user", name, accounts(transaction))))
     transaction.execute(sessions.delete().where(sessions.c.user_name == name))
@@ -100,9 +101,9 @@ def _revoke_tokens(transaction: Transaction, name: str, now_ms: int) -> None:
     )
 
 
-def accounts(transaction: Transaction) -> dict[str, Account]:
+def accounts(transaction: Transaction) -> dict[str, UserAccount]:
     return {
-        row.name: Account(
+        row.name: UserAccount(
             User(row.name, Role(row.role), row.supplier),
             row.created_ms,
             row.revoked_ms,
@@ -118,11 +119,11 @@ def by_digest(transaction: Transaction) -> dict[str, User]:
     return {row.digest: User(row.name, Role(row.role), row.supplier) for row in rows}
 
 
-def broker_logins(transaction: Transaction) -> list[Login]:
+def broker_logins(transaction: Transaction) -> list[BrokerLogin]:
     """Return each supplier's user whose secret stands, by name."""
     columns = sa.select(users.c.name, users.c.supplier, tokens.c.broker_hash).join_from(tokens, users)
     rows = transaction.execute(columns.where(tokens.c.revoked_ms.is_(None), users.c.role == Role.SUPPLIER.value))
-    return sorted((Login(*row) for row in rows), key=lambda login: login.name)
+    return sorted((BrokerLogin(*row) for row in rows), key=lambda login: login.name)
 
 
 def open_sessions(transaction: Transaction) -> list[Session]:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservedesk.results.documents import Json
+from reservedesk.model.results import Json
+from reservedesk.reports.html.charts import levels_for
 from reservedesk.studies.tables import whole_share
-from reservedesk.views.charts import levels_for
-from settlement import grids
-from settlement.ratemaking.grid import Floats
-from settlement.ratemaking.signals import COMPONENTS, TOTAL, Signals
+from settlement.month import grids
+from settlement.ratemaking.sizing.grid import Floats
+from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
 from tariff.instants import iso
 
 SAMPLE_HOURS = 3

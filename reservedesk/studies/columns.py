@@ -7,29 +7,30 @@ from pathlib import Path
 
 import numpy as np
 
-from reservedesk.reading import mapping, pairs, recognise
-from reservedesk.reading.layouts import Planner
-from reservedesk.reading.mapped import Mapped
-from reservedesk.reading.mapping import FileMapping
-from reservedesk.reading.names import Names
-from reservedesk.reading.pairs import Pairs, Role, Tag
-from reservedesk.reading.reader import File, Reader, Say
-from reservedesk.reading.scanning import pages_of
-from reservedesk.reading.values import Values
-from settlement.ratemaking.grid import Floats
+from reservedesk.files.layouts import mapping, pairs
+from reservedesk.files.layouts.layout import Planner
+from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapping import FileMapping
+from reservedesk.files.layouts.names import Names
+from reservedesk.files.layouts.pairs import PairColumn, Pairs, Role
+from reservedesk.files.reading import recognise
+from reservedesk.files.reading.reader import File, Reader, Say
+from reservedesk.files.reading.scanning import pages_of
+from reservedesk.files.reading.values import Values
+from settlement.ratemaking.sizing.grid import Floats
 from tariff import rulebook
 from tariff.calendar import Calendar
 from tariff.entries import DEFAULT_RULES, Settings
-from tariff.errors import MAX_PROBLEMS, BadInputError, Problem, refuse
+from tariff.errors import MAX_PROBLEMS, InputError, Problem, refuse
 from tariff.parties import Area
-from telemetry.blocks import Integers
+from telemetry.samples.blocks import Integers
 
 _TABLES: dict[str, Role] = {"meters": "actual", "schedules": "schedule"}
 _BPA = ("bpa-workbook", "bpa-text")
 
 
 @dataclass(frozen=True)
-class Column:
+class SeriesColumn:
     """Readings in order of time, one for each time, and none of them missing."""
 
     at_ms: Integers
@@ -46,14 +47,14 @@ class Column:
             row -= len(page)
         return self.pages[-1].place(row)
 
-    def kept(self, indexes: Integers) -> "Column":
+    def kept(self, indexes: Integers) -> "SeriesColumn":
         rows = indexes if self.rows is None else self.rows[indexes]
-        return Column(self.at_ms[indexes], self.mw[indexes], self.pages, rows)
+        return SeriesColumn(self.at_ms[indexes], self.mw[indexes], self.pages, rows)
 
 
 @dataclass(frozen=True)
 class Read:
-    columns: dict[Tag, Column]
+    columns: dict[PairColumn, SeriesColumn]
     is_bpa: bool
 
 
@@ -76,7 +77,7 @@ def read(paths: Sequence[Path], calendar: Calendar, given: FileMapping | None, w
     problems: list[Problem] = []
     columns = {tag: _joined(tag, parts.pop(tag), calendar, problems) for tag in list(parts)}
     if problems:
-        raise BadInputError(*problems)
+        raise InputError(*problems)
     return Read(columns, is_bpa)
 
 
@@ -95,15 +96,15 @@ def _as_published(found: FileMapping, names: Names) -> Planner:
     return Mapped(found.model_copy(update={"tables": tuple(parts)}), names)
 
 
-def _paired(reader: Reader) -> Iterator[tuple[Tag, Column]]:
+def _paired(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
     for page in reader.take(pairs.TABLE):
         at_ms = page.times["time"].at()
         for heading, mw in page.numbers.items():
             if tag := pairs.tag_of(heading):
-                yield tag, Column(at_ms, mw, [page])
+                yield tag, SeriesColumn(at_ms, mw, [page])
 
 
-def _mapped(reader: Reader) -> Iterator[tuple[Tag, Column]]:
+def _mapped(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
     for table, role in _TABLES.items():
         for whole in reader.take(table):
             plants = whole.labels["plant"]
@@ -112,15 +113,18 @@ def _mapped(reader: Reader) -> Iterator[tuple[Tag, Column]]:
                 mw = page.numbers.get("mw", np.full(len(page), np.nan))
                 if "mwh" in page.numbers:
                     mw = np.where(np.isnan(mw), page.numbers["mwh"] * 60 / page.numbers["minutes"], mw)
-                yield Tag(pairs.series_name(plants.values[code]), role), Column(page.times["start"].at(), mw, [page])
+                yield (
+                    PairColumn(pairs.series_name(plants.values[code]), role),
+                    SeriesColumn(page.times["start"].at(), mw, [page]),
+                )
 
 
-def _joined(tag: Tag, parts: list[Column], calendar: Calendar, problems: list[Problem]) -> Column:
+def _joined(tag: PairColumn, parts: list[SeriesColumn], calendar: Calendar, problems: list[Problem]) -> SeriesColumn:
     """A reading that is there twice counts once, and two that disagree are a problem."""
     column = parts[0]
     if parts[1:]:
         at_ms, mw = np.concatenate([part.at_ms for part in parts]), np.concatenate([part.mw for part in parts])
-        column = Column(at_ms, mw, [part.pages[0] for part in parts])
+        column = SeriesColumn(at_ms, mw, [part.pages[0] for part in parts])
     if (is_missing := np.isnan(column.mw)).any():
         column = column.kept(np.flatnonzero(~is_missing))
     if (column.at_ms[1:] > column.at_ms[:-1]).all():

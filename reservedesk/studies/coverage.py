@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reservedesk.reading.notes import counted
-from reservedesk.results.documents import Json
-from settlement.ratemaking.signals import WHOLE_HOUR, Signals
+from reservedesk.files.notes import counted
+from reservedesk.model.results import Json
+from settlement.ratemaking.sizing.signals import WHOLE_HOUR, Signals
 from tariff.errors import refuse
 from tariff.instants import HOUR_MS, iso
-from telemetry.blocks import Mask
+from telemetry.samples.blocks import Mask
 
 _DAY_HOURS = 24
 _LEAST_IN_TAIL = 1

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservedesk.reading.pairs import Tag
-from reservedesk.reading.reader import Say
-from reservedesk.studies.columns import Column
-from settlement.ratemaking.grid import Floats, Grid
+from reservedesk.files.layouts.pairs import PairColumn
+from reservedesk.files.reading.reader import Say
+from reservedesk.studies.columns import SeriesColumn
+from settlement.ratemaking.sizing.grid import Floats, Grid
 from tariff.calendar import Calendar
-from tariff.errors import BadInputError, refuse
+from tariff.errors import InputError, refuse
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, hour_start
-from telemetry.blocks import Integers
+from telemetry.samples.blocks import Integers
 
 _JITTER_MS = 3 * SECOND_MS
 """A reading this much before its interval is still that interval's."""
@@ -46,18 +46,20 @@ def _every(step_ms: int) -> str:
     return "every minute" if step_ms == MINUTE_MS else f"every {step_ms // MINUTE_MS:,} minutes"
 
 
-def _about(tag: Tag) -> str:
+def _about(tag: PairColumn) -> str:
     return tag.name if tag.role == "actual" else f"the schedule of {tag.name}"
 
 
-def _mixed(place: str, found: str, coarsest_ms: int) -> BadInputError:
+def _mixed(place: str, found: str, coarsest_ms: int) -> InputError:
     fix = "study the parts apart"
     if not HOUR_MS % coarsest_ms:
         fix += f", or give --interval {coarsest_ms // MINUTE_MS} to average the finer readings"
     return refuse(place, f"the intervals are mixed: {found}; {fix}")
 
 
-def _step_ms(columns: Mapping[Tag, Column], cadences: Mapping[Tag, _Cadence], asked_ms: int | None) -> int:
+def _step_ms(
+    columns: Mapping[PairColumn, SeriesColumn], cadences: Mapping[PairColumn, _Cadence], asked_ms: int | None
+) -> int:
     """A schedule may be coarser than the rest, as each of its values holds for its period."""
     actuals = {tag: own for tag, own in cadences.items() if tag.role == "actual"}
     finest = min(actuals, key=lambda tag: actuals[tag].step_ms)
@@ -78,7 +80,7 @@ def _step_ms(columns: Mapping[Tag, Column], cadences: Mapping[Tag, _Cadence], as
     return step_ms
 
 
-def _grid(columns: Mapping[Tag, Column], calendar: Calendar, step_ms: int) -> Grid:
+def _grid(columns: Mapping[PairColumn, SeriesColumn], calendar: Calendar, step_ms: int) -> Grid:
     actuals = [column for tag, column in columns.items() if tag.role == "actual"]
     first, last = min(actuals, key=lambda own: own.at_ms[0]), max(actuals, key=lambda own: own.at_ms[-1])
     first_ms, last_ms = int(first.at_ms[0]), int(last.at_ms[-1])
@@ -89,7 +91,7 @@ def _grid(columns: Mapping[Tag, Column], calendar: Calendar, step_ms: int) -> Gr
     return Grid(calendar, start_ms, (last_ms + _JITTER_MS - start_ms) // HOUR_MS + 1, step_ms // MINUTE_MS)
 
 
-def _placed(column: Column, grid: Grid, own_ms: int) -> tuple[Floats, bool]:
+def _placed(column: SeriesColumn, grid: Grid, own_ms: int) -> tuple[Floats, bool]:
     """Return a column's mean in each interval, and whether any was taken over several readings."""
     step_ms = grid.step_minutes * MINUTE_MS
     held = max(1, own_ms // step_ms)
@@ -108,8 +110,8 @@ def _placed(column: Column, grid: Grid, own_ms: int) -> tuple[Floats, bool]:
 
 
 def on_one_clock(
-    columns: Mapping[Tag, Column], calendar: Calendar, interval_minutes: int | None, note: Say
-) -> tuple[Grid, dict[Tag, Floats]]:
+    columns: Mapping[PairColumn, SeriesColumn], calendar: Calendar, interval_minutes: int | None, note: Say
+) -> tuple[Grid, dict[PairColumn, Floats]]:
     """Each column has at least two readings, and at least one is of actual MW."""
     cadences = {tag: _cadence(column.at_ms) for tag, column in columns.items()}
     step_ms = _step_ms(columns, cadences, interval_minutes and interval_minutes * MINUTE_MS)

@@ -6,25 +6,25 @@ from decimal import Decimal
 
 import numpy as np
 
-from reservedesk.reading.pairs import Tag, series_name
-from reservedesk.studies.columns import Column, Read
+from reservedesk.files.layouts.pairs import PairColumn, series_name
+from reservedesk.studies.columns import Read, SeriesColumn
 from reservedesk.studies.gridding import on_one_clock
-from settlement.ratemaking import fleet, schedules
-from settlement.ratemaking.fleet import Tie
-from settlement.ratemaking.grid import LOAD, Floats, Grid, Series, kind_named
-from settlement.ratemaking.plan import Plan, Project
-from settlement.ratemaking.reserves import PERCENTILE
-from settlement.ratemaking.schedules import BASE_OPTION, Option
+from settlement.ratemaking.sizing import fleet, schedules
+from settlement.ratemaking.sizing.fleet import Tie
+from settlement.ratemaking.sizing.grid import LOAD, Floats, Grid, StudySeries, kind_named
+from settlement.ratemaking.sizing.plan import Project, StudyPlan
+from settlement.ratemaking.sizing.reserves import PERCENTILE
+from settlement.ratemaking.sizing.schedules import BASE_OPTION, Option
 from tariff.calendar import Calendar
-from tariff.documents import Document, Key
-from tariff.errors import BadInputError, quoted, refuse, unknown
-from telemetry.blocks import Mask
+from tariff.errors import InputError, quoted, refuse, unknown
+from tariff.toml_files import Document, Key
+from telemetry.samples.blocks import Mask
 
 _NO_PLAN = Document("--plan", "")
 
 
 @dataclass(frozen=True)
-class Request:
+class StudyRequest:
     files: str
     """What to call the files in a message about them all."""
     calendar: Calendar
@@ -42,16 +42,16 @@ class Request:
 class Prepared:
     grid: Grid
 
-    def __init__(self, read: Read, request: Request) -> None:
-        self.request, self.plan = request, request.plan.read(Plan)
+    def __init__(self, read: Read, request: StudyRequest) -> None:
+        self.request, self.plan = request, request.plan.read(StudyPlan)
         self.notes: list[str] = []
-        self.everything: dict[str, Series] = {}
+        self.everything: dict[str, StudySeries] = {}
         """Those that are left out of the balancing study too, since they still carry an operating reserve."""
         self.schedules: dict[str, str] = {}
         """Where each schedule comes from."""
         self.capacities_mw: dict[str, Decimal] = {}
         self.ties: dict[str, list[Tie]] = {}
-        self._recorded: dict[Tag, Floats] = {}
+        self._recorded: dict[PairColumn, Floats] = {}
         self._take(self._usable(read.columns))
         for index, project in enumerate(self.plan.projects):
             self._scale_in(project, ("projects", index))
@@ -72,7 +72,7 @@ class Prepared:
                 is_gap |= np.isnan(values)
         return is_gap
 
-    def _usable(self, columns: Mapping[Tag, Column]) -> dict[Tag, Column]:
+    def _usable(self, columns: Mapping[PairColumn, SeriesColumn]) -> dict[PairColumn, SeriesColumn]:
         usable = {tag: column for tag, column in columns.items() if len(column.mw) > 1}
         if not any(tag.role == "actual" for tag in columns):
             raise refuse(self.request.files, "there is no column of actual MW, such as load_actual_mw")
@@ -86,15 +86,15 @@ class Prepared:
                 raise refuse(columns[tag].pages[0].notes.name, cause)
         return usable
 
-    def _take(self, columns: Mapping[Tag, Column]) -> None:
+    def _take(self, columns: Mapping[PairColumn, SeriesColumn]) -> None:
         request = self.request
         self.grid, placed = on_one_clock(columns, request.calendar, request.interval_minutes, self.notes.append)
         self._recorded = dict(placed)
         for name in (tag.name for tag in placed if tag.role == "actual"):
-            if (schedule := placed.get(Tag(name, "schedule"))) is not None:
+            if (schedule := placed.get(PairColumn(name, "schedule"))) is not None:
                 self.schedules[name] = "given"
                 schedule = self._ramped(name, schedule) if request.ramp else schedule
-            self.everything[name] = Series(kind_named(name), placed[Tag(name, "actual")], schedule)
+            self.everything[name] = StudySeries(kind_named(name), placed[PairColumn(name, "actual")], schedule)
         for text, said in self.plan.series.items():
             if (name := series_name(text)) not in self.everything:
                 raise self._misplanned(("series", text), unknown("series", text, self.everything))
@@ -110,8 +110,8 @@ class Prepared:
         self.schedules[name] = "given, and ramped"
         return ramped
 
-    def _misplanned(self, key: Key, cause: str) -> BadInputError:
-        return BadInputError(self.request.plan.problem(key, cause))
+    def _misplanned(self, key: Key, cause: str) -> InputError:
+        return InputError(self.request.plan.problem(key, cause))
 
     def _scale_in(self, project: Project, key: Key) -> None:
         """A project that has a record of its own keeps it, and is estimated only where that has no value (2.3.1)."""
@@ -137,7 +137,7 @@ class Prepared:
         estimate = fleet.scaled_in(sources, self.grid)
         self._check_option(self.request.plan.problem(key, "").place, project.scheduling)
         actual = np.where(np.isnan(own.actual), estimate, own.actual) if own else estimate
-        self.everything[name] = Series(
+        self.everything[name] = StudySeries(
             project.kind, actual, schedules.persistence(actual, project.scheduling, self.grid)
         )
         self.schedules[name], self.capacities_mw[name] = f"{project.scheduling} persistence", project.capacity_mw
@@ -156,14 +156,14 @@ class Prepared:
         if not schedules.can_simulate(option, self.grid):
             raise refuse(place, f"{option} cannot be simulated from {self.grid.step_minutes}-minute data")
 
-    def _check_generation(self, place: str, names: Iterable[str], known: Mapping[str, Series]) -> None:
+    def _check_generation(self, place: str, names: Iterable[str], known: Mapping[str, StudySeries]) -> None:
         for name in names:
             if name not in known:
                 raise refuse(place, f"{unknown('series', name, known)} (the study has {', '.join(known)})")
             if known[name].kind == LOAD:
                 raise refuse(place, f"this is for generation, and {name} is load")
 
-    def _chosen(self, *, is_bpa: bool) -> dict[str, Series]:
+    def _chosen(self, *, is_bpa: bool) -> dict[str, StudySeries]:
         names = list(self.request.series or self.everything)
         if strange := [name for name in names if name not in self.everything]:
             known = f"the files have {', '.join(self.everything)}"

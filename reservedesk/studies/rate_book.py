@@ -9,8 +9,8 @@ import tomli_w
 from settlement.ratemaking.inputs import StudyBook
 from settlement.ratemaking.working import Working
 from tariff import ratebook
-from tariff.documents import Document
-from tariff.errors import BadInputError, Problem
+from tariff.errors import InputError, Problem
+from tariff.toml_files import Document
 from tariff.units import round_to
 
 _BASE = "acs-16"
@@ -56,6 +56,6 @@ def as_toml(book: StudyBook, working: Working, name: str, notes: list[str]) -> s
     text += "".join(f"\n# {''.join(sign if sign.isprintable() else ' ' for sign in note)}" for note in notes) + "\n"
     try:
         ratebook.read(Document(name, text))
-    except BadInputError as error:
-        raise BadInputError(*(Problem(name, f"not written, as {item.cause}") for item in error.found)) from None
+    except InputError as error:
+        raise InputError(*(Problem(name, f"not written, as {item.cause}") for item in error.found)) from None
     return text

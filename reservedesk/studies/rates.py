@@ -8,14 +8,14 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from reservedesk.files.text import read_document
-from reservedesk.results.documents import Json
+from reservedesk.model.results import Json
 from settlement.ratemaking import other_inputs, rates
 from settlement.ratemaking.inputs import StudyBook
 from settlement.ratemaking.printed import PRINTED
 from settlement.ratemaking.quantities import Measured, with_quantities
 from settlement.ratemaking.working import Working
-from tariff.documents import explain
-from tariff.errors import BadInputError, Problem, refuse
+from tariff.errors import InputError, Problem, refuse
+from tariff.toml_files import explain
 
 _EXPECTED = "it should be what `reservedesk study reserves --json` printed"
 _LARGEST_EXPONENT = 100
@@ -42,7 +42,7 @@ def with_reserves(book: StudyBook, path: Path, notes: list[str]) -> StudyBook:
         book = with_quantities(book, measured, path.name, notes.append)
     except ValidationError as error:
         causes = (f"its quantities cannot set a rate: {explain(item)}" for item in error.errors())
-        raise BadInputError(*(Problem(str(path), cause) for cause in causes)) from None
+        raise InputError(*(Problem(str(path), cause) for cause in causes)) from None
     notes += (f"{path.name}: {note}" for note in measured.notes)
     return book
 

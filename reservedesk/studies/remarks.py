@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from reservedesk.studies.preparing import Prepared
-from settlement.ratemaking.allocation import DIRECTIONS
-from settlement.ratemaking.grid import LOAD
-from settlement.ratemaking.reserves import Reserves
+from settlement.ratemaking.sizing.allocation import DIRECTIONS
+from settlement.ratemaking.sizing.grid import LOAD
+from settlement.ratemaking.sizing.reserves import Reserves
 
 _LOAD_WORDS = ("load", "demand")
 _OVER_CAPACITY = 1.2

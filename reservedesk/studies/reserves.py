@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reservedesk.results.documents import Json
+from reservedesk.model.results import Json
 from reservedesk.studies.coverage import caveats, coverage
 from reservedesk.studies.preparing import Prepared
 from reservedesk.studies.remarks import remarks
-from settlement.ratemaking import obligation, reserves
-from settlement.ratemaking.grid import Floats
-from settlement.ratemaking.reserves import Reserves
-from settlement.ratemaking.signals import COMPONENTS, TOTAL, Signals
+from settlement.ratemaking.sizing import obligation, reserves
+from settlement.ratemaking.sizing.grid import Floats
+from settlement.ratemaking.sizing.reserves import Reserves
+from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
 from tariff.units import KW_PER_MW
 
 _SIDES = ("inc", "dec")

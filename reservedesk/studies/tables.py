@@ -5,10 +5,10 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from reservedesk.results.documents import Json
-from settlement.ratemaking.obligation import NEWER, OLDER
+from reservedesk.model.results import Json
 from settlement.ratemaking.rates import RATES, UNIT_COSTS
-from settlement.ratemaking.signals import COMPONENTS, TOTAL
+from settlement.ratemaking.sizing.obligation import NEWER, OLDER
+from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL
 from tariff.calendar import Calendar
 from tariff.instants import to_ms
 from tariff.units import round_to

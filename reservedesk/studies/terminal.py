@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from reservedesk.results.terminal import plain_console
+from reservedesk.reports.scoring.terminal import plain_console
 from reservedesk.studies.tables import Sheet
 
 

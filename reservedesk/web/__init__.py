@@ -8,16 +8,15 @@ from importlib.metadata import version
 import uvicorn
 from fastapi import APIRouter, FastAPI
 
-from reservedesk.live.desk import Desk
-from reservedesk.web import (
+from reservedesk.service.node import Node
+from reservedesk.web import console, headers
+from reservedesk.web.api import (
     accounts,
     analysis,
     area,
     commissioning,
-    console,
     errors,
     events,
-    headers,
     results,
     reviews,
     statements,
@@ -30,10 +29,10 @@ from reservedesk.web import (
 _STOP_S = 3
 
 
-def create_app(desk: Desk) -> FastAPI:
+def create_app(node: Node) -> FastAPI:
     # The interactive documentation pages load their scripts from the internet, which a control center lacks.
     app = FastAPI(title="reservedesk", version=version("reservedesk"), docs_url=None, redoc_url=None)
-    app.state.desk = desk
+    app.state.node = node
     app.state.jobs = []
     api = APIRouter(prefix="/api/v1", responses=errors.RESPONSES)
     for router in (
@@ -60,8 +59,8 @@ def create_app(desk: Desk) -> FastAPI:
 
 
 class HttpServer(uvicorn.Server):
-    def __init__(self, desk: Desk, tls: ssl.SSLContext | None = None) -> None:
-        self.app = create_app(desk)
+    def __init__(self, node: Node, tls: ssl.SSLContext | None = None) -> None:
+        self.app = create_app(node)
         super().__init__(
             uvicorn.Config(
                 self.app,

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from tariff import books
-from tariff.documents import Document, Model, OneLine
 from tariff.ratebook import Megawatts
+from tariff.toml_files import Document, Model, OneLine
 
 _SHELF = "studybooks"
 BP_14 = "bp-14"
@@ -94,7 +94,7 @@ class Solar(Model):
     installed_mw: Divisor
 
 
-class Derbs(Model):
+class DerbsInputs(Model):
     inc_mw: Divisor
     dec_mw: Divisor
     inc_variable_usd: Amount
@@ -104,7 +104,7 @@ class Derbs(Model):
     dead_band_mw: Megawatts
 
 
-class Market(Model):
+class MarketInputs(Model):
     usd_per_mwh: Amount
 
 
@@ -144,8 +144,8 @@ class Inputs(Model):
     wind: Wind
     scheduling: Scheduling = Scheduling()
     solar: Solar
-    derbs: Derbs
-    market: Market
+    derbs: DerbsInputs
+    market: MarketInputs
     condensing: Condensing
     dropping: Dropping
     redispatch: Redispatch

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from settlement.lines import figure
-from settlement.ratemaking.grid import Kind
 from settlement.ratemaking.inputs import BP_14, Inputs, StudyBook, shipped
-from settlement.ratemaking.obligation import NEWER
 from settlement.ratemaking.rates import OPTION_KEYS
-from settlement.ratemaking.schedules import BASE_OPTION
-from settlement.ratemaking.signals import COMPONENTS
+from settlement.ratemaking.sizing.grid import Kind
+from settlement.ratemaking.sizing.obligation import NEWER
+from settlement.ratemaking.sizing.schedules import BASE_OPTION
+from settlement.ratemaking.sizing.signals import COMPONENTS
 from tariff.units import MAX_MW, round_to
 
 Figure = Annotated[Decimal, Field(ge=-1000 * MAX_MW, le=1000 * MAX_MW)]

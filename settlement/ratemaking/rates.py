@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from settlement.lines import figure
 from settlement.ratemaking.inputs import Inputs
-from settlement.ratemaking.signals import COMPONENTS
+from settlement.ratemaking.sizing.signals import COMPONENTS
 from settlement.ratemaking.working import Working, averaged, mw, usd
 
 PER_KW_MONTH, PER_KWH, PER_KW = "$ per kW-month", "mills per kWh", "mills per kW"

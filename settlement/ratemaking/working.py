@@ -9,7 +9,7 @@ from settlement.lines import figure
 from tariff.units import Exact, round_to
 
 
-class Step(NamedTuple):
+class DerivationStep(NamedTuple):
     key: str
     label: str
     value: Decimal
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 @dataclass
 class Working:
-    steps: dict[str, Step] = field(default_factory=dict)
+    steps: dict[str, DerivationStep] = field(default_factory=dict)
 
     def step(self, key: str, label: str, value: Exact, unit: str, arithmetic: str, section: str) -> Decimal:
         """Return the value as it is shown, which is what later steps use, so that each can be checked by hand.
@@ -31,7 +31,7 @@ class Working:
         rounded = round_to(value, places)
         if abs(rounded - round_to(value, 5)) and places == 2:
             arithmetic += f" = {round_to(value, 5):,}"
-        self.steps[key] = Step(key, label, rounded, unit, arithmetic, section)
+        self.steps[key] = DerivationStep(key, label, rounded, unit, arithmetic, section)
         return rounded
 
     def __getitem__(self, key: str) -> Decimal:

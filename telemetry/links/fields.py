@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from tariff.columns import GAP_MARKERS
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.records.columns import GAP_MARKERS
 from tariff.units import KW_PER_MW
-from telemetry.messages import Setpoints
-from telemetry.samples import MAX_FACTOR, TOTAL_FIELDS
+from telemetry.samples.messages import Setpoints
+from telemetry.samples.series import MAX_FACTOR, TOTAL_FIELDS
 
 REQUIRED = ("mw", "basepoint_mw")
 ENERGY = "energy_mwh"

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tariff.calendar import Calendar
-from tariff.columns import DECIMAL_PLACES, Number
 from tariff.errors import quoted, unknown
 from tariff.instants import SECOND_MS, iso
-from telemetry.blocks import MISSING, Block, Rows, Series
+from tariff.records.columns import DECIMAL_PLACES, Number
 from telemetry.links import mqtt
-from telemetry.messages import MAX_AHEAD_S, Frame, Refusal
-from telemetry.samples import BAD, QUALITIES, TELEMETRY, TOTAL_FIELDS, TOTALS
+from telemetry.samples.blocks import MISSING, Block, Rows, Series
+from telemetry.samples.messages import MAX_AHEAD_S, Frame, Refusal
+from telemetry.samples.series import BAD, QUALITIES, TELEMETRY, TOTAL_FIELDS, TOTALS
 
 _QUALITY_CODES = {None: 0} | {quality: code for code, quality in enumerate(QUALITIES)}
 _TOTALS_OF, _NO_TOTALS = attrgetter(*TOTAL_FIELDS), (None,) * len(TOTAL_FIELDS)

@@ -12,7 +12,7 @@ from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import Clock, Waiter
 from telemetry.links import fields
 from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.messages import Setpoints
+from telemetry.samples.messages import Setpoints
 
 FIRST_RETRY_MS, LONGEST_RETRY_MS = SECOND_MS, 16 * SECOND_MS
 

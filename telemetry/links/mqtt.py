@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from telemetry.samples import MAX_SEQ
+from telemetry.samples.series import MAX_SEQ
 
 TELEMETRY, RECEIPTS, SETPOINTS = "telemetry", "receipts", "setpoints"
 MAX_FRAME_BYTES = 256 * 1024

@@ -7,13 +7,13 @@ from fractions import Fraction
 import msgspec
 
 from tariff.calendar import Calendar
-from tariff.columns import DECIMAL_PLACES
 from tariff.instants import to_datetime, to_ms
+from tariff.records.columns import DECIMAL_PLACES
 from tariff.units import KW_PER_MW, round_to
 from telemetry.links import mqtt
 from telemetry.links.frames import Heard, frames_of
-from telemetry.messages import Frame, Refusal, Setpoints
-from telemetry.samples import MAX_SEQ
+from telemetry.samples.messages import Frame, Refusal, Setpoints
+from telemetry.samples.series import MAX_SEQ
 
 
 class _Numbered(msgspec.Struct):

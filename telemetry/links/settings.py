@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from tariff.documents import Key, Model, OneLine
 from tariff.entries import Id, ResourceKind
 from tariff.errors import quoted, unknown
+from tariff.toml_files import Key, Model, OneLine
 from telemetry.links import fields
 from telemetry.links.modbus.maps import RegisterMap
 
@@ -132,7 +132,7 @@ class Caller(Model):
     address: Annotated[str, AfterValidator(_network)]
 
 
-class IccpLink(Model):
+class IccpSettings(Model):
     supplier: Id
     peers: tuple[Peer, ...] = Field(min_length=1, max_length=4)
     domain: MmsName
@@ -231,8 +231,8 @@ class IccpServer(Model):
     port: Port = 102
 
 
-class Links(Model):
+class LinksFile(Model):
     modbus: tuple[ModbusDevice, ...] = ()
     maps: dict[str, RegisterMap] = Field(default_factory=dict)
-    iccp: tuple[IccpLink, ...] = ()
+    iccp: tuple[IccpSettings, ...] = ()
     iccp_server: IccpServer = IccpServer()

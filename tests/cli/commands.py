@@ -1,6 +1,7 @@
 """Running `reservedesk` as a user does."""
 
 import json
+import logging
 import subprocess
 import sys
 import time
@@ -8,11 +9,33 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import structlog
+from typer.testing import CliRunner
+
+from reservedesk.cli import run
+
 COMMAND = (sys.executable, "-m", "reservedesk")
 TIMEOUT_S = 300
 
 
 def reservedesk(*arguments, status=0):
+    """Run a command in this process, and return what it printed."""
+    logging_before, handlers = structlog.get_config(), logging.root.handlers[:]
+    try:
+        with CliRunner().isolation() as (stdout, stderr, _):
+            code = run(list(map(str, arguments)))
+            sys.stdout.flush()
+            sys.stderr.flush()
+            done = subprocess.CompletedProcess(arguments, code, stdout.getvalue().decode(), stderr.getvalue().decode())
+    finally:
+        structlog.configure(**logging_before)
+        logging.root.handlers[:] = handlers
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def spawned(*arguments, status=0):
+    """Run a command in a process of its own. That is slow, so a test that does it is marked `system`."""
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=TIMEOUT_S)
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr

@@ -9,10 +9,10 @@ import pytest
 from benchmarks import score
 from benchmarks.settle import MONTH, write_folder
 from reservedesk.cli import cores
-from reservedesk.files.folder import read_folder
-from reservedesk.results import report
-from reservedesk.statements import documents
-from settlement.sources import Sources
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.reports.scoring import report
+from reservedesk.reports.statements import documents
+from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tests.cli.commands import reservedesk
 
@@ -32,15 +32,15 @@ def run(script):
 
 def test_the_command_gives_the_statement_that_one_core_does(tmp_path):
     write_folder(folder := tmp_path / "large", cores.LEAST_PLANTS)
-    sources = Sources.of(read_folder(folder).dossier())
-    alone = documents.document(Month(sources, sources.area.calendar.month(MONTH, "")).statement())
+    inputs = StatementInputs.of(read_folder(folder).scoring_inputs())
+    alone = documents.document(Month(inputs, inputs.area.calendar.month(MONTH, "")).statement())
     assert json.loads(reservedesk("settle", folder, "--month", MONTH, "--json").stdout) == alone
 
 
 def test_the_command_gives_the_scores_that_one_core_does(tmp_path):
     folder = tmp_path / "large"
     assert score.write_folder(folder, 2) >= cores.LEAST_SAMPLES
-    alone = report.score(read_folder(folder).dossier())
+    alone = report.score(read_folder(folder).scoring_inputs())
     assert json.loads(reservedesk("score", folder, "--json").stdout) == json.loads(json.dumps(alone))
 
 

@@ -1,12 +1,11 @@
 """The README's own path: import the example, serve it years later, and declare a trip."""
 
-from pathlib import Path
-
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from tariff.instants import DAY_MS
 from tests.harness import Site, at, score_folder, serving
+from tests.paths import EXAMPLES
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "one-afternoon"
+EXAMPLE = EXAMPLES / "one-afternoon"
 
 
 async def test_the_imported_example_is_served_scored_and_deployed(tmp_path):

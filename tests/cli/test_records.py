@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from reservedesk.store import users
 from tests.cli.commands import reservedesk
 from tests.harness import obligations, score_folder, telemetry, utc, write_folder

@@ -2,7 +2,7 @@
 
 import tomli_w
 
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from tariff.instants import SECOND_MS, iso
 from tests.harness import Site, at, utc, write_folder
 

@@ -6,11 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
 
-from reservedesk.live import decisions, inbox, sender, succession
-from reservedesk.store import audit, intake, outbox, series
-from telemetry.samples import TELEMETRY
+from reservedesk.service.cluster import failover
+from reservedesk.service.dispatch import sender
+from reservedesk.service.ingest import inbox
+from reservedesk.service.storage import decisions
+from reservedesk.store import audit
+from reservedesk.store.records import intake, series
+from reservedesk.store.results import outbox
+from telemetry.samples.series import TELEMETRY
 
-_SCORER = "reservedesk.live.scoring_process"
+_SCORER = "reservedesk.service.scoring_process"
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def hide_unsent():
 
 @breaking("strikes", "cut_both_broker_links", is_harsh=True, lasts_s=10, trip_after_s=0, is_brief=False)
 def forget_outages():
-    _patch(decisions.Lapse, "write", lambda *arguments: None)
+    _patch(decisions.ProviderOutage, "write", lambda *arguments: None)
 
 
 @breaking("repeats", "pause_node", lasts_s=1, trip_before_s=2)
@@ -88,8 +93,8 @@ def score_otherwise():
 @breaking("takeover", "kill_node")
 def keep_leases():
     """A dead node's leases last a minute."""
-    assert succession.LAPSE_ROUNDS
-    succession.LAPSE_ROUNDS = 60
+    assert failover.LAPSE_ROUNDS
+    failover.LAPSE_ROUNDS = 60
 
 
 @breaking("memory", "flood")

@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import sqlalchemy as sa
 
-from reservedesk.store import audit, changes, packing, records
-from reservedesk.store.schema import blocks, findings, notices
+from reservedesk.store import audit
+from reservedesk.store.database.schema import blocks, findings, notices
+from reservedesk.store.records import changes, packing, table_rows
 from tariff.instants import SECOND_MS, iso
-from tariff.tables import EVENTS
-from telemetry.samples import TELEMETRY
+from tariff.records.tables import EVENTS
+from telemetry.samples.series import TELEMETRY
 from tests.faults.area import HISTORY_END_MS, LAGGARD
 from tests.faults.waiting import CheckError, until_none
 from tests.harness import score_folder
@@ -96,7 +97,7 @@ def _nothing_is_made_twice(transaction, confirmed):
 async def _events_are_stored(cluster):
     def obstacle():
         with cluster.store.read() as transaction:
-            stored = {event.id: event for event in records.load(transaction, EVENTS)}
+            stored = {event.id: event for event in table_rows.load(transaction, EVENTS)}
         for trip in cluster.dispatcher.trips:
             if (event := stored.get(trip.id)) is None or (trip.released_ms and event.end_ms is None):
                 return f"{trip.id}, or its release, was accepted and is not in the store"

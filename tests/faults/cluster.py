@@ -6,9 +6,9 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import httpx
 
-from reservedesk.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import Sync
 from reservedesk.store import Store
-from reservedesk.store.location import Database
+from reservedesk.store.database.location import Database
 from tariff.instants import SECOND_MS
 from telemetry.clock import WallClock
 from tests.faults import area, disk

@@ -1,6 +1,6 @@
 """A full disk under PostgreSQL: triggers that fail each write with its SQLSTATE, 53100."""
 
-from reservedesk.store.schema import metadata
+from reservedesk.store.database.schema import metadata
 
 _FUNCTION = """
 CREATE SCHEMA faults;

@@ -6,10 +6,10 @@ import os
 import sys
 
 from reservedesk import logs
-from reservedesk.broker.address import BrokerAddress
-from reservedesk.cli.serving import run_until_stopped
-from reservedesk.live.service import running
-from reservedesk.store.location import Database
+from reservedesk.cli.commands.serving import run_until_stopped
+from reservedesk.connections.brokers.address import BrokerAddress
+from reservedesk.serving import running
+from reservedesk.store.database.location import Database
 from telemetry.clock import WallClock
 from tests.faults.breaks import BREAKS
 

@@ -7,13 +7,11 @@ import signal
 import sys
 from asyncio.subprocess import PIPE
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import psutil
 
 from tests.faults.waiting import PATIENCE_S, CheckError
-
-ROOT = Path(__file__).parents[2]
+from tests.paths import ROOT
 
 
 class Node:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import sqlalchemy as sa
 
 from reservedesk import logs
-from reservedesk.store.schema import alarms, notices
+from reservedesk.store.database.schema import alarms, notices
 from tariff.instants import SECOND_MS, iso
 from tests.faults import area
 from tests.faults.checks import LIMIT_S, check_all, delay_s

@@ -6,11 +6,11 @@ import random
 import re
 import zipfile
 from functools import cache
-from pathlib import Path
 
 from tests.files import resaving
+from tests.paths import EXAMPLES
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "one-afternoon"
+EXAMPLE = EXAMPLES / "one-afternoon"
 TABLES = ("telemetry", "events", "obligations", "meters", "schedules", "prices")
 _WRITERS = {"csv": resaving.CSV, "xlsx": resaving.xlsx, "xls": resaving.xls, "parquet": resaving.parquet}
 KINDS = ("csv", "gz", "xlsx", "xls", "parquet")

@@ -2,9 +2,9 @@
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from tariff.errors import BadInputError
-from telemetry.cells import shown
+from reservedesk.files.folders.folder import read_folder
+from tariff.errors import InputError
+from telemetry.samples.cells import shown
 
 
 def save(folder, name, content):
@@ -14,7 +14,7 @@ def save(folder, name, content):
 def refusal(folder, name=None, content=None):
     if name:
         save(folder, name, content)
-    with pytest.raises(BadInputError) as raised:
+    with pytest.raises(InputError) as raised:
         read_folder(folder)
     return str(raised.value).replace(f"{folder}/", "")
 

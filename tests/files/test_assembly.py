@@ -5,7 +5,7 @@ import random
 import pytest
 
 from benchmarks.fleets import resource_ids, supplier_ids, write_area
-from reservedesk.files.folder import read_folder
+from reservedesk.files.folders.folder import read_folder
 from tariff.instants import HOUR_MS, iso
 
 START_MS = 1_456_819_200_000

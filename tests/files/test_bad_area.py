@@ -2,8 +2,8 @@
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from tariff.errors import BadInputError
+from reservedesk.files.folders.folder import read_folder
+from tariff.errors import InputError
 
 AREA = """name = "Columbia"
 
@@ -63,7 +63,7 @@ CHANGES = {
 
 def refusal(folder, text):
     (folder / "area.toml").write_text(text)
-    with pytest.raises(BadInputError) as raised:
+    with pytest.raises(InputError) as raised:
         read_folder(folder)
     return str(raised.value)
 

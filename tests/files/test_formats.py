@@ -4,17 +4,17 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from reservedesk.files.folder import read_folder
-from reservedesk.results.report import score
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.reports.scoring.report import score
 from tests.builders import CALENDAR, TIME_COLUMNS, at
 
 
 def scored(folder):
     warnings = []
-    dossier = read_folder(folder, warnings.append).dossier()
+    inputs = read_folder(folder, warnings.append).scoring_inputs()
     (warning,) = warnings
     assert "mw is missing in 1 row (empty)" in warning
-    return score(dossier)
+    return score(inputs)
 
 
 def typed(name, text):

@@ -9,11 +9,11 @@ from fractions import Fraction
 import polars as pl
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.reading import delimited
-from reservedesk.reading.numbers import NumberColumn
-from reservedesk.reading.units import Measure
-from tariff.errors import BadInputError
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.files.formats import delimited
+from reservedesk.files.numbers.parsing import NumberColumn
+from reservedesk.files.numbers.units import Measure
+from tariff.errors import InputError
 from tests.files.damage import EXAMPLE, KINDS, damaged_file
 
 SEEDS = range(int(os.environ.get("RESERVEDESK_FUZZ_SEEDS", "100")))
@@ -53,7 +53,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
         try:
             read_folder(tmp_path, describes=seed % 2 == 1)
             outcomes["read"] += 1
-        except BadInputError as error:
+        except InputError as error:
             outcomes["refused" if name in str(error) else f"refused with no place: {error}"] += 1
         (tmp_path / name).unlink()
     assert outcomes.keys() == {"read", "refused"}

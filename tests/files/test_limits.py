@@ -7,7 +7,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from reservedesk.reading import limits
+from reservedesk.files.formats import limits
 from tests.files import resaving
 from tests.files.reads import meters, read, refusal
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.reading.streams import CHUNK_BYTES, FIRST_CHUNK_BYTES
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.files.formats.streams import CHUNK_BYTES, FIRST_CHUNK_BYTES
 from tariff.instants import HOUR_MS, iso
 from tests.builders import at
 from tests.files import resaving

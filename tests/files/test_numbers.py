@@ -5,7 +5,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from reservedesk.files.folder import read_folder
+from reservedesk.files.folders.folder import read_folder
 from tests.files import resaving
 from tests.files.reads import meters, read, refusal, save
 

@@ -6,20 +6,19 @@ import shutil
 from datetime import UTC, datetime
 from decimal import Decimal
 from functools import cache
-from pathlib import Path
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.results.report import score
-from reservedesk.statements.documents import document
-from settlement.sources import Sources
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.reports.scoring.report import score
+from reservedesk.reports.statements.documents import document
+from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tests.cli.commands import reservedesk
 from tests.files import resaving
 from tests.files.resaving import CSV, cells, european, headings, packed, parquet, shuffled, text, times, way, xls, xlsx
+from tests.paths import EXAMPLES
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 COMMANDS = {"one-afternoon": ("score",), "one-month": ("settle", "--month", "2016-02")}
 MARKERS = ("NaN", "#N/A", "#VALUE!", "-9999", "I/O Timeout", "Bad Input", "No Data")
 TITLES = (["Relevé, für März"], ["Exported", "03/02/2016 09:00"], [])
@@ -114,10 +113,12 @@ WAYS = {
 
 
 def result(folder, example):
-    dossier = read_folder(folder).dossier()
+    inputs = read_folder(folder).scoring_inputs()
     if example == "one-afternoon":
-        return json.dumps(score(dossier))
-    return json.dumps(document(Month(Sources.of(dossier), dossier.area.calendar.month("2016-02", "")).statement()))
+        return json.dumps(score(inputs))
+    return json.dumps(
+        document(Month(StatementInputs.of(inputs), inputs.area.calendar.month("2016-02", "")).statement())
+    )
 
 
 @cache

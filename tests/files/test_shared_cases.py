@@ -2,17 +2,17 @@
 
 import json
 import runpy
-from pathlib import Path
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.results.report import score
-from reservedesk.statements.documents import document
-from settlement.sources import Sources
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.reports.scoring.report import score
+from reservedesk.reports.statements.documents import document
+from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
+from tests.paths import SHARED
 
-CASES = Path(__file__).resolve().parents[2].parent / "shared" / "cases"
+CASES = SHARED / "cases"
 ABSENT = pytest.param(None, id="absent", marks=pytest.mark.skip(reason="../shared/cases is not beside the repository"))
 
 
@@ -24,7 +24,7 @@ def cases_with(answer):
 def test_the_report_agrees_with_the_expected_score(name):
     differences = runpy.run_path(str(CASES / "check.py"))["differences"]
     expected = json.loads((CASES / name / "expected-score.json").read_text())
-    report = json.loads(json.dumps(score(read_folder(CASES / name).dossier())))
+    report = json.loads(json.dumps(score(read_folder(CASES / name).scoring_inputs())))
     assert list(differences(expected, report)) == []
 
 
@@ -33,6 +33,6 @@ def test_the_statement_agrees_with_the_expected_one_to_two_cents_for_each_party_
     check = runpy.run_path(str(CASES / "check.py"))
     check["TOLERANCE"]["amount_usd"] = 0.021
     expected = json.loads((CASES / name / "expected-settle.json").read_text())
-    dossier = read_folder(CASES / name).dossier()
-    month = Month(Sources.of(dossier), dossier.area.calendar.month(expected["month"], "month"))
+    inputs = read_folder(CASES / name).scoring_inputs()
+    month = Month(StatementInputs.of(inputs), inputs.area.calendar.month(expected["month"], "month"))
     assert list(check["differences"](expected, json.loads(json.dumps(document(month.statement()))))) == []

@@ -1,6 +1,6 @@
 import pytest
 
-from reservedesk.results.terminal import print_report
+from reservedesk.reports.scoring.terminal import print_report
 from tests.builders import Case
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reservedesk.files.folder import read_folder
+from reservedesk.files.folders.folder import read_folder
 from tests.builders import Case
 
 

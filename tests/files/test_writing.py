@@ -3,16 +3,16 @@ from datetime import date
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.files.writing import write_folder
-from reservedesk.results.report import score
-from tariff.errors import BadInputError
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.files.folders.writing import write_folder
+from reservedesk.reports.scoring.report import score
+from tariff.errors import InputError
 from tests.builders import Case
 
 
 def rewritten(folder, path):
     write_folder(
-        path, folder.registry, folder.dossier().tables, {name: [block] for name, block in folder.blocks.items()}
+        path, folder.registry, folder.scoring_inputs().tables, {name: [block] for name, block in folder.blocks.items()}
     )
     return read_folder(path)
 
@@ -23,9 +23,9 @@ def test_a_written_folder_reads_back_the_same(case, tmp_path):
     first = read_folder(case.write(tmp_path / "first"))
     second = rewritten(first, tmp_path / "second")
     assert second.registry == first.registry
-    assert second.dossier().tables == first.dossier().tables
+    assert second.scoring_inputs().tables == first.scoring_inputs().tables
     assert all(second.blocks[name].rows.tolist() == block.rows.tolist() for name, block in first.blocks.items())
-    assert score(second.dossier()) == score(first.dossier())
+    assert score(second.scoring_inputs()) == score(first.scoring_inputs())
 
 
 def test_an_areas_own_rule_book_goes_with_it(tmp_path):
@@ -34,7 +34,7 @@ def test_an_areas_own_rule_book_goes_with_it(tmp_path):
 
 
 def test_a_folder_that_holds_anything_is_never_written_over(folder):
-    with pytest.raises(BadInputError, match="not an empty folder"):
+    with pytest.raises(InputError, match="not an empty folder"):
         rewritten(read_folder(folder), folder)
 
 
@@ -42,7 +42,7 @@ def test_a_folder_that_holds_anything_is_never_written_over(folder):
 def test_users_text_stays_text_in_a_spreadsheet_and_reads_back_unchanged(tmp_path, text):
     case = Case({text: "generator"}).trip(id=text, reason=text).sample("14:00", -1, text)
     second = rewritten(read_folder(case.write(tmp_path / "first")), tmp_path / "second")
-    (event,) = second.dossier().tables.events
+    (event,) = second.scoring_inputs().tables.events
     assert (event.id, event.reason, *second.blocks["telemetry"].names) == (text, text, text)
     for table, column in (("events", "id"), ("events", "reason"), ("telemetry", "resource")):
         with (second.path / f"{table}.csv").open(encoding="utf-8", newline="") as stream:
@@ -52,8 +52,8 @@ def test_users_text_stays_text_in_a_spreadsheet_and_reads_back_unchanged(tmp_pat
 
 @pytest.mark.parametrize("reason", ["'=1+1", "two\nlines", "two\r\nlines", "tripped\r=1+1"])
 def test_a_reason_with_an_apostrophe_or_a_line_break_reads_back_unchanged(folder, tmp_path, reason):
-    tables = Case().trip(reason=reason, setpoints="derived").dossier().tables
+    tables = Case().trip(reason=reason, setpoints="derived").scoring_inputs().tables
     write_folder(tmp_path / "out", read_folder(folder).registry, tables, {})
-    assert read_folder(tmp_path / "out").dossier().tables == tables
+    assert read_folder(tmp_path / "out").scoring_inputs().tables == tables
     with (tmp_path / "out" / "events.csv").open(newline="") as stream:
         assert len(list(csv.reader(stream))) == 2

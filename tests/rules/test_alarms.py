@@ -1,6 +1,6 @@
 import pytest
 
-from telemetry.alarms import conditions
+from telemetry.alarms.conditions import conditions
 from tests.builders import Case, Link, at, reading
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from telemetry.alarms import conditions
+from telemetry.alarms.conditions import conditions
 from tests.builders import PAIR, Case, Link, at, reading, utc
 
 

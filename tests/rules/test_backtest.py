@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import pytest
 
-from reservedesk.results.backtests import backtests
+from reservedesk.reports.scoring.backtests import backtests
 from tests.builders import Case
 from tests.cli.commands import reservedesk
 
 
 def tried(case, share_mw=None):
-    (found,) = backtests(case.dossier(), ["mill-1"], share_mw, lambda text: None)
+    (found,) = backtests(case.scoring_inputs(), ["mill-1"], share_mw, lambda text: None)
     return found
 
 

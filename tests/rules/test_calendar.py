@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import pytest
 
 from tariff.calendar import Calendar
-from tariff.errors import BadInputError
+from tariff.errors import InputError
 from tariff.instants import ALL_TIME, HOUR_MS, iso
 from tests.builders import CALENDAR, at, own_rules, span
 
@@ -71,5 +71,5 @@ def test_a_zone_must_exist_and_keep_whole_hours(name, cause):
 def test_a_span_takes_a_date_as_its_local_midnight_and_must_run_forward():
     places = ("--start", "--end")
     assert CALENDAR.span("2016-03-01", None, places=places) == (at("00:00"), ALL_TIME.end_ms)
-    with pytest.raises(BadInputError, match="--end: this must be after --start"):
+    with pytest.raises(InputError, match="--end: this must be after --start"):
         CALENDAR.span("2016-03-01", "2016-03-01", places=places)

@@ -1,14 +1,14 @@
 import pytest
 
 from tariff.instants import DAY_MS, MINUTE_MS
-from telemetry.capability import obstacle, scheduled_test
+from telemetry.dispatch.capability import obstacle, scheduled_test
 from tests.builders import Case, Link, at, span
 
-RULES = Case().dossier().rules
+RULES = Case().scoring_inputs().rules
 
 
 def obstacle_at(case, time):
-    plan, blackouts = case.plan(), case.dossier().tables.blackouts
+    plan, blackouts = case.plan(), case.scoring_inputs().tables.blackouts
     return obstacle("mill", at(time), timeline=plan.timeline, owed=plan.paybacks, blackouts=blackouts, rules=RULES)
 
 

@@ -1,11 +1,11 @@
 import pytest
 
-from telemetry.cautions import warnings
+from telemetry.alarms.cautions import warnings
 from tests.builders import Case
 
 
 def kinds(earlier, request):
-    (event,) = request.dossier().tables.events
+    (event,) = request.scoring_inputs().tables.events
     return [warning.partition(":")[0] for warning in warnings(event, earlier.plan())]
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from telemetry.dispatch import split
+from telemetry.dispatch.dispatcher import split
 from tests.builders import PAIR, Case, Link, at, reading
 
 

@@ -6,18 +6,26 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from compliance.holdings import Holdings
-from compliance.standard import Standard
-from compliance.sustain import judge_sustain, judge_together
+from compliance.deployments.standard import Standard
+from compliance.deployments.sustain import judge_sustain, judge_together
+from compliance.hours.holdings import Holdings
 from compliance.verdicts import Shield, Verdict
 from tariff import rulebook
 from tariff.entries import DEFAULT_RULES, Resource, ResourceKind
 from tariff.instants import ALL_TIME, MINUTE_MS, Span
 from tariff.steps import Steps
 from tariff.units import round_to_tenth_mw
-from telemetry.blocks import MISSING, Block
-from telemetry.response import Response
-from telemetry.samples import ACKNOWLEDGEMENTS, CARRIED, SETPOINTS, TELEMETRY, Evidence, acknowledged, landmarks
+from telemetry.responses.response import Response
+from telemetry.samples.blocks import MISSING, Block
+from telemetry.samples.series import (
+    ACKNOWLEDGEMENTS,
+    CARRIED,
+    SETPOINTS,
+    TELEMETRY,
+    Evidence,
+    acknowledged,
+    carried_samples,
+)
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
 pytestmark = pytest.mark.parametrize("seed", range(15))
@@ -108,7 +116,7 @@ def test_landmarks_are_each_resources_last_sample_and_last_good_values(seed):
     for index, row in enumerate(block.rows):
         stated = [field for field in ("basepoint_kw", *CARRIED) if states(row, field)]
         last |= {(int(row["name"]), field): index for field in ("", *stated)}
-    assert landmarks(block).rows.tolist() == block.rows[sorted(set(last.values()))].tolist()
+    assert carried_samples(block).rows.tolist() == block.rows[sorted(set(last.values()))].tolist()
 
 
 def test_a_setpoint_takes_the_acknowledgement_with_both_its_time_and_its_number(seed):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from tariff.instants import to_datetime
 from telemetry.links.frames import Heard, frames_of
 from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.messages import Refusal
+from telemetry.samples.messages import Refusal
 from tests.builders import CALENDAR, at
 
 FLEET = ("a", "b", "c")

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from telemetry.alarms import conditions
-from telemetry.cautions import warnings
+from telemetry.alarms.cautions import warnings
+from telemetry.alarms.conditions import conditions
 from tests.builders import Case, Link, at, utc
 
 RIDGE = {"customer": "ridge", "load_mw": 9000, "generation_mw": 10000}
@@ -17,7 +17,7 @@ def ridge_late(until="14:00"):
 
 
 def ratio(case, time="14:10"):
-    return float(case.dossier().requirements.at("mill", at(time)).ratio)
+    return float(case.scoring_inputs().requirements.at("mill", at(time)).ratio)
 
 
 @pytest.mark.parametrize(("until", "expected"), [("14:00", 0.05), ("2016-01-30T15:00", 0.05), ("2016-01-30T14:00", 1)])
@@ -39,7 +39,7 @@ def test_the_desk_has_an_alarm_and_each_event_a_warning():
     case = ridge_late().trip()
     (alarm,) = conditions(Link(case).dispatcher, at("16:30"))
     assert (alarm.kind, "ridge" in alarm.text) == ("missing_customers", True)
-    event = case.dossier().tables.events[0]
+    event = case.scoring_inputs().tables.events[0]
     assert [text.partition(":")[0] for text in warnings(event, ridge_late().plan())] == ["missing_customers"]
 
 

@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from telemetry.blocks import MISSING
 from telemetry.links.mqtt import MAX_FRAME_BYTES
 from telemetry.links.mqtt_codec import decode_frame, encode_receipt, encode_setpoints
-from telemetry.messages import Frame, Refusal
-from telemetry.samples import BAD
+from telemetry.samples.blocks import MISSING
+from telemetry.samples.messages import Frame, Refusal
+from telemetry.samples.series import BAD
 from tests.builders import CALENDAR, Case, Link, at, reading, utc
 
 

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tariff.instants import MINUTE_MS, SECOND_MS
-from telemetry.deployment import runs
-from telemetry.dispatch import split
+from telemetry.dispatch.dispatcher import split
+from telemetry.responses.deployment import runs
 from tests.builders import PAIR, Case, Link, at, reading
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=25)
@@ -44,8 +44,8 @@ def test_shares_sent_sum_to_the_signal_and_each_is_within_a_kilowatt(signal_kw, 
 @quick
 @given(cases())
 def test_shares_judged_sum_to_the_signal(case):
-    dossier = case.dossier()
-    for run in runs(dossier, "mill", dossier.evidence("mill")):
+    inputs = case.scoring_inputs()
+    for run in runs(inputs, "mill", inputs.evidence("mill")):
         for at_ms in run.signal_kw.times_ms:
             assert sum(share.kw.at(at_ms) for share in run.shares.values()) == run.signal_kw.at(at_ms)
 

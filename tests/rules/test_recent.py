@@ -8,19 +8,19 @@ import numpy as np
 import pytest
 
 from benchmarks.fleets import write_area
-from reservedesk.files.folder import read_folder
-from reservedesk.live.forecasts import Forecaster
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.service.dispatch.forecasts import Forecaster
 from tariff import rulebook
 from tariff.entries import DEFAULT_RULES, ResourceKind
 from tariff.instants import HOUR_MS, Span
 from tariff.steps import Steps
-from telemetry.baseline import Baseline, Calm
-from telemetry.blocks import MISSING, Block
-from telemetry.dispatch import Dispatcher
-from telemetry.plan import Plan
-from telemetry.recent import Recent
-from telemetry.response import Response
-from telemetry.samples import TELEMETRY, Evidence
+from telemetry.dispatch.dispatcher import Dispatcher
+from telemetry.dispatch.plan import DispatchPlan
+from telemetry.responses.baseline import Baseline, Calm
+from telemetry.responses.recent import Recent
+from telemetry.responses.response import Response
+from telemetry.samples.blocks import MISSING, Block
+from telemetry.samples.series import TELEMETRY, Evidence
 
 RULES = rulebook.shipped(DEFAULT_RULES).rules
 START_MS = 1_456_819_200_000
@@ -88,8 +88,8 @@ def test_a_flood_leaves_the_first_sample_of_each_second_and_old_seconds_go():
 @pytest.mark.parametrize("step_ms", [1, 1000])
 def test_the_forecaster_holds_few_frames_of_a_flood_and_none_after_an_update(tmp_path, step_ms):
     write_area(tmp_path / "area", suppliers=1, resources=1, start_ms=START_MS, end_ms=START_MS + HOUR_MS)
-    dossier = read_folder(tmp_path / "area").dossier()
-    plan = Plan(dossier.area, dossier.rules, dossier.requirements, dossier.timeline)
+    inputs = read_folder(tmp_path / "area").scoring_inputs()
+    plan = DispatchPlan(inputs.area, inputs.rules, inputs.requirements, inputs.timeline)
     forecaster, batches = Forecaster(Dispatcher(plan, last_seq=0, now_ms=START_MS)), []
     for time_ms in range(START_MS, START_MS + 2000 * step_ms, step_ms):
         rows = TELEMETRY.blank_rows(2)

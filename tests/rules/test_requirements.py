@@ -3,12 +3,12 @@ from fractions import Fraction
 
 import pytest
 
-from tariff.errors import BadInputError
+from tariff.errors import InputError
 from tests.builders import BOTH, Case, at
 
 
 def allocation(case, time="14:10"):
-    return case.dossier().requirements.at("mill", at(time))
+    return case.scoring_inputs().requirements.at("mill", at(time))
 
 
 def test_a_requirement_is_3_percent_of_load_plus_3_percent_of_generation():
@@ -26,7 +26,7 @@ def test_the_older_standard_never_takes_missing_thermal_generation_as_zero():
     case = Case()
     case.settings["rules"] = "bal-std-002-0"
     with pytest.raises(ValueError, match="thermal_mw is needed"):
-        case.dossier()
+        case.scoring_inputs()
 
 
 @pytest.mark.parametrize(
@@ -92,8 +92,8 @@ def test_a_revision_holds_to_the_end_of_its_hour_which_is_judged_on_the_mean(ord
 
 def test_a_repeated_row_counts_once_and_one_that_disagrees_is_refused():
     assert allocation(Case().owe("14:00")).requirement_kw == 30_000
-    with pytest.raises(BadInputError, match="row 3: this row overlaps and disagrees with row 1"):
-        Case().owe("15:00", load_mw=401).dossier()
+    with pytest.raises(InputError, match="row 3: this row overlaps and disagrees with row 1"):
+        Case().owe("15:00", load_mw=401).scoring_inputs()
 
 
 def test_an_hour_with_no_obligations_keeps_the_last_requirement_and_is_not_scored():

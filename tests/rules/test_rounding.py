@@ -31,4 +31,4 @@ def test_a_small_negative_is_never_shown_as_minus_zero():
 
 @pytest.mark.parametrize(("mw", "kw"), [("1.0004", 1000), ("1.0005", 1001), ("-1.0005", -1001), ("8.1235", 8124)])
 def test_telemetry_is_held_to_the_kilowatt(mw, kw):
-    assert Case().sample("14:00", mw).dossier().evidence("mill").of("mill-1")["power_kw"].tolist() == [kw]
+    assert Case().sample("14:00", mw).scoring_inputs().evidence("mill").of("mill-1")["power_kw"].tolist() == [kw]

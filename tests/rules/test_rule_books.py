@@ -1,8 +1,8 @@
 import pytest
 
 from tariff import rulebook
-from tariff.documents import Document
-from tariff.errors import BadInputError
+from tariff.errors import InputError
+from tariff.toml_files import Document
 from tests.builders import Case, own_rules
 
 STANDARD = rulebook.shipped("bal-002-wecc-2")
@@ -47,12 +47,12 @@ def test_a_changed_book_does_not_report_under_the_shipped_title():
     ],
 )
 def test_a_bad_setting_names_its_line(settings, message):
-    with pytest.raises(BadInputError, match=f"rules.toml, {message}"):
+    with pytest.raises(InputError, match=f"rules.toml, {message}"):
         own_rules(settings)
 
 
 def test_only_a_shipped_book_can_be_extended():
-    with pytest.raises(BadInputError, match="line 1: unknown rule book 'bal-002'"):
+    with pytest.raises(InputError, match="line 1: unknown rule book 'bal-002'"):
         rulebook.read(Document("rules.toml", 'extends = "bal-002"'))
 
 

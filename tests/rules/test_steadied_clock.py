@@ -1,6 +1,6 @@
 import pytest
 
-from telemetry.steadied import SteadiedClock
+from telemetry.steadied_clock import SteadiedClock
 
 
 class Machine:

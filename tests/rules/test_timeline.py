@@ -1,16 +1,16 @@
 import pytest
 
-from telemetry.timeline import signal_over
+from telemetry.dispatch.timeline import signal_over
 from tests.builders import Case, at, span
 
 
 def calls(case):
-    return case.dossier().timeline.calls
+    return case.scoring_inputs().timeline.calls
 
 
 def signals_mw(case, *times):
-    dossier = case.dossier()
-    steps = [signal_over(run, "mill", dossier.requirements) for run in dossier.timeline.runs("mill")]
+    inputs = case.scoring_inputs()
+    steps = [signal_over(run, "mill", inputs.requirements) for run in inputs.timeline.runs("mill")]
     return [sum(signal.at(at(time)) for signal in steps) / 1000 for time in times]
 
 
@@ -65,7 +65,7 @@ def test_a_capability_test_asks_for_its_own_mw_for_15_minutes(mw, signal_mw):
 
 
 def test_a_capability_test_concerns_only_its_supplier():
-    assert Case().capability_test().dossier().timeline.runs("cascade") == []
+    assert Case().capability_test().scoring_inputs().timeline.runs("cascade") == []
 
 
 @pytest.mark.parametrize(("trip_at", "cut_short"), [("14:24:59", True), ("14:25", False)])
@@ -75,4 +75,4 @@ def test_a_real_event_ends_a_capability_test(trip_at, cut_short):
 
 
 def test_a_span_is_widened_to_hold_each_event_whole_with_the_hour_before_it():
-    assert Case().trip("14:45").dossier().timeline.widen(span("15:10", "15:20")) == span("13:00", "17:00")
+    assert Case().trip("14:45").scoring_inputs().timeline.widen(span("15:10", "15:20")) == span("13:00", "17:00")

@@ -13,9 +13,9 @@ from pathlib import Path
 
 from reservedesk import logs
 from reservedesk.cli.common import warn
-from reservedesk.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import Sync
 from reservedesk.store import Store
-from reservedesk.store.location import Database
+from reservedesk.store.database.location import Database
 from tests.servers.mosquitto import Mosquitto
 from tests.servers.postgres import Postgres
 

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import trustme
 
-SHIPPED = Path(__file__).parents[2] / "deploy" / "mosquitto.conf"
+from tests.paths import ROOT
+
+SHIPPED = ROOT / "deploy" / "mosquitto.conf"
 PROGRAM = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 _PATIENCE_S = 30
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from reservedesk.statements import documents
-from settlement.sources import Sources
+from reservedesk.reports.statements import documents
+from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tariff.entries import Exemption, RatePeriod
 from tariff.instants import HOUR_MS, MINUTE_MS, Span
@@ -100,7 +100,7 @@ class Records(Case):
         return self.add("conditions", start=start, end=end, kind=kind, plant=plant)
 
     def month(self, month=MARCH, book=None):
-        return Month(Sources.of(self.dossier()), CALENDAR.month(month, "month"), book)
+        return Month(StatementInputs.of(self.scoring_inputs()), CALENDAR.month(month, "month"), book)
 
     def statement(self, month=MARCH):
         return explained(self.month(month).statement(opened=True))
@@ -136,10 +136,10 @@ class Records(Case):
         runs = [run for _, run in self.statement(month).runs]
         return [(run.tier, utc(run.span.start_ms), run.span.duration_ms / HOUR_MS) for run in runs]
 
-    def lacks(self, time, party="plant", listed="gaps"):
+    def gaps(self, time, party="plant", listed="gaps"):
         """Return what is missing at an instant."""
-        lacks = getattr(self.statement(), listed)
-        return sorted(lack.missing for lack in lacks if lack.account.party == party and lack.span.holds(at(time)))
+        gaps = getattr(self.statement(), listed)
+        return sorted(gap.missing for gap in gaps if gap.account.party == party and gap.span.holds(at(time)))
 
 
 def explained(statement):

@@ -4,10 +4,10 @@ from datetime import date
 
 import pytest
 
-from settlement.alternatives import rescheduled, self_supply
+from settlement.analysis.alternatives import rescheduled, self_supply
 from settlement.statement import Month
 from tariff import ratebook
-from tariff.errors import BadInputError
+from tariff.errors import InputError
 from tests.settlement.months import Records, mw, on
 
 
@@ -38,7 +38,7 @@ def test_another_option_changes_verbs_and_band_2_and_ends_an_opt_out():
     ],
 )
 def test_only_a_wind_plant_can_take_an_option_and_only_a_real_one(options, message):
-    with pytest.raises(BadInputError, match=f"option: {message}"):
+    with pytest.raises(InputError, match=f"option: {message}"):
         rescheduled(Records("wind").another("sun", "solar").month().sources, options, "option")
 
 

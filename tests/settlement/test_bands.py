@@ -135,17 +135,17 @@ def test_short_reads_in_mwh_add_up():
 def test_a_period_that_lacks_anything_is_a_gap_and_is_not_billed(missing):
     values = {"schedule": 100, "meter": 50, "price": 20} | {missing: None}
     records = Records().period("14:00", values["schedule"], values["meter"], price=values["price"])
-    assert (records.imbalance(), records.lacks("14:00")) == ({}, [missing])
+    assert (records.imbalance(), records.gaps("14:00")) == ({}, [missing])
 
 
 def test_one_missing_read_costs_only_its_own_period():
     records = Records().price("14:00", 20).schedule("14:00", 100, 30).schedule("14:30", 100, 30)
     records.reads("14:00", [96] * 11)
-    assert (records.portions_mwh(), records.lacks("14:29"), records.lacks("14:30")) == ((1, 1, 0), [], ["meter"])
+    assert (records.portions_mwh(), records.gaps("14:29"), records.gaps("14:30")) == ((1, 1, 0), [], ["meter"])
 
 
 def test_a_tag_with_no_mw_leaves_the_schedule_unknown():
-    assert Records().period("14:00", 100, 50, tag="a").schedule("14:00", None, tag="b").lacks("14:00") == ["schedule"]
+    assert Records().period("14:00", 100, 50, tag="a").schedule("14:00", None, tag="b").gaps("14:00") == ["schedule"]
 
 
 def test_a_plant_owes_every_hour_of_the_month():

@@ -137,12 +137,12 @@ def test_regulation_is_on_a_loads_metered_energy_with_or_without_a_schedule_or_p
 
 def test_regulation_bills_a_partly_metered_hour_on_what_it_has():
     records = Records("load").price("14:00", 20).schedule("14:00", 100).meter("14:00", 120, 25)
-    assert (records.parts("regulation"), records.lacks("14:30")) == ({"": (50, "6.00")}, ["meter"])
+    assert (records.parts("regulation"), records.gaps("14:30")) == ({"": (50, "6.00")}, ["meter"])
 
 
 def test_regulation_goes_on_under_an_oversupply_order():
     records = Records("load").period("14:00", 100, 150).condition("oversupply", "14:00", "16:00", "plant")
-    assert (records.usd(), records.lacks("15:00")) == ({"regulation": "18.00"}, ["meter"])
+    assert (records.usd(), records.gaps("15:00")) == ({"regulation": "18.00"}, ["meter"])
 
 
 @pytest.mark.parametrize(("kind", "terms"), [("hydro", {}), ("load", {"dynamic_transfer": True})])
@@ -180,7 +180,7 @@ def test_the_sharing_group_has_a_statement_at_the_sharing_index():
 
 def test_an_hour_with_no_price_is_a_gap_for_the_plant_and_its_suppliers():
     records = deployed().period("14:00", 600, 510, price=None).trip(plant="plant")
-    assert (energy(records), records.lacks("14:00"), records.lacks("14:00", "mill")) == ({}, ["price"], ["price"])
+    assert (energy(records), records.gaps("14:00"), records.gaps("14:00", "mill")) == ({}, ["price"], ["price"])
 
 
 def test_reserve_energy_is_rounded_by_the_hour_so_that_each_sums_to_zero():

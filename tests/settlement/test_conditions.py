@@ -115,7 +115,7 @@ def test_an_hour_that_an_oversupply_order_touches_has_no_imbalance(start, end, p
 
 
 def test_an_oversupply_hour_is_no_gap():
-    assert Records().condition("oversupply", "14:00", "15:00").lacks("14:00") == []
+    assert Records().condition("oversupply", "14:00", "15:00").gaps("14:00") == []
 
 
 @pytest.mark.parametrize("kind", ["curtailment", "oversupply"])

@@ -45,7 +45,7 @@ def test_finer_reads_are_averaged_over_five_minutes_and_a_part_of_five_is_not_ju
 def test_coarser_reads_leave_the_hour_unassessed_and_hold_up_nothing_else():
     records = Records("thermal").price("14:00", 20).schedule("14:00", 100).reads("14:00", [90] * 4, 15)
     assert records.usd() == {"imbalance_band_1": "40.00", "imbalance_band_2": "176.00"}
-    assert (records.lacks("14:00"), records.lacks("14:00", listed="unassessed")) == ([], ["five-minute reads"])
+    assert (records.gaps("14:00"), records.gaps("14:00", listed="unassessed")) == ([], ["five-minute reads"])
 
 
 def test_an_hour_with_no_schedule_is_not_billed_as_one_of_zero():
@@ -121,8 +121,8 @@ def test_it_applies_to_thermal_plants_of_3_mw_or_more_that_are_not_federal(terms
 
 def test_a_plant_with_no_nameplate_is_a_gap():
     records = flat(*[90] * 12, nameplate_mw=None).price("14:00", 20)
-    assert (excess_mw(records), records.lacks("14:00")) == ({}, ["nameplate"])
-    assert records.lacks("14:00", listed="unassessed") == []
+    assert (excess_mw(records), records.gaps("14:00")) == ({}, ["nameplate"])
+    assert records.gaps("14:00", listed="unassessed") == []
 
 
 @pytest.mark.parametrize(("day", "excess"), [(15, {}), (16, {"inc": 7})])

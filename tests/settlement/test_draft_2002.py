@@ -38,7 +38,7 @@ def test_the_period_is_always_the_hour():
 
 def test_an_hour_that_is_partly_scheduled_is_a_gap():
     records = draft().price("14:00", 20).meter("14:00", 50).schedule("14:00", 100, 45)
-    assert (records.imbalance(), records.lacks("14:00")) == ({}, ["schedule"])
+    assert (records.imbalance(), records.gaps("14:00")) == ({}, ["schedule"])
 
 
 @pytest.mark.parametrize(

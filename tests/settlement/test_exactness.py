@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from reservedesk.statements import documents
+from reservedesk.reports.statements import documents
 from tests.settlement.months import FIRST, Records, later, on
 
 MILLION = 1_000_000

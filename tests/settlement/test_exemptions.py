@@ -40,7 +40,7 @@ def test_another_plants_contingency_exempts_nothing():
 
 def test_imbalance_waits_while_the_hours_reserve_energy_cannot_be_billed():
     records = Records().period("14:00", 100, 60).trip(plant="plant").share(end="14:20")
-    assert (records.usd(), records.lacks("14:00")) == ({}, ["sharing_price"])
+    assert (records.usd(), records.gaps("14:00")) == ({}, ["sharing_price"])
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_committed_scheduling_earns_no_credit_that_others_are_denied():
 @pytest.mark.parametrize("key", ["behind_the_meter", "dynamic_transfer"])
 def test_an_exempt_plant_has_no_imbalance_and_no_gaps(key):
     records = Records(**{key: True}).period("14:00", 100, 50)
-    assert (records.usd(), records.lacks("16:00")) == ({}, [])
+    assert (records.usd(), records.gaps("16:00")) == ({}, [])
 
 
 def test_a_dynamic_transfer_ends_imbalance_from_its_own_date():

@@ -55,7 +55,7 @@ def test_it_needs_no_price_and_applies_in_an_hour_of_reserve_energy():
 
 def test_a_period_with_no_reference_is_unassessed_and_its_imbalance_is_billed():
     records = strayed(Records("wind"), reference_mw=None)
-    assert (records.lacks("14:00"), records.lacks("14:00", listed="unassessed")) == ([], ["reference"])
+    assert (records.gaps("14:00"), records.gaps("14:00", listed="unassessed")) == ([], ["reference"])
     assert records.imbalance() == {"band_1": "40.00", "band_2": "176.00"}
 
 

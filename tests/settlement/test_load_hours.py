@@ -1,14 +1,14 @@
 import csv
 from datetime import date
-from pathlib import Path
 
 import pytest
 
 from tariff.load_hours import holidays, is_heavy
 from tests.builders import CALENDAR, at
+from tests.paths import SHARED
 from tests.settlement.months import Records
 
-REFERENCE = Path(__file__).resolve().parents[2].parent / "shared" / "data" / "calendar"
+REFERENCE = SHARED / "data" / "calendar"
 
 
 @pytest.mark.skipif(not REFERENCE.is_dir(), reason="../shared/data/calendar is not beside the repository")

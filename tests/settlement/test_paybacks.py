@@ -22,7 +22,7 @@ def counted_mw(records, hours=slice(1, 2)):
 def test_only_what_brings_the_account_toward_zero_counts_and_the_rest_is_listed(balance_mwh, payback_mw, counted):
     records = owing(balance_mwh).period("01:00", 100, 100, payback_mw=payback_mw)
     assert counted_mw(records) == [counted]
-    assert records.lacks("01:00", listed="unassessed") == ["balance"] * (counted != payback_mw)
+    assert records.gaps("01:00", listed="unassessed") == ["balance"] * (counted != payback_mw)
 
 
 def test_a_payback_that_nobody_owes_moves_no_deviation_out_of_band_2():

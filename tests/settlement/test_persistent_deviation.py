@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from settlement.bias import bias
+from settlement.analysis.bias import bias
 from tests.builders import at, utc
 from tests.settlement.months import Records, later, mw, on
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reservedesk.statements import documents
+from reservedesk.reports.statements import documents
 from tests.settlement.months import Records, explained, later, on
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=15)

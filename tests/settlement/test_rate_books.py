@@ -5,9 +5,9 @@ import pytest
 from pydantic import ValidationError
 
 from tariff import books, ratebook
-from tariff.documents import Document
 from tariff.entries import RatePeriod
-from tariff.errors import BadInputError
+from tariff.errors import InputError
+from tariff.toml_files import Document
 from tests.settlement.months import Records
 
 ACS_16 = books.document_in("ratebooks", "acs-16").text
@@ -97,7 +97,7 @@ def test_a_book_cannot_start_within_a_month():
     ],
 )
 def test_a_bad_key_is_named_with_its_line(text, message):
-    with pytest.raises(BadInputError, match=f"own.toml, {message}"):
+    with pytest.raises(InputError, match=f"own.toml, {message}"):
         read(f'extends = "acs-16"\n{text}')
 
 
@@ -105,18 +105,18 @@ def test_a_bad_key_is_named_with_its_line(text, message):
     ("left_out", "key"), [(r"spinning_default = .*", "spinning_default"), (r"title = .*", "title")]
 )
 def test_a_missing_key_is_named(left_out, key):
-    with pytest.raises(BadInputError, match=f"'{key}' is missing"):
+    with pytest.raises(InputError, match=f"'{key}' is missing"):
         read(re.sub(left_out, "", ACS_16))
 
 
 def test_only_a_shipped_book_can_be_extended():
-    with pytest.raises(BadInputError, match="line 1: unknown rate book 'acs16'; did you mean 'acs-16'"):
+    with pytest.raises(InputError, match="line 1: unknown rate book 'acs16'; did you mean 'acs-16'"):
         read('extends = "acs16"')
 
 
 @pytest.mark.parametrize("month", ["2015-09", "2017-10"])
 def test_with_no_book_named_a_month_outside_acs_16_is_refused_with_the_line_to_add(month):
-    with pytest.raises(BadInputError, match=f'no rate book for {month}.*rates = "acs-16"'):
+    with pytest.raises(InputError, match=f'no rate book for {month}.*rates = "acs-16"'):
         Records(rates=None).month(month)
 
 

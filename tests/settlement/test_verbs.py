@@ -53,7 +53,7 @@ def test_it_is_for_wind_and_solar_alone(kind):
 
 def test_a_plant_with_no_nameplate_is_a_gap():
     records = Records("wind", nameplate_mw=None).period("14:00", 100, 100)
-    assert (components(records), records.lacks("14:00")) == ({}, ["nameplate"])
+    assert (components(records), records.gaps("14:00")) == ({}, ["nameplate"])
 
 
 @pytest.mark.parametrize(("metered_mw", "kw"), [(199.999, 200_000), (200, 200_000), (200.001, 200_001)])
@@ -102,7 +102,7 @@ def test_a_part_built_plant_pays_on_its_highest_hour_through_the_15th(kind, firs
 
 def test_a_part_built_plant_with_no_reads_by_the_15th_is_a_gap():
     records = Records("wind", first_unit_on=EARLY)
-    assert (components(records), records.lacks("2016-02-15T12:00")) == ({}, ["meter"])
+    assert (components(records), records.gaps("2016-02-15T12:00")) == ({}, ["meter"])
 
 
 def test_it_is_not_prorated_and_goes_by_the_terms_that_start_the_month():
@@ -130,4 +130,4 @@ def test_no_unit_is_installed_before_the_plants_service_or_test_begins(terms, us
 def test_a_part_built_plants_missing_reads_before_the_15th_are_listed():
     records = Records("wind", first_unit_on=date(2016, 2, 14)).meter("2016-02-14T00:00", 10, 47 * 60)
     assert records.usd("verbs") == {"verbs": "14800.00"}
-    assert (records.lacks("2016-02-15T22:30"), records.lacks("2016-02-15T23:30")) == ([], ["meter"])
+    assert (records.gaps("2016-02-15T22:30"), records.gaps("2016-02-15T23:30")) == ([], ["meter"])

@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from reservedesk.live.service import running
+from reservedesk.serving import running
 from simulators.client import LoginRefusedError, Reading, SupplierClient
 from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import SteppedClock
@@ -88,7 +88,7 @@ async def test_a_frame_is_resent_until_it_is_receipted(harness):
     async with linked(client):
         seq = client.send(IDLE)
         deferred = "reservedesk_frames_total", {"outcome": "deferred"}
-        await eventually(lambda: harness.service.desk.metrics.registry.get_sample_value(*deferred))
+        await eventually(lambda: harness.service.node.metrics.registry.get_sample_value(*deferred))
         assert client.holds(seq)
         harness.site.sql("DROP TRIGGER full")
         await eventually(lambda: not client.holds(seq))
@@ -121,7 +121,7 @@ async def test_the_client_outlives_restarts_of_the_service_in_mid_backlog(site):
     async with linked(client) as link:
         for _ in range(3):
             async with running(site.data, clock, mqtt_port=port) as service:
-                epoch = service.desk.membership.epoch
+                epoch = service.node.membership.epoch
                 await eventually(
                     lambda epoch=epoch: link.done() or (client.setpoints and client.setpoints.epoch == epoch)
                 )
@@ -160,7 +160,7 @@ async def test_a_message_that_cannot_be_read_does_not_end_the_link(harness):
     async with linked(client) as link:
         await eventually(lambda: client.setpoints)
         for leaf in ("setpoints", "receipts"):
-            harness.service.desk.broker.publish("mill", leaf, b"{}")
+            harness.service.node.broker.publish("mill", leaf, b"{}")
         client.send(IDLE)
         await eventually(lambda: link.done() or not client.unreceipted)
         assert not link.done()

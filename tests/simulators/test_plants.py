@@ -4,13 +4,13 @@ from statistics import pstdev
 
 import pytest
 
-from simulators.plants import MODELS, Plant
+from simulators.plants import MODELS, SimulatedPlant
 from simulators.scenario import ResourceSpec
 
 
 def plant(model, **details):
     spec = {"id": "unit", "model": model, "basepoint_mw": 100, "min_mw": 50, "max_mw": 150, "noise_mw": 0}
-    return Plant(ResourceSpec(**spec | details), seed=1)
+    return SimulatedPlant(ResourceSpec(**spec | details), seed=1)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_noise_is_in_the_mw_except_for_a_system_where_it_is_in_the_ace(model):
 
 def test_a_battery_drains_stops_when_it_is_empty_and_charges_between_events():
     spec = ResourceSpec(id="b", model="battery", max_mw=10, min_mw=-8, energy_mwh=1, noise_mw=0, start_delay_s=0)
-    battery = Plant(spec, seed=1)
+    battery = SimulatedPlant(spec, seed=1)
     readings = [battery.step(60, 6, {}) for _ in range(11)]
     assert [(item.mw, item.energy_mwh) for item in readings[4::6]] == [(6, 0.5), (0, 0)]
     resting = [battery.step(60, 0, {}) for _ in range(40)]

@@ -3,8 +3,8 @@
 import pytest
 
 from simulators.scenario import read_scenario
-from tariff.documents import Document
-from tariff.errors import BadInputError
+from tariff.errors import InputError
+from tariff.toml_files import Document
 
 FLEET = """[[suppliers]]
 id = "mesa"
@@ -32,5 +32,5 @@ EVENT = '[[events]]\nid = "trip-1"\nat_minute = 1\nkind = "contingency"\nmw = 40
     ],
 )
 def test_a_bad_scenario_is_refused_with_its_line(more, message):
-    with pytest.raises(BadInputError, match=f"scenario.toml, {message}"):
+    with pytest.raises(InputError, match=f"scenario.toml, {message}"):
         read_scenario(Document("scenario.toml", FLEET + more))

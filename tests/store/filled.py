@@ -3,15 +3,18 @@
 import hashlib
 import json
 
-from reservedesk.live import results, statements
-from reservedesk.store import Store, audit, periods, pruned, retention, reviews, series, users
-from reservedesk.store import statements as issued
-from reservedesk.store.audit import Act
+from reservedesk.operations import statements
+from reservedesk.operations.findings import results
+from reservedesk.store import Store, audit, retention, users
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.records import periods, pruned, series
+from reservedesk.store.results import reviews
+from reservedesk.store.results import statements as issued
 from tariff.instants import ALL_TIME, DAY_MS
-from telemetry.metering import PERIOD_SERIES
-from telemetry.samples import FILED_SERIES
+from telemetry.samples.metering import PERIOD_SERIES
+from telemetry.samples.series import FILED_SERIES
 from tests.harness import READINGS, at, serving, telemetry, utc
-from tests.live.history import EVENING, PRICE, correct, decide, response, score, scored_site
+from tests.history import EVENING, PRICE, correct, decide, response, score, scored_site
 
 APRIL = at("00:00") + 35 * DAY_MS
 MONTH = "2016-03"
@@ -31,8 +34,8 @@ async def filled_site(root):
         await decide(harness, "confirm", await deployment_at(harness, "14:00"), reason="Short by 1.1 MW — façade")
     score(site, APRIL)
     with Store(site.location) as store:
-        retention.prune(store, APRIL, Act(APRIL, "test", "store.prune"))
-        statements.issue(store, MONTH, None, "One day only", Act(APRIL, "settlement", "statement.issue"))
+        retention.prune(store, APRIL, AuditStamp(APRIL, "test", "store.prune"))
+        statements.issue(store, MONTH, None, "One day only", AuditStamp(APRIL, "settlement", "statement.issue"))
         with store.write() as transaction:
             credentials = users.accounts(transaction)["admin"].credentials
             users.begin_session(transaction, users.Session(users.digest("a cookie"), "admin", credentials, APRIL))

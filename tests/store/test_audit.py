@@ -2,10 +2,12 @@
 
 import pytest
 
-from reservedesk.roles import Role, User
+from reservedesk.model.users import Role, User
 from reservedesk.store import audit, users
 from tariff.errors import ConflictError
 from tests.harness import USERS
+
+pytestmark = pytest.mark.both_databases
 
 
 def test_imports_and_new_users_are_on_an_unbroken_chain(site):

@@ -9,15 +9,18 @@ from contextlib import closing
 
 import pytest
 
-from reservedesk.live import results
-from reservedesk.roles import Role, User
-from reservedesk.store import FILE_NAME, Store, StoreError, audit, backups, exists, schema
-from reservedesk.store.location import Database
-from tariff.errors import BadInputError
+from reservedesk.model.users import Role, User
+from reservedesk.operations.findings import results
+from reservedesk.store import FILE_NAME, Store, StoreError, audit, backups, exists
+from reservedesk.store.database import schema
+from reservedesk.store.database.location import Database
+from tariff.errors import InputError
 from tests.cli.commands import reservedesk
 from tests.harness import Site, at, frame, serving, utc
-from tests.live.history import correct, score
+from tests.history import correct, score
 from tests.store.filled import APRIL, filled_site, told
+
+pytestmark = pytest.mark.both_databases
 
 
 def back_up(site, name="backup", **options):
@@ -129,7 +132,7 @@ def test_a_backup_that_fails_leaves_no_file(site):
 
 def test_a_backup_overwrites_nothing(filled, backup):
     for name, cause in ((backup.name, "already exists"), (f"data/{FILE_NAME}", "already exists"), ("a/b", "no such")):
-        with pytest.raises(BadInputError, match=cause):
+        with pytest.raises(InputError, match=cause):
             back_up(filled, name)
 
 
@@ -161,7 +164,7 @@ def test_a_restore_that_fails_stores_nothing_and_can_be_run_again(blank, backup,
 )
 def test_a_damaged_or_foreign_file_is_refused_and_no_store_is_made(backup, tmp_path, spoil, cause):
     (file := tmp_path / "spoilt").write_bytes(spoil(backup.read_bytes()))
-    with pytest.raises(BadInputError, match=cause):
+    with pytest.raises(InputError, match=cause):
         backups.restore(file, tmp_path / "data")
     assert not (tmp_path / "data").exists()
 
@@ -177,7 +180,7 @@ def test_a_damaged_or_foreign_file_is_refused_and_no_store_is_made(backup, tmp_p
     ],
 )
 def test_a_backup_of_an_unsound_store_is_refused(backup, tmp_path, statement, cause):
-    with pytest.raises(BadInputError, match=cause):
+    with pytest.raises(InputError, match=cause):
         backups.restore(edited(backup, tmp_path / "edited", statement), tmp_path / "data")
     assert not exists(tmp_path / "data")
 

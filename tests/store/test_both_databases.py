@@ -5,12 +5,17 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
-from reservedesk.results.findings import Finding, Kind
-from reservedesk.roles import Role, User
-from reservedesk.store import Store, audit, dossier, findings, records, schema, statements, users
-from reservedesk.store.audit import Act
+from reservedesk.model.users import Role, User
+from reservedesk.reports.scoring.findings import Finding, FindingKind
+from reservedesk.store import Store, audit, scoring_inputs, users
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.database import schema
+from reservedesk.store.records import table_rows
+from reservedesk.store.results import findings, statements
 from tariff.instants import ALL_TIME, Span
-from tariff.tables import OBLIGATIONS
+from tariff.records.tables import OBLIGATIONS
+
+pytestmark = pytest.mark.both_databases
 
 ODD = [
     "",
@@ -52,7 +57,7 @@ def test_any_text_is_kept_found_and_sorted_by_its_bytes(store):
 def test_the_audit_chain_holds_over_odd_text(store):
     with store.write() as transaction:
         for text in ODD:
-            audit.append(transaction, Act(0, text, "test"), {"text": text})
+            audit.append(transaction, AuditStamp(0, text, "test"), {"text": text})
         assert audit.first_break(transaction) is None
         found = {text: [entry["actor"] for entry in audit.search(transaction, text=text)] for text in ("%", "_", "É")}
     assert found == {"%": ["%s"], "_": ["_"], "É": []}
@@ -64,9 +69,11 @@ def test_users_are_listed_in_one_order(blank):
 
 
 def test_events_that_differ_in_case_are_two(store):
-    made = [Finding(name, Kind.DEPLOYMENT, "mill", Span(*ALL_TIME), "pass", {"event": name, "a": 1}) for name in "aA"]
+    made = [
+        Finding(name, FindingKind.DEPLOYMENT, "mill", Span(*ALL_TIME), "pass", {"event": name, "a": 1}) for name in "aA"
+    ]
     with store.write() as transaction:
-        findings.conclude(transaction, dossier.load(transaction, ALL_TIME), made, 0, suppliers=["mill"])
+        findings.conclude(transaction, scoring_inputs.load(transaction, ALL_TIME), made, 0, suppliers=["mill"])
         assert [item.finding.id for item in findings.current(transaction, event="A")] == ["A"]
 
 
@@ -79,7 +86,7 @@ def test_a_number_beyond_32_bits_finds_nothing(store):
 def test_a_list_may_be_longer_than_a_query_takes(site):
     subjects = ["others", *map(str, range(300_000))]
     with Store(site.location) as store, store.read() as transaction:
-        found = records.revisions(transaction, OBLIGATIONS, ALL_TIME, superseded=False, subjects=subjects)
+        found = table_rows.revisions(transaction, OBLIGATIONS, ALL_TIME, superseded=False, subjects=subjects)
         assert [row.subject for row, _, _ in found] == ["others"]
 
 
@@ -88,7 +95,7 @@ def test_writers_that_share_no_process_take_turns(store):
         with Store(store.location) as own:
             for _ in range(20):
                 with own.write() as transaction:
-                    audit.append(transaction, Act(0, name, "test"), {})
+                    audit.append(transaction, AuditStamp(0, name, "test"), {})
 
     with ThreadPoolExecutor() as pool:
         list(pool.map(write, "abc"))

@@ -2,15 +2,19 @@
 
 import json
 
+import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from reservedesk.store import Store, intake, series
+from reservedesk.store import Store
+from reservedesk.store.records import intake, series
 from tariff.calendar import PACIFIC, Calendar
 from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span
 from telemetry.links.mqtt_codec import decode_frame
-from telemetry.samples import last_good
+from telemetry.samples.series import last_good
 from tests.harness import at, frame
+
+pytestmark = pytest.mark.both_databases
 
 START_MS, STEP_MS, SLOTS = at("10:00"), 20 * MINUTE_MS, 15
 arrivals = st.lists(

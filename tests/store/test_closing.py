@@ -1,11 +1,17 @@
 """An hour is closed in many short writes, and nothing that comes between them is lost."""
 
+import pytest
+
 from benchmarks.batteries import START_MS, make_store, write_hour
-from reservedesk.live.scoring import score_pending
-from reservedesk.results.findings import judge
-from reservedesk.store import changes, dossier, findings, series
+from reservedesk.operations.findings.scoring import score_pending
+from reservedesk.reports.scoring.findings import judge
+from reservedesk.store import scoring_inputs
+from reservedesk.store.records import changes, series
+from reservedesk.store.results import findings
 from tariff.instants import HOUR_MS, MINUTE_MS, hour_of
-from telemetry.samples import TELEMETRY
+from telemetry.samples.series import TELEMETRY
+
+pytestmark = pytest.mark.both_databases
 
 HOUR = hour_of(START_MS)
 NOW_MS = START_MS + HOUR_MS + MINUTE_MS
@@ -36,6 +42,6 @@ def test_a_pass_that_stops_between_writes_is_finished_next_time_with_each_findin
         list(score_pending(store, NOW_MS))
         with store.write() as transaction:
             stored = {item.finding.id: (item.number, item.finding) for item in findings.current(transaction)}
-            assert stored == {finding.id: (1, finding) for finding in judge(dossier.load(transaction, HOUR))}
+            assert stored == {finding.id: (1, finding) for finding in judge(scoring_inputs.load(transaction, HOUR))}
             changes.note(transaction, [HOUR])
         assert list(score_pending(store, NOW_MS)) == []

@@ -2,10 +2,12 @@
 
 import pytest
 
-from reservedesk.store import registry
-from tariff.errors import BadInputError, ConflictError
+from reservedesk.store.records import registry
+from tariff.errors import ConflictError, InputError
 from tariff.instants import Span
 from tests.harness import AREA, at, obligations, score_folder, telemetry, utc, write_folder
+
+pytestmark = pytest.mark.both_databases
 
 UNSTATED = {"participation": None, "max_mw": None, "spin_mw": None}
 IDLE = {"falls-1": UNSTATED, "falls-2": UNSTATED}
@@ -91,7 +93,7 @@ def test_a_suppliers_export_holds_no_other_suppliers_resources_or_tests(loaded):
 
 
 def test_an_unknown_supplier_is_refused_with_the_nearest_name(loaded):
-    with pytest.raises(BadInputError, match="--supplier: unknown supplier 'casade'; did you mean 'cascade'"):
+    with pytest.raises(InputError, match="--supplier: unknown supplier 'casade'; did you mean 'cascade'"):
         loaded.export(supplier="casade")
 
 

@@ -8,9 +8,12 @@ from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, marks, schema
+from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, marks
+from reservedesk.store.database import schema
 from reservedesk.store.marks import Mark
-from tariff.errors import BadInputError
+from tariff.errors import InputError
+
+pytestmark = pytest.mark.both_databases
 
 
 @pytest.fixture
@@ -46,7 +49,7 @@ def test_a_file_that_is_no_database_is_named(tmp_path):
 
 
 def test_a_command_that_only_reads_makes_no_store(tmp_path):
-    with pytest.raises(BadInputError, match="there is no store here"):
+    with pytest.raises(InputError, match="there is no store here"):
         Store(tmp_path / "typo", create=False)
     assert not (tmp_path / "typo").exists()
 

@@ -5,14 +5,17 @@ import json
 
 import pytest
 
-from reservedesk.evidence.bundle import make_bundle
-from reservedesk.evidence.verify import verify
-from reservedesk.live.results import revision_document
-from reservedesk.results.findings import Kind
-from reservedesk.store import FILE_NAME, FORMAT, Store, backups, findings
+from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.operations.evidence.verify import verify
+from reservedesk.operations.findings.results import revision_document
+from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.store import FILE_NAME, FORMAT, Store, backups
+from reservedesk.store.results import findings
 from tests.harness import Site
 from tests.store.filled import told
 from tests.store.freeze import FROZEN
+
+pytestmark = pytest.mark.both_databases
 
 FORMATS = sorted(file.stem for file in FROZEN.glob("*.json"))
 
@@ -30,7 +33,7 @@ def assert_whole(site, name):
         assert columns.items() <= said["samples"][series].items(), series
     assert {key: said[key] for key in expected["told"]} == expected["told"]
     assert {table: len(contents[table]) for table in expected["rows"]} == expected["rows"]
-    failed = site.read(findings.current, kinds=[Kind.DEPLOYMENT], party="cascade", verdict="fail")[0]
+    failed = site.read(findings.current, kinds=[FindingKind.DEPLOYMENT], party="cascade", verdict="fail")[0]
     with Store(site.location) as store:
         bundle = make_bundle(store, failed.finding, "cascade", revision_document(failed), [])
     (file := site.root / "bundle.zip").write_bytes(bundle)

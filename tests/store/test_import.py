@@ -2,13 +2,15 @@
 
 import pytest
 
-from reservedesk.store import packing, records, registry
-from reservedesk.store.records import Tally
-from tariff.errors import BadInputError, ConflictError
+from reservedesk.store.records import packing, registry, table_rows
+from reservedesk.store.records.table_rows import RowCounts
+from tariff.errors import ConflictError, InputError
 from tariff.instants import ALL_TIME
-from tariff.tables import EVENTS, OBLIGATIONS, PRICES
-from telemetry.samples import TELEMETRY
+from tariff.records.tables import EVENTS, OBLIGATIONS, PRICES
+from telemetry.samples.series import TELEMETRY
 from tests.harness import AREA, at, obligations, telemetry, utc, write_folder
+
+pytestmark = pytest.mark.both_databases
 
 TRIP = {"id": "trip-1", "time": utc("14:10"), "kind": "contingency", "mw": 400, "plant": "coal-1"}
 CASCADE = '{ id = "cascade", services = ["spinning", "supplemental"], customers = ["cascade-pud"]'
@@ -27,8 +29,8 @@ def test_importing_a_folder_again_changes_nothing(site):
     first = site.load(**tables)
     before = contents(site)
     again = site.load(**tables)
-    assert (first["telemetry"], again["telemetry"]) == (Tally(added=12), Tally(unchanged=12))
-    assert again["events"] == again["prices"] == Tally(unchanged=1)
+    assert (first["telemetry"], again["telemetry"]) == (RowCounts(added=12), RowCounts(unchanged=12))
+    assert again["events"] == again["prices"] == RowCounts(unchanged=1)
     assert contents(site) == before
 
 
@@ -53,16 +55,16 @@ def test_a_conflict_names_the_line_and_the_stored_value(site):
 
 def test_a_correction_supersedes_a_row_and_keeps_it(site):
     site.load(prices=[price(30)])
-    assert site.load(prices=[price(31)], correction=True)["prices"] == Tally(revised=1)
-    old, new = site.read(lambda transaction: list(records.revisions(transaction, PRICES, ALL_TIME, superseded=True)))
+    assert site.load(prices=[price(31)], correction=True)["prices"] == RowCounts(revised=1)
+    old, new = site.read(lambda transaction: list(table_rows.revisions(transaction, PRICES, ALL_TIME, superseded=True)))
     assert (old[0].price, old[2]) == (30, new[1])
-    assert [row.price for row in site.read(records.load, PRICES)] == [31]
+    assert [row.price for row in site.read(table_rows.load, PRICES)] == [31]
 
 
 def test_a_correction_of_one_hour_leaves_the_hours_around_it(site):
     hour = obligations(utc("15:00"), utc("16:00"))[0] | {"load_mw": 500}
     site.load(obligations=[hour], correction=True)
-    own = [row for row in site.read(records.load, OBLIGATIONS) if row.customer == "cascade-pud"]
+    own = [row for row in site.read(table_rows.load, OBLIGATIONS) if row.customer == "cascade-pud"]
     assert [(*row.span, row.load_mw) for row in own] == [
         (at("14:00"), at("15:00"), 400),
         (at("15:00"), at("16:00"), 500),
@@ -73,7 +75,7 @@ def test_a_correction_of_one_hour_leaves_the_hours_around_it(site):
 def test_a_correction_of_telemetry_keeps_the_displaced_samples(site):
     site.load(telemetry=telemetry("mill", "14:00", "14:00:30"))
     corrected = telemetry("mill", "14:00:10", "14:00:20", {"mill-1": 41}) + telemetry("mill", "14:00:20", "14:00:40")
-    assert site.load(telemetry=corrected, correction=True)["telemetry"] == Tally(added=1, revised=1, unchanged=1)
+    assert site.load(telemetry=corrected, correction=True)["telemetry"] == RowCounts(added=1, revised=1, unchanged=1)
     assert site.rows("mill")["power_kw"].tolist() == [40_000, 41_000, 40_000, 40_000]
     ((payload,),) = site.sql("SELECT payload FROM blocks WHERE series LIKE 'telemetry superseded%'")
     assert packing.unpack(TELEMETRY, payload).rows[["time_ms", "power_kw"]].tolist() == [(at("14:00:10"), 40_000)]
@@ -85,19 +87,19 @@ def test_an_event_id_is_used_once_whenever_the_event_was(site):
     with pytest.raises(ConflictError):
         site.load(events=[moved])
     site.load(events=[moved], correction=True)
-    assert len(site.read(records.load, EVENTS)) == 1
+    assert len(site.read(table_rows.load, EVENTS)) == 1
 
 
 def test_history_that_has_not_ended_is_refused_since_nobody_would_be_signalled(site):
     folder = write_folder(site.root, events=[TRIP])
-    with pytest.raises(BadInputError, match=r"events.csv, line 2: 'trip-1' has not ended"):
+    with pytest.raises(InputError, match=r"events.csv, line 2: 'trip-1' has not ended"):
         site.load_folder(folder, now_ms=at("14:59:59"))
     site.load_folder(folder, now_ms=at("15:00"))
 
 
 def test_an_import_cannot_book_a_deployment_for_later(site):
     folder = write_folder(site.root, events=[TRIP | {"setpoints": "recorded"}])
-    with pytest.raises(BadInputError, match="'trip-1' has not ended"):
+    with pytest.raises(InputError, match="'trip-1' has not ended"):
         site.load_folder(folder, now_ms=at("14:09"))
 
 
@@ -129,5 +131,5 @@ def test_parties_that_a_later_folder_leaves_out_stay(site):
 
 def test_a_folder_that_is_sound_alone_is_refused_if_it_clashes_with_the_store(site):
     rival = 'suppliers = [{ id = "rival", services = ["spinning"], customers = ["cascade-pud"] }]'
-    with pytest.raises(BadInputError, match="with what is already stored, 'cascade-pud' already gets that service"):
+    with pytest.raises(InputError, match="with what is already stored, 'cascade-pud' already gets that service"):
         site.load(rival)

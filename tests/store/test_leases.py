@@ -3,9 +3,11 @@
 import pytest
 
 from reservedesk.store import Store, leases, marks
-from reservedesk.store.leases import DUTIES, Node
+from reservedesk.store.leases import DUTIES, NodeRecord
 from reservedesk.store.marks import Mark
 from tariff.instants import Span
+
+pytestmark = pytest.mark.both_databases
 
 EVERYTHING = [DUTIES, "cascade", "mill"]
 
@@ -15,7 +17,7 @@ def transaction(blank):
     """Node `a` has held everything since 1 s, and has vouched for it until 50 s."""
     with Store(blank.location) as store, store.write() as transaction:
         for name in "ab":
-            leases.beat(transaction, Node(name, name, True, 1, True))
+            leases.beat(transaction, NodeRecord(name, name, True, 1, True))
         leases.take(transaction, "a", EVERYTHING, 1000)
         marks.put_each(transaction, Mark.ALIVE_MS, {"a": 50_000, "b": 90_000})
         yield transaction
@@ -35,7 +37,7 @@ def test_an_outage_outlives_a_successor_that_dies_before_recording_it(transactio
     leases.dismiss(transaction, "b")
     leases.take(transaction, "c", EVERYTHING, 95_000)
     assert leases.take_unserved(transaction, "c", EVERYTHING, 95_000) == {Span(50_000, 95_000): None}
-    assert leases.roll(transaction).held_by("c") == dict.fromkeys(EVERYTHING, 3)
+    assert leases.cluster(transaction).held_by("c") == dict.fromkeys(EVERYTHING, 3)
 
 
 def test_only_the_dead_nodes_suppliers_have_an_outage(transaction):

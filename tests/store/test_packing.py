@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from reservedesk.store import packing
-from telemetry.blocks import MISSING, Block, Series
-from telemetry.samples import ACKNOWLEDGEMENTS, FILED_SERIES, TELEMETRY
+from reservedesk.store.records import packing
+from telemetry.samples.blocks import MISSING, Block, Series
+from telemetry.samples.series import ACKNOWLEDGEMENTS, FILED_SERIES, TELEMETRY
+
+pytestmark = pytest.mark.both_databases
 
 PACKINGS = pytest.mark.parametrize("pack", [packing.pack, packing.compress])
 

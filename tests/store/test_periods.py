@@ -2,13 +2,15 @@
 
 import pytest
 
-from reservedesk.store import periods
-from reservedesk.store.records import Tally
+from reservedesk.store.records import periods
+from reservedesk.store.records.table_rows import RowCounts
 from tariff.errors import ConflictError
 from tariff.instants import ALL_TIME, MINUTE_MS, Span, iso
-from telemetry.cells import shown
-from telemetry.metering import PERIOD_SERIES
+from telemetry.samples.cells import shown
+from telemetry.samples.metering import PERIOD_SERIES
 from tests.harness import at
+
+pytestmark = pytest.mark.both_databases
 
 START_MS = at("10:00")
 WEEK_EDGE = 30 * 60
@@ -31,13 +33,15 @@ def stored(site, table, span=ALL_TIME):
 @pytest.mark.parametrize("table", PERIOD_SERIES)
 def test_a_repeat_changes_nothing_and_a_conflict_names_its_line(site, table):
     rows = [row(60, 60, 2), row(0, 60, 1)]
-    assert site.load(**{table: rows})[table] == Tally(added=2)
+    assert site.load(**{table: rows})[table] == RowCounts(added=2)
     held = site.sql("SELECT * FROM periods")
-    assert site.load(**{table: rows[::-1]})[table] == Tally(unchanged=2)
+    assert site.load(**{table: rows[::-1]})[table] == RowCounts(unchanged=2)
     with pytest.raises(ConflictError, match=rf"{table}.csv, line 3: .*stored row.*mw 1"):
         site.load(**{table: [row(120, 60, 3), row(0, 60, 9)]})
     assert site.sql("SELECT * FROM periods") == held
-    assert site.load(correction=True, **{table: [row(120, 60, 3), row(0, 60, 9)]})[table] == Tally(added=1, revised=1)
+    assert site.load(correction=True, **{table: [row(120, 60, 3), row(0, 60, 9)]})[table] == RowCounts(
+        added=1, revised=1
+    )
     assert stored(site, table) == [(0, 60, 9), (60, 60, 2), (120, 60, 3)]
 
 
@@ -57,7 +61,7 @@ def test_a_read_is_corrected_whole_or_not_at_all(site):
 
 def test_schedules_with_other_tags_stand_beside_each_other(site):
     site.load(schedules=[row(0, 60, 100, tag="b")])
-    assert site.load(schedules=[row(0, 60, 20, tag="a"), row(0, 60, 5)])["schedules"] == Tally(added=2)
+    assert site.load(schedules=[row(0, 60, 20, tag="a"), row(0, 60, 5)])["schedules"] == RowCounts(added=2)
     site.load(correction=True, schedules=[row(0, 60, 90, tag="b")])
     assert sorted(stored(site, "schedules")) == [(0, 60, 5), (0, 60, 20), (0, 60, 90)]
 
@@ -78,7 +82,7 @@ def test_a_row_that_crosses_into_later_weeks_is_found_and_corrected_from_them(si
 
 def test_a_missing_read_is_filled_in_without_a_correction_but_not_emptied(site):
     site.load(meters=[row(0, 60, None)])
-    assert site.load(meters=[row(0, 30, 90)])["meters"] == Tally(added=1)
+    assert site.load(meters=[row(0, 30, 90)])["meters"] == RowCounts(added=1)
     assert stored(site, "meters") == [(0, 30, 90), (30, 30, None)]
     with pytest.raises(ConflictError):
         site.load(meters=[row(0, 30, None)])
@@ -113,7 +117,7 @@ def tags(site):
 def test_a_tag_in_another_case_is_the_stored_one_and_does_not_add_to_it(site):
     site.load(schedules=[row(0, 60, 1, tag="a")])
     again = [row(0, 60, 1, tag="A"), row(60, 60, 2, tag="A")]
-    assert site.load(schedules=again)["schedules"] == Tally(added=1, unchanged=1)
+    assert site.load(schedules=again)["schedules"] == RowCounts(added=1, unchanged=1)
     with pytest.raises(ConflictError, match="line 2: this disagrees with the stored row"):
         site.load(schedules=[row(0, 60, 9, tag="A")])
     site.load(correction=True, schedules=[row(0, 60, 9, tag="A")])
@@ -124,4 +128,4 @@ def test_a_tag_that_is_stored_in_two_spellings_matches_each_at_its_own_time(site
     site.load(schedules=[row(0, 60, 1, tag="a")])
     site.load(schedules=[row(14_400, 60, 2, tag="A")])
     both = [row(0, 60, 1, tag="a"), row(14_400, 60, 2, tag="a")]
-    assert site.load(schedules=both)["schedules"] == Tally(unchanged=2)
+    assert site.load(schedules=both)["schedules"] == RowCounts(unchanged=2)

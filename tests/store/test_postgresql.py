@@ -5,12 +5,14 @@ import json
 import pytest
 
 from reservedesk.store import Store, StoreError, audit
-from reservedesk.store.audit import Act
-from reservedesk.store.location import Database
-from tariff.errors import BadInputError
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.database.location import Database
+from tariff.errors import InputError
 from tests.cli.commands import reservedesk
 from tests.harness import Site, obligations, write_folder
 from tests.servers.postgres import Postgres
+
+pytestmark = pytest.mark.both_databases
 
 PASSWORD = "s3cret p@ss/word"
 
@@ -54,7 +56,7 @@ def test_a_commit_is_synced_even_where_the_database_says_otherwise(empty):
 def test_a_database_that_is_not_utf8_is_refused(postgres, encoding):
     name = encoding.lower()
     postgres.execute(f"CREATE DATABASE {name} TEMPLATE template0 ENCODING '{encoding}' LOCALE_PROVIDER libc")
-    with pytest.raises(BadInputError, match=f"encoding is {encoding}, and a store needs UTF8"):
+    with pytest.raises(InputError, match=f"encoding is {encoding}, and a store needs UTF8"):
         Store(Database(postgres.url(name)))
 
 
@@ -67,7 +69,7 @@ def test_what_was_committed_outlives_a_crash_and_the_store_reconnects(guarded):
     server, _ = guarded
     with Store(Database(server.create_database())) as store:
         with store.write() as transaction:
-            audit.append(transaction, Act(0, "test", "test"), {})
+            audit.append(transaction, AuditStamp(0, "test", "test"), {})
         server.kill()
         with pytest.raises(StoreError, match="Connection refused"), store.read():
             pass
@@ -101,7 +103,7 @@ def test_the_password_comes_from_a_file_and_is_never_shown(guarded, tmp_path, mo
     ],
 )
 def test_a_bad_url_is_refused_without_being_repeated(text):
-    with pytest.raises(BadInputError, match="--database: ") as refusal:
+    with pytest.raises(InputError, match="--database: ") as refusal:
         Database.parse(text)
     assert "s3cret" not in str(refusal.value)
 

@@ -9,18 +9,21 @@ import zipfile
 
 import pytest
 
-from reservedesk.evidence.bundle import make_bundle
-from reservedesk.evidence.verify import verify
-from reservedesk.live.results import revision_document
-from reservedesk.results.findings import Kind
-from reservedesk.store import Store, audit, backups, findings
+from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.operations.evidence.verify import verify
+from reservedesk.operations.findings.results import revision_document
+from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.store import Store, audit, backups
+from reservedesk.store.results import findings
 from tests.cli.commands import reservedesk
-from tests.console.pages import parse
 from tests.harness import AREA, at, utc, write_folder
-from tests.live.history import score
-from tests.statements import february
+from tests.history import score
+from tests.operations.statements import february
 from tests.store.freeze import FROZEN
 from tests.store.test_frozen import thaw
+from tests.web.console.pages import parse
+
+pytestmark = pytest.mark.both_databases
 
 
 @pytest.fixture
@@ -30,7 +33,7 @@ def upgraded(blank):
 
 
 def deployments(site):
-    return {item.finding.party: item for item in site.read(findings.current, kinds=[Kind.DEPLOYMENT])}
+    return {item.finding.party: item for item in site.read(findings.current, kinds=[FindingKind.DEPLOYMENT])}
 
 
 def rescore(site, *options):
@@ -41,7 +44,7 @@ def test_serving_it_changes_no_decided_finding_even_if_all_time_is_scored_again(
     before = deployments(upgraded)
     score(upgraded, at("18:00"))
     upgraded.load("largest_contingency_mw = 1" + AREA, correction=True)
-    assert {item.finding.kind for item in score(upgraded, at("18:01"))} == {Kind.HOUR}
+    assert {item.finding.kind for item in score(upgraded, at("18:01"))} == {FindingKind.HOUR}
     assert deployments(upgraded) == before
 
 

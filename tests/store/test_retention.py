@@ -11,20 +11,24 @@ import zipfile
 import pytest
 
 from compliance.review import Action
-from reservedesk import previewing
-from reservedesk.evidence.bundle import make_bundle
-from reservedesk.evidence.verify import verify
-from reservedesk.files.folder import read_folder
-from reservedesk.live import results, reviewing
-from reservedesk.results.findings import Kind
-from reservedesk.store import Store, audit, findings, pruned, retention
-from reservedesk.store.audit import Act
-from tariff.errors import BadInputError, ConflictError
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.operations.changes import previewing
+from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.operations.evidence.verify import verify
+from reservedesk.operations.findings import results, reviewing
+from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.store import Store, audit, retention
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.records import pruned
+from reservedesk.store.results import findings
+from tariff.errors import ConflictError, InputError
 from tariff.instants import DAY_MS, Span
 from tests.cli.commands import reservedesk
-from tests.console.pages import Visitor
 from tests.harness import AREA, USERS, Site, at, obligations, score_folder, serving, telemetry, utc, write_folder
-from tests.live.history import PRICE, TRIP, response, score
+from tests.history import PRICE, TRIP, response, score
+from tests.web.console.pages import Visitor
+
+pytestmark = pytest.mark.both_databases
 
 LATER = at("00:00") + 10 * DAY_MS
 UNSTATED = {name: {"max_mw": None, "spin_mw": None, "participation": None} for name in ("falls-1", "falls-2")}
@@ -49,7 +53,7 @@ def day(blank):
 
 def prune(site, before_ms=LATER, **options):
     with Store(site.location) as store:
-        return retention.prune(store, before_ms, Act(LATER, "test", "store.prune"), **options)
+        return retention.prune(store, before_ms, AuditStamp(LATER, "test", "store.prune"), **options)
 
 
 def spans(*pairs):
@@ -58,7 +62,7 @@ def spans(*pairs):
 
 def hour(site, start):
     span = Span(at(start), at(start) + 1)
-    return site.read(findings.current, span, kinds=[Kind.HOUR], party="cascade")[0]
+    return site.read(findings.current, span, kinds=[FindingKind.HOUR], party="cascade")[0]
 
 
 def bundle(site, item):
@@ -73,7 +77,7 @@ def records_of(site, item):
 
 
 def test_by_default_only_hours_with_no_finding_go_and_no_bundle_changes(day):
-    chosen = [hour(day, "06:00"), hour(day, "09:00"), *day.read(findings.current, kinds=[Kind.DEPLOYMENT])]
+    chosen = [hour(day, "06:00"), hour(day, "09:00"), *day.read(findings.current, kinds=[FindingKind.DEPLOYMENT])]
     before, bundles = day.contents(), [records_of(day, item) for item in chosen]
     done = prune(day)
     assert day.read(pruned.load).spans == spans(("02:00", "05:00"))
@@ -102,7 +106,9 @@ def test_passed_hours_go_only_when_asked_and_every_other_finding_still_verifies(
 
 def test_a_passed_hour_stays_if_it_was_disputed_or_once_failed(day):
     with Store(day.location) as store:
-        reviewing.review(store, [hour(day, "17:00").finding.id], Action.DISPUTE, "Why?", Act(LATER, "ems", "review"))
+        reviewing.review(
+            store, [hour(day, "17:00").finding.id], Action.DISPUTE, "Why?", AuditStamp(LATER, "ems", "review")
+        )
     day.load(correction=True, telemetry=telemetry("cascade", "09:00", "10:00", UNSTATED, every_s=60))
     score(day, LATER)
     assert hour(day, "09:00").finding.verdict == "pass"
@@ -124,7 +130,7 @@ def test_no_later_change_gives_a_pruned_hour_another_verdict(day):
     larger = [row | {"load_mw": row["load_mw"] * 10} for row in obligations(utc("02:00"))]
     folder = write_folder(day.root, f"largest_contingency_mw = 900\n{AREA}", obligations=larger)
     with Store(day.location) as store:
-        moved = previewing.preview(read_folder(folder), store, Act(LATER, "test", "import"))["verdicts"]
+        moved = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import"))["verdicts"]
     day.load_folder(folder, correction=True)
     score(day, LATER)
     assert [item for item in day.read(findings.current) if item.finding.is_pruned(gone)] == before
@@ -182,7 +188,7 @@ def test_what_waits_to_be_scored_stays(day):
 
 def test_the_last_scored_day_stays(blank):
     blank.load(telemetry=SAMPLES)
-    with pytest.raises(BadInputError, match="nothing has been scored"):
+    with pytest.raises(InputError, match="nothing has been scored"):
         prune(blank)
     score(blank, at("04:30") + DAY_MS)
     assert (prune(blank).before_ms, blank.read(pruned.load).spans) == (at("04:00"), spans(("02:00", "04:00")))

@@ -2,16 +2,18 @@
 
 import pytest
 
-from reservedesk.files.folder import read_folder
-from reservedesk.live import entries
+from reservedesk.files.folders.folder import read_folder
+from reservedesk.operations.changes import entries
 from reservedesk.store import Store
-from reservedesk.store.audit import Act
-from reservedesk.store.records import Tally
-from tariff.tables import EVENTS, OBLIGATIONS
-from telemetry.cells import shown
-from telemetry.metering import SCHEDULES
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.records.table_rows import RowCounts
+from tariff.records.tables import EVENTS, OBLIGATIONS
+from telemetry.samples.cells import shown
+from telemetry.samples.metering import SCHEDULES
 from tests.builders import Case, utc
 from tests.harness import Site
+
+pytestmark = pytest.mark.both_databases
 
 ODD = ("NaN", "Total", "null", "#NAME?", "No Data", "-9999", "time", "1,234", "007", "twin", "TWIN")
 
@@ -28,13 +30,17 @@ def test_importing_the_same_records_again_changes_nothing(blank, tmp_path, spell
     first = site.load_folder(case_of(str).write(tmp_path / "first"))
     second = site.load_folder(case_of(spell).write(tmp_path / "second"))
     assert first.keys() == {"area", "obligations", "events", "amendments", "telemetry", "schedules"}
-    assert second == {name: Tally(unchanged=tally.added) for name, tally in first.items()}
+    assert second == {name: RowCounts(unchanged=tally.added) for name, tally in first.items()}
 
 
 @pytest.fixture
 def odd_site(tmp_path):
     """Files would merge the twins, so all but the telemetry is entered as the API does it."""
-    case, site, act = Case(dict.fromkeys(ODD, "generator"), hours=None), Site(tmp_path), Act(0, "test", "enter")
+    case, site, stamp = (
+        Case(dict.fromkeys(ODD, "generator"), hours=None),
+        Site(tmp_path),
+        AuditStamp(0, "test", "enter"),
+    )
     for name in ODD:
         case.sample("14:00", 100, name)
     site.load_folder(case.write(tmp_path / "source"))
@@ -44,10 +50,10 @@ def odd_site(tmp_path):
     events = [{"id": name, "time": start, **shared} for name in ODD]
     with Store(site.location) as store:
         entries.enter_periods(
-            store, SCHEDULES, [hour | {"start": start, "tag": tag} for tag in ODD], act, correction=False
+            store, SCHEDULES, [hour | {"start": start, "tag": tag} for tag in ODD], stamp, correction=False
         )
-        entries.enter(store, OBLIGATIONS, owed, act, correction=False)
-        entries.enter(store, EVENTS, events, act, correction=False)
+        entries.enter(store, OBLIGATIONS, owed, stamp, correction=False)
+        entries.enter(store, EVENTS, events, stamp, correction=False)
     return site
 
 
@@ -59,4 +65,4 @@ def test_an_export_with_odd_ids_reads_back_whole(odd_site):
     assert {row["tag"] for row in shown(folder.blocks["schedules"])} == set(ODD)
     assert set(folder.blocks["telemetry"].by_name) == set(ODD)
     tallies = odd_site.load_folder(export)
-    assert tallies["obligations"] == tallies["schedules"] == tallies["telemetry"] == Tally(unchanged=len(ODD))
+    assert tallies["obligations"] == tallies["schedules"] == tallies["telemetry"] == RowCounts(unchanged=len(ODD))

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tariff.errors import BadInputError
-from tests.statements.february import command
+from tariff.errors import InputError
+from tests.operations.statements.february import command
 
 START = datetime(2016, 1, 4, 8, tzinfo=UTC)  # Midnight, Pacific.
 DAY = 1440
@@ -46,7 +46,7 @@ def rates(*arguments):
 
 
 def refusal(*arguments):
-    with pytest.raises(BadInputError) as raised:
+    with pytest.raises(InputError) as raised:
         command("study", *arguments)
     return str(raised.value)
 

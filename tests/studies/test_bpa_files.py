@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.reading.test_real_files import DATA, table
+from tests.files.reading.test_real_files import DATA, table
 from tests.studies.areas import noted, refusal, study
 
 YEAR = DATA / "bpa" / "WindGenTotalLoadYTD_"

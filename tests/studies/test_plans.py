@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from settlement.ratemaking import fleet
-from settlement.ratemaking.grid import Grid
+from settlement.ratemaking.sizing import fleet
+from settlement.ratemaking.sizing.grid import Grid
 from tariff.calendar import PACIFIC, Calendar
 from tests.studies.areas import noise, noted, pair, refusal, study
 

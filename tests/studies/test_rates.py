@@ -2,15 +2,15 @@
 
 import json
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
-from tariff.errors import BadInputError
-from tests.statements.february import command
+from tariff.errors import InputError
+from tests.operations.statements.february import command
+from tests.paths import EXAMPLES
 from tests.studies.areas import COMPONENTS, noise, noted, rates, refusal
 
-MONTH = Path(__file__).parents[2] / "examples" / "one-month"
+MONTH = EXAMPLES / "one-month"
 BP_14 = {
     "spinning": "10.86",
     "spinning_default": "12.49",
@@ -100,7 +100,7 @@ def test_an_extreme_input_gives_a_rate_or_a_refusal(toml, key, value):
     path = toml(changed(*key.split("."), value))
     try:
         assert set(rates(path)["rates"]) == set(BP_14)
-    except BadInputError as error:
+    except InputError as error:
         assert "own.toml" in str(error)  # noqa: PT017
 
 

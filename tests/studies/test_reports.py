@@ -2,7 +2,7 @@
 
 import re
 
-from tests.statements.february import command
+from tests.operations.statements.february import command
 from tests.studies.areas import noise, refusal, study
 
 HOSTILE = "<script>alert(1)</script> [bold]x"

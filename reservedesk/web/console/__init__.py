@@ -4,9 +4,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
 
-from reservedesk.roles import Role
-from reservedesk.views import STATIC
-from reservedesk.web.console import (
+from reservedesk.model.users import Role
+from reservedesk.reports.html.rendering import STATIC
+from reservedesk.web.console.page_request import PageError, PageRequest, router, serve
+from reservedesk.web.console.pages import (
     admin,
     analysis,
     commissioning,
@@ -20,7 +21,6 @@ from reservedesk.web.console import (
     uploads,
 )
 from reservedesk.web.console.repeats import Repeats
-from reservedesk.web.console.visit import PageError, Visit, router, serve
 
 __all__ = [
     "admin",
@@ -38,7 +38,7 @@ __all__ = [
 ]
 
 
-async def _missing(visit: Visit) -> Response:
+async def _missing(visit: PageRequest) -> Response:
     raise PageError(404, "There is no such page.")
 
 

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from starlette.datastructures import ImmutableMultiDict
 
-from reservedesk.results.documents import Json
-from reservedesk.views import words
+from reservedesk.model.results import Json
+from reservedesk.reports.html.rendering import words
 
 Kind = Literal[
     "text",

@@ -1,6 +1,6 @@
 """Each role's way around the console."""
 
-from reservedesk.roles import Role
+from reservedesk.model.users import Role
 
 Link = tuple[str, str, bool]
 """A label, a path, and whether it is the current one."""

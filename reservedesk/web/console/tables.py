@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from urllib.parse import quote, urlencode
 
-from reservedesk.results.documents import Json
-from reservedesk.results.zones import zoned
-from reservedesk.views import local
+from reservedesk.model.results import Json
+from reservedesk.reports.html.rendering import local
+from reservedesk.reports.scoring.zones import zoned
 from reservedesk.web.console.forms import Field
 from tariff.calendar import Calendar
 
@@ -115,7 +115,7 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Links:
+class Buttons:
     """Paths by label, shown as buttons."""
 
     paths: Mapping[str, str]

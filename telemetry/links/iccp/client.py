@@ -13,13 +13,13 @@ from hat.drivers import mms, net
 from tariff.errors import quoted
 from tariff.instants import SECOND_MS
 from telemetry.links.iccp import objects
-from telemetry.links.iccp.exchange import Exchange, Failure, Reply
-from telemetry.links.iccp.framing import MAX_PDU_BYTES
-from telemetry.links.iccp.guard import QUEUES, Guarded
-from telemetry.links.iccp.objects import Name, Terms
+from telemetry.links.iccp.mms.exchange import Exchange, Failure, Reply
+from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES
+from telemetry.links.iccp.mms.guard import QUEUES, Guarded
+from telemetry.links.iccp.objects import Name, TransferSetTerms
 from telemetry.links.iccp.points import integer
 from telemetry.links.link import LinkError
-from telemetry.links.settings import IccpLink, Peer
+from telemetry.links.settings import IccpSettings, Peer
 
 NAMES_PER_REQUEST = 100
 _CLOSE_S = 0.5
@@ -44,7 +44,7 @@ def in_words(error: object) -> str:
 
 class Association:
     def __init__(
-        self, spec: IccpLink, connection: mms.Connection, wire: Guarded, on_report: Callable[[Report], None]
+        self, spec: IccpSettings, connection: mms.Connection, wire: Guarded, on_report: Callable[[Report], None]
     ) -> None:
         self.connection = connection
         self._spec = spec
@@ -106,7 +106,7 @@ class Association:
         if missing := sorted(blocks - offered):
             raise LinkError(f"it does not offer block {missing[0]}, which this link's settings need")
 
-    async def subscribe(self, names: Sequence[Name], terms: Terms) -> None:
+    async def subscribe(self, names: Sequence[Name], terms: TransferSetTerms) -> None:
         """Define a data set and start its transfer. One of that name, left by an earlier association, goes first."""
         listed = [self.own(objects.SET_NAME), self.own(objects.TIME_STAMP), *names]
         await self.ask(mms.DeleteNamedVariableListRequest([terms.data_set]))
@@ -232,7 +232,7 @@ def _oid(title: str) -> tuple[int, ...]:
 
 
 @asynccontextmanager
-async def associated(spec: IccpLink, peer: Peer, on_report: Callable[[Report], None]) -> AsyncIterator[Association]:
+async def associated(spec: IccpSettings, peer: Peer, on_report: Callable[[Report], None]) -> AsyncIterator[Association]:
     wire = None
     try:
         async with asyncio.timeout(spec.timeout_s):

@@ -13,13 +13,13 @@ from telemetry.links import fields
 from telemetry.links.iccp import objects
 from telemetry.links.iccp.client import Association, Report, associated
 from telemetry.links.iccp.image import Image
-from telemetry.links.iccp.objects import Condition, Name, Terms
+from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.orders import Operator, Orders, Served
 from telemetry.links.link import Channel, Link, LinkError, address_text, log
 from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.links.settings import IccpLink as Spec
+from telemetry.links.settings import IccpSettings as Spec
 from telemetry.links.settings import Peer
-from telemetry.messages import Setpoints
+from telemetry.samples.messages import Setpoints
 
 OLDEST_TAG_MS = 10 * SECOND_MS
 _CLOSEST_MS = SECOND_MS // 2
@@ -30,12 +30,14 @@ _SEARCH_MS = 60 * SECOND_MS
 _MOST_FAULTS = 2
 
 
-def terms_of(spec: Spec, number: int) -> Terms:
+def terms_of(spec: Spec, number: int) -> TransferSetTerms:
     data_set = objects.in_domain(spec.domain, f"{spec.data_set_prefix}_{number}")
     if spec.reports == "periodic":
-        return Terms(data_set, Condition.INTERVAL, interval_s=spec.period_s)
-    conditions = Condition.CHANGE | Condition.INTEGRITY
-    return Terms(data_set, conditions, buffer_s=spec.buffer_s, integrity_s=spec.integrity_s, by_exception=True)
+        return TransferSetTerms(data_set, ReportCondition.INTERVAL, interval_s=spec.period_s)
+    conditions = ReportCondition.CHANGE | ReportCondition.INTEGRITY
+    return TransferSetTerms(
+        data_set, conditions, buffer_s=spec.buffer_s, integrity_s=spec.integrity_s, by_exception=True
+    )
 
 
 def _summary(faults: Iterable[str]) -> str | None:

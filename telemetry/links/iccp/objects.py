@@ -21,7 +21,7 @@ BLOCKS = 12
 OLD_VERSION = "1996.8"
 
 
-class Condition(IntFlag):
+class ReportCondition(IntFlag):
     INTERVAL = 16
     INTEGRITY = 8
     CHANGE = 4
@@ -90,11 +90,11 @@ def blocks_in(data: object) -> set[int]:
 
 
 @dataclass(frozen=True)
-class Terms:
+class TransferSetTerms:
     """A DSTransferSet: which data set is reported, and when."""
 
     data_set: Name
-    conditions: Condition
+    conditions: ReportCondition
     start_s: int = 0
     interval_s: int = 0
     buffer_s: int = 0
@@ -125,7 +125,7 @@ class Terms:
         )
 
     @classmethod
-    def decode(cls, data: object) -> "Terms":
+    def decode(cls, data: object) -> "TransferSetTerms":
         """Take either edition's shape. Raises ValueError for any other, and for block 3, which we do not offer."""
         items = members(data, 13, 12)
         start_s, interval_s, _, buffer_s, integrity_s = seconds = [integer(item) for item in items[1:6]]
@@ -136,7 +136,7 @@ class Terms:
             raise ValueError("block data, or a negative time")
         return cls(
             referred_to(items[0]),
-            Condition(number_of_bits(items[6], 5)),
+            ReportCondition(number_of_bits(items[6], 5)),
             start_s,
             interval_s,
             buffer_s,

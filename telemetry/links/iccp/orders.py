@@ -6,8 +6,8 @@ from telemetry.links import fields
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import Association, Command
 from telemetry.links.iccp.points import UNKNOWN, Value
-from telemetry.links.iccp.table import Indication, Table
-from telemetry.links.settings import IccpLink, Point
+from telemetry.links.iccp.table import BilateralTable, Indication
+from telemetry.links.settings import IccpSettings, Point
 
 Orders = Mapping[str | None, Mapping[str, float]]
 """By resource. None stands for the supplier."""
@@ -19,7 +19,7 @@ _REPEATED = ("setpoint_mw", "heartbeat")
 class Operator:
     """Operates the controls over one association, and remembers what each accepted."""
 
-    def __init__(self, association: Association, spec: IccpLink, point_list: Iterable[Point]) -> None:
+    def __init__(self, association: Association, spec: IccpSettings, point_list: Iterable[Point]) -> None:
         self.refusals: dict[_Role, str] = {}
         self._association = association
         self._spec = spec
@@ -85,11 +85,11 @@ class Operator:
 class Served:
     """The bilateral table that holds one supplier's setpoints, for it to subscribe to."""
 
-    def __init__(self, spec: IccpLink, point_list: Iterable[Point]) -> None:
+    def __init__(self, spec: IccpSettings, point_list: Iterable[Point]) -> None:
         self._points = {objects.name_of(point, spec.domain): point for point in point_list if point.is_order}
         self.refusals: list[str] = []
         indications = {name: Indication(point.data_type) for name, point in self._points.items()}
-        self.table = Table(spec.domain, spec.table, spec.version, spec.callers, indications)
+        self.table = BilateralTable(spec.domain, spec.table, spec.version, spec.callers, indications)
 
     def publish(self, orders: Orders, now_ms: int) -> None:
         """A setpoint with no fresh basepoint, or too large for its point, is not valid, and its flag is down."""

@@ -9,7 +9,7 @@ from hat.drivers import mms
 
 from tariff.instants import SECOND_MS
 from telemetry.links import fields
-from telemetry.links.iccp.values import Foreign
+from telemetry.links.iccp.mms.values import UnreadValue
 from telemetry.links.mqtt import Quality
 
 _VALIDITIES: tuple[Quality, ...] = ("good", "held", "suspect", "bad")
@@ -74,7 +74,9 @@ def of_kind(data: object, kind: Any, noun: str) -> Any:
     """Return what a piece of MMS data holds. Raises ValueError if it is of another kind."""
     if not isinstance(data, kind):
         found = data.name.lower().replace("_", " ") if isinstance(data, mms.DataAccessError) else type(data).__name__
-        raise ValueError(f"{data.name if isinstance(data, Foreign) else found.removesuffix('Data')} in place of {noun}")
+        raise ValueError(
+            f"{data.name if isinstance(data, UnreadValue) else found.removesuffix('Data')} in place of {noun}"
+        )
     return data[0]
 
 

@@ -12,11 +12,11 @@ from hat.drivers import mms, net
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Waiter
 from telemetry.links.iccp import objects
-from telemetry.links.iccp.exchange import Exchange, Reply
-from telemetry.links.iccp.guard import QUEUES, Guarded, Listener
+from telemetry.links.iccp.mms.exchange import Exchange, Reply
+from telemetry.links.iccp.mms.guard import QUEUES, Guarded, Listener
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.services import Services
-from telemetry.links.iccp.table import Table
+from telemetry.links.iccp.table import BilateralTable
 
 MOST_CONNECTIONS = 16
 """From one address, for each table that it may reach."""
@@ -27,7 +27,7 @@ _REPEAT_MS, _MOST_REFUSALS = 600 * SECOND_MS, 100
 log = structlog.get_logger()
 
 
-def _admits(table: Table, address: str, title: str | None = None) -> bool:
+def _admits(table: BilateralTable, address: str, title: str | None = None) -> bool:
     return table.callers is None or any(
         ipaddress.ip_address(address) in ipaddress.ip_network(caller.address) and title in (None, caller.ap_title)
         for caller in table.callers
@@ -39,10 +39,10 @@ def _end_if_unassociated(wire: Guarded) -> None:
         wire.cut(f"it made no association in {_HANDSHAKE_S} s")
 
 
-class Session:
+class ServedAssociation:
     """One association, and the reports that it has asked for."""
 
-    def __init__(self, connection: mms.Connection, wire: Guarded, table: Table, clock: Clock) -> None:
+    def __init__(self, connection: mms.Connection, wire: Guarded, table: BilateralTable, clock: Clock) -> None:
         self.table = table
         self.wire = wire
         self._clock = clock
@@ -95,14 +95,14 @@ class Session:
 
 class Server:
     def __init__(self, clock: Clock) -> None:
-        self.sessions: dict[mms.Connection, Session] = {}
-        self._tables: list[Table] = []
+        self.sessions: dict[mms.Connection, ServedAssociation] = {}
+        self._tables: list[BilateralTable] = []
         self._clock = clock
         self._wires: WeakValueDictionary[tuple[str, int], Guarded] = WeakValueDictionary()
         self._refused_ms: dict[tuple[str, str], int] = {}
 
     @contextmanager
-    def offering(self, table: Table) -> Iterator[None]:
+    def offering(self, table: BilateralTable) -> Iterator[None]:
         self._tables.append(table)
         try:
             yield
@@ -164,7 +164,7 @@ class Server:
             self._refuse(host, f"no link lists the AP title {title[:64] or '(none)'} at this address")
             connection.close()
             return
-        self.sessions[connection] = session = Session(connection, wire, table, self._clock)
+        self.sessions[connection] = session = ServedAssociation(connection, wire, table, self._clock)
         log.info("iccp_caller_associated", address=host, domain=table.domain)
 
         def end(_: object) -> None:

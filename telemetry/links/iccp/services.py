@@ -10,8 +10,8 @@ from tariff.instants import SECOND_MS
 from telemetry.clock import Clock
 from telemetry.links import fields
 from telemetry.links.iccp import objects, points
-from telemetry.links.iccp.objects import Name, Terms
-from telemetry.links.iccp.table import Control, Table
+from telemetry.links.iccp.objects import Name, TransferSetTerms
+from telemetry.links.iccp.table import BilateralTable, Control
 from telemetry.links.iccp.transfer import Transfer, header_of
 from telemetry.links.settings import MAX_NAME_LENGTH
 
@@ -25,7 +25,7 @@ _MOST_COPIES = 4
 
 
 class Services:
-    def __init__(self, table: Table, clock: Clock) -> None:
+    def __init__(self, table: BilateralTable, clock: Clock) -> None:
         self.transfers: dict[Name, Transfer | None] = {}
         """The transfer sets that this association was given. None is one that is not running."""
         self._table = table
@@ -103,7 +103,10 @@ class Services:
             flags = control.tag[0] | _ARMED * bool(self._holder(control))
             return mms.StructureData([points.bits(flags, 3), mms.VisibleStringData(control.tag[1])])
         if name in self.transfers:
-            transfer, idle = self.transfers[name], Terms(self._own("None"), objects.Condition(0), is_running=False)
+            transfer, idle = (
+                self.transfers[name],
+                TransferSetTerms(self._own("None"), objects.ReportCondition(0), is_running=False),
+            )
             return (transfer.terms if transfer else idle).encode(self._table.version)
         return objects.reference(name) if name == self._next_set else (self._fixed | self._header())[name]
 
@@ -133,7 +136,7 @@ class Services:
                 control.tag = points.number_of_bits(flags, 3) & ~_ARMED, objects.text(reason)[:32]
                 return None
             if name in self.transfers:
-                return self._start(name, Terms.decode(data))
+                return self._start(name, TransferSetTerms.decode(data))
             self._peek(name)
         except ValueError:
             return Refusal.TYPE_INCONSISTENT
@@ -160,7 +163,7 @@ class Services:
         control.operate(number)
         return None
 
-    def _start(self, name: Name, terms: Terms) -> Refusal | None:
+    def _start(self, name: Name, terms: TransferSetTerms) -> Refusal | None:
         others = [item.terms.data_set for other, item in self.transfers.items() if item and other != name]
         reported = sum(len(self._data_sets.get(data_set, ())) for data_set in (*others, terms.data_set))
         if terms.is_running and reported > _MOST_COPIES * len(self._table.points) + MOST_MEMBERS:

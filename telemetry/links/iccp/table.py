@@ -37,7 +37,7 @@ class Control:
 
 
 @dataclass(eq=False)
-class Table:
+class BilateralTable:
     domain: str
     id: str
     version: str = "2000.8"

@@ -7,15 +7,17 @@ from hat.drivers import mms
 from tariff.instants import SECOND_MS
 from telemetry.clock import Cycle
 from telemetry.links.iccp import objects
-from telemetry.links.iccp.objects import Condition, Name, Terms
+from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import bits
-from telemetry.links.iccp.table import Table
+from telemetry.links.iccp.table import BilateralTable
 
 _MOST_BUFFERED = 500
 
 
 class Transfer:
-    def __init__(self, name: Name, terms: Terms, members: Sequence[Name], table: Table, now_ms: int) -> None:
+    def __init__(
+        self, name: Name, terms: TransferSetTerms, members: Sequence[Name], table: BilateralTable, now_ms: int
+    ) -> None:
         """Raises ValueError for terms under which it would report without pause."""
         self.terms = terms
         self.unacknowledged_ms: int | None = None
@@ -25,7 +27,10 @@ class Transfer:
         self._table = table
         self._start_ms = max(now_ms, terms.start_s * SECOND_MS)
         self._cycles = {}
-        for condition, seconds in ((Condition.INTERVAL, terms.interval_s), (Condition.INTEGRITY, terms.integrity_s)):
+        for condition, seconds in (
+            (ReportCondition.INTERVAL, terms.interval_s),
+            (ReportCondition.INTEGRITY, terms.integrity_s),
+        ):
             if condition in terms.conditions:
                 if not seconds:
                     raise ValueError("a period of zero")
@@ -39,7 +44,7 @@ class Transfer:
 
     def note(self, changed: Sequence[Name], now_ms: int) -> None:
         terms = self.terms
-        if not (terms.by_exception or Condition.CHANGE in terms.conditions):
+        if not (terms.by_exception or ReportCondition.CHANGE in terms.conditions):
             return
         for name in changed:
             if name in self._points:
@@ -48,21 +53,21 @@ class Transfer:
                 if terms.all_changes and not keeps_each:
                     self._changes.pop((name, 0), None)  # So that the newest value still comes last.
                 self._changes[name, point.changes * keeps_each] = point.data
-        if self._changes and Condition.CHANGE in terms.conditions and self._change_due_ms is None:
+        if self._changes and ReportCondition.CHANGE in terms.conditions and self._change_due_ms is None:
             self._change_due_ms = max(now_ms + terms.buffer_s * SECOND_MS, self._start_ms)
 
     def report(self, now_ms: int) -> mms.InformationReportUnconfirmed | None:
         """Return the report that is due, if one is, and take it as sent."""
         due = [condition for condition, cycle in self._cycles.items() if cycle.take(now_ms)]
         if self._change_due_ms is not None and self._change_due_ms <= now_ms:
-            due.append(Condition.CHANGE)
+            due.append(ReportCondition.CHANGE)
         if not due:
             return None
         changes, self._changes, self._change_due_ms = self._changes, {}, None
         if self.terms.critical and self.unacknowledged_ms is None:
             self.unacknowledged_ms = now_ms
         header = header_of(self._table, self._name, now_ms, sum(due), self.terms.event_code)
-        if self.terms.by_exception and Condition.INTEGRITY not in due:
+        if self.terms.by_exception and ReportCondition.INTEGRITY not in due:
             values = [(name, header[name]) for name in self._members if name in header]
             values += [(name, data) for (name, _), data in changes.items()]
             names = objects.variables(name for name, _ in values)
@@ -72,7 +77,9 @@ class Transfer:
         return mms.InformationReportUnconfirmed(listed, data)
 
 
-def header_of(table: Table, transfer_set: Name, now_ms: int, due: int = 0, event_code: int = 0) -> dict[Name, mms.Data]:
+def header_of(
+    table: BilateralTable, transfer_set: Name, now_ms: int, due: int = 0, event_code: int = 0
+) -> dict[Name, mms.Data]:
     data = (
         objects.reference(transfer_set),
         mms.IntegerData(now_ms // SECOND_MS),

@@ -11,11 +11,11 @@ from telemetry.links import fields
 from telemetry.links.link import Channel, Link, address_text
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
-from telemetry.links.modbus.session import RefusedError, Session
+from telemetry.links.modbus.session import ModbusSession, RefusedError
 from telemetry.links.mqtt import Reading, TelemetryMessage
 from telemetry.links.settings import ModbusDevice
-from telemetry.messages import Setpoints
-from telemetry.samples import QUALITIES
+from telemetry.samples.messages import Setpoints
+from telemetry.samples.series import QUALITIES
 
 
 class Device(Channel):
@@ -45,7 +45,7 @@ class Device(Channel):
     async def converse(self) -> None:
         spec, written = self.spec, None
         self._flag = None
-        async with Session(spec.host, spec.port, spec.unit, spec.timeout_s) as session:
+        async with ModbusSession(spec.host, spec.port, spec.unit, spec.timeout_s) as session:
             cycle = Cycle(round(spec.period_s * SECOND_MS), self._clock.now_ms())
             while True:
                 # A new connection is polled first, so that its first setpoint has a fresh basepoint.
@@ -59,7 +59,7 @@ class Device(Channel):
                     await self._order(session, setpoints)
                 await self.waiter.rest_until(cycle.next_ms)
 
-    async def _poll(self, session: Session) -> None:
+    async def _poll(self, session: ModbusSession) -> None:
         words: dict[str, list[int]] = {}
         faults = []
         for run in self._polls:
@@ -114,7 +114,7 @@ class Device(Channel):
                 )
         return "bad" if faults else QUALITIES[int(code)], faults
 
-    async def _order(self, session: Session, setpoints: Setpoints) -> None:
+    async def _order(self, session: ModbusSession, setpoints: Setpoints) -> None:
         """The flag goes down before the values change, and up only once they have been read back (OR E.4.c)."""
         if (now_ms := self._clock.now_ms()) >= setpoints.expires_ms:
             return
@@ -134,7 +134,7 @@ class Device(Channel):
             self.note("setpoint", None)
             self.confirmed_seq = setpoints.seq
 
-    async def _write_values(self, session: Session, orders: Mapping[str, float]) -> dict[str, str]:
+    async def _write_values(self, session: ModbusSession, orders: Mapping[str, float]) -> dict[str, str]:
         """Return why each field was not taken. One that fails stops no other, or a release could be held up."""
         words, refusals = {}, {}
         for field in (field for field in orders if field in self.registers):
@@ -160,7 +160,7 @@ class Device(Channel):
                 refusals.setdefault(field, f"{field} was written as {orders[field]:g} and read back as {found:g}")
         return refusals
 
-    async def _set_flag(self, session: Session, state: float) -> dict[str, str]:
+    async def _set_flag(self, session: ModbusSession, state: float) -> dict[str, str]:
         if self._flag == state:
             return {}
         register, self._flag = self.registers["verified"], None

@@ -9,8 +9,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from tariff.documents import Document, Key, Model
 from tariff.errors import unknown
+from tariff.toml_files import Document, Key, Model
 from telemetry.links import fields
 
 Table = Literal["holding", "input", "coil", "discrete"]
@@ -81,7 +81,7 @@ class Register(Model):
         return words[::-1] if self.word_order == "low_first" else words
 
 
-class Run(NamedTuple):
+class RegisterRange(NamedTuple):
     """Registers that adjoin, which one request can read or write."""
 
     table: Table
@@ -134,14 +134,14 @@ def _fault_of(field: str, item: Register) -> str | None:
     return None
 
 
-def runs(registers: dict[str, Register], wanted: Iterable[str]) -> list[Run]:
+def runs(registers: dict[str, Register], wanted: Iterable[str]) -> list[RegisterRange]:
     """Group the wanted fields into requests. None spans a hole, since a device may refuse an address there."""
-    found: list[Run] = []
+    found: list[RegisterRange] = []
     present = (field for field in wanted if field in registers)
     for field in sorted(present, key=lambda field: (registers[field].table, registers[field].address)):
         item, last = registers[field], found[-1] if found else None
         if not last or last.table != item.table or item.address > last.address + last.size or last.size > _MOST_WORDS:
-            found.append(last := Run(item.table, item.address, 0, {}))
+            found.append(last := RegisterRange(item.table, item.address, 0, {}))
         start = item.address - last.address
         last.places[field] = slice(start, start + item.size)
         found[-1] = last._replace(size=max(last.size, start + item.size))

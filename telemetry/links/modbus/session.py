@@ -10,7 +10,7 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from telemetry.links.link import LinkError
-from telemetry.links.modbus.maps import Run
+from telemetry.links.modbus.maps import RegisterRange
 
 _EXCEPTIONS = {
     1: "illegal function; check the table",
@@ -61,7 +61,7 @@ def _is_whole(request: bytes, reply: bytes) -> bool:
     return len(body) == size
 
 
-class Session:
+class ModbusSession:
     def __init__(self, host: str, port: int, unit: int, timeout_s: float) -> None:
         self._unit = unit
         self._timeout_s = timeout_s
@@ -93,7 +93,7 @@ class Session:
     async def __aexit__(self, *error: object) -> None:
         self._client.close()
 
-    async def read(self, run: Run) -> dict[str, list[int]]:
+    async def read(self, run: RegisterRange) -> dict[str, list[int]]:
         client = self._client
         request = {
             "holding": client.read_holding_registers,
@@ -106,7 +106,7 @@ class Session:
         words = [int(bit) for bit in reply.bits[: run.size]] if is_bits else reply.registers
         return {field: list(words[place]) for field, place in run.places.items()}
 
-    async def write(self, run: Run, words: Sequence[int]) -> None:
+    async def write(self, run: RegisterRange, words: Sequence[int]) -> None:
         client, address, unit = self._client, run.address, self._unit
 
         def request() -> Awaitable[ModbusPDU]:
@@ -120,7 +120,7 @@ class Session:
 
         await self._call("writing", run, request)
 
-    async def _call(self, doing: str, run: Run, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
+    async def _call(self, doing: str, run: RegisterRange, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
         if self._failure:  # pymodbus would reconnect unseen, perhaps to a device that has restarted.
             raise LinkError(self._failure)
         self._heard = False

@@ -1,0 +1,1 @@
+"""Did a supplier respond to an event? Recovery, sustain, and what a reviewer should look at."""

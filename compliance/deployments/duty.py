@@ -1,0 +1,61 @@
+"""One resource's duty in one event: to reach its share, and to hold it (OR C.28, E.6)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from compliance.deployments.recovery import Recovery, judge_recovery
+from compliance.deployments.standard import Standard
+from compliance.deployments.sustain import Sustain, judge_sustain
+from compliance.verdicts import Shield, Verdict, worst
+from tariff.instants import Span
+from tariff.rulebook import Rules
+from tariff.steps import Steps
+from telemetry.responses.response import Response
+
+
+@dataclass(frozen=True)
+class Duty:
+    """To ask how it would have gone otherwise, replace a field and read the verdict again."""
+
+    span: Span
+    share_kw: Steps
+    response: Response
+    """Each sample has its own basepoint, and they start some time before the span."""
+    standard: Standard
+    shield: Shield
+    rules: Rules
+
+    @cached_property
+    def judged(self) -> Response:
+        """The event's samples and the one that may follow it, each with its lenient basepoint."""
+        return self.response.lenient(Span(self.span.start_ms, self.span.end_ms + self.rules.period_ms + 1), self.rules)
+
+    @cached_property
+    def recovery(self) -> Recovery:
+        return judge_recovery(
+            self.judged,
+            share_kw=self.share_kw,
+            signal_ms=self.span.start_ms,
+            standard=self.standard,
+            shield=self.shield,
+            rules=self.rules,
+        )
+
+    @cached_property
+    def sustain(self) -> Sustain:
+        return judge_sustain(
+            self.judged,
+            share_kw=self.share_kw,
+            span=self.span,
+            standard=self.standard,
+            shield=self.shield,
+            rules=self.rules,
+        )
+
+    @property
+    def verdict(self) -> Verdict:
+        return worst((self.recovery.verdict, self.sustain.verdict))
+
+    @property
+    def passes(self) -> bool:
+        return self.recovery.verdict is Verdict.PASS and self.sustain.verdict is Verdict.PASS

@@ -1,0 +1,162 @@
+"""The verdict on one supplier's response to one event (OR C.13.a, C.30, E.6)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from enum import StrEnum
+from fractions import Fraction
+
+from compliance.deployments.duty import Duty
+from compliance.deployments.flags import Flag, flags_on
+from compliance.deployments.recovery import Recovery, compliance_factor, compliance_factor_as_written
+from compliance.deployments.standard import Standard
+from compliance.deployments.sustain import Sustain, judge_together
+from compliance.verdicts import Cause, Doubt, Shield, Verdict, worst
+from tariff.instants import Span
+from tariff.rulebook import Rules
+from tariff.units import to_kw
+from telemetry.responses.baseline import Swing
+from telemetry.responses.deployment import Deployment, EventRun, Share
+from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.means import Means
+
+
+class Basis(StrEnum):
+    """What a deployment's verdict rests on."""
+
+    RESOURCES = "resources"
+    OPEN = "open"
+    NEVER_SENT = "never_sent"
+    CUT_SHORT = "cut_short"
+    TOO_SHORT = "too_short"
+    NOTHING_ASKED = "nothing_asked"
+    TRIPPED = "tripped"
+    ZERO_FACTORS = "zero_factors"
+    NO_FACTORS = "no_factors"
+
+
+@dataclass(frozen=True)
+class ResourceScore:
+    share: Share
+    duty: Duty
+    flags: tuple[Flag, ...]
+
+    @property
+    def resource(self) -> str:
+        return self.share.resource.id
+
+    @property
+    def share_kw(self) -> Fraction:
+        """Its share at the signal."""
+        return self.share.kw.at(self.duty.span.start_ms)
+
+    @property
+    def recovery(self) -> Recovery:
+        return self.duty.recovery
+
+    @property
+    def sustain(self) -> Sustain:
+        return self.duty.sustain
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.duty.verdict
+
+    def compliance_factors(self, loss_mw: Decimal) -> tuple[Fraction, Fraction] | tuple[None, None]:
+        """Return the factor against its share, and as E.6.b.ii prints it."""
+        if (best_kw := self.recovery.best_error_kw) is None:
+            return None, None
+        return (
+            compliance_factor(share_kw=self.share_kw, target_kw=self.duty.standard.target_kw, best_error_kw=best_kw),
+            compliance_factor_as_written(
+                loss_kw=to_kw(loss_mw), pre_error_kw=self.share.baseline.pre_error_kw, best_error_kw=best_kw
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    basis: Basis
+    verdict: Verdict
+    causes: tuple[Cause, ...] = ()
+    resources: list[ResourceScore] = field(default_factory=list)
+    together: Sustain | None = None
+    """None if the sum is not judged."""
+    doubt: Doubt | None = None
+    """Why factors that were all zero are no failure."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeploymentScore(Outcome):
+    supplier: str
+    deployment: Deployment
+    run: EventRun
+
+
+def score_deployment(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> DeploymentScore:
+    outcome = _outcome(inputs, supplier, deployment, run)
+    return DeploymentScore(**vars(outcome), supplier=supplier, deployment=deployment, run=run)
+
+
+def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> Outcome:
+    span, rules = deployment.span, inputs.rules
+    if span.end_ms > inputs.as_of_ms:
+        return Outcome(Basis.OPEN, Verdict.UNDETERMINED)
+    if not deployment.sent:
+        return Outcome(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
+    if deployment.call.cut_short:
+        return Outcome(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
+    if span.duration_ms < rules.recovery_ms:
+        return Outcome(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
+    shield = Shield.after(inputs.outages(supplier), rules.recovery_ms)
+    if not run.is_recorded:
+        # With a customer's obligations missing, the rules cannot tell what signal was really sent.
+        shield = shield.plus(Doubt.OBLIGATIONS, (row.span for row in inputs.requirements.kept))
+    if shares := [share for share in run.shares.values() if share.kw.at(span.start_ms) > 0]:
+        return judge_shares(shares, span, shield, rules)
+    if run.tripped and not any(run.factors.values()):
+        return Outcome(Basis.TRIPPED, Verdict.NOT_JUDGED)
+    if not run.factors or any(run.factors.values()):
+        return Outcome(Basis.NO_FACTORS, Verdict.UNDETERMINED)
+    if doubt := shield.over(Span(span.start_ms, span.start_ms + rules.recovery_ms)):
+        return Outcome(Basis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
+    return Outcome(Basis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
+
+
+def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rules) -> Outcome:
+    """Judge each resource, and then their sum. The supplier's verdict is the worst of them."""
+    tripped = {share.resource.id for share in shares if share.tripped_ms and share.tripped_ms < span.end_ms}
+    duties = [
+        Duty(
+            span,
+            share.kw,
+            share.response,
+            Standard.of(share.baseline, share.resource.tolerance_mw, rules),
+            shield.plus(Doubt.OWN_TRIP, [span]) if share.resource.id in tripped else shield,
+            rules,
+        )
+        for share in shares
+    ]
+    swing = Swing.of(Means.summed([share.baseline.swing.minutes for share in shares]), rules)
+    standard = Standard.together([duty.standard for duty in duties], swing, rules)
+
+    def sum_of(parts: list[Duty]) -> Sustain | None:
+        return None if tripped else judge_together([duty.sustain for duty in parts], standard, shield, rules)
+
+    together = sum_of(duties)
+    verdicts = {
+        Cause.RECOVERY: worst(duty.recovery.verdict for duty in duties),
+        Cause.SUSTAIN: worst(part.verdict for part in (together, *(duty.sustain for duty in duties)) if part),
+    }
+    if (verdict := worst(verdicts.values())) is Verdict.PASS:
+        # Nothing asked, nothing shown: a signal that dipped, or that we dropped, may be met by not moving at all.
+        still = [replace(duty, response=duty.response.standing_still(duty.standard.target_kw)) for duty in duties]
+        if all(duty.passes for duty in still) and not ((idle := sum_of(still)) and idle.missed):
+            return Outcome(Basis.NOTHING_ASKED, Verdict.NOT_JUDGED)
+    return Outcome(
+        Basis.RESOURCES,
+        verdict,
+        tuple(cause for cause, part in verdicts.items() if part is Verdict.FAIL),
+        [ResourceScore(share, duty, flags_on(duty, share)) for share, duty in zip(shares, duties, strict=True)],
+        together,
+    )

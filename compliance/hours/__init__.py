@@ -1,0 +1,1 @@
+"""Did a supplier hold its reserve through each hour?"""

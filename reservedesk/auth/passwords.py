@@ -1,0 +1,101 @@
+"""Passwords: hashing them, checking them, and slowing down whoever guesses."""
+
+import asyncio
+import secrets
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from time import monotonic
+
+import argon2
+
+from reservedesk.service.storage.snapshot import Snapshot
+from reservedesk.store import users
+from tariff.errors import refuse
+
+PASSWORD_LENGTHS = range(12, 257)
+FREE_GUESSES = 5
+_FREE_GUESSES_PER_ADDRESS = 20
+_LONGEST_WAIT_S = 300
+_FORGET_S = 3600
+_MOST_REMEMBERED = 10_000
+
+_HASHER = argon2.PasswordHasher()
+# One at a time: each hash takes 64 MB, and dispatch needs the other core.
+_HASHING = ThreadPoolExecutor(1, "passwords")
+
+
+class TooManyGuessesError(Exception):
+    def __init__(self, wait_s: int) -> None:
+        super().__init__(f"too many wrong passwords; wait {wait_s} s, or sign in with your secret")
+        self.wait_s = wait_s
+
+
+async def hash_password(password: str) -> str:
+    if len(password) not in PASSWORD_LENGTHS:
+        raise refuse("password", f"use {PASSWORD_LENGTHS[0]} to {PASSWORD_LENGTHS[-1]} characters")
+    return await asyncio.wrap_future(_HASHING.submit(_HASHER.hash, password.encode(errors="replace")))
+
+
+@cache
+def _decoy() -> str:
+    return _HASHER.hash(secrets.token_bytes())
+
+
+def _matches(password_hash: str | None, password: str) -> bool:
+    """An unknown name costs a hash too, so that the time taken does not tell which names exist."""
+    with suppress(argon2.exceptions.VerificationError):
+        return _HASHER.verify(password_hash or _decoy(), password.encode(errors="replace"))
+    return False
+
+
+class Throttle:
+    """Each guess past the free ones doubles the wait before the next."""
+
+    def __init__(self, free: int, now_s: Callable[[], float] = monotonic) -> None:
+        self._free = free
+        self._now_s = now_s
+        self._guesses: OrderedDict[str, tuple[int, float]] = OrderedDict()
+
+    def wait_s(self, key: str) -> float:
+        count, last_s = self._guesses.get(key, (0, 0))
+        return (
+            0
+            if count < self._free
+            else max(0, last_s + min(2 ** (count - self._free + 1), _LONGEST_WAIT_S) - self._now_s())
+        )
+
+    def count(self, key: str) -> None:
+        count, last_s = self._guesses.pop(key, (0, 0))
+        self._guesses[key] = count + 1 if self._now_s() - last_s < _FORGET_S else 1, self._now_s()
+        if len(self._guesses) > _MOST_REMEMBERED:
+            self._guesses.popitem(last=False)
+
+    def forgive(self, key: str, guesses: int | None = None) -> None:
+        count, last_s = self._guesses.pop(key, (0, 0))
+        if guesses is not None and count > guesses:
+            self._guesses[key] = count - guesses, last_s
+
+
+class Passwords:
+    def __init__(self) -> None:
+        self._by_name, self._by_address = Throttle(FREE_GUESSES), Throttle(_FREE_GUESSES_PER_ADDRESS)
+
+    async def check(self, snapshot: Snapshot, name: str, password: str, address: str) -> bool:
+        """A user's secret serves as a password too. It cannot be guessed, so others' guesses never lock it out."""
+        holder, account = snapshot.users.get(users.digest(password)), snapshot.accounts.get(name)
+        if holder and holder.name == name:
+            return True
+        if wait_s := max(self._by_name.wait_s(name), self._by_address.wait_s(address)):
+            raise TooManyGuessesError(int(wait_s) + 1)
+        # Counted before it is checked, so that guesses made side by side are slowed too.
+        self._by_name.count(name)
+        self._by_address.count(address)
+        password_hash = account.password_hash if account and account.revoked_ms is None else None
+        if not await asyncio.wrap_future(_HASHING.submit(_matches, password_hash, password)):
+            return False
+        self._by_name.forgive(name)
+        self._by_address.forgive(address, 1)
+        return True

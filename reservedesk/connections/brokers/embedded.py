@@ -1,0 +1,208 @@
+"""The embedded MQTT 3.1.1 broker, on amqtt's protocol handler.
+
+amqtt's own broker sends retained messages past the ACL, lets a last will skip it, and lets any client take over
+another's session by its id. This one routes nothing between clients, so it has none of those paths:
+
+- a connection belongs to the supplier that logged in, and reaches only that supplier's topics;
+- nothing is retained, no will is sent, and every session is clean.
+"""
+
+import asyncio
+import socket
+import ssl
+from collections import defaultdict
+from collections.abc import Awaitable, Callable, Coroutine
+from contextlib import suppress
+from typing import Any
+
+import structlog
+from amqtt.contexts import BaseContext, BrokerConfig
+from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
+from amqtt.mqtt.publish import PublishPacket
+from amqtt.plugins.manager import PluginManager
+from amqtt.session import ApplicationMessage, Session
+
+from reservedesk.connections.brokers.streams import CONNECT_TIMEOUT_S, Packets, Sink
+from telemetry.links import mqtt
+
+MAX_CONNECTIONS_PER_SUPPLIER = 8
+_SUBSCRIPTION_REFUSED = 0x80
+_VERSION_REFUSED = b"\x20\x02\x00\x01"
+_KEEP_ALIVE_GRACE = 1.5
+_LEAVES = (mqtt.TELEMETRY, mqtt.RECEIPTS, mqtt.SETPOINTS)
+
+log = structlog.get_logger()
+
+
+class EmbeddedBroker:
+    failure = None
+    breaks = 0
+
+    def __init__(
+        self,
+        *,
+        log_in: Callable[[str, str], Awaitable[str | None]],
+        on_frame: Callable[[str, bytes], None],
+        on_listen: Callable[[str], None],
+    ) -> None:
+        """`log_in` turns a name and secret into a supplier; `on_listen` hears of each subscription to setpoints."""
+        self._log_in = log_in
+        self._on_frame = on_frame
+        self._on_listen = on_listen
+        self._connections: dict[str, list[_Connection]] = defaultdict(list)
+        self._tasks: set[asyncio.Task[Any]] = set()
+        context = BaseContext()
+        context.config = BrokerConfig(plugins={})
+        self._plugins: PluginManager[Any] = PluginManager(__name__, context)
+
+    @property
+    def connection_count(self) -> int:
+        return sum(map(len, self._connections.values()))
+
+    def connections_of(self, supplier: str) -> int:
+        return len(self._connections.get(supplier, ()))
+
+    def cut_off(self, is_revoked: Callable[[str], bool]) -> None:
+        """Close each connection whose secret no longer lets anybody in."""
+        for connection in (item for own in self._connections.values() for item in own):
+            if is_revoked(connection.session.password or ""):
+                connection.sink.abort()
+
+    def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
+        """Send a message to the supplier's subscribers. This never waits for one."""
+        for connection in self._connections.get(supplier, ()):
+            if (qos := connection.qos_for(leaf)) is not None:
+                # Nothing is redelivered, so we need not wait for the acknowledgement as amqtt would: setpoints
+                # repeat, and a supplier resends a frame that has no receipt.
+                packet_id = connection.session.next_packet_id if qos else None
+                packet = PublishPacket.build(mqtt.topic(supplier, leaf), payload, packet_id, False, qos, retain=False)
+                connection.sink.write(packet.to_bytes())
+        return True
+
+    def flush(self) -> None:
+        """Each message is written as it is published."""
+
+    async def serve(self, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:
+        server = await asyncio.start_server(
+            lambda *streams: self._spawn(self._attend(*streams)),
+            sock=listener,
+            ssl=tls,
+            ssl_handshake_timeout=CONNECT_TIMEOUT_S if tls else None,
+        )
+        try:
+            await asyncio.Future()
+        finally:
+            server.close()
+            for task in self._tasks:
+                task.cancel()
+            await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _spawn(self, work: Coroutine[Any, Any, Any]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._finished)
+
+    def _finished(self, task: asyncio.Task[Any]) -> None:
+        self._tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            log.info("mqtt_connection_failed", error=repr(error))
+
+    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        packets = Packets(reader)
+        # When amqtt gives up on a packet it closes the sink, and never reads on to the end of the stream.
+        sink = Sink(writer, on_close=packets.feed_eof)
+        try:
+            handler, session = await BrokerProtocolHandler.init_from_connect(packets, sink, self._plugins)
+            packets.timeout_s = session.keep_alive * _KEEP_ALIVE_GRACE or None
+            session.keep_alive = 0  # amqtt notices the silence, but then does nothing about it.
+            supplier = await self._log_in(session.username or "", session.password or "")
+            handler.attach(session, packets, sink)
+            await handler.mqtt_connack_authorize(supplier is not None)
+            if supplier is None:
+                log.warning("mqtt_login_refused", user=(session.username or "")[:64], peer=session.remote_address)
+            else:
+                await self._converse(_Connection(supplier, handler, session, sink), packets)
+        finally:
+            if packets.is_other_version:
+                log.warning("mqtt_version_refused", peer=sink.get_peer_info(), supported="3.1.1")
+                sink.write(_VERSION_REFUSED)
+            writer.close()
+
+    async def _converse(self, connection: "_Connection", packets: Packets) -> None:
+        supplier, handler, session = connection.supplier, connection.handler, connection.session
+        peers = self._connections[supplier]
+        for index, peer in enumerate(reversed(peers), 2):
+            if peer.session.client_id == session.client_id or index > MAX_CONNECTIONS_PER_SUPPLIER:
+                peer.sink.abort()
+        peers.append(connection)
+        log.info("supplier_connected", supplier=supplier, user=session.username, peer=session.remote_address)
+        duties = [asyncio.create_task(duty(connection)) for duty in (self._take, self._subscribe, self._unsubscribe)]
+        try:
+            await handler.start()
+            await packets.ended.wait()
+        finally:
+            peers.remove(connection)
+            for duty in duties:
+                duty.cancel()
+            await handler.stop()
+            log.info("supplier_disconnected", supplier=supplier, user=session.username)
+        with suppress(asyncio.QueueEmpty):
+            while True:
+                self._accept(supplier, session.delivered_message_queue.get_nowait())
+
+    async def _take(self, connection: "_Connection") -> None:
+        while True:
+            self._accept(connection.supplier, await connection.session.delivered_message_queue.get())
+
+    def _accept(self, supplier: str, message: ApplicationMessage) -> None:
+        if message.topic != mqtt.topic(supplier, mqtt.TELEMETRY):
+            log.warning("mqtt_publish_refused", supplier=supplier, topic=message.topic[:200])
+            return
+        try:
+            self._on_frame(supplier, bytes(message.data))
+        except Exception:
+            log.exception("frame_not_handled", supplier=supplier)
+
+    async def _subscribe(self, connection: "_Connection") -> None:
+        while True:
+            request = await connection.handler.get_next_pending_subscription()
+            codes = [connection.subscribe(topic_filter, qos) for topic_filter, qos in request.topics]
+            await connection.handler.mqtt_acknowledge_subscription(request.packet_id, codes)
+            if any(mqtt.SETPOINTS in connection.leaves(topic_filter) for topic_filter, _ in request.topics):
+                self._on_listen(connection.supplier)
+
+    async def _unsubscribe(self, connection: "_Connection") -> None:
+        while True:
+            request = await connection.handler.get_next_pending_unsubscription()
+            for topic_filter in request.topics:
+                connection.unsubscribe(topic_filter)
+            await connection.handler.mqtt_acknowledge_unsubscription(request.packet_id)
+
+
+class _Connection:
+    def __init__(self, supplier: str, handler: BrokerProtocolHandler, session: Session, sink: Sink) -> None:
+        self.supplier = supplier
+        self.handler = handler
+        self.session = session
+        self.sink = sink
+        self._subscriptions: dict[str, tuple[tuple[str, ...], int]] = {}
+
+    def leaves(self, topic_filter: str) -> tuple[str, ...]:
+        """Return the supplier's own topics that a filter names. One that could match another's names none."""
+        prefix, _, leaf = topic_filter.rpartition("/")
+        if f"{prefix}/" != mqtt.topic(self.supplier, ""):
+            return ()
+        return _LEAVES if leaf in ("#", "+") else (leaf,) if leaf in _LEAVES else ()
+
+    def subscribe(self, topic_filter: str, qos: int) -> int:
+        if not (leaves := self.leaves(topic_filter)):
+            log.warning("mqtt_subscription_refused", supplier=self.supplier, topic=topic_filter[:200])
+            return _SUBSCRIPTION_REFUSED
+        self._subscriptions[topic_filter] = leaves, min(qos, 1)
+        return min(qos, 1)
+
+    def unsubscribe(self, topic_filter: str) -> None:
+        self._subscriptions.pop(topic_filter, None)
+
+    def qos_for(self, leaf: str) -> int | None:
+        return max((qos for leaves, qos in self._subscriptions.values() if leaf in leaves), default=None)

@@ -1,0 +1,19 @@
+"""What a node needs of either kind of broker."""
+
+from typing import Protocol
+
+
+class Broker(Protocol):
+    @property
+    def failure(self) -> str | None:
+        """Why nothing that we publish can reach a supplier now."""
+
+    @property
+    def breaks(self) -> int:
+        """How many times the link to it has broken."""
+
+    def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
+        """Send a message to the supplier's subscribers, without waiting. Return whether it could be sent."""
+
+    def flush(self) -> None:
+        """Put what has been published on the wire now, without waiting for the loop's next turn."""

@@ -1,0 +1,1 @@
+"""The test of a supplier's link before it goes live."""

@@ -1,0 +1,147 @@
+"""Read `links.toml`, check it against the area, and make each supplier's link from it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib.util import find_spec
+from ipaddress import ip_network
+from itertools import combinations, product
+
+from tariff.entries import ResourceKind
+from tariff.errors import InputError, quoted, unknown
+from tariff.toml_files import Document, Key
+from telemetry.clock import Clock
+from telemetry.links import fields
+from telemetry.links.link import Link
+from telemetry.links.modbus import maps
+from telemetry.links.modbus.maps import RegisterMap
+from telemetry.links.mqtt import TelemetryMessage
+from telemetry.links.settings import IccpServer, IccpSettings, LinksFile, ModbusDevice
+
+FILE_NAME = "links.toml"
+NEEDS_EXTRA = "ICCP needs an extra: pip install 'reservedesk[iccp]'"
+Fleets = Mapping[str, Mapping[str, ResourceKind]]
+
+
+def has_iccp() -> bool:
+    return find_spec("hat") is not None and find_spec("hat.drivers") is not None
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """All that one supplier's link is made from. A link is restarted only when this changes."""
+
+    fleet: Mapping[str, ResourceKind]
+    """The resources that it reaches."""
+    devices: tuple[tuple[ModbusDevice, RegisterMap], ...] = ()
+    iccp: IccpSettings | None = None
+
+    def link(self, clock: Clock, take: Callable[[TelemetryMessage], None]) -> Link:
+        if self.iccp:
+            from telemetry.links.iccp import link
+
+            return link.IccpLink(self.iccp, self.fleet, clock, take)
+        from telemetry.links.modbus.link import ModbusLink
+
+        return ModbusLink(self.devices, self.fleet, clock, take)
+
+
+@dataclass(frozen=True)
+class Config:
+    live: Mapping[str, Wiring]
+    listed: Mapping[str, Wiring]
+    """With the entries that are not enabled, too."""
+    server: IccpServer
+
+
+def read_config(document: Document, fleets: Fleets, retired: frozenset[str] = frozenset()) -> Config:
+    """A retired resource is not polled, and gets no default points. Its entry may stay in the file."""
+    links = document.read(LinksFile)
+    if problems := [document.problem(key, cause) for key, cause in _faults(links, fleets)]:
+        raise InputError(*problems)
+    live, listed = (_wirings(links, fleets, retired, only_enabled=only) for only in (True, False))
+    return Config(live, listed, links.iccp_server)
+
+
+def _maps(links: LinksFile) -> dict[str, RegisterMap]:
+    return maps.shipped() | links.maps
+
+
+def _wirings(links: LinksFile, fleets: Fleets, retired: frozenset[str], *, only_enabled: bool) -> dict[str, Wiring]:
+    devices, layouts = defaultdict(list), _maps(links)
+    for device in links.modbus:
+        if (device.enabled or not only_enabled) and device.resource not in retired:
+            devices[device.supplier].append((device, layouts[device.map]))
+    wirings = {
+        name: Wiring({device.resource: fleets[name][device.resource] for device, _ in own}, devices=tuple(own))
+        for name, own in devices.items()
+    }
+    for spec in links.iccp:
+        if spec.enabled or not only_enabled:
+            fleet, named = fleets[spec.supplier], {point.resource for point in spec.points}
+            named = named or {*fleet.keys() - retired}
+            wirings[spec.supplier] = Wiring({name: kind for name, kind in fleet.items() if name in named}, iccp=spec)
+    return wirings
+
+
+def _faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
+    for name, layout in links.maps.items():
+        yield from ((("maps", name, *key), cause) for key, cause in layout.faults())
+    yield from _modbus_faults(links, fleets)
+    linked = {device.supplier for device in links.modbus}
+    for index, spec in enumerate(links.iccp):
+        if spec.supplier not in fleets:
+            yield ("iccp", index, "supplier"), unknown("supplier", spec.supplier, fleets)
+        elif spec.supplier in linked:
+            yield ("iccp", index, "supplier"), f"{quoted(spec.supplier)} already has a link; a second center is a peer"
+        else:
+            yield from ((("iccp", index, *key), cause) for key, cause in spec.faults(fleets[spec.supplier]))
+        linked.add(spec.supplier)
+    for (_, first), (index, second) in combinations(enumerate(links.iccp), 2):
+        for one, other in product(first.callers, second.callers):
+            if one.ap_title == other.ap_title and ip_network(one.address).overlaps(ip_network(other.address)):
+                yield (
+                    ("iccp", index, "callers"),
+                    f"{one.ap_title} at this address is also a caller of {quoted(first.supplier)}",
+                )
+    if (index := next((n for n, spec in enumerate(links.iccp) if spec.enabled), -1)) >= 0 and not has_iccp():
+        yield ("iccp", index), NEEDS_EXTRA
+
+
+def _modbus_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
+    layouts, resources = _maps(links), set()
+    users: dict[tuple[object, ...], list[tuple[ModbusDevice, str]]] = defaultdict(list)
+    for index, device in enumerate(links.modbus):
+        if device.supplier not in fleets:
+            yield ("modbus", index, "supplier"), unknown("supplier", device.supplier, fleets)
+        elif device.resource not in fleets[device.supplier]:
+            yield ("modbus", index, "resource"), unknown("resource", device.resource, fleets[device.supplier])
+        elif device.resource in resources:
+            yield ("modbus", index, "resource"), f"the resource {quoted(device.resource)} is listed twice"
+        resources.add(device.resource)
+        if device.map not in layouts:
+            yield ("modbus", index, "map"), unknown("map", device.map, layouts)
+            continue
+        registers = layouts[device.map].registers
+        if any(item.address + item.size + device.offset > maps.ADDRESSES for item in registers.values()):
+            yield ("modbus", index, "offset"), f"its map runs past the last address, {maps.ADDRESSES - 1}"
+        clashes = []
+        for field, item in registers.items():
+            for address in range(first := item.address + device.offset, first + item.size):
+                sharers = users[device.host.lower(), device.port, device.unit, item.table, address]
+                clashes += [
+                    f"its {field} overlaps the {other_field} of {quoted(other.resource)}, at {item.table} {address}"
+                    for other, other_field in sharers
+                    if other.resource != device.resource
+                    and not _may_share(field, other_field, same_supplier=other.supplier == device.supplier)
+                ][:1]
+                sharers.append((device, field))
+        if clashes:
+            yield ("modbus", index), f"{clashes[0]}; give another unit or offset"
+
+
+def _may_share(field: str, other: str, *, same_supplier: bool) -> bool:
+    """Two resources on one unit may read the same register, but not each other's MW, nor write different values."""
+    if field in fields.ORDERS or other in fields.ORDERS:
+        return field == other and field in fields.SUPPLIER_ORDERS and same_supplier
+    return "mw" not in (field, other)

@@ -1,0 +1,45 @@
+"""Simulated suppliers that listen for Modbus or ICCP, in real time."""
+
+import os
+from collections.abc import Callable
+
+from reservedesk.connections.links_file import NEEDS_EXTRA, has_iccp
+from reservedesk.model.errors import ServiceError
+from simulators.modbus import MOST_UNITS
+from simulators.outstation import LOOPBACK
+from simulators.scenario import Scenario
+from simulators.sources import modelled
+from simulators.stations import LinkKind, Stations, outstation
+from tariff.errors import refuse
+from tariff.instants import MINUTE_MS
+from telemetry.clock import WallClock
+
+_LAST_PORT = 65535
+
+
+async def listen(scenario: Scenario, kind: LinkKind, port: int, say: Callable[[str], None]) -> None:
+    """Each supplier gets the next port. Standard output gets the `links.toml` that reaches them."""
+    if kind == "iccp" and not has_iccp():
+        raise ServiceError(NEEDS_EXTRA)
+    if port + len(scenario.suppliers) - 1 > _LAST_PORT:
+        raise refuse("--port", f"{len(scenario.suppliers)} suppliers need as many ports, from this one up")
+    if kind == "modbus" and any(len(spec.resources) > MOST_UNITS for spec in scenario.suppliers):
+        raise refuse("--link", f"a Modbus supplier has at most {MOST_UNITS} resources, one for each unit id")
+    clock = WallClock()
+    start_ms = clock.now_ms()
+    ends = [outstation(kind, spec, clock, port and port + n) for n, spec in enumerate(scenario.suppliers)]
+    stations = Stations(zip(modelled(scenario, start_ms), ends, strict=True))
+    stations.step(start_ms)
+    try:
+        async with stations:
+            for end in ends:
+                resources = ", ".join(resource.id for resource in end.spec.resources)
+                say(f"Simulating {end.spec.id} ({resources}) by {kind} on {LOOPBACK} port {end.port}.")
+            say("Ctrl-C stops it. This links.toml reaches it:\n")
+            print(stations.links_toml(), flush=True)
+            await stations.run(clock, start_ms + round(scenario.minutes * MINUTE_MS) if scenario.minutes else None)
+    except OSError as error:
+        failed = next(end.port for end in reversed(ends) if end.port)
+        where = f"port {failed}" if len(ends) == 1 else f"ports {port} to {failed}"
+        cause = os.strerror(error.errno or 0).lower()
+        raise ServiceError(f"cannot listen on {LOOPBACK} {where}: {cause}; choose another with --port") from None

@@ -1,0 +1,71 @@
+"""One file by itself: a table of ours, a publisher's file, or any other list of columns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from reservedesk.files.folders.area import Registry
+from reservedesk.files.folders.folder import Folder, read_files
+from reservedesk.files.layouts import mapping
+from reservedesk.files.layouts.layout import Planner, Target
+from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapping import TARGETS, FileMapping
+from reservedesk.files.layouts.names import Names
+from reservedesk.files.layouts.native import Native
+from reservedesk.files.layouts.survey import Survey
+from reservedesk.files.reading import assembly, recognise
+from reservedesk.files.reading.reader import File, Reader, Say
+from reservedesk.files.reading.scanning import pages_of
+from tariff import rulebook
+from tariff.entries import DEFAULT_RULES
+from tariff.errors import refuse, unknown
+from tariff.parties import Area
+from tariff.records.rows import Event
+
+
+@dataclass(frozen=True)
+class Single:
+    """With neither a table nor a mapping, the file's name and headings say what it is."""
+
+    path: Path
+    name: str
+    table: str | None = None
+    mapping: FileMapping | None = None
+
+
+def read_single(
+    file: Single, registry: Registry, reader: Reader, events: Iterable[Event] | None, *, any_table: bool = False
+) -> Folder:
+    """With `any_table`, a file that is nothing we know is described all the same, and feeds no table."""
+    planner = _planner(file, reader, any_table=any_table)
+    return read_files(file.path.parent, registry, [[File(file.path, file.name, planner)]], reader, events)
+
+
+def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
+    if file.mapping:
+        return Mapped(file.mapping, reader.names)
+    if file.table:
+        if file.table not in TARGETS:
+            raise refuse("table", unknown("table", file.table, TARGETS))
+        return Native(TARGETS[file.table])
+    pages, named = pages_of(file.path, file.name, reader.progress), recognise.table_named_by(Path(file.name).name)
+    if named and recognise.columns_read(pages, Native(TARGETS[named])):
+        return Native(TARGETS[named])
+    if name := recognise.shipped_mapping_for(pages, reader.names):
+        return Mapped(mapping.shipped(name), reader.names)
+    tables = [named] if named else recognise.tables_for(pages)
+    if len(tables) == 1:
+        return Native(TARGETS[tables[0]])
+    if any_table and not tables:
+        return Survey()
+    cause = f"it could be {' or '.join(tables)}" if tables else "neither its name nor its headings are those of a table"
+    raise refuse(file.name, f"{cause}; say which table it is, or give a mapping")
+
+
+def read_rows(path: Path, target: Target, area: Area, warn: Say) -> assembly.Placed:
+    """Read a file that is no table of a folder, such as a bill. Each row is its values by column."""
+    reader = Reader(Names(area), rulebook.shipped(DEFAULT_RULES).rules, warn)
+    reader.read([File(path, str(path), Native(target))])
+    rows = [row for values in reader.take(target.name) for row in assembly.records_of(values, dict)]
+    reader.finish()
+    return rows

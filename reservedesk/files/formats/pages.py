@@ -1,0 +1,62 @@
+"""One table's worth of a file: all of a text or Parquet file, or one sheet of a workbook."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import polars as pl
+
+from reservedesk.files.formats import limits
+from telemetry.samples.blocks import Integers
+
+Row = list[str]
+SPACES = " "
+"""As a separator: any run of tabs, or of two or more spaces."""
+Fault = tuple[int, str]
+"""A line and a cause."""
+_SAMPLE_ROWS = 50
+HEAD_ROWS = limits.TITLE_LINES + _SAMPLE_ROWS + 10
+
+
+class Header(NamedTuple):
+    """A row that may be the header, and those around it. With no header, `line` is the one above the first record."""
+
+    separator: str
+    line: int
+    cells: Row
+    above: Sequence[tuple[int, Row]]
+    below: Sequence[tuple[int, Row]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Columns are named by their index. Each is text, unless it was asked for as numbers and holds nothing else."""
+
+    frame: pl.DataFrame
+    lines: range | Integers
+    faults: Sequence[Fault] = ()
+    """The rows that are left out, as they could not be split into cells."""
+
+
+class Page(Protocol):
+    name: str
+    noun: str
+    """What its rows are counted as: lines or rows."""
+
+    def form(self, separator: str) -> str: ...
+
+    def heads(self) -> dict[str, list[tuple[int, Row]]]:
+        """Return the first rows with their line numbers, as each possible separator splits them."""
+
+    def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
+        """Yield what is below the header. `numbers` may change between chunks; `mark` is the decimal mark."""
+
+
+def headers_of(page: Page, *, spaces: bool = False) -> Iterator[Header]:
+    """Yield each row that could be the header, under each separator. Runs of spaces separate only if asked for."""
+    for separator, rows in page.heads().items():
+        if separator == "" or (separator == SPACES) == spaces:
+            for at, (line, cells) in enumerate(rows[: limits.TITLE_LINES + 1]):
+                if any(map(str.strip, cells)):
+                    below = [row for row in rows[at + 1 : at + 1 + _SAMPLE_ROWS] if any(map(str.strip, row[1]))]
+                    yield Header(separator, line, cells, rows[:at], below)

@@ -1,0 +1,260 @@
+"""The layout of a file that a mapping describes."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+from reservedesk.files.formats.pages import Header, Page, headers_of
+from reservedesk.files.layouts import tags
+from reservedesk.files.layouts.headings import key_of, read_heading
+from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TimeSource
+from reservedesk.files.layouts.mapping import TARGETS, FileMapping, MappedTable, SourceColumn, Tags
+from reservedesk.files.layouts.names import Names, folded
+from reservedesk.files.layouts.native import PERIODIC, main_time, with_units_row
+from reservedesk.files.layouts.time_columns import find_time
+from reservedesk.files.notes import Notes, counted
+from reservedesk.files.numbers.units import Measure, fits, measure_of, unit_named
+from reservedesk.files.times.notation import Zone, zone_named
+from tariff.calendar import Calendar
+from tariff.errors import nearest, quoted, unknown
+from tariff.instants import MINUTE_MS, to_ms
+from tariff.records.columns import Column, Name, Number, Time
+
+_key = lru_cache(maxsize=2**16)(key_of)
+_ENDING = re.compile(r"(?i)(?<![ps])ending|(?<![a-z])he(?![a-z])|(hour|hr)[ _]?end")
+_STARTING = re.compile(r"(?i)begin|start|(?<![a-z])hb(?![a-z])")
+_END = Time("end")
+_MOST_HEADINGS, _MOST_NAMED = 200, 3
+
+
+def find(header: Header, patterns: Sequence[str] | None) -> list[int]:
+    """Return the columns under the first of some headings that is there. Case, spaces and punctuation do not count."""
+    for pattern in patterns or ():
+        keys = "*".join(map(_key, pattern.split("*")))
+        if found := [index for index, cell in enumerate(header.cells) if _key(cell) and fnmatchcase(_key(cell), keys)]:
+            return found
+    return []
+
+
+class Mapped:
+    least_fit = float("inf")
+
+    def __init__(self, mapping: FileMapping, names: Names) -> None:
+        self._mapping, self._names = mapping, names
+        self._zone = zone_named(mapping.zone) if mapping.zone else None
+        self.needs = _needs(mapping)
+
+    def headers(self, page: Page) -> Iterator[Header]:
+        mapping = self._mapping
+        if mapping.sheet and folded(getattr(page, "title", mapping.sheet)) != folded(mapping.sheet):
+            return
+        for header in headers_of(page, spaces=mapping.separator is not None):
+            if header.line <= mapping.skip_lines:
+                continue
+            if not mapping.headings:
+                yield header
+            elif self._is_first_record(header):
+                records = [(header.line, header.cells), *header.below]
+                yield Header(header.separator, header.line - 1, list(mapping.headings), header.above, records)
+
+    def _is_first_record(self, row: Header) -> bool:
+        is_first = all(line <= self._mapping.skip_lines or not any(cells) for line, cells in row.above)
+        return is_first and len(row.cells) == len(self._mapping.headings)
+
+    def _wanted(self) -> Iterator[Sequence[str]]:
+        """Yield the headings that a file must have."""
+        mapping = self._mapping
+        yield from self._time_headings()
+        yield from ([heading] for heading in mapping.where)
+        yield from (source.heading for part in mapping.tables if not part.optional for source in part.columns.values())
+        if mapping.tags and mapping.tags.tag and mapping.tags.value:
+            yield from (mapping.tags.tag, mapping.tags.value)
+
+    def _time_headings(self) -> list[Sequence[str]]:
+        when = self._mapping.time
+        return [when.column] if when.column else [[heading] for heading in when.columns or ()]
+
+    def fit(self, header: Header) -> float:
+        parts = self._mapping.tables
+        optional = (source.heading for part in parts if part.optional for source in part.columns.values())
+        return (
+            sum(bool(find(header, patterns)) for patterns in self._wanted())
+            + any(find(header, patterns) for patterns in optional)
+            + (not self._time_headings() and _usual_time(header) is not None)
+        )
+
+    def plan(self, header: Header, notes: Notes) -> Layout:
+        mapping, header = self._mapping, with_units_row(header, notes)
+        notes.mapping = mapping.title
+        where = {_index(header, [heading], notes): _one_of(texts) for heading, texts in mapping.where.items()}
+        layout = Layout(header, (), where, mapping.dates, mapping.decimal_mark, mapping.ends_at_blank)
+        if mapping.tags:
+            time, long = self._time(header, notes), _long_columns(mapping.tags, header, notes)
+            notes.refuse_if_faulty()
+            return tags.plan(layout, time, long, mapping, self._names, notes)
+        parts = [
+            part
+            for part in mapping.tables
+            if not part.optional or all(find(header, source.heading) for source in part.columns.values())
+        ]
+        outputs = tuple(self._output(part, header, notes) for part in parts if self._is_wanted(part, notes))
+        if not outputs:
+            notes.fault(header.line, "; ".join(notes.skipped) or "it has none of the columns that the mapping names")
+        notes.refuse_if_faulty()
+        layout = replace(layout, outputs=outputs)
+        _note_unread(layout, notes)
+        return layout
+
+    def _time(self, header: Header, notes: Notes, own: SourceColumn | None = None) -> TimeSource:
+        """Return a row's main time. `own` is a table's own column for it."""
+        when = self._mapping.time
+        if headings := [own.heading] if own else self._time_headings():
+            source = _named_time(header, tuple(_index(header, patterns, notes) for patterns in headings))
+        elif (found := _usual_time(header)) is None:
+            notes.fault(header.line, "no column is named for the time; say which it is, under [time] in the mapping")
+            return TimeSource((0,), "")
+        else:
+            source = found
+        source = replace(
+            source,
+            zone=source.zone if self._zone is None else self._zone,
+            ending=source.ending if when.ending is None else when.ending,
+            hour_25=when.hour_25,
+            date=str(when.day) if when.day else None,
+        )
+        return self._elapsed(source, when.elapsed_from, notes) if when.elapsed_from else source
+
+    def _elapsed(self, source: TimeSource, since: datetime, notes: Notes) -> TimeSource:
+        zone = self._names.area.calendar if source.zone is None else source.zone
+        try:
+            if isinstance(zone, Calendar):
+                since_ms = zone.instant(since)
+            else:
+                since_ms = to_ms(since) if since.tzinfo else to_ms(since.replace(tzinfo=UTC)) - zone
+        except (ValueError, OverflowError) as error:
+            notes.fault(0, f"the mapping's elapsed_from: {error}")
+            return source
+        notes.assume(f"times are seconds since {since.isoformat()}")
+        return replace(source, shape="elapsed", since_ms=since_ms, ending=False)
+
+    def _is_wanted(self, part: MappedTable, notes: Notes) -> bool:
+        """An optional table is left out if the area has nothing by its id, unless the user has given that id."""
+        for column in TARGETS[part.table].columns if part.optional and not self._names.is_open else ():
+            if isinstance(column, Name) and column.of and column.name in part.set:
+                text = str(part.set[column.name])
+                if text not in self._mapping.ids and not self._names.find(column, text):
+                    said = unknown(column.of, text, getattr(self._names.area, f"{column.of}s"))
+                    notes.skip(f"{part.table} for the {said} (give your own id for {quoted(text)} under ids)")
+                    return False
+        return True
+
+    def _constants(self, part: MappedTable, columns: dict[str, Column], notes: Notes) -> dict[str, str]:
+        constants = {}
+        for name, value in part.set.items():
+            text = self._mapping.ids.get(str(value), str(value)) if isinstance(columns[name], Name) else str(value)
+            try:
+                self._names.read(columns[name], text)
+            except ValueError as error:
+                hint = " (give your own id for it with --id, or under ids)" if isinstance(columns[name], Name) else ""
+                notes.fault(0, f"in what the mapping sets, {error}{hint}")
+            else:
+                constants[name] = text
+        return constants
+
+    def _output(self, part: MappedTable, header: Header, notes: Notes) -> Output:
+        target, times, numbers, texts = TARGETS[part.table], dict[str, TimeSource](), {}, {}
+        columns = {column.name: column for column in (_END, *target.columns)}
+        constants, zone = self._constants(part, columns, notes), self._zone
+        if main := main_time(target):
+            time = self._time(header, notes, part.columns.get(main.name))
+            if time.ending and part.table not in PERIODIC:
+                cause = f"{quoted(time.heading)} gives the end of a period, and {part.table} needs the time itself"
+                notes.fault(header.line, f"{cause}; put ending = false under [time] if it is that")
+            period_ms = int(float(constants["minutes"])) * MINUTE_MS if "minutes" in constants else None
+            times[main.name], zone = replace(time, period_ms=period_ms), time.zone
+        for name, source in part.columns.items():
+            if name in times:
+                continue
+            index = _index(header, source.heading, notes)
+            if isinstance(columns[name], Time):
+                times[name] = self._other_time(header, index, zone)
+            elif isinstance(columns[name], Number):
+                numbers[name] = _number(part, name, index, header, notes)
+            else:
+                texts[name] = index
+        return Output(target, times, numbers, texts, constants, part.average_minutes, self._mapping.ids)
+
+    def _other_time(self, header: Header, index: int, main_zone: Zone | None) -> TimeSource:
+        heading, day = read_heading(header.cells[index]), self._mapping.time.day
+        zone = main_zone if heading.zone is None else heading.zone
+        return TimeSource((index,), heading.text, zone=zone, ending=False, date=str(day) if day else None)
+
+
+def _needs(mapping: FileMapping) -> str:
+    sheet = f" on a sheet named {quoted(mapping.sheet)}" if mapping.sheet else ""
+    below = f" below line {mapping.skip_lines}" if mapping.skip_lines else ""
+    first = f"a first row of {counted(len(mapping.headings), 'cell')}" if mapping.headings else "a header"
+    return f"the mapping needs {first}{below}{sheet}, and there is none"
+
+
+def _index(header: Header, patterns: Sequence[str], notes: Notes) -> int:
+    if len(found := find(header, patterns)) > 1:
+        both = " and ".join(quoted(header.cells[index]) for index in found[:2])
+        notes.fault(header.line, f"{quoted(patterns[0])} fits both {both}")
+    elif not found:
+        hint = f"; is it {quoted(near)}?" if (near := nearest(patterns[0], header.cells[:_MOST_HEADINGS])) else ""
+        notes.fault(header.line, f"the column {quoted(patterns[0])}, which the mapping names, is missing{hint}")
+    return found[0] if found else 0
+
+
+def _usual_time(header: Header) -> TimeSource | None:
+    return find_time([read_heading(cell) for cell in header.cells[:_MOST_HEADINGS]], header)
+
+
+def _named_time(header: Header, indexes: tuple[int, ...]) -> TimeSource:
+    headings = [read_heading(header.cells[index]) for index in indexes]
+    text = " and ".join(heading.text for heading in headings)
+    return TimeSource(
+        indexes,
+        text,
+        shape="year_month_day" if len(indexes) > 2 else "text",
+        zone=next((heading.zone for heading in reversed(headings) if heading.zone is not None), None),
+        ending=True if _ENDING.search(text) else False if _STARTING.search(text) else None,
+        is_hour=bool(re.search(r"(?i)hour|(?<![a-z])hr", text)),
+    )
+
+
+def _long_columns(said: Tags, header: Header, notes: Notes) -> dict[str, int]:
+    if not said.tag or not said.value:
+        return {}
+    optional = {"quality": find(header, said.quality), "unit": find(header, said.unit)}
+    needed = {"tag": _index(header, said.tag, notes), "value": _index(header, said.value, notes)}
+    return needed | {name: found[0] for name, found in optional.items() if found}
+
+
+def _number(part: MappedTable, name: str, index: int, header: Header, notes: Notes) -> NumberSource:
+    heading, measure, given = header.cells[index].strip(), measure_of(name), part.columns[name].unit
+    if (unit := unit_named(given) if given else read_heading(heading).unit) is None:
+        return NumberSource(index, heading, measure)
+    if (unit.measure, measure) == (Measure.ENERGY, Measure.POWER) and part.table in PERIODIC:
+        measure = Measure.ENERGY
+    elif not fits(unit, measure):
+        cause = f"{quoted(heading)} is in {unit.name}, and '{name}' needs {measure}"
+        notes.fault(header.line, f"{cause}; give its true unit in the mapping")
+    return NumberSource(index, heading, measure, unit.scale)
+
+
+def _note_unread(layout: Layout, notes: Notes) -> None:
+    read = {*layout.where, *(index for indexes in layout.coded() for index in indexes)}
+    read |= {source.index for output in layout.outputs for source in output.numbers.values()}
+    if unread := [cell.strip() for index, cell in enumerate(layout.header.cells) if index not in read and cell.strip()]:
+        more = f" and {len(unread) - _MOST_NAMED:,} more" if unread[_MOST_NAMED:] else ""
+        notes.skip(f"{counted(len(unread), 'column')} not read: {', '.join(map(quoted, unread[:_MOST_NAMED]))}{more}")
+
+
+def _one_of(texts: Sequence[str]) -> Callable[[str], bool]:
+    wanted = set(map(folded, texts))
+    return lambda text: folded(text) in wanted

@@ -1,0 +1,101 @@
+"""Ids and other words in cells, matched despite case and stray spaces."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from reservedesk.files import markers
+from reservedesk.files.text import restored
+from tariff.errors import quoted
+from tariff.parties import Area
+from tariff.records.columns import Boolean, Choice, Column, Name
+
+_SAME_WORD = {"questionable": "suspect", "uncertain": "suspect", "substituted": "held", "ok": "good"}
+_FLAGS = {"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", "0": "false"}
+
+
+def folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
+
+
+def by_fold(names: Iterable[str]) -> dict[str, str]:
+    """Ids that differ only in case are left out, and so must be written exactly."""
+    spellings: dict[str, set[str]] = defaultdict(set)
+    for name in names:
+        spellings[folded(name)].add(name)
+    return {fold: own.pop() for fold, own in spellings.items() if len(own) == 1}
+
+
+class Names:
+    """With `is_open` there is no area to check ids against. With `is_exact`, as in an export, they are as they were."""
+
+    def __init__(self, area: Area, *, is_open: bool = False, is_exact: bool = False) -> None:
+        self.area, self.is_open, self.is_exact = area, is_open, is_exact
+        self._known: dict[str, dict[str, str]] = {}
+        self._customers = set(area.customer_ids)
+
+    def _listed(self, column: Name) -> Collection[str]:
+        if column.of:
+            listed: Collection[str] = getattr(self.area, f"{column.of}s")
+            return listed
+        return self._customers if column.name == "customer" else ()
+
+    def _spellings(self, column: Name) -> dict[str, str]:
+        kind = column.of or {"id": "event"}.get(column.name, column.name)
+        if kind not in self._known:
+            self._known[kind] = by_fold(self._listed(column))
+        return self._known[kind]
+
+    def find(self, column: Name, text: str) -> str | None:
+        """Return the area's own id for a text, if it has one."""
+        if text in self._listed(column):
+            return text
+        return None if self.is_exact and not column.of else self._spellings(column).get(folded(text))
+
+    def learn(self, column: Name, counts: Mapping[str, int]) -> None:
+        """Of the spellings of an id that the area does not list, the commonest stands, whatever the rows' order."""
+        if not self.is_exact and (self.is_open or not column.of):
+            for text in sorted(counts, key=lambda text: (counts[text], text), reverse=True):
+                self._spellings(column).setdefault(folded(text), unicodedata.normalize("NFC", text))
+
+    def read(self, column: Column, text: str) -> Any:
+        """Return a cell's value, or None. Raises ValueError with the cause."""
+        if isinstance(column, Name):
+            return (replace(column, of=None) if self.is_open else column).read(self._id(column, text), self.area)
+        if isinstance(column, Choice):
+            text = _choice(column, text)
+        elif isinstance(column, Boolean):
+            text = "" if _is_marker(text) else _FLAGS.get(text.casefold(), text)
+        elif not (self.is_exact or column.required) and markers.is_empty_marker(text):
+            text = ""
+        return column.read(text, self.area)
+
+    def _id(self, column: Name, text: str) -> str:
+        """An id that the area lists, or that an export holds, is never a marker for a missing value."""
+        found = self.find(column, text)
+        if text in self._listed(column) or (self.is_exact and not column.of) or not _is_marker(text):
+            return found or text
+        if column.required and text.startswith("#"):
+            raise ValueError(f"{column.name} is missing, as {quoted(text)}")
+        # Two letters, such as NA, may well be a tag.
+        is_id = column.required or (found is not None if column.of else len(text) == 2 and text.isalpha())
+        return (found or text) if is_id else ""
+
+
+def _is_marker(text: str) -> bool:
+    return markers.is_empty_marker(text) or markers.is_historian_word(text)
+
+
+def _choice(column: Choice, text: str) -> str:
+    word = folded(text).replace(" ", "_")
+    if column.name == "quality":
+        word = "bad" if markers.is_historian_word(text) else _SAME_WORD.get(word, word)
+    if word in column.choices:
+        return word
+    return "" if _is_marker(text) and not column.required else text
+
+
+def cleaned(text: str) -> str:
+    return restored(text).strip() if text.startswith("'") else text.strip()

@@ -1,0 +1,163 @@
+"""Which of a file's columns make up a time: a date, a time of day or an hour, and a zone."""
+
+import re
+from collections.abc import Sequence
+
+from reservedesk.files.formats.pages import Header
+from reservedesk.files.layouts.headings import Heading, key_of
+from reservedesk.files.layouts.layout import TimeSource
+from reservedesk.files.times import notation
+
+_MOMENT = ("time", "timestamp", "datetime", "dateandtime", "eventtime")
+_STARTING = (
+    "start",
+    "starttime",
+    "from",
+    "begin",
+    "intervalstart",
+    "intervalstarttime",
+    "periodstart",
+    "intervalbeginning",
+)
+_BEGINNING = ("hourbeginning", "hb", "hourstarting", "hourstart", "starthour", "datetimebeginning")
+_ENDING = (
+    "hourending",
+    "he",
+    "hourend",
+    "hrending",
+    "intervalending",
+    "periodending",
+    "datetimeending",
+    "timeending",
+    "ending",
+)
+_HOUR = ("hour", "hr", "hours")
+_CLOCKS = ("start", "time", *_STARTING, *_MOMENT, *_BEGINNING, *_ENDING, *_HOUR)
+_DATE = ("date", "day", "startdate", "deliverydate", "operatingdate", "operatingday", "tradedate", "eventdate", "oprdt")
+_TIME_EXTRAS = ("timezone", "tz", "zone", "utcoffset", "dstflag", "repeatedhourflag")
+_FLAGS = ("Y", "N", "TRUE", "FALSE")
+_UNIX_TIME = re.compile(r"\d{10,13}(\.\d+)?")
+_HAS_DATE = re.compile(notation.DATE.replace("(?<", "(?P<"))
+_MIDNIGHT = re.compile(r"([ T]0?0:00(:00(\.0+)?)?| 12:00(:00)? AM)?")
+_FIRST_HOUR = re.compile(r"(?i)(HE ?)?0?[01](:00)*|12(:00)+ AM|0\.0+|1899-12-3. 0[01]:00:00")
+_TIME_OF_DAY = re.compile(r"(?i).*\d:\d\d.*|(HE ?)?\d\d?\*?|0?[.,]\d+")
+
+
+def has_date(text: str) -> bool:
+    is_time_of_day = text.startswith(("1899-12-3", "1900-01-01", "1904-01-0"))
+    return not is_time_of_day and bool(_HAS_DATE.match(text.strip()) or _UNIX_TIME.fullmatch(text))
+
+
+def samples(header: Header, index: int) -> list[str]:
+    """Return a column's first filled cells."""
+    return [row[index].strip() for _, row in header.below if index < len(row) and row[index].strip()]
+
+
+def _sample(header: Header, index: int) -> str:
+    return next((row[index].strip() for _, row in header.below if index < len(row) and row[index].strip()), "")
+
+
+def _named(headings: Sequence[Heading], *words: str) -> int | None:
+    """Of two columns with one name, such as a local time and a UTC one, a fixed zone is the surer."""
+    for word in words:
+        found = [at for at, own in enumerate(headings) if own.stem == word or (own.key == word and not own.unit)]
+        if found:
+            return max(found, key=lambda index: (isinstance(headings[index].zone, int), -index))
+    return None
+
+
+def _date_columns(headings: Sequence[Heading], header: Header) -> tuple[int, ...]:
+    year, month, day = _named(headings, "year"), _named(headings, "month"), _named(headings, *_DATE)
+    if day is None:
+        return ()
+    return (day,) if year is None or month is None or has_date(_sample(header, day)) else (year, month, day)
+
+
+def _zone_column(headings: Sequence[Heading], header: Header) -> tuple[int, ...]:
+    """Find a column that gives each row's zone, or flags the repeated hour."""
+    if (index := _named(headings, *_TIME_EXTRAS)) is None:
+        return ()
+    said = _sample(header, index)
+    return (index,) if notation.zone_named(said) is not None or said.upper() in _FLAGS else ()
+
+
+def _says_ending(stem: str, headings: Sequence[Heading]) -> bool | None:
+    said = " ".join(key_of(text) for heading in headings for text in (heading.stem, *heading.remarks))
+    if stem in _ENDING or re.search(r"ending|\bhe\b", said):
+        return True
+    return False if stem in _BEGINNING or "beginning" in said else None
+
+
+def find_time(headings: Sequence[Heading], header: Header) -> TimeSource | None:
+    """Find a row's main time: in one column, as a date and an hour, or as a year, a month, a day and an hour."""
+    dated, clock = _date_and_clock(headings, header)
+    indexes, stem = (dated, "") if clock is None else ((*dated, clock), headings[clock].stem)
+    if not indexes:
+        return None
+    own = [headings[index] for index in indexes]
+    return TimeSource(
+        (*indexes, *_zone_column(headings, header)),
+        " and ".join(heading.text for heading in own),
+        "year_month_day" if len(dated) == 3 else "text",
+        next((heading.zone for heading in reversed(own) if heading.zone is not None), None),
+        _says_ending(stem, own),
+        is_hour=stem in _HOUR,
+    )
+
+
+def _date_and_clock(headings: Sequence[Heading], header: Header) -> tuple[tuple[int, ...], int | None]:
+    """Return the columns of the date, unless the clock's own column has it, and that of the clock."""
+    clock = _named(headings, *_CLOCKS)
+    if clock is None or not has_date(_sample(header, clock)):
+        return _date_columns(headings, header), clock
+    beside = _named(headings, *(word for word in _CLOCKS if word not in (headings[clock].stem, "hours")))
+    return ((clock,), beside) if beside is not None and _are_halves(header, clock, beside) else ((), clock)
+
+
+def _are_halves(header: Header, date: int, clock: int) -> bool:
+    """Say whether one column holds only dates, and the other their times of day."""
+    dates, times = [_HAS_DATE.match(text) for text in samples(header, date)], samples(header, clock)
+    if not (dates and all(found and _MIDNIGHT.fullmatch(found["clock"]) for found in dates)):
+        return False
+    if not (times and all(_TIME_OF_DAY.fullmatch(text) and not has_date(text) for text in times)):
+        return False
+    # A spreadsheet gives a date a midnight, which is also how a long file of whole times begins.
+    is_bare = all(found and not found["clock"] and not found["date"].isdigit() for found in dates)
+    return is_bare or not all(map(_FIRST_HOUR.fullmatch, times))
+
+
+def loose_minutes(headings: Sequence[Heading], header: Header, main: TimeSource) -> int | None:
+    """Find a column of minutes past the hour beside one of bare hours, without which the times would be wrong."""
+    index = _named(headings, "minute")
+    if index is None or not any(text.strip("0") for text in samples(header, index)):
+        return None
+    return None if any(":" in _sample(header, own) or "." in _sample(header, own) for own in main.indexes) else index
+
+
+def other_time(
+    name: str, index: int, headings: Sequence[Heading], header: Header, main: TimeSource | None
+) -> TimeSource:
+    """A time of day alone takes its date from a column named for it, or else from the row's own date."""
+    indexes: tuple[int, ...] = (index,)
+    key, sample = key_of(name), _sample(header, index)
+    if sample and not has_date(sample) and _TIME_OF_DAY.fullmatch(sample):
+        own = _named(headings, f"{key}date")
+        shared = main.indexes[:1] if main and len(main.indexes) > 1 and main.shape == "text" else ()
+        indexes = (*(shared if own is None else (own,)), index)
+    elif (clock := _named(headings, f"{key}time", f"{key}hour")) is not None and _are_halves(header, index, clock):
+        indexes = (index, clock)
+    heading, zone = " and ".join(headings[own].text for own in indexes), headings[index].zone
+    if zone is None and not _states_zone(sample):
+        indexes += tuple(at for at in _zone_column(headings, header) if _sample(header, at).upper() not in _FLAGS)
+    return TimeSource(indexes, heading, zone=main.zone if zone is None and main else zone, ending=False)
+
+
+def _states_zone(text: str) -> bool:
+    clock = notation.read_clock(found["clock"]) if (found := _HAS_DATE.match(text)) else None
+    return bool(clock and clock.zone is not None) or bool(_UNIX_TIME.fullmatch(text))
+
+
+def is_local(source: TimeSource, header: Header) -> bool:
+    """Say whether neither the heading nor the first row gives a time's zone."""
+    text = " ".join(_sample(header, index) for index in source.indexes)
+    return source.zone is None and bool(text.strip()) and not _states_zone(text)

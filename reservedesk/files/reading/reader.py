@@ -1,0 +1,135 @@
+"""Read files into tables, gathering every problem before any is refused."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from reservedesk.files.formats.pages import Page
+from reservedesk.files.layouts.layout import Planner
+from reservedesk.files.layouts.names import Names
+from reservedesk.files.layouts.native import Native
+from reservedesk.files.notes import Notes
+from reservedesk.files.reading import summary
+from reservedesk.files.reading.assembly import Assembly, Placed, records_of
+from reservedesk.files.reading.interpret import Scan
+from reservedesk.files.reading.recognise import columns_read, shipped_mapping_for
+from reservedesk.files.reading.scanning import pages_of, scan
+from reservedesk.files.reading.values import Values
+from reservedesk.files.times.date_order import Neighbours
+from tariff.errors import InputError, Problem
+from tariff.records.overlaps import reconcile
+from tariff.records.tables import RecordTable
+from tariff.rulebook import Rules
+from telemetry.samples.blocks import Series
+
+Say = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class File:
+    path: Path
+    name: str
+    """What its user calls it."""
+    planner: Planner
+
+    @property
+    def size(self) -> int:
+        return self.path.stat().st_size if self.path.is_file() else 0
+
+
+@dataclass
+class Reader:
+    """With `describes`, it also keeps a summary of each page, which takes about as long again."""
+
+    names: Names
+    rules: Rules
+    warn: Say = lambda text: None
+    progress: Say = lambda text: None
+    describes: bool = False
+    pages: list[dict[str, Any]] = field(default_factory=list)
+    _hints: dict[str, str] = field(default_factory=dict)
+    _neighbours: Neighbours = field(default_factory=Neighbours)
+    _values: dict[str, list[Values]] = field(default_factory=lambda: defaultdict(list))
+    _notes: list[Notes] = field(default_factory=list)
+    _problems: list[Problem] = field(default_factory=list)
+
+    def read(self, *groups: Sequence[File]) -> None:
+        """Each group is the files of one table. The larger go first, as they settle most of what others leave open."""
+        tables = sorted(groups, key=lambda files: -sum(file.size for file in files))
+        by_size = [{file: self._scan(file) for file in sorted(files, key=lambda file: -file.size)} for files in tables]
+        for files in tables:
+            scans = {file: self._with_later_marks(file, found) for file, found in by_size.pop(0).items()}
+            self._neighbours.siblings = {order for found in scans.values() for page in found for order in page.orders()}
+            for file in files:
+                for page in scans[file]:
+                    self._interpret(page)
+
+    def _with_later_marks(self, file: File, found: list[Scan]) -> list[Scan]:
+        """Read a file again if one that came after it has proved the decimal mark that it left open."""
+        is_settled = any(page.notes.wants_a_mark and page.layout.header.separator in self._hints for page in found)
+        return self._scan(file) if is_settled else found
+
+    def _scan(self, file: File) -> list[Scan]:
+        self.progress(f"reading {file.path.name}")
+        pages: Sequence[Page] = ()
+        try:
+            pages = pages_of(file.path, file.name, self.progress)
+            return scan(pages, file.planner, self._hints)
+        except InputError as error:
+            self._problems += [*error.found, *self._advice(file, pages)]
+            return []
+
+    def _interpret(self, page: Scan) -> None:
+        self._notes.append(page.notes)
+        try:
+            tables = list(page.values(self.names, self._neighbours))
+        except InputError as error:
+            self._problems += error.found
+            return
+        for values in tables:
+            self._values[values.target.name].append(values)
+        if self.describes and not page.notes.faults:
+            described = [summary.of_table(values, self.names.area.calendar) for values in tables]
+            self.pages.append(summary.of_page(page.notes, described))
+
+    def _advice(self, file: File, pages: Sequence[Page]) -> list[Problem]:
+        with suppress(InputError):
+            is_foreign = isinstance(file.planner, Native) and pages and not columns_read(pages, file.planner)
+            if is_foreign and (name := shipped_mapping_for(pages, self.names)):
+                cause = f"this looks like a publisher's own file; read it with the mapping '{name}'"
+                return [Problem(file.name, cause)]
+        return []
+
+    def take(self, table: str) -> list[Values]:
+        return self._values.pop(table, [])
+
+    def assembly(self, series: Series) -> Assembly:
+        found = Assembly(series, self.take(series.name))
+        try:
+            # An export holds what a store held, where a read that is no measurement is a gap.
+            found.settle(self.names.area, None if self.names.is_exact else self.rules.metering)
+        except InputError as error:
+            self._problems += error.found
+            return Assembly(series)
+        return found
+
+    def records(self, table: RecordTable) -> Placed:
+        def build(fields: dict[str, Any]) -> Any:
+            return table.build(fields, self.rules)
+
+        try:
+            return reconcile(row for values in self.take(table.name) for row in records_of(values, build))
+        except InputError as error:
+            self._problems += error.found
+            return []
+
+    def finish(self, more: Iterable[Problem] = ()) -> None:
+        """Raise every problem, or else tell the warnings. `more` is asked for only if all else is sound."""
+        if problems := [*(item for notes in self._notes for item in notes.problems()), *self._problems] or list(more):
+            raise InputError(*problems)
+        for notes in self._notes:
+            for warning in notes.warnings:
+                self.warn(f"{notes.name}: {warning}")

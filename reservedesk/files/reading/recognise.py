@@ -1,0 +1,60 @@
+"""Tell what a file holds from its name and its headings, when its user does not say."""
+
+import re
+from collections.abc import Sequence
+
+from reservedesk.files.formats.pages import Page
+from reservedesk.files.layouts import mapping
+from reservedesk.files.layouts.layout import Planner
+from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapping import TARGETS
+from reservedesk.files.layouts.names import Names
+from reservedesk.files.layouts.native import Native
+from reservedesk.files.notes import Notes
+from reservedesk.files.reading.scanning import best_header
+from tariff.errors import InputError
+
+_LEAST_OPTIONAL_COLUMNS = 6
+"""Three tables, each with its time and one value."""
+_TABLE_FILE = re.compile(rf"[\d\W_]*({'|'.join(TARGETS)})(?![a-z])")
+
+
+def table_named_by(file_name: str) -> str | None:
+    """A table's files start with its name, or with a date and then its name."""
+    found = _TABLE_FILE.match(file_name.lower())
+    return found[1] if found else None
+
+
+def columns_read(pages: Sequence[Page], planner: Planner) -> int:
+    """Return how many columns a planner would read, or 0 if it would refuse the header."""
+    fit, header = max((best_header(page, planner) for page in pages), key=lambda item: item[0], default=(0, None))
+    try:
+        outputs = planner.plan(header, Notes("")).outputs if fit and header else ()
+    except InputError:
+        return 0
+    return sum(
+        len(output.times) + len(output.numbers) + len(output.texts)
+        for output in outputs
+        if output.numbers or output.texts
+    )
+
+
+def shipped_mapping_for(pages: Sequence[Page], names: Names) -> str | None:
+    """Any table with a time could be a historian's wide export, so that takes the area's own resources to tell."""
+    unchecked = Names(names.area, is_open=True)
+    for name in mapping.shipped_names():
+        found = mapping.shipped(name)
+        is_wide = found.tags is not None and not found.tags.tag
+        if is_wide and names.is_open:
+            continue
+        # A time beside one heading as common as "Load" is no sign of a publisher, whose zone and step we would assume.
+        least = _LEAST_OPTIONAL_COLUMNS if any(part.optional for part in found.tables) else 1
+        if columns_read(pages, Mapped(found, names if is_wide else unchecked)) >= least:
+            return name
+    return None
+
+
+def tables_for(pages: Sequence[Page]) -> list[str]:
+    """Return those of our tables that would read the most of the file's columns."""
+    counts = {name: columns_read(pages, Native(target)) for name, target in TARGETS.items()}
+    return [name for name, count in counts.items() if count == max(counts.values()) > 0]

@@ -1,0 +1,253 @@
+"""A column of times as instants: hours ending, the zone, and the clock changes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from reservedesk.files.layouts.layout import TimeSource
+from reservedesk.files.notes import Notes
+from reservedesk.files.times import date_order, notation, numbered_hours
+from reservedesk.files.times.notation import Order, Zone
+from reservedesk.files.times.stamps import JOIN, NO_OFFSET, Stamps, TimeError
+from tariff.calendar import Calendar
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS
+from telemetry.samples.blocks import Integers, Mask
+
+NO_TIME = int(np.iinfo(np.int64).min)
+Passes = tuple[Integers, Integers]
+"""Readings' instants before and after a change of the clocks. For one that is skipped, the first is the later."""
+_UNREADABLE = {
+    r"#+": "is a date that a spreadsheet has damaged, as its column was too narrow; widen it, and save the file again",
+    r"(.* )?\d\d:\d\d[.,]\d|\d([.,]\d+)?[eE]\+\d+|\d{5}[.,]\d\d?": (
+        "is a time that a spreadsheet has damaged; give the column a full date and time format, and save the file again"
+    ),
+    r"(1899-12-3. )?\d\d?:\d\d.*": "has no date; add a column 'date', or write it like 2016-03-01 14:10",
+}
+
+
+@dataclass(frozen=True)
+class Instants:
+    """For each distinct text, its first and second possible instant, or `NO_TIME` where it is blank or wrong."""
+
+    first_ms: Integers
+    second_ms: Integers
+    is_blank: Mask
+    is_skipped: Mask
+    """A time that its day does not have."""
+    is_edge: Mask
+    """An end such as 02:00 in autumn, which is its second instant unless another period starts at its first."""
+    cause: Callable[[int], str]
+    zone: Zone
+    taken_off_ms: int
+    """If the texts are the ends of periods, these are their starts, for periods of this length."""
+
+
+class Readings:
+    """One column's texts on their way to being instants. Each array has an entry for each distinct text."""
+
+    def __init__(self, column: Stamps, source: TimeSource, order: Order, area: Calendar, notes: Notes) -> None:
+        date_order.refuse_damage(column)
+        self._column, self._source, self._area, self._notes = column, source, area, notes
+        wall_ms, self._is_real = column.wall_ms(order)
+        self._zone: Zone = column.zone or (area if source.zone is None else source.zone)
+        if source.since_ms is not None:
+            wall_ms, self._zone = wall_ms + source.since_ms, 0
+        self._in_range = self._is_real & (wall_ms >= ALL_TIME.start_ms) & (wall_ms < ALL_TIME.end_ms)
+        self._wall_ms = np.where(self._in_range, wall_ms, ALL_TIME.start_ms)
+        self._offset_ms = column.offset_ms.copy()
+        self._is_local = self._in_range & (self._offset_ms == NO_OFFSET)
+        self._is_past_its_day = self._in_range & (column.day_codes >= 0) & (column.clock_ms > DAY_MS)
+
+    def instants(self, codes: Integers, *, is_periodic: bool, is_end: bool) -> Instants:
+        """`codes` gives the file's rows in order. `is_end` is for a column beside the periods' starts."""
+        self._note_zones()
+        taken_off_ms, is_edge = 0, np.zeros_like(self._in_range)
+        if self._is_ending(is_periodic=is_periodic):
+            taken_off_ms = self._source.period_ms or int(np.gcd.reduce(np.append(self._wall_ms, HOUR_MS)))
+            first_ms, second_ms = self._starts(taken_off_ms, codes)
+        elif is_end and is_periodic:
+            (first_ms, second_ms), is_edge = self._ends()
+        else:
+            first_ms, second_ms = self._localised(self._wall_ms)
+        is_skipped = self._in_range & ((first_ms > second_ms) | self._is_past_its_day)
+        is_misplaced = self._column.is_second_pass & (first_ms >= second_ms) & (self._offset_ms == NO_OFFSET)
+        first_ms, second_ms = _by_marks(first_ms, second_ms, self._column.is_second_pass)
+        self._doubt_season(first_ms)
+        is_wrong = ~self._in_range | is_skipped | is_misplaced
+        return Instants(
+            first_ms=np.where(is_wrong, NO_TIME, first_ms),
+            second_ms=np.where(is_wrong, NO_TIME, second_ms),
+            is_blank=self._column.is_blank,
+            is_skipped=is_skipped,
+            is_edge=is_edge,
+            cause=lambda code: f"{self._column.text(code)} {self._why_wrong(code, is_skipped=is_skipped[code])}",
+            zone=self._zone,
+            taken_off_ms=taken_off_ms,
+        )
+
+    def _note_zones(self) -> None:
+        if (self._in_range & ~self._is_local).any():
+            self._notes.zones(["as each time states"])
+        if self._is_local.any():
+            self._notes.zones([notation.zone_text(self._zone)])
+        for text, warn in self._column.assumed.items():
+            self._notes.assume(text, warn=warn)
+
+    def _is_ending(self, *, is_periodic: bool) -> bool:
+        column, source = self._column, self._source
+        if source.ending is not None or column.says_ending:
+            return bool(source.ending or column.says_ending)
+        clock_ms = column.clock_ms[column.is_read & (column.day_codes >= 0)]
+        if not len(clock_ms) or (clock_ms == 0).any():
+            return False
+        is_hourly, reaches_24 = not (clock_ms % HOUR_MS).any(), (clock_ms >= DAY_MS).any()
+        is_numbered = is_hourly and column.is_bare.any() and (column.offset_ms == NO_OFFSET).all()
+        has_second_2 = (column.is_second_pass & (column.clock_ms == 2 * HOUR_MS)).any()
+        if (is_numbered and (reaches_24 or has_second_2)) or (is_hourly and source.is_hour and reaches_24):
+            self._notes.assume("hours are numbered by their end, as they run from 1 to 24", warn=True)
+            return True
+        if is_numbered and source.is_hour:
+            code = int(column.is_bare.argmax())
+            cause = f"nothing says whether the hour in {column.text(code)} starts or ends then"
+            raise TimeError(column, code, f"{cause}; name its column 'Hour Ending' or 'Hour Beginning'")
+        if is_periodic and reaches_24 and not re.search(r"(?i)start|begin|from", source.heading):
+            code = int((column.is_read & (column.day_codes >= 0) & (column.clock_ms >= DAY_MS)).argmax())
+            cause = f"days run up to {column.text(code)} and have no 00:00, so each time may be the end of its period"
+            raise TimeError(column, code, f"{cause}; name its column 'Interval Ending' or 'Start'")
+        return False
+
+    def _starts(self, length_ms: int, codes: Integers) -> Passes:
+        """Return the starts of the periods that the texts end."""
+        self._notes.assume(f"each time is the end of its {'hour' if length_ms == HOUR_MS else 'period'}")
+        starts_ms = self._wall_ms - length_ms
+        if not isinstance(self._zone, Calendar) or not self._is_local.any():
+            return self._localised(starts_ms)
+        days_ms = (self._wall_ms - 2 * HOUR_MS * self._is_past_its_day - 1) // DAY_MS * DAY_MS
+        number = (self._wall_ms - days_ms) // HOUR_MS
+        numbered = numbered_hours.Hours(self._column, codes, starts_ms, self._offset_ms, number, self._notes)
+        is_hourly = length_ms == HOUR_MS and not (self._wall_ms % HOUR_MS).any()
+        by_clock = np.zeros_like(self._is_local)
+        for change in numbered_hours.changes(days_ms[self._is_local], self._zone):
+            own = self._is_local & (days_ms == change.day_ms)
+            if change.goes_back and self._shows_the_new_time(change, length_ms, codes):
+                by_clock |= own
+            elif is_hourly:
+                numbered.settle(change, own, self._source.hour_25)
+                self._is_past_its_day &= ~(own & change.goes_back)
+        first_ms, second_ms = self._localised(starts_ms)
+        if not is_hourly:
+            by_clock |= first_ms > second_ms
+        if not by_clock.any():
+            return first_ms, second_ms
+        first_end_ms, second_end_ms = self._localised(self._wall_ms)
+        return (
+            np.where(by_clock, first_end_ms - length_ms, first_ms),
+            np.where(by_clock, second_end_ms - length_ms, second_ms),
+        )
+
+    def _shows_the_new_time(self, change: numbered_hours.Change, length_ms: int, codes: Integers) -> bool:
+        """Say whether the period that ends as the clocks go back is labelled 01:00, as they then read, or 02:00."""
+
+        def rows_at(wall_ms: int) -> int:
+            return int((self._is_local & (self._wall_ms == wall_ms))[codes].sum())
+
+        others = max(rows_at(change.hour_ms - length_ms), rows_at(change.hour_ms + HOUR_MS))
+        return rows_at(change.hour_ms) >= 2 * others > 0 and not self._is_past_its_day.any()
+
+    def _ends(self) -> tuple[Passes, Mask]:
+        """A period that ends just as the clocks change may be labelled with the old time, which they never show."""
+        first_ms, second_ms = self._localised(self._wall_ms)
+        if not isinstance(self._zone, Calendar) or not self._is_local.any():
+            return (first_ms, second_ms), np.zeros_like(self._is_local)
+        early_first_ms, early_second_ms = self._localised(self._wall_ms - 1)
+        is_edge = (first_ms == second_ms) & (early_first_ms < early_second_ms)
+        is_old = is_edge | ((first_ms > second_ms) & (early_first_ms == early_second_ms))
+        passes = np.where(is_old, early_first_ms + 1, first_ms), np.where(is_old, early_second_ms + 1, second_ms)
+        return passes, is_edge
+
+    def _localised(self, wall_ms: Integers) -> Passes:
+        is_local = self._offset_ms == NO_OFFSET
+        offsets_ms = np.stack([self._offset_ms, self._offset_ms])
+        if isinstance(self._zone, int):
+            offsets_ms[:, is_local] = self._zone
+        elif is_local.any():
+            offsets_ms[:, is_local] = _offsets_ms(wall_ms[is_local], self._zone)
+        return wall_ms - offsets_ms[0], wall_ms - offsets_ms[1]
+
+    def _doubt_season(self, at_ms: Integers) -> None:
+        """People write PST for Pacific time of any season, and some meters do keep standard time all year."""
+        if isinstance(self._zone, int) and notation.SEASON.search(self._source.heading):
+            offsets, where = np.full(len(at_ms), self._zone), self._is_local
+        elif self._column.names_a_season:
+            offsets, where = self._column.offset_ms, self._in_range & ~self._is_local
+        else:
+            return
+        for offset_ms in np.unique(offsets[where]).tolist():
+            if _is_out_of_season(at_ms[where & (offsets == offset_ms)], offset_ms, self._area):
+                self._notes.assume(
+                    f"times keep {notation.zone_text(offset_ms)} as the file says, though the area's clocks then do "
+                    "not; for the area's own clock, take the zone out",
+                    warn=True,
+                )
+
+    def _why_wrong(self, code: int, *, is_skipped: bool) -> str:
+        column = self._column
+        if self._is_past_its_day[code]:
+            return "is past the end of its day; hour 25 is only for the day when the clocks go back"
+        if is_skipped:
+            return (
+                f"does not exist in {notation.zone_text(self._zone)}, as clocks go forward; if the file keeps "
+                "standard time all year, say so in the heading, as in 'time (PST)'"
+            )
+        if self._in_range[code]:
+            return "is marked as a repeated hour, but the clocks do not repeat it"
+        if self._is_real[code]:
+            return "is outside the years 1980 to 2199"
+        if column.is_read[code] and column.days[column.day_codes[code]] is not None:
+            return "is not a date of the calendar"
+        if self._source.shape == "elapsed":
+            return "is not a number of seconds"
+        if column.texts[code].lstrip(" ").startswith(JOIN):
+            return "has no date; if the date's cells are merged, or it stands once for each day, fill it down"
+        known = (why for pattern, why in _UNREADABLE.items() if re.fullmatch(pattern, column.text(code)[1:-1]))
+        return next(known, "is not a date and time; write it like 2016-03-01 14:10:00")
+
+
+def _offsets_ms(wall_ms: Integers, calendar: Calendar) -> Integers:
+    """Return a row of offsets before, and a row after, any change that repeats or skips each reading."""
+    days, which = np.unique(wall_ms // DAY_MS, return_inverse=True)
+    by_hour = np.empty((len(days), 24, 2), np.int64)
+    for index, day_ms in enumerate((days * DAY_MS).tolist()):
+        edges = {*calendar.offsets_ms(day_ms), *calendar.offsets_ms(day_ms + DAY_MS - 1)}
+        if len(edges) == 1:
+            by_hour[index] = edges.pop()
+        else:
+            by_hour[index] = [calendar.offsets_ms(day_ms + hour * HOUR_MS) for hour in range(24)]
+    return by_hour[which, wall_ms % DAY_MS // HOUR_MS].T
+
+
+def _by_marks(first_ms: Integers, second_ms: Integers, is_marked: Mask) -> Passes:
+    """Where the second pass through an hour is marked, what is not marked is the first."""
+    is_twice = first_ms < second_ms
+    if not (is_second := is_twice & is_marked).any():
+        return first_ms, second_ms
+    is_settled = is_twice & np.isin(first_ms // HOUR_MS, first_ms[is_second] // HOUR_MS)
+    first_ms = np.where(is_second, second_ms, first_ms)
+    return first_ms, np.where(is_settled, first_ms, second_ms)
+
+
+def _is_out_of_season(at_ms: Integers, offset_ms: int, area: Calendar) -> bool:
+    """Say whether an offset is the area's own in one season, but not at all of these instants."""
+    if not len(at_ms):
+        return False
+    stated, year = timedelta(milliseconds=offset_ms), area.day(int(at_ms[0])).year
+    seasons = {area.local(area.midnight_ms(date(year, month, 1))).utcoffset() for month in (1, 7)}
+    # The hours beside a change are left out, since the end of a period may be labelled with either season.
+    samples_ms = at_ms[np.unique(at_ms // DAY_MS, return_index=True)[1]].tolist()
+    return stated in seasons and any(
+        all(area.local(sample_ms + shift_ms).utcoffset() != stated for shift_ms in (0, HOUR_MS))
+        for sample_ms in samples_ms
+    )

@@ -1,0 +1,1 @@
+"""Plain values that the floors above share: findings, notices, users and errors."""

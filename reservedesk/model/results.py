@@ -1,0 +1,57 @@
+"""What every published result has in common. One class gives its attributes, its JSON and its OpenAPI schema.
+
+In JSON, times are UTC, as `2016-03-01T22:10:00Z`. Dollars and MWh are decimal strings, and MW are numbers.
+"""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Annotated, Any, overload
+
+from pydantic import BaseModel, ConfigDict, PlainSerializer, WithJsonSchema
+
+from tariff.instants import iso, to_datetime, to_ms
+from tariff.units import Exact, round_to, to_mw
+
+Json = dict[str, Any]
+
+Instant = Annotated[
+    datetime,
+    PlainSerializer(lambda moment: iso(to_ms(moment)), when_used="json"),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+Amount = Annotated[
+    Decimal,
+    PlainSerializer(lambda number: f"{number:f}", when_used="json"),
+    WithJsonSchema({"type": "string", "format": "decimal"}),
+]
+"""An exact figure, such as dollars or MWh."""
+
+
+class Result(BaseModel):
+    """A result as it is published. A field that has a default is left out of the JSON unless it was given."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def to_dict(self) -> Json:
+        """Return what a command's `--json` prints, and what the API answers."""
+        return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+
+@overload
+def instant(at_ms: int) -> datetime: ...
+@overload
+def instant(at_ms: int | None) -> datetime | None: ...
+def instant(at_ms: int | None) -> datetime | None:
+    return None if at_ms is None else to_datetime(at_ms)
+
+
+@overload
+def mw(power_kw: Exact) -> float: ...
+@overload
+def mw(power_kw: Exact | None) -> float | None: ...
+def mw(power_kw: Exact | None) -> float | None:
+    return None if power_kw is None else to_mw(power_kw)
+
+
+def ratio(value: Exact) -> float:
+    return float(round_to(value, 9))

@@ -1,0 +1,1 @@
+"""Changes to the area and its records, and previews of them."""

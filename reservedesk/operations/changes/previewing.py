@@ -1,0 +1,231 @@
+"""All that importing a folder as a correction would change: verdicts, strikes, standing and dollars.
+
+The import is tried and undone, to learn which time it reaches. That time is then scored and settled twice, as stored
+and with the folder laid over it, so the store is locked for no longer than the import itself would lock it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+
+from compliance.review import Decision
+from compliance.standing import Failure, standings
+from compliance.verdicts import Verdict
+from reservedesk.files.folders.folder import Folder
+from reservedesk.model.results import Json
+from reservedesk.operations.changes.importing import load_folder
+from reservedesk.operations.changes.overlay import Overlay
+from reservedesk.operations.findings import scoring
+from reservedesk.operations.findings.standing import PROPOSED, counted
+from reservedesk.reports.scoring import documents as results
+from reservedesk.reports.scoring.findings import WITHDRAWN, Finding, FindingKind, judge
+from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.statements import comparison, documents
+from reservedesk.store import Store, Transaction, audit, scoring_inputs, statement_inputs
+from reservedesk.store.records import changes, registry
+from reservedesk.store.results import findings, statements
+from settlement.statement import Month
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, iso, merged, outside
+from telemetry.responses.scoring_inputs import ScoringInputs
+
+Failures = dict[str, tuple[Failure, Decision | None]]
+_STANDING = ("strikes", "sixth_strike_at", "eligibility", "average_requirement_mw")
+
+
+@dataclass(frozen=True)
+class _Reach:
+    changed: list[Span]
+    windows: list[Span]
+    backlog: list[Span]
+    """Windows that the service has yet to score, whose failures count toward standing all the same."""
+    on_record: list[Span]
+
+
+def preview(
+    folder: Folder, store: Store, stamp: audit.AuditStamp, progress: Callable[[str], None] = lambda text: None
+) -> Json:
+    with store.trial() as transaction:
+        as_of_ms, waiting = min(scoring_inputs.as_of_ms(transaction), stamp.at_ms), changes.pending(transaction)
+        backlog = scoring.windows(transaction, merged(waiting.values()), as_of_ms)
+        tallies = load_folder(transaction, folder, stamp, correction=True)
+        changed = merged(span for number, span in changes.pending(transaction).items() if number not in waiting)
+        windows = scoring.windows(transaction, changed, as_of_ms)
+        reach = _Reach(changed, windows, backlog, statement_inputs.on_record(transaction, stamp.at_ms))
+        overlay = Overlay(folder, *registry.load(transaction))
+    moved = {name for name, tally in tallies.items() if tally.added or tally.revised}
+    with store.read() as transaction:
+        verdicts, before, after = _rescored(transaction, overlay, reach, progress)
+        moves_standing = bool(moved & {"obligations", "area"})
+        if before != after or (moves_standing and windows):
+            _add_backlog(transaction, reach, (before, after), progress)
+        strikes = list(_strikes(before, after))
+        spans = [Span(at_ms, at_ms + 1) for at_ms in (overlay.area.calendar.parse(item["at"]) for item in strikes)]
+        spans += windows if moves_standing else []
+        totals, lines = _dollars(transaction, overlay, reach, _months(overlay, reach, moved), progress)
+        return {
+            "timezone": overlay.area.settings.timezone,
+            "tables": {name: asdict(tally) for name, tally in tallies.items()},
+            "verdicts": verdicts,
+            "strikes": strikes,
+            "standing": list(_standing(transaction, overlay, spans, before, after, stamp.at_ms)),
+            "statements": totals,
+            "lines": lines,
+            "awaiting_rescore": sum(
+                item.awaits_rescore for window in windows for item in findings.current(transaction, window)
+            ),
+        }
+
+
+def _rescored(
+    transaction: Transaction, overlay: Overlay, reach: _Reach, progress: Callable[[str], None]
+) -> tuple[list[Json], Failures, Failures]:
+    """Return the verdicts that would change, and every failure with its decision, before and after."""
+    before: Failures = {item.finding: (item, decision) for item, decision in findings.failures(transaction, None)}
+    calendar, verdicts = overlay.area.calendar, []
+    after = dict(before)
+    for window in reach.windows:
+        progress(f"scoring {calendar.day(window.start_ms)}")
+        stored = scoring_inputs.load(transaction, window)
+        old, new = _judged(transaction, stored), _judged(transaction, overlay.over(stored))
+        _conclude(transaction, before, window, old)
+        lapses = _conclude(transaction, after, window, new)
+        for name, finding in (old | new).items():
+            was, would_be = (side[name].verdict if name in side else None for side in (old, new))
+            if was != would_be or (name in lapses and old.get(name) != new.get(name)):
+                said = finding.document
+                verdicts.append(
+                    {
+                        "finding": name,
+                        "supplier": finding.party,
+                        "at": iso(finding.span.start_ms),
+                        "event": said.get("event"),
+                    }
+                    | {"before": was, "after": would_be or WITHDRAWN, "lapses": lapses.get(name)}
+                    | {"summary": zoned(said["summary"], said, calendar) if would_be else None}
+                )
+    return sorted(verdicts, key=lambda item: (item["at"], item["supplier"])), before, after
+
+
+def _add_backlog(
+    transaction: Transaction, reach: _Reach, sides: tuple[Failures, Failures], progress: Callable[[str], None]
+) -> None:
+    """It may be a whole history that was never served, so it is scored only if the standing depends on it."""
+    waiting = [part for window in reach.backlog for part in outside(window, merged(reach.windows))]
+    for number, window in enumerate(waiting, 1):
+        progress(f"scoring earlier records, {number:,} of {len(waiting):,}")
+        found = _judged(transaction, scoring_inputs.load(transaction, window))
+        for failures in sides:
+            _conclude(transaction, failures, window, found)
+
+
+def _judged(transaction: Transaction, loaded: ScoringInputs) -> dict[str, Finding]:
+    found = {finding.id: finding for finding in judge(loaded) if finding.kind is not FindingKind.RESERVE_ENERGY}
+    stored = findings.current(transaction, loaded.window, kinds=[FindingKind.DEPLOYMENT, FindingKind.HOUR])
+    return found | {
+        item.finding.id: item.finding for item in stored if findings.stands(item, found.get(item.finding.id), loaded)
+    }
+
+
+def _conclude(transaction: Transaction, failures: Failures, window: Span, found: dict[str, Finding]) -> dict[str, str]:
+    """Replace a window's failures as the service would. Return the decisions that would lapse."""
+    stored = {item.finding.id: item for item in findings.current(transaction, window)}
+    for name in [name for name, (failure, _) in failures.items() if window.holds(failure.at_ms)]:
+        del failures[name]
+    cases = {name: findings.case_after(stored.get(name), finding) for name, finding in found.items()}
+    for name, finding in found.items():
+        if finding.verdict == Verdict.FAIL or cases[name].decision in (Decision.CONFIRMED, Decision.RESCINDED):
+            failure = Failure(name, finding.party, finding.span.start_ms, (), run=finding.document.get("run"))
+            failures[name] = failure, cases[name].decision
+    decided = ((name, item.case.decision) for name, item in stored.items() if item.case.decision)
+    return {name: str(decision) for name, decision in decided if name not in cases or not cases[name].decision}
+
+
+def _statuses(failures: Failures) -> dict[Failure, str]:
+    confirmed, proposed = counted(list(failures.values()))
+    return dict.fromkeys(confirmed, str(Decision.CONFIRMED)) | dict.fromkeys(proposed, PROPOSED)
+
+
+def _strikes(before: Failures, after: Failures) -> Iterator[Json]:
+    old, new = _statuses(before), _statuses(after)
+    for strike in sorted(old | new, key=lambda strike: (strike.at_ms, strike.supplier)):
+        if old.get(strike) != new.get(strike):
+            about = {"finding": strike.finding, "supplier": strike.supplier, "at": iso(strike.at_ms)}
+            yield about | {"before": old.get(strike, "none"), "after": new.get(strike, "none")}
+
+
+def _standing(
+    transaction: Transaction, overlay: Overlay, spans: list[Span], before: Failures, after: Failures, now_ms: int
+) -> Iterator[Json]:
+    calendar = overlay.area.calendar
+    for year in sorted({calendar.fiscal_year(at_ms) for span in spans for at_ms in (span.start_ms, span.end_ms - 1)}):
+        stored = scoring_inputs.load_obligations(transaction, calendar.fiscal_year_span(year))
+        old, new = (
+            {
+                item.supplier: results.standing(item, calendar, side.rules)
+                for item in standings(side, sorted(_statuses(failures), key=lambda strike: strike.at_ms), now_ms)
+                if item.fiscal_year == year
+            }
+            for side, failures in ((stored, before), (overlay.over(stored), after))
+        )
+        for supplier in sorted(old | new):
+            was, would_be = old.get(supplier, {}), new.get(supplier, {})
+            if any(was.get(key) != would_be.get(key) for key in _STANDING):
+                figures = {
+                    f"{key}_{when}": side.get(key)
+                    for key in _STANDING
+                    for when, side in (("before", was), ("after", would_be))
+                }
+                yield {
+                    "supplier": supplier,
+                    "fiscal_year": year,
+                    "before": was.get("summary"),
+                    "after": would_be.get("summary"),
+                } | figures
+
+
+def _months(overlay: Overlay, reach: _Reach, moved: set[str]) -> list[Span]:
+    """A persistent run carries a change into the next month or the last, and a part-built plant into all later ones."""
+    area = overlay.area
+    spans = [ALL_TIME] if "area" in moved else [*reach.changed, *overlay.metered_spans(moved)]
+    tiers = (tier for name in area.rate_book_names for tier in area.rate_book(name).rates.penalty.tiers)
+    margin_ms = max((tier.hours * HOUR_MS for tier in tiers), default=DAY_MS)
+    is_building = "meters" in moved and any(entry.first_unit_on for entry in area.plant_entries)
+    wide = merged(
+        Span(span.start_ms - margin_ms, ALL_TIME.end_ms if is_building else span.end_ms + margin_ms) for span in spans
+    )
+    parts = (part for span in wide for known in reach.on_record if (part := span.within(known)).duration_ms)
+    return sorted({month for part in merged(parts) for month in area.calendar.months(part)})
+
+
+def _dollars(
+    transaction: Transaction, overlay: Overlay, reach: _Reach, months: list[Span], progress: Callable[[str], None]
+) -> tuple[list[Json], list[Json]]:
+    sides = statement_inputs.load(transaction), statement_inputs.load(transaction, overlay.over, reach.changed)
+    totals: list[Json] = []
+    lines: list[Json] = []
+    for month in (month for month in months if all(side.area.has_rates(month.start_ms) for side in sides)):
+        progress(f"settling {(name := overlay.area.calendar.month_text(month.start_ms))}")
+        old, new = (documents.document(Month(side, month).statement()) for side in sides)
+        lines += (
+            {"month": name} | line for line in comparison.differences(old["lines"], new["lines"], ("before", "after"))
+        )
+        issued = {item["customer"]: item["revision"] for item in reversed(statements.headings(transaction, month=name))}
+        before, after = ({item["customer"]: item for item in side["statements"]} for side in (old, new))
+        for customer in sorted(before | after):
+            was, would_be = (side.get(customer) or documents.heading(customer, [], []) for side in (before, after))
+            if was["digest"] != would_be["digest"]:
+                totals.append(
+                    {
+                        "month": name,
+                        "customer": customer,
+                        "before_usd": was["total_usd"],
+                        "after_usd": would_be["total_usd"],
+                    }
+                    | {"difference_usd": f"{Decimal(would_be['total_usd']) - Decimal(was['total_usd']):f}"}
+                    | {
+                        "gaps_before": was["gaps"],
+                        "gaps_after": would_be["gaps"],
+                        "issued_revision": issued.get(customer),
+                    }
+                )
+    return totals, lines

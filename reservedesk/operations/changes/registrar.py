@@ -1,0 +1,172 @@
+"""Changes to the area and its parties, made one at a time. Each carries a date, so earlier results do not move."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from reservedesk.reports import notices
+from reservedesk.store import Store, Transaction, audit
+from reservedesk.store.records import registry
+from reservedesk.store.results import findings, outbox, statements
+from tariff import elections, rulebook
+from tariff.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
+from tariff.errors import ConflictError, Problem, refuse, unknown
+from tariff.instants import ALL_TIME, Span
+from tariff.parties import Area
+
+_CONTACT_FIELDS = ("name", "email")
+
+
+def set_settings(store: Store, settings: Settings, stamp: audit.AuditStamp, *, correction: bool) -> None:
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        if settings.rules != area.settings.rules:
+            if settings.rules not in (shipped := rulebook.shipped_names()):
+                raise refuse(
+                    "rules", f"{unknown('rule book', settings.rules, shipped)}; import a folder to use your own"
+                )
+            book = rulebook.shipped(settings.rules)
+        settings = registry.with_unsaid_kept(area.settings, settings)
+        rewritten = registry.rewritten(area.settings, settings)
+        if rewritten and not correction and (_has_results(transaction, ALL_TIME) or statements.last_month(transaction)):
+            raise ConflictError(
+                Problem(rewritten[0], "this applies to all time, and would move past results; send it as a correction")
+            )
+        revision = audit.append(transaction, stamp, settings.model_dump(mode="json") | {"correction": correction})
+        registry.put(transaction, Area(settings), book, place="", revision=revision, correction=True)
+
+
+def put_entry(store: Store, section: str, entry: Entry, stamp: audit.AuditStamp, *, correction: bool) -> None:
+    with store.write() as transaction:
+        area, _ = registry.load(transaction)
+        versions = [item for item in area.sections()[section] if item.id == entry.id]
+        stored = next((item for item in versions if item.effective_from == entry.effective_from), None)
+        entry = registry.with_unsaid_kept(stored, entry)
+        changed = [
+            name
+            for name, value in entry
+            if name not in _CONTACT_FIELDS and (not stored or value != getattr(stored, name))
+        ]
+        # No event has named a new plant yet, so no result can depend on it.
+        if changed and section not in PAPERWORK and (versions or section != "plants") and not correction:
+            if lifted := [name for name in registry.BARS if name in changed and getattr(stored, name, None)]:
+                raise ConflictError(
+                    Problem(lifted[0], "the supplier has had notice of this; to change it, send a correction")
+                )
+            only_dates = stored is not None and set(changed) <= {"effective_until", *registry.BARS}
+            days = (
+                [getattr(item, name) for item in (stored, entry) for name in changed]
+                if only_dates
+                else [entry.effective_from]
+            )
+            _keep_the_past(
+                transaction,
+                area,
+                min(filter(None, days), default=None),
+                changed[0] if only_dates else "effective_from",
+                stamp,
+            )
+        if changed and section in ("plants", "rate_periods") and not correction:
+            ends_only = stored is not None and changed == ["effective_until"]
+            days = [stored.effective_until, entry.effective_until] if stored and ends_only else [entry.effective_from]
+            _keep_the_statements(
+                transaction, min(filter(None, days), default=None), changed[0] if ends_only else "effective_from"
+            )
+        contact = {name: value for name, value in entry if name in _CONTACT_FIELDS and name in entry.model_fields_set}
+        others = [item.model_copy(update=contact) for item in versions if item is not stored]
+        detail = entry.model_dump(mode="json", exclude_none=True) | {"correction": correction}
+        _put(transaction, area, {section: [entry, *others]}, stamp, detail)
+
+
+def elect(store: Store, election: Election, stamp: audit.AuditStamp, *, correction: bool) -> None:
+    """Record an election, and move the customer from the first day of its fiscal year, or from a waiver's date."""
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        elections.check(area, election, book.rules.standing)
+        day = election.effective_from or date(election.fiscal_year - 1, 10, 1)
+        if day != date(election.fiscal_year - 1, 10, 1) and not election.waiver:
+            raise refuse(
+                "effective_from", "an election takes effect on 1 October (OR B.3.c); give a waiver for another day"
+            )
+        if election.supplier and not area.suppliers.at(election.supplier, area.calendar.midnight_ms(day)):
+            raise refuse("supplier", f"{election.supplier} is not a supplier on {day}, when this would take effect")
+        if not correction:
+            _keep_the_past(transaction, area, day, "fiscal_year", stamp)
+        dated = election.model_copy(update={"effective_from": day})
+        moves = list(elections.moved(area, election.customer, election.supplier, day))
+        _put(
+            transaction,
+            area,
+            {"elections": [dated], "suppliers": moves},
+            stamp,
+            dated.model_dump(mode="json", exclude_none=True) | {"correction": correction},
+        )
+
+
+def bar(
+    store: Store, supplier: str, day: date, reason: str, stamp: audit.AuditStamp, *, ineligible: bool, correction: bool
+) -> None:
+    """Record a suspension or a loss of eligibility, with its notice. Dispatch follows (OR C.7.c, C.15)."""
+    field = "ineligible_from" if ineligible else "suspended_from"
+    with store.write() as transaction:
+        area, book = registry.load(transaction)
+        if supplier not in area.suppliers:
+            raise refuse("supplier", unknown("supplier", supplier, area.suppliers))
+        span = book.rules.standing.barred(area.calendar, day)
+        earlier = [(entry, since) for _, entry in area.suppliers.terms(supplier) if (since := getattr(entry, field))]
+        same_period = [
+            (entry, since)
+            for entry, since in earlier
+            if book.rules.standing.barred(area.calendar, since).overlaps(span)
+        ]
+        if not correction:
+            if same_period:
+                raise ConflictError(
+                    Problem("from", f"{supplier} already has {field} {same_period[0][1]}; send a correction to move it")
+                )
+            _keep_the_past(transaction, area, day, "from", stamp)
+        if same_period and all(since == day for _, since in same_period):
+            return
+        terms = area.suppliers.at(supplier, span.start_ms) or area.suppliers.latest(supplier)
+        # An entry holds one date, so a bar in a later election period needs an entry of its own.
+        dated = {"effective_from": day} if getattr(terms, field) else {}
+        entries = [entry.model_copy(update={field: day}) for entry, _ in same_period] or [
+            terms.model_copy(update=dated | {field: day})
+        ]
+        detail: dict[str, object] = {"supplier": supplier, field: str(day), "reason": reason, "correction": correction}
+        number = _put(transaction, area, {"suppliers": entries}, stamp, detail)
+        notice = notices.suspension(
+            area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=number
+        )
+        outbox.post(transaction, [notice], stamp.at_ms)
+
+
+def _has_results(transaction: Transaction, span: Span) -> bool:
+    return bool(findings.current(transaction, span, limit=1))
+
+
+def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place: str, stamp: audit.AuditStamp) -> None:
+    since_ms = area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms
+    if _has_results(transaction, Span(since_ms, ALL_TIME.end_ms)):
+        tomorrow = area.calendar.local(stamp.at_ms).date() + timedelta(days=1)
+        since = f"the start of {day}" if day else "the beginning"
+        cause = f"this holds from {since}, so it could move or withdraw findings and strikes already made"
+        raise ConflictError(Problem(place, f"{cause}; date it {tomorrow} or later, or send it as a correction"))
+
+
+def _keep_the_statements(transaction: Transaction, day: date | None, place: str) -> None:
+    if (month := statements.last_month(transaction)) and (day is None or f"{day:%Y-%m}" <= month):
+        cause = f"this would change statements issued up to {month}; date it later, or send it as a correction"
+        raise ConflictError(Problem(place, cause))
+
+
+def _put(
+    transaction: Transaction,
+    area: Area,
+    entries: dict[str, Sequence[Entry]],
+    stamp: audit.AuditStamp,
+    detail: dict[str, object],
+) -> int:
+    revision = audit.append(transaction, stamp, detail)
+    given = Area.of(area.settings, {section: entries.get(section, ()) for section in SECTIONS})
+    registry.put(transaction, given, registry.load_book(transaction), place="", revision=revision, correction=True)
+    return revision

@@ -1,0 +1,1 @@
+"""Stored findings: scoring them, reading them and reviewing them."""

@@ -1,0 +1,1 @@
+"""Results as they are published: typed values, and the tables, pages and workbooks made from them."""

@@ -1,0 +1,1 @@
+"""The templates, styles and charts of the console and of the reports that stand alone."""

@@ -1,0 +1,1 @@
+"""The monthly statement, and each form in which it is shown."""

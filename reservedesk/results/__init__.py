@@ -1,1 +1,0 @@
-"""Results as they are published. A folder and the live service reach them by the same code."""

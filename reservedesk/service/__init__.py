@@ -1,0 +1,1 @@
+"""One running node. Dispatch runs on the event loop, and the store and scoring run beside it."""

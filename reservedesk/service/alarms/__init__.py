@@ -1,0 +1,1 @@
+"""A node's alarms: finding what is abnormal, and keeping the board stored."""

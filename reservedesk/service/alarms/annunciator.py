@@ -1,0 +1,115 @@
+"""Keep the alarm board current, stored and logged.
+
+Every node shows every alarm. A supplier's are stored by its owner, the area's by the node that holds the duties, and a
+node's own by itself.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Container, Iterable
+from dataclasses import dataclass
+
+import structlog
+
+from reservedesk.service.dispatch.forecasts import StrikeForecast
+from reservedesk.service.metrics import Metrics
+from reservedesk.service.storage.recorder import Recorder
+from reservedesk.store import Transaction, alarms, audit
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.leases import DUTIES
+from telemetry.alarms.board import AlarmEntry, Board
+from telemetry.alarms.conditions import UNCOVERED, Alarm, AlarmKind
+
+_MOST_FORECASTS = 3
+_OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS)
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class _Save:
+    entries: list[AlarmEntry]
+
+    def write(self, transaction: Transaction) -> None:
+        alarms.save(transaction, self.entries)
+
+
+@dataclass(frozen=True)
+class _Acknowledgement:
+    entries: list[AlarmEntry]
+    stamp: AuditStamp
+
+    def write(self, transaction: Transaction) -> None:
+        audit.append(transaction, self.stamp, {"alarms": [entry.text for entry in self.entries]})
+
+
+@dataclass(frozen=True)
+class _Adoption:
+    suppliers: Collection[str | None]
+    entries: list[AlarmEntry]
+    now_ms: int
+
+    def write(self, transaction: Transaction) -> None:
+        alarms.adopt(transaction, self.suppliers, self.entries, self.now_ms)
+
+
+def of_forecasts(supplier: str, forecasts: list[StrikeForecast]) -> Iterable[Alarm]:
+    """A supplier gets one alarm of each kind, which names the resources that will be shortest."""
+    for kind in dict.fromkeys(forecast.kind for forecast in forecasts):
+        texts = [item.text for item in sorted(forecasts, key=lambda item: -item.short_kw) if item.kind is kind]
+        more = f"; and {len(texts) - _MOST_FORECASTS} more" if len(texts) > _MOST_FORECASTS else ""
+        yield Alarm(kind, "; ".join(texts[:_MOST_FORECASTS]) + more, supplier)
+
+
+class Annunciator:
+    def __init__(self, board: Board, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]) -> None:
+        self._held = held
+        self.board = board
+        self._recorder = recorder
+        self._metrics = metrics
+
+    @property
+    def uncovered(self) -> set[str | None]:
+        """The suppliers whose share the default provider must cover."""
+        return {supplier for kind, supplier in self.board.standing if kind in UNCOVERED}
+
+    def update(self, conditions: Iterable[Alarm], now_ms: int) -> None:
+        for entry in self._save(self.board.update(conditions, now_ms)):
+            if entry.times == 1 and entry.cleared_ms is None:
+                log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)
+            elif entry.times == 1:
+                log.info("alarm_cleared", kind=entry.kind.value, supplier=entry.supplier)
+        counts = Counter(kind for kind, _ in self.board.standing)
+        for kind in AlarmKind:
+            self._metrics.alarms.labels(kind.value).set(counts[kind])
+
+    def acknowledge(self, ids: Iterable[str], stamp: AuditStamp) -> list[AlarmEntry]:
+        if entries := self.board.acknowledge(set(ids), stamp.actor, stamp.at_ms):
+            self._save(entries)
+            self._recorder.keep(_Acknowledgement(entries, stamp))
+        return entries
+
+    def follow_acknowledgement(self, keys: Iterable[tuple[AlarmKind, str | None]], stamp: AuditStamp) -> None:
+        """Take up one that was made on another node, where the same alarms have other ids."""
+        standing = self.board.standing
+        self._save(
+            self.board.acknowledge({standing[key].id for key in keys if key in standing}, stamp.actor, stamp.at_ms)
+        )
+
+    def adopt(self, leases: Collection[str], now_ms: int) -> None:
+        suppliers = {None if name == DUTIES else name for name in leases}
+        entries = [entry for entry in self.board.standing.values() if entry.supplier in suppliers]
+        self._recorder.keep(_Adoption(suppliers, entries, now_ms))
+
+    def standing_of(self, kinds: Container[AlarmKind]) -> list[Alarm]:
+        ours = (entry for entry in self.board.standing.values() if entry.kind in kinds and self._is_ours(entry))
+        return [Alarm(entry.kind, entry.text, entry.supplier) for entry in ours]
+
+    def _is_ours(self, entry: AlarmEntry) -> bool:
+        if entry.supplier is None:
+            return entry.kind not in _OF_AREA or DUTIES in self._held()
+        return entry.supplier in self._held()
+
+    def _save(self, entries: list[AlarmEntry]) -> list[AlarmEntry]:
+        if ours := list(filter(self._is_ours, entries)):
+            self._recorder.keep(_Save(ours))
+        return ours

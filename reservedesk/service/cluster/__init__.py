@@ -1,0 +1,1 @@
+"""One node among several: leases, failover, and what nodes tell each other."""

@@ -1,0 +1,250 @@
+"""The dispatcher's decisions: declare, amend, release and test. Each deploys first, and is stored right after."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import structlog
+from msgspec.structs import replace
+
+from reservedesk.service.storage.decisions import SERVICE, DispatchDecision, combined
+from reservedesk.service.storage.recorder import Recorder
+from reservedesk.service.storage.snapshot import RECENT_MS, Snapshot
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.records.table_rows import DECLARE
+from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
+from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso
+from tariff.records.rows import Amendment, Decline, Event, EventKind, SetpointSource
+from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS, RecordTable
+from tariff.units import KW_PER_MW, mw_text, nearest, round_to
+from telemetry.alarms.cautions import warnings
+from telemetry.dispatch import capability
+from telemetry.dispatch.plan import DispatchPlan
+from telemetry.dispatch.timeline import Call, Timeline
+from telemetry.samples.messages import MAX_AHEAD_S
+
+_TOLD, _TOLD_MS = 20, 2 * HOUR_MS
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Declared:
+    event: Event
+    is_new: bool
+
+
+class Events:
+    def __init__(
+        self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[DispatchPlan, int, bool], None], now_ms: int
+    ) -> None:
+        """`deploy` is given each new plan, the time, and whether it follows from a decision made on this node."""
+        self._recorder = recorder
+        self._deploy = deploy
+        # A decision outranks every snapshot that was read before it was stored.
+        self._unconfirmed: list[DispatchDecision] = []
+        self._told: list[DispatchDecision] = []
+        self._declined: dict[str, Decline] = {}
+        self._take(snapshot)
+        self.plan = self._plan(now_ms)
+
+    def follow(self, snapshot: Snapshot, now_ms: int) -> None:
+        """Take up what others have written to the store, and deploy again if it bears on dispatch."""
+        before = (self._snapshot.requirements, self.by_id, self._amendments)
+        self._take(snapshot)
+        if before != (snapshot.requirements, self.by_id, self._amendments):
+            self._replan(now_ms)
+
+    def worth_telling(self, now_ms: int) -> list[DispatchDecision]:
+        """Return, in order, the decisions that another node may have missed: the last few, and any not yet stored."""
+        older, last = self._told[:-_TOLD], self._told[-_TOLD:]
+        self._told = [item for item in older if item.revision is None]
+        self._told += [item for item in last if item.revision is None or now_ms - item.stamp.at_ms < _TOLD_MS]
+        return self._told
+
+    def hear(self, decisions: Iterable[DispatchDecision], now_ms: int) -> None:
+        """Take up what another node decided. We store what it has not, in case it never can."""
+        unseen = (decision for decision in decisions if not decision.is_stored_by(self._snapshot.revision))
+        if news := [decision for decision in unseen if self._apply(decision)]:
+            self._unconfirmed += news
+            self._told += news
+            for decision in news:
+                if decision.revision is None:
+                    self._recorder.decide(decision)
+            self._replan(now_ms)
+
+    def call(self, event_id: str) -> Call:
+        """Return an event as it ran, or is set to."""
+        if event_id not in self.by_id:
+            raise NotFoundError(Problem("id", unknown("event", event_id, self.by_id)))
+        at_ms = self.by_id[event_id].time_ms
+        timeline = self.timeline(Span(at_ms - RECENT_MS, at_ms + RECENT_MS))
+        return next(call for call in timeline.calls if call.event.id == event_id)
+
+    def timeline(self, span: Span) -> Timeline:
+        events = (event for event in self.by_id.values() if span.holds(event.time_ms))
+        return Timeline(events, self._amendments.values(), self.plan.rules)
+
+    def amendments(self, event_id: str) -> list[Amendment]:
+        return [amendment for key, amendment in sorted(self._amendments.items()) if key[0] == event_id]
+
+    def declare(self, cells: Mapping[str, str | None], minutes: int | None, stamp: AuditStamp) -> Declared:
+        """Deploy an event now. The same id again returns the first, and deploys nothing."""
+        declared = self.draft(cells, minutes, stamp)
+        if declared.is_new:
+            self._decide(DispatchDecision(stamp, EVENTS, declared.event))
+        return declared
+
+    def draft(self, cells: Mapping[str, str | None], minutes: int | None, stamp: AuditStamp) -> Declared:
+        """Return the event that `declare` would deploy, with its warnings."""
+        event: Event = self._read(EVENTS, cells, stamp)
+        if event.id in (".", ".."):
+            raise refuse("id", f"a URL cannot name {quoted(event.id)}, so the event could not be amended or released")
+        if known := self.by_id.get(event.id):
+            if any(getattr(known, field) != getattr(event, field) for field in ("kind", "mw", "plant", "supplier")):
+                raise ConflictError(
+                    Problem("id", f"{quoted(event.id)} is already another event; amend it, or use a new id")
+                )
+            return Declared(known, is_new=False)
+        if event.occurred_ms is not None and event.occurred_ms > stamp.at_ms + MAX_AHEAD_S * SECOND_MS:
+            raise refuse("occurred_at", "this is in the future")
+        if event.kind is EventKind.TEST:
+            self._check_test(event, minutes)
+        plant = self.plan.area.plants.latest(event.plant) if event.plant else None
+        event = replace(
+            event,
+            end_ms=None if minutes is None else stamp.at_ms + minutes * MINUTE_MS,
+            cutout=True if event.cutout is None and plant and plant.kind == "wind" else event.cutout,
+            declared_by=stamp.actor,
+            setpoints=SetpointSource.RECORDED,
+        )
+        return Declared(replace(event, warnings="\n".join(warnings(event, self.plan)) or None), is_new=True)
+
+    def plan_with(self, event: Event) -> DispatchPlan:
+        events = {call.event.id: call.event for call in self.plan.timeline.calls} | {event.id: event}
+        return dataclasses.replace(
+            self.plan, timeline=Timeline(events.values(), self._amendments.values(), self.plan.rules)
+        )
+
+    def decline(self, cells: Mapping[str, str | None], stamp: AuditStamp, stored: Iterable[Decline]) -> Decline:
+        """Record a request that is turned down (OR A.12). The same id again returns the first."""
+        decline: Decline = self._read(DECLINES, {**cells, "declared_by": stamp.actor}, stamp)
+        if decline.id in self.by_id:
+            raise ConflictError(Problem("id", f"{quoted(decline.id)} has already been deployed; release it instead"))
+        if not decline.mw:
+            raise refuse("mw", "this must be above zero")
+        first = self._declined.setdefault(decline.id, next((item for item in stored if item.id == decline.id), decline))
+        if first is decline:
+            self._recorder.decide(DispatchDecision(stamp, DECLINES, decline))
+        elif (first.kind, first.mw, first.plant) != (decline.kind, decline.mw, decline.plant):
+            raise ConflictError(
+                Problem("id", f"{quoted(decline.id)} is already another declined request; use a new id")
+            )
+        return first
+
+    def amend(self, event_id: str, mw: str, stamp: AuditStamp) -> None:
+        call = self.call(event_id)
+        if not self._is_running(call, stamp.at_ms):
+            raise ConflictError(Problem("id", f"{quoted(event_id)} has ended, so its MW cannot be amended"))
+        amendment: Amendment = self._read(AMENDMENTS, {"event": event_id, "mw": mw}, stamp)
+        if not amendment.mw:
+            raise refuse("mw", "this must be above zero; to end the event, release it")
+        if call.event.supplier:
+            self._check_test_mw(call.event.supplier, amendment.mw, stamp.at_ms)
+        self._decide(DispatchDecision(stamp, AMENDMENTS, amendment))
+
+    def release(self, event_id: str, stamp: AuditStamp) -> None:
+        """End an event now. Releasing one that has ended changes nothing."""
+        call = self.call(event_id)
+        if self._is_running(call, stamp.at_ms):
+            event = replace(call.event, end_ms=max(stamp.at_ms, call.span.start_ms))
+            self._decide(DispatchDecision(stamp, EVENTS, event))
+
+    def start_scheduled_test(self, seed: str, now_ms: int) -> None:
+        """Start one unannounced test, if one is due and the whole area has been quiet for the recovery time."""
+        plan, every_days = self.plan, self.plan.area.settings.test_every_days
+        if not every_days or any(call.span.end_ms + plan.rules.recovery_ms > now_ms for call in plan.timeline.real):
+            return
+        for supplier in plan.area.suppliers:
+            event_id = capability.scheduled_test(supplier, now_ms, every_days=every_days, seed=seed, rules=plan.rules)
+            if event_id and event_id not in self.by_id and not self._obstacle(supplier, now_ms):
+                whole_kw = nearest(plan.requirements.at(supplier, now_ms).requirement_kw)
+                if mw := round_to(whole_kw * plan.rules.tests.scheduled_percent / 100 / KW_PER_MW, 3):
+                    cells = {"id": event_id, "kind": "test", "supplier": supplier, "mw": f"{mw:f}"}
+                    self.declare(cells | {"reason": "unannounced"}, None, AuditStamp(now_ms, SERVICE, DECLARE))
+                    return
+
+    def _is_running(self, call: Call, now_ms: int) -> bool:
+        return call.event.id in self._ours and now_ms < call.span.end_ms
+
+    def _read(self, table: RecordTable, cells: Mapping[str, str | None], stamp: AuditStamp) -> Any:
+        try:
+            return table.read({**cells, "time": iso(stamp.at_ms)}, self.plan.area, self.plan.rules)
+        except ValueError as error:
+            raise refuse("body", str(error)) from None
+
+    def _check_test(self, event: Event, minutes: int | None) -> None:
+        assert event.supplier
+        if minutes is not None:
+            raise refuse("minutes", "the rule book sets a test's length; release it to end it early")
+        self._check_test_mw(event.supplier, event.mw, event.time_ms)
+        if obstacle := self._obstacle(event.supplier, event.time_ms):
+            raise ConflictError(Problem("supplier", f"{event.supplier} cannot be tested now: {obstacle}"))
+
+    def _check_test_mw(self, supplier: str, mw: Decimal, now_ms: int) -> None:
+        requirement_kw = self.plan.requirements.at(supplier, now_ms).requirement_kw
+        if mw * KW_PER_MW > nearest(requirement_kw):
+            raise refuse(
+                "mw", f"a test may ask for at most {supplier}'s requirement, {mw_text(requirement_kw)} (OR E.4.c)"
+            )
+
+    def _obstacle(self, supplier: str, now_ms: int) -> str | None:
+        plan, blackouts = self.plan, self._snapshot.blackouts
+        return capability.obstacle(
+            supplier, now_ms, timeline=plan.timeline, owed=plan.paybacks, blackouts=blackouts, rules=plan.rules
+        )
+
+    def _decide(self, decision: DispatchDecision) -> None:
+        self._unconfirmed.append(decision)
+        self._told = [*self.worth_telling(decision.stamp.at_ms), decision]
+        self._apply(decision)
+        self._recorder.decide(decision)
+        self._replan(decision.stamp.at_ms, decided_here=True)
+        details = {name: value for name, value in decision.table.show(decision.record).items() if value is not None}
+        log.info(decision.stamp.action.replace(".", "_"), by=decision.stamp.actor, details=details)
+
+    def _take(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._ours = set(snapshot.declared_here)  # No file may start a deployment.
+        self.by_id = {event.id: event for event in snapshot.events}
+        self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments}
+        self._unconfirmed = [item for item in self._unconfirmed if not item.is_stored_by(snapshot.revision)]
+        for decision in self._unconfirmed:
+            self._apply(decision)
+
+    def _apply(self, decision: DispatchDecision) -> bool:
+        """Return whether it changed anything."""
+        if isinstance(record := decision.record, Event):
+            before = self.by_id.get(record.id) if record.id in self._ours else None
+            self.by_id[record.id] = combined(before, record) if before else record
+            self._ours.add(record.id)
+            return self.by_id[record.id] != before
+        assert isinstance(record, Amendment)
+        earlier = self._amendments.get((record.event, record.time_ms))
+        self._amendments[record.event, record.time_ms] = record
+        return earlier != record
+
+    def _plan(self, now_ms: int) -> DispatchPlan:
+        snapshot, rules = self._snapshot, self._snapshot.book.rules
+        signalled = (
+            event for event in self.by_id.values() if event.id in self._ours and event.time_ms > now_ms - RECENT_MS
+        )
+        return DispatchPlan(
+            snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules)
+        )
+
+    def _replan(self, now_ms: int, *, decided_here: bool = False) -> None:
+        self.plan = self._plan(now_ms)
+        self._deploy(self.plan, now_ms, decided_here)

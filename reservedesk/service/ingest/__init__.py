@@ -1,0 +1,1 @@
+"""Frames on their way in, from the wire to their receipts."""

@@ -1,0 +1,139 @@
+"""Send the outbox by SMTP. A notice stays in it, and is tried again less and less often, until a server takes it."""
+
+import asyncio
+import smtplib
+import ssl
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from email import policy
+from email.errors import MessageError
+from email.message import EmailMessage
+from email.utils import format_datetime
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import structlog
+
+from reservedesk.reports.notices import Notice
+from reservedesk.store import Store, StoreError
+from reservedesk.store.results import outbox
+from tariff.entries import checked_email
+from tariff.errors import refuse
+from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
+from tariff.parties import Area
+from telemetry.clock import Clock
+
+GIVE_UP_MS = 30 * DAY_MS
+_FIRST_RETRY_MS = 30 * SECOND_MS
+_CLAIM_MS = 10 * MINUTE_MS
+_CHECK_EVERY_S = 2
+_TIMEOUT_S = 10
+_BATCH = 20
+_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+_ANY_SERVER = policy.SMTP.clone(cte_type="7bit")
+_THIS_MESSAGE_ONLY = (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError, MessageError)
+
+Outcomes = dict[str, dict[str, object]]
+
+log = structlog.get_logger()
+
+
+@dataclass(frozen=True)
+class Smtp:
+    scheme: str
+    host: str
+    port: int
+    sender: str
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def parse(cls, url: str, sender: str | None, password: str | None) -> "Smtp":
+        try:
+            parts = urlsplit(url)
+            port = parts.port or _PORTS[parts.scheme]
+        except (ValueError, KeyError):
+            parts, port = urlsplit(""), 0
+        if parts.scheme not in _PORTS or not parts.hostname or parts.password:
+            forms = ", ".join(f"{scheme}://" for scheme in _PORTS)
+            raise refuse("--smtp", f"use [USER@]HOST[:PORT] after one of {forms}; the password goes in the environment")
+        if parts.username and (parts.scheme == "smtp" or not password):
+            raise refuse("--smtp", "a login needs smtp+starttls or smtps, and RESERVEDESK_SMTP_PASSWORD")
+        if not sender:
+            raise refuse("--mail-from", "--smtp needs this: the address that notices come from")
+        try:
+            sender = checked_email(sender)
+        except ValueError as error:
+            raise refuse("--mail-from", str(error)) from None
+        return cls(parts.scheme, parts.hostname, port, sender, parts.username and unquote(parts.username), password)
+
+    def send(self, notice: Notice, recipient: str, now_ms: int) -> None:
+        message = EmailMessage(_ANY_SERVER)
+        domain = self.sender.rpartition("@")[2]
+        # "=?" opens an encoded word, which is decoded here and can hold a line break.
+        subject = " ".join(notice.subject.split()).replace("=?", "= ?")
+        message["From"], message["To"], message["Subject"] = self.sender, recipient, subject
+        # A fixed id lets a mail system drop the copy that a crash just after sending would cause.
+        message["Message-ID"], message["Date"] = f"<{notice.id}@{domain}>", format_datetime(to_datetime(now_ms))
+        message.set_content(notice.body)
+        address = {"host": self.host, "port": self.port, "local_hostname": domain, "timeout": _TIMEOUT_S}
+        with self._connect(address) as server:
+            if self.scheme == "smtp+starttls":
+                server.starttls(context=ssl.create_default_context())
+            if self.user:
+                server.login(self.user, self.password or "")
+            server.send_message(message)
+
+    def _connect(self, address: dict[str, Any]) -> smtplib.SMTP:
+        if self.scheme == "smtps":
+            return smtplib.SMTP_SSL(**address, context=ssl.create_default_context())
+        return smtplib.SMTP(**address)
+
+
+def _note(store: Store, outcomes: Outcomes) -> None:
+    if outcomes:
+        with store.write() as transaction:
+            for notice_id, outcome in outcomes.items():
+                outbox.note_attempt(transaction, notice_id, **outcome)
+        outcomes.clear()
+
+
+def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcomes) -> None:
+    """`unnoted` keeps what the store could not be told. Nothing more is sent until it has been."""
+    _note(store, unnoted)
+    addresses = {name: email for name in area.suppliers if (email := area.suppliers.latest(name).email)}
+    with store.read() as transaction:
+        waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
+    for item in waiting:
+        notice, outcome, is_server_away = item.notice, dict[str, object](), False
+        with store.write() as transaction:
+            if not outbox.claim(transaction, notice.id, now_ms=now_ms, until_ms=now_ms + _CLAIM_MS):
+                continue
+        try:
+            smtp.send(notice, addresses[notice.supplier], now_ms)
+            outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
+        except (OSError, ValueError, MessageError) as error:
+            is_server_away = not isinstance(error, _THIS_MESSAGE_ONLY)
+            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
+            outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
+        unnoted[notice.id] = outcome
+        _note(store, unnoted)
+        if is_server_away:
+            return  # The next may well fail too, and each failure can take a whole timeout.
+
+
+async def keep_sending(
+    store: Store, area: Callable[[], Area], smtp: Smtp, clock: Clock, is_ours: Callable[[], bool]
+) -> None:
+    unnoted: Outcomes = {}
+    while True:
+        try:
+            if is_ours():
+                await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms(), unnoted)
+            else:
+                await asyncio.to_thread(_note, store, unnoted)
+        except StoreError as error:
+            log.warning("outbox_not_read", error=str(error))
+        except Exception:
+            log.exception("mail_failed")
+        await asyncio.sleep(_CHECK_EVERY_S)

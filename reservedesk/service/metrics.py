@@ -1,0 +1,46 @@
+"""Prometheus metrics. They need no login, so they name no supplier."""
+
+from collections.abc import Callable
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from reservedesk.connections.brokers.embedded import EmbeddedBroker
+from reservedesk.connections.brokers.protocol import Broker
+from reservedesk.service.ingest.inbox import Inbox
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, text: str, *labels: str) -> Counter:
+            return Counter(name, text, labels, namespace="reservedesk", registry=registry)
+
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(name, text, labels, namespace="reservedesk", registry=registry)
+
+        def histogram(name: str, text: str) -> Histogram:
+            return Histogram(name, text, namespace="reservedesk", registry=registry)
+
+        self.frames = counter("frames", "Frames, by whether they were stored, refused or left to be resent", "outcome")
+        self.setpoints = counter("setpoints", "Setpoint messages sent")
+        self.findings = counter("finding_revisions", "Findings concluded or revised")
+        self.alarms = gauge("alarms", "Alarms that stand now", "kind")
+        self.connections = gauge("mqtt_connections", "Suppliers' open MQTT connections")
+        self.active_events = gauge("active_events", "Events and tests that are active")
+        self.backlog = gauge("write_backlog", "Frames and setpoints waiting for the store")
+        self.scored_until = gauge("scored_until_timestamp_seconds", "What ended before this time has been scored")
+        self.commit = histogram("commit_seconds", "Time to write one batch to the store")
+        self._queued = gauge("queued_frames", "Frames that have come and are waiting for their supplier's turn")
+        self._dropped = gauge("dropped_frames", "Frames left unreceipted since the start, because they came too fast")
+        self._broker_up = gauge("broker_up", "1 while this node reaches the broker")
+        self._owned = gauge("owned_suppliers", "Suppliers whose lease this node holds")
+
+    def follow(self, inbox: Inbox, broker: Broker, owned: Callable[[], int]) -> None:
+        self._queued.set_function(lambda: inbox.queued)
+        self._dropped.set_function(lambda: inbox.dropped)
+        self._broker_up.set_function(lambda: broker.failure is None)
+        self._owned.set_function(owned)
+        if isinstance(broker, EmbeddedBroker):
+            self.connections.set_function(lambda: broker.connection_count)

@@ -1,0 +1,1 @@
+"""What a node can say of itself now: its suppliers, events and alarms."""

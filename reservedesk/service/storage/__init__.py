@@ -1,0 +1,1 @@
+"""A node's side of the store: what it writes there, and what it keeps of it in memory."""

@@ -1,0 +1,67 @@
+"""What is decided while running: events, amendments, declines and our own outages.
+
+Several nodes may store one decision, and one node may store it again after a commit whose answer was lost. So storing
+one that is already there changes nothing, and two versions of an event give the same result in either order.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import msgspec
+from msgspec.structs import replace
+
+from reservedesk.store import Transaction, audit
+from reservedesk.store.records import table_rows
+from tariff.instants import Span
+from tariff.records.rows import Decline, Event, Outage, Record
+from tariff.records.tables import OUTAGES, RecordTable
+
+SERVICE = "(service)"
+
+
+def combined(first: Event, second: Event) -> Event:
+    """Return the earlier declaration of an id, with the earlier end."""
+    event = min(first, second, key=lambda item: (item.time_ms, msgspec.json.encode(replace(item, end_ms=None))))
+    ends_ms = [max(item.end_ms, event.time_ms) for item in (first, second) if item.end_ms is not None]
+    return replace(event, end_ms=min(ends_ms, default=None))
+
+
+@dataclass
+class DispatchDecision:
+    stamp: audit.AuditStamp
+    table: RecordTable
+    record: Record
+    revision: int | None = None
+    """A number in the audit log by which it was stored, once the recorder has committed it."""
+
+    def is_stored_by(self, revision: int) -> bool:
+        return self.revision is not None and self.revision <= revision
+
+    def write(self, transaction: Transaction) -> int:
+        record, stored = self.record, table_rows.find(transaction, self.table, self.record)
+        if isinstance(record, Event) and stored and stored.declared_by:
+            record = combined(stored, record)
+        if stored == record or isinstance(stored, Decline):
+            return audit.latest(transaction)
+        revision = audit.append(transaction, self.stamp, self.table.show(record))
+        table_rows.put(transaction, self.table, [("", record)], revision=revision, correction=True)
+        return revision
+
+
+@dataclass(frozen=True)
+class ProviderOutage:
+    """An outage of ours, for some suppliers or, with None, for all."""
+
+    span: Span
+    cause: str
+    suppliers: Collection[str] | None = None
+
+    def write(self, transaction: Transaction) -> None:
+        names: list[str | None] = [None] if self.suppliers is None else [*sorted(self.suppliers)]
+        if names and self.span.duration_ms > 0:
+            rows = [Outage(**self.span._asdict(), supplier=name) for name in names]
+            detail = OUTAGES.show(rows[0]) | ({"supplier": None, "suppliers": names} if len(names) > 1 else {})
+            revision = audit.append(
+                transaction, audit.AuditStamp(self.span.end_ms, SERVICE, f"outage.{self.cause}"), detail
+            )
+            table_rows.put(transaction, OUTAGES, [("", row) for row in rows], revision=revision, correction=True)

@@ -1,0 +1,1 @@
+"""What the store was told: the area, its tables of records, and telemetry."""

@@ -1,0 +1,32 @@
+"""Spans whose records changed and must be scored again. Written with the change, so a crash cannot lose one."""
+
+from collections.abc import Collection, Iterable
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction, marks
+from reservedesk.store.database.schema import changes
+from reservedesk.store.marks import Mark
+from tariff.instants import Span, hour_of, merged
+
+
+def note(transaction: Transaction, spans: Iterable[Span]) -> None:
+    if rows := [span._asdict() for span in merged(spans)]:
+        transaction.execute(changes.insert(), rows)
+
+
+def note_late(transaction: Transaction, times_ms: Collection[int]) -> None:
+    """Note new rows of a series, which matter only if scoring has already passed their time."""
+    scored_ms = marks.get(transaction, Mark.AS_OF_MS) if times_ms else None
+    if scored_ms is not None:
+        late_ms = {at_ms for at_ms in times_ms if at_ms <= scored_ms}
+        note(transaction, (Span(at_ms, scored_ms + 1).within(hour_of(at_ms)) for at_ms in late_ms))
+
+
+def pending(transaction: Transaction) -> dict[int, Span]:
+    return {row.id: Span(row.start_ms, row.end_ms) for row in transaction.execute(sa.select(changes))}
+
+
+def clear(transaction: Transaction, numbers: Iterable[int]) -> None:
+    if rows := [{"number": number} for number in numbers]:
+        transaction.execute(changes.delete().where(changes.c.id == sa.bindparam("number")), rows)

@@ -1,0 +1,227 @@
+"""Schedules and meter reads, in a block for each plant and week. A corrected row is superseded, never overwritten."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from reservedesk.files.layouts.names import folded
+from reservedesk.store import Transaction
+from reservedesk.store.database.schema import periods
+from reservedesk.store.records import changes, packing, table_rows
+from reservedesk.store.records.table_rows import RowCounts
+from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
+from tariff.instants import DAY_MS, HOUR_MS, Span, hour_start, next_hour
+from tariff.records.tables import EVENTS
+from telemetry.samples import metering
+from telemetry.samples.blocks import Block, Integers, Mask, Rows, Series, join, runs_of
+from telemetry.samples.cells import shown
+from telemetry.samples.metering import METERS, SCHEDULES, Displacement
+
+_WEEK_MS = 7 * DAY_MS
+_HISTORY = ("revision", "superseded_by")
+_OWN = (periods.c.series == sa.bindparam("kind"), periods.c.plant == sa.bindparam("name"))
+_TOUCHING = (
+    sa.select(periods.c.week_ms, periods.c.payload)
+    .where(*_OWN, periods.c.week_ms < sa.bindparam("end_ms"), periods.c.last_ms > sa.bindparam("start_ms"))
+    .order_by(periods.c.week_ms)
+)
+
+
+@cache
+def _with_history(series: Series) -> Series:
+    """Each row also names the revision that wrote it, and the one that superseded it or 0."""
+    return replace(series, dtype=np.dtype([*series.dtype.descr, *((field, "<i8") for field in _HISTORY)]))
+
+
+def _recast(block: Block, series: Series, **values: int) -> Block:
+    rows = np.zeros(len(block), series.dtype)
+    for field in series.dtype.names or ():
+        rows[field] = block.rows[field] if field in (block.rows.dtype.names or ()) else values.get(field, 0)
+    return Block(series, block.names, rows)
+
+
+def _weeks(transaction: Transaction, series: Series, plant: str, span: Span) -> dict[int, Block]:
+    rows = transaction.execute(_TOUCHING, span._asdict() | {"kind": series.name, "name": plant})
+    return {row.week_ms: packing.unpack(_with_history(series), row.payload) for row in rows}
+
+
+def _is_touching(block: Block, span: Span) -> Any:
+    return (block.rows["time_ms"] < span.end_ms) & (metering.ends_ms(block.rows) > span.start_ms)
+
+
+def load(transaction: Transaction, series: Series, plant: str, span: Span) -> Block:
+    """Return a plant's current rows that touch a span, sorted."""
+    held = join(_with_history(series), list(_weeks(transaction, series, plant, span).values()))
+    current = _recast(held.where((held.rows["superseded_by"] == 0) & _is_touching(held, span)), series)
+    return current.where(current.order())
+
+
+def covered(transaction: Transaction) -> list[Span]:
+    """Return, for each week that has rows, the time from the first of them to the end of the last."""
+    extents = sa.select(sa.func.min(periods.c.first_ms), sa.func.max(periods.c.last_ms)).group_by(periods.c.week_ms)
+    return [Span(*row) for row in transaction.execute(extents.order_by(periods.c.week_ms))]
+
+
+def revisions(
+    transaction: Transaction,
+    series: Series,
+    span: Span,
+    *,
+    plant: str | None,
+    superseded: bool,
+    newest_first: bool,
+    page: slice,
+) -> list[dict[str, Any]]:
+    """Return one page of the rows that touch a span, by time and plant, each with its revision."""
+    query = sa.select(periods.c.week_ms, periods.c.payload).where(
+        periods.c.series == series.name, periods.c.week_ms < span.end_ms, periods.c.last_ms > span.start_ms
+    )
+    query = query.where(periods.c.plant == plant) if plant else query
+    query = query.order_by(periods.c.week_ms.desc() if newest_first else periods.c.week_ms, periods.c.plant)
+    kind, found, passed = _with_history(series), [], 0
+    with transaction.execute(query.execution_options(yield_per=100)) as stored:
+        for _, week in groupby(stored, lambda row: row.week_ms):
+            parts = (packing.unpack(kind, row.payload) for row in week)
+            block = join(
+                kind,
+                [
+                    part.where(_is_touching(part, span) & (superseded | (part.rows["superseded_by"] == 0)))
+                    for part in parts
+                ],
+            )
+            order = np.argsort(block.rows["time_ms"], kind="stable")[:: -1 if newest_first else 1]
+            chosen = block.where(order[max(0, page.start - passed) : page.stop - passed])
+            for cells, (revision, later) in zip(shown(chosen), chosen.rows[list(_HISTORY)].tolist(), strict=True):
+                found.append(cells | {"revision": revision, "superseded_by": later or None})
+            if (passed := passed + len(block)) >= page.stop:
+                break
+    return found
+
+
+def put(
+    transaction: Transaction,
+    block: Block,
+    place: Callable[[int], str],
+    *,
+    revision: int,
+    free_from_ms: int,
+    exact_tags: bool = False,
+) -> RowCounts:
+    """Store a sorted block. A row may replace a stored value only if it starts at or after `free_from_ms`.
+
+    Unless `exact_tags` is set, a tag matches a stored one despite case and spaces.
+    """
+    counts: Counter[str] = Counter()
+    problems: list[Problem] = []
+    trips = _trips(transaction, block)
+    for part in runs_of(block.rows["name"]):
+        new = block.where(part).trimmed()
+        plant = new.names[new.rows["name"][0]]
+        extent = Span(int(new.rows["time_ms"].min()), int(metering.ends_ms(new.rows).max()))
+        weeks = _weeks(transaction, block.series, plant, extent)
+        held = join(_with_history(block.series), list(weeks.values()))
+        current = np.flatnonzero(held.rows["superseded_by"] == 0)
+        stored = _recast(held.where(current), block.series)
+        if block.series is SCHEDULES and not exact_tags:
+            new = _with_stored_tags(new, stored)
+        change = metering.displace(stored, new)
+        for index, cause in _conflicts(change, free_from_ms):
+            problems.append(Problem(place(part.start + int(change.new_order[index])), cause))
+        if len(problems) > MAX_PROBLEMS:
+            break
+        repeated, revised = int(change.repeated.sum()), int((change.rivals >= 0).sum())
+        counts.update(added=len(new) - repeated - revised, revised=revised, unchanged=repeated)
+        if repeated < len(new) and not problems:
+            rows = held.rows.copy()
+            rows["superseded_by"][current[change.stored_order[change.gone]]] = revision
+            fresh = join(block.series, [change.new.where(~change.repeated), change.remainders()[0]])
+            both = join(held.series, [replace(held, rows=rows), _recast(fresh, held.series, revision=revision)])
+            _write(transaction, plant, both, set(weeks), revision)
+            changes.note(transaction, (span for span in trips[plant] if span.overlaps(extent)))
+    if problems:
+        raise ConflictError(*problems)
+    return RowCounts(**counts)
+
+
+def _with_stored_tags(new: Block, stored: Block) -> Block:
+    """Give each row the spelling of the stored tag that it overlaps, since tags that differ would add up.
+
+    Spellings that the new rows themselves tell apart stay as they are.
+    """
+    own, spellings = _tags(new), defaultdict(list)
+    for tag, code in _tags(stored).items():
+        spellings[folded(tag)].append((tag, code))
+    names, rows = {name: code for code, name in enumerate(new.names)}, new.rows.copy()
+    counts = Counter(map(folded, own))
+    for tag, code in own.items():
+        found = dict(spellings[folded(tag)])
+        if counts[folded(tag)] > 1 or not found.keys() - {tag}:
+            continue
+        at = np.flatnonzero(new.rows["tag"] == code)
+        if tag not in found:
+            rows["tag"][at] = names.setdefault(min(found), len(names))
+        for spelling in sorted(found, key=tag.__eq__):  # The row's own spelling goes last, and so prevails.
+            overlapping = _overlaps(rows[at], stored.rows[stored.rows["tag"] == found[spelling]])
+            rows["tag"][at[overlapping]] = names.setdefault(spelling, len(names))
+    return Block(new.series, tuple(names), rows)
+
+
+def _tags(block: Block) -> dict[str, int]:
+    return {block.names[code]: code for code in np.unique(block.rows["tag"]).tolist()}
+
+
+def _overlaps(rows: Rows, others: Rows) -> Mask:
+    """Say which rows overlap any of some others."""
+    begun = np.searchsorted(np.sort(others["time_ms"]), metering.ends_ms(rows))
+    ended = np.searchsorted(np.sort(metering.ends_ms(others)), rows["time_ms"], "right")
+    return begun > ended
+
+
+def _trips(transaction: Transaction, block: Block) -> dict[str | None, list[Span]]:
+    """Of all findings, only a tripped plant's reserve energy depends on these rows."""
+    trips: dict[str | None, list[Span]] = defaultdict(list)
+    for event in table_rows.load(transaction, EVENTS) if len(block) else ():
+        trips[event.plant].append(Span(hour_start(event.time_ms), next_hour(event.time_ms) + HOUR_MS))
+    return trips
+
+
+def _conflicts(change: Displacement, free_from_ms: int) -> Iterator[tuple[int, str]]:
+    """Yield the index of each new row that cannot be stored, with the cause."""
+
+    def stored(index: int) -> str:
+        (cells,) = shown(change.stored.where(slice(index, index + 1)))
+        return ", ".join(f"{name} {value}" for name, value in cells.items() if value is not None and name != "plant")
+
+    refused = (change.rivals >= 0) & (change.new.rows["time_ms"] < free_from_ms)
+    for index in np.flatnonzero(refused)[: MAX_PROBLEMS + 1].tolist():
+        cause = f"this disagrees with the stored row, which has {stored(change.rivals[index])}"
+        yield index, f"{cause}; to replace that, send this as a correction"
+    if change.new.series is METERS and not refused.any():
+        rests, origins = change.remainders()
+        for origin in np.unique(origins[metering.has_value(rests.rows)])[: MAX_PROBLEMS + 1].tolist():
+            index = int(
+                np.searchsorted(metering.ends_ms(change.new.rows), change.stored.rows["time_ms"][origin], "right")
+            )
+            yield index, f"this replaces only part of the stored read with {stored(origin)}; correct all of that time"
+
+
+def _write(transaction: Transaction, plant: str, block: Block, loaded_ms: set[int], revision: int) -> None:
+    """Rewrite each week in which this revision wrote or superseded a row."""
+    weeks_ms: Integers = block.rows["time_ms"] // _WEEK_MS * _WEEK_MS
+    changed = (block.rows["revision"] == revision) | (block.rows["superseded_by"] == revision)
+    own = {"kind": block.series.name, "name": plant}
+    for week_ms in np.unique(weeks_ms[changed]).tolist():
+        week, this = block.where(weeks_ms == week_ms), (*_OWN, periods.c.week_ms == week_ms)
+        if week_ms not in loaded_ms and (payload := transaction.scalar(sa.select(periods.c.payload).where(*this), own)):
+            week = join(block.series, [packing.unpack(block.series, payload), week])
+        week = week.where(week.order()).trimmed()
+        transaction.execute(periods.delete().where(*this), own)
+        extent = {"first_ms": int(week.rows["time_ms"].min()), "last_ms": int(metering.ends_ms(week.rows).max())}
+        key = {"series": block.series.name, "plant": plant, "week_ms": week_ms}
+        transaction.execute(periods.insert(), key | extent | {"payload": packing.compress(week)})

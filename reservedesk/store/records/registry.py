@@ -1,0 +1,156 @@
+"""The area, its parties and its own books. An entry has an effective date, and a change to one is a new revision."""
+
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction
+from reservedesk.store.database.schema import registry
+from reservedesk.store.records import changes
+from reservedesk.store.records.table_rows import RowCounts
+from tariff import rulebook
+from tariff.entries import PAPERWORK, SECTIONS, Settings, Supplier
+from tariff.errors import ConflictError, InputError, Problem, quoted
+from tariff.instants import ALL_TIME, Span
+from tariff.parties import Area
+from tariff.ratebook import DEFAULT_RATES
+from tariff.rulebook import RuleBook
+from tariff.toml_files import Document
+
+_Key = tuple[str, str, date | None]
+_SETTINGS: _Key = ("settings", "", None)
+_OWN_RULES: _Key = ("rules", "", None)
+_OWN_RATES = "rates"
+_MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
+BARS = ("suspended_from", "ineligible_from")
+_DATED_FIELDS = (*BARS, "effective_until")
+_FIELDS_THAT_MOVE_NO_RESULT = ("name", "email", "own_customer", "test_every_days")
+
+
+def _current(transaction: Transaction, *only: sa.ColumnElement[bool]) -> dict[_Key, Any]:
+    rows = transaction.execute(
+        sa.select(registry).where(registry.c.superseded_by.is_(None), *only).order_by(registry.c.id)
+    )
+    return {
+        (row.section, row.name, row.effective_from): (
+            _MODELS[row.section].model_validate_json(row.body) if row.section in _MODELS else row.body
+        )
+        for row in rows
+    }
+
+
+def _area(entries: dict[_Key, Any]) -> Area:
+    def section(name: str) -> tuple[Any, ...]:
+        return tuple(entry for key, entry in entries.items() if key[0] == name)
+
+    own_rates = {key[1]: text for key, text in entries.items() if key[0] == _OWN_RATES}
+    return Area.of(entries.get(_SETTINGS, Settings()), {name: section(name) for name in SECTIONS}, own_rates)
+
+
+def _book(entries: dict[_Key, Any]) -> RuleBook:
+    name = entries.get(_SETTINGS, Settings()).rules
+    return (
+        rulebook.shipped(name)
+        if name in rulebook.shipped_names()
+        else rulebook.read(Document(name, entries[_OWN_RULES]))
+    )
+
+
+def load(transaction: Transaction) -> tuple[Area, RuleBook]:
+    entries = _current(transaction)
+    return _area(entries), _book(entries)
+
+
+def load_book(transaction: Transaction) -> RuleBook:
+    return _book(_current(transaction, registry.c.section.in_([_SETTINGS[0], _OWN_RULES[0]])))
+
+
+def revision(transaction: Transaction) -> int:
+    return transaction.scalar(sa.select(sa.func.max(registry.c.revision))) or 0
+
+
+def put(
+    transaction: Transaction, area: Area, book: RuleBook, *, place: str, revision: int, correction: bool
+) -> RowCounts:
+    """Add or revise entries, keeping those that `area` does not mention."""
+    stored = _current(transaction)
+    given: dict[_Key, Any] = {_SETTINGS: area.settings}
+    if book.own_text is not None:
+        given[_OWN_RULES] = book.own_text
+        if _SETTINGS in stored and stored[_SETTINGS].rules not in rulebook.shipped_names():
+            # A user's own book is known by its text. Its file has another name in an export.
+            given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
+    given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
+    for section, entries in area.sections().items():
+        given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
+    given = {key: with_unsaid_kept(stored.get(key), entry) for key, entry in given.items()}
+    written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
+    rewrites = [(key, rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
+    if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
+        raise ConflictError(*problems)
+    context = "with what is already stored, " if place else ""
+    if faults := [Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults()]:
+        raise InputError(*faults)
+    rows = []
+    for (section, name, effective_from), entry in written.items():
+        key = {"section": section, "name": name, "effective_from": effective_from}
+        if (section, name, effective_from) in stored:
+            same = (registry.c[column].is_not_distinct_from(value) for column, value in key.items())
+            transaction.execute(
+                registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
+            )
+        # Read back without its empty dates, a resource takes half the memory, and a fleet may have 100,000.
+        body = entry if isinstance(entry, str) else entry.model_dump_json(exclude_none=section == "resources")
+        rows.append(key | {"body": body, "revision": revision})
+    if rows:
+        transaction.execute(registry.insert(), rows)
+    days = [
+        day
+        for key, entry in written.items()
+        if key[0] not in (*PAPERWORK, _OWN_RATES)
+        for day in _moves_from(key, stored.get(key), entry)
+    ]
+    starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for day in days]
+    changes.note(transaction, (Span(start_ms, ALL_TIME.end_ms) for start_ms in starts_ms))
+    return RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written))
+
+
+def with_unsaid_kept(old: Any, new: Any) -> Any:
+    """An entry that says nothing of a suspension, a loss of eligibility or the area's rate book leaves it as it is."""
+    if not isinstance(old, Supplier | Settings):
+        return new
+    kept = BARS if isinstance(old, Supplier) else ("rates",)
+    return new.model_copy(update={name: getattr(old, name) for name in kept if name not in new.model_fields_set})
+
+
+def rewritten(old: Any, new: Any) -> list[str]:
+    """Return the fields whose change would rewrite the past. Setting a date for the first time does not."""
+    if isinstance(old, str):
+        return ["text"]
+    return [
+        field
+        for field, value in old
+        if value != getattr(new, field)
+        and field not in _FIELDS_THAT_MOVE_NO_RESULT
+        and not (field in _DATED_FIELDS and value is None)
+        # Naming the default rate book changes no bill: a month was either billed under it, or refused.
+        and not (field == "rates" and {value, new.rates} == {None, DEFAULT_RATES})
+    ]
+
+
+def _moves_from(key: _Key, old: Any, new: Any) -> list[date | None]:
+    """Return the days from which a change can move results. None is the beginning."""
+    if old is None or rewritten(old, new):
+        return [None if old else key[2]]
+    return [value for field, value in new if field in _DATED_FIELDS and value != getattr(old, field)]
+
+
+def _conflict(key: _Key, fields: list[str]) -> str:
+    section, name, _ = key
+    if section == _OWN_RATES:
+        return f"the rate book {quoted(name)} is stored with other text; give this one a new name, or send a correction"
+    subject = f"{section.removesuffix('s')} {quoted(name)}" if name else f"the area's {section}"
+    dated = "add an entry with effective_from to change it from a date, or " if name else ""
+    remedy = f"{dated}import with --correction to change the past too"
+    return f"{subject} is stored with another {' and '.join(fields)}; {remedy}"

@@ -1,0 +1,254 @@
+"""Telemetry and setpoints, by supplier and hour: appended as they come, then compacted once the hour has closed.
+
+A compacted hour of telemetry also keeps the landmarks of all time up to its end. A span can then be scored without
+searching back for a factor or a limit that was last stated long ago.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import sqlalchemy as sa
+
+from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
+from reservedesk.store.database.schema import blocks
+from reservedesk.store.records import changes, packing
+from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, next_hour
+from telemetry.samples import series as samples
+from telemetry.samples.blocks import Block, Series, join
+from telemetry.samples.series import (
+    ACKNOWLEDGEMENTS,
+    FILED_SERIES,
+    SETPOINTS,
+    TELEMETRY,
+    Evidence,
+    acknowledged,
+    carried_samples,
+)
+
+_SERIES = FILED_SERIES | {ACKNOWLEDGEMENTS.name: ACKNOWLEDGEMENTS}
+_OWN = (blocks.c.series == sa.bindparam("series"), blocks.c.supplier == sa.bindparam("supplier"))
+_TOUCHING = (
+    sa.select(blocks.c.id, blocks.c.row_count, blocks.c.compacted, blocks.c.payload)
+    .where(
+        *_OWN,
+        blocks.c.last_ms >= sa.bindparam("start_ms"),
+        blocks.c.last_ms < sa.bindparam("end_of_hour_ms"),
+        blocks.c.first_ms < sa.bindparam("end_ms"),
+    )
+    .order_by(blocks.c.last_ms)
+)
+_TOUCHING_KEYS = _TOUCHING.with_only_columns(blocks.c.id, blocks.c.row_count, blocks.c.compacted)
+_INSERT = blocks.insert()
+_DELETED_AT_ONCE = 900
+"""A statement takes only so many parameters."""
+_APPENDED = ("series", "supplier", "hour_ms", "first_ms", "last_ms", "row_count", "compacted", "payload")
+
+Instant = tuple[str, int, Block]
+"""A supplier, a time, and rows that all have that time."""
+
+
+def _values(supplier: str, block: Block, *, compacted: bool, series: str = "") -> dict[str, Any]:
+    times_ms = block.rows["time_ms"]
+    first_ms, last_ms = int(times_ms.min()), int(times_ms.max())
+    return {
+        "series": series or block.series.name,
+        "supplier": supplier,
+        "hour_ms": hour_start(first_ms),
+        "first_ms": first_ms,
+        "last_ms": last_ms,
+        "row_count": len(block),
+        "compacted": compacted,
+        "payload": packing.compress(block) if compacted else packing.pack(block),
+    }
+
+
+def append(transaction: Transaction, additions: Iterable[Instant]) -> None:
+    hours: dict[tuple[Series, str, int], list[Instant]] = {}
+    for item in additions:
+        supplier, time_ms, block = item
+        if len(block.rows):
+            hours.setdefault((block.series, supplier, time_ms - time_ms % HOUR_MS), []).append(item)
+    rows = []
+    for (kind, supplier, hour_ms), items in hours.items():
+        _, times_ms, parts = zip(*items, strict=True)
+        block = parts[0] if len(parts) == 1 else join(kind, parts)
+        rows.append(
+            (kind.name, supplier, hour_ms, min(times_ms), max(times_ms), len(block), False, packing.pack(block))
+        )
+    bulk.insert(transaction, blocks, _APPENDED, rows)
+
+
+def _bounds(series: Series, supplier: str, span: Span) -> dict[str, Any]:
+    return span._asdict() | {"end_of_hour_ms": next_hour(span.end_ms - 1), "series": series.name, "supplier": supplier}
+
+
+def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Sequence[Any]]:
+    return transaction.execute(_TOUCHING, _bounds(series, supplier, span)).all()
+
+
+def _unpacked(series: Series, rows: Iterable[Sequence[Any]]) -> Block:
+    """Each row begins with its id and ends with its payload."""
+    return packing.unpack_all(series, [row[-1] for row in sorted(rows, key=itemgetter(0))])
+
+
+def load(transaction: Transaction, series: Series, supplier: str, span: Span) -> Block:
+    """Return a supplier's rows in a span, sorted, each once."""
+    block = _unpacked(series, _touching(transaction, series, supplier, span)).within(span).distinct()
+    if series is SETPOINTS and len(block):
+        return acknowledged(block, load(transaction, ACKNOWLEDGEMENTS, supplier, span))
+    return block
+
+
+def extremes(transaction: Transaction, supplier: str, span: Span) -> Block:
+    """Return at least each hour's highest and lowest samples in a span, without unpacking the hours inside it."""
+    inner = Span(next_hour(span.start_ms), hour_start(span.end_ms))
+    kept = sa.select(blocks.c.id, sa.func.coalesce(blocks.c.extremes, blocks.c.payload).label("payload"))
+    query = kept.where(*_OWN, blocks.c.last_ms >= inner.start_ms, blocks.c.last_ms < inner.end_ms)
+    rows = transaction.execute(query, {"series": TELEMETRY.name, "supplier": supplier})
+    ends = (Span(span.start_ms, inner.start_ms), Span(inner.end_ms, span.end_ms))
+    return join(
+        TELEMETRY, [_unpacked(TELEMETRY, rows), *(load(transaction, TELEMETRY, supplier, end) for end in ends)]
+    ).distinct()
+
+
+def hours_ms(transaction: Transaction, span: Span, supplier: str | None = None) -> list[int]:
+    """Return the hours of a span that hold any series."""
+    hours = sa.select(blocks.c.hour_ms).where(
+        blocks.c.hour_ms >= hour_start(span.start_ms), blocks.c.hour_ms < span.end_ms
+    )
+    hours = hours.where(blocks.c.supplier == supplier) if supplier else hours
+    return sorted(transaction.scalars(hours.distinct()))
+
+
+def newest_ms(transaction: Transaction, series: Series, suppliers: Collection[str]) -> dict[str, int]:
+    """Return the time of each supplier's latest row."""
+    name = bulk.texts(transaction, suppliers).c.value
+    own = sa.select(blocks.c.last_ms).where(blocks.c.series == series.name, blocks.c.supplier == name)
+    query = sa.select(name, own.order_by(blocks.c.last_ms.desc()).limit(1).scalar_subquery())
+    return {supplier: last_ms for supplier, last_ms in transaction.execute(query).all() if last_ms is not None}
+
+
+def _compacted_telemetry(supplier: str) -> sa.Select[Any]:
+    columns = sa.select(blocks.c.id, blocks.c.hour_ms, blocks.c.landmarks)
+    return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted)
+
+
+def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
+    """Return the samples from before a time on which results after it can depend."""
+    closed = _compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
+    last = transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
+    since_ms = last.hour_ms + HOUR_MS if last else ALL_TIME.start_ms
+    late = sa.select(blocks.c.id, blocks.c.payload).where(
+        blocks.c.compacted == sa.false(),
+        blocks.c.hour_ms < since_ms,
+        blocks.c.series + "" == TELEMETRY.name,  # Written so that the far smaller index of open hours is used.
+        blocks.c.supplier == supplier,
+    )
+    parts = [
+        *([packing.unpack(TELEMETRY, last.landmarks)] if last else []),
+        _unpacked(TELEMETRY, transaction.execute(late)),
+        load(transaction, TELEMETRY, supplier, Span(since_ms, before_ms)),
+    ]
+    return carried_samples(join(TELEMETRY, parts).distinct())
+
+
+def with_lead_in(transaction: Transaction, supplier: str, span: Span) -> Block:
+    # The first hour is unpacked once, for its part of the span and for its landmarks before that.
+    first = Span(hour_start(span.start_ms), span.start_ms)
+    loaded = load(transaction, TELEMETRY, supplier, Span(first.start_ms, span.end_ms))
+    earlier = join(TELEMETRY, [lead_in(transaction, supplier, first.start_ms), carried_samples(loaded.within(first))])
+    parts = [carried_samples(earlier.distinct()), loaded.within(span)]
+    return join(TELEMETRY, parts).distinct()
+
+
+def evidence(transaction: Transaction, supplier: str, span: Span) -> Evidence:
+    return Evidence(with_lead_in(transaction, supplier, span), load(transaction, SETPOINTS, supplier, span))
+
+
+def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
+    """Return each (series, supplier, hour) that closed before a time and has appended rows, oldest first."""
+    keys = sa.select(blocks.c.series, blocks.c.supplier, blocks.c.hour_ms).distinct()
+    rows = transaction.execute(keys.where(blocks.c.compacted == sa.false(), blocks.c.hour_ms < hour_start(before_ms)))
+    return [(_SERIES[row.series], row.supplier, row.hour_ms) for row in sorted(rows, key=lambda row: row.hour_ms)]
+
+
+@dataclass(frozen=True)
+class Compaction:
+    """An hour as one compressed block, ready to take the place of the blocks that it was made from."""
+
+    series: Series
+    supplier: str
+    hour: Span
+    replaced: frozenset[tuple[Any, ...]]
+    values: dict[str, Any]
+    own_landmarks: Block | None
+
+
+def prepare(
+    transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
+) -> Compaction | None:
+    """Do the slow part of compacting an hour, which only reads. Return None if the hour has no rows."""
+    hour = Span(hour_ms, hour_ms + HOUR_MS)
+    rows = _touching(transaction, series, supplier, hour)
+    if not len(block := join(series, [addition or series.empty(), _unpacked(series, rows)]).distinct()):
+        return None
+    values, marks = _values(supplier, block, compacted=True), None
+    if series is TELEMETRY:
+        values["extremes"], marks = packing.compress(samples.extremes(block)), carried_samples(block)
+    return Compaction(series, supplier, hour, frozenset(tuple(row[:-1]) for row in rows), values, marks)
+
+
+def install(transaction: Transaction, prepared: Compaction) -> None:
+    """Finish compacting an hour. If it has changed since it was prepared, it is compacted afresh."""
+    bounds = _bounds(prepared.series, prepared.supplier, prepared.hour)
+    if set(map(tuple, transaction.execute(_TOUCHING_KEYS, bounds).all())) == prepared.replaced:
+        _replace(transaction, prepared)
+    else:
+        compact(transaction, prepared.series, prepared.supplier, prepared.hour.start_ms)
+
+
+def compact(
+    transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
+) -> None:
+    """Rewrite an hour as one compressed block. Rows of `addition` displace any with their identity."""
+    if prepared := prepare(transaction, series, supplier, hour_ms, addition):
+        _replace(transaction, prepared)
+
+
+def _replace(transaction: Transaction, prepared: Compaction) -> None:
+    supplier, hour, values = prepared.supplier, prepared.hour, prepared.values
+    numbers = sorted(number for number, *_ in prepared.replaced)
+    for start in range(0, len(numbers), _DELETED_AT_ONCE):
+        transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + _DELETED_AT_ONCE])))
+    if prepared.own_landmarks:
+        earlier = lead_in(transaction, supplier, hour.start_ms)
+        marks = carried_samples(join(TELEMETRY, [earlier, prepared.own_landmarks]).distinct())
+        values = values | {"landmarks": packing.compress(marks)}
+        changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, marks))])
+    transaction.execute(_INSERT, values)
+
+
+def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, marks: Block) -> int:
+    """Bring later hours' landmarks up to date. Return the end of the time that the new samples can affect."""
+    following = _compacted_telemetry(supplier).add_columns(blocks.c.payload).order_by(blocks.c.last_ms).limit(1)
+    while row := transaction.execute(following.where(blocks.c.last_ms >= since_ms)).first():
+        since_ms = row.hour_ms + HOUR_MS
+        marks = carried_samples(join(TELEMETRY, [marks, packing.unpack(TELEMETRY, row.payload)]).distinct())
+        stored = packing.unpack(TELEMETRY, row.landmarks)
+        both = join(TELEMETRY, [stored, marks])
+        same, differs = both.where(both.order()).repeats()
+        if len(stored) == len(marks) == same.sum() and not differs.any():
+            return since_ms
+        transaction.execute(
+            blocks.update().where(blocks.c.id == row.id).values(carried_samples=packing.compress(marks))
+        )
+    return ALL_TIME.end_ms
+
+
+def keep_superseded(transaction: Transaction, supplier: str, block: Block, revision: int) -> None:
+    """Keep one hour's rows that a correction displaces."""
+    name = f"{block.series.name} superseded by {revision}"
+    transaction.execute(_INSERT, _values(supplier, block, compacted=True, series=name))

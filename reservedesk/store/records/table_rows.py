@@ -1,0 +1,215 @@
+"""The rows of every table but the series. A corrected row is superseded, never overwritten."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Collection, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+import sqlalchemy as sa
+
+from reservedesk.store import MAX_PARAMETERS, Transaction, marks
+from reservedesk.store.database.schema import audit, records
+from reservedesk.store.marks import Mark
+from reservedesk.store.records import changes
+from tariff.errors import ConflictError, Problem
+from tariff.instants import ALL_TIME, DAY_MS, Span, merged
+from tariff.records.overlaps import agree, without
+from tariff.records.rows import Event, Record
+from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
+from tariff.rulebook import Rules
+
+DECLARE = "event.declare"
+
+
+@dataclass(frozen=True)
+class RowCounts:
+    added: int = 0
+    revised: int = 0
+    unchanged: int = 0
+
+
+def _filed_span(record: Record) -> Span:
+    return Span(record.time_ms, record.time_ms + 1) if isinstance(record, Event) else record.span
+
+
+def _select(table: RecordTable, span: Span, *, superseded: bool = False) -> sa.Select[Any]:
+    query = sa.select(records).where(
+        records.c.kind == table.name, records.c.end_ms > span.start_ms, records.c.start_ms < span.end_ms
+    )
+    query = query if superseded else query.where(records.c.superseded_by.is_(None))
+    return query.order_by(records.c.start_ms, records.c.subject, records.c.id)
+
+
+def load(transaction: Transaction, table: RecordTable, span: Span = ALL_TIME) -> tuple[Any, ...]:
+    """Return the current rows that touch a span, in time order. An event counts as the instant of its signal."""
+    decode = msgspec.json.Decoder(table.record).decode
+    return tuple(map(decode, transaction.scalars(_select(table, span).with_only_columns(records.c.body))))
+
+
+def find(transaction: Transaction, table: RecordTable, row: Record) -> Any:
+    """Return the current row that has a row's subject and touches its span, or None."""
+    query = _select(table, row.span).where(records.c.subject == row.subject).with_only_columns(records.c.body)
+    body = transaction.scalar(query.limit(1))
+    return None if body is None else msgspec.json.decode(body, type=table.record)
+
+
+def revisions(
+    transaction: Transaction,
+    table: RecordTable,
+    span: Span,
+    *,
+    superseded: bool,
+    newest_first: bool = False,
+    subjects: Collection[str] | None = None,
+) -> Generator[tuple[Any, int, int | None]]:
+    """Yield each row with the revision that wrote it, and the one that superseded it."""
+    decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
+    wanted = None if subjects is None else set(subjects)
+    if subjects is not None and len(subjects) <= MAX_PARAMETERS:
+        query = query.where(records.c.subject.in_(subjects))
+    if newest_first:
+        query = query.order_by(None).order_by(records.c.end_ms.desc(), records.c.start_ms.desc(), records.c.id.desc())
+    with transaction.execute(query.execution_options(yield_per=500)) as rows:
+        for row in rows:
+            if wanted is None or row.subject in wanted:
+                yield decode(row.body), row.revision, row.superseded_by
+
+
+def subjects(transaction: Transaction, table: RecordTable) -> list[str]:
+    return sorted(transaction.scalars(sa.select(records.c.subject).where(records.c.kind == table.name).distinct()))
+
+
+def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
+    """Return the events that this store's own service signalled, as against those that came in a file."""
+    query = _select(EVENTS, span, superseded=True).with_only_columns(records.c.subject).order_by(None)
+    return frozenset(
+        transaction.scalars(query.join(audit, audit.c.id == records.c.revision).where(audit.c.action == DECLARE))
+    )
+
+
+def withdraw(transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, revision: int) -> None:
+    """Supersede rows with nothing. Each must be stored exactly as it is given."""
+    for place, row in rows:
+        stored = transaction.execute(_select(table, row.span).where(records.c.subject == row.subject)).first()
+        if stored is None or msgspec.json.decode(stored.body, type=table.record) != row:
+            raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
+        transaction.execute(records.update().where(records.c.id == stored.id).values(superseded_by=revision))
+    changes.note(transaction, (row.span for _, row in rows))
+    marks.put(transaction, Mark.LAST_WITHDRAWAL, revision)
+
+
+def version(transaction: Transaction) -> tuple[int, int | None]:
+    """Return something that changes whenever any table does."""
+    return last_id(transaction), marks.get(transaction, Mark.LAST_WITHDRAWAL)
+
+
+def last_id(transaction: Transaction) -> int:
+    return transaction.scalar(sa.select(sa.func.max(records.c.id))) or 0
+
+
+def obligations(transaction: Transaction, span: Span, rules: Rules) -> tuple[Any, ...]:
+    """Return a span's obligations, after the last row of each customer that starts it with none, which may be kept."""
+    within = load(transaction, OBLIGATIONS, span)
+    present = {row.customer for row in within if row.start_ms <= span.start_ms}
+    earlier = (*_current_obligations(), records.c.end_ms <= span.start_ms)
+    last_ms = span.start_ms if present else transaction.scalar(sa.select(sa.func.max(records.c.end_ms)).where(*earlier))
+    if last_ms is None:
+        return within
+    recent = (*earlier, records.c.end_ms >= last_ms - rules.requirement.keep_ms)
+    ends = sa.select(records.c.subject, sa.func.max(records.c.end_ms)).where(*recent).group_by(records.c.subject)
+    absent = {(name, end_ms) for name, end_ms in transaction.execute(ends) if name not in present}
+    lasts = (
+        row
+        for end_ms in sorted({end_ms for _, end_ms in absent})
+        for row in load(transaction, OBLIGATIONS, Span(end_ms - 1, end_ms))
+        if row.span.end_ms == end_ms and (row.customer, end_ms) in absent
+    )
+    return (*sorted(lasts, key=lambda row: row.start_ms), *within)
+
+
+def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
+    return records.c.kind == OBLIGATIONS.name, records.c.superseded_by.is_(None)
+
+
+def covered(transaction: Transaction, table: RecordTable, span: Span, *, after_id: int = 0) -> list[Span]:
+    """Return the parts of a span for which a table has, or has had, a row."""
+    query = _select(table, span, superseded=True).with_only_columns(records.c.start_ms, records.c.end_ms)
+    query = query.where(records.c.id > after_id) if after_id else query
+    return merged(Span(*row).within(span) for row in transaction.execute(query.order_by(None).distinct()))
+
+
+def put(
+    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, revision: int, correction: bool
+) -> RowCounts:
+    """Store (place, row) pairs that do not overlap. One that disagrees with the store must be a correction."""
+    if not rows:
+        return RowCounts()
+    extent = Span(min(row.span.start_ms for _, row in rows), max(row.span.end_ms for _, row in rows))
+    decode = msgspec.json.Decoder(table.record).decode
+    stored: dict[str, list[tuple[int, Record]]] = defaultdict(list)
+    for found in transaction.execute(_select(table, extent)):
+        stored[found.subject].append((found.id, decode(found.body)))
+    fresh: list[Record] = []
+    displaced: dict[int, tuple[Record, list[Record]]] = {}
+    problems: list[Problem] = []
+    revised = 0
+    for place, row in rows:
+        overlapped = _overlapped(stored[row.subject], row.span)
+        if differing := [old for _, old in overlapped if not agree(old, row)]:
+            revised += 1
+            if not correction:
+                problems.append(Problem(place, _conflict(table, differing[0], row)))
+        elif merged(old.span.within(row.span) for _, old in overlapped) == [row.span]:
+            continue
+        fresh.append(row)
+        for number, old in overlapped:
+            rests = displaced.get(number, (old, [old]))[1]
+            displaced[number] = old, [piece for rest in rests for piece in without(rest, row.span)]
+    if problems:
+        raise ConflictError(*problems)
+    if displaced:
+        supersede = records.update().where(records.c.id == sa.bindparam("number")).values(superseded_by=revision)
+        transaction.execute(supersede, [{"number": number} for number in displaced])
+    _insert(transaction, table, [*fresh, *(rest for _, rests in displaced.values() for rest in rests)], revision)
+    gone = [old for old, rests in displaced.values() if not rests]
+    changes.note(transaction, _affected(transaction, table, [*fresh, *gone]))
+    return RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh))
+
+
+def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:
+    first = bisect_right(stored, span.start_ms, key=lambda item: item[1].span.end_ms)
+    return stored[first : bisect_right(stored, span.end_ms - 1, key=lambda item: item[1].span.start_ms)]
+
+
+def _conflict(table: RecordTable, old: Record, new: Record) -> str:
+    before, after = table.show(old), table.show(new)
+    differences = ", ".join(f"{name} {value}" for name, value in before.items() if value != after[name])
+    return f"this disagrees with the stored row, which has {differences}; to replace that, send this as a correction"
+
+
+def _insert(transaction: Transaction, table: RecordTable, rows: Iterable[Record], revision: int) -> None:
+    common = {"kind": table.name, "revision": revision}
+    if values := [
+        common | _filed_span(row)._asdict() | {"subject": row.subject, "body": msgspec.json.encode(row).decode()}
+        for row in rows
+    ]:
+        transaction.execute(records.insert(), values)
+
+
+def _affected(transaction: Transaction, table: RecordTable, rows: list[Record]) -> list[Span]:
+    spans = merged(map(_filed_span, rows))
+    if table is EVENTS:
+        return [Span(span.start_ms, span.end_ms + DAY_MS) for span in spans]
+    if table is OBLIGATIONS:
+        return [Span(spans[0].start_ms, _kept_until_ms(transaction, spans[-1].end_ms, rows))] if spans else []
+    return spans
+
+
+def _kept_until_ms(transaction: Transaction, end_ms: int, rows: list[Record]) -> int:
+    """A customer's obligations are kept until it has more."""
+    following = (*_current_obligations(), records.c.end_ms > end_ms)
+    firsts = sa.select(records.c.subject, sa.func.min(records.c.start_ms)).where(*following).group_by(records.c.subject)
+    starts_ms = {row.subject: row[1] for row in transaction.execute(firsts)}
+    return max([end_ms, *(starts_ms.get(row.subject, ALL_TIME.end_ms) for row in rows)])

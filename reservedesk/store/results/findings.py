@@ -1,0 +1,250 @@
+"""What the service concluded. A changed result is a new revision; the old one stays.
+
+A revision's row also says where its review stands. That follows from `reviews`, and is kept here so that the queue is
+one look at an index.
+"""
+
+import json
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import sqlalchemy as sa
+
+from compliance.review import Case, Decision, Queue
+from compliance.standing import Failure
+from compliance.verdicts import EDITION, EDITIONS, Verdict
+from reservedesk.reports.scoring.findings import WITHDRAWN, Finding, FindingKind
+from reservedesk.store import MAX_PARAMETERS, Transaction, audit
+from reservedesk.store.database.schema import findings
+from reservedesk.store.records import pruned
+from tariff.instants import ALL_TIME, Span
+from telemetry.responses.scoring_inputs import ScoringInputs
+
+_LATEST = findings.c.latest == sa.true()
+
+
+@dataclass(frozen=True)
+class Revision:
+    finding: Finding
+    number: int
+    concluded_ms: int
+    case: Case
+
+    @property
+    def awaits_rescore(self) -> bool:
+        """It was decided under earlier rules, so only `rescore` may revise it."""
+        return bool(self.case.decision) and self.finding.edition != EDITION
+
+
+def _new_case(finding: Finding) -> Case:
+    flagged = any(part.get("flags") for part in finding.document.get("resources", ()))
+    return Case(finding.verdict, flagged, bool(finding.document.get("open")) and finding.verdict != WITHDRAWN)
+
+
+def case_after(before: Revision | None, finding: Finding) -> Case:
+    """Return where a finding's review would stand once it was concluded."""
+    if before is None:
+        return _new_case(finding)
+    if before.finding == finding:
+        return before.case
+    if finding.verdict == WITHDRAWN:
+        return before.case.revised(_new_case(finding), "the records no longer give such a finding")
+    cause = (
+        "its records changed"
+        if before.finding.edition == finding.edition
+        else f"it was scored again under the rules of {EDITIONS[finding.edition]}"
+    )
+    return before.case.revised(_new_case(finding), f"{cause}: {finding.document['summary']}")
+
+
+def stands(item: Revision, again: Finding | None, loaded: ScoringInputs, *, rescoring: bool = False) -> bool:
+    """Say whether a stored finding stays as it is, whatever scoring now gives for it.
+
+    What was decided under earlier rules waits for `rescore`. A suspension withdraws no strike that is on record.
+    """
+    finding, decision = item.finding, item.case.decision
+    if item.awaits_rescore and not rescoring:
+        return True
+    is_strike = finding.verdict == Verdict.FAIL or decision is Decision.CONFIRMED
+    return again is None and is_strike and loaded.requirements.is_barred(finding.party, finding.span.start_ms)
+
+
+def _revision(row: sa.Row[Any]) -> Revision:
+    span = Span(row.start_ms, row.end_ms)
+    finding = Finding(row.id, FindingKind(row.kind), row.party, span, row.verdict, json.loads(row.document))
+    decision, lapsed = (text and Decision(text) for text in (row.decision, row.lapsed))
+    disputed = row.queue == Queue.DISPUTED
+    case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=disputed, moved=row.moved)
+    return Revision(finding, row.revision, row.concluded_ms, case)
+
+
+def _case_values(case: Case) -> dict[str, str | None]:
+    values = {"decision": case.decision, "lapsed": case.lapsed, "queue": case.queue}
+    return {name: value.value if value else None for name, value in values.items()} | {"moved": case.moved}
+
+
+def _starting_in(span: Span) -> sa.Select[Any]:
+    return sa.select(findings).where(_LATEST, findings.c.start_ms >= span.start_ms, findings.c.start_ms < span.end_ms)
+
+
+def current(
+    transaction: Transaction,
+    span: Span = ALL_TIME,
+    *,
+    kinds: Collection[FindingKind] = (),
+    party: str | None = None,
+    verdict: str | None = None,
+    event: str | None = None,
+    newest_first: bool = False,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[Revision]:
+    query = _starting_in(span).where(findings.c.verdict == verdict if verdict else findings.c.verdict != WITHDRAWN)
+    if party:
+        query = query.where(findings.c.party == party)
+    if len(kinds) == 1:
+        query = query.where(findings.c.kind == next(iter(kinds)).value)
+    elif kinds:
+        # Said this way round, so that the rows come off an index that is already in time order.
+        query = query.where(findings.c.kind.not_in([kind.value for kind in FindingKind if kind not in kinds]))
+    if event:
+        # Not LIKE, which ignores case in SQLite alone.
+        without = sa.func.replace(findings.c.document, f'"event":{json.dumps(event)},', "")
+        query = query.where(without != findings.c.document)
+    order = findings.c.start_ms.desc() if newest_first else findings.c.start_ms
+    query = query.order_by(order, findings.c.party, findings.c.id).limit(limit).offset(offset)
+    return [_revision(row) for row in transaction.execute(query)]
+
+
+def waiting(
+    transaction: Transaction, reasons: Collection[Queue], party: str | None, *, limit: int, offset: int
+) -> list[Revision]:
+    """Return the review queue, oldest first."""
+    keys: list[tuple[int, str, str]] = []
+    for reason in reasons:
+        query = sa.select(findings.c.start_ms, findings.c.party, findings.c.id).where(
+            _LATEST, findings.c.queue == reason.value
+        )
+        query = query.where(findings.c.party + "" == party) if party else query  # The queue's index is the smaller.
+        keys += map(tuple, transaction.execute(query.order_by(*query.selected_columns).limit(offset + limit)))
+    return _latest(transaction, [key[-1] for key in sorted(keys)[offset : offset + limit]])
+
+
+def _latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
+    query = sa.select(findings).order_by(findings.c.revision)
+    batches = (ids[first : first + MAX_PARAMETERS] for first in range(0, len(ids), MAX_PARAMETERS))
+    found = {row.id: row for batch in batches for row in transaction.execute(query.where(findings.c.id.in_(batch)))}
+    return [_revision(found[name]) for name in ids]
+
+
+def documents(transaction: Transaction, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
+    return {item.finding.id: item.finding.document for item in _latest(transaction, ids)}
+
+
+def failures(transaction: Transaction, party: str | None) -> list[tuple[Failure, Decision | None]]:
+    """Return each failure, and each other finding that a reviewer made a strike, without its causes or event."""
+    columns = sa.select(*(findings.c[name] for name in ("id", "party", "start_ms", "run", "decision"))).where(_LATEST)
+    struck = findings.c.decision.in_([Decision.CONFIRMED.value, Decision.RESCINDED.value])
+    rows = {
+        row.id: row
+        for which in (findings.c.verdict == Verdict.FAIL.value, struck)
+        for row in transaction.execute(columns.where(which))
+    }
+    return [
+        (Failure(name, supplier, start_ms, (), run=run), decision and Decision(decision))
+        for name, supplier, start_ms, run, decision in sorted(rows.values(), key=lambda row: (row.start_ms, row.id))
+        if party in (None, supplier)
+    ]
+
+
+def history(transaction: Transaction, finding_id: str) -> list[Revision]:
+    rows = transaction.execute(sa.select(findings).where(findings.c.id == finding_id).order_by(findings.c.revision))
+    return [_revision(row) for row in rows]
+
+
+def set_case(transaction: Transaction, item: Revision, case: Case) -> Revision:
+    this = (findings.c.id == item.finding.id, findings.c.revision == item.number)
+    transaction.execute(findings.update().where(*this), _case_values(case))
+    return replace(item, case=case)
+
+
+def conclude(
+    transaction: Transaction,
+    loaded: ScoringInputs,
+    concluded: Sequence[Finding],
+    now_ms: int,
+    *,
+    suppliers: Collection[str],
+    rescoring: bool = False,
+) -> list[Revision]:
+    """Record all of some suppliers' deployments and hours in a window, withdrawing any other that starts in it."""
+    own = (findings.c.party.in_(suppliers), findings.c.kind != FindingKind.RESERVE_ENERGY.value)
+    return _revise(
+        transaction, loaded.window, own, concluded, now_ms, partial(stands, loaded=loaded, rescoring=rescoring)
+    )
+
+
+def conclude_energy(transaction: Transaction, window: Span, lines: Sequence[Finding], now_ms: int) -> list[Revision]:
+    """Record all of a window's lines of reserve energy, withdrawing any other that starts in it."""
+    return _revise(transaction, window, [findings.c.kind == FindingKind.RESERVE_ENERGY.value], lines, now_ms)
+
+
+def _revise(
+    transaction: Transaction,
+    window: Span,
+    replaced: Sequence[sa.ColumnElement[bool]],
+    concluded: Sequence[Finding],
+    now_ms: int,
+    is_standing: Callable[[Revision, Finding | None], bool] = lambda item, again: False,
+) -> list[Revision]:
+    """Put findings in the place of those of a window that `replaced` selects. Return the new revisions."""
+    stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window).where(*replaced))}
+    gone = pruned.load(transaction, window)  # A finding that can no longer be judged stands.
+    wanted = {
+        name: replace(item.finding, verdict=WITHDRAWN)
+        for name, item in stored.items()
+        if not item.finding.is_pruned(gone)
+    }
+    wanted |= {finding.id: finding for finding in concluded}
+    revisions = []
+    for name, finding in wanted.items():
+        before = stored.get(name)
+        if before is None and finding.kind is FindingKind.DEPLOYMENT:
+            # A corrected event can move a deployment here from another window, with revisions of its own.
+            before = next(reversed(history(transaction, name)), None)
+        if before and (
+            before.finding == finding or is_standing(before, None if finding.verdict == WITHDRAWN else finding)
+        ):
+            continue
+        revisions.append(
+            item := Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding))
+        )
+        if item.case.moved and before and before.finding.verdict != finding.verdict:
+            detail = {"finding": name, "revision": item.number, "supplier": finding.party, "reason": item.case.moved}
+            audit.append(transaction, audit.AuditStamp(now_ms, "(scoring)", "finding.move"), detail)
+    if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
+        transaction.execute(
+            findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier
+        )
+    if revisions:
+        transaction.execute(findings.insert(), [_values(item) for item in revisions])
+    return revisions
+
+
+def _values(item: Revision) -> dict[str, Any]:
+    finding = item.finding
+    return {
+        **finding.span._asdict(),
+        **_case_values(item.case),
+        "id": finding.id,
+        "revision": item.number,
+        "kind": finding.kind.value,
+        "party": finding.party,
+        "verdict": finding.verdict,
+        "concluded_ms": item.concluded_ms,
+        "latest": True,
+        "run": finding.document.get("run"),
+        "document": json.dumps(finding.document, separators=(",", ":")),
+    }

@@ -1,0 +1,58 @@
+"""What people did with findings. Each act is one more row, and none is ever changed."""
+
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+
+import sqlalchemy as sa
+
+from compliance.review import Action
+from reservedesk.store import Transaction
+from reservedesk.store.database.schema import findings, reviews
+
+
+@dataclass(frozen=True)
+class Review:
+    finding: str
+    revision: int
+    action: Action
+    reason: str
+    actor: str
+    at_ms: int
+    amount_usd: Decimal | None = None
+
+
+def add(transaction: Transaction, review: Review) -> None:
+    amount = None if review.amount_usd is None else f"{review.amount_usd:f}"
+    transaction.execute(reviews.insert(), asdict(review) | {"action": review.action.value, "amount_usd": amount})
+
+
+def find(
+    transaction: Transaction,
+    *,
+    finding: str | None = None,
+    supplier: str | None = None,
+    action: Action | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[tuple[str, Review]]:
+    """Return (supplier, review) pairs, newest first."""
+    reviewed = (findings.c.id == reviews.c.finding) & (findings.c.revision == reviews.c.revision)
+    query = sa.select(reviews, findings.c.party).join(findings, reviewed)
+    for column, value in ((reviews.c.finding, finding), (findings.c.party, supplier), (reviews.c.action, action)):
+        query = query.where(column == str(value)) if value else query
+    rows = transaction.execute(query.order_by(reviews.c.id.desc()).limit(limit).offset(offset))
+    return [
+        (
+            row.party,
+            Review(
+                row.finding,
+                row.revision,
+                Action(row.action),
+                row.reason,
+                row.actor,
+                row.at_ms,
+                row.amount_usd and Decimal(row.amount_usd),
+            ),
+        )
+        for row in rows
+    ]

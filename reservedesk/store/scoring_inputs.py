@@ -1,0 +1,67 @@
+"""The store's records for one window, as scoring reads them."""
+
+from functools import partial
+
+from reservedesk.store import Transaction, marks
+from reservedesk.store.marks import Mark
+from reservedesk.store.records import periods, pruned, registry, series, table_rows
+from tariff.instants import ALL_TIME, SECOND_MS, Span
+from tariff.records.rows import Tables
+from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
+from tariff.rulebook import Rules
+from telemetry.dispatch.timeline import Timeline
+from telemetry.responses.scoring_inputs import ScoringInputs
+
+
+def reach_ms(rules: Rules) -> int:
+    """Return how long after a sample or an outage it can still move a result, carried values and baselines aside."""
+    return max(rules.recovery.recovery_s, rules.energy.sample_holds_s) * SECOND_MS
+
+
+def context(window: Span, rules: Rules) -> Span:
+    return Span(window.start_ms - reach_ms(rules), window.end_ms + rules.period_ms + 1).within(ALL_TIME)
+
+
+def timeline(transaction: Transaction, rules: Rules, span: Span = ALL_TIME) -> Timeline:
+    return Timeline(table_rows.load(transaction, EVENTS, span), table_rows.load(transaction, AMENDMENTS, span), rules)
+
+
+def as_of_ms(transaction: Transaction) -> int:
+    """Return how far the service has scored. A store that was never served has nothing open."""
+    return int(marks.get(transaction, Mark.AS_OF_MS) or ALL_TIME.end_ms)
+
+
+def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
+    rows = {
+        name: table_rows.load(transaction, table, window) for name, table in TABLES.items() if table is not OBLIGATIONS
+    }
+    rows[OBLIGATIONS.name] = table_rows.obligations(transaction, window, rules)
+    rows[OUTAGES.name] = table_rows.load(transaction, OUTAGES, context(window, rules))
+    events = {event.id for event in rows[EVENTS.name]}
+    rows[AMENDMENTS.name] = tuple(amendment for amendment in rows[AMENDMENTS.name] if amendment.event in events)
+    return Tables(**rows)
+
+
+def load(transaction: Transaction, window: Span) -> ScoringInputs:
+    """`window` must hold whole episodes. The dossier reads its series through `transaction`, so keep that open."""
+    area, book = registry.load(transaction)
+    around = context(window, book.rules)
+    return ScoringInputs(
+        area,
+        book,
+        tables(transaction, window, book.rules),
+        lambda name: series.evidence(transaction, name, around),
+        window,
+        as_of_ms(transaction),
+        partial(periods.load, transaction),
+        pruned.load(transaction, around),
+    )
+
+
+def load_obligations(transaction: Transaction, span: Span = ALL_TIME) -> ScoringInputs:
+    """Return the area and its obligations alone, which is all that requirements and standing need."""
+    area, book = registry.load(transaction)
+    rows = Tables(obligations=table_rows.obligations(transaction, span, book.rules))
+    return ScoringInputs(
+        area, book, rows, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction)
+    )

@@ -1,0 +1,1 @@
+"""The routes under `/api/v1`. Each checks who is asking, calls one operation, and returns its result."""

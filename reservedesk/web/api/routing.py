@@ -1,0 +1,62 @@
+"""What the API's routes share: paging, and lists as CSV."""
+
+import asyncio
+import json
+from collections.abc import Callable, Coroutine, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Annotated, Any, Literal, TypeVar
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.routing import APIRoute
+
+from reservedesk.files.sheets import csv_text
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Paging:
+    limit: int
+    offset: int
+
+    def of(self, items: Iterable[T]) -> list[T]:
+        return list(islice(items, self.offset, self.offset + self.limit))
+
+
+async def _page(
+    limit: Annotated[int, Query(ge=1, le=10_000, description="The most items to return")] = 1000,
+    offset: Annotated[int, Query(ge=0, le=10**9, description="How many items to skip")] = 0,
+    format: Literal["json", "csv"] = "json",
+) -> Paging:
+    return Paging(limit, offset)
+
+
+async def _newest_first(order: Literal["oldest", "newest"] = "oldest") -> bool:
+    return order == "newest"
+
+
+Paged = Annotated[Paging, Depends(_page)]
+NewestFirst = Annotated[bool, Depends(_newest_first)]
+FileName = Annotated[str, Query(max_length=200, description="The file's name, whose ending says what kind it is")]
+FILE_BODY: dict[str, Any] = {"requestBody": {"content": {"application/octet-stream": {}}}}
+Correction = Annotated[bool, Query(description="Let this replace what is stored for time that has passed")]
+
+
+class _ListsAsCsv(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        answer = super().get_route_handler()
+
+        async def handle(request: Request) -> Response:
+            response = await answer(request)
+            if request.query_params.get("format") != "csv" or not bytes(response.body).startswith(b"["):
+                return response
+            return Response(
+                await asyncio.to_thread(lambda: csv_text(json.loads(bytes(response.body)))), media_type="text/csv"
+            )
+
+        return handle
+
+
+def new_router(tag: str, prefix: str = "") -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=_ListsAsCsv)

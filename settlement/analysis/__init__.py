@@ -1,0 +1,1 @@
+"""Questions about a month that are not part of its bill."""

@@ -1,0 +1,1 @@
+"""The charges of a statement, one file for each, with the prices that they share."""

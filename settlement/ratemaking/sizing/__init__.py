@@ -1,0 +1,1 @@
+"""How much reserve the area needs, and who causes the need."""

@@ -1,0 +1,1 @@
+"""Reserve energy: what suppliers delivered, what tripped plants needed, and the bill for each hour."""

@@ -1,0 +1,126 @@
+"""TOML documents read into strict models, with errors that name the line."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar, get_args, get_origin
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+
+from tariff.errors import InputError, Problem, quoted, refuse, unknown
+
+Key = Sequence[str | int]
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
+_ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
+_MAX_EXPONENT = 100
+_SHAPES = {
+    "tuple_type": "should be a list: values in [brackets], or tables under [[double brackets]]",
+    "model_type": "should be a table of keys and values",
+}
+
+
+def _one_line(text: str) -> str:
+    if any(unicodedata.category(character) == "Cc" for character in text):
+        raise ValueError(f"{quoted(text)} holds a control character")
+    return text
+
+
+OneLine = Annotated[str, AfterValidator(_one_line)]
+
+
+def _decimal(text: str) -> Decimal:
+    """Exact arithmetic on a number such as 1e-99999999 would never finish."""
+    number = Decimal(text)
+    if abs(number.adjusted()) > _MAX_EXPONENT:
+        raise ValueError(text)
+    return number
+
+
+class Model(BaseModel):
+    """Immutable, and refuses a key that it does not know, so a misspelt setting is never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    text: str
+
+    def parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text, parse_float=_decimal)
+        except tomllib.TOMLDecodeError as error:
+            raise refuse(self.name, f"not valid TOML: {error}") from None
+        except (ValueError, ArithmeticError):
+            raise refuse(self.name, "a number in it is far too large or too small") from None
+        except RecursionError:
+            raise refuse(self.name, "not valid TOML: its brackets are nested too deeply") from None
+
+    def read(self, model: type[M], content: Mapping[str, Any] | None = None) -> M:
+        try:
+            return model.model_validate(self.parse() if content is None else content)
+        except ValidationError as error:
+            items = error.errors()
+            # A list whose entries were refused is also called too short.
+            holders = {item["loc"][:depth] for item in items for depth in range(len(item["loc"]))}
+            items = [item for item in items if item["type"] != "too_short" or item["loc"] not in holders]
+            found = (self.problem(item["loc"], explain(item, model)) for item in items)
+            raise InputError(*found) from None
+
+    def problem(self, key: Key, cause: str) -> Problem:
+        line = self._line(key)
+        return Problem(f"{self.name}, line {line}" if line else self.name, cause)
+
+    def _line(self, key: Key) -> int | None:
+        """Find the line of a key, or of the nearest table that would hold it. tomllib keeps no positions."""
+        lines: dict[tuple[str | int, ...], int] = {}
+        entries: dict[tuple[str | int, ...], int] = {}
+        table: tuple[str | int, ...] = ()
+        for number, line in enumerate(self.text.splitlines(), 1):
+            if header := _HEADER.match(line):
+                *parents, name = header[2].split(".")
+                table = ()
+                for parent in parents:
+                    table += (parent,)
+                    table += (entries[table],) if table in entries else ()
+                table += (name,)
+                if header[1] == "[[":
+                    lines.setdefault(table, number)
+                    entries[table] = entries.get(table, -1) + 1
+                    table += (entries[table],)
+                lines.setdefault(table, number)
+            elif assignment := _ASSIGNMENT.match(line):
+                lines.setdefault((*table, assignment[1]), number)
+        return next((lines[tuple(key[:n])] for n in range(len(key), 0, -1) if tuple(key[:n]) in lines), None)
+
+
+def explain(error: Mapping[str, Any], model: type[BaseModel] | None = None) -> str:
+    """Turn one of pydantic's errors into a cause."""
+    names = [part for part in error["loc"] if isinstance(part, str)]
+    name = names[-1] if names else ""
+    if error["type"] == "extra_forbidden":
+        return unknown("key", name, _keys(model, names[:-1]))
+    if error["type"] == "missing":
+        return f"'{name}' is missing"
+    cause = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "should")
+    cause = _SHAPES.get(error["type"], cause)
+    return f"{name}: {cause}" if name else cause
+
+
+def _keys(annotation: Any, path: Sequence[str]) -> list[str]:
+    """Return the keys that a model allows at a path."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = annotation.model_fields
+        if not path:
+            return list(fields)
+        return _keys(fields[path[0]].annotation, path[1:]) if path[0] in fields else []
+    if get_origin(annotation) is dict:  # The first name on the path is the user's own.
+        return _keys(get_args(annotation)[1], path[1:])
+    return [key for inner in get_args(annotation) for key in _keys(inner, path)]

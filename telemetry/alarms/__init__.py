@@ -1,0 +1,1 @@
+"""What is abnormal now, and the board on which a dispatcher acknowledges it."""

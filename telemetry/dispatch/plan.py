@@ -1,0 +1,80 @@
+"""What dispatch works from: the area, its requirements, and the events that the service has signalled."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from tariff.instants import Span, merged
+from tariff.parties import Area
+from tariff.rulebook import Rules
+from telemetry.dispatch.capability import Payback, paybacks
+from telemetry.dispatch.requirement import Allocation, Requirements
+from telemetry.dispatch.timeline import Call, Timeline, signal_kw
+
+
+@dataclass(frozen=True)
+class Ask:
+    """What is asked of a supplier at one instant. A negative signal pays back a test's energy."""
+
+    signal_kw: Fraction = Fraction(0)
+    ends_ms: int | None = None
+    engaged_since_ms: int | None = None
+    """When this unbroken stretch of events began, which is when the factors were frozen."""
+
+
+@dataclass(frozen=True)
+class DispatchPlan:
+    area: Area
+    rules: Rules
+    requirements: Requirements
+    timeline: Timeline
+
+    @cached_property
+    def paybacks(self) -> list[Payback]:
+        return list(paybacks(self.timeline, self.requirements))
+
+    @cached_property
+    def _tests(self) -> dict[str | None, list[Call]]:
+        tests = defaultdict(list)
+        for test in self.timeline.tests:
+            tests[test.event.supplier].append(test)
+        return tests
+
+    def active(self, at_ms: int) -> list[Call]:
+        return [call for call in (*self.timeline.real, *self.timeline.tests) if call.span.holds(at_ms)]
+
+    @cached_property
+    def _last_engaged(self) -> dict[tuple[str | None, int], tuple[list[Call], Span | None]]:
+        return {}
+
+    def _engaged(self, tested: str | None, at_ms: int) -> tuple[list[Call], Span | None]:
+        """Return the active events and their unbroken stretch, which are the same for every supplier with no tests."""
+        known, tests = self._last_engaged, self._tests[tested]
+        if (tested, at_ms) not in known:
+            stretches = merged([*self.timeline.active, *(test.span for test in tests)])
+            known.clear()
+            known[tested, at_ms] = (
+                [call for call in (*self.timeline.real, *tests) if call.span.holds(at_ms)],
+                next((span for span in stretches if span.holds(at_ms)), None),
+            )
+        return known[tested, at_ms]
+
+    def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> Ask:
+        active, stretch = self._engaged(supplier if self._tests[supplier] else None, at_ms)
+        if stretch:
+            signal = signal_kw(active, allocation, at_ms)
+            return Ask(signal, stretch.end_ms if signal else None, stretch.start_ms)
+        for payback in self.paybacks:
+            if payback.test.event.supplier == supplier and payback.span.holds(at_ms):
+                follows_on = payback.span.start_ms == payback.test.span.end_ms
+                since_ms = (payback.test.span if follows_on else payback.span).start_ms
+                return Ask(-min(payback.lowered_kw, allocation.requirement_kw), payback.span.end_ms, since_ms)
+        return Ask()
+
+    def next_change_ms(self, after_ms: int, until_ms: int) -> int:
+        """Return the first instant at which some signal may change, or `until_ms` if none does before it."""
+        changes_ms = [(*call.span, *call.loss_kw.times_ms) for call in self.timeline.calls]
+        changes_ms += [payback.span for payback in self.paybacks]
+        edges_ms = (edge_ms for times_ms in changes_ms for edge_ms in times_ms if edge_ms > after_ms)
+        return min([until_ms, *edges_ms, *self.requirements.changes_ms(Span(after_ms, until_ms))])

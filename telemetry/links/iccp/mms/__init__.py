@@ -1,0 +1,1 @@
+"""MMS, the protocol beneath ICCP: its encoding, its framing and its sockets."""

@@ -1,0 +1,200 @@
+"""What a supplier was asked for in each run of events: from the setpoints sent, or else from the rules (OR E.4)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from tariff.entries import Resource, ResourceKind
+from tariff.instants import SECOND_MS, Span, merged
+from tariff.records.rows import SetpointSource
+from tariff.steps import Steps
+from telemetry.dispatch.timeline import Call, signal_over, span_of
+from telemetry.responses.baseline import Baseline, Calm
+from telemetry.responses.response import Response, unsure_spans
+from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.blocks import MISSING, Block, Rows, starts_run
+from telemetry.samples.series import FACTOR_SCALE, Evidence, last_good
+
+_ZERO = Fraction(0)
+
+
+@dataclass(frozen=True)
+class Deployment:
+    """One event's signal to one supplier. `span` starts when the signal was sent."""
+
+    call: Call
+    span: Span
+    ratio: Fraction
+    signal_kw: Fraction
+    sent: bool = True
+    acknowledged_ms: int | None = None
+
+
+@dataclass(frozen=True)
+class Share:
+    """One resource's part in a run."""
+
+    resource: Resource
+    kw: Steps
+    response: Response
+    """From the start of the baseline to just after the run."""
+    baseline: Baseline
+    basepoint_before_kw: int | None = None
+    """Where its basepoint stood a little before the run's first signal."""
+    tripped_ms: int | None = None
+    """When its own plant tripped, if that bears on this run."""
+
+
+@dataclass(frozen=True)
+class EventRun:
+    """Overlapping events, through which the participation factors stay frozen."""
+
+    calls: list[Call]
+    span: Span
+    signal_kw: Steps
+    factors: dict[str, int]
+    """Each resource's last good factor at or before the first signal. One that has sent none is absent."""
+    tripped: list[str]
+    """The resources that have no factor because their own plant was out at that signal."""
+    shares: dict[str, Share]
+    deployments: list[Deployment]
+    is_recorded: bool
+    """Whether the signal comes from the setpoints that were sent, and not from the rules."""
+
+    def signalled(self) -> Iterator[Span]:
+        """Yield, for each event, the time from its first signal to this supplier until its end."""
+        return filter(None, (_signalled(call, self.signal_kw) for call in self.calls))
+
+
+def _signalled(call: Call, signal_kw: Steps) -> Span | None:
+    first = next((piece for piece, kw in signal_kw.pieces(call.span) if kw > 0), None)
+    return first and Span(first.start_ms, call.span.end_ms)
+
+
+def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[EventRun]:
+    rules, asked = inputs.rules, list(_asked(inputs, supplier, evidence))
+    unsure = [span for run, _ in asked for span in unsure_spans(run.signal_kw, rules)]
+    moving = [span for run, _ in asked for span in run.signalled()]
+    moving += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
+    unsettled = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
+    found: list[EventRun] = []
+    calm, ramping_until_ms = None, 0
+    for run, shares_kw in asked:
+        if not (signalled := list(run.signalled())):
+            found.append(run)
+            continue
+        # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
+        first_ms = min(signalled).start_ms
+        if calm is None or first_ms >= ramping_until_ms:
+            calm = Calm.before(first_ms, unsettled, calm, rules)
+        ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
+        around = Span(calm.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
+        near = list(filter(around.overlaps, unsure))
+        before_ms, shares = first_ms - rules.flags.basepoint_before_s * SECOND_MS, {}
+        for name in filter(shares_kw.__contains__, inputs.area.fleets[supplier]):
+            terms = inputs.area.resources.at(name, run.span.start_ms) or inputs.area.resources.latest(name)
+            response = Response.of(evidence.of(name), terms.kind, around).without(near)
+            shares[name] = Share(
+                terms,
+                shares_kw[name],
+                response,
+                Baseline.of(response, calm, rules),
+                last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
+                inputs.timeline.tripped_ms(inputs.area.plant_of(terms), run.span),
+            )
+        found.append(replace(run, shares=shares))
+    return found
+
+
+def _asked(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> Iterator[tuple[EventRun, dict[str, Steps]]]:
+    """Factors stay frozen from one run to another that adjoins it."""
+    frozen_ms = end_ms = 0
+    for calls in inputs.timeline.runs(supplier):
+        if calls[0].span.start_ms > end_ms:
+            frozen_ms = calls[0].span.start_ms
+        end_ms = span_of(calls).end_ms
+        yield _signal(inputs, supplier, evidence, calls, frozen_ms)
+
+
+def _signal(
+    inputs: ScoringInputs, supplier: str, evidence: Evidence, calls: list[Call], frozen_ms: int
+) -> tuple[EventRun, dict[str, Steps]]:
+    """Return the run, and each resource's share of its signal."""
+    span = span_of(calls)
+    fleet = inputs.area.fleet_at(supplier, span.start_ms)
+    tripped = inputs.timeline.tripped_resources(inputs.area, supplier, frozen_ms)
+    stated = ((name, last_good(evidence.of(name), "participation", frozen_ms + 1)) for name in fleet)
+    factors = {name: factor for name, factor in stated if factor is not None and name not in tripped}
+    signal_kw = signal_over(calls, supplier, inputs.requirements)
+    total = sum(factors.values())
+    outages = merged(inputs.outages(supplier))
+    deployments = [
+        Deployment(
+            call,
+            own,
+            inputs.requirements.at(supplier, own.start_ms).ratio,
+            signal_kw.at(own.start_ms),
+            sent=not any(own.within(outage) == own for outage in outages),
+        )
+        for call in calls
+        if (own := _signalled(call, signal_kw))
+    ]
+    sent = evidence.setpoints.within(span)
+    is_recorded = any(call.event.setpoints is SetpointSource.RECORDED for call in calls) and _tells(sent, fleet, total)
+    if is_recorded:
+        shares_kw = {name: _levels(rows, "share_kw", span) for name, rows in sent.by_name.items()}
+        shares_kw = {name: steps for name, steps in shares_kw.items() if any(steps.values)}
+        signal_kw = _signal_sent(sent, shares_kw, span)
+        derived = {deployment.call.event.id: deployment for deployment in deployments}
+        recorded = (_as_sent(call, sent, signal_kw, derived.get(call.event.id)) for call in calls)
+        deployments = [deployment for deployment in recorded if deployment]
+    else:
+        shares_kw = {name: signal_kw.times(Fraction(factor, total)) for name, factor in factors.items() if factor}
+    return EventRun(calls, span, signal_kw, factors, tripped, {}, deployments, is_recorded), shares_kw
+
+
+def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:
+    """Setpoints are rows of resources' shares, so they cannot always show a signal that no resource shared."""
+    shows_signal = (sent.rows["deployment_kw"] != MISSING).any() or sent.rows["share_kw"].any()
+    return bool(shows_signal or factor_total or (fleet and not len(sent)))
+
+
+def _levels(rows: Rows, field: str, span: Span) -> Steps:
+    """Each value holds until the next is sent: a supplier that hears nothing keeps its share to the event's end."""
+    values = np.maximum(rows[field], 0)
+    changed = np.flatnonzero(starts_run(values))
+    points = zip(rows["time_ms"][changed].tolist(), map(Fraction, values[changed].tolist()), strict=True)
+    return Steps.of([*points, (span.end_ms, _ZERO)])
+
+
+def _in_order(sent: Block) -> Rows:
+    return sent.rows.take(np.lexsort((sent.rows["seq"], sent.rows["time_ms"])))
+
+
+def _signal_sent(sent: Block, shares_kw: dict[str, Steps], span: Span) -> Steps:
+    if (sent.rows["deployment_kw"] != MISSING).all():
+        return _levels(_in_order(sent), "deployment_kw", span)
+    changes_ms = {at_ms for steps in shares_kw.values() for at_ms in steps.times_ms}
+    return Steps.of((at_ms, sum((steps.at(at_ms) for steps in shares_kw.values()), _ZERO)) for at_ms in changes_ms)
+
+
+def _as_sent(call: Call, sent: Block, signal_kw: Steps, derived: Deployment | None) -> Deployment | None:
+    rows = _in_order(sent.within(call.span))
+    times_ms = rows["time_ms"][starts_run(rows["time_ms"])].tolist()
+    sent_ms = next((at_ms for at_ms in times_ms if signal_kw.at(at_ms) > 0), None)
+    if sent_ms is None:
+        owed_nothing = len(rows) and rows["requirement_kw"][rows["time_ms"] == rows["time_ms"][0]][-1] == 0
+        return None if owed_nothing or derived is None else replace(derived, sent=False)
+    first = rows[rows["time_ms"] == sent_ms][-1]
+    since = rows["acknowledged_ms"][(rows["time_ms"] > sent_ms) | (rows["seq"] == first["seq"])]
+    since = since[since != MISSING]
+    ratio = derived.ratio if derived else _ZERO
+    return Deployment(
+        call,
+        Span(sent_ms, call.span.end_ms),
+        ratio if first["allocation_ratio"] == MISSING else Fraction(int(first["allocation_ratio"]), FACTOR_SCALE),
+        signal_kw.at(sent_ms),
+        acknowledged_ms=int(since.min()) if len(since) else None,
+    )

@@ -1,0 +1,121 @@
+"""A resource's response to its share, and its Supplier Recovery Error (OR E.6-7). Positive is more reserve."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from tariff.entries import ResourceKind
+from tariff.instants import MINUTE_MS, SECOND_MS, Span
+from tariff.rulebook import Rules
+from tariff.steps import Steps
+from telemetry.samples.blocks import MISSING, Integers, Mask, Rows, between
+from telemetry.samples.means import Means, Scaled, integers_for, rounded_kw
+from telemetry.samples.series import states
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Errors in units of 1/`scale` kW, which keeps a share such as a third of 20 MW exact."""
+
+    time_ms: Integers
+    scaled: Scaled
+    scale: int
+
+    def rounded_kw(self) -> Integers:
+        return rounded_kw(self.scaled, self.scale)
+
+    def means(self, start_ms: int, count: int) -> Means:
+        """Return the mean in each of so many minutes."""
+        index = self.time_ms.searchsorted(start_ms + MINUTE_MS * np.arange(count + 1))
+        running = np.concatenate((np.zeros(1, self.scaled.dtype), self.scaled.cumsum()))[index]
+        return Means.of(running[1:] - running[:-1], index[1:] - index[:-1], self.scale)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The samples of one resource that are evidence of its response."""
+
+    kind: ResourceKind
+    time_ms: Integers
+    power_kw: Integers
+    basepoint_kw: Integers
+    system_error_kw: Integers
+    """ACE, or failing that net interchange deviation. Read only for a system resource."""
+    delay_ms: Integers
+    """How long after its time each sample was received, or zero if that is not on record."""
+
+    @classmethod
+    def of(cls, samples: Rows, kind: ResourceKind, span: Span) -> "Response":
+        rows = between(samples, *span)
+        times_ms, received_ms = rows["time_ms"], rows["received_ms"]
+        system_error_kw = np.where(rows["ace_kw"] != MISSING, rows["ace_kw"], rows["interchange_deviation_kw"])
+        usable = states(rows, "basepoint_kw")
+        if kind is ResourceKind.SYSTEM:
+            usable &= system_error_kw != MISSING
+        delays_ms = np.where(received_ms == MISSING, 0, received_ms - times_ms)
+        columns = (times_ms, rows["power_kw"], rows["basepoint_kw"], system_error_kw, delays_ms)
+        return cls(kind, *(column[usable].astype(np.int64) for column in columns))
+
+    def where(self, index: Mask | slice) -> "Response":
+        columns = (self.time_ms, self.power_kw, self.basepoint_kw, self.system_error_kw, self.delay_ms)
+        return Response(self.kind, *(column[index] for column in columns))
+
+    def within(self, span: Span) -> "Response":
+        return self.where(slice(*self.time_ms.searchsorted(span)))
+
+    def without(self, spans: Iterable[Span]) -> "Response":
+        keep = np.ones(len(self.time_ms), bool)
+        for span in spans:
+            keep[slice(*self.time_ms.searchsorted(span))] = False
+        return self if keep.all() else self.where(keep)
+
+    def lenient(self, span: Span, rules: Rules) -> "Response":
+        """Return a span's samples, each with the most lenient basepoint of the last few seconds.
+
+        A setpoint takes time to arrive, so a unit may be sitting exactly on one that was built on an earlier basepoint.
+        """
+        lag_ms = rules.recovery.basepoint_lag_s * SECOND_MS
+        near, direction = self.within(Span(span.start_ms - lag_ms, span.end_ms)), self.kind.direction
+        firsts = near.time_ms.searchsorted(near.time_ms - lag_ms)
+        # `reduceat` takes the lowest between each index and the next, so every other answer is a sample's own.
+        edges = np.column_stack((firsts, np.arange(len(firsts)) + 1)).ravel()
+        lowest_kw = np.minimum.reduceat(np.append(direction * near.basepoint_kw, 0), edges)[::2]
+        return replace(near, basepoint_kw=direction * lowest_kw).within(span)
+
+    def with_basepoint_held(self, basepoint_kw: int) -> "Response":
+        """Undo any move of the basepoint, from this value, that favours the supplier."""
+        hold = np.minimum if self.kind is ResourceKind.LOAD else np.maximum
+        return replace(self, basepoint_kw=hold(self.basepoint_kw, basepoint_kw))
+
+    def standing_still(self, error_kw: int) -> "Response":
+        """Return the same samples from a generator that stays this far from its basepoint, whatever it is asked."""
+        level_kw = np.zeros_like(self.basepoint_kw)
+        return replace(self, kind=ResourceKind.GENERATOR, power_kw=level_kw + error_kw, basepoint_kw=level_kw)
+
+    def errors(self, *, sent_kw: Steps, judged_kw: Steps) -> Errors:
+        """Return MW less the setpoint, the reverse for a load. A system's ACE must bear its claim out (OR E.7)."""
+        scale = lcm(*(value.denominator for value in (*sent_kw.values, *judged_kw.values)))
+        dtype = integers_for(scale)
+
+        def scaled(steps: Steps) -> Scaled:
+            wholes = (value.numerator * (scale // value.denominator) for value in steps.values)
+            levels: Scaled = np.array([0, *wholes], dtype)
+            return levels[np.array(steps.times_ms, np.int64).searchsorted(self.time_ms, side="right")]
+
+        delivered: Scaled = (self.kind.direction * (self.power_kw - self.basepoint_kw)).astype(dtype) * scale
+        if self.kind is ResourceKind.SYSTEM:
+            delivered = np.minimum(delivered, self.system_error_kw.astype(dtype) * scale + scaled(sent_kw))
+        return Errors(self.time_ms, delivered - scaled(judged_kw), scale)
+
+
+def unsure_spans(signal_kw: Steps, rules: Rules) -> list[Span]:
+    """Return the few seconds before each time that a signal leaves zero, or falls.
+
+    If the supplier's clock is slow, a sample dated in them was really taken after the change, so it is no evidence.
+    """
+    allowance_ms = rules.recovery.clock_allowance_s * SECOND_MS
+    changes = zip(signal_kw.times_ms, (Fraction(0), *signal_kw.values), signal_kw.values, strict=False)
+    return [Span(at_ms - allowance_ms, at_ms) for at_ms, before, after in changes if not before or after < before]

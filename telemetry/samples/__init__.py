@@ -1,0 +1,1 @@
+"""Samples as columns of integers, and the messages that carry them."""

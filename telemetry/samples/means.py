@@ -1,0 +1,68 @@
+"""Exact means of samples, minute by minute.
+
+A mean such as 20 kW over three samples is no whole number, so a table of means is held as integers over one divisor,
+its `scale`. Where that is large, the integers are Python's own, which cannot overflow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from math import lcm
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tariff.units import TENTH_MW_KW
+from telemetry.samples.blocks import Integers, Mask
+
+Scaled = NDArray[Any]
+_LARGEST_MACHINE_SCALE = 100_000
+
+
+def integers_for(scale: int) -> type:
+    return np.int64 if scale <= _LARGEST_MACHINE_SCALE else object
+
+
+def rounded_kw(scaled: Scaled, scale: int | Integers = 1) -> Integers:
+    """Return `scaled` / `scale` kW to the 0.1 MW, with halves away from zero (OR E.6.b)."""
+    step = scale * TENTH_MW_KW
+    tenths: Integers = ((2 * np.abs(scaled) + step) // (2 * step)).astype(np.int64)
+    return np.where(scaled < 0, -tenths, tenths) * TENTH_MW_KW
+
+
+@dataclass(frozen=True)
+class Means:
+    """Means in units of 1/`scale` kW. One that is not `known` had no sample, and is held as zero."""
+
+    scaled: Scaled
+    scale: int
+    known: Mask
+
+    @classmethod
+    def of(cls, totals: Scaled, counts: Integers, scale: int = 1) -> "Means":
+        """Each of `totals` is in units of 1/`scale` kW, and is the sum of so many values."""
+        common = lcm(*{*counts.ravel().tolist()} - {0})
+        kind = integers_for(common * scale)
+        return cls(totals.astype(kind) * (common // np.maximum(counts, 1).astype(kind)), common * scale, counts > 0)
+
+    @classmethod
+    def summed(cls, parts: Sequence["Means"]) -> "Means":
+        """Add up several resources' means. A minute is known only if it is known for all of them."""
+        scale = lcm(*(part.scale for part in parts))
+        known = np.logical_and.reduce([part.known for part in parts])
+        return cls(sum(part.at_scale(scale) for part in parts) * known, scale, known)
+
+    def at_scale(self, scale: int) -> Scaled:
+        return self.scaled.astype(integers_for(scale)) * (scale // self.scale)
+
+    def only(self, wanted: Mask) -> "Means":
+        return Means(self.scaled * wanted, self.scale, self.known & wanted)
+
+    def rounded_kw(self) -> Integers:
+        return rounded_kw(self.scaled, self.scale)
+
+    def mean_kw(self) -> Fraction | None:
+        """Return the mean of the known means."""
+        count = int(self.known.sum())
+        return Fraction(int(self.scaled.sum()), count * self.scale) if count else None

@@ -1,0 +1,196 @@
+"""Plants' schedules and meter reads, as blocks of integers. MW and MWh are held to nine places, so exactly."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from tariff.errors import MAX_PROBLEMS, InputError, Problem, quoted
+from tariff.instants import MINUTE_MS, Span
+from tariff.parties import Area
+from tariff.records.columns import DECIMAL_PLACES, Name, Number, Time
+from tariff.rulebook import MeteringRules
+from telemetry.samples.blocks import Block, Integers, Mask, Rows, Series, join, runs_of
+
+SCALE = 10**DECIMAL_PLACES
+ABSENT = int(np.iinfo(np.int64).min)
+MAX_PERIOD_MINUTES = 32 * 24 * 60
+_QUARTER_MINUTES = 15
+_WATT_MW = 1e-6
+_PERIOD_FIELDS = [("name", "<i4"), ("minutes", "<i4"), ("time_ms", "<i8"), ("mw", "<i8")]
+_PERIOD_COLUMNS = (
+    Time("start", attribute="time_ms"),
+    Number("minutes", 1, MAX_PERIOD_MINUTES, places=0),
+    Name("plant", "plant", attribute="name"),
+)
+
+SCHEDULES = Series(
+    "schedules",
+    np.dtype([*_PERIOD_FIELDS, ("reference_mw", "<i8"), ("payback_mw", "<i8"), ("tag", "<i4")]),
+    (
+        *_PERIOD_COLUMNS,
+        Number("mw", blank=True),
+        Name("tag", required=False),
+        Number("reference_mw", required=False),
+        Number("payback_mw", required=False),
+    ),
+    identity=("name", "tag", "time_ms"),
+    labels=("name", "tag"),
+    wide_missing=ABSENT,
+)
+"""A row with no tag has the empty name for one."""
+METERS = Series(
+    "meters",
+    np.dtype([*_PERIOD_FIELDS, ("mwh", "<i8")]),
+    (*_PERIOD_COLUMNS, Number("mw", required=False), Number("mwh", -(10**9), 10**9, as_string=True, required=False)),
+    wide_missing=ABSENT,
+)
+PERIOD_SERIES = {series.name: series for series in (SCHEDULES, METERS)}
+
+
+@dataclass(frozen=True)
+class Metering:
+    """One plant's rows. Reads are in time order and do not overlap; nor do the schedules of one tag."""
+
+    schedules: Rows
+    meters: Rows
+
+
+def ends_ms(rows: Rows) -> Integers:
+    ends: Integers = rows["time_ms"] + rows["minutes"].astype(np.int64) * MINUTE_MS
+    return ends
+
+
+def touching(rows: Rows, span: Span) -> Rows:
+    keep = (rows["time_ms"] < span.end_ms) & (ends_ms(rows) > span.start_ms)
+    return rows if keep.all() else rows[keep]
+
+
+def has_value(rows: Rows) -> Mask:
+    stated: Mask = rows["mw"] != ABSENT
+    return stated | (rows["mwh"] != ABSENT) if "mwh" in (rows.dtype.names or ()) else stated
+
+
+def of_plant(block: Block, plant: str) -> Block:
+    return Block(block.series, block.names, block.by_name.get(plant, block.rows[:0]))
+
+
+def _beyond_nameplate(reads: Rows, plant: str, area: Area, rules: MeteringRules) -> Iterator[tuple[str, Mask]]:
+    """Yield which reads no generator of this size could give, such as kW entered as MW, with the cause."""
+    for span, terms in area.plants.terms(plant) if plant in area.plants else ():
+        if terms.kind != "load" and (nameplate_mw := terms.nameplate_mw) is not None:
+            low, high = -(nameplate_mw + rules.margin_mw), nameplate_mw * rules.nameplate_multiple + rules.margin_mw
+            means_mw = np.where(reads["mw"] != ABSENT, reads["mw"], reads["mwh"] * 60.0 / reads["minutes"]) / SCALE
+            # To the watt, so that a read in MWh which is rounded from the limit is within it.
+            beyond = (means_mw > float(high) + _WATT_MW / 2) | (means_mw < float(low) - _WATT_MW / 2)
+            in_term = (reads["time_ms"] >= span.start_ms) & (reads["time_ms"] < span.end_ms)
+            cause = (
+                f"{quoted(plant)} has a nameplate of {nameplate_mw:,f} MW, so a mean outside {low:,f} to {high:,f} MW"
+            )
+            yield f"{cause} is no measurement; check its unit, or leave it empty", beyond & in_term & has_value(reads)
+
+
+def measurements(reads: Rows, plant: str, area: Area, rules: MeteringRules) -> Rows:
+    """Leave out the reads that are no measurement. Their time is then a gap."""
+    for _, beyond in _beyond_nameplate(reads, plant, area, rules):
+        if beyond.any():
+            return measurements(reads[~beyond], plant, area, rules)
+    return reads
+
+
+def check(block: Block, area: Area, place: Callable[[int], str], rules: MeteringRules | None) -> None:
+    """Refuse rows that are off the clock or that overlap and, given `rules`, reads that are no measurement.
+
+    The block is sorted, with each identity once.
+    """
+    problems: list[Problem] = []
+    for part in runs_of(block.rows["name"]):
+        rows, plant = block.rows[part], block.names[block.rows["name"][part.start]]
+        beyond = _beyond_nameplate(rows, plant, area, rules) if rules and block.series is METERS else ()
+        for cause, where in (*_faults(block.series, rows, plant, area), *beyond):
+            for index in (np.flatnonzero(where)[: MAX_PROBLEMS + 1] + part.start).tolist() if where.any() else ():
+                problems.append(Problem(place(index), cause.replace("{other}", place(max(0, index - 1)), 1)))
+        if len(problems) > MAX_PROBLEMS:
+            break
+    if problems:
+        raise InputError(*problems)
+
+
+def _faults(series: Series, rows: Rows, plant: str, area: Area) -> Iterator[tuple[str, Mask]]:
+    starts_ms, minutes = rows["time_ms"], rows["minutes"]
+    overlaps = np.append(False, starts_ms[1:] < ends_ms(rows)[:-1])
+    if series is SCHEDULES:
+        overlaps[1:] &= rows["tag"][1:] == rows["tag"][:-1]
+        yield "start must be on the quarter hour (GI A.5.b)", starts_ms % (_QUARTER_MINUTES * MINUTE_MS) != 0
+        yield "minutes must be 15, 30, 60 or another multiple of 15 (GI A.5.b)", minutes % _QUARTER_MINUTES != 0
+        yield "this schedule overlaps that of {other}; schedules add up only if their tags differ", overlaps
+        return
+    lengths = minutes[:1] if (minutes == minutes[0]).all() else minutes
+    off_the_clock = starts_ms % (np.gcd(lengths, _QUARTER_MINUTES).astype(np.int64) * MINUTE_MS) != 0
+    yield "this read is off the quarter hour: it must start on one, or on its own step within one", off_the_clock
+    yield "give mw or mwh, not both", (rows["mw"] != ABSENT) & (rows["mwh"] != ABSENT)
+    yield "this read overlaps that of {other}", overlaps
+    if source := area.station_service.get(plant):
+        yield f"this load shares the net meter of {quoted(source)}, so it has no reads of its own", minutes > 0
+
+
+@dataclass(frozen=True)
+class Displacement:
+    """What new rows of one plant would do to its stored ones."""
+
+    new: Block
+    stored: Block
+    new_order: Integers
+    stored_order: Integers
+    """Where each row was in the block that it was given in."""
+    repeated: Mask
+    """The new rows that are stored already."""
+    rivals: Integers
+    """For each other new row, a stored row with a value that it overlaps, or -1."""
+    gone: Mask
+    """The stored rows that a new one overlaps and does not repeat."""
+
+    def remainders(self) -> tuple[Block, Integers]:
+        """Return the parts of the displaced rows that no new row covers, and the stored row that each is of."""
+        stored, new = self.stored.rows, self.new.rows
+        (starts, ends), (new_starts, new_ends) = _on_one_line(stored), _on_one_line(new)
+        # Stretches that the new rows leave uncovered. Each displaced row is cut down to those that it meets.
+        free_starts, free_ends = np.append(ABSENT, new_ends), np.append(new_starts, -(ABSENT + 1))
+        free_starts, free_ends = (edges[free_starts < free_ends] for edges in (free_starts, free_ends))
+        gone = np.flatnonzero(self.gone)
+        first = np.searchsorted(free_ends, starts[gone], "right")
+        counts = np.searchsorted(free_starts, ends[gone]) - first
+        origin = np.repeat(gone, counts)
+        free = np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(len(origin))
+        begins, rests = np.maximum(starts[origin], free_starts[free]), stored[origin]
+        rests["time_ms"] += begins - starts[origin]
+        rests["minutes"] = (np.minimum(ends[origin], free_ends[free]) - begins) // MINUTE_MS
+        return Block(self.stored.series, self.stored.names, rests), origin
+
+    def result(self) -> Block:
+        parts = [self.stored.where(~self.gone), self.new.where(~self.repeated), self.remainders()[0]]
+        return join(self.new.series, parts).distinct()
+
+
+def _on_one_line(rows: Rows) -> tuple[Integers, Integers]:
+    """Return starts and ends with each tag moved far from the others, so that one search serves all the tags."""
+    shift = rows["tag"].astype(np.int64) << 44 if "tag" in (rows.dtype.names or ()) else 0
+    return rows["time_ms"] + shift, ends_ms(rows) + shift
+
+
+def displace(stored: Block, new: Block) -> Displacement:
+    both = join(new.series, [stored, new])
+    stored, new = both.where(slice(len(stored))), both.where(slice(len(stored), None))
+    new_order, stored_order = new.order(), stored.order()
+    stored, new = stored.where(stored_order), new.where(new_order)
+    (starts, ends), (new_starts, new_ends) = _on_one_line(stored.rows), _on_one_line(new.rows)
+    first, last = np.searchsorted(ends, new_starts, "right"), np.searchsorted(starts, new_ends)
+    repeated = last > first
+    repeated[repeated] = stored.rows[first[repeated]] == new.rows[repeated]
+    marks = np.zeros(len(stored) + 1, np.int64)
+    np.add.at(marks, first[~repeated], 1)
+    np.add.at(marks, last[~repeated], -1)
+    valued = np.append(np.flatnonzero(has_value(stored.rows)), len(stored))
+    rivals = valued[np.searchsorted(valued, first)]
+    rivals = np.where((rivals < last) & ~repeated, rivals, -1)
+    return Displacement(new, stored, new_order, stored_order, repeated, rivals, np.cumsum(marks[:-1]) > 0)

@@ -1,0 +1,19 @@
+"""Each `links.toml` that the docs show must be one that the service takes."""
+
+import re
+
+import pytest
+
+from reservedesk.connections.links_file import read_config
+from reservedesk.files.folders.folder import read_folder
+from tariff.toml_files import Document
+from tests.paths import ROOT
+
+
+@pytest.mark.parametrize("page", ["links.md", "modbus.md", "iccp.md"])
+def test_the_examples_are_accepted(page):
+    fleets = read_folder(ROOT / "examples" / "one-afternoon").registry.area.fleets
+    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    assert examples
+    for text in examples:
+        assert set(read_config(Document(page, text), fleets).listed) == set(re.findall(r'supplier = "(.*)"', text))

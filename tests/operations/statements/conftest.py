@@ -1,0 +1,22 @@
+import pytest
+
+pytest.register_assert_rewrite("tests.operations.statements.february")
+
+from tests.harness import write_folder  # noqa: E402
+from tests.operations.statements.february import (  # noqa: E402
+    AREA,
+    site_of,
+    tables,
+)
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """The month in february.py, as files that no test changes."""
+    return write_folder(tmp_path_factory.mktemp("february"), AREA, **tables())
+
+
+@pytest.fixture
+def site(tmp_path):
+    """The same month in a store, which is also what `harness` serves here."""
+    return site_of(tmp_path)
