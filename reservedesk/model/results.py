@@ -5,7 +5,7 @@ In JSON, times are UTC, as `2016-03-01T22:10:00Z`. Dollars and MWh are decimal s
 
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Any, overload
+from typing import Annotated, Any, Self, overload
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer, WithJsonSchema
 
@@ -35,6 +35,13 @@ class Result(BaseModel):
     def to_dict(self) -> Json:
         """Return what a command's `--json` prints, and what the API answers."""
         return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+
+    def given(self) -> dict[str, Any]:
+        """Return the fields that were given, from which to build a subclass that adds more."""
+        return {name: value for name, value in self if name in self.model_fields_set}
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
 
 
 @overload

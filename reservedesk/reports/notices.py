@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from reservedesk.reports.scoring.findings import BILLED, GAP, Finding, FindingKind
-from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.zones import zoned
 from tariff.instants import Span
 from tariff.parties import Area
 

@@ -19,8 +19,8 @@ from reservedesk.operations.findings import scoring
 from reservedesk.operations.findings.standing import PROPOSED, counted
 from reservedesk.reports.scoring import documents as results
 from reservedesk.reports.scoring.findings import WITHDRAWN, Finding, FindingKind, judge
-from reservedesk.reports.scoring.zones import zoned
 from reservedesk.reports.statements import comparison, documents
+from reservedesk.reports.zones import zoned
 from reservedesk.store import Store, Transaction, audit, scoring_inputs, statement_inputs
 from reservedesk.store.records import changes, registry
 from reservedesk.store.results import findings, statements

@@ -14,7 +14,7 @@ from reservedesk.model.results import Json
 from reservedesk.operations import statements
 from reservedesk.operations.findings import scoring
 from reservedesk.reports.scoring.findings import BILLED, FindingKind, judge
-from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.zones import zoned
 from reservedesk.store import Store, audit, scoring_inputs, tallies
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings

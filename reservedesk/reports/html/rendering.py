@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from reservedesk.reports.html.charts import draw
-from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.zones import zoned
 from tariff.calendar import Calendar
 from tariff.instants import to_ms
 from tariff.units import round_to
@@ -63,7 +63,11 @@ def _environment(calendar: Calendar) -> jinja2.Environment:
         auto_reload=False,
     )
     environment.filters |= {"number": number, "usd": usd, "words": words, "drawn": lambda chart: draw(chart, calendar)}
-    environment.filters |= {"quantity": quantity, "arithmetic": arithmetic}
+    environment.filters |= {
+        "quantity": quantity,
+        "arithmetic": arithmetic,
+        "cell": lambda column, row: column.text(row, calendar),
+    }
     environment.filters |= {"signed": signed, "sentence": lambda text, about: signed(zoned(text, about, calendar))}
     for name, layout in _LAYOUTS.items():
         environment.filters[name] = lambda text, layout=layout: (

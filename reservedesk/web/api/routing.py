@@ -43,7 +43,12 @@ FILE_BODY: dict[str, Any] = {"requestBody": {"content": {"application/octet-stre
 Correction = Annotated[bool, Query(description="Let this replace what is stored for time that has passed")]
 
 
-class _ListsAsCsv(APIRoute):
+class _Route(APIRoute):
+    """Answers as `Result.to_dict` does, and gives a list as CSV if that is asked for."""
+
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        super().__init__(path, endpoint, **options | {"response_model_exclude_unset": True})
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer = super().get_route_handler()
 
@@ -59,4 +64,4 @@ class _ListsAsCsv(APIRoute):
 
 
 def new_router(tag: str, prefix: str = "") -> APIRouter:
-    return APIRouter(prefix=prefix, tags=[tag], route_class=_ListsAsCsv)
+    return APIRouter(prefix=prefix, tags=[tag], route_class=_Route)

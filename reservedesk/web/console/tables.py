@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode
 
 from reservedesk.model.results import Json
 from reservedesk.reports.html.rendering import local
-from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.zones import zoned
 from reservedesk.web.console.forms import Field
 from tariff.calendar import Calendar
 

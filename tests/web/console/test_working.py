@@ -9,7 +9,7 @@ from reservedesk.operations.evidence import report
 from reservedesk.reports.scoring.findings import FindingKind, judge
 from reservedesk.reports.scoring.traces import MOST_POINTS, line
 from reservedesk.reports.scoring.working import working
-from reservedesk.reports.scoring.zones import zoned
+from reservedesk.reports.zones import zoned
 from tariff.instants import DAY_MS, Span
 from tests.builders import CALENDAR, Case, at, utc
 from tests.web.console.pages import parse

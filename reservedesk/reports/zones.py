@@ -19,7 +19,7 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(item)
 
 
-def zoned(text: str, finding: Mapping[str, Any], calendar: Calendar) -> str:
+def zoned(text: str, finding: Any, calendar: Calendar) -> str:
     """Where clocks go back and read a time twice, take the one that the finding records or spans, or else both."""
     start = finding.get("start") or finding.get("at") or finding.get("hour")
     if not start:
