@@ -47,7 +47,8 @@ class _Route(APIRoute):
     """Answers as `Result.to_dict` does, and gives a list as CSV if that is asked for."""
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        super().__init__(path, endpoint, **options | {"response_model_exclude_unset": True})
+        options["response_model_exclude_unset"] = True
+        super().__init__(path, endpoint, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer = super().get_route_handler()
