@@ -243,7 +243,7 @@ def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, marks
         if len(stored) == len(marks) == same.sum() and not differs.any():
             return since_ms
         transaction.execute(
-            blocks.update().where(blocks.c.id == row.id).values(carried_samples=packing.compress(marks))
+            blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(marks))
         )
     return ALL_TIME.end_ms
 
