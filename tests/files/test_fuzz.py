@@ -17,8 +17,8 @@ from tariff.errors import InputError
 from tests.files.damage import EXAMPLE, KINDS, damaged_file
 
 SEEDS = range(int(os.environ.get("RESERVEDESK_FUZZ_SEEDS", "100")))
-HARD_SEEDS = {"xlsx": [1027], "parquet": [2198, 2509]}
-"""An unknown XML encoding, and page sizes on which polars aborts."""
+HARD_SEEDS = {"xlsx": [1027]}
+"""An unknown XML encoding."""
 PIECES = (
     "1",
     "2.5",
@@ -57,6 +57,18 @@ def test_a_damaged_file_is_read_or_refused_by_name(tmp_path, kind):
             outcomes["refused" if name in str(error) else f"refused with no place: {error}"] += 1
         (tmp_path / name).unlink()
     assert outcomes.keys() == {"read", "refused"}
+
+
+@pytest.mark.system
+def test_a_parquet_file_on_which_polars_aborts_is_refused_when_isolated_and_the_next_is_still_read(tmp_path, capfd):
+    shutil.copy(EXAMPLE / "area.toml", tmp_path)
+    for seed in (2198, 2509):
+        (tmp_path / f"meters-{seed}.parquet").write_bytes(damaged_file("parquet", seed)[1])
+    pl.DataFrame({"start": "2016-03-01 14:00", "price": "x"}).write_parquet(tmp_path / "prices.parquet")
+    with pytest.raises(InputError) as raised:
+        read_folder(tmp_path, isolate=True)
+    assert ["damaged" in problem.cause for problem in raised.value.problems] == [False, True, True]
+    assert capfd.readouterr().err == ""
 
 
 def random_text(chance, separator):

@@ -73,7 +73,13 @@ class Folder:
 
 
 def read_folder(
-    path: Path, warn: Say = _quiet, *, own_files_only: bool = False, progress: Say = _quiet, describes: bool = False
+    path: Path,
+    warn: Say = _quiet,
+    *,
+    own_files_only: bool = False,
+    progress: Say = _quiet,
+    describes: bool = False,
+    isolate: bool = False,
 ) -> Folder:
     if not path.is_dir():
         raise refuse(
@@ -87,7 +93,7 @@ def read_folder(
     names = Names(registry.area, is_exact=registry.exact_ids)
     foreign = [_foreign_files(path, entry, names) for entry in registry.foreign]
     groups = [*foreign, *_table_files(path, {file.path for files in foreign for file in files}, warn)]
-    folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes))
+    folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes, isolate))
     for doubt in crosschecks.doubts(folder.rows, folder.series, registry):
         warn(str(doubt))
     folder.files[AREA_FILE] = path / AREA_FILE

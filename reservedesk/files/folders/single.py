@@ -48,7 +48,8 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
         if file.table not in TARGETS:
             raise refuse("table", unknown("table", file.table, TARGETS))
         return Native(TARGETS[file.table])
-    pages, named = pages_of(file.path, file.name, reader.progress), recognise.table_named_by(Path(file.name).name)
+    pages = pages_of(file.path, file.name, reader.progress, isolate=reader.isolate)
+    named = recognise.table_named_by(Path(file.name).name)
     if named and recognise.columns_read(pages, Native(TARGETS[named])):
         return Native(TARGETS[named])
     if name := recognise.shipped_mapping_for(pages, reader.names):
@@ -62,9 +63,9 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
     raise refuse(file.name, f"{cause}; say which table it is, or give a mapping")
 
 
-def read_rows(path: Path, target: Target, area: Area, warn: Say) -> assembly.Placed:
+def read_rows(path: Path, target: Target, area: Area, warn: Say, *, isolate: bool = False) -> assembly.Placed:
     """Read a file that is no table of a folder, such as a bill. Each row is its values by column."""
-    reader = Reader(Names(area), rulebook.shipped(DEFAULT_RULES).rules, warn)
+    reader = Reader(Names(area), rulebook.shipped(DEFAULT_RULES).rules, warn, isolate=isolate)
     reader.read([File(path, str(path), Native(target))])
     rows = [row for values in reader.take(target.name) for row in assembly.records_of(values, dict)]
     reader.finish()

@@ -1,42 +1,68 @@
-"""A Parquet file, measured before it is read."""
+"""A Parquet file as a page, measured before it is read.
 
+Polars trusts the sizes that a file states, so a damaged file can make it abort the whole process. Given a child
+process, we decode the file there first, and read it here only if the child survives.
+"""
+
+import os
+import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
+from pebble import ProcessExpired, ProcessPool
 
-from reservedesk.files.formats import limits, parquet_trial
+from reservedesk.files.formats import limits
 from reservedesk.files.formats.pages import HEAD_ROWS, Chunk, Header, Row
-from tariff.errors import quoted, refuse
+from tariff.errors import InputError, quoted, refuse
 
 PARQUET = b"PAR1"
 _DAMAGED = "this is not a Parquet file of plain columns, or it is damaged or cut off"
+_CHUNK_ROWS = 2_000_000
+_LEAST_SECONDS, _BYTES_PER_SECOND = 60, 100_000
+
+
+def try_in_child(source: Path | bytes, name: str, size: int, child: ProcessPool) -> None:
+    """Refuse a file that kills the child process, or that it cannot decode in time."""
+    source = source.absolute() if isinstance(source, Path) else source
+    try:
+        child.schedule(_decode, [source, size], timeout=_LEAST_SECONDS + size // _BYTES_PER_SECOND).result()
+    except (ProcessExpired, TimeoutError):
+        raise refuse(name, _DAMAGED) from None
+
+
+def _decode(source: Path | bytes, size: int) -> None:
+    """Run in the child. A refusal is left for the parent to meet again, under the file's own name."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stderr.fileno())  # Polars prints a backtrace as it aborts.
+    with suppress(InputError):
+        for _ in Parquet(source, "", size).chunks(Header("", 0, [], [], []), 0, (), None):
+            pass
 
 
 class Parquet:
+    """The `Page` of a Parquet file. `size` is the file's, in bytes."""
+
     noun = "row"
 
     def __init__(self, source: Path | bytes, name: str, size: int) -> None:
         self.name = name
-        most_cells = max(limits.PARQUET_FREE_CELLS, limits.PARQUET_CELLS_PER_BYTE * size)
-        shape = parquet_trial.shape_of(source, most_cells=most_cells, size=size)
-        if shape is None:
-            raise refuse(name, _DAMAGED)
-        self._count, width = shape
-        if self._count > limits.ROWS or self._count * width > most_cells:
-            raise refuse(name, f"its {self._count:,} rows are over the limit for a Parquet file of this size")
-        with self._refusing():
+        with self._refusing_damage():
             self._scan = pl.scan_parquet(source, glob=False, hive_partitioning=False)
             self._schema = self._scan.collect_schema()
+            self._count: int = self._scan.select(pl.len()).collect().item()
+        most_cells = max(limits.PARQUET_FREE_CELLS, limits.PARQUET_CELLS_PER_BYTE * size)
+        if self._count > limits.ROWS or self._count * len(self._schema) > most_cells:
+            raise refuse(name, f"its {self._count:,} rows are over the limit for a Parquet file of this size")
 
     @contextmanager
-    def _refusing(self) -> Iterator[None]:
+    def _refusing_damage(self) -> Iterator[None]:
         try:
             yield
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, UnicodeError, OverflowError) as error:
-            said = quoted(str(error).partition("\n")[0])
-            raise refuse(self.name, f"{_DAMAGED}: {said}") from None
+        except (Exception, pl.exceptions.PanicException) as error:
+            first_line = quoted(str(error).partition("\n")[0])
+            raise refuse(self.name, f"{_DAMAGED}: {first_line}") from None
 
     def form(self, separator: str) -> str:
         return "Parquet"
@@ -46,8 +72,11 @@ class Parquet:
             _cells(pl.nth(index), dtype, as_number=index in numbers).alias(str(index))
             for index, dtype in enumerate(self._schema.dtypes())
         ]
-        with self._refusing():
-            return self._scan.slice(first, count).select(columns).collect()
+        with self._refusing_damage():
+            frame = self._scan.slice(first, count).select(columns).collect()
+        if len(frame) != min(count, self._count - first):
+            raise refuse(self.name, _DAMAGED)
+        return frame
 
     def heads(self) -> dict[str, list[tuple[int, Row]]]:
         limits.check_width(len(self._schema), self.name)
@@ -55,8 +84,8 @@ class Parquet:
         return {"": list(enumerate([self._schema.names(), *rows]))}
 
     def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
-        for first in range(header.line, self._count, parquet_trial.CHUNK_ROWS):
-            frame = self._slice(first, parquet_trial.CHUNK_ROWS, numbers)
+        for first in range(header.line, self._count, _CHUNK_ROWS):
+            frame = self._slice(first, _CHUNK_ROWS, numbers)
             yield Chunk(frame, range(first + 1, first + 1 + len(frame)))
 
 

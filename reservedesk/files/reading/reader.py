@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from reservedesk.files.formats.opening import FileOpener
 from reservedesk.files.formats.pages import Page
 from reservedesk.files.layouts.layout import Planner
 from reservedesk.files.layouts.names import Names
@@ -16,7 +17,7 @@ from reservedesk.files.reading import summary
 from reservedesk.files.reading.assembly import Assembly, Placed, records_of
 from reservedesk.files.reading.interpret import Scan
 from reservedesk.files.reading.recognise import columns_read, shipped_mapping_for
-from reservedesk.files.reading.scanning import pages_of, scan
+from reservedesk.files.reading.scanning import scan
 from reservedesk.files.reading.values import Values
 from reservedesk.files.times.date_order import Neighbours
 from tariff.errors import InputError, Problem
@@ -49,6 +50,8 @@ class Reader:
     warn: Say = lambda text: None
     progress: Say = lambda text: None
     describes: bool = False
+    isolate: bool = False
+    """Whether to try each Parquet file in a child process first, so that a damaged one cannot abort this one."""
     pages: list[dict[str, Any]] = field(default_factory=list)
     _hints: dict[str, str] = field(default_factory=dict)
     _neighbours: Neighbours = field(default_factory=Neighbours)
@@ -59,24 +62,30 @@ class Reader:
     def read(self, *groups: Sequence[File]) -> None:
         """Each group is the files of one table. The larger go first, as they settle most of what others leave open."""
         tables = sorted(groups, key=lambda files: -sum(file.size for file in files))
-        by_size = [{file: self._scan(file) for file in sorted(files, key=lambda file: -file.size)} for files in tables]
-        for files in tables:
-            scans = {file: self._with_later_marks(file, found) for file, found in by_size.pop(0).items()}
-            self._neighbours.siblings = {order for found in scans.values() for page in found for order in page.orders()}
-            for file in files:
-                for page in scans[file]:
-                    self._interpret(page)
+        with FileOpener(self.progress, isolate=self.isolate) as opener:
+            by_size = [
+                {file: self._scan(file, opener) for file in sorted(files, key=lambda file: -file.size)}
+                for files in tables
+            ]
+            for files in tables:
+                scans = {file: self._with_later_marks(file, found, opener) for file, found in by_size.pop(0).items()}
+                self._neighbours.siblings = {
+                    order for found in scans.values() for page in found for order in page.orders()
+                }
+                for file in files:
+                    for page in scans[file]:
+                        self._interpret(page)
 
-    def _with_later_marks(self, file: File, found: list[Scan]) -> list[Scan]:
+    def _with_later_marks(self, file: File, found: list[Scan], opener: FileOpener) -> list[Scan]:
         """Read a file again if one that came after it has proved the decimal mark that it left open."""
         is_settled = any(page.notes.wants_a_mark and page.layout.header.separator in self._hints for page in found)
-        return self._scan(file) if is_settled else found
+        return self._scan(file, opener) if is_settled else found
 
-    def _scan(self, file: File) -> list[Scan]:
+    def _scan(self, file: File, opener: FileOpener) -> list[Scan]:
         self.progress(f"reading {file.path.name}")
         pages: Sequence[Page] = ()
         try:
-            pages = pages_of(file.path, file.name, self.progress)
+            pages = opener.pages(file.path, file.name)
             return scan(pages, file.planner, self._hints)
         except InputError as error:
             self._problems += [*error.found, *self._advice(file, pages)]

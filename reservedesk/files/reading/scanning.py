@@ -4,11 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from reservedesk.files.formats import limits, workbooks
+from reservedesk.files.formats import limits
 from reservedesk.files.formats.delimited import Delimited
+from reservedesk.files.formats.opening import FileOpener
 from reservedesk.files.formats.pages import Header, Page, Row, headers_of
-from reservedesk.files.formats.parquet import PARQUET, Parquet
-from reservedesk.files.formats.streams import opened
 from reservedesk.files.layouts.layout import Layout, Output, Planner
 from reservedesk.files.layouts.time_columns import has_date, is_local
 from reservedesk.files.notes import Notes
@@ -22,18 +21,10 @@ _TITLE_ZONE = re.compile(r"(?<![\dM] )\b(UTC|GMT|[PMCE]ST)\b(?!/)")
 """A zone that follows a time is only that of the export."""
 
 
-def pages_of(path: Path, name: str, progress: Callable[[str], None]) -> Sequence[Page]:
-    """What a file is goes by its first bytes, since a name such as `.xls` is often put on plain text."""
-    with opened(path, name) as stream:
-        start = stream.read(512)
-    with opened(path, name) as stream:
-        if start.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
-            return workbooks.sheets(stream.whole(limits.WORKBOOK_BYTES), name)
-        if start.startswith(PARQUET):
-            return [Parquet(stream.whole(limits.WORKBOOK_BYTES) if stream.is_packed else path, name, stream.size)]
-    if start.lstrip(b"\xef\xbb\xbf \t\r\n")[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml", b"<table")):
-        raise refuse(name, "this is a web page or XML, not a table; open it in a spreadsheet, and save it as CSV")
-    return [Delimited(path, name, progress)]
+def pages_of(path: Path, name: str, progress: Callable[[str], None], *, isolate: bool = False) -> Sequence[Page]:
+    """Open one file, to see what it holds before choosing how to read it."""
+    with FileOpener(progress, isolate=isolate) as opener:
+        return opener.pages(path, name)
 
 
 def best_header(page: Page, planner: Planner) -> tuple[float, Header | None]:
