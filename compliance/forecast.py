@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tariff.instants import SECOND_MS, Span
-from tariff.units import TENTH_MW_KW
+from tariff.units import TENTH_MW_KW, divide_to_tenth_mw
 from telemetry.samples.blocks import Integers, Mask
 
 EARLIEST_MS = 150 * SECOND_MS
@@ -27,7 +27,7 @@ def recovery_shortfalls_kw(
     known = known & (times_ms > window.start_ms) & (times_ms < window.end_ms)
     last_ms = times_ms.max(axis=0, where=known, initial=window.start_ms)
     best_kw = errors_kw.max(axis=0, where=known, initial=np.iinfo(np.int32).min * 2)
-    best_kw = np.sign(best_kw) * ((np.abs(best_kw) + TENTH_MW_KW // 2) // TENTH_MW_KW) * TENTH_MW_KW
+    best_kw = divide_to_tenth_mw(best_kw, 1)
     in_doubt = (known.sum(axis=0) >= 3) & (now_ms - last_ms <= _STALE_MS) & (best_kw < targets_kw)
     columns = np.flatnonzero(in_doubt & (now_ms >= window.start_ms + EARLIEST_MS))
     shortfalls_kw = np.zeros(len(targets_kw), np.int64)

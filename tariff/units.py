@@ -1,19 +1,31 @@
-"""Exact quantities and the one rounding rule: halves go away from zero."""
+"""Exact quantities, and the one rounding rule: halves go away from zero. `divide_rounded` is that rule."""
 
 from decimal import Decimal
 from fractions import Fraction
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
 
 Exact = int | Decimal | Fraction
+Whole = TypeVar("Whole", int, NDArray[Any])
+"""A whole number, or an array of them."""
 
 KW_PER_MW = 1000
 TENTH_MW_KW = 100
 MAX_MW = 1_000_000
 
 
-def divide_rounded(numerator: int, denominator: int) -> int:
-    """Return the nearest integer to numerator / denominator, for a positive denominator."""
-    nearest = (2 * abs(numerator) + denominator) // (2 * denominator)
-    return nearest if numerator >= 0 else -nearest
+def divide_rounded(numerator: Whole, denominator: Whole | int) -> Whole:
+    """Divide by a positive denominator, to the nearest whole number: 5 / 2 gives 3, and -5 / 2 gives -3."""
+    size, sign = (abs(numerator) + denominator // 2) // denominator, 1 - 2 * (numerator < 0)
+    rounded: Whole = sign * size
+    return rounded
+
+
+def divide_to_tenth_mw(total_kw: Whole, divisor: Whole | int) -> Whole:
+    """Divide, to the 0.1 MW at which OR E.6.b records an error. The result is still in kW."""
+    rounded_kw: Whole = divide_rounded(total_kw, divisor * TENTH_MW_KW) * TENTH_MW_KW
+    return rounded_kw
 
 
 def nearest(value: Exact) -> int:
@@ -34,9 +46,8 @@ def round_to_kwh(energy_mwh: Exact) -> Decimal:
 
 
 def round_to_tenth_mw(power_kw: Exact) -> int:
-    """Round to the 0.1 MW at which OR E.6.b records an error. The result is still in kW."""
-    numerator, denominator = power_kw.as_integer_ratio()
-    return divide_rounded(numerator, denominator * TENTH_MW_KW) * TENTH_MW_KW
+    """The result is still in kW."""
+    return divide_to_tenth_mw(*power_kw.as_integer_ratio())
 
 
 def to_kw(power_mw: Exact) -> Fraction:

@@ -12,12 +12,12 @@ from compliance.verdicts import Cause, Doubt, Shield, Verdict, worst
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_of, inside, merged, outside
 from tariff.records.rows import Transmission
 from tariff.rulebook import CapacityRules, Rules
-from tariff.units import round_to_tenth_mw, to_kw
+from tariff.units import divide_to_tenth_mw, round_to_tenth_mw, to_kw
 from telemetry.dispatch.requirement import HourlyRequirement
 from telemetry.responses.deployment import EventRun
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Mask
-from telemetry.samples.means import Means, rounded_kw
+from telemetry.samples.means import Means
 from telemetry.samples.series import Evidence, last_good
 
 _STRETCH_MS = {"hourly_mean": HOUR_MS, "every_five_minutes": 5 * MINUTE_MS}
@@ -168,7 +168,8 @@ def _judge_sum(
     total_kw = round_to_tenth_mw(Fraction(int(means.scaled.sum()), means.scale))
     # A resource that lacks a minute counts its own mean there.
     by_minute = np.where(held.known, held.at_scale(means.scale), means.scaled[:, None])[counts].sum(axis=0)
-    low_minutes = int((judged & (rounded_kw(by_minute, means.scale) < ceil(needed_kw * rules.low_percent / 100))).sum())
+    is_low = divide_to_tenth_mw(by_minute, means.scale) < ceil(needed_kw * rules.low_percent / 100)
+    low_minutes = int((judged & is_low).sum())
     # A last factor of zero says that missing samples cannot be hiding reserve.
     uncounted = (name for name, is_counted in zip(names, counts.tolist(), strict=True) if not is_counted)
     unknown = [name for name in uncounted if last_good(evidence.of(name), "participation", span.end_ms) != 0]

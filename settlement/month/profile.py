@@ -14,6 +14,7 @@ from settlement.month.statement_inputs import StatementInputs
 from settlement.reserve_energy.deployed import Deployed
 from tariff.instants import HOUR_MS, MINUTE_MS, QUARTER_MS, Span
 from tariff.ratebook import Rates
+from tariff.units import divide_rounded
 from telemetry.samples.blocks import Integers, Mask, Rows
 from telemetry.samples.metering import ABSENT, SCALE, ends_ms, has_value, touching
 
@@ -43,7 +44,7 @@ def _mean_powers(energies: Exacts, minutes: Integers, spread: int) -> Exacts:
     So an energy that is a whole number of watts, to its last place, is taken as that. None of six places is moved.
     """
     powers, watt = energies * HOUR_MINUTES // minutes, spread * SCALE // _WATTS_PER_MW
-    whole = (powers + watt // 2) // watt * watt
+    whole = divide_rounded(powers, watt) * watt
     means: Exacts = np.where(np.abs(whole - powers) * minutes * 2 <= HOUR_MINUTES * spread, whole, powers)
     return means
 

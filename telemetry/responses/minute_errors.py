@@ -7,9 +7,9 @@ import numpy as np
 
 from tariff.instants import MINUTE_MS, SECOND_MS
 from tariff.rulebook import SwingRules
+from tariff.units import divide_to_tenth_mw
 from telemetry.responses.baseline import Calm
 from telemetry.samples.blocks import Integers
-from telemetry.samples.means import rounded_kw
 
 
 class MinuteErrors:
@@ -47,4 +47,4 @@ class MinuteErrors:
         counts, swings_kw = known.sum(axis=0), np.zeros(known.shape[1], np.int64)
         if len(enough := np.flatnonzero(counts >= rules.least_minutes)):
             swings_kw[enough] = np.rint(ranked[counts[enough] - rules.rank, enough] - ranked[rules.rank - 1, enough])
-        return rounded_kw(swings_kw)
+        return divide_to_tenth_mw(swings_kw, 1)

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import SwingRules
+from tariff.units import divide_to_tenth_mw
 from telemetry.responses.baseline import Calm
 from telemetry.responses.minute_errors import MinuteErrors
 from telemetry.samples.blocks import MISSING, Block, Integers, Mask
-from telemetry.samples.means import rounded_kw
 from telemetry.samples.series import states
 
 _NO_SAMPLE = -1
@@ -143,7 +143,8 @@ class Recent:
     def pre_errors_kw(self, window: Span) -> Integers:
         """Return each mean error with no share, to the 0.1 MW, or zero where there is no sample (OR E.6.b.ii)."""
         _, errors_kw, known = self.delivered(window, np.zeros(len(self.resources), np.int64))
-        return rounded_kw((errors_kw * known).sum(axis=0), np.maximum(known.sum(axis=0), 1))
+        totals_kw: Integers = (errors_kw * known).sum(axis=0)
+        return divide_to_tenth_mw(totals_kw, np.maximum(known.sum(axis=0), 1))
 
     def swings_kw(self, calm: Calm, rules: SwingRules) -> Integers:
         return self._minutes.swings_kw(calm, rules)

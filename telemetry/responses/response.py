@@ -11,8 +11,9 @@ from tariff.entries import ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
 from tariff.rulebook import Rules
 from tariff.steps import Steps
+from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import MISSING, Integers, Mask, Rows, between
-from telemetry.samples.means import Means, Scaled, integers_for, rounded_kw
+from telemetry.samples.means import Means, Scaled, integers_for
 from telemetry.samples.series import states
 
 
@@ -25,7 +26,7 @@ class Errors:
     scale: int
 
     def rounded_kw(self) -> Integers:
-        return rounded_kw(self.scaled, self.scale)
+        return divide_to_tenth_mw(self.scaled, self.scale).astype(np.int64)
 
     def means(self, start_ms: int, count: int) -> Means:
         """Return the mean in each of so many minutes."""

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tariff.units import TENTH_MW_KW
+from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import Integers, Mask
 
 Scaled = NDArray[Any]
@@ -22,13 +22,6 @@ _LARGEST_MACHINE_SCALE = 100_000
 
 def integers_for(scale: int) -> type:
     return np.int64 if scale <= _LARGEST_MACHINE_SCALE else object
-
-
-def rounded_kw(scaled: Scaled, scale: int | Integers = 1) -> Integers:
-    """Return `scaled` / `scale` kW to the 0.1 MW, with halves away from zero (OR E.6.b)."""
-    step = scale * TENTH_MW_KW
-    tenths: Integers = ((2 * np.abs(scaled) + step) // (2 * step)).astype(np.int64)
-    return np.where(scaled < 0, -tenths, tenths) * TENTH_MW_KW
 
 
 @dataclass(frozen=True)
@@ -60,7 +53,7 @@ class Means:
         return Means(self.scaled * wanted, self.scale, self.known & wanted)
 
     def rounded_kw(self) -> Integers:
-        return rounded_kw(self.scaled, self.scale)
+        return divide_to_tenth_mw(self.scaled, self.scale).astype(np.int64)
 
     def mean_kw(self) -> Fraction | None:
         """Return the mean of the known means."""

@@ -1,9 +1,10 @@
 from decimal import Decimal
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
-from tariff.units import mw_text, round_to_cent, round_to_kwh, round_to_tenth_mw
+from tariff.units import divide_rounded, mw_text, round_to_cent, round_to_kwh, round_to_tenth_mw
 from tests.builders import Case
 
 
@@ -18,6 +19,16 @@ def test_half_a_cent_rounds_away_from_zero(amount, rounded):
 @pytest.mark.parametrize(("kw", "rounded"), [(49, 0), (50, 100), (250, 300), (-49, 0), (-50, -100)])
 def test_half_a_tenth_of_a_megawatt_rounds_away_from_zero(kw, rounded):
     assert round_to_tenth_mw(kw) == rounded
+
+
+@pytest.mark.parametrize(
+    ("numerator", "denominator", "rounded"), [(5, 2, 3), (-5, 2, -3), (4, 3, 1), (5, 3, 2), (-4, 3, -1), (0, 7, 0)]
+)
+def test_numbers_and_arrays_are_rounded_alike(numerator, denominator, rounded):
+    assert divide_rounded(numerator, denominator) == rounded
+    assert divide_rounded(np.array([numerator]), denominator).tolist() == [rounded]
+    assert divide_rounded(np.array([numerator]), np.array([denominator])).tolist() == [rounded]
+    assert divide_rounded(np.array([numerator * 10**30], object), denominator * 10**30).tolist() == [rounded]
 
 
 def test_a_fraction_is_rounded_once():
