@@ -35,9 +35,8 @@ def recovery_shortfalls_kw(
         left_ms, above_kw = window.end_ms - times_ms.T[columns], (errors_kw - targets_kw).T[columns]
         known = known.T[columns]
         counts = known.sum(axis=1)
-        if not known.all():
-            order = np.argsort(~known, axis=1, kind="stable")[:, : counts.max()]
-            left_ms, above_kw = (np.take_along_axis(table, order, axis=1) for table in (left_ms, above_kw))
+        order = np.argsort(~known, axis=1, kind="stable")[:, : counts.max()]  # Each row's samples go first.
+        left_ms, above_kw = (np.take_along_axis(table, order, axis=1) for table in (left_ms, above_kw))
         shortfalls_kw[columns] = _carried_on_kw(left_ms, above_kw, counts)
     return shortfalls_kw
 

@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
 from itertools import accumulate
 
 from tariff.instants import Span
@@ -54,7 +53,7 @@ class Steps:
         return self._map(lambda value: value * factor)
 
     def capped(self, limit: Fraction) -> "Steps":
-        return self._map(lambda value: min(value, limit)) if max(self.values, default=limit) > limit else self
+        return self._map(lambda value: min(value, limit))
 
     def held_from(self, at_ms: int) -> "Steps":
         """Return the same up to an instant, with no change after it."""
@@ -71,5 +70,7 @@ class Steps:
     def trailing_low(self, window_ms: int) -> "Steps":
         """Return, for each t, the lowest value in [t - window, t]: a fall counts at once, a rise after the window."""
         changes = {*self.times_ms, *(at_ms + window_ms for at_ms in self.times_ms)}
-        values, begun = (_ZERO, *self.values), partial(bisect_right, self.times_ms)
-        return Steps.of((at_ms, min(values[begun(at_ms - window_ms) : begun(at_ms) + 1])) for at_ms in changes)
+        return Steps.of((at_ms, self._lowest(Span(at_ms - window_ms, at_ms + 1))) for at_ms in changes)
+
+    def _lowest(self, span: Span) -> Fraction:
+        return min(value for _, value in self.pieces(span))

@@ -47,7 +47,5 @@ def stretches(marks: Mask) -> tuple[Integers, Integers]:
 
 def spans(marks: Mask, edges_ms: Integers) -> list[Span]:
     """Return the marked steps as spans. `edges_ms` holds each step's start, and the last one's end."""
-    if not marks.any():
-        return []
     first, after = stretches(marks)
     return list(map(Span, edges_ms[first].tolist(), edges_ms[after].tolist()))

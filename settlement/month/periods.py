@@ -89,8 +89,6 @@ class Periods:
         return np.flatnonzero(_STARTS[np.minimum(split, _FINEST[self.market.rates.imbalance.shortest_period_minutes])])
 
     def _by_period(self, quarterly: Powers) -> Powers:
-        if _FINEST[self.market.rates.imbalance.shortest_period_minutes] == len(_STARTS) - 1:
-            return Powers(quarterly.values[self._first], quarterly.known[self._first])
         means = np.add.reduceat(quarterly.values, self._first) // self.quarters
         return Powers(means, np.logical_and.reduceat(quarterly.known, self._first))
 
@@ -112,8 +110,6 @@ class Periods:
         return first, self.deviation - first - third, third
 
     def touched(self, parts: list[Span]) -> Mask:
-        if not parts:
-            return np.zeros(len(self.hour), bool)
         return np.logical_or.reduceat(grids.touched(parts, self.market.span, QUARTER_MS), self._first)
 
     def under(self, kind: ConditionKind) -> Mask:

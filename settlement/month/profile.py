@@ -73,7 +73,7 @@ class Profile:
         own, generator = inputs.metering(plant, span), inputs.area.station_service.get(plant)
         self.schedules = touching(own.schedules, span)
         reads = touching((inputs.metering(generator, span) if generator else own).meters, span)
-        reads = reads if (valued := has_value(reads)).all() else reads[valued]
+        reads = reads[has_value(reads)]
         self._starts = (reads["time_ms"] - span.start_ms) // MINUTE_MS
         self._minutes = reads["minutes"].astype(np.int64)
         is_energy = reads["mw"] == ABSENT
@@ -84,7 +84,7 @@ class Profile:
             *((mw * SCALE).denominator for mw in credited_mw.values()),
         )
         self.unit = SCALE * spread * HOUR_MINUTES * fineness
-        values = np.where(is_energy, reads["mwh"], reads["mw"]) if lengths else reads["mw"].copy()
+        values = np.where(is_energy, reads["mwh"], reads["mw"])
         if generator or plant in inputs.area.station_service.values():
             # Net flow into a plant is its station service, which is a load (GI A.9).
             values = np.maximum(-values if generator else values, 0)
@@ -146,7 +146,8 @@ class Profile:
         are as they would be without the reserve energy that the plant's supplier was credited for.
         """
         starts, minutes, power = self._starts, self._minutes, self._net_power if net else self._power
-        if longest_read_minutes and not (fine := minutes <= longest_read_minutes).all():
+        if longest_read_minutes:
+            fine = minutes <= longest_read_minutes
             starts, minutes, power = starts[fine], minutes[fine], power[fine]
         edges = (edges_ms - self.span.start_ms) // MINUTE_MS
         lengths = edges[1:] - edges[:-1]

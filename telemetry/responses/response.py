@@ -1,6 +1,7 @@
 """A resource's response to its share, and its Supplier Recovery Error (OR E.6-7). Positive is more reserve."""
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import lcm
@@ -8,12 +9,12 @@ from math import lcm
 import numpy as np
 
 from tariff.entries import ResourceKind
-from tariff.instants import MINUTE_MS, SECOND_MS, Span
+from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import MISSING, Integers, Mask, Rows, between
-from telemetry.samples.means import Means, Scaled, integers_for
+from telemetry.samples.means import Means, Scaled, integers_for, sums_by_minute
 from telemetry.samples.series import states
 
 
@@ -30,9 +31,7 @@ class Errors:
 
     def means(self, start_ms: int, count: int) -> Means:
         """Return the mean in each of so many minutes."""
-        index = self.time_ms.searchsorted(start_ms + MINUTE_MS * np.arange(count + 1))
-        running = np.concatenate((np.zeros(1, self.scaled.dtype), self.scaled.cumsum()))[index]
-        return Means.of(running[1:] - running[:-1], index[1:] - index[:-1], self.scale)
+        return Means.of(*sums_by_minute(self.time_ms, self.scaled, start_ms, count), self.scale)
 
 
 @dataclass(frozen=True)
@@ -80,11 +79,8 @@ class Response:
         """
         lag_ms = rules.recovery.basepoint_lag_s * SECOND_MS
         near, direction = self.within(Span(span.start_ms - lag_ms, span.end_ms)), self.kind.direction
-        firsts = near.time_ms.searchsorted(near.time_ms - lag_ms)
-        # `reduceat` takes the lowest between each index and the next, so every other answer is a sample's own.
-        edges = np.column_stack((firsts, np.arange(len(firsts)) + 1)).ravel()
-        lowest_kw = np.minimum.reduceat(np.append(direction * near.basepoint_kw, 0), edges)[::2]
-        return replace(near, basepoint_kw=direction * lowest_kw).within(span)
+        lows_kw = _sliding_minimum(near.time_ms.tolist(), (direction * near.basepoint_kw).tolist(), lag_ms)
+        return replace(near, basepoint_kw=direction * np.fromiter(lows_kw, np.int64)).within(span)
 
     def with_basepoint_held(self, basepoint_kw: int) -> "Response":
         """Undo any move of the basepoint, from this value, that favours the supplier."""
@@ -110,6 +106,18 @@ class Response:
         if self.kind is ResourceKind.SYSTEM:
             delivered = np.minimum(delivered, self.system_error_kw.astype(dtype) * scale + scaled(sent_kw))
         return Errors(self.time_ms, delivered - scaled(judged_kw), scale)
+
+
+def _sliding_minimum(times_ms: list[int], values: list[int], window_ms: int) -> Iterator[int]:
+    """Yield, for each time, the lowest value in [time - window, time]."""
+    candidates: deque[tuple[int, int]] = deque()  # The oldest is the lowest.
+    for at_ms, value in zip(times_ms, values, strict=True):
+        while candidates and candidates[-1][1] >= value:
+            candidates.pop()
+        candidates.append((at_ms, value))
+        while candidates[0][0] < at_ms - window_ms:
+            candidates.popleft()
+        yield candidates[0][1]
 
 
 def unsure_spans(signal_kw: Steps, rules: Rules) -> list[Span]:

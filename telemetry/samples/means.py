@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tariff.instants import MINUTE_MS
 from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import Integers, Mask
 
@@ -22,6 +23,13 @@ _LARGEST_MACHINE_SCALE = 100_000
 
 def integers_for(scale: int) -> type:
     return np.int64 if scale <= _LARGEST_MACHINE_SCALE else object
+
+
+def sums_by_minute(times_ms: Integers, values: Scaled, start_ms: int, minutes: int) -> tuple[Scaled, Integers]:
+    """Return the sum and the count of the values in each of so many minutes. The values are in time order."""
+    edges = times_ms.searchsorted(start_ms + MINUTE_MS * np.arange(minutes + 1))
+    running = np.concatenate(([0], values[edges[0] : edges[-1]].cumsum()))[edges - edges[0]]
+    return running[1:] - running[:-1], edges[1:] - edges[:-1]
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def check(block: Block, area: Area, place: Callable[[int], str], rules: Metering
         rows, plant = block.rows[part], block.names[block.rows["name"][part.start]]
         beyond = _beyond_nameplate(rows, plant, area, rules) if rules and block.series is METERS else ()
         for cause, where in (*_faults(block.series, rows, plant, area), *beyond):
-            for index in (np.flatnonzero(where)[: MAX_PROBLEMS + 1] + part.start).tolist() if where.any() else ():
+            for index in (np.flatnonzero(where)[: MAX_PROBLEMS + 1] + part.start).tolist():
                 problems.append(Problem(place(index), cause.replace("{other}", place(max(0, index - 1)), 1)))
         if len(problems) > MAX_PROBLEMS:
             break
@@ -125,8 +125,7 @@ def _faults(series: Series, rows: Rows, plant: str, area: Area) -> Iterator[tupl
         yield "minutes must be 15, 30, 60 or another multiple of 15 (GI A.5.b)", minutes % _QUARTER_MINUTES != 0
         yield "this schedule overlaps that of {other}; schedules add up only if their tags differ", overlaps
         return
-    lengths = minutes[:1] if (minutes == minutes[0]).all() else minutes
-    off_the_clock = starts_ms % (np.gcd(lengths, _QUARTER_MINUTES).astype(np.int64) * MINUTE_MS) != 0
+    off_the_clock = starts_ms % (np.gcd(minutes, _QUARTER_MINUTES).astype(np.int64) * MINUTE_MS) != 0
     yield "this read is off the quarter hour: it must start on one, or on its own step within one", off_the_clock
     yield "give mw or mwh, not both", (rows["mw"] != ABSENT) & (rows["mwh"] != ABSENT)
     yield "this read overlaps that of {other}", overlaps

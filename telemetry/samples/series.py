@@ -160,15 +160,17 @@ def last_good(samples: Rows, field: str, before_ms: int) -> int | None:
 
 
 def carried_samples(block: Block) -> Block:
-    """Keep only the sorted samples that later results can depend on: each resource's last, and last good values."""
-    ends = np.array([part.stop for part in runs_of(block.rows["name"])], np.int64)
-    keep, good = np.zeros(len(block), bool), is_good(block.rows)
-    keep[ends - 1] = True
-    for field in (*CARRIED, "basepoint_kw"):
-        index = np.flatnonzero(good & (block.rows[field] != MISSING))
-        # A resource that never stated the field finds an earlier resource's last, which is kept anyway.
-        counts = index.searchsorted(ends)
-        keep[index[counts[counts > 0] - 1]] = True
+    """Keep, of sorted samples, those that later hours can depend on.
+
+    For each resource, they are its last sample, and the last good one to state its basepoint or each carried field.
+    """
+    keep = np.zeros(len(block), bool)
+    stated = [states(block.rows, field) for field in (*CARRIED, "basepoint_kw")]
+    for resource in runs_of(block.rows["name"]):
+        keep[resource.stop - 1] = True
+        for has_field in stated:
+            if len(found := np.flatnonzero(has_field[resource])):
+                keep[resource.start + found[-1]] = True
     return block.where(keep)
 
 
@@ -184,19 +186,15 @@ def extremes(block: Block) -> Block:
 
 
 def acknowledged(setpoints: Block, acknowledgements: Block) -> Block:
-    """Fill in when each setpoint was acknowledged."""
-    if not len(setpoints) or not len(acknowledgements):
+    """Fill in when each setpoint was acknowledged. An acknowledgement names its setpoint by both time and `seq`."""
+    if not len(acknowledgements):
         return setpoints
-    known = acknowledgements.rows[np.lexsort((acknowledgements.rows["seq"], acknowledgements.rows["time_ms"]))]
+    answered_ms: dict[tuple[int, int], int] = {}
+    for sent_ms, seq, at_ms in acknowledgements.rows[["time_ms", "seq", "acknowledged_ms"]].tolist():
+        answered_ms.setdefault((sent_ms, seq), at_ms)
     rows = setpoints.rows.copy()
-    # A message is a row for each resource, so times and numbers are ranked among the few that were acknowledged.
-    wanted, held, found = np.zeros(len(rows), np.int64), np.zeros(len(known), np.int64), np.ones(len(rows), bool)
-    for field in ("time_ms", "seq"):
-        values, column = np.unique(known[field]), rows[field].copy()
-        ranks = np.minimum(values.searchsorted(column), len(values) - 1)
-        found &= values[ranks] == column
-        wanted, held = wanted * len(values) + ranks, held * len(values) + values.searchsorted(known[field])
-    index = np.minimum(held.searchsorted(wanted), len(held) - 1)
-    found &= held[index] == wanted
-    rows["acknowledged_ms"][found] = known["acknowledged_ms"][index[found]]
+    for resource in runs_of(rows["name"]):
+        own = rows[resource]
+        keys = zip(own["time_ms"].tolist(), own["seq"].tolist(), strict=True)
+        own["acknowledged_ms"] = list(map(answered_ms.get, keys, own["acknowledged_ms"].tolist()))
     return Block(SETPOINTS, setpoints.names, rows)

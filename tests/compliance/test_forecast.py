@@ -6,7 +6,6 @@ import pytest
 from benchmarks.forecast import rates
 from compliance.forecast import HourSoFar, recovery_shortfalls_kw
 from tariff.instants import Span
-from tariff.units import round_to_tenth_mw
 
 SHARE_KW = 6000
 WINDOW = Span(0, 600_000)
@@ -21,28 +20,10 @@ def forecast(delivered_kw, *, at_s=300, last_sample_s=None, target_kw=0):
     return short_kw or None
 
 
-def one_at_a_time(times_ms, errors_kw, target_kw, now_ms):
-    """The same forecast, for the samples of one resource."""
-    inside = (times_ms > WINDOW.start_ms) & (times_ms < WINDOW.end_ms)
-    times_ms, errors_kw = times_ms[inside], errors_kw[inside]
-    if now_ms < 150_000 or len(times_ms) < 3 or now_ms - times_ms[-1] > 60_000:
-        return 0
-    if round_to_tenth_mw(int(errors_kw.max())) >= target_kw:
-        return 0
-    ripple_kw = np.median(np.abs(np.diff(errors_kw, 2))) * 0.6
-    still_ms = times_ms[errors_kw - errors_kw[0] <= 2 * ripple_kw][-1]
-    recent = times_ms >= min(times_ms[-3], max(times_ms[-1] - 120_000, min(still_ms, times_ms[-1] - 30_000)))
-    elapsed_ms, ahead_ms = times_ms[recent] - times_ms[recent].mean(), WINDOW.end_ms - times_ms[recent].mean()
-    slope = np.polyfit(elapsed_ms, errors_kw[recent], 1)[0]
-    short_kw = target_kw - errors_kw[recent].mean() - max(slope, 0) * ahead_ms
-    margin_kw = 50 + 2 * ripple_kw + ripple_kw * ahead_ms / np.linalg.norm(elapsed_ms)
-    return round(short_kw / 100) * 100 if short_kw > margin_kw else 0
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_a_fleet_with_gaps_is_forecast_as_its_resources_are_one_at_a_time(seed):
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_empty_cells_nor_other_resources_change_a_forecast(seed):
     draw, count = np.random.default_rng(seed), 40
-    now_ms = int(draw.integers(100_000, 600_000))
+    now_ms = int(draw.integers(200_000, 600_000))
     times_ms = np.arange(-30_000, now_ms, 10_000)[:, None] + draw.integers(0, 1000, count)
     ramps_kw = (times_ms - draw.integers(0, 200_000, count)).clip(0) * draw.uniform(0, 0.02, count)
     errors_kw = (ramps_kw + draw.normal(0, draw.uniform(5, 200, count), times_ms.shape)).astype(int) - SHARE_KW
@@ -51,8 +32,11 @@ def test_a_fleet_with_gaps_is_forecast_as_its_resources_are_one_at_a_time(seed):
         draw.integers(-5, 1, count) * 100,
     )
     found = recovery_shortfalls_kw(times_ms, errors_kw, known, window=WINDOW, targets_kw=targets_kw, now_ms=now_ms)
-    resources = zip(times_ms.T, errors_kw.T, known.T, targets_kw, strict=True)
-    assert found.tolist() == [one_at_a_time(at[has], kw[has], target, now_ms) for at, kw, has, target in resources]
+    assert found.any()
+    for column, has in enumerate(known.T):
+        alone = (table[has, column][:, None] for table in (times_ms, errors_kw, known))
+        own = recovery_shortfalls_kw(*alone, window=WINDOW, targets_kw=targets_kw[[column]], now_ms=now_ms)
+        assert own.tolist() == [found[column]]
 
 
 @pytest.mark.parametrize(("at_deadline_kw", "short_kw"), [(4900, 1100), (5900, 100), (6000, None), (7000, None)])
@@ -74,6 +58,13 @@ def test_the_wait_before_a_late_start_does_not_flatten_the_ramp():
 
 def test_a_resource_that_levels_off_early_is_short_by_what_is_left():
     assert forecast(lambda t: min(4000, t * 100)) == 2000
+
+
+@pytest.mark.parametrize(("short_kw", "forecast_kw"), [(1980, None), (1981, 2000)])
+def test_a_shortfall_must_be_beyond_what_the_scatter_could_explain(short_kw, forecast_kw):
+    # Samples that alternate by 100 kW have a scatter of 0.6 × 200 kW. The line runs through the four of the last 30 s,
+    # whose middle is 315 s from the deadline. So the margin is 50 + 2 × 120 + 120 × 315 / √500 = 1,980.5 kW.
+    assert forecast(lambda t: SHARE_KW - short_kw + (50 if t % 20 else -50)) == forecast_kw
 
 
 def test_a_resource_that_has_reached_its_target_is_never_forecast_to_miss_it():

@@ -54,3 +54,9 @@ def test_an_outage_of_one_link_shields_only_its_supplier(supplier, verdict):
 def test_an_event_wholly_inside_an_outage_was_never_sent():
     found = outage(Case().trip().respond(100), "14:10", "15:00").deployment()
     assert (found["verdict"], found["resources"]) == ("not_judged", [])
+
+
+def test_any_of_several_outages_counts_though_one_lies_within_another():
+    case = outage(outage(Case().trip(end="14:20").respond(100), "13:10", "13:20"), "16:00", "16:10")
+    assert case.deployment()["verdict"] == "fail"
+    assert outage(case, "13:00", "14:05").deployment()["verdict"] == "undetermined"

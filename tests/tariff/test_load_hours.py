@@ -23,6 +23,29 @@ def test_the_calendar_matches_every_month_of_the_reference():
     assert (len(found), found) == (216, expected)
 
 
+@pytest.mark.parametrize(
+    ("month", "heavy_days", "hours"),
+    [
+        pytest.param("2016-02", 29 - 4, 29 * 24, id="a-leap-february"),
+        pytest.param("2016-03", 31 - 4, 31 * 24 - 1, id="clocks-go-forward"),
+        pytest.param("2016-05", 31 - 5 - 1, 31 * 24, id="memorial-day"),
+        pytest.param("2015-07", 31 - 4 - 1, 31 * 24, id="independence-day-on-a-saturday"),
+        pytest.param("2016-09", 30 - 4 - 1, 30 * 24, id="labor-day"),
+        pytest.param("2016-11", 30 - 4 - 1, 30 * 24 + 1, id="thanksgiving-and-clocks-go-back"),
+        pytest.param("2016-12", 31 - 4 - 1, 31 * 24, id="christmas-on-a-sunday"),
+        pytest.param("2017-01", 31 - 5 - 1, 31 * 24, id="new-years-day-on-a-sunday"),
+    ],
+)
+def test_a_month_has_16_heavy_hours_on_each_day_but_sundays_and_holidays(month, heavy_days, hours):
+    heavy = [is_heavy(CALENDAR.local(hour_ms)) for hour_ms in CALENDAR.month(month, "month").hours()]
+    assert (heavy.count(True), len(heavy)) == (16 * heavy_days, hours)
+
+
+@pytest.mark.parametrize(("time", "heavy"), [("05:59", False), ("06:00", True), ("21:59", True), ("22:00", False)])
+def test_heavy_hours_run_from_6_to_22(time, heavy):
+    assert is_heavy(CALENDAR.local(at(time))) == heavy
+
+
 def test_there_are_six_holidays():
     days = [(1, 1), (5, 30), (7, 4), (9, 5), (11, 24), (12, 26)]
     assert holidays(2016) == {date(2016, *day) for day in days}

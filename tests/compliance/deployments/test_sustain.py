@@ -56,3 +56,11 @@ def test_the_supplier_has_one_tolerance_between_its_resources(second_mw, verdict
     case = Case(PAIR).trip().respond(103).respond(103, "mill-2")
     found = case.samples("14:30", "14:31", 102.7).samples("14:30", "14:31", second_mw, "mill-2").deployment()
     assert (found["verdict"], [item["verdict"] for item in found["resources"]]) == (verdict, ["pass", "pass"])
+
+
+@pytest.mark.parametrize(("second_mw", "verdict"), [(103.726, "pass"), (103.725, "fail")])
+def test_the_sum_is_of_the_resources_unrounded_means(second_mw, verdict):
+    # Each is about 0.275 MW short of its 2 or 4 MW. Rounded first, they would always add up to 0.6 MW.
+    case = Case(PAIR).trip().respond(102).respond(104, "mill-2", participation=2)
+    case.samples("14:30", "14:31", 101.725).samples("14:30", "14:31", second_mw, "mill-2")
+    assert case.deployment()["verdict"] == verdict

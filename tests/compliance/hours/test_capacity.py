@@ -144,3 +144,22 @@ def test_storage_counts_for_only_five_minutes_after_it_states_its_energy():
     found = steady().terms(storage=True).sample("14:00", 100, energy_mwh=50).hour()
     assert (found["resources"][0]["minutes"], found["verdict"]) == (6, "undetermined")
     assert "too few good samples with recent limits and energy_mwh" in found["summary"]
+
+
+def test_each_minute_is_the_mean_of_its_good_samples_and_the_hour_the_mean_of_its_minutes():
+    # 59 minutes hold 40 MW, and one holds (40 + 10 + 4) / 3 = 18 MW.
+    case = steady().sample("14:30:20", 130).sample("14:30:40", 136).sample("14:30:50", 140, quality="bad")
+    assert case.hour()["resources"][0]["held_mw"] == 39.633
+
+
+@pytest.mark.parametrize(
+    ("values", "spinning_mw"),
+    [
+        pytest.param({"spin_mw": -5, "energy_mwh": 50}, 0, id="never-below-zero"),
+        pytest.param({"energy_mwh": -1}, 0, id="nor-is-stored-energy"),
+        pytest.param({"max_mw": None, "energy_mwh": 50}, 40, id="needs-no-limit"),
+        pytest.param({"max_mw": None, "energy_mwh": 20}, 20, id="but-is-held-to-the-stored-energy"),
+    ],
+)
+def test_the_spinning_reserve_of_storage(values, spinning_mw):
+    assert steady(**values).terms(storage=True).hour()["spinning_mw"] == spinning_mw

@@ -23,7 +23,7 @@ def test_a_month_can_be_settled_under_another_book():
 
 def test_another_option_changes_verbs_and_band_2_and_ends_an_opt_out():
     month = Records("wind", opt_out=True).period("14:00", 110, 100, reference_mw=100).month()
-    other = Month(rescheduled(month.sources, {"plant": "30/15"}, "option"), month.market.month)
+    other = Month(rescheduled(month.inputs, {"plant": "30/15"}, "option"), month.market.month)
     same = {"heavy load hours": 40, "regulation": 16_000, "following": 64_000}
     assert amounts(other) == same | {"imbalance_band_2": 160, "imbalance": 66_000, "against the reference": 900}
     assert amounts(month) == same | {"imbalance_band_2": 176, "imbalance": 216_000, "opt-out fee": 40_000}
@@ -39,7 +39,7 @@ def test_another_option_changes_verbs_and_band_2_and_ends_an_opt_out():
 )
 def test_only_a_wind_plant_can_take_an_option_and_only_a_real_one(options, message):
     with pytest.raises(InputError, match=f"option: {message}"):
-        rescheduled(Records("wind").another("sun", "solar").month().sources, options, "option")
+        rescheduled(Records("wind").another("sun", "solar").month().inputs, options, "option")
 
 
 def compared(records):
