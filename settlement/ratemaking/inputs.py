@@ -34,12 +34,16 @@ def _listed(value: Any) -> Any:
 Amounts = Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
 
 
-class Balancing(Model):
+class BalancingInputs(Model):
+    """What sets the embedded unit cost of balancing reserve (3.2.8)."""
+
     revenue_requirement_usd: Amount
     system_uses_mw: Divisor
 
 
-class Operating(Model):
+class OperatingInputs(Model):
+    """What sets the spinning and supplemental rates (4.3, 4.4, 10.4)."""
+
     revenue_requirement_usd: Amount
     peaking_mw: Divisor
     reserve_uses_mw: Amount
@@ -50,19 +54,23 @@ class Operating(Model):
     default_premium_percent: Percent
 
     @model_validator(mode="after")
-    def _leaves_some(self) -> Self:
+    def _check_divisor(self) -> Self:
         if sum(self.obligation_mw) <= self.self_supply_mw * len(self.obligation_mw):
             raise ValueError("obligation_mw less self_supply_mw is zero or below, and a cost is divided by it")
         return self
 
 
-class Regulation(Model):
+class RegulationInputs(Model):
+    """What sets the rate for regulation and frequency response (10.3)."""
+
     inc_mw: Divisor
     variable_usd: Amount
     load_mw: Divisor
 
 
-class Wind(Model):
+class WindInputs(Model):
+    """What sets wind's VERBS rates. The weights split its cost between the three components (10.5.1)."""
+
     inc_mw: Divisor
     direct_usd: Amounts
     variable_usd: Amount
@@ -73,7 +81,7 @@ class Wind(Model):
     self_supply_mw: Amount
 
     @model_validator(mode="after")
-    def _leaves_some(self) -> Self:
+    def _check_divisor(self) -> Self:
         if self.self_supply_mw >= self.installed_mw:
             raise ValueError("installed_mw less self_supply_mw is zero or below, and a cost is divided by it")
         if not self.regulation_weight + self.following_weight + self.imbalance_weight:
@@ -81,20 +89,26 @@ class Wind(Model):
         return self
 
 
-class Scheduling(Model):
+class SchedulingInputs(Model):
+    """How wind's whole requirement changes from 30/60 under each other scheduling option (2.8-2.10)."""
+
     change_30_30_percent: Change | None = None
     change_30_15_percent: Change | None = None
     change_40_15_percent: Change | None = None
     change_45_60_percent: Change | None = None
 
 
-class Solar(Model):
+class SolarInputs(Model):
+    """What sets solar's VERBS rate (10.5.2)."""
+
     inc_mw: Divisor
     variable_usd: Amount
     installed_mw: Divisor
 
 
 class DerbsInputs(Model):
+    """What sets the DERBS rates. A `use_mw` is the billed MW of a whole year (10.6)."""
+
     inc_mw: Divisor
     dec_mw: Divisor
     inc_variable_usd: Amount
@@ -105,30 +119,42 @@ class DerbsInputs(Model):
 
 
 class MarketInputs(Model):
+    """The price of the energy that condensing and station service use."""
+
     usd_per_mwh: Amount
 
 
-class Condensing(Model):
+class CondensingInputs(Model):
+    """The costs of synchronous condensing (5)."""
+
     energy_mwh: Amounts
     investment_usd: Amount
 
 
-class Dropping(Model):
+class DroppingInputs(Model):
+    """The costs of generation dropping (6)."""
+
     drops: Amount
     usd_per_drop: Amount
 
 
-class Redispatch(Model):
+class RedispatchInputs(Model):
+    """The costs of redispatch (7)."""
+
     discretionary_usd: Amount
     firm_usd: Amount
     emergency_usd: Amount
 
 
-class Segmentation(Model):
+class SegmentationInputs(Model):
+    """The yearly costs that segmentation assigns to transmission (8)."""
+
     annual_usd: Amounts
 
 
-class StationService(Model):
+class StationServiceInputs(Model):
+    """What sets the energy that substations use (9)."""
+
     installed_kva: Amount
     metered_kva: Divisor
     metered_kwh: Amount
@@ -136,26 +162,30 @@ class StationService(Model):
     loss_percent: Percent
 
 
-class Inputs(Model):
+class RateInputs(Model):
+    """All the values of a study book, by its sections."""
+
     title: OneLine
-    balancing: Balancing
-    operating: Operating
-    regulation: Regulation
-    wind: Wind
-    scheduling: Scheduling = Scheduling()
-    solar: Solar
+    balancing: BalancingInputs
+    operating: OperatingInputs
+    regulation: RegulationInputs
+    wind: WindInputs
+    scheduling: SchedulingInputs = SchedulingInputs()
+    solar: SolarInputs
     derbs: DerbsInputs
     market: MarketInputs
-    condensing: Condensing
-    dropping: Dropping
-    redispatch: Redispatch
-    segmentation: Segmentation
-    station_service: StationService
+    condensing: CondensingInputs
+    dropping: DroppingInputs
+    redispatch: RedispatchInputs
+    segmentation: SegmentationInputs
+    station_service: StationServiceInputs
 
 
 @dataclass(frozen=True)
 class StudyBook:
-    inputs: Inputs
+    """The inputs of a rate study, and the source of each."""
+
+    inputs: RateInputs
     sources: books.Sources
 
     @property
@@ -175,5 +205,5 @@ def shipped(name: str) -> StudyBook:
 
 def read(document: Document) -> StudyBook:
     return StudyBook(
-        *books.read_book(document, Inputs, _SHELF, lambda name: (shipped(name).inputs, shipped(name).sources))
+        *books.read_book(document, RateInputs, _SHELF, lambda name: (shipped(name).inputs, shipped(name).sources))
     )

@@ -5,10 +5,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
-import pytest
 
-from tariff.errors import InputError
-from tests.operations.statements.february import command
+from tests.cli.commands import reservedesk
 
 START = datetime(2016, 1, 4, 8, tzinfo=UTC)  # Midnight, Pacific.
 DAY = 1440
@@ -38,17 +36,16 @@ def write(path, *, step=1, start=START, keep=slice(None), **columns):
 
 
 def study(*arguments):
-    return json.loads(command("study", "reserves", *arguments, "--json").stdout)
+    return json.loads(reservedesk("study", "reserves", *arguments, "--json").stdout)
 
 
 def rates(*arguments):
-    return json.loads(command("study", "rates", *arguments, "--json").stdout)
+    return json.loads(reservedesk("study", "rates", *arguments, "--json").stdout)
 
 
 def refusal(*arguments):
-    with pytest.raises(InputError) as raised:
-        command("study", *arguments)
-    return str(raised.value)
+    """Return the error that a command prints, without any warnings before it."""
+    return reservedesk("study", *arguments, status=2).stderr.partition("error: ")[2]
 
 
 def pair(need):

@@ -21,7 +21,7 @@ def test_the_best_three_sources_are_weighed_by_correlation_and_a_fourth_stands_i
     minute = np.arange(60.0)[None]
     best = np.where(minute == 25, np.nan, 100 + minute)
     sources = [("d", 0.2, 0, 400 + minute), ("a", 0.9, 5, best), ("b", 0.6, -3, 200 + minute), ("c", 0.5, 0, minute)]
-    (estimate,) = fleet.scaled_in([(fleet.Tie(*tie), output) for *tie, output in sources], GRID)
+    (estimate,) = fleet.scaled_in([(fleet.SourceFit(*tie), output) for *tie, output in sources], GRID)
     assert estimate[10] == pytest.approx((0.9 * 115 + 0.6 * 207 + 0.5 * 10) / 2)
     assert estimate[20] == pytest.approx((0.6 * 217 + 0.5 * 20 + 0.2 * 420) / 1.3)
 

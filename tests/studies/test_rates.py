@@ -5,8 +5,9 @@ from decimal import Decimal
 
 import pytest
 
+from reservedesk.studies.rates.study import study_rates
 from tariff.errors import InputError
-from tests.operations.statements.february import command
+from tests.cli.commands import reservedesk
 from tests.paths import EXAMPLES
 from tests.studies.areas import COMPONENTS, noise, noted, rates, refusal
 
@@ -44,7 +45,7 @@ def test_the_studys_inputs_give_its_figures_and_each_other_last_digit_is_shown()
 
 
 def test_the_template_is_the_studys_inputs(toml):
-    assert rates(toml(command("study", "rates", "--template").stdout)) == rates()
+    assert rates(toml(reservedesk("study", "rates", "--template").stdout)) == rates()
 
 
 @pytest.mark.parametrize(
@@ -99,7 +100,7 @@ def test_a_bad_input_is_refused_by_its_line(toml, section, key, value, cause):
 def test_an_extreme_input_gives_a_rate_or_a_refusal(toml, key, value):
     path = toml(changed(*key.split("."), value))
     try:
-        assert set(rates(path)["rates"]) == set(BP_14)
+        assert set(study_rates(path, reserves_file=None, book_file=None).to_dict()["rates"]) == set(BP_14)
     except InputError as error:
         assert "own.toml" in str(error)  # noqa: PT017
 
@@ -113,7 +114,7 @@ def test_a_month_is_settled_at_the_derived_rates(toml, tmp_path):
     book = tmp_path / "book.toml"
     for usd in (0, 2 * 2_247_867):
         derived = rates(toml(changed("operating", "variable_usd", usd, title='a \\"b\\" \\\\')), "--book", book)
-        month = json.loads(command("settle", MONTH, "--month", "2016-02", "--rates", book, "--json").stdout)
+        month = json.loads(reservedesk("settle", MONTH, "--month", "2016-02", "--rates", book, "--json").stdout)
         lines = [line for line in month["lines"] if line["charge"] == "spinning"]
         assert lines
         for line in lines:
@@ -130,7 +131,7 @@ def test_quantities_come_from_a_reserve_study(table, toml):
     wind = 2000 + noise(5, 5, seed=1).cumsum()
     path = table(load=6000 + noise(5, 20, seed=2), wind=wind, hydro=8000, gas=1000 + noise(5, 5, seed=3))
     options = "--persistence", "wind=30/60", "--compare", "wind", "--plan", toml("[series.wind]\ncapacity_mw = 4000")
-    text = command("study", "reserves", path, *options, "--json").stdout
+    text = reservedesk("study", "reserves", path, *options, "--json").stdout
     sized, found = json.loads(text), rates("--reserves", toml(text, "sized.json"))
     inputs = {own["key"]: own for own in found["inputs"]}
     regulation_mw = sized["allocation"]["load"]["regulation"]["inc_mw"]
@@ -155,7 +156,7 @@ def test_what_is_no_reserve_study_is_refused(toml, text):
 def sized(table, toml):
     wind, gas = 2000 + noise(10, 5, seed=4).cumsum(), 1000 + noise(10, 5, seed=5)
     path = table(load=6000 + noise(10, 20, seed=6), wind=wind, wind_schedule=wind.round(-2), gas=gas, gas_schedule=1000)
-    return lambda *options: toml(command("study", "reserves", path, *options, "--json").stdout, "sized.json")
+    return lambda *options: toml(reservedesk("study", "reserves", path, *options, "--json").stdout, "sized.json")
 
 
 def verbs(found):

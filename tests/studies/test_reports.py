@@ -2,7 +2,7 @@
 
 import re
 
-from tests.operations.statements.february import command
+from tests.cli.commands import reservedesk
 from tests.studies.areas import noise, refusal, study
 
 HOSTILE = "<script>alert(1)</script> [bold]x"
@@ -10,24 +10,24 @@ HOSTILE = "<script>alert(1)</script> [bold]x"
 
 def test_the_reserve_report_has_its_charts_and_the_jsons_figures(table):
     path = table(load=5000 + noise(3, 20, seed=1), wind=900 + noise(3, 30, seed=2), wind_schedule=900)
-    found, page = study(path), command("study", "reserves", path, "--html", "--sample", "2016-01-05T06:00").stdout
+    found, page = study(path), reservedesk("study", "reserves", path, "--html", "--sample", "2016-01-05T06:00").stdout
     assert page.count("<svg") >= 2 + 4 + 1
     assert "from 2016-01-05 06:00 PST" in page
     assert not re.search(r"\bnan\b|(src|href)=\"(?!#|data:)", page), "it has no broken figure, and needs no other file"
-    for text in (page, command("study", "reserves", path).stdout):
+    for text in (page, reservedesk("study", "reserves", path).stdout):
         assert f"{found['total']['inc_mw']:.1f}" in text
         assert f"{found['allocation']['wind']['following']['inc_mw']:.1f}" in text
 
 
 def test_a_flat_area_with_a_gap_can_be_charted(table):
     path = table(load=[5000] * 1500 + [float("nan")] * 600 + [5000] * 1500)
-    assert not re.search(r"\b(nan|inf)\b", command("study", "reserves", path, "--html").stdout)
+    assert not re.search(r"\b(nan|inf)\b", reservedesk("study", "reserves", path, "--html").stdout)
     assert refusal("reserves", path, "--html", "--sample", "2020-01-01").startswith("--sample")
 
 
 def test_the_rate_report_shows_both_last_digits():
-    assert re.search(r"DERBS dec: rate\s+2\.72\s+2\.71", command("study", "rates").stdout)
-    assert "$512,000 ÷ 188,422 MW = 2.71730" in command("study", "rates", "--html").stdout
+    assert re.search(r"DERBS dec: rate\s+2\.72\s+2\.71", reservedesk("study", "rates").stdout)
+    assert "$512,000 ÷ 188,422 MW = 2.71730" in reservedesk("study", "rates", "--html").stdout
 
 
 def test_users_text_stays_text(table, toml):
@@ -35,7 +35,7 @@ def test_users_text_stays_text(table, toml):
     path = table(**{"load": noise(2, 5, seed=3), "a<script>": noise(2, 5, seed=4)})
     inputs = toml(f'title = "{HOSTILE}"\nextends = "bp-14"\n[solar]\ninc_mw = {{ value = 1, source = "{HOSTILE}" }}\n')
     for arguments in (("reserves", path, "--plan", plan), ("rates", inputs)):
-        page = command("study", *arguments, "--html").stdout
+        page = reservedesk("study", *arguments, "--html").stdout
         assert "<script>" not in page
         assert "&lt;script&gt;alert(1)" in page
-        assert "[bold]x" in command("study", *arguments).stdout
+        assert "[bold]x" in reservedesk("study", *arguments).stdout

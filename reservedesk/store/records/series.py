@@ -242,9 +242,7 @@ def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, marks
         same, differs = both.where(both.order()).repeats()
         if len(stored) == len(marks) == same.sum() and not differs.any():
             return since_ms
-        transaction.execute(
-            blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(marks))
-        )
+        transaction.execute(blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(marks)))
     return ALL_TIME.end_ms
 
 

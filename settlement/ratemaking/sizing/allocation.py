@@ -14,7 +14,7 @@ DIRECTIONS = np.array([1, -1])
 _NOTHING_MW = 1e-6
 
 
-class Bin(NamedTuple):
+class HourlyBin(NamedTuple):
     """One component in one hour of the day."""
 
     hour: int
@@ -23,8 +23,9 @@ class Bin(NamedTuple):
     """The standard deviation of load net of generation."""
     requirement: Floats
     isd: Floats
-    """Each series' covariance with load net of generation, over `sigma`. These sum to `sigma`."""
+    """Each series' incremental standard deviation: its covariance with the net, over `sigma`. They sum to `sigma`."""
     means: Floats
+    """Each series' mean error."""
 
     @property
     def z(self) -> Floats | None:
@@ -32,7 +33,7 @@ class Bin(NamedTuple):
 
     @property
     def parts(self) -> Floats:
-        """Each series' inc and dec. With no deviation to share, each answers for its own mean error."""
+        """Each series' inc and dec. If the net never varies, each series' need is its own mean error."""
         return np.outer(self.means, (1, 1)) if self.z is None else np.outer(self.isd, self.z)
 
 
@@ -48,7 +49,9 @@ def requirements(signals: Signals, percentile: float) -> dict[str, Floats]:
     return dict(zip((TOTAL, *COMPONENTS), (total, regulation, following, total - regulation - following), strict=True))
 
 
-def _bins(signals: Signals, errors: Sequence[Floats], net: Floats, hours: Integers, percentile: float) -> Iterator[Bin]:
+def _bins(
+    signals: Signals, errors: Sequence[Floats], net: Floats, hours: Integers, percentile: float
+) -> Iterator[HourlyBin]:
     """`hours` gives each row its bin. The errors are zero where they are not used, so their sums need no mask."""
     sums = np.array([error.sum(axis=1) for error in errors])
     products = np.array([np.einsum("hs,hs->h", error, net) for error in errors])
@@ -57,20 +60,22 @@ def _bins(signals: Signals, errors: Sequence[Floats], net: Floats, hours: Intege
         if count := len(values := net[rows][signals.used[rows]]):
             means, sigma = sums[:, rows].sum(axis=1) / count, float(values.std())
             covariances = products[:, rows].sum(axis=1) / count - means * values.mean()
-            yield Bin(hour, count, sigma, percentiles(values, percentile), covariances / max(sigma, _NOTHING_MW), means)
+            yield HourlyBin(
+                hour, count, sigma, percentiles(values, percentile), covariances / max(sigma, _NOTHING_MW), means
+            )
 
 
-def hourly_bins(signals: Signals, component: str, percentile: float) -> list[Bin]:
+def hourly_bins(signals: Signals, component: str, percentile: float) -> list[HourlyBin]:
     errors, net = signals.errors[component], signals.net_errors[component]
-    return list(_bins(signals, errors, net, signals.grid.local[1], percentile))
+    return list(_bins(signals, errors, net, signals.grid.hours_of_day, percentile))
 
 
-def shares(signals: Signals, component: str, bins: Sequence[Bin], percentile: float) -> Floats:
+def shares(signals: Signals, component: str, bins: Sequence[HourlyBin], percentile: float) -> Floats:
     """Return each series' fraction of a component: its greatest need in any bin, over the sum of those.
 
     One that offsets the others in every bin has no need, and gets its credit in the bin that needs the most.
     """
-    needs = np.array([own.parts * DIRECTIONS for own in bins])
+    needs = np.array([hour.parts * DIRECTIONS for hour in bins])
     greatest, at_peak = needs.max(axis=0), needs[needs.sum(axis=1).argmax(axis=0), :, (0, 1)].T
     greatest = np.where(greatest < -_NOTHING_MW, at_peak, greatest)
     is_needed = greatest.sum(axis=0) > _NOTHING_MW
@@ -83,7 +88,7 @@ def shares(signals: Signals, component: str, bins: Sequence[Bin], percentile: fl
 def _overall_weights(signals: Signals, component: str, percentile: float) -> Floats:
     """Where no bin needs any reserve in a direction, weigh the series over all hours, or else by their total errors.
 
-    The remainder is not zero just because its signal is, as when no series has a schedule.
+    Imbalance needs this when no series has a schedule: its signal is then zero, but as a remainder it is not.
     """
     one_bin = np.zeros(signals.grid.hours, np.int64)
     totals = (first + second + third for first, second, third in zip(*signals.errors.values(), strict=True))

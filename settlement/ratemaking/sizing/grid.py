@@ -1,4 +1,4 @@
-"""Measured series on one clock: a row for each hour, and a column for each sample in it. NaN is a gap."""
+"""Measured series on one grid: a row for each hour, and a column for each sample in it. NaN is a gap."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tariff.calendar import Calendar
-from tariff.instants import HOUR_MS, Span
+from tariff.instants import HOUR_MS
 from telemetry.samples.blocks import Integers
 
 Floats = NDArray[np.float64]
-Kind = Literal["load", "wind", "solar", "hydro", "thermal", "other"]
+SeriesKind = Literal["load", "wind", "solar", "hydro", "thermal", "other"]
 LOAD = "load"
-HOUR_MINUTES = 60
-_WORDS: dict[Kind, tuple[str, ...]] = {
+HOUR_MINUTES, DAY_HOURS = 60, 24
+_WORDS: dict[SeriesKind, tuple[str, ...]] = {
     "wind": ("wind",),
     "solar": ("solar", "pv"),
     "hydro": ("hydro",),
@@ -23,7 +23,7 @@ _WORDS: dict[Kind, tuple[str, ...]] = {
 }
 
 
-def kind_named(name: str) -> Kind:
+def kind_named(name: str) -> SeriesKind:
     """`load` alone is load. Any other series is generation, of the kind that its name mentions."""
     if name == LOAD:
         return "load"
@@ -31,7 +31,9 @@ def kind_named(name: str) -> Kind:
 
 
 class StudySeries(NamedTuple):
-    kind: Kind
+    """The MW of one load or generator, or of a fleet, on a `Grid`."""
+
+    kind: SeriesKind
     actual: Floats
     schedule: Floats | None = None
 
@@ -43,6 +45,8 @@ class StudySeries(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """The times of a study's samples."""
+
     calendar: Calendar
     start_ms: int
     hours: int
@@ -53,10 +57,6 @@ class Grid:
         return self.hours, HOUR_MINUTES // self.step_minutes
 
     @property
-    def span(self) -> Span:
-        return Span(self.start_ms, self.hour_ms(self.hours))
-
-    @property
     def minutes(self) -> Integers:
         """The minute of the hour at which each column starts."""
         return np.arange(0, HOUR_MINUTES, self.step_minutes)
@@ -65,10 +65,14 @@ class Grid:
         return self.start_ms + row * HOUR_MS
 
     @cached_property
-    def local(self) -> Integers:
-        """A row of each hour's local month, and a row of its hour of the day."""
-        times = (self.calendar.local(self.hour_ms(row)) for row in range(self.hours))
-        return np.array([(time.month, time.hour) for time in times]).T
+    def months(self) -> Integers:
+        """Each row's local month of the year."""
+        return np.array([self.calendar.local(self.hour_ms(row)).month for row in range(self.hours)])
+
+    @cached_property
+    def hours_of_day(self) -> Integers:
+        """Each row's local hour of the day."""
+        return np.array([self.calendar.local(self.hour_ms(row)).hour for row in range(self.hours)])
 
 
 def shifted(values: Floats, samples: int) -> Floats:

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.ratemaking.sizing.grid import Floats, Grid, StudySeries, block_means
-from settlement.ratemaking.sizing.plan import ObligationForecast, PlannedSelfSupply, Year
+from settlement.ratemaking.sizing.plan import ForecastYear, ObligationForecast, PlannedSelfSupply
 from tariff import rulebook
 from tariff.rulebook import RequirementRules
 from telemetry.samples.blocks import Integers
 
 NEWER, OLDER = "bal-002-wecc-2", "bal-std-002-0"
 """The shipped rule books, which hold each standard's percentages."""
-_AS_MEASURED = Year(name="as measured", growth_percent=Decimal(0))
+_AS_MEASURED = ForecastYear(name="as measured", growth_percent=Decimal(0))
 
 
 class AreaObligation(NamedTuple):
+    """The means over all hours, for one year under one standard."""
+
     standard: str
     year: str
     load_mw: float
@@ -44,16 +46,16 @@ def forecast(grid: Grid, series: Mapping[str, StudySeries], plan: ObligationFore
     is_known = ~np.isnan(hourly).any(axis=0)
     if not is_known.any():
         return []
-    months = grid.local[0][is_known]
+    months = grid.months[is_known]
     return [found for standard in (NEWER, OLDER) for found in _years(standard, hourly[:, is_known], months, plan)]
 
 
 def _hourly(grid: Grid, series: Mapping[str, StudySeries]) -> Floats:
     """Return rows of load, of all generation, and of its thermal part."""
     sums = np.zeros((3, grid.hours))
-    for own in series.values():
-        rows = [0] if own.kind == "load" else [1, 2] if own.kind == "thermal" else [1]
-        sums[rows] += block_means(own.actual, np.array([0]))[:, 0]
+    for kind, actual, _ in series.values():
+        rows = [0] if kind == "load" else [1, 2] if kind == "thermal" else [1]
+        sums[rows] += block_means(actual, np.array([0]))[:, 0]
     sums[:, np.isnan(sums).any(axis=0)] = np.nan
     return sums
 
@@ -70,11 +72,11 @@ def _self_supplied(
 def _years(standard: str, hourly: Floats, months: Integers, plan: ObligationForecast) -> Iterator[AreaObligation]:
     rules = rulebook.shipped(standard).rules.requirement
     percents = rules.load_percent, rules.generation_percent, rules.thermal_percent - rules.generation_percent
-    own_mw = float(sum(_self_supplied(entry, standard, rules, plan) for entry in plan.self_supply))
+    supplied_mw = float(sum(_self_supplied(entry, standard, rules, plan) for entry in plan.self_supply))
     for year in plan.years or (_AS_MEASURED,):
         hourly = hourly * float(1 + year.growth_percent / 100)
         whole = np.maximum(np.array(percents, np.float64) @ hourly / 100, float(plan.largest_contingency_mw))
-        net = np.maximum(whole - own_mw, 0)
+        net = np.maximum(whole - supplied_mw, 0)
         load_mw, generation_mw, thermal_mw = hourly.mean(axis=1).tolist()
         terms = (
             (rules.load_percent, load_mw, "load"),
@@ -82,7 +84,7 @@ def _years(standard: str, hourly: Floats, months: Integers, plan: ObligationFore
             (rules.thermal_percent, thermal_mw, "thermal"),
         )
         floor = f", at least {plan.largest_contingency_mw:,} MW in each hour" if plan.largest_contingency_mw else ""
-        spare = np.count_nonzero(whole < own_mw)
+        spare = np.count_nonzero(whole < supplied_mw)
         unused = f", which is more than the obligation in {spare:,} of {len(whole):,} hours" if spare else ""
         summed = " + ".join(f"{percent}% × {mw:,.1f} MW of {what}" for percent, mw, what in terms if percent)
         yield AreaObligation(
@@ -96,5 +98,5 @@ def _years(standard: str, hourly: Floats, months: Integers, plan: ObligationFore
             net_mw=float(net.mean()),
             spinning_mw=float(net.mean()) * float(rules.spinning_percent) / 100,
             months={month: float(net[months == month].mean()) for month in np.unique(months).tolist()},
-            arithmetic=f"{summed}{floor}, less {own_mw:,.1f} MW of self-supply{unused}",
+            arithmetic=f"{summed}{floor}, less {supplied_mw:,.1f} MW of self-supply{unused}",
         )

@@ -5,19 +5,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from settlement.ratemaking.sizing.grid import Kind
-from settlement.ratemaking.sizing.schedules import BASE_OPTION, Option
+from settlement.ratemaking.sizing.grid import SeriesKind
+from settlement.ratemaking.sizing.schedules import BASE_OPTION, SchedulingOption
 from tariff.ratebook import Megawatts
 from tariff.toml_files import Model, OneLine
 
 MOST_LEAD_MINUTES = 730
-"""2.3.1."""
+"""The study looks this far either way (2.3.1)."""
 Capacity = Annotated[Megawatts, Field(gt=0)]
 Positive = Annotated[Decimal, Field(gt=0, le=100)]
 
 
-class Existing(Model):
-    kind: Kind | None = None
+class SeriesSettings(Model):
+    """What a plan says of a series that is in the files."""
+
+    kind: SeriesKind | None = None
     capacity_mw: Capacity | None = None
 
 
@@ -37,35 +39,45 @@ class SourceSeries(Model):
 
 
 class Project(Model):
+    """A planned wind or solar plant, whose output is estimated from other series (2.3)."""
+
     name: Annotated[OneLine, Field(min_length=1, max_length=100)]
     capacity_mw: Capacity
     kind: Literal["wind", "solar"] = "wind"
-    scheduling: Option = BASE_OPTION
+    scheduling: SchedulingOption = BASE_OPTION
     sources: Annotated[tuple[SourceSeries, ...], Field(min_length=1)]
 
 
-class Year(Model):
+class ForecastYear(Model):
+    """A year for which the operating reserve obligation is forecast."""
+
     name: Annotated[OneLine, BeforeValidator(lambda name: str(name) if isinstance(name, int) else name)]
     growth_percent: Annotated[Decimal, Field(gt=-100, le=1000)]
     """Over the year before, or over the data for the first."""
 
 
 class PlannedSelfSupply(Model):
+    """Operating reserve that a customer supplies for itself (4.3)."""
+
     mw: Megawatts
     inside: Literal["load", "generation", "both"] | None = None
     """If given, `mw` was elected under the older standard, and this is what the customer has in the area."""
 
 
 class ObligationForecast(Model):
-    years: tuple[Year, ...] = ()
+    """How to forecast the operating reserve obligation (4.2, 4.3)."""
+
+    years: tuple[ForecastYear, ...] = ()
     generation_to_load: Positive | None = None
     largest_contingency_mw: Megawatts = Decimal(0)
     self_supply: tuple[PlannedSelfSupply, ...] = ()
     elected_percent: Positive = Decimal("5.2")
-    """What the older standard came to for those who self-supplied (4.3)."""
+    """The percentage that self-suppliers had to carry under the older standard (4.3)."""
 
 
 class StudyPlan(Model):
-    series: dict[OneLine, Existing] = Field(default_factory=dict)
+    """The TOML file that `--plan` names."""
+
+    series: dict[OneLine, SeriesSettings] = Field(default_factory=dict)
     projects: tuple[Project, ...] = ()
     obligation: ObligationForecast = ObligationForecast()

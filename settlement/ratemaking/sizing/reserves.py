@@ -8,25 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from settlement.ratemaking.sizing import allocation, schedules
-from settlement.ratemaking.sizing.allocation import DIRECTIONS, Bin
+from settlement.ratemaking.sizing.allocation import DIRECTIONS, HourlyBin
 from settlement.ratemaking.sizing.grid import Floats
 from settlement.ratemaking.sizing.schedules import BASE_OPTION, OPTIONS
 from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
 
-PERCENTILE = 99.75
-
 
 @dataclass(frozen=True)
-class Reserves:
-    """Each figure is an array of inc and dec. An allocation has a row of them for each series."""
+class BalancingReserves:
+    """The requirement and its allocation. Each figure is an array of inc and dec, in rows by series if shared."""
 
     signals: Signals
     percentile: float
     self_supplied: Mapping[str, float]
-    """The fraction of each of some series that supplies its own imbalance."""
+    """By series, the fraction that supplies its own imbalance."""
 
     @cached_property
-    def bins(self) -> dict[str, list[Bin]]:
+    def bins(self) -> dict[str, list[HourlyBin]]:
         return {name: allocation.hourly_bins(self.signals, name, self.percentile) for name in COMPONENTS}
 
     @cached_property
@@ -57,7 +55,9 @@ class Reserves:
         return self._gross_shares | {"imbalance": self._gross_shares["imbalance"] - self.reductions}
 
 
-class Compared(NamedTuple):
+class OptionOutcome(NamedTuple):
+    """The inc and dec that the area needs if a fleet is scheduled by one option."""
+
     option: str
     total: Floats
     change: Floats
@@ -66,28 +66,28 @@ class Compared(NamedTuple):
     """The fleet's share under 30/60, and all of the change (2.8)."""
 
 
-def compared(signals: Signals, fleet: Sequence[str], percentile: float) -> list[Compared]:
+def compare_options(signals: Signals, fleet: Sequence[str], percentile: float) -> list[OptionOutcome]:
     """Schedule some series by each option that the data's interval allows, with no self-supply, on the same samples."""
-    grid, others = signals.grid, {name: own for name, own in signals.series.items() if name not in fleet}
+    grid, others = signals.grid, {name: series for name, series in signals.series.items() if name not in fleet}
     members = [signals.series[name] for name in fleet]
-    actual = np.sum([own.actual for own in members], axis=0)
+    actual = np.sum([series.actual for series in members], axis=0)
     simulated = {
-        name: own._replace(schedule=schedules.persistence(own.actual, BASE_OPTION, grid))
-        for name, own in zip(fleet, members, strict=True)
+        name: series._replace(schedule=schedules.persistence(series.actual, BASE_OPTION, grid))
+        for name, series in zip(fleet, members, strict=True)
     }
-    base = Reserves(Signals(grid, others | simulated), percentile, {})
+    base = BalancingReserves(Signals(grid, others | simulated), percentile, {})
     share = np.sum([rows[len(others) :].sum(axis=0) for rows in base.allocation.values()], axis=0)
     options: dict[str, Floats] = {
         option: schedules.persistence(actual, option, grid)
         for option in OPTIONS
         if schedules.can_simulate(option, grid)
     }
-    if len(given := [own.schedule for own in members if own.schedule is not None]) == len(members):
+    if len(given := [series.schedule for series in members if series.schedule is not None]) == len(members):
         options["as scheduled"] = np.sum(given, axis=0)
     used = base.signals.used & ~np.logical_or.reduce([np.isnan(schedule) for schedule in options.values()])
     if not used.any():
         return []
     unscheduled = (base.signals.net_errors[TOTAL] - options[BASE_OPTION])[used]
-    totals = {name: allocation.percentiles(unscheduled + own[used], percentile) for name, own in options.items()}
+    totals = {name: allocation.percentiles(unscheduled + mw[used], percentile) for name, mw in options.items()}
     changes = {name: total - totals[BASE_OPTION] for name, total in totals.items()}
-    return [Compared(name, total, changes[name], share + changes[name]) for name, total in totals.items()]
+    return [OptionOutcome(name, total, changes[name], share + changes[name]) for name, total in totals.items()]

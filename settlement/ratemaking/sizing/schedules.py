@@ -6,17 +6,17 @@ import numpy as np
 
 from settlement.ratemaking.sizing.grid import HOUR_MINUTES, Floats, Grid, block_means, shifted
 
-Option = Literal["30/60", "30/30", "45/60", "40/15", "30/15"]
+SchedulingOption = Literal["30/60", "30/30", "45/60", "40/15", "30/15"]
 """Minutes of persistence, and minutes in a scheduling period."""
-OPTIONS: tuple[Option, ...] = get_args(Option)
-BASE_OPTION: Option = "30/60"
+OPTIONS: tuple[SchedulingOption, ...] = get_args(SchedulingOption)
+BASE_OPTION: SchedulingOption = "30/60"
 _HOUR_RAMP_MINUTES, _INNER_RAMP_MINUTES = 10, 5
 _MOST_UNEVEN = 0.01
 """The share of a stepped schedule's periods in which it may change, as it does when it is curtailed."""
 
 
 def ramp_weights(grid: Grid, periods: int) -> Floats:
-    """Weigh an hour's levels, with the one before and the one after, into each of its samples.
+    """Return the matrix that turns an hour's levels, with the level before it and the one after, into its samples.
 
     A ramp runs for ten minutes each side of the hour, and five each side of any other change (2.8, 2.9).
     """
@@ -27,7 +27,7 @@ def ramp_weights(grid: Grid, periods: int) -> Floats:
     levels = np.eye(periods + 2).repeat(2, axis=1)[:, 1:-1]
     by_minute = np.array([np.interp(np.arange(HOUR_MINUTES), corners, level) for level in levels])
     by_sample = by_minute.reshape(periods + 2, -1, grid.step_minutes)
-    # A sample as long as a ramp's half is no reading of one moment of it.
+    # A short sample reads the ramp at its own timestamp. One of ten minutes or more takes the ramp's mean.
     return by_sample.mean(axis=2) if grid.step_minutes >= _HOUR_RAMP_MINUTES else by_sample[:, :, 0]
 
 
@@ -42,18 +42,18 @@ def ramped(levels: Floats, grid: Grid) -> Floats:
     return schedule
 
 
-def minutes_of(option: Option) -> tuple[int, int]:
+def _minutes_of(option: SchedulingOption) -> tuple[int, int]:
     persistence, period = map(int, option.split("/"))
     return persistence, period
 
 
-def can_simulate(option: Option, grid: Grid) -> bool:
-    return not any(minutes % grid.step_minutes for minutes in minutes_of(option))
+def can_simulate(option: SchedulingOption, grid: Grid) -> bool:
+    return not any(minutes % grid.step_minutes for minutes in _minutes_of(option))
 
 
-def persistence(actual: Floats, option: Option, grid: Grid) -> Floats:
+def persistence(actual: Floats, option: SchedulingOption, grid: Grid) -> Floats:
     """Schedule each period at the output of the sample that starts so many minutes before it."""
-    before, period = (minutes // grid.step_minutes for minutes in minutes_of(option))
+    before, period = (minutes // grid.step_minutes for minutes in _minutes_of(option))
     return ramped(shifted(actual, -before)[:, ::period], grid)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,13 @@ from telemetry.samples.blocks import Mask
 COMPONENTS = ("regulation", "following", "imbalance")
 TOTAL = "total"
 WHOLE_HOUR = 0.9
-"""The share of its samples that an hour needs, for their mean to stand as its own."""
+"""An hour has a mean only if it has this share of its samples."""
 _AVERAGE_MINUTES = 10
 
 
 class Curves(NamedTuple):
+    """Actual MW, their ten-minute average, the perfect schedule and the real one. The components lie between them."""
+
     actual: Floats
     ten_minute: Floats
     perfect: Floats
@@ -34,7 +36,7 @@ class Curves(NamedTuple):
 
 @dataclass(frozen=True)
 class Signals:
-    """Every series is averaged over the same samples, so their errors sum to those of load net of generation."""
+    """The errors of a study's series. All use the same samples, so they sum to those of load net of generation."""
 
     grid: Grid
     series: Mapping[str, StudySeries]
@@ -42,13 +44,13 @@ class Signals:
     @cached_property
     def measured(self) -> Mask:
         """Where every series has its actual MW."""
-        is_measured: Mask = ~np.logical_or.reduce([np.isnan(own.actual) for own in self.series.values()])
+        is_measured: Mask = ~np.logical_or.reduce([np.isnan(series.actual) for series in self.series.values()])
         return is_measured
 
     @cached_property
     def complete(self) -> Mask:
         """Where every series has its schedule too, if it has one at all."""
-        gaps = [np.isnan(own.schedule) for own in self.series.values() if own.schedule is not None]
+        gaps = [np.isnan(series.schedule) for series in self.series.values() if series.schedule is not None]
         is_complete: Mask = ~np.logical_or.reduce([~self.measured, *gaps])
         return is_complete
 
@@ -59,7 +61,7 @@ class Signals:
 
     @cached_property
     def used(self) -> Mask:
-        """A ramp needs the means of both its hours, so half of it is lost beside a gap and at the data's ends."""
+        """The samples that count. A ramp needs the means of both its hours, so those beside a broken hour do not."""
         has_ramp = ~np.isnan(ramped(np.where(self.whole_hours, 0.0, np.nan)[:, None], self.grid))
         return self.complete & has_ramp
 
@@ -70,14 +72,13 @@ class Signals:
         members = (blocks[:, None] == np.unique(blocks)).astype(np.float64)
         return members, 1 / np.maximum(self.measured @ members, 1)
 
-    def curves(self, own: StudySeries) -> Curves:
+    def curves(self, series: StudySeries) -> Curves:
         """Return a series as it enters load net of generation. What is not `used` holds no meaningful value."""
-        actual = np.where(self.measured, own.actual, 0)
-        actual *= own.sign
+        actual = series.sign * np.where(self.measured, series.actual, 0)
         members, shares = self._blocks
         sums = actual @ members
         perfect = ramped(sums.sum(axis=1, keepdims=True) / self._hour_counts, self.grid)
-        schedule = perfect if own.schedule is None else own.sign * own.schedule
+        schedule = perfect if series.schedule is None else series.sign * series.schedule
         return Curves(actual, (sums * shares) @ members.T, perfect, schedule)
 
     @cached_property
@@ -87,28 +88,20 @@ class Signals:
 
     def net(self, rows: slice) -> Curves:
         """Return load net of generation for some hours, with NaN where it is not used."""
-        sums = sum(np.array([curve[rows] for curve in self.curves(own)]) for own in self.series.values())
+        sums = sum(np.array([curve[rows] for curve in self.curves(series)]) for series in self.series.values())
         return Curves(*np.where(self.used[rows], sums, np.nan))
 
     @cached_property
     def errors(self) -> dict[str, list[Floats]]:
         """Each component of each series, in the order of `series`. They are zero where they are not `used`."""
         found: dict[str, list[Floats]] = {name: [] for name in COMPONENTS}
-        unused = np.flatnonzero(~self.used)
-        for own in self.series.values():
-            for name, error in self.curves(own).errors().items():
-                error.put(unused, 0)
-                found[name].append(error)
+        for series in self.series.values():
+            for name, error in self.curves(series).errors().items():
+                found[name].append(np.where(self.used, error, 0))
         return found
 
     @cached_property
     def net_errors(self) -> dict[str, Floats]:
-        found = {name: _summed(errors) for name, errors in self.errors.items()}
-        return {TOTAL: _summed(list(found.values()))} | found
-
-
-def _summed(arrays: list[Floats]) -> Floats:
-    total = arrays[0].copy()
-    for array in arrays[1:]:
-        total += array
-    return total
+        """Each component of load net of generation, and their total."""
+        found = {name: reduce(np.add, errors) for name, errors in self.errors.items()}
+        return {TOTAL: reduce(np.add, found.values())} | found

@@ -7,7 +7,7 @@ import numpy as np
 
 from reservedesk.model.results import Json
 from reservedesk.reports.html.charts import levels_for
-from reservedesk.studies.tables import whole_share
+from reservedesk.studies.reserves.results import ReserveStudy
 from settlement.month import grids
 from settlement.ratemaking.sizing.grid import Floats
 from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
@@ -18,10 +18,12 @@ _BARS = 80
 _SHOWN_PERCENTILE = 99.97
 _LEFT, _RIGHT = 24, 516
 _FLOOR, _TALLEST = 170, 140
+"""A histogram's SVG coordinates."""
+_ALLOCATION_LEFT, _ALLOCATION_RIGHT = 170, 1050
 
 
 def sample_row(signals: Signals) -> int:
-    """Find the hours whose total error is in the upper quarter: lively enough to read, and no extreme."""
+    """Choose the hours to draw: those whose total error is at the upper quartile, so it is visible but not extreme."""
     window = np.ones(SAMPLE_HOURS)
     used = np.convolve(signals.used.sum(axis=1), window, "valid")
     sizes = np.convolve(np.abs(signals.net_errors[TOTAL]).sum(axis=1), window, "valid")
@@ -56,7 +58,9 @@ def sample(signals: Signals, row: int) -> Iterator[Json]:
     yield {"title": "Its components (above zero calls for inc)", "lines": lines, **span}
 
 
-class Scale:
+class MwAxis:
+    """A horizontal axis. Call it with MW for an SVG x coordinate."""
+
     def __init__(self, low: float, high: float, left: float, right: float) -> None:
         self._levels, self._places = levels_for(low, high)
         self.low, self.high, self._left, self._right = self._levels[0], self._levels[-1], left, right
@@ -70,21 +74,24 @@ class Scale:
 
 
 class Histogram(NamedTuple):
+    """The distribution of one component's error, ready to draw."""
+
     name: str
     path: str
     ticks: list[tuple[float, str]]
     marks: list[tuple[float, float]]
     """Where each percentile stands, and its MW."""
     beyond: int
+    """How many samples lie beyond the ends of the axis."""
 
 
 def histograms(signals: Signals, percentile: float) -> Iterator[Histogram]:
-    """Imbalance is drawn as its own signal, whose percentiles are not its requirement."""
+    """Imbalance has no percentiles marked, since its requirement is a remainder and not a percentile (2.7.2)."""
     shown = max(percentile, _SHOWN_PERCENTILE)
     for name in (*COMPONENTS, TOTAL):
         values = signals.net_errors[name][signals.used]
         low, dec, inc, high = np.percentile(values, (100 - shown, 100 - percentile, percentile, shown)).tolist()
-        x = Scale(low, high, _LEFT, _RIGHT)
+        x = MwAxis(low, high, _LEFT, _RIGHT)
         counts, edges = np.histogram(values, _BARS, (x.low, x.high))
         heights = np.where(counts, np.maximum(counts / counts.max() * _TALLEST, 1), 0)
         steps = (f"V{_FLOOR - height:.1f}H{x(edge)}" for height, edge in zip(heights, edges[1:], strict=True))
@@ -94,24 +101,25 @@ def histograms(signals: Signals, percentile: float) -> Iterator[Histogram]:
         )
 
 
-class Bar(NamedTuple):
+class AllocationBar(NamedTuple):
+    """One series' inc or dec of one component, ready to draw."""
+
     component: str
     x: float
     width: float
     mw: float
 
 
-def allocation(study: Json, left: float, right: float) -> tuple[Scale, dict[str, list[Bar]]]:
+def allocation(study: ReserveStudy) -> tuple[MwAxis, dict[str, list[AllocationBar]]]:
     """Give each series a bar for each component's inc, and one for its dec."""
-    needs = {name: share | {TOTAL: whole_share(share)} for name, share in study["allocation"].items()}
-    figures = [mw for share in needs.values() for need in share.values() for mw in need.values()]
-    x = Scale(min(0, *figures), max(0, *figures), left, right)
+    figures = {
+        series: [(name, mw) for name, need in (*share, (TOTAL, share.total)) for mw in (need.inc_mw, need.dec_mw)]
+        for series, share in study.allocation.items()
+    }
+    all_mw = [mw for pairs in figures.values() for _, mw in pairs]
+    x = MwAxis(min(0, *all_mw), max(0, *all_mw), _ALLOCATION_LEFT, _ALLOCATION_RIGHT)
     bars = {
-        name: [
-            Bar(component, min(x(0), x(mw)), round(abs(x(mw) - x(0)), 1), mw)
-            for component, need in share.items()
-            for mw in need.values()
-        ]
-        for name, share in needs.items()
+        series: [AllocationBar(name, min(x(0), x(mw)), round(abs(x(mw) - x(0)), 1), mw) for name, mw in pairs]
+        for series, pairs in figures.items()
     }
     return x, bars

@@ -17,6 +17,7 @@ from reservedesk.files.reading import recognise
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.scanning import pages_of
 from reservedesk.files.reading.values import Values
+from reservedesk.studies.reserves.request import StudyRequest
 from settlement.ratemaking.sizing.grid import Floats
 from tariff import rulebook
 from tariff.calendar import Calendar
@@ -40,6 +41,7 @@ class SeriesColumn:
     """Each reading's row, counting through all the pages. None is for all their rows, in order."""
 
     def place(self, index: int) -> str:
+        """Return the file and line of a reading."""
         row = index if self.rows is None else int(self.rows[index])
         for page in self.pages[:-1]:
             if row < len(page):
@@ -53,20 +55,22 @@ class SeriesColumn:
 
 
 @dataclass(frozen=True)
-class Read:
+class StudyColumns:
+    """All that a study's files hold. `is_bpa` says whether any of them is one that BPA publishes."""
+
     columns: dict[PairColumn, SeriesColumn]
     is_bpa: bool
 
 
-def read(paths: Sequence[Path], calendar: Calendar, given: FileMapping | None, warn: Say, progress: Say) -> Read:
+def read_columns(request: StudyRequest, warn: Say, progress: Say) -> StudyColumns:
     """Files may each hold other times, other series, or both."""
-    names = Names(Area(Settings(timezone=calendar.zone.key)), is_open=True)
+    names = Names(Area(Settings(timezone=request.calendar.zone.key)), is_open=True)
     reader = Reader(names, rulebook.shipped(DEFAULT_RULES).rules, warn, progress)
     files, is_bpa = [], False
-    for path in dict.fromkeys(paths):
+    for path in dict.fromkeys(request.files):
         if path.is_dir():
             raise refuse(str(path), "this is a folder; name its files")
-        found = given or _recognised(path, names, progress)
+        found = request.mapping or _recognised(path, names, progress)
         is_bpa |= any(found == mapping.shipped(name) for name in _BPA)
         files.append(File(path, str(path), _as_published(found, names) if found else Pairs()))
     reader.read(files)
@@ -75,10 +79,10 @@ def read(paths: Sequence[Path], calendar: Calendar, given: FileMapping | None, w
     for tag, part in (*_paired(reader), *_mapped(reader)):
         parts[tag].append(part)
     problems: list[Problem] = []
-    columns = {tag: _joined(tag, parts.pop(tag), calendar, problems) for tag in list(parts)}
+    columns = {tag: _joined(tag, parts.pop(tag), request.calendar, problems) for tag in list(parts)}
     if problems:
         raise InputError(*problems)
-    return Read(columns, is_bpa)
+    return StudyColumns(columns, is_bpa)
 
 
 def _recognised(path: Path, names: Names, progress: Say) -> FileMapping | None:
@@ -89,7 +93,7 @@ def _recognised(path: Path, names: Names, progress: Say) -> FileMapping | None:
 
 
 def _as_published(found: FileMapping, names: Names) -> Planner:
-    """A statement needs a basepoint averaged into periods, but a study takes it as it is."""
+    """Read only a mapping's meters and schedules, without the averaging into periods that a statement needs."""
     parts = [part.model_copy(update={"average_minutes": None}) for part in found.tables if part.table in _TABLES]
     if not parts:
         raise refuse("--mapping", "a study reads a mapping's meters and schedules, and this one has neither")

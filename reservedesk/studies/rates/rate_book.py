@@ -6,10 +6,10 @@ from pathlib import Path
 
 import tomli_w
 
+from settlement.ratemaking.derivation import Derivation
 from settlement.ratemaking.inputs import StudyBook
-from settlement.ratemaking.working import Working
 from tariff import ratebook
-from tariff.errors import InputError, Problem
+from tariff.errors import InputError, Problem, refuse
 from tariff.toml_files import Document
 from tariff.units import round_to
 
@@ -18,16 +18,17 @@ _TITLE = "Rates derived from"
 _CAPACITY = ("spinning", "spinning_default", "supplemental", "supplemental_default", "regulation")
 _WIND = {"wind_30_60": "", "wind_40_15": "_40_15", "wind_30_15": "_30_15", "wind_uncommitted": "_45_60"}
 """The study prices uncommitted scheduling as 45/60 (10.5.1)."""
-Cited = dict[str, tuple[Decimal, str]]
+_Cited = dict[str, tuple[Decimal, str]]
+"""Values, each with its source."""
 
 
-def _sections(book: StudyBook, working: Working, note: Callable[[str], None]) -> Iterator[tuple[str, Cited]]:
+def _sections(book: StudyBook, derivation: Derivation, note: Callable[[str], None]) -> Iterator[tuple[str, _Cited]]:
     def cited(key: str) -> tuple[Decimal, str]:
-        return working[key], f"Derived by BP-14 Generation Inputs Study {working.steps[key].section}"
+        return derivation[key], f"Derived by BP-14 Generation Inputs Study {derivation.steps[key].section}"
 
     yield "capacity", {key: cited(key) for key in _CAPACITY}
     for section, suffix in _WIND.items():
-        if (imbalance := f"verbs_imbalance{suffix}") in working.steps:
+        if (imbalance := f"verbs_imbalance{suffix}") in derivation.steps:
             rates = {"regulation": "verbs_regulation", "following": "verbs_following", "imbalance": imbalance}
             yield section, {name: cited(key) for name, key in rates.items()}
         else:
@@ -40,22 +41,27 @@ def _sections(book: StudyBook, working: Working, note: Callable[[str], None]) ->
     yield "derbs", {"inc": cited("derbs_inc"), "dec": cited("derbs_dec"), "dead_band_mw": dead_band}
 
 
-def is_derived(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.readline().startswith(f'title = "{_TITLE}'.encode())
+def check_destination(path: Path) -> None:
+    """A book may be written over an earlier derived book, and over no other file."""
+    if path.suffix != ".toml" or not path.parent.is_dir() or path.is_dir():
+        raise refuse("--book", "name a file that ends in .toml, in a folder that exists")
+    if path.exists():
+        with path.open("rb") as file:
+            if not file.readline().startswith(f'title = "{_TITLE}'.encode()):
+                raise refuse("--book", f"{path} exists, and is not a book that this command wrote; name another file")
 
 
-def as_toml(book: StudyBook, working: Working, name: str, notes: list[str]) -> str:
-    """The book ends with `notes`, as comments, once they have gained its own. Raises BadInputError if it is unfit."""
+def write(path: Path, book: StudyBook, derivation: Derivation, notes: list[str]) -> None:
+    """Add notes about the book to `notes`, and end it with them all. A book that `settle` would refuse is refused."""
     text = tomli_w.dumps({"title": f"{_TITLE} {book.inputs.title}", "extends": _BASE})
-    for section, values in _sections(book, working, notes.append):
+    for section, values in _sections(book, derivation, notes.append):
         text += f"\n[{section}]\n"
         text += "".join(
             f'{key} = {{ value = {value:f}, source = "{source}" }}\n' for key, (value, source) in values.items()
         )
     text += "".join(f"\n# {''.join(sign if sign.isprintable() else ' ' for sign in note)}" for note in notes) + "\n"
     try:
-        ratebook.read(Document(name, text))
+        ratebook.read(Document(str(path), text))
     except InputError as error:
-        raise InputError(*(Problem(name, f"not written, as {item.cause}") for item in error.found)) from None
-    return text
+        raise InputError(*(Problem(str(path), f"not written, as {item.cause}") for item in error.found)) from None
+    path.write_text(text, "utf-8")

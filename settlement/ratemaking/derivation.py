@@ -10,6 +10,8 @@ from tariff.units import Exact, round_to
 
 
 class DerivationStep(NamedTuple):
+    """One figure, and how it was worked out."""
+
     key: str
     label: str
     value: Decimal
@@ -19,11 +21,13 @@ class DerivationStep(NamedTuple):
 
 
 @dataclass
-class Working:
+class Derivation:
+    """The steps so far, in order. Index it by a step's key for that step's value."""
+
     steps: dict[str, DerivationStep] = field(default_factory=dict)
 
     def step(self, key: str, label: str, value: Exact, unit: str, arithmetic: str, section: str) -> Decimal:
-        """Return the value as it is shown, which is what later steps use, so that each can be checked by hand.
+        """Add a step, and return its value rounded as it is shown. Later steps use that, as a reader would.
 
         The study does the same: it carries a unit cost to the cent, and a cost to the dollar.
         """
@@ -47,10 +51,12 @@ def mw(quantity: Decimal) -> str:
 
 
 def summed(values: Sequence[Decimal]) -> tuple[Decimal, str]:
+    """Return the sum, and its arithmetic as text."""
     text = " + ".join(map(figure, values))
     return sum(values, Decimal(0)), f"({text})" if len(values) > 1 else text
 
 
 def averaged(values: Sequence[Decimal]) -> tuple[Decimal, str]:
+    """Return the mean, and its arithmetic as text."""
     total, text = summed(values)
     return total / len(values), f"{text} ÷ {len(values)}" if len(values) > 1 else text

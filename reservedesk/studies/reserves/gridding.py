@@ -1,4 +1,9 @@
-"""Put columns of readings on one clock, at the interval that they share."""
+"""Put columns of readings on one grid, at the interval that they share.
+
+Each column's interval is the commonest step between its readings. The grid takes the finest among the columns of
+actual MW, unless --interval names one. Finer readings are averaged, and a coarser schedule holds for its period.
+Any other mix of intervals is refused.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,7 +12,7 @@ import numpy as np
 
 from reservedesk.files.layouts.pairs import PairColumn
 from reservedesk.files.reading.reader import Say
-from reservedesk.studies.columns import SeriesColumn
+from reservedesk.studies.reserves.columns import SeriesColumn
 from settlement.ratemaking.sizing.grid import Floats, Grid
 from tariff.calendar import Calendar
 from tariff.errors import InputError, refuse
@@ -15,10 +20,11 @@ from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, hour_start
 from telemetry.samples.blocks import Integers
 
 _JITTER_MS = 3 * SECOND_MS
-"""A reading this much before its interval is still that interval's."""
+"""A reading that is stamped up to this much before an interval starts is counted in that interval."""
 _LEAST_RUN = 12
 """So many even steps in a row, over at least an hour, are another interval and not chance gaps."""
 _FREE_SAMPLES, _SAMPLES_PER_READING = 10_000_000, 10
+"""A grid that is larger than both of these allow is nearly all gaps, which suggests a mistyped date."""
 
 
 class _Cadence(NamedTuple):
@@ -29,9 +35,7 @@ class _Cadence(NamedTuple):
 
 def _cadence(at_ms: Integers) -> _Cadence:
     """Anything finer than a minute counts as a minute, since it is averaged into one."""
-    gaps_ms = np.diff(at_ms)
-    is_even = (gaps_ms == gaps_ms[0]).all()
-    steps_ms = np.maximum((gaps_ms[:1] if is_even else gaps_ms) + MINUTE_MS // 2, MINUTE_MS) // MINUTE_MS * MINUTE_MS
+    steps_ms = np.maximum(np.diff(at_ms) + MINUTE_MS // 2, MINUTE_MS) // MINUTE_MS * MINUTE_MS
     firsts = np.flatnonzero(np.append(True, steps_ms[1:] != steps_ms[:-1]))
     counts, steps_ms = np.diff(firsts, append=len(steps_ms)), steps_ms[firsts]
     distinct, which = np.unique(steps_ms, return_inverse=True)
@@ -61,10 +65,10 @@ def _step_ms(
     columns: Mapping[PairColumn, SeriesColumn], cadences: Mapping[PairColumn, _Cadence], asked_ms: int | None
 ) -> int:
     """A schedule may be coarser than the rest, as each of its values holds for its period."""
-    actuals = {tag: own for tag, own in cadences.items() if tag.role == "actual"}
+    actuals = {tag: cadence for tag, cadence in cadences.items() if tag.role == "actual"}
     finest = min(actuals, key=lambda tag: actuals[tag].step_ms)
     step_ms = asked_ms or actuals[finest].step_ms
-    coarsest_ms = max(ms for own in actuals.values() for ms in (own.step_ms, *own.others))
+    coarsest_ms = max(ms for cadence in actuals.values() for ms in (cadence.step_ms, *cadence.others))
     for tag, (usual_ms, others) in cadences.items():
         place, usual = columns[tag].place(0), f"{_about(tag)} has a value {_every(usual_ms)}"
         if HOUR_MS % usual_ms:
@@ -82,34 +86,33 @@ def _step_ms(
 
 def _grid(columns: Mapping[PairColumn, SeriesColumn], calendar: Calendar, step_ms: int) -> Grid:
     actuals = [column for tag, column in columns.items() if tag.role == "actual"]
-    first, last = min(actuals, key=lambda own: own.at_ms[0]), max(actuals, key=lambda own: own.at_ms[-1])
+    first, last = min(actuals, key=lambda column: column.at_ms[0]), max(actuals, key=lambda column: column.at_ms[-1])
     first_ms, last_ms = int(first.at_ms[0]), int(last.at_ms[-1])
-    if (last_ms - first_ms) // step_ms > max(_FREE_SAMPLES, _SAMPLES_PER_READING * max(len(own.mw) for own in actuals)):
+    if (last_ms - first_ms) // step_ms > max(
+        _FREE_SAMPLES, _SAMPLES_PER_READING * max(len(column.mw) for column in actuals)
+    ):
         span = f"{calendar.text(last_ms)} is far from {calendar.text(first_ms)} in {first.place(0)}"
         raise refuse(last.place(len(last.mw) - 1), f"{span}, with little between; is one of the dates wrong?")
     start_ms = hour_start(first_ms + _JITTER_MS)
     return Grid(calendar, start_ms, (last_ms + _JITTER_MS - start_ms) // HOUR_MS + 1, step_ms // MINUTE_MS)
 
 
-def _placed(column: SeriesColumn, grid: Grid, own_ms: int) -> tuple[Floats, bool]:
+def _placed(column: SeriesColumn, grid: Grid, column_step_ms: int) -> tuple[Floats, bool]:
     """Return a column's mean in each interval, and whether any was taken over several readings."""
     step_ms = grid.step_minutes * MINUTE_MS
-    held = max(1, own_ms // step_ms)
+    held = max(1, column_step_ms // step_ms)
     count, period_ms = grid.shape[0] * grid.shape[1] // held, held * step_ms
     is_fine = np.median(np.diff(column.at_ms[:1000])) < MINUTE_MS / 2
     offset_ms = (0 if is_fine else _JITTER_MS) - grid.start_ms
     inside = slice(*np.searchsorted(column.at_ms, (-offset_ms, count * period_ms - offset_ms)))
     slots, mw = (column.at_ms[inside] + offset_ms) // period_ms, column.mw[inside]
-    if is_averaged := bool((slots[1:] == slots[:-1]).any()):
-        with np.errstate(invalid="ignore"):
-            values = np.bincount(slots, mw, count) / np.bincount(slots, minlength=count)
-    else:
-        values = np.full(count, np.nan)
-        values[slots] = mw
-    return (values.repeat(held) if held > 1 else values).reshape(grid.shape), is_averaged
+    readings = np.bincount(slots, minlength=count)
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(slots, mw, count) / readings
+    return means.repeat(held).reshape(grid.shape), bool(readings.max() > 1)
 
 
-def on_one_clock(
+def on_one_grid(
     columns: Mapping[PairColumn, SeriesColumn], calendar: Calendar, interval_minutes: int | None, note: Say
 ) -> tuple[Grid, dict[PairColumn, Floats]]:
     """Each column has at least two readings, and at least one is of actual MW."""
@@ -117,10 +120,11 @@ def on_one_clock(
     step_ms = _step_ms(columns, cadences, interval_minutes and interval_minutes * MINUTE_MS)
     grid, placed, averaged = _grid(columns, calendar, step_ms), {}, []
     for tag, column in columns.items():
-        placed[tag], is_averaged = _placed(column, grid, own_ms := cadences[tag].step_ms)
-        averaged += [_about(tag)] * is_averaged
-        if own_ms > step_ms:
-            note(f"{_about(tag)} has a value {_every(own_ms)}, and each is taken to hold for that long")
+        placed[tag], is_averaged = _placed(column, grid, column_step_ms := cadences[tag].step_ms)
+        if is_averaged:
+            averaged.append(_about(tag))
+        if column_step_ms > step_ms:
+            note(f"{_about(tag)} has a value {_every(column_step_ms)}, and each is taken to hold for that long")
     if averaged:
         note(f"readings within one {grid.step_minutes}-minute interval are averaged, for {', '.join(averaged)}")
     return grid, placed
