@@ -13,7 +13,9 @@ from tariff.calendar import PACIFIC, Calendar
 _STEP_COLUMNS: list[Column[RateStep]] = [
     Column("label", "", "label"),
     Column("value", "Derived", "quantity"),
-    Column("printed", "The study prints", "quantity", read=lambda step: step.printed if step.differs else None),
+    Column(
+        "printed", "The study's, if it differs", "quantity", read=lambda step: step.printed if step.differs else None
+    ),
     Column("unit", "Unit"),
     Column("arithmetic", "Arithmetic", "arithmetic"),
     Column("section", "Section"),
