@@ -13,7 +13,9 @@ from tests.paths import ROOT
 @pytest.mark.parametrize("page", ["links.md", "modbus.md", "iccp.md"])
 def test_the_examples_are_accepted(page):
     fleets = read_folder(ROOT / "examples" / "one-afternoon").registry.area.fleets
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+    examples = re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs" / "suppliers" / page).read_text(encoding="utf-8"), re.DOTALL
+    )
     assert examples
     for text in examples:
         assert set(read_config(Document(page, text), fleets).listed) == set(re.findall(r'supplier = "(.*)"', text))

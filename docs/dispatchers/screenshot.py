@@ -1,6 +1,6 @@
-"""Write docs/live.png: the dispatcher's screen in the demo's first trip, with a strike forecast showing.
+"""Write docs/dispatchers/live.png: the dispatcher's screen in the demo's first trip, with a strike forecast showing.
 
-python docs/screenshot.py
+python docs/dispatchers/screenshot.py
 """
 
 import asyncio

@@ -1,11 +1,20 @@
-"""The README's own path: import the example, serve it years later, and declare a trip."""
+"""The README's examples: score a folder, then import it, serve it years later, and declare a trip."""
+
+import re
 
 from reservedesk.model.users import Role, User
 from tariff.instants import DAY_MS
+from tests.docs.transcripts import check_transcript
 from tests.harness import Site, at, score_folder, serving
-from tests.paths import EXAMPLES
+from tests.paths import EXAMPLES, ROOT
 
 EXAMPLE = EXAMPLES / "one-afternoon"
+
+
+def test_scoring_the_example_prints_what_the_readme_shows(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    (transcript,) = re.findall(r"```console\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)
+    check_transcript(transcript)
 
 
 async def test_the_imported_example_is_served_scored_and_deployed(tmp_path):
