@@ -5,7 +5,7 @@ import gc
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,8 +24,9 @@ from reservedesk.service.ingest.inbox import FRAMES_PER_S
 from reservedesk.service.mail import Smtp, keep_sending
 from reservedesk.service.node import Node, NodeSettings
 from reservedesk.service.scorer import Scorer
+from reservedesk.service.scoring_process import ScoringProcess, ScoringWorker
 from reservedesk.store import Store, StoreError, leases
-from reservedesk.store.database.location import Database
+from reservedesk.store.database.location import Database, Location
 from reservedesk.web import HttpServer
 from tariff.instants import DAY_MS
 from telemetry.clock import Clock
@@ -123,6 +124,7 @@ async def running(
     node: str | None = None,
     tls: ssl.SSLContext | None = None,
     frames_per_s: int = FRAMES_PER_S,
+    scoring: Callable[[Location, str], ScoringWorker] = ScoringProcess,
 ) -> AsyncIterator[RunningService]:
     """Run a node inside the block. Port 0 picks a free one. With a database and a broker, others may run beside it."""
     sys.setswitchinterval(_THREAD_SWITCH_S)
@@ -145,7 +147,7 @@ async def running(
         await desk.membership.make_way()
         recalled_ms = desk.clock.now_ms()
         await backfill.recall(desk)
-        scorer, http = Scorer(desk), HttpServer(desk, tls)
+        scorer, http = Scorer(desk, scoring(location, node_id)), HttpServer(desk, tls)
         http.app.state.sends_mail = smtp is not None
         gc.freeze()  # A full collection of all that is now loaded would hold up a trip for 0.1 s or more.
 
@@ -171,10 +173,6 @@ async def running(
         await desk.links.dial()
         await desk.recorder.flush(_FLUSH_S)
         service = RunningService(desk, scorer, http, host, http_port, mqtt_port, "https" if tls else "http")
-        answering = asyncio.create_task(http.serve([http_socket]))
-        try:
+        async with http.serving(http_socket):
             log.info("service_started", http=service.url, mqtt_port=mqtt_port, node=name, epoch=desk.membership.epoch)
             yield service
-        finally:
-            http.should_exit = True
-            await answering

@@ -17,13 +17,16 @@ connection with no resending or filtering of its own. conftest.py has a fixture 
 import asyncio
 import inspect
 import json
+import shutil
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cache
 from itertools import count
 from pathlib import Path
-from tempfile import mkdtemp
+from tempfile import TemporaryDirectory, mkdtemp
 
 import aiomqtt
 import httpx
@@ -36,6 +39,7 @@ from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.exporting import export_folder
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.reports.scoring import report
+from reservedesk.service.scoring_process import FencedStore, score
 from reservedesk.serving import running
 from reservedesk.store import FILE_NAME, Store, users
 from reservedesk.store.audit import AuditStamp
@@ -159,9 +163,18 @@ class Site:
     @classmethod
     def prepared(cls, root, area=AREA, **tables):
         site = cls(root)
-        site.load(area, **({"obligations": obligations()} | tables))
-        site.add_users(*USERS)
+        is_usual = area == AREA and not tables and not site.database
+        if not site.database:
+            _, template = _template(is_usual)
+            shutil.copytree(template.data, site.data, dirs_exist_ok=True)
+            site.tokens |= template.tokens
+        if not is_usual:
+            site._fill(area, **tables)
         return site
+
+    def _fill(self, area=AREA, **tables):
+        self.load(area, **({"obligations": obligations()} | tables))
+        self.add_users(*USERS)
 
     @property
     def data(self):
@@ -249,6 +262,31 @@ class Site:
                 self.sql("DROP FUNCTION fail")
 
 
+@cache
+def _template(is_filled):
+    """Return a site to copy, made once, and its folder, which goes when the process ends."""
+    folder = TemporaryDirectory(prefix="site-")
+    site = Site(Path(folder.name))
+    Store(site.location).close()
+    if is_filled:
+        site._fill()
+    return folder, site
+
+
+class ScoringThread:
+    """Scores in this process, which spares a test the second that a child takes to start."""
+
+    def __init__(self, location, node_id):
+        self._store = FencedStore(location, node_id)
+        self._thread = ThreadPoolExecutor(1, "scoring")
+
+    async def score(self, now_ms, epoch):
+        return await asyncio.wrap_future(self._thread.submit(score, self._store, now_ms, epoch))
+
+    async def stop(self):
+        await asyncio.wrap_future(self._thread.submit(self._store.close))
+
+
 def api_client(url, token=None):
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     return httpx.AsyncClient(base_url=url, headers=headers, timeout=TIMEOUT_S, trust_env=False, verify=False)
@@ -258,8 +296,9 @@ def api_client(url, token=None):
 async def serving(site, start_ms=None, **options):
     """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
     clock = SteppedClock(start_ms or at("14:00"))
+    options = {"broker": backends.broker(), "scoring": ScoringThread} | options
     async with (
-        running(site.data, clock, database=site.database, **({"broker": backends.broker()} | options)) as service,
+        running(site.data, clock, database=site.database, **options) as service,
         api_client(service.url) as http,
         AsyncExitStack() as links,
     ):

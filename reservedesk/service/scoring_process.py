@@ -1,35 +1,48 @@
-"""The scorer's child process: a time and an epoch on each line in, and JSON lines out that end with the outcome.
+"""One pass of scoring, and the child process in which a node has it done.
 
-It ends with its input.
+On a thread, scoring would share the interpreter with dispatch, and a trip during a pass would take twice as long to go
+out. So it runs in a child, at low priority.
 """
 
-import json
-import os
-import sys
+import asyncio
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Protocol
+
+from pebble import ProcessPool
 
 from compliance.verdicts import Verdict
 from reservedesk.operations.findings.scoring import score_pending
+from reservedesk.processes import child_process, lower_priority
 from reservedesk.store import Store, StoreError, Transaction, leases
-from reservedesk.store.database.location import Location, loads
-
-_NICENESS = 10
+from reservedesk.store.database.location import Location
 
 
-def _tell(**news: object) -> None:
-    print(json.dumps(news), flush=True)
+@dataclass
+class ScoringPass:
+    """What one pass did. It has neither `until_ms` nor `error` if another node became the leader meanwhile."""
+
+    revisions: int = 0
+    strikes: list[dict[str, str]] = field(default_factory=list)
+    """What to log of each strike that it proposed."""
+    until_ms: int | None = None
+    error: str | None = None
 
 
 class _SupersededError(Exception):
     pass
 
 
-class _Fenced(Store):
-    """Writes only while its node holds the duties, so a pass that outlives them cannot undo a newer one."""
+class FencedStore(Store):
+    """Writes only while its node is the leader, so that a pass which outlives the lease cannot undo a newer one."""
 
     epoch: int | None = None
+
+    def __init__(self, location: Location, node_id: str) -> None:
+        super().__init__(location, create=False, client=leases.client_name(node_id))
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
@@ -39,33 +52,56 @@ class _Fenced(Store):
             yield transaction
 
 
-def _score(store: Store, now_ms: int) -> None:
-    with store.read() as transaction:
-        until_ms = min(now_ms, leases.served_until_ms(transaction) or now_ms)
-    count = 0
-    for revision in score_pending(store, until_ms):
-        count += 1
-        if (finding := revision.finding).verdict == Verdict.FAIL:
-            _tell(finding=finding.id, supplier=finding.party, summary=finding.document["summary"])
-    _tell(revisions=count, until_ms=until_ms)
-
-
-def main(location: Location, node: str) -> None:
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
-    with _Fenced(location, create=False, client=leases.client_name(node)) as store:
-        for line in sys.stdin:
-            now_ms, store.epoch = map(int, line.split())
-            try:
-                _score(store, now_ms)
-            except _SupersededError:
-                _tell(superseded=True)
-
-
-if __name__ == "__main__":
+def score(store: FencedStore, now_ms: int, epoch: int) -> ScoringPass:
+    """Bring the findings up to date, under this epoch of the leader's lease. What is left is done by the next pass."""
+    done, store.epoch = ScoringPass(), epoch
     try:
-        main(loads(os.environ["RESERVEDESK_STORE"]), sys.argv[1])
-    except BrokenPipeError:
-        os._exit(0)  # The service has gone.
+        with store.read() as transaction:
+            until_ms = min(now_ms, leases.served_until_ms(transaction) or now_ms)
+        for revision in score_pending(store, until_ms):
+            done.revisions += 1
+            if (finding := revision.finding).verdict == Verdict.FAIL:
+                summary = finding.document["summary"]
+                done.strikes.append({"finding": finding.id, "supplier": finding.party, "summary": summary})
+        done.until_ms = until_ms
+    except _SupersededError:
+        pass
     except Exception as error:
-        _tell(error=str(error) if isinstance(error, StoreError) else traceback.format_exc(limit=-10))
+        done.error = str(error) if isinstance(error, StoreError) else traceback.format_exc(limit=-10)
+    return done
+
+
+class ScoringWorker(Protocol):
+    """Where `score` runs."""
+
+    async def score(self, now_ms: int, epoch: int) -> ScoringPass: ...
+
+    async def stop(self) -> None:
+        """End any pass, and free what the worker holds. It starts again with the next pass."""
+
+
+class ScoringProcess:
+    """Scores in a child process. The store's location, which may hold a password, reaches it through a pipe."""
+
+    def __init__(self, location: Location, node_id: str) -> None:
+        self._location = location
+        self._node_id = node_id
+        self._pool: ProcessPool | None = None
+        self._running = ExitStack()
+
+    async def score(self, now_ms: int, epoch: int) -> ScoringPass:
+        self._pool = self._pool or self._running.enter_context(child_process(lower_priority))
+        arguments = self._location, self._node_id, now_ms, epoch
+        return await asyncio.wrap_future(self._pool.schedule(_score_in_child, arguments))
+
+    async def stop(self) -> None:
+        if self._pool:
+            self._pool = None
+            await asyncio.to_thread(self._running.pop_all().close)
+
+
+_open_once = cache(FencedStore)
+
+
+def _score_in_child(location: Location, node_id: str, now_ms: int, epoch: int) -> ScoringPass:
+    return score(_open_once(location, node_id), now_ms, epoch)

@@ -1,11 +1,11 @@
 """Ways to break the product, each of which one check must catch. A node's launcher patches them in."""
 
-import asyncio
-import runpy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import count
 
+from reservedesk.service import scoring_process
 from reservedesk.service.cluster import failover
 from reservedesk.service.dispatch import sender
 from reservedesk.service.ingest import inbox
@@ -15,7 +15,7 @@ from reservedesk.store.records import intake, series
 from reservedesk.store.results import outbox
 from telemetry.samples.series import TELEMETRY
 
-_SCORER = "reservedesk.service.scoring_process"
+_SCORE_IN_CHILD = scoring_process._score_in_child
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,7 @@ def unchain_audit():
 @breaking("scores", "pause_node", lasts_s=1, trip_before_s=2)
 def score_otherwise():
     """The live scorer overlooks the samples of every other second."""
-
-    def start(original, *command, **options):
-        return original(*(__name__ if word == _SCORER else word for word in command), **options)
-
-    _patch(asyncio, "create_subprocess_exec", start)
+    scoring_process._score_in_child = _score_half
 
 
 @breaking("takeover", "kill_node")
@@ -109,6 +105,12 @@ def _load_half(load, transaction, kind, *arguments):
     return block.where(block.rows["time_ms"] // 1000 % 2 == 0) if kind is TELEMETRY else block
 
 
-if __name__ == "__main__":  # In place of the scorer, for `score_otherwise`.
+@cache
+def _patch_load():
     _patch(series, "load", _load_half)
-    runpy.run_module(_SCORER, run_name="__main__")
+
+
+def _score_half(*arguments):
+    """This runs in the scorer's own process, for `score_otherwise`."""
+    _patch_load()
+    return _SCORE_IN_CHILD(*arguments)
