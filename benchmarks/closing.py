@@ -21,6 +21,8 @@ from tariff.instants import HOUR_MS, MINUTE_MS
 
 
 class TimedStore(Store):
+    """Records how long each write holds the lock, by the wall clock and in CPU time."""
+
     held_s: list[float]
     busy_s: list[float]
 

@@ -23,7 +23,7 @@ from telemetry.samples.series import TELEMETRY
 
 PARTS = """
 SELECT series, sum(length(payload)) FROM blocks WHERE hour_ms > :first_ms GROUP BY series
-UNION ALL SELECT 'landmarks and extremes', sum(length(landmarks) + length(extremes))
+UNION ALL SELECT 'carried samples and extremes', sum(length(landmarks) + length(extremes))
     FROM blocks WHERE hour_ms > :first_ms
 UNION ALL SELECT 'findings', sum(length(document)) FROM findings WHERE start_ms >= :first_ms + 3600000
 """

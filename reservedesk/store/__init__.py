@@ -1,4 +1,7 @@
-"""The store: one SQLite file or one PostgreSQL database, migrated when it is opened. The modules beside this use it."""
+"""The store: one SQLite file or one PostgreSQL database, migrated when it is opened. All the SQL is in this folder.
+
+A caller opens a transaction with `Store.read` or `Store.write`, and passes it to the functions of the other modules.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -25,6 +28,8 @@ class StoreError(ServiceError):
 
 
 class Store:
+    """An open store, which threads may share. `client` names its connections on a PostgreSQL server."""
+
     def __init__(self, location: Location, *, create: bool = True, client: str = "reservedesk") -> None:
         self.location = location
         if isinstance(location, Database):
@@ -71,7 +76,7 @@ class Store:
 
     @contextmanager
     def lease(self) -> Iterator[Transaction]:
-        """For nodes and leases alone. In PostgreSQL it waits for no other writer, and ends if its caller freezes."""
+        """Write only nodes and leases. In PostgreSQL this does not wait for `write`, and ends if its caller stalls."""
         with self._transaction(self._backend.lease) as transaction:
             yield transaction
 

@@ -1,6 +1,6 @@
-"""One moment of a store as one file, which is the same from either database and restores to either.
+"""Back up a store to one file, and restore it. The file is the same from either database, and restores to either.
 
-The file is a SQLite store, followed by a line that holds the SHA-256 of all before it. SQLite ignores that line.
+It is a SQLite store, followed by its seal: a line that holds the SHA-256 of all before it. SQLite ignores that line.
 """
 
 import hashlib
@@ -34,6 +34,8 @@ _CHUNK_BYTES = 2**20
 
 @dataclass(frozen=True)
 class Copy:
+    """What a backup or a restore copied."""
+
     rows: int
     last_entry: int
     """The audit log's last entry, or 0."""
@@ -73,6 +75,7 @@ def back_up(store: Store, path: Path, progress: Progress = lambda text: None) ->
 
 
 def seal(path: Path) -> None:
+    """Append the checksum line, and sync the file."""
     with path.open("r+b") as stream:
         stream.write(_seal_of(stream, path.stat().st_size))
         stream.flush()
@@ -85,7 +88,7 @@ def restore(
     """All or nothing. The store is not opened, or made, until the file has passed every check."""
     progress("checking the file")
     _check_seal(path)
-    with _current(path) as source:
+    with _opened_in_current_format(path) as source:
         try:
             _check_pages(source, path)
             last_entry, broken_at = audit.latest(source), audit.first_break(source)
@@ -114,8 +117,8 @@ def _opened(path: Path, mode: str) -> Iterator[Transaction]:
 
 
 @contextmanager
-def _current(path: Path) -> Iterator[Transaction]:
-    """Open a backup in today's format. An older one is migrated in a copy, so the file is never changed."""
+def _opened_in_current_format(path: Path) -> Iterator[Transaction]:
+    """An older backup is migrated in a copy, so the file is never changed."""
     try:
         with _opened(path, "immutable=1") as source:
             version = str(source.scalar(sa.text("SELECT version_num FROM alembic_version")))
@@ -127,8 +130,8 @@ def _current(path: Path) -> Iterator[Transaction]:
         raise refuse(str(path), f"its format, {version}, is from a later release; upgrade reservedesk")
     with tempfile.TemporaryDirectory(prefix="reservedesk-") as scratch:
         if version < FORMAT:
-            size = path.stat().st_size - _SEAL_BYTES
-            os.truncate(path := Path(shutil.copyfile(path, Path(scratch, FILE_NAME))), size)
+            path = shutil.copyfile(path, Path(scratch, FILE_NAME))
+            os.truncate(path, path.stat().st_size - _SEAL_BYTES)
             Store(Path(scratch)).close()
         with _opened(path, "immutable=1") as source:
             yield source
@@ -162,7 +165,7 @@ def _check_pages(source: Transaction, path: Path) -> None:
     if orphan := source.exec_driver_sql("PRAGMA foreign_key_check").first():
         raise refuse(str(path), f"this backup is damaged: a row of {orphan[0]} names one that {orphan[2]} lacks")
     for table in metadata.sorted_tables:
-        source.execute(table.select().limit(0))
+        source.execute(table.select().limit(0))  # This raises if the table or any of its columns is missing.
 
 
 def _sync_folder(folder: Path) -> None:

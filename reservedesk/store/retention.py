@@ -1,7 +1,7 @@
 """Drop old samples, setpoints and totals on which no finding rests, a supplier's hour at a time.
 
-A pruned hour keeps its landmarks: each resource's last sample, and its last good value of each kind. Later hours carry
-those forward, so they score as before, and the rest of the store treats the hour as any other.
+A pruned hour keeps its carried samples: each resource's last sample, and its last good value of each kind. Later hours
+therefore score as before, and the rest of the store treats the hour as any other.
 """
 
 from collections import Counter
@@ -22,9 +22,9 @@ from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start
 from telemetry.samples.series import TELEMETRY, carried_samples
 
 _SUPPLIERS_AT_ONCE = 25
-"""The service's frames wait while we write."""
+"""Each write is kept short, since the service cannot store frames during it."""
 _EITHER = (True, False)
-"""For a flag that leads an index."""
+"""An index that starts with a flag is used only if the query names that flag, so we ask for both of its values."""
 
 
 class Kept(StrEnum):
@@ -38,7 +38,7 @@ class Kept(StrEnum):
 
 @dataclass
 class PruneResult:
-    """Hours are counted once for each supplier."""
+    """What was pruned before a time, and how many hours were kept for each reason. An hour counts for each supplier."""
 
     before_ms: int
     hours: int = 0
@@ -67,50 +67,52 @@ def prune(
     for hour in map(hour_of, hours_ms):
         progress(f"pruning {iso(hour.start_ms)}")
         with store.read() as transaction:
-            going, kept = _sort(transaction, hour, passed_hours=passed_hours)
+            suppliers, kept = _prunable(transaction, hour, passed_hours=passed_hours)
             if preview:
-                outcome.hours += len(going)
-                outcome.rows += sum(_thin(transaction, supplier, hour, preview=True) for supplier in going)
+                outcome.hours += len(suppliers)
+                outcome.rows += sum(_prune_hour(transaction, supplier, hour, preview=True) for supplier in suppliers)
         outcome.kept += kept
-        while going and not preview:
+        while suppliers and not preview:
             with store.write() as transaction:
-                going, _ = _sort(transaction, hour, passed_hours=passed_hours)
-                if going and not outcome.hours:
+                suppliers, _ = _prunable(transaction, hour, passed_hours=passed_hours)
+                if suppliers and not outcome.hours:
                     audit.append(transaction, stamp, terms | {"stage": "begun"})
-                for supplier in going[:_SUPPLIERS_AT_ONCE]:
-                    outcome.rows += _thin(transaction, supplier, hour, preview=False)
+                for supplier in suppliers[:_SUPPLIERS_AT_ONCE]:
+                    outcome.rows += _prune_hour(transaction, supplier, hour, preview=False)
                     outcome.hours += 1
-            del going[:_SUPPLIERS_AT_ONCE]
+            del suppliers[:_SUPPLIERS_AT_ONCE]
     if not preview:
         with store.write() as transaction:
             audit.append(transaction, stamp, terms | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
     return outcome
 
 
-def _sort(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tuple[list[str], Counter[Kept]]:
+def _prunable(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tuple[list[str], Counter[Kept]]:
     """Return the suppliers whose hour may go, and how many others stay for each reason."""
-    held = transaction.execute(sa.select(blocks.c.supplier, blocks.c.compacted).where(*_in(hour)).distinct()).all()
+    held = transaction.execute(
+        sa.select(blocks.c.supplier, blocks.c.compacted).where(*_blocks_of(hour)).distinct()
+    ).all()
     gone = pruned.load(transaction, hour)
     suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
     if not suppliers:
         return [], Counter()
     rules = registry.load_book(transaction).rules
-    # Whatever overlaps this has the hour in its context.
+    # Scoring anything that overlaps this span reads samples from the hour.
     near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + scoring_inputs.reach_ms(rules)).whole_hours()
-    # A change moves results a little after it too.
+    # A change that is waiting to be scored can also move results a little after its own span.
     moving = Span(near.start_ms - scoring_inputs.reach_ms(rules), near.end_ms)
     if any(span.overlaps(moving) for span in changes.pending(transaction).values()):
         return [], Counter({Kept.UNSCORED: len(suppliers)})
     episodes = scoring_inputs.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
     if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
         return [], Counter({Kept.EVENT: len(suppliers)})
-    reasons = _hour_findings(transaction, near, passed_hours=passed_hours)
+    reasons = _kept_for_findings(transaction, near, passed_hours=passed_hours)
     reasons |= {row.supplier: Kept.UNSCORED for row in held if not row.compacted}
     kept = Counter(reasons[name] for name in suppliers if name in reasons)
     return [name for name in suppliers if name not in reasons], kept
 
 
-def _in(hour: Span) -> tuple[sa.ColumnElement[bool], ...]:
+def _blocks_of(hour: Span) -> tuple[sa.ColumnElement[bool], ...]:
     return blocks.c.compacted.in_(_EITHER), blocks.c.hour_ms == hour.start_ms
 
 
@@ -126,7 +128,7 @@ def _had_event(transaction: Transaction, near: Span) -> bool:
     return transaction.scalar(query.limit(1)) is not None
 
 
-def _hour_findings(transaction: Transaction, near: Span, *, passed_hours: bool) -> dict[str, Kept]:
+def _kept_for_findings(transaction: Transaction, near: Span, *, passed_hours: bool) -> dict[str, Kept]:
     """An hour counts as passed only if every revision of it did, and nobody has reviewed or disputed it."""
     reviewed = sa.exists().where(reviews.c.finding == findings.c.id)
     query = sa.select(findings.c.party, findings.c.verdict, reviewed).where(
@@ -141,9 +143,9 @@ def _hour_findings(transaction: Transaction, near: Span, *, passed_hours: bool) 
     return reasons
 
 
-def _thin(transaction: Transaction, supplier: str, hour: Span, *, preview: bool) -> int:
-    """Return how many rows go."""
-    own = (*_in(hour), blocks.c.supplier == supplier)
+def _prune_hour(transaction: Transaction, supplier: str, hour: Span, *, preview: bool) -> int:
+    """Drop all of a supplier's hour but its carried samples. Return how many rows that drops."""
+    own = (*_blocks_of(hour), blocks.c.supplier == supplier)
     count = sum(transaction.scalars(sa.select(blocks.c.row_count).where(*own)))
     left = carried_samples(series.load(transaction, TELEMETRY, supplier, hour))
     if not preview:

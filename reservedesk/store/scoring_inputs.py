@@ -19,6 +19,7 @@ def reach_ms(rules: Rules) -> int:
 
 
 def context(window: Span, rules: Rules) -> Span:
+    """Return the span whose samples and outages are needed to score a window."""
     return Span(window.start_ms - reach_ms(rules), window.end_ms + rules.period_ms + 1).within(ALL_TIME)
 
 
@@ -43,7 +44,7 @@ def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
 
 
 def load(transaction: Transaction, window: Span) -> ScoringInputs:
-    """`window` must hold whole episodes. The dossier reads its series through `transaction`, so keep that open."""
+    """`window` must hold whole episodes. Samples are read later, as they are needed, so keep `transaction` open."""
     area, book = registry.load(transaction)
     around = context(window, book.rules)
     return ScoringInputs(

@@ -17,38 +17,33 @@ from telemetry.dispatch.requirement import Requirements
 
 
 def bring_up_to_date(store: Store, as_of_ms: int) -> None:
-    """Only the hours that have passed are tallied."""
+    """Tally again each month that may have changed since the last call. Only hours that have passed are tallied."""
     passed = Span(ALL_TIME.start_ms, hour_start(as_of_ms))
     with store.read() as transaction:
-        mark = [registry.revision(transaction), table_rows.last_id(transaction), passed.end_ms]
+        revision = registry.revision(transaction)
+        mark = [revision, table_rows.last_id(transaction), passed.end_ms]
         before = marks.get(transaction, Mark.TALLIED) or [None, 0, 0]
         if mark == before:
             return
+        tallied_revision, tallied_id, tallied_until_ms = before
         area, book = registry.load(transaction)
-        is_whole, keep_ms = mark[0] != before[0], book.rules.requirement.keep_ms
-        changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if is_whole else before[1])
-        # A customer's last row is kept for later hours, and more hours have passed.
-        later = [Span(span.end_ms, span.end_ms + keep_ms) for span in changed] + [Span(before[2], passed.end_ms)]
-        spans = [
-            *changed,
-            *(
-                part
-                for span in merged(map(passed.within, later))
-                for part in table_rows.covered(transaction, OBLIGATIONS, span)
-            ),
-        ]
-        months = sorted({month for span in spans for month in area.calendar.months(span)})
+        area_changed = revision != tallied_revision
+        changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if area_changed else tallied_id)
+        # A customer's last obligation also stands for the hours after it, until it has another.
+        following = [Span(span.end_ms, span.end_ms + book.rules.requirement.keep_ms) for span in changed]
+        for span in merged(map(passed.within, [*following, Span(tallied_until_ms, passed.end_ms)])):
+            changed += table_rows.covered(transaction, OBLIGATIONS, span)
+        months = sorted({month for span in changed for month in area.calendar.months(span)})
         rows = []
         for month in months:
             obligations = table_rows.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
             requirements = Requirements(area, book.rules, obligations)
             for supplier in area.suppliers:
-                own = tally(requirements, supplier, month.within(passed))
-                rows.append(
-                    own._asdict() | {"month_ms": month.start_ms, "supplier": supplier, "total_kw": str(own.total_kw)}
-                )
+                summed = tally(requirements, supplier, month.within(passed))
+                key = {"month_ms": month.start_ms, "supplier": supplier}
+                rows.append(key | summed._asdict() | {"total_kw": str(summed.total_kw)})
     with store.write() as transaction:
-        stale = sa.true() if is_whole else tallies.c.month_ms.in_([month.start_ms for month in months])
+        stale = sa.true() if area_changed else tallies.c.month_ms.in_([month.start_ms for month in months])
         transaction.execute(tallies.delete().where(stale))
         if rows:
             transaction.execute(tallies.insert(), rows)

@@ -1,4 +1,4 @@
-"""Write many rows in the fastest way that each database has."""
+"""Statements about many rows at once, which SQLite and PostgreSQL each spell in their own way."""
 
 import json
 from collections.abc import Collection, Sequence
@@ -9,33 +9,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from reservedesk.store import Transaction
 
-_COPY_TYPES = {str: "text", int: "int8", bool: "bool", bytes: "bytea"}
-
 
 def is_postgresql(transaction: Transaction) -> bool:
     return transaction.dialect.name == "postgresql"
-
-
-def insert(transaction: Transaction, table: sa.Table, columns: Sequence[str], rows: list[tuple[Any, ...]]) -> None:
-    """Values go to the driver as they are: none may be null, and integers must be for 64-bit columns."""
-    if not rows:
-        return
-    target = f"{table.name} ({', '.join(columns)})"
-    if not is_postgresql(transaction):
-        transaction.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(columns))})", rows)
-        return
-    import psycopg
-
-    connection: Any = transaction.connection.driver_connection
-    try:
-        with connection.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN (FORMAT BINARY)") as copy:
-            copy.set_types([_COPY_TYPES[type(value)] for value in rows[0]])
-            for row in rows:
-                copy.write_row(row)
-    except psycopg.Error as error:
-        if connection.broken:
-            transaction.invalidate()
-        raise sa.exc.DBAPIError(None, None, error) from error
 
 
 def upsert(transaction: Transaction, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:

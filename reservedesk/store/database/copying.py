@@ -5,9 +5,11 @@ from collections.abc import Callable
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction
+from reservedesk.store.database.bulk import is_postgresql
 from reservedesk.store.database.schema import metadata
 
 _ROWS, _LARGE_ROWS = 2000, 32
+"""How many rows are held in memory at once: of most tables, and of those with binary payloads."""
 
 
 def is_empty(transaction: Transaction) -> bool:
@@ -25,12 +27,12 @@ def copy_tables(source: Transaction, target: Transaction, progress: Callable[[st
                 target.execute(table.insert(), [row._asdict() for row in batch])
                 count += len(batch)
                 progress(f"copying {table.name}, {count:,} rows so far")
-        if target.dialect.name == "postgresql":
-            _catch_up(target, table)
+        if is_postgresql(target):
+            _update_sequence_and_statistics(target, table)
     return count
 
 
-def _catch_up(transaction: Transaction, table: sa.Table) -> None:
+def _update_sequence_and_statistics(transaction: Transaction, table: sa.Table) -> None:
     """PostgreSQL's sequence and statistics know nothing of rows that came with their ids."""
     if (column := table.autoincrement_column) is not None:
         sequence = sa.func.pg_get_serial_sequence(table.name, column.name)

@@ -40,7 +40,7 @@ class _Column(_Text, sa.Text):
 
 
 class _Integer(sa.Integer):
-    """It is sent with no cast to 32 bits, which would refuse a large offset or revision that SQLite answers."""
+    """Sent without psycopg's cast to 32 bits, which would raise on a large offset or revision that SQLite accepts."""
 
 
 class _Types(PGTypeCompiler):
@@ -49,6 +49,8 @@ class _Types(PGTypeCompiler):
 
 
 class Dialect(PGDialect_psycopg):
+    """SQLAlchemy's psycopg dialect, with the types above."""
+
     supports_statement_cache = True
     type_compiler_cls = _Types
     colspecs = {**PGDialect_psycopg.colspecs, sa.String: _Text, sa.Text: _Column, sa.Integer: _Integer}  # noqa: RUF012

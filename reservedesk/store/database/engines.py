@@ -75,7 +75,7 @@ def postgresql(database: Database, client: str) -> Backend:
 
 
 def _locking(lock: int, *, idle: str) -> str:
-    """The transaction sees all that the lock's last holder wrote, and is ended if its client is idle this long."""
+    """Begin by taking a lock, and then see all that its last holder wrote. The server ends a client that stays idle."""
     return (
         "SET TRANSACTION ISOLATION LEVEL READ COMMITTED; "
         f"SET LOCAL idle_in_transaction_session_timeout = '{idle}'; SELECT pg_advisory_xact_lock({lock})"

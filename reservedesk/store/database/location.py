@@ -13,6 +13,8 @@ _SECRET_OPTIONS = ("password", "sslpassword")
 
 @dataclass(frozen=True)
 class Database:
+    """A PostgreSQL database. Its password is kept apart from its URL, so that no message shows it."""
+
     url: str
     password: str | None = field(default=None, repr=False)
 

@@ -50,6 +50,7 @@ blocks = sa.Table(
     sa.Column("last_ms", sa.BigInteger, nullable=False),
     sa.Column("row_count", sa.BigInteger, nullable=False),
     sa.Column("compacted", sa.Boolean, nullable=False),
+    # The hour's carried samples. The released format fixes the column's name.
     sa.Column("landmarks", sa.LargeBinary),
     sa.Column("extremes", sa.LargeBinary),
     sa.Column("payload", sa.LargeBinary, nullable=False),

@@ -1,4 +1,4 @@
-"""Spans whose records changed and must be scored again. Written with the change, so a crash cannot lose one."""
+"""Spans that must be scored again. Each is written in the transaction that changed it, so a crash cannot lose one."""
 
 from collections.abc import Collection, Iterable
 

@@ -14,6 +14,7 @@ from telemetry.samples.messages import Frame, Refusal
 from telemetry.samples.series import TELEMETRY, TOTALS
 
 Receipt = tuple[list[int], list[Refusal]]
+"""The numbers of a supplier's frames that are stored, and the refusals of the others."""
 
 
 def store_frames(transaction: Transaction, frames: Sequence[Frame]) -> dict[str, Receipt]:
@@ -41,10 +42,10 @@ def store_frames(transaction: Transaction, frames: Sequence[Frame]) -> dict[str,
 
 
 class _Sieve:
-    """Tells new rows from those held. A frame newer than all that is stored needs no look at the disk."""
+    """Tells new rows from those already stored or taken. It reads the store only for late or resent frames."""
 
     def __init__(self, transaction: Transaction, kind: Series, frames: Sequence[Frame]) -> None:
-        self.taken: list[series.Instant] = []
+        self.taken: list[series.Addition] = []
         self._held: dict[tuple[str, int], list[Block]] = {}
         newest_ms = series.newest_ms(transaction, kind, {frame.supplier for frame in frames}) if frames else {}
         old: dict[tuple[str, int], set[int]] = defaultdict(set)

@@ -1,7 +1,8 @@
 """A block as bytes: a JSON header line, then its rows. The header names the columns, so later formats can add some.
 
 `rows` packing is the rows as they lie in memory, which is quickest to write. `delta` packing is for closed hours.
-Each column is differenced, zigzagged and split into byte planes, of which those above its largest value are left out.
+Each column becomes the differences between its values, which are zigzag encoded (0, -1, 1, -2 become 0, 1, 2, 3).
+Those are split into byte planes: all the lowest bytes, then all the next, as far as the largest value needs.
 Two zlib streams follow the header:
 
 1. as 64-bit integers, the number of rows, each column's first value, and each column's number of planes;
@@ -23,7 +24,7 @@ _WORD = np.dtype("<u8")
 _SIGNED_WORD = np.dtype("<i8")
 _LEVEL = 3
 _OWN_CODE_BYTES = 256
-"""A plane of this length repays a Huffman code of its own."""
+"""A plane at least this long gets its own deflate block, where its own Huffman table saves more than it costs."""
 
 
 @lru_cache(maxsize=4096)
@@ -43,10 +44,12 @@ def _is_noisy(field: str) -> bool:
 
 
 def pack(block: Block) -> bytes:
+    """Return the `rows` packing."""
     return _header(block.series, block.names, "rows") + block.rows.tobytes()
 
 
 def compress(block: Block) -> bytes:
+    """Return the `delta` packing."""
     firsts, widths = [], []
     planes: dict[bool, list[bytes]] = {False: [], True: []}
     for field in block.series.dtype.names or ():

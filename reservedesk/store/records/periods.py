@@ -40,6 +40,7 @@ def _with_history(series: Series) -> Series:
 
 
 def _recast(block: Block, series: Series, **values: int) -> Block:
+    """Give a block the columns of another series. Those that it lacks take `values`, or else zero."""
     rows = np.zeros(len(block), series.dtype)
     for field in series.dtype.names or ():
         rows[field] = block.rows[field] if field in (block.rows.dtype.names or ()) else values.get(field, 0)
@@ -51,7 +52,7 @@ def _weeks(transaction: Transaction, series: Series, plant: str, span: Span) -> 
     return {row.week_ms: packing.unpack(_with_history(series), row.payload) for row in rows}
 
 
-def _is_touching(block: Block, span: Span) -> Any:
+def _is_touching(block: Block, span: Span) -> Mask:
     return (block.rows["time_ms"] < span.end_ms) & (metering.ends_ms(block.rows) > span.start_ms)
 
 
@@ -88,13 +89,8 @@ def revisions(
     with transaction.execute(query.execution_options(yield_per=100)) as stored:
         for _, week in groupby(stored, lambda row: row.week_ms):
             parts = (packing.unpack(kind, row.payload) for row in week)
-            block = join(
-                kind,
-                [
-                    part.where(_is_touching(part, span) & (superseded | (part.rows["superseded_by"] == 0)))
-                    for part in parts
-                ],
-            )
+            block = join(kind, [part.where(_is_touching(part, span)) for part in parts])
+            block = block if superseded else block.where(block.rows["superseded_by"] == 0)
             order = np.argsort(block.rows["time_ms"], kind="stable")[:: -1 if newest_first else 1]
             chosen = block.where(order[max(0, page.start - passed) : page.stop - passed])
             for cells, (revision, later) in zip(shown(chosen), chosen.rows[list(_HISTORY)].tolist(), strict=True):
@@ -184,7 +180,7 @@ def _overlaps(rows: Rows, others: Rows) -> Mask:
 
 
 def _trips(transaction: Transaction, block: Block) -> dict[str | None, list[Span]]:
-    """Of all findings, only a tripped plant's reserve energy depends on these rows."""
+    """Return the hours of each plant's trips. Their reserve energy is the only finding that depends on these rows."""
     trips: dict[str | None, list[Span]] = defaultdict(list)
     for event in table_rows.load(transaction, EVENTS) if len(block) else ():
         trips[event.plant].append(Span(hour_start(event.time_ms), next_hour(event.time_ms) + HOUR_MS))

@@ -20,7 +20,7 @@ def load(transaction: Transaction, span: Span = ALL_TIME) -> Pruned:
 
 
 def add(transaction: Transaction, supplier: str, span: Span) -> None:
-    """Note a span that was not pruned before. One that follows on from another lengthens that."""
+    """Record a newly pruned span. If it starts where a recorded one ends, the two are joined."""
     before = pruned.update().where(pruned.c.supplier == supplier, pruned.c.end_ms == span.start_ms)
     if not transaction.execute(before.values(end_ms=span.end_ms)).rowcount:
         transaction.execute(pruned.insert(), {"supplier": supplier, **span._asdict()})

@@ -19,11 +19,13 @@ from tariff.rulebook import RuleBook
 from tariff.toml_files import Document
 
 _Key = tuple[str, str, date | None]
+"""An entry's section, name and effective date."""
 _SETTINGS: _Key = ("settings", "", None)
 _OWN_RULES: _Key = ("rules", "", None)
 _OWN_RATES = "rates"
 _MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
 BARS = ("suspended_from", "ineligible_from")
+"""The dates from which a supplier is barred from supplying."""
 _DATED_FIELDS = (*BARS, "effective_until")
 _FIELDS_THAT_MOVE_NO_RESULT = ("name", "email", "own_customer", "test_every_days")
 
@@ -79,7 +81,7 @@ def put(
     if book.own_text is not None:
         given[_OWN_RULES] = book.own_text
         if _SETTINGS in stored and stored[_SETTINGS].rules not in rulebook.shipped_names():
-            # A user's own book is known by its text. Its file has another name in an export.
+            # An export renames the file of a user's own rule book, so a new name alone is not a change.
             given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
     given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
     for section, entries in area.sections().items():
@@ -100,7 +102,7 @@ def put(
             transaction.execute(
                 registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
             )
-        # Read back without its empty dates, a resource takes half the memory, and a fleet may have 100,000.
+        # A resource that is stored without its empty dates takes half the memory when loaded, and there may be 100,000.
         body = entry if isinstance(entry, str) else entry.model_dump_json(exclude_none=section == "resources")
         rows.append(key | {"body": body, "revision": revision})
     if rows:

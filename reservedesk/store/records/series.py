@@ -1,17 +1,21 @@
 """Telemetry and setpoints, by supplier and hour: appended as they come, then compacted once the hour has closed.
 
-A compacted hour of telemetry also keeps the landmarks of all time up to its end. A span can then be scored without
-searching back for a factor or a limit that was last stated long ago.
+A factor or a limit holds until it is stated again, so scoring a span needs some samples from before it. Each compacted
+hour of telemetry therefore also stores its carried samples: the few, from any time up to its end, that state the values
+then in force. When a late sample changes those, the hours after it are brought up to date.
+
+Compacting is in two steps, so that the writers' lock is held briefly: `prepare` only reads, and `install` writes.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction
+from reservedesk.store import MAX_PARAMETERS, Transaction
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import blocks
 from reservedesk.store.records import changes, packing
@@ -41,20 +45,16 @@ _TOUCHING = (
     .order_by(blocks.c.last_ms)
 )
 _TOUCHING_KEYS = _TOUCHING.with_only_columns(blocks.c.id, blocks.c.row_count, blocks.c.compacted)
-_INSERT = blocks.insert()
-_DELETED_AT_ONCE = 900
-"""A statement takes only so many parameters."""
-_APPENDED = ("series", "supplier", "hour_ms", "first_ms", "last_ms", "row_count", "compacted", "payload")
 
-Instant = tuple[str, int, Block]
+Addition = tuple[str, int, Block]
 """A supplier, a time, and rows that all have that time."""
 
 
-def _values(supplier: str, block: Block, *, compacted: bool, series: str = "") -> dict[str, Any]:
+def _values(supplier: str, block: Block, *, compacted: bool) -> dict[str, Any]:
     times_ms = block.rows["time_ms"]
     first_ms, last_ms = int(times_ms.min()), int(times_ms.max())
     return {
-        "series": series or block.series.name,
+        "series": block.series.name,
         "supplier": supplier,
         "hour_ms": hour_start(first_ms),
         "first_ms": first_ms,
@@ -65,33 +65,27 @@ def _values(supplier: str, block: Block, *, compacted: bool, series: str = "") -
     }
 
 
-def append(transaction: Transaction, additions: Iterable[Instant]) -> None:
-    hours: dict[tuple[Series, str, int], list[Instant]] = {}
-    for item in additions:
-        supplier, time_ms, block = item
-        if len(block.rows):
-            hours.setdefault((block.series, supplier, time_ms - time_ms % HOUR_MS), []).append(item)
-    rows = []
-    for (kind, supplier, hour_ms), items in hours.items():
-        _, times_ms, parts = zip(*items, strict=True)
-        block = parts[0] if len(parts) == 1 else join(kind, parts)
-        rows.append(
-            (kind.name, supplier, hour_ms, min(times_ms), max(times_ms), len(block), False, packing.pack(block))
-        )
-    bulk.insert(transaction, blocks, _APPENDED, rows)
+def append(transaction: Transaction, additions: Iterable[Addition]) -> None:
+    """Write one uncompressed block for each series, supplier and hour."""
+    hours: dict[tuple[Series, str, int], list[Block]] = defaultdict(list)
+    for supplier, time_ms, block in additions:
+        if len(block):
+            hours[block.series, supplier, hour_start(time_ms)].append(block)
+    if rows := [_values(supplier, join(kind, parts), compacted=False) for (kind, supplier, _), parts in hours.items()]:
+        transaction.execute(blocks.insert(), rows)
 
 
 def _bounds(series: Series, supplier: str, span: Span) -> dict[str, Any]:
     return span._asdict() | {"end_of_hour_ms": next_hour(span.end_ms - 1), "series": series.name, "supplier": supplier}
 
 
-def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Sequence[Any]]:
+def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Any]:
     return transaction.execute(_TOUCHING, _bounds(series, supplier, span)).all()
 
 
-def _unpacked(series: Series, rows: Iterable[Sequence[Any]]) -> Block:
-    """Each row begins with its id and ends with its payload."""
-    return packing.unpack_all(series, [row[-1] for row in sorted(rows, key=itemgetter(0))])
+def _unpacked(series: Series, rows: Iterable[Any]) -> Block:
+    """Join the payloads of some rows of `blocks`, in the order in which they were written."""
+    return packing.unpack_all(series, [row.payload for row in sorted(rows, key=attrgetter("id"))])
 
 
 def load(transaction: Transaction, series: Series, supplier: str, span: Span) -> Block:
@@ -132,12 +126,12 @@ def newest_ms(transaction: Transaction, series: Series, suppliers: Collection[st
 
 
 def _compacted_telemetry(supplier: str) -> sa.Select[Any]:
-    columns = sa.select(blocks.c.id, blocks.c.hour_ms, blocks.c.landmarks)
+    columns = sa.select(blocks.c.id, blocks.c.hour_ms, blocks.c.landmarks.label("carried"))
     return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted)
 
 
 def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
-    """Return the samples from before a time on which results after it can depend."""
+    """Return the carried samples at a time: those from before it on which later results can depend."""
     closed = _compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
     last = transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
     since_ms = last.hour_ms + HOUR_MS if last else ALL_TIME.start_ms
@@ -148,7 +142,7 @@ def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
         blocks.c.supplier == supplier,
     )
     parts = [
-        *([packing.unpack(TELEMETRY, last.landmarks)] if last else []),
+        *([packing.unpack(TELEMETRY, last.carried)] if last else []),
         _unpacked(TELEMETRY, transaction.execute(late)),
         load(transaction, TELEMETRY, supplier, Span(since_ms, before_ms)),
     ]
@@ -156,11 +150,8 @@ def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
 
 
 def with_lead_in(transaction: Transaction, supplier: str, span: Span) -> Block:
-    # The first hour is unpacked once, for its part of the span and for its landmarks before that.
-    first = Span(hour_start(span.start_ms), span.start_ms)
-    loaded = load(transaction, TELEMETRY, supplier, Span(first.start_ms, span.end_ms))
-    earlier = join(TELEMETRY, [lead_in(transaction, supplier, first.start_ms), carried_samples(loaded.within(first))])
-    parts = [carried_samples(earlier.distinct()), loaded.within(span)]
+    """Return a span's telemetry, with the samples that are carried into it."""
+    parts = [lead_in(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
     return join(TELEMETRY, parts).distinct()
 
 
@@ -183,8 +174,10 @@ class Compaction:
     supplier: str
     hour: Span
     replaced: frozenset[tuple[Any, ...]]
+    """The id, row count and `compacted` of each block that it was made from."""
     values: dict[str, Any]
-    own_landmarks: Block | None
+    carried: Block | None
+    """The carried samples of this hour alone. Only telemetry has any."""
 
 
 def prepare(
@@ -195,10 +188,10 @@ def prepare(
     rows = _touching(transaction, series, supplier, hour)
     if not len(block := join(series, [addition or series.empty(), _unpacked(series, rows)]).distinct()):
         return None
-    values, marks = _values(supplier, block, compacted=True), None
+    values, carried = _values(supplier, block, compacted=True), None
     if series is TELEMETRY:
-        values["extremes"], marks = packing.compress(samples.extremes(block)), carried_samples(block)
-    return Compaction(series, supplier, hour, frozenset(tuple(row[:-1]) for row in rows), values, marks)
+        values["extremes"], carried = packing.compress(samples.extremes(block)), carried_samples(block)
+    return Compaction(series, supplier, hour, frozenset(tuple(row[:-1]) for row in rows), values, carried)
 
 
 def install(transaction: Transaction, prepared: Compaction) -> None:
@@ -221,32 +214,32 @@ def compact(
 def _replace(transaction: Transaction, prepared: Compaction) -> None:
     supplier, hour, values = prepared.supplier, prepared.hour, prepared.values
     numbers = sorted(number for number, *_ in prepared.replaced)
-    for start in range(0, len(numbers), _DELETED_AT_ONCE):
-        transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + _DELETED_AT_ONCE])))
-    if prepared.own_landmarks:
+    for start in range(0, len(numbers), MAX_PARAMETERS):
+        transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + MAX_PARAMETERS])))
+    if prepared.carried:
         earlier = lead_in(transaction, supplier, hour.start_ms)
-        marks = carried_samples(join(TELEMETRY, [earlier, prepared.own_landmarks]).distinct())
-        values = values | {"landmarks": packing.compress(marks)}
-        changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, marks))])
-    transaction.execute(_INSERT, values)
+        carried = carried_samples(join(TELEMETRY, [earlier, prepared.carried]).distinct())
+        values = values | {"landmarks": packing.compress(carried)}
+        changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, carried))])
+    transaction.execute(blocks.insert(), values)
 
 
-def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, marks: Block) -> int:
-    """Bring later hours' landmarks up to date. Return the end of the time that the new samples can affect."""
+def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, carried: Block) -> int:
+    """Update later hours' carried samples. Return the end of the time that the new samples can affect."""
     following = _compacted_telemetry(supplier).add_columns(blocks.c.payload).order_by(blocks.c.last_ms).limit(1)
     while row := transaction.execute(following.where(blocks.c.last_ms >= since_ms)).first():
         since_ms = row.hour_ms + HOUR_MS
-        marks = carried_samples(join(TELEMETRY, [marks, packing.unpack(TELEMETRY, row.payload)]).distinct())
-        stored = packing.unpack(TELEMETRY, row.landmarks)
-        both = join(TELEMETRY, [stored, marks])
+        carried = carried_samples(join(TELEMETRY, [carried, packing.unpack(TELEMETRY, row.payload)]).distinct())
+        stored = packing.unpack(TELEMETRY, row.carried)
+        both = join(TELEMETRY, [stored, carried])
         same, differs = both.where(both.order()).repeats()
-        if len(stored) == len(marks) == same.sum() and not differs.any():
+        if len(stored) == len(carried) == same.sum() and not differs.any():
             return since_ms
-        transaction.execute(blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(marks)))
+        transaction.execute(blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(carried)))
     return ALL_TIME.end_ms
 
 
 def keep_superseded(transaction: Transaction, supplier: str, block: Block, revision: int) -> None:
     """Keep one hour's rows that a correction displaces."""
     name = f"{block.series.name} superseded by {revision}"
-    transaction.execute(_INSERT, _values(supplier, block, compacted=True, series=name))
+    transaction.execute(blocks.insert(), _values(supplier, block, compacted=True) | {"series": name})

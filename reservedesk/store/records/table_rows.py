@@ -21,16 +21,19 @@ from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
 from tariff.rulebook import Rules
 
 DECLARE = "event.declare"
+"""The audit log's action for an event that the service signalled."""
 
 
 @dataclass(frozen=True)
 class RowCounts:
+    """What became of the rows that were given to the store."""
+
     added: int = 0
     revised: int = 0
     unchanged: int = 0
 
 
-def _filed_span(record: Record) -> Span:
+def _indexed_span(record: Record) -> Span:
     return Span(record.time_ms, record.time_ms + 1) if isinstance(record, Event) else record.span
 
 
@@ -67,7 +70,7 @@ def revisions(
     """Yield each row with the revision that wrote it, and the one that superseded it."""
     decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
     wanted = None if subjects is None else set(subjects)
-    if subjects is not None and len(subjects) <= MAX_PARAMETERS:
+    if subjects is not None and len(subjects) <= MAX_PARAMETERS:  # A longer list is only checked below.
         query = query.where(records.c.subject.in_(subjects))
     if newest_first:
         query = query.order_by(None).order_by(records.c.end_ms.desc(), records.c.start_ms.desc(), records.c.id.desc())
@@ -110,7 +113,10 @@ def last_id(transaction: Transaction) -> int:
 
 
 def obligations(transaction: Transaction, span: Span, rules: Rules) -> tuple[Any, ...]:
-    """Return a span's obligations, after the last row of each customer that starts it with none, which may be kept."""
+    """Return a span's obligations.
+
+    If a customer has none at the span's start, its last earlier row may still stand, so that row is put first.
+    """
     within = load(transaction, OBLIGATIONS, span)
     present = {row.customer for row in within if row.start_ms <= span.start_ms}
     earlier = (*_current_obligations(), records.c.end_ms <= span.start_ms)
@@ -192,14 +198,15 @@ def _conflict(table: RecordTable, old: Record, new: Record) -> str:
 def _insert(transaction: Transaction, table: RecordTable, rows: Iterable[Record], revision: int) -> None:
     common = {"kind": table.name, "revision": revision}
     if values := [
-        common | _filed_span(row)._asdict() | {"subject": row.subject, "body": msgspec.json.encode(row).decode()}
+        common | _indexed_span(row)._asdict() | {"subject": row.subject, "body": msgspec.json.encode(row).decode()}
         for row in rows
     ]:
         transaction.execute(records.insert(), values)
 
 
 def _affected(transaction: Transaction, table: RecordTable, rows: list[Record]) -> list[Span]:
-    spans = merged(map(_filed_span, rows))
+    """Return the spans whose findings these rows can change."""
+    spans = merged(map(_indexed_span, rows))
     if table is EVENTS:
         return [Span(span.start_ms, span.end_ms + DAY_MS) for span in spans]
     if table is OBLIGATIONS:
@@ -208,7 +215,7 @@ def _affected(transaction: Transaction, table: RecordTable, rows: list[Record]) 
 
 
 def _kept_until_ms(transaction: Transaction, end_ms: int, rows: list[Record]) -> int:
-    """A customer's obligations are kept until it has more."""
+    """Return the end of the time that new obligations can affect: each stands until its customer's next."""
     following = (*_current_obligations(), records.c.end_ms > end_ms)
     firsts = sa.select(records.c.subject, sa.func.min(records.c.start_ms)).where(*following).group_by(records.c.subject)
     starts_ms = {row.subject: row[1] for row in transaction.execute(firsts)}
