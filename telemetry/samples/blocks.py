@@ -17,8 +17,6 @@ Rows = NDArray[np.void]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_SMALL = 500
-"""Rows in a part, below which copying it twice costs less than viewing it."""
 MISSING = int(np.iinfo(np.int32).min)
 """Marks an absent value in any column. It is outside every column's range, so it is never mistaken for data."""
 
@@ -169,8 +167,6 @@ def join(series: Series, blocks: Sequence[Block]) -> Block:
 def _end_to_end(series: Series, parts: Sequence[Rows]) -> Rows:
     if len(parts) <= 1:
         return parts[0] if parts else series.empty().rows
-    if sum(map(len, parts)) < _SMALL * len(parts):
-        return np.frombuffer(bytearray().join([rows.tobytes() for rows in parts]), series.dtype)
     # As plain bytes, since numpy would otherwise compare the fields of every pair of parts.
     return np.concatenate([np.ascontiguousarray(rows).view(np.uint8) for rows in parts]).view(series.dtype)
 
