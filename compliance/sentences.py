@@ -13,6 +13,7 @@ from tariff.calendar import Calendar
 from tariff.instants import MINUTE_MS, SECOND_MS
 from tariff.rulebook import Rules
 from tariff.units import KW_PER_MW, mw_text, nearest, to_kw, to_mw
+from tariff.wording import listed
 
 FLAGS = {
     Flag.TARGET: "it would fail under the strictest reading of the target",
@@ -113,6 +114,7 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
     supplier, span = score.supplier, score.deployment.span
     signal = f"its {mw_text(score.deployment.signal_kw)} signal"
     if score.basis is not Basis.RESOURCES:
+        tripped = listed(score.run.tripped, most=3)
         zero = f"{supplier} had no resource for {signal}, as every participation factor was zero"
         return {
             Basis.OPEN: Sentence(
@@ -130,7 +132,7 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
                 "A.7",
             ),
             Basis.TRIPPED: Sentence(
-                f"{supplier} is not judged, as {_some(score.run.tripped)} had tripped and it offered nothing else",
+                f"{supplier} is not judged, as {tripped} had tripped and it offered nothing else",
                 "D.6.e",
             ),
             Basis.ZERO_FACTORS: Sentence(_doubted(zero, score.doubt), "D.6.e"),
@@ -148,10 +150,6 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
         held = " and held it" if telling[0].sustain.minutes else ""
         return Sentence(f"{supplier} reached {signal} in {duration(slowest_ms)}{held}", "E.6")
     return of_resource(telling[0], calendar)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
 
 
 def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
@@ -179,7 +177,7 @@ def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
         return Sentence(f"{supplier} {_held(score, calendar)} on the mean, but {low}", "C.28")
     values = "spin_mw" if telling is capacity.spinning else "limits"
     values += "" if capacity.storage.isdisjoint(telling.unknown) else " and energy_mwh"
-    text = f"{_some(telling.unknown)} sent too few good samples with recent {values}"
+    text = f"{listed(telling.unknown, most=3)} sent too few good samples with recent {values}"
     return Sentence(f"{text} to show that {supplier} held {needed}", "D.6.d")
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from tariff.instants import MINUTE_MS
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 
 SAME_ALARM_MS = 5 * MINUTE_MS
 _Key = tuple[AlarmKind, str | None]

@@ -11,7 +11,7 @@ from itertools import accumulate
 from operator import attrgetter
 
 from tariff.entries import Service, Supplier
-from tariff.instants import ALL_TIME, MINUTE_MS, Span, hour_of, inside, merged
+from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged
 from tariff.parties import Area
 from tariff.records.overlaps import over, without
 from tariff.records.rows import Obligation
@@ -20,7 +20,6 @@ from tariff.steps import Steps
 from tariff.units import KW_PER_MW, to_kw
 
 _ZERO = Fraction(0)
-_QUARTER_HOUR_MS = 15 * MINUTE_MS
 _KNOWN_STRETCHES = 4
 
 
@@ -137,7 +136,7 @@ class Requirements:
     def at(self, supplier: str, at_ms: int) -> Allocation:
         """Return the allocation for dispatch. A time with no obligations keeps the last ones."""
         # It changes only with the obligations, or at a local midnight, which is always on a quarter hour.
-        stretch = bisect_right(self._edges_ms, at_ms), at_ms // _QUARTER_HOUR_MS
+        stretch = bisect_right(self._edges_ms, at_ms), at_ms // QUARTER_MS
         if (known := self._known.get(stretch)) is None:
             self._known = dict([*self._known.items(), (stretch, known := {})][-_KNOWN_STRETCHES:])
         if supplier not in known:

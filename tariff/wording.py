@@ -1,0 +1,8 @@
+"""Phrases that the sentences of several packages share."""
+
+from collections.abc import Sequence
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """List the first few names and count the rest, as in "a, b, c and 4 more"."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,0 +1,47 @@
+"""Every kind of alarm. A kind's value is its public name, in the API, the metrics and the store."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class AlarmKind(StrEnum):
+    """What an alarm is about. The board holds at most one alarm for each kind and supplier."""
+
+    # Found from the dispatcher's state, in conditions.py.
+    NO_OBLIGATIONS = "no_obligations"
+    MISSING_CUSTOMERS = "missing_customers"
+    STALE_LINK = "stale_link"
+    EMS_DOWN = "ems_down"
+    UNACKNOWLEDGED = "unacknowledged_setpoint"
+    NO_BASEPOINT = "no_basepoint"
+    NO_FACTORS = "no_factors"
+    BEYOND_LIMITS = "beyond_limits"
+    STALE_LIMITS = "stale_limits"
+    NO_ENERGY = "no_energy"
+    RUNNING_OUT = "running_out"
+    # Found by the running node, and gathered in reservedesk.service.alarms.
+    RECOVERY_FORECAST = "recovery_forecast"
+    CAPACITY_FORECAST = "capacity_forecast"
+    STORE_FAILED = "store_failed"
+    SCORING_FAILED = "scoring_failed"
+    LINK_FAULT = "link_fault"
+    LINKS_REFUSED = "links_refused"
+    LINKS_DIFFER = "links_differ"
+    FLOODING = "flooding"
+    UNSENT = "unsent"
+    BROKER_DOWN = "broker_down"
+    NODE_DOWN = "node_down"
+    CLOCK = "clock"
+
+
+UNCOVERED = (AlarmKind.STALE_LINK, AlarmKind.EMS_DOWN, AlarmKind.NO_FACTORS)
+"""While a supplier has one of these, the default provider must cover its share (OR D.6.g)."""
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Something that is abnormal at this moment. With no supplier, it is about the area or a node."""
+
+    kind: AlarmKind
+    text: str
+    supplier: str | None = None
