@@ -1,10 +1,10 @@
 """One plant's month: its periods, its runs, and every charge that comes from its schedules and meter."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from settlement.charges import persistent
-from settlement.charges.derbs import DerbsCharges
+from settlement.charges.derbs import derbs
 from settlement.charges.imbalance import Imbalance
 from settlement.charges.intentional import intentional_deviation
 from settlement.charges.regulation import regulation
@@ -17,6 +17,10 @@ from settlement.month.statement_inputs import StatementInputs
 from settlement.month.terms import HourlyTerms
 from tariff.instants import DAY_MS, Span
 
+CHARGES = (regulation, verbs)
+"""A plant's charges beside imbalance. What one of them lacks is a gap in the statement."""
+CHARGES_IF_MEASURED = (derbs, intentional_deviation)
+"""These need records that many areas do not keep. What one of them lacks is only listed as unassessed."""
 _FIRST_MARGIN_MS = DAY_MS
 _MOST_PASSES = 5
 
@@ -50,7 +54,8 @@ def settle_plant(inputs: StatementInputs, market_over: Callable[[Span], Market],
         else:
             break
     imbalance = Imbalance(periods, persistence)
-    charged, measured = list(_charged(inputs, periods, imbalance)), list(_measured(periods))
+    charged = [*periods.gaps(), *imbalance.lines(), *(item for charge in CHARGES for item in charge(periods))]
+    measured = [*(item for charge in CHARGES_IF_MEASURED for item in charge(periods)), *periods.paybacks_left_out()]
     lines = [item for item in (*charged, *measured) if isinstance(item, Line)]
     gaps, unassessed = ([item for item in items if isinstance(item, Gap)] for items in (charged, measured))
     gaps += (item for item in unassessed if item.missing == "nameplate")
@@ -70,19 +75,3 @@ def _periods(inputs: StatementInputs, market: Market, plant: str) -> tuple[Perio
         if (persistence.penalised == assumed).all():
             break
     return periods, persistence
-
-
-def _charged(inputs: StatementInputs, periods: Periods, imbalance: Imbalance) -> Iterator[Line | Gap]:
-    for account in periods.terms.accounts:
-        yield from periods.gaps(account)
-        yield from imbalance.lines(account)
-        yield from regulation(periods, account)
-    if periods.terms.monthly:
-        yield from verbs(inputs, periods.market, periods.terms.monthly, periods.profile)
-
-
-def _measured(periods: Periods) -> Iterator[Line | Gap]:
-    yield from DerbsCharges(periods).lines()
-    for account in periods.terms.accounts:
-        yield from intentional_deviation(periods, account)
-        yield from periods.paybacks_left_out(account)

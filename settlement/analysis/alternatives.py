@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import get_args
 
-from settlement.charges import additions
+from settlement.charges.adjustments import adjustments
 from settlement.lines import Account, Line
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
@@ -58,7 +58,7 @@ def self_supply(month: Month, customer: str) -> list[SelfSupplyOption]:
         return []
 
     def adjusted_usd(lines: list[Line]) -> Decimal:
-        added = [added for line in lines for added in additions.adjustments(month.market, line)]
+        added = [added for line in lines for added in adjustments(month.market, line)]
         return sum((line.amount_usd for line in (*lines, *added)), Decimal("0.00"))
 
     billed = [item for item in capacity.lines(customer) if isinstance(item, Line)]

@@ -41,87 +41,82 @@ def ramped(schedule: Powers, rates: DerbsRates) -> Powers:
     return Powers(means, np.repeat(known, _IN_QUARTER))
 
 
-class DerbsCharges:
-    def __init__(self, periods: Periods) -> None:
-        self._periods, self._market, self._profile = periods, periods.market, periods.profile
-        self._rates = periods.market.rates.derbs
+def derbs(periods: Periods) -> Iterator[Line | Gap]:
+    """Yield the lines, and the hours that lack what the charge is measured from."""
+    market, terms, monthly = periods.market, periods.terms, periods.terms.monthly
+    if monthly is None or terms.kind != "thermal" or monthly.entry.federal or monthly.is_transferred:
+        return
+    if monthly.entry.nameplate_mw is None:
+        yield Gap(monthly.account, market.month, "nameplate")
+        return
+    if monthly.entry.nameplate_mw < market.rates.derbs.least_nameplate_mw:
+        return
+    edges_ms = np.arange(market.span.start_ms, market.span.end_ms + 1, _STEP_MS)
+    metered = periods.profile.metered(edges_ms, longest_read_minutes=_STEP_MINUTES)
+    schedule = ramped(periods.schedule_by_quarter, market.rates.derbs)
+    disturbed = grids.touched(market.conditions(ConditionKind.FREQUENCY, terms.plant), market.span, _STEP_MS)
+    tripped = periods.touched(market.trips.get(terms.plant, [])).repeat(periods.quarters * _IN_QUARTER)
+    counts = metered.known & schedule.known & ~disturbed & ~tripped
+    errors = ((metered.values - schedule.values) * counts).reshape(-1, _IN_HOUR)
+    orders = (market.conditions(kind, terms.plant) for kind in (ConditionKind.DISPATCH_ORDER, ConditionKind.OVERSUPPLY))
+    shares = (item.spans for item in market.deployed.get(terms.plant, ()))  # A share is an order too (III.F.3.c).
+    excepted = market.hours([span for spans in (*orders, *shares) for span in spans])
+    excepted |= tripped.reshape(-1, _IN_HOUR).all(axis=1)
+    for account, own in terms.accounts.items():
+        hours = own & ~excepted
+        for missing, known in (("five-minute reads", metered.known), ("schedule", schedule.known)):
+            lacking = hours & ~known.reshape(-1, _IN_HOUR).any(axis=1)
+            yield from (Gap(account, span, missing) for span in grids.spans(lacking, market.edges_ms))
+        for side, worst in (("inc", errors.argmin(axis=1)), ("dec", errors.argmax(axis=1))):
+            steps = np.arange(len(worst)) * _IN_HOUR + worst
+            yield from _line(periods, account, side, hours, steps, errors.ravel()[steps], schedule, metered)
 
-    def lines(self) -> Iterator[Line | Gap]:
-        """Yield the lines, and the hours that lack what the charge is measured from."""
-        market, terms, monthly = self._market, self._periods.terms, self._periods.terms.monthly
-        if monthly is None or terms.kind != "thermal" or monthly.entry.federal or monthly.is_transferred:
-            return
-        if monthly.entry.nameplate_mw is None:
-            yield Gap(monthly.account, market.month, "nameplate")
-            return
-        if monthly.entry.nameplate_mw < self._rates.least_nameplate_mw:
-            return
-        edges_ms = np.arange(market.span.start_ms, market.span.end_ms + 1, _STEP_MS)
-        metered = self._profile.metered(edges_ms, longest_read_minutes=_STEP_MINUTES)
-        schedule = ramped(self._periods.schedule_by_quarter, self._rates)
-        disturbed = grids.touched(market.conditions(ConditionKind.FREQUENCY, terms.plant), market.span, _STEP_MS)
-        tripped = self._periods.touched(market.trips.get(terms.plant, [])).repeat(self._periods.quarters * _IN_QUARTER)
-        counts = metered.known & schedule.known & ~disturbed & ~tripped
-        errors = ((metered.values - schedule.values) * counts).reshape(-1, _IN_HOUR)
-        orders = (
-            market.conditions(kind, terms.plant) for kind in (ConditionKind.DISPATCH_ORDER, ConditionKind.OVERSUPPLY)
+
+def _line(
+    periods: Periods,
+    account: Account,
+    side: str,
+    hours: Mask,
+    worst: Integers,
+    errors: grids.Exacts,
+    schedule: Powers,
+    metered: Powers,
+) -> Iterator[Line]:
+    market, mw = periods.market, periods.profile.mw
+    rate = getattr(market.rates.derbs, side)
+    sizes = -errors if side == "inc" else errors
+    excess = sizes - periods.profile.of_mw(market.rates.derbs.dead_band_mw)
+    billed, clause = np.flatnonzero(hours & (excess > 0)), market.book.clause(f"derbs.{side}")
+
+    def step(hour: int) -> Step:
+        at = int(worst[hour])
+        start = market.area.calendar.local(market.span.start_ms + at * _STEP_MS)
+        arithmetic = (
+            f"the largest {'under' if side == 'inc' else 'over'}-generation against the ramped schedule, "
+            f"in the five minutes from {start:%H:%M}: {figure(mw(sizes[hour]))} - "
+            f"{figure(market.rates.derbs.dead_band_mw)} MW of dead band = {figure(mw(excess[hour]))} MW × {price(rate)}"
         )
-        shares = (item.spans for item in market.deployed.get(terms.plant, ()))  # A share is an order too (III.F.3.c).
-        excepted = market.hours([span for spans in (*orders, *shares) for span in spans])
-        excepted |= tripped.reshape(-1, _IN_HOUR).all(axis=1)
-        for account, own in terms.accounts.items():
-            hours = own & ~excepted
-            for missing, known in (("five-minute reads", metered.known), ("schedule", schedule.known)):
-                lacking = hours & ~known.reshape(-1, _IN_HOUR).any(axis=1)
-                yield from (Gap(account, span, missing) for span in grids.spans(lacking, market.edges_ms))
-            for side, worst in (("inc", errors.argmin(axis=1)), ("dec", errors.argmax(axis=1))):
-                steps = np.arange(len(worst)) * _IN_HOUR + worst
-                yield from self._line(account, side, hours, steps, errors.ravel()[steps], schedule, metered)
+        return Step(
+            Span(*market.edges_ms[hour : hour + 2].tolist()),
+            mw(excess[hour]),
+            rate,
+            clause,
+            arithmetic,
+            schedule_mw=mw(schedule.values[at]),
+            metered_mw=mw(metered.values[at]),
+            deviation_mw=-mw(errors[hour]),
+        )
 
-    def _line(
-        self,
-        account: Account,
-        side: str,
-        hours: Mask,
-        worst: Integers,
-        errors: grids.Exacts,
-        schedule: Powers,
-        metered: Powers,
-    ) -> Iterator[Line]:
-        mw, rate, market = self._profile.mw, getattr(self._rates, side), self._market
-        sizes = -errors if side == "inc" else errors
-        excess = sizes - self._profile.of_mw(self._rates.dead_band_mw)
-        billed, clause = np.flatnonzero(hours & (excess > 0)), market.book.clause(f"derbs.{side}")
-
-        def step(hour: int) -> Step:
-            at = int(worst[hour])
-            start = market.area.calendar.local(market.span.start_ms + at * _STEP_MS)
-            arithmetic = (
-                f"the largest {'under' if side == 'inc' else 'over'}-generation against the ramped schedule, "
-                f"in the five minutes from {start:%H:%M}: {figure(mw(sizes[hour]))} - "
-                f"{figure(self._rates.dead_band_mw)} MW of dead band = {figure(mw(excess[hour]))} MW × {price(rate)}"
-            )
-            return Step(
-                Span(*market.edges_ms[hour : hour + 2].tolist()),
-                mw(excess[hour]),
-                rate,
-                clause,
-                arithmetic,
-                schedule_mw=mw(schedule.values[at]),
-                metered_mw=mw(metered.values[at]),
-                deviation_mw=-mw(errors[hour]),
-            )
-
-        if len(billed):
-            yield at_one_rate(
-                account,
-                Charge(f"derbs_{side}"),
-                "",
-                quantity=mw(grids.total(excess[billed])),
-                unit="MW",
-                rate=rate,
-                clause=clause,
-                steps=lambda: map(step, billed.tolist()),
-                basis=f"the largest deviation beyond the dead band, in {len(billed)} hour{'s' * (len(billed) > 1)}",
-                is_adjustable=True,
-            )
+    if len(billed):
+        yield at_one_rate(
+            account,
+            Charge(f"derbs_{side}"),
+            "",
+            quantity=mw(grids.total(excess[billed])),
+            unit="MW",
+            rate=rate,
+            clause=clause,
+            steps=lambda: map(step, billed.tolist()),
+            basis=f"the largest deviation beyond the dead band, in {len(billed)} hour{'s' * (len(billed) > 1)}",
+            is_adjustable=True,
+        )

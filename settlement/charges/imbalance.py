@@ -28,7 +28,11 @@ class Imbalance:
         self.movements: Exacts = (portion * ~self._kept_out + self._payback * ~self._unearned) * periods.quarters
         """What each period adds to its band 1 account."""
 
-    def lines(self, account: Account) -> Iterator[Line]:
+    def lines(self) -> Iterator[Line]:
+        for account in self._periods.terms.accounts:
+            yield from self._lines_of(account)
+
+    def _lines_of(self, account: Account) -> Iterator[Line]:
         periods, penalised, pricer = self._periods, self._persistence.penalised, self._pricer
         own = periods.terms.accounts[account][periods.hour]
         moving = own & ((self._portion != 0) | (self._payback != 0))

@@ -9,7 +9,12 @@ from settlement.month import grids
 from settlement.month.periods import Periods
 
 
-def intentional_deviation(periods: Periods, account: Account) -> Iterator[Line | Gap]:
+def intentional_deviation(periods: Periods) -> Iterator[Line | Gap]:
+    for account in periods.terms.accounts:
+        yield from _of_account(periods, account)
+
+
+def _of_account(periods: Periods, account: Account) -> Iterator[Line | Gap]:
     """Yield the line, and the periods that have no reference to be judged against."""
     liable = (periods.terms.has_intentional & periods.terms.accounts[account])[periods.hour] & ~periods.oversupplied
     liable &= periods.has_schedule & periods.has_meter  # It needs no price, and no imbalance to be owed.

@@ -10,11 +10,15 @@ from settlement.month.periods import Periods
 from tariff.instants import Span
 
 
-def regulation(periods: Periods, account: Account) -> Iterator[Line | Gap]:
+def regulation(periods: Periods) -> Iterator[Line | Gap]:
+    if periods.terms.kind == "load":
+        for account in periods.terms.accounts:
+            yield from _of_account(periods, account)
+
+
+def _of_account(periods: Periods, account: Account) -> Iterator[Line | Gap]:
     """An hour that is partly metered is billed on what there is, and the rest of it is a gap."""
     market, profile = periods.market, periods.profile
-    if periods.terms.kind != "load":
-        return
     owed = periods.terms.accounts[account] & periods.terms.in_area
     unmetered = owed[periods.hour] & ~periods.has_meter
     yield from (Gap(account, span, "meter") for span in grids.spans(unmetered, periods.edges_ms))

@@ -10,8 +10,8 @@ import numpy as np
 from settlement.lines import Charge, Gap, Line, Step, at_one_rate, figure, price
 from settlement.month import grids
 from settlement.month.market import Market
+from settlement.month.periods import Periods
 from settlement.month.profile import Profile
-from settlement.month.statement_inputs import StatementInputs
 from settlement.month.terms import MonthlyTerms
 from tariff.instants import HOUR_MS, Span
 from tariff.ratebook import Components, joined
@@ -26,10 +26,11 @@ class _Factor(NamedTuple):
     """Earlier hours that it looks back on, whose missing reads may hide a higher one."""
 
 
-def verbs(inputs: StatementInputs, market: Market, terms: MonthlyTerms, profile: Profile) -> Iterator[Line | Gap]:
-    if not terms.takes_verbs:
+def verbs(periods: Periods) -> Iterator[Line | Gap]:
+    market, terms = periods.market, periods.terms.monthly
+    if terms is None or not terms.takes_verbs:
         return
-    factor, entry, rates = _billing_factor(inputs, market, terms, profile), terms.entry, market.rates
+    factor, entry, rates = _billing_factor(market, terms, periods.profile), terms.entry, market.rates
     if isinstance(factor, Gap):
         yield factor
         return
@@ -61,7 +62,7 @@ def _line(market: Market, terms: MonthlyTerms, part: str, key: str, rate: Fracti
     )
 
 
-def _billing_factor(inputs: StatementInputs, market: Market, terms: MonthlyTerms, profile: Profile) -> _Factor | Gap:
+def _billing_factor(market: Market, terms: MonthlyTerms, profile: Profile) -> _Factor | Gap:
     entry, calendar = terms.entry, market.area.calendar
     cutoff = calendar.day(terms.cutoff_ms - 1)
     clause = "ACS-16 III.E.3.b" if entry.kind == "solar" else "ACS-16 III.E.2.b({})"
@@ -81,7 +82,7 @@ def _billing_factor(inputs: StatementInputs, market: Market, terms: MonthlyTerms
         state = "it was not complete" if entry.kind == "solar" else "no unit was installed"
         return _Factor(Fraction(0), f"{state} by {cutoff}", clause.format(3))
     so_far = Span(calendar.midnight_ms(first_on), terms.cutoff_ms)
-    earlier = Profile(inputs, entry.id, so_far, market.fineness)
+    earlier = Profile(market.inputs, entry.id, so_far, market.fineness)
     peak = _highest_hour(market, earlier, so_far)
     if peak is None:
         return Gap(terms.account, so_far, "meter")

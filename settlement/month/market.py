@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from settlement.lines import Account
 from settlement.month import grids
 from settlement.month.profile import fineness_for
 from settlement.month.statement_inputs import StatementInputs
@@ -28,6 +29,7 @@ class Market:
 
     def __init__(self, inputs: StatementInputs, book: RateBook, month: Span, span: Span) -> None:
         self.area, self.book, self.rates, self.month, self.span = inputs.area, book, book.rates, month, span
+        self.inputs = inputs
         self.fineness = fineness_for(book.rates)
         self.tables = inputs.tables(span)
         self.months = list(inputs.area.calendar.months(span))
@@ -63,6 +65,11 @@ class Market:
     def _cutoff_ms(self, month: Span) -> int:
         day = self.area.calendar.day(month.start_ms - 1).replace(day=self.rates.verbs.cutoff_day)
         return self.area.calendar.midnight_ms(day + timedelta(days=1))
+
+    def account_of(self, party: str, at_ms: int) -> Account:
+        """A plant is on its customer's statement. Any other party has one of its own."""
+        plants = self.area.plants
+        return Account((plants.at(party, at_ms) or plants.latest(party)).customer if party in plants else party, party)
 
     def conditions(self, kind: ConditionKind, plant: str) -> list[Span]:
         """A condition that names no plant holds for all, except that some are only ever meant for generators."""

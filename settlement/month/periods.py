@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from settlement.lines import Account, Gap, Step, figure
+from settlement.lines import Gap, Step, figure
 from settlement.month import grids, payback
 from settlement.month.grids import Exacts
 from settlement.month.market import Market
@@ -115,14 +115,17 @@ class Periods:
     def under(self, kind: ConditionKind) -> Mask:
         return self.touched(self.market.conditions(kind, self.terms.plant))
 
-    def gaps(self, account: Account) -> Iterator[Gap]:
-        if (unbilled := self.terms.accounts[account][self.hour] & self._owed & ~self.billed).any():
+    def gaps(self) -> Iterator[Gap]:
+        """Yield the periods that owe imbalance, but cannot be billed for want of a schedule, a read or a price."""
+        for account, hours in self.terms.accounts.items():
+            unbilled = hours[self.hour] & self._owed & ~self.billed
             for missing, gaps in self._lacks.items():
                 yield from (Gap(account, span, missing) for span in grids.spans(unbilled & gaps, self.edges_ms))
 
-    def paybacks_left_out(self, account: Account) -> Iterator[Gap]:
-        left_out = self.terms.accounts[account][self.hour] & (self.payback != self._offered_payback)
-        return (Gap(account, span, "balance") for span in grids.spans(left_out, self.edges_ms))
+    def paybacks_left_out(self) -> Iterator[Gap]:
+        for account, hours in self.terms.accounts.items():
+            left_out = hours[self.hour] & (self.payback != self._offered_payback)
+            yield from (Gap(account, span, "balance") for span in grids.spans(left_out, self.edges_ms))
 
     def mwh(self, quarter_powers: int) -> Fraction:
         """Return the energy of a sum of powers, each weighted by its period's quarters."""

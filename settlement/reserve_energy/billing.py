@@ -7,7 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from settlement.reserve_energy.delivery import Delivery
-from settlement.reserve_energy.need import Method, Need, Needs
+from settlement.reserve_energy.need import Method, Need, needs_in
 from tariff.entries import PROVIDER, SHARING_GROUP
 from tariff.instants import Span, hour_of
 from tariff.records.rows import Price
@@ -47,10 +47,9 @@ def settle_hours(inputs: ScoringInputs, deliveries: Iterable[Delivery]) -> Itera
     for delivery in deliveries:
         by_hour[delivery.hour_ms].append(delivery)
     prices = {price.start_ms: price for price in inputs.tables.prices}
-    needs = Needs(inputs)
     for hour_ms in sorted({hour_ms for span in inputs.timeline.active for hour_ms in span.hours()}):
         if inputs.is_scored(hour := hour_of(hour_ms)):
-            yield from settle_hour(hour, needs.of_hour(hour), by_hour[hour_ms], prices.get(hour_ms))
+            yield from settle_hour(hour, needs_in(inputs, hour), by_hour[hour_ms], prices.get(hour_ms))
 
 
 def settle_hour(

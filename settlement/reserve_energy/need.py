@@ -40,37 +40,34 @@ class Need:
         return max(Fraction(0), self.scheduled_mwh - self.metered_mwh)
 
 
-class Needs:
-    def __init__(self, inputs: ScoringInputs) -> None:
-        self._inputs = inputs
+def needs_in(inputs: ScoringInputs, hour: Span) -> list[Need]:
+    by_party: dict[str, list[Call]] = defaultdict(list)
+    for call in inputs.timeline.real:
+        if call.span.within(hour).duration_ms:
+            by_party[call.event.plant or SHARING_GROUP].append(call)
+    return [_need(inputs, party, calls, hour) for party, calls in by_party.items()]
 
-    def of_hour(self, hour: Span) -> list[Need]:
-        by_party: dict[str, list[Call]] = defaultdict(list)
-        for call in self._inputs.timeline.real:
-            if call.span.within(hour).duration_ms:
-                by_party[call.event.plant or SHARING_GROUP].append(call)
-        return [self._need(party, calls, hour) for party, calls in by_party.items()]
 
-    def _need(self, party: str, calls: list[Call], hour: Span) -> Need:
-        events = tuple(call.event.id for call in calls)
-        loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
-        plant = self._inputs.area.plants.at(party, hour.start_ms)
-        method, span = Method.METER, hour
-        if party == SHARING_GROUP:
-            return Need(party, events, Method.MW_LOSS, loss_mwh)
-        rows = self._inputs.metering(party, hour)
-        since = Span(calls[0].span.start_ms, hour.end_ms).within(hour)
-        # A longer read, spread evenly, would put part of the loss before the event.
-        if plant and plant.variable_schedule and (touching(rows.meters, since)["minutes"] <= _FINE_MINUTES).all():
-            method, span = Method.VARIABLE_SCHEDULE, since
-        # Net flow into a plant is billed to its station service load, if it has one (GI A.9).
-        outflow_only = party in self._inputs.area.station_service.values()
-        scheduled_mwh = _energy_mwh(rows.schedules, span)
-        metered_mwh = _energy_mwh(rows.meters, span, outflow_only=outflow_only)
-        if scheduled_mwh is None or metered_mwh is None:
-            return Need(party, events, Method.MW_LOSS, loss_mwh)
-        payback_mwh = _payback_mwh(rows.schedules, span, self._inputs.area.rates_at(hour.start_ms).rates.imbalance)
-        return Need(party, events, method, loss_mwh, scheduled_mwh - payback_mwh, metered_mwh)
+def _need(inputs: ScoringInputs, party: str, calls: list[Call], hour: Span) -> Need:
+    events = tuple(call.event.id for call in calls)
+    loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
+    plant = inputs.area.plants.at(party, hour.start_ms)
+    method, span = Method.METER, hour
+    if party == SHARING_GROUP:
+        return Need(party, events, Method.MW_LOSS, loss_mwh)
+    rows = inputs.metering(party, hour)
+    since = Span(calls[0].span.start_ms, hour.end_ms).within(hour)
+    # A longer read, spread evenly, would put part of the loss before the event.
+    if plant and plant.variable_schedule and (touching(rows.meters, since)["minutes"] <= _FINE_MINUTES).all():
+        method, span = Method.VARIABLE_SCHEDULE, since
+    # Net flow into a plant is billed to its station service load, if it has one (GI A.9).
+    outflow_only = party in inputs.area.station_service.values()
+    scheduled_mwh = _energy_mwh(rows.schedules, span)
+    metered_mwh = _energy_mwh(rows.meters, span, outflow_only=outflow_only)
+    if scheduled_mwh is None or metered_mwh is None:
+        return Need(party, events, Method.MW_LOSS, loss_mwh)
+    payback_mwh = _payback_mwh(rows.schedules, span, inputs.area.rates_at(hour.start_ms).rates.imbalance)
+    return Need(party, events, method, loss_mwh, scheduled_mwh - payback_mwh, metered_mwh)
 
 
 def _payback_mwh(schedules: Rows, span: Span, rates: ImbalanceRates) -> Fraction:
