@@ -1,7 +1,6 @@
 """The entries of `area.toml`: its settings, and each kind of dated entry."""
 
 import re
-from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
@@ -13,12 +12,12 @@ from tariff.calendar import PACIFIC, Calendar
 from tariff.errors import quoted
 from tariff.instants import ALL_TIME, to_datetime
 from tariff.ratebook import PlantKind, Scheduling
+from tariff.rulebook import DEFAULT_RULES as DEFAULT_RULES
 from tariff.toml_files import Model, OneLine
 from tariff.units import MAX_MW
 
 PROVIDER = "provider"
 SHARING_GROUP = "sharing-group"
-DEFAULT_RULES = "bal-002-wecc-2"
 MAX_ID_LENGTH = 64
 _MOST_PLACES = 15
 
@@ -113,15 +112,7 @@ class Resource(Entry):
 
 
 Component = Literal["regulation", "following", "imbalance"]
-_VARIABLE = ("wind", "solar")
-_ONLY_FOR = {
-    "self_supplied": _VARIABLE,
-    "csgi": _VARIABLE,
-    "first_unit_on": _VARIABLE,
-    "opt_out": ("wind",),
-    "station_service_of": ("load",),
-    **dict.fromkeys(("test_from", "behind_the_meter"), ("thermal", "hydro", *_VARIABLE)),
-}
+VARIABLE_KINDS = ("wind", "solar")
 
 
 class Plant(Entry):
@@ -147,20 +138,7 @@ class Plant(Entry):
 
     @property
     def is_variable(self) -> bool:
-        return self.kind in _VARIABLE
-
-    def faults(self) -> Iterator[tuple[str, str]]:
-        """Yield each key that makes no sense beside the others, with the cause."""
-        for key, kinds in _ONLY_FOR.items():
-            if getattr(self, key) and self.kind not in kinds:
-                yield key, f"{key} is only for a plant of the kind {' or '.join(kinds)}"
-        if self.opt_out and self.scheduling not in (None, "uncommitted"):
-            yield "opt_out", "opt_out is only for uncommitted scheduling (ACS-16 GRSP II.I.1.a)"
-        if self.last_unit_on and not self.first_unit_on:
-            yield "last_unit_on", "last_unit_on needs first_unit_on, which may be the same day"
-        for first, last in (("first_unit_on", "last_unit_on"), ("test_from", "commercial_from")):
-            if getattr(self, first) and getattr(self, last) and getattr(self, last) < getattr(self, first):
-                yield last, f"{last} is before {first}"
+        return self.kind in VARIABLE_KINDS
 
 
 class Customer(Entry):

@@ -4,18 +4,14 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from itertools import pairwise
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-from tariff import ratebook
+from tariff import area_checks, ratebook
 from tariff.calendar import Calendar
 from tariff.entries import (
-    PROVIDER,
     SECTIONS,
-    SHARING_GROUP,
     Agreement,
     Customer,
     Election,
@@ -26,52 +22,13 @@ from tariff.entries import (
     RatePeriod,
     Resource,
     ResourceKind,
-    Service,
     Settings,
     Supplier,
 )
-from tariff.errors import quoted, unknown
+from tariff.errors import unknown
+from tariff.history import History
 from tariff.instants import ALL_TIME, Span, merged
 from tariff.toml_files import Document, Key
-
-E = TypeVar("E", bound=Entry)
-
-
-class History(Generic[E]):
-    """The dated entries of one kind of party, by id."""
-
-    def __init__(self, entries: tuple[E, ...], calendar: Calendar) -> None:
-        by_id: dict[str, list[E]] = defaultdict(list)
-        for entry in entries:
-            by_id[entry.id].append(entry)
-        self._terms = {name: _dated(versions, calendar) for name, versions in sorted(by_id.items())}
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._terms
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._terms)
-
-    def terms(self, name: str) -> list[tuple[Span, E]]:
-        return self._terms[name]
-
-    def at(self, name: str, at_ms: int) -> E | None:
-        return next((entry for span, entry in self._terms.get(name, ()) if span.holds(at_ms)), None)
-
-    def latest(self, name: str) -> E:
-        return self._terms[name][-1][1]
-
-
-def _dated(versions: list[E], calendar: Calendar) -> list[tuple[Span, E]]:
-    def midnight(day: date | None, otherwise_ms: int) -> int:
-        return calendar.midnight_ms(day) if day else otherwise_ms
-
-    ordered = sorted(versions, key=lambda entry: entry.effective_from or date.min)
-    starts = [midnight(entry.effective_from, ALL_TIME.start_ms) for entry in ordered]
-    return [
-        (Span(start_ms, min(next_ms, midnight(entry.effective_until, ALL_TIME.end_ms))), entry)
-        for entry, (start_ms, next_ms) in zip(ordered, pairwise([*starts, ALL_TIME.end_ms]), strict=True)
-    ]
 
 
 def _field_of(section: str) -> str:
@@ -232,31 +189,12 @@ class Area:
 
     def faults(self) -> Iterator[tuple[Key, str]]:
         """Yield what is wrong between entries, each with its key in `area.toml`."""
-        for section, entries in self.sections().items():
-            seen = set()
-            for index, entry in enumerate(entries):
-                if (entry.id, entry.effective_from) in seen:
-                    yield (section, index, "id"), f"{quoted(entry.id)} is listed twice with the same effective_from"
-                if entry.effective_from and entry.effective_until and entry.effective_until <= entry.effective_from:
-                    yield (section, index, "effective_until"), "effective_until must be after effective_from"
-                if section in ("suppliers", "plants") and entry.id in (PROVIDER, SHARING_GROUP):
-                    yield (section, index, "id"), f"the id {quoted(entry.id)} is reserved for reserve energy bills"
-                seen.add((entry.id, entry.effective_from))
-        for index, resource in enumerate(self.resource_entries):
-            latest = self.resources.latest(resource.id)
-            if resource.supplier not in self.suppliers:
-                yield ("resources", index, "supplier"), unknown("supplier", resource.supplier, self.suppliers)
-            elif (resource.supplier, resource.kind) != (latest.supplier, latest.kind):
-                yield ("resources", index, "id"), f"{quoted(resource.id)} cannot change supplier or kind; use a new id"
-            if resource.plant and resource.plant not in self.plants:
-                yield ("resources", index, "plant"), unknown("plant", resource.plant, self.plants)
-        for section in ("elections", "agreements"):
-            for index, entry in enumerate(self.sections()[section]):
-                if (supplier := getattr(entry, "supplier", None)) and supplier not in self.suppliers:
-                    yield (section, index, "supplier"), unknown("supplier", supplier, self.suppliers)
-        for index, plant in enumerate(self.plant_entries):
-            yield from ((("plants", index, key), cause) for key, cause in self._plant_faults(plant))
-        yield from self._supply_faults()
+        yield from area_checks.of_ids_and_dates(self.sections())
+        yield from area_checks.of_resources(self.resources, self.suppliers, self.plants)
+        yield from area_checks.of_paperwork("elections", self.election_entries, self.suppliers)
+        yield from area_checks.of_paperwork("agreements", self.agreement_entries, self.suppliers)
+        yield from area_checks.of_plants(self.plants, self.suppliers, self.station_service)
+        yield from area_checks.of_suppliers(self.suppliers)
         for key, name in self.rate_books_named():
             if name not in (known := self.rate_book_names):
                 yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"
@@ -266,30 +204,3 @@ class Area:
             yield ("rates",), self.settings.rates
         for index, entry in enumerate(self.rate_period_entries):
             yield ("rate_periods", index, "rates"), entry.rates
-
-    def _plant_faults(self, plant: Plant) -> Iterator[tuple[str, str]]:
-        yield from plant.faults()
-        latest, source = self.plants.latest(plant.id), plant.station_service_of
-        if plant.id in self.suppliers:
-            yield "id", f"{quoted(plant.id)} is a supplier's id; a bill must tell them apart"
-        if (plant.kind, source) != (latest.kind, latest.station_service_of):
-            yield "id", f"{quoted(plant.id)} cannot change its kind or its station_service_of; use a new id"
-        if source and (source not in self.plants or self.plants.latest(source).kind == "load"):
-            generators = (entry.id for entry in self.plant_entries if entry.kind != "load")
-            yield "station_service_of", unknown("generator", source, generators)
-        elif source and list(self.station_service.values()).count(source) > 1:
-            yield "station_service_of", f"{quoted(source)} has another station service load"
-
-    def _supply_faults(self) -> Iterator[tuple[Key, str]]:
-        covered: dict[tuple[str, Service], list[tuple[Span, str]]] = defaultdict(list)
-        for index, supplier in enumerate(self.supplier_entries):
-            if not supplier.services:
-                yield ("suppliers", index, "services"), "services must hold 'spinning', 'supplemental' or both"
-            span = next(span for span, entry in self.suppliers.terms(supplier.id) if entry is supplier)
-            for customer in supplier.customers:
-                earlier = [term for service in supplier.services for term in covered[customer, service]]
-                if rival := next((name for other, name in earlier if other.overlaps(span)), None):
-                    cause = f"{quoted(customer)} already gets that service from {quoted(rival)} (OR B.2)"
-                    yield ("suppliers", index, "customers"), cause
-                for service in supplier.services:
-                    covered[customer, service].append((span, supplier.id))

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 
 from tariff import books
 from tariff.calendar import Calendar
-from tariff.entries import DEFAULT_RULES
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
 from tariff.toml_files import Document, Model, OneLine
 
+DEFAULT_RULES = "bal-002-wecc-2"
 _SHELF = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
