@@ -17,7 +17,7 @@ import numpy as np
 from compliance.deployments.duty import Duty
 from compliance.deployments.standard import Standard
 from compliance.forecast import recovery_shortfalls_kw
-from compliance.verdicts import Shield, Verdict
+from compliance.verdicts import GracePeriods, Verdict
 from simulators.plants import MODELS, SimulatedPlant
 from simulators.scenario import FaultKind, ResourceSpec
 from tariff import rulebook
@@ -64,7 +64,7 @@ def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, Standard
     share_kw = Steps.of([(SIGNAL_MS, Fraction(round(share_mw * 1000)))])
     response = Response.of(rows, kind, Span(0, times_ms.stop)).without(unsure_spans(share_kw, RULES))
     standard = Standard.of(Baseline.of(response, Calm.before(SIGNAL_MS, (), None, RULES), RULES), None, RULES)
-    duty = Duty(Span(SIGNAL_MS, times_ms.stop), share_kw, response, standard, Shield(), RULES)
+    duty = Duty(Span(SIGNAL_MS, times_ms.stop), share_kw, response, standard, GracePeriods(), RULES)
     return duty.judged.errors(sent_kw=share_kw, judged_kw=share_kw), standard, duty.recovery.verdict
 
 

@@ -1,7 +1,8 @@
 """How the rules would treat a resource, learnt from its ordinary telemetry before anything counts.
 
-Trial signals are laid over its quiet hours. Each is scored twice on top of its real wander: with a perfect response,
-which adds the whole share at once, and with none. Trials overlap, so they are not independent of one another.
+We imagine up to 100 trial signals in the hours when the resource was not deployed. Each trial is scored twice on the
+real samples: once with a perfect response added, which is the whole share at once, and once with no response. Good
+rules pass the first and fail the second. Trials overlap, so they are not independent of one another.
 """
 
 from collections import Counter
@@ -13,8 +14,8 @@ from statistics import median_high
 
 import numpy as np
 
-from compliance.deployments.scores import Outcome, ResourceScore, judge_shares
-from compliance.verdicts import Doubt, Shield, Verdict
+from compliance.deployments.scores import JointOutcome, ResourceScore, judge_shares
+from compliance.verdicts import Doubt, GracePeriods, Verdict
 from tariff.entries import Resource, ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
 from tariff.records.rows import EventKind
@@ -33,6 +34,8 @@ _APART_MS = 5 * MINUTE_MS
 
 
 class ShareBasis(StrEnum):
+    """Where the size of the trials' share came from."""
+
     GIVEN = "given"
     REQUIREMENT = "requirement"
     LEAST = "least"
@@ -41,6 +44,8 @@ class ShareBasis(StrEnum):
 
 @dataclass(frozen=True)
 class TrialCounts:
+    """How the trials of one imagined response came out."""
+
     verdicts: Counter[Verdict]
     flagged: int
     """How many of the passes would go to a reviewer."""
@@ -48,29 +53,31 @@ class TrialCounts:
     """How many are undetermined with samples missing, which no tolerance would mend."""
 
     @classmethod
-    def of(cls, outcomes: list[Outcome]) -> "TrialCounts":
+    def of(cls, outcomes: list[JointOutcome]) -> "TrialCounts":
         flagged = sum(any(item.flags for item in outcome.resources) for outcome in outcomes)
         gapped = sum(
-            item.verdict is Verdict.UNDETERMINED and _lacks_samples(item)
+            item.verdict is Verdict.UNDETERMINED and _is_missing_samples(item)
             for each in outcomes
             for item in each.resources
         )
         return cls(Counter(outcome.verdict for outcome in outcomes), flagged, gapped)
 
 
-def _lacks_samples(item: ResourceScore) -> bool:
+def _is_missing_samples(item: ResourceScore) -> bool:
     doubts = {item.recovery.doubt, *(minute.doubt for minute in item.sustain.missed)}
     return not doubts.isdisjoint((Doubt.NO_SAMPLES, Doubt.GAP))
 
 
 @dataclass(frozen=True)
 class Backtest:
+    """One resource's trials, and the tolerance that they suggest agreeing with its supplier."""
+
     resource: Resource
     share_kw: int
     basis: ShareBasis
     trials: int
     swing_kw: int | None
-    """The middle one of the trials' swings."""
+    """The median of the trials' swings."""
     perfect: TrialCounts
     absent: TrialCounts
     suggested_kw: int | None
@@ -90,8 +97,8 @@ def backtest(
     )
     shares = [_idle(resource, response, span, share_kw, busy, rules) for span in spans]
 
-    def judged(trials: list[Share]) -> list[Outcome]:
-        return [judge_shares([share], span, Shield(), rules) for share, span in zip(trials, spans, strict=True)]
+    def judged(trials: list[Share]) -> list[JointOutcome]:
+        return [judge_shares([share], span, GracePeriods(), rules) for share, span in zip(trials, spans, strict=True)]
 
     perfect = judged([_perfect(share, span, share_kw) for share, span in zip(shares, spans, strict=True)])
     absent = [_absent(share, span, share_kw) for share, span in zip(shares, spans, strict=True)]
@@ -119,7 +126,7 @@ def _busy(inputs: ScoringInputs, supplier: str) -> list[Span]:
 
 
 def _trials(response: Response, busy: list[Span], rules: Rules) -> list[Span]:
-    """Each trial follows enough quiet minutes for a swing. It lasts as a contingency would, or at least as a test."""
+    """Each trial follows enough quiet minutes to measure a swing, and lasts at least as long as a test."""
     times_ms, spans = response.time_ms, []
     breaks = np.flatnonzero(np.diff(times_ms) > rules.recovery_ms) + 1
     for part in (part for part in np.split(times_ms, breaks) if len(part)):
@@ -153,19 +160,20 @@ def _idle(resource: Resource, response: Response, span: Span, share_kw: int, bus
 
 
 def _perfect(share: Share, span: Span, share_kw: int) -> Share:
+    """Return the share with the whole of it delivered from the signal on."""
     response = share.response
     added_kw = response.kind.direction * share_kw * (response.time_ms >= span.start_ms)
     return replace(share, response=replace(response, power_kw=response.power_kw + added_kw))
 
 
 def _absent(share: Share, span: Span, share_kw: int) -> Share:
-    """A system that does not deliver its dynamic schedule shows that in its ACE."""
+    """Return the share with no response. A system that does not deliver its dynamic schedule shows that in its ACE."""
     response = share.response
     missed_kw = share_kw * (response.time_ms >= span.start_ms) * (response.kind is ResourceKind.SYSTEM)
     return replace(share, response=replace(response, system_error_kw=response.system_error_kw - missed_kw))
 
 
-def _suggested_kw(perfect: list[Outcome], swings_kw: list[int], rules: Rules) -> int:
+def _suggested_kw(perfect: list[JointOutcome], swings_kw: list[int], rules: Rules) -> int:
     """Return a tolerance that covers the worst miss of any perfect response.
 
     An agreed tolerance takes the place of the swing, so it is never less than what the widest swing already allows.

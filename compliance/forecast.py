@@ -1,4 +1,9 @@
-"""A guess at a strike while there is still time to avoid it. Nothing that is judged ever reads a forecast."""
+"""A guess at a strike while there is still time to avoid it. Nothing that is judged ever reads a forecast.
+
+A recovery is forecast by fitting a straight line to a resource's last two minutes, and extending it to the deadline.
+The dispatch loop does this every few seconds for every resource, so a supplier's resources are fitted together, as one
+table. These are estimates, and so use floats.
+"""
 
 from dataclasses import dataclass
 
@@ -37,31 +42,34 @@ def recovery_shortfalls_kw(
         counts = known.sum(axis=1)
         order = np.argsort(~known, axis=1, kind="stable")[:, : counts.max()]  # Each row's samples go first.
         left_ms, above_kw = (np.take_along_axis(table, order, axis=1) for table in (left_ms, above_kw))
-        shortfalls_kw[columns] = _carried_on_kw(left_ms, above_kw, counts)
+        shortfalls_kw[columns] = _extrapolated_kw(left_ms, above_kw, counts)
     return shortfalls_kw
 
 
-def _carried_on_kw(left_ms: Integers, above_kw: Integers, counts: Integers) -> Integers:
-    """Carry on a straight line through the last two minutes, less any time before the resource began to move.
+def _extrapolated_kw(left_ms: Integers, above_kw: Integers, counts: Integers) -> Integers:
+    """Return each resource's shortfall at the deadline, or 0 if that is within the scatter of its samples.
 
     A row is one resource: the time left and its kW above target at each of its `counts` samples, then padding.
     """
     rows, place = np.arange(len(counts)), np.arange(left_ms.shape[1])
     known = place < counts[:, None]
+    # The scatter is 0.6 of the median second difference, which a steady ramp does not add to.
     bends_kw = np.sort(np.where(known[:, 2:], np.abs(np.diff(above_kw, 2)), np.inf))
-    ripple_kw = (bends_kw[rows, (counts - 3) // 2] + bends_kw[rows, (counts - 2) // 2]) / 2 * 0.6
-    last_still = (place * (known & (above_kw - above_kw[:, :1] <= 2 * ripple_kw[:, None]))).max(axis=1)
+    scatter_kw = (bends_kw[rows, (counts - 3) // 2] + bends_kw[rows, (counts - 2) // 2]) / 2 * 0.6
+    # The line starts where the resource began to move, but covers from 30 s to two minutes, and three samples at least.
+    last_still = (place * (known & (above_kw - above_kw[:, :1] <= 2 * scatter_kw[:, None]))).max(axis=1)
     last_ms = left_ms[rows, counts - 1]
     since_ms = np.minimum(last_ms + _TREND_MS, np.maximum(left_ms[rows, last_still], last_ms + _LEAST_TREND_MS))
     recent = known & ((left_ms <= since_ms[:, None]) | (place >= counts[:, None] - 3))
+    # Least squares. A falling line is taken as level.
     used = recent.sum(axis=1)
     ahead_ms, mean_kw = (left_ms * recent).sum(axis=1) / used, (above_kw * recent).sum(axis=1) / used
     elapsed_ms = (ahead_ms[:, None] - left_ms) * recent
     spread = (elapsed_ms * elapsed_ms).sum(axis=1)
     slope = (elapsed_ms * above_kw).sum(axis=1) / spread
     shortfall_kw = -mean_kw - np.maximum(slope, 0) * ahead_ms
-    # A resource that is level, within its ripple of the target, will touch it sooner or later.
-    is_short = shortfall_kw > TENTH_MW_KW / 2 + 2 * ripple_kw + _CONFIDENCE * ripple_kw * ahead_ms / spread**0.5
+    # A resource that is level, within its scatter of the target, will touch it sooner or later.
+    is_short = shortfall_kw > TENTH_MW_KW / 2 + 2 * scatter_kw + _CONFIDENCE * scatter_kw * ahead_ms / spread**0.5
     return np.where(is_short, np.rint(shortfall_kw / TENTH_MW_KW).astype(np.int64) * TENTH_MW_KW, 0)
 
 

@@ -1,8 +1,8 @@
 """What people may do with a finding, and where that leaves it (OR C.12-14, C.31-32).
 
-The product only proposes strikes. A decision stands for as long as the verdict that it was made on: if late data
-or new rules move the verdict, the decision lapses and the finding returns to the queue. So does a proposed strike that
-is no longer one, since late samples must not erase a strike unseen.
+The product only proposes strikes. A person's decision holds for as long as the verdict that it was made on. If late
+data or new rules change the verdict, the decision no longer applies: it is kept as `lapsed`, and the finding returns to
+the review queue. So does a proposed strike that stops being one, since late samples must not erase it unseen.
 """
 
 from dataclasses import dataclass, replace
@@ -12,6 +12,8 @@ from compliance.verdicts import Verdict
 
 
 class Action(StrEnum):
+    """What a reviewer or a supplier can do with a finding."""
+
     CONFIRM = "confirm"
     EXCUSE = "excuse"
     RESCIND = "rescind"
@@ -23,6 +25,8 @@ class Action(StrEnum):
 
 
 class Decision(StrEnum):
+    """A reviewer's ruling on a finding."""
+
     CONFIRMED = "confirmed"
     EXCUSED = "excused"
     RESCINDED = "rescinded"
@@ -30,6 +34,8 @@ class Decision(StrEnum):
 
 
 class Queue(StrEnum):
+    """Why a finding is in the review queue."""
+
     DISPUTED = "disputed"
     VERDICT_MOVED = "verdict_moved"
     PROPOSED_STRIKE = "proposed_strike"
@@ -48,6 +54,8 @@ DECISIONS = {
 
 @dataclass(frozen=True)
 class Case:
+    """The state of one finding's review. `actions` gives the legal moves, and `after` makes one."""
+
     verdict: str
     flagged: bool = False
     is_open: bool = False

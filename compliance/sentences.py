@@ -23,7 +23,7 @@ FLAGS = {
     Flag.LATE: "it would not pass without samples that came late",
     Flag.DIP: "a dip in the signal may hide a shortfall",
 }
-_SHIELDS = {
+_GRACE_REASONS = {
     Doubt.OUTAGE: "but an outage of ours may be the cause",
     Doubt.OWN_TRIP: "but its own plant tripped",
     Doubt.OBLIGATIONS: "but a customer's obligations were missing, and there is no record of the signal sent",
@@ -32,6 +32,8 @@ _SHIELDS = {
 
 @dataclass(frozen=True)
 class Sentence:
+    """A result in words, with its clause."""
+
     text: str
     clause: str
 
@@ -40,10 +42,12 @@ class Sentence:
 
 
 def count(number: int, noun: str) -> str:
+    """Write a number with its noun, as in "1 minute" or "2 minutes"."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
 
 
 def duration(length_ms: int) -> str:
+    """Write a length of time, as in "2 min 30 s"."""
     minutes, seconds = divmod(round(length_ms / SECOND_MS), 60)
     return " ".join(filter(None, (f"{minutes} min" * bool(minutes), f"{seconds} s" * bool(seconds or not minutes))))
 
@@ -56,7 +60,7 @@ def _doubted(text: str, doubt: Doubt | None, standard: Standard | None = None) -
         return f"{text}, which a swing of {mw_text(standard.swing_kw)} could explain"
     if standard and doubt is Doubt.RIPPLE:
         return f"{text}, which its wander and a ripple of {mw_text(standard.ripple_kw)} could explain"
-    return f"{text}, {_SHIELDS[doubt]}" if doubt in _SHIELDS else text
+    return f"{text}, {_GRACE_REASONS[doubt]}" if doubt in _GRACE_REASONS else text
 
 
 def of_resource(score: ResourceScore, calendar: Calendar) -> Sentence:
@@ -99,6 +103,7 @@ def _miss(score: ResourceScore, calendar: Calendar) -> str:
 
 
 def _sag(sustain: Sustain, calendar: Calendar) -> str:
+    """Describe the minutes that fell short: how many, by how much, and from when."""
     short = [minute for minute in sustain.having(sustain.verdict) if minute.mean_error_kw is not None]
     lowest = min(short, key=lambda minute: minute.mean_error_kw or 0)
     assert sustain.shortfall
@@ -138,18 +143,18 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
             Basis.ZERO_FACTORS: Sentence(_doubted(zero, score.doubt), "D.6.e"),
             Basis.NO_FACTORS: Sentence(f"{supplier} had sent no participation factor to share {signal} by", "D.6.e"),
         }[score.basis]
-    telling = [item for item in score.resources if item.verdict is score.verdict]
-    telling.sort(key=lambda item: (item.recovery.verdict is not score.verdict, not item.flags))
-    if not telling:
+    deciding = [item for item in score.resources if item.verdict is score.verdict]
+    deciding.sort(key=lambda item: (item.recovery.verdict is not score.verdict, not item.flags))
+    if not deciding:
         assert score.together
         return Sentence(
             f"{supplier}'s resources were together {_sag(score.together, calendar)}", CLAUSES[Cause.SUSTAIN]
         )
-    if score.verdict is Verdict.PASS and len(telling) > 1 and not telling[0].flags:
-        slowest_ms = max(item.recovery.recovered_at_ms or 0 for item in telling) - span.start_ms
-        held = " and held it" if telling[0].sustain.minutes else ""
+    if score.verdict is Verdict.PASS and len(deciding) > 1 and not deciding[0].flags:
+        slowest_ms = max(item.recovery.recovered_at_ms or 0 for item in deciding) - span.start_ms
+        held = " and held it" if deciding[0].sustain.minutes else ""
         return Sentence(f"{supplier} reached {signal} in {duration(slowest_ms)}{held}", "E.6")
-    return of_resource(telling[0], calendar)
+    return of_resource(deciding[0], calendar)
 
 
 def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
@@ -163,29 +168,29 @@ def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
     if parts:
         text = _doubted(f"{supplier} {' and '.join(parts)}", score.doubt)
         return Sentence(text, ", ".join(CLAUSES[cause] for cause in score.shortfalls))
-    if (telling := capacity.telling) is None:
+    if (deciding := capacity.deciding) is None:
         return Sentence(f"{supplier} was deployed or returning for all but {count(capacity.minutes, 'minute')}", "C.28")
     if capacity.verdict is Verdict.NOT_JUDGED:
         return Sentence(f"{supplier} had no requirement outside its deployment", "C.28")
     if capacity.verdict is Verdict.PASS:
         return Sentence(f"{supplier} {_held(score, calendar)}", "C.28")
-    needed = f"its {mw_text(telling.needed_kw)} {'spinning ' * (telling is capacity.spinning)}requirement"
+    needed = f"its {mw_text(deciding.needed_kw)} {'spinning ' * (deciding is capacity.spinning)}requirement"
     if not capacity.resources:
         return Sentence(f"{supplier} has no resource on record to hold {needed}", "D.6")
-    if telling.kw is not None and telling.kw >= telling.needed_kw:
-        low = f"under {rules.capacity.low_percent:f}% of that in {count(telling.low_minutes, 'minute')}"
+    if deciding.kw is not None and deciding.kw >= deciding.needed_kw:
+        low = f"under {rules.capacity.low_percent:f}% of that in {count(deciding.low_minutes, 'minute')}"
         return Sentence(f"{supplier} {_held(score, calendar)} on the mean, but {low}", "C.28")
-    values = "spin_mw" if telling is capacity.spinning else "limits"
-    values += "" if capacity.storage.isdisjoint(telling.unknown) else " and energy_mwh"
-    text = f"{listed(telling.unknown, most=3)} sent too few good samples with recent {values}"
+    values = "spin_mw" if deciding is capacity.spinning else "limits"
+    values += "" if capacity.storage.isdisjoint(deciding.unknown) else " and energy_mwh"
+    text = f"{listed(deciding.unknown, most=3)} sent too few good samples with recent {values}"
     return Sentence(f"{text} to show that {supplier} held {needed}", "D.6.d")
 
 
 def _held(score: HourScore, calendar: Calendar) -> str:
-    capacity, telling = score.capacity, score.capacity.telling
-    assert telling
-    held, needed = mw_text(telling.kw or 0), mw_text(telling.needed_kw)
-    if telling is capacity.spinning:
+    capacity, deciding = score.capacity, score.capacity.deciding
+    assert deciding
+    held, needed = mw_text(deciding.kw or 0), mw_text(deciding.needed_kw)
+    if deciding is capacity.spinning:
         text = f"held {held} of spinning reserve against the {needed} required"
     else:
         text = f"held {held} against its {needed} requirement"

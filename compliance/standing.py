@@ -37,6 +37,8 @@ def strikes(failures: Iterable[Failure]) -> list[Failure]:
 
 
 class Eligibility(StrEnum):
+    """Whether a supplier's mean requirement from October to June is enough (OR C.7). It is open until they pass."""
+
     OPEN = "open"
     MET = "met"
     MISSED = "missed"
@@ -44,6 +46,8 @@ class Eligibility(StrEnum):
 
 @dataclass(frozen=True)
 class Standing:
+    """One supplier's strikes and eligibility in one fiscal year."""
+
     supplier: str
     fiscal_year: int
     strikes: int
@@ -62,7 +66,7 @@ class RequirementTally(NamedTuple):
     hours: int = 0
     total_kw: Fraction = Fraction(0)
     kept_hours: int = 0
-    """Other hours on record, in which one of its customers had no obligations."""
+    """Hours that do not count, because one of its customers had no obligations and its last ones were kept."""
 
 
 def tally(requirements: Requirements, supplier: str, span: Span) -> RequirementTally:
@@ -80,17 +84,17 @@ def standing_of(
     hours_needed, limit = calendar.eligibility_span(year).duration_ms // HOUR_MS, rules.standing.strikes_to_suspend
     hours_left = hours_needed - so_far.hours - so_far.kept_hours
     least_kw = to_kw(rules.standing.least_average_mw)
-    lacking_kw = max(Fraction(0), least_kw * (so_far.hours + hours_left) - so_far.total_kw)
+    short_kw = max(Fraction(0), least_kw * (so_far.hours + hours_left) - so_far.total_kw)
     return Standing(
         supplier,
         year,
         len(strikes_ms),
         strikes_ms[limit - 1] if len(strikes_ms) >= limit else None,
-        Eligibility.OPEN if hours_left else Eligibility.MISSED if lacking_kw else Eligibility.MET,
+        Eligibility.OPEN if hours_left else Eligibility.MISSED if short_kw else Eligibility.MET,
         so_far.hours,
         hours_needed,
         so_far.total_kw / so_far.hours if so_far.hours else None,
-        lacking_kw / hours_left if hours_left else None,
+        short_kw / hours_left if hours_left else None,
     )
 
 

@@ -4,15 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from tariff.instants import Span, inside, merged
+from tariff.instants import Span, merged
 
 EDITION = 2
 """Rises with each release whose rules can give another finding from the same records. Every finding states its own."""
 EDITIONS = {1: "reservedesk 0.1", 2: "reservedesk 0.2"}
-"""The release that brought in each."""
+"""The release that brought in each edition."""
 
 
 class Verdict(StrEnum):
+    """The result of judging anything. A strike must be certain and a pass must be shown; the rest is undetermined."""
+
     PASS = "pass"
     UNDETERMINED = "undetermined"
     FAIL = "fail"
@@ -20,6 +22,8 @@ class Verdict(StrEnum):
 
 
 class Cause(StrEnum):
+    """The duty that a supplier failed in."""
+
     RECOVERY = "recovery"
     SUSTAIN = "sustain"
     CAPACITY = "capacity"
@@ -54,20 +58,20 @@ class Doubt(StrEnum):
 
 
 @dataclass(frozen=True)
-class Shield:
-    """The times in which nothing fails, because the supplier may not be the cause."""
+class GracePeriods:
+    """The times in which a shortfall is undetermined and not a failure, because the supplier may not be its cause."""
 
     spans: Mapping[Doubt, list[Span]] = field(default_factory=dict)
-    """In time order, and apart."""
+    """By the reason for each."""
 
     @classmethod
-    def after(cls, outages: Iterable[Span], recovery_ms: int) -> "Shield":
+    def of_outages(cls, outages: Iterable[Span], recovery_ms: int) -> "GracePeriods":
         """Our outage is never their strike: nothing fails during one, or in the recovery time after it."""
         return cls().plus(Doubt.OUTAGE, (Span(outage.start_ms, outage.end_ms + recovery_ms) for outage in outages))
 
-    def plus(self, doubt: Doubt, spans: Iterable[Span]) -> "Shield":
-        return Shield({**self.spans, doubt: merged(spans)})
+    def plus(self, doubt: Doubt, spans: Iterable[Span]) -> "GracePeriods":
+        return GracePeriods({**self.spans, doubt: merged(spans)})
 
-    def over(self, span: Span) -> Doubt | None:
+    def doubt_in(self, span: Span) -> Doubt | None:
         """Say why a shortfall in this span is no failure, if it is not."""
-        return next((doubt for doubt, spans in self.spans.items() if inside(span, spans)), None)
+        return next((doubt for doubt, spans in self.spans.items() if any(map(span.overlaps, spans))), None)

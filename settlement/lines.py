@@ -14,7 +14,7 @@ SHOWN_PLACES = 6
 
 
 class Charge(StrEnum):
-    """In the order of a statement."""
+    """Every kind of charge, in the order of a statement. The values are public names."""
 
     SPINNING = "spinning"
     SUPPLEMENTAL = "supplemental"
@@ -65,7 +65,7 @@ class Account(NamedTuple):
 
 @dataclass(frozen=True)
 class Line:
-    """Positive is owed by the party. `part` tells apart a party's lines of one charge."""
+    """One charge to one party for the month. Positive is owed. `part` tells apart a party's lines of one charge."""
 
     account: Account
     charge: Charge
@@ -78,6 +78,7 @@ class Line:
     clause: str
     arithmetic: str
     steps: Callable[[], Iterable[Step]]
+    """Called only when someone opens the line, since a month has thousands of periods."""
     is_adjustable: bool = False
     """Whether the CRAC, the DDC and the NFB surcharge apply (GRSP II.H)."""
 
@@ -107,6 +108,7 @@ def at_one_rate(
     basis: str = "",
     is_adjustable: bool = False,
 ) -> Line:
+    """Return a line that is quantity × rate, with its arithmetic written out. `basis` is added to that text."""
     exact_usd = Fraction(quantity) * Fraction(rate)
     arithmetic = f"{figure(quantity)} {unit} × {price(rate)} = {dollars(exact_usd)}" + (f"; {basis}" if basis else "")
     return Line(account, charge, part, quantity, unit, rate, exact_usd, clause, arithmetic, steps, is_adjustable)
@@ -122,13 +124,16 @@ def plain(value: Exact, places: int = SHOWN_PLACES, least: int = 0, grouping: st
 
 
 def figure(value: Exact) -> str:
+    """Write a quantity, as in "1,234.5"."""
     return plain(value, grouping=",")
 
 
 def price(usd: Exact, places: int = SHOWN_PLACES) -> str:
+    """Write a rate in dollars, as in "$18.15" or "-$0.000125"."""
     text = plain(usd, places, 2, ",")
     return f"-${text[1:]}" if text.startswith("-") else f"${text}"
 
 
 def dollars(usd: Exact) -> str:
+    """Write an amount to the cent."""
     return price(usd, 2)

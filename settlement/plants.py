@@ -27,6 +27,8 @@ _MOST_PASSES = 5
 
 @dataclass(frozen=True)
 class PlantMonth:
+    """One plant's settled month: its lines and gaps, and the periods that they came from."""
+
     periods: Periods
     persistence: persistent.Persistence
     imbalance: Imbalance
@@ -37,11 +39,12 @@ class PlantMonth:
 
 
 def first_span(month: Span) -> Span:
+    """Return the month with a day on each side, which is enough for most plants."""
     return Span(month.start_ms - _FIRST_MARGIN_MS, month.end_ms + _FIRST_MARGIN_MS)
 
 
 def settle_plant(inputs: StatementInputs, market_over: Callable[[Span], Market], month: Span, plant: str) -> PlantMonth:
-    """`market_over` gives the month within a longer span, which is widened until it holds every run whole."""
+    """`market_over` gives the market over a span, which is widened until no persistent run is cut off."""
     span, margin_ms = first_span(month), _FIRST_MARGIN_MS
     while True:
         periods, persistence = _periods(inputs, market_over(span), plant)
@@ -63,7 +66,11 @@ def settle_plant(inputs: StatementInputs, market_over: Callable[[Span], Market],
 
 
 def _periods(inputs: StatementInputs, market: Market, plant: str) -> tuple[Periods, persistent.Persistence]:
-    """A penalised period stays out of the account that limits later paybacks, so with both we go round again."""
+    """Return a plant's periods and its persistent runs.
+
+    The two depend on each other. A penalised period stays out of the band 1 account, that account limits later
+    paybacks, and a payback moves the deviation. So a plant that has both is worked out again until nothing changes.
+    """
     terms = HourlyTerms(market, plant)
     profile = Profile(inputs, plant, market.span, market.fineness, market.deployed.get(plant, ()))
     periods = Periods(market, terms, profile)

@@ -8,7 +8,10 @@ from tariff.ratebook import PenaltyRates
 
 
 def request_due(calendar: Calendar, rates: PenaltyRates, month: Span, billed_ms: int | None) -> date:
-    """Count from the first of the month after the bill. A month not yet billed is taken to be billed in the next."""
+    """Return the last day to ask for a waiver, counted from the first of the month after the bill.
+
+    A month that is not yet billed is taken to be billed in the next.
+    """
     billed_in = calendar.month_of(month.end_ms if billed_ms is None else billed_ms)
     return calendar.day(billed_in.end_ms) + timedelta(days=rates.waiver_request_days)
 

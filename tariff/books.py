@@ -1,4 +1,8 @@
-"""Books of cited values, as TOML. A value is `{ value = ..., source = "..." }`, or bare."""
+"""Reading a rule book, rate book or study book from TOML.
+
+A value is written `{ value = ..., source = "..." }`, or bare. A book may extend one that ships with the product. Those
+are in a folder for each kind of book.
+"""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -11,38 +15,41 @@ M = TypeVar("M", bound=Model)
 Sources = dict[str, str]
 """The clause behind each value, by `section.key`."""
 FOR_LOADS = " for loads"
+"""Ends the key of a `load_source`, which is the clause to cite for a load."""
 _DATES = ("first_day", "last_day")
 """A book states its own dates, and inherits none."""
 _CITED = ("value", "source", "load_source")
 
 
-def names_in(shelf: str) -> list[str]:
-    return sorted(file.name.removesuffix(".toml") for file in (files("tariff") / shelf).iterdir())
+def names_in(folder: str) -> list[str]:
+    """Return the names of the books that are shipped in a folder."""
+    return sorted(file.name.removesuffix(".toml") for file in (files("tariff") / folder).iterdir())
 
 
-def document_in(shelf: str, name: str) -> Document:
-    return Document(f"{name}.toml", (files("tariff") / shelf / f"{name}.toml").read_text("utf-8"))
+def document_in(folder: str, name: str) -> Document:
+    return Document(f"{name}.toml", (files("tariff") / folder / f"{name}.toml").read_text("utf-8"))
 
 
 def read_book(
     document: Document,
     model: type[M],
-    shelf: str,
+    folder: str,
     shipped: Callable[[str], tuple[M, Sources]],
     *,
     extends: str | None = None,
 ) -> tuple[M, Sources]:
-    """`extends` names a book on the shelf, whose values stand wherever this one is silent.
+    """Return a book's values and their sources.
 
-    The document's own key of that name outranks the argument.
+    `extends` names a shipped book, whose values apply wherever this one gives none. The document's own key of that name
+    outranks the argument.
     """
     content = document.parse()
     values: dict[str, Any] = {}
     sources: Sources = {}
     if (base := content.pop("extends", extends)) is not None:
-        if base not in names_in(shelf):
-            noun = shelf.replace("books", " book")
-            raise InputError(document.problem(["extends"], unknown(noun, str(base), names_in(shelf))))
+        if base not in names_in(folder):
+            noun = folder.replace("books", " book")
+            raise InputError(document.problem(["extends"], unknown(noun, str(base), names_in(folder))))
         values, sources = shipped(base)[0].model_dump(), dict(shipped(base)[1])
         # A report names its book, and must not pass changed values off as the shipped ones.
         values["title"] += ", as changed by the area"

@@ -23,7 +23,7 @@ _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
 
 def _unknown_zone(name: str) -> str:
-    """The zone that is spelt most like PST is MST, which is an hour out."""
+    """Suggest a zone. Abbreviations are matched first, since the nearest spelling to PST is MST, an hour out."""
     for region, zone in REGIONS.items():
         if re.fullmatch(rf"(?i){region[0]}[SDP]?T|{region}( .*)?", name):
             return f"unknown time zone {quoted(name)}; did you mean {quoted(zone)}?"
@@ -32,6 +32,8 @@ def _unknown_zone(name: str) -> str:
 
 @dataclass(frozen=True)
 class Calendar:
+    """Converts between instants and the local time of the area's zone."""
+
     zone: ZoneInfo
 
     @classmethod

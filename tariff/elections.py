@@ -17,6 +17,7 @@ def deadline(fiscal_year: int) -> date:
 
 
 def supplier_of(area: Area, customer: str, at_ms: int) -> list[str]:
+    """Return the suppliers that serve a customer at a time. There are two if each carries one service."""
     terms = (area.suppliers.at(name, at_ms) for name in area.suppliers)
     return [entry.id for entry in terms if entry and customer in entry.customers]
 

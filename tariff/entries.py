@@ -66,11 +66,15 @@ Megawatts = Annotated[Decimal, Field(ge=0, le=MAX_MW), AfterValidator(_bounded)]
 
 
 class Service(StrEnum):
+    """The two halves of operating reserve."""
+
     SPINNING = "spinning"
     SUPPLEMENTAL = "supplemental"
 
 
 class ResourceKind(StrEnum):
+    """How a resource delivers reserve. A `system` is a whole neighbouring system, which is sent a dynamic schedule."""
+
     GENERATOR = "generator"
     LOAD = "load"
     SYSTEM = "system"
@@ -90,6 +94,8 @@ class Entry(Model):
 
 
 class Supplier(Entry):
+    """A party that carries the reserve requirement of its customers, in place of the default provider."""
+
     id: Annotated[Id, AfterValidator(_topic_safe)]
     services: Annotated[tuple[Service, ...], AfterValidator(lambda services: tuple(sorted(set(services))))]
     customers: Annotated[tuple[Id, ...], AfterValidator(lambda customers: tuple(sorted(customers)))] = ()
@@ -102,6 +108,8 @@ class Supplier(Entry):
 
 
 class Resource(Entry):
+    """A generator, load or system with which a supplier delivers reserve, and which sends telemetry."""
+
     supplier: Id
     kind: ResourceKind
     plant: Id | None = None
@@ -116,7 +124,7 @@ VARIABLE_KINDS = ("wind", "solar")
 
 
 class Plant(Entry):
-    """What is scheduled and metered. Its entries' dates are its dates of service."""
+    """A generator or load that is scheduled, metered and billed. Its entries' dates are its dates of service."""
 
     customer: Id
     kind: PlantKind
@@ -142,6 +150,8 @@ class Plant(Entry):
 
 
 class Customer(Entry):
+    """A party that owes reserve on its load and generation, and gets a statement."""
+
     name: Label | None = None
 
 
@@ -173,6 +183,8 @@ class Exemption(Entry):
 
 
 class LargestContingency(Entry):
+    """The area's largest single loss, which is the floor of its requirement."""
+
     id: Id = "area"
     mw: Megawatts
 

@@ -31,6 +31,7 @@ class History(Generic[E]):
         return iter(self._terms)
 
     def terms(self, name: str) -> list[tuple[Span, E]]:
+        """Return a party's entries in time order, each with the span in which it holds."""
         return self._terms[name]
 
     def at(self, name: str, at_ms: int) -> E | None:

@@ -49,6 +49,8 @@ def next_hour(at_ms: int) -> int:
 
 
 class Span(NamedTuple):
+    """The time from `start_ms` up to, but not including, `end_ms`."""
+
     start_ms: int
     end_ms: int
 

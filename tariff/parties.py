@@ -32,11 +32,14 @@ from tariff.toml_files import Document, Key
 
 
 def _field_of(section: str) -> str:
+    """Return the field of `Area` for a section of `area.toml`, such as `plant_entries` for `plants`."""
     return f"{section.replace('ies', 'ys').removesuffix('s')}_entries"
 
 
 @dataclass(frozen=True)
 class Area:
+    """A balancing area's settings, its parties with their dated terms, and its own rate books: all of `area.toml`."""
+
     settings: Settings
     supplier_entries: tuple[Supplier, ...] = ()
     resource_entries: tuple[Resource, ...] = ()
@@ -147,11 +150,15 @@ class Area:
         return {}
 
     def fleet_at(self, supplier: str, at_ms: int) -> dict[str, ResourceKind]:
-        """Return the resources in service. Callers share the answer, so they must not change it."""
-        era, known = bisect_right(self._service_changes_ms, at_ms), self._last_fleets.get(supplier)
-        if known is None or known[0] != era:
+        """Return the resources in service.
+
+        Dispatch asks this for every setpoint, so the answer is kept until some resource's terms change. Callers share
+        it, and must not change it.
+        """
+        changes, known = bisect_right(self._service_changes_ms, at_ms), self._last_fleets.get(supplier)
+        if known is None or known[0] != changes:
             fleet = {name: kind for name, kind in self.fleets[supplier].items() if self.resources.at(name, at_ms)}
-            known = self._last_fleets[supplier] = era, fleet
+            known = self._last_fleets[supplier] = changes, fleet
         return known[1]
 
     def resources_at(self, supplier: str, at_ms: int) -> list[Resource]:

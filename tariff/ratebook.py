@@ -14,7 +14,7 @@ from tariff import books
 from tariff.toml_files import Document, Model, OneLine
 
 DEFAULT_RATES = "acs-16"
-_SHELF = "ratebooks"
+_FOLDER = "ratebooks"
 _TEXT_NAME = re.compile(r"(ACS-\d+|2002 draft) (?=\d|[IVX]+\.|GRSP)")
 Rate = Annotated[Decimal, Field(ge=0, le=1_000_000, decimal_places=9)]
 Percent = Annotated[Decimal, Field(ge=0, le=1000, decimal_places=6)]
@@ -27,7 +27,7 @@ Extremes = Literal["day", "month"]
 
 
 class CapacityRates(Model):
-    """$ for each MW in each hour, which is mills per kWh."""
+    """The rates for reserves and regulation, in $ for each MW in each hour, which is mills per kWh."""
 
     spinning: Rate
     spinning_default: Rate
@@ -37,7 +37,7 @@ class CapacityRates(Model):
 
 
 class ImbalanceRates(Model):
-    """`taken` prices a positive deviation and `given` a negative one, in percent of the index."""
+    """The three bands of imbalance. `taken` prices a positive deviation and `given` a negative one."""
 
     shortest_period_minutes: Literal[15, 30, 60]
     band_1_percent: Percent
@@ -67,6 +67,8 @@ class ImbalanceRates(Model):
 
 
 class Tier(Model):
+    """A deviation is persistent if it stays beyond both `percent` of the schedule and `mw` for `hours`."""
+
     percent: Percent
     mw: Megawatts
     hours: Annotated[int, Field(gt=0, le=744, strict=True)]
@@ -90,6 +92,8 @@ class PenaltyRates(Model):
 
 
 class IntentionalRates(Model):
+    """The penalty on wind and solar for scheduling away from the provider's value (GRSP II.I)."""
+
     applies: Switch
     usd_per_mwh: Rate
     dead_band_mw: Megawatts
@@ -99,7 +103,7 @@ class IntentionalRates(Model):
 
 
 class Components(Model):
-    """$ for each kW in each month."""
+    """The three parts of a VERBS rate, in $ for each kW in each month."""
 
     regulation: Rate
     following: Rate
@@ -107,13 +111,15 @@ class Components(Model):
 
 
 class VerbsRates(Model):
+    """Who pays the balancing service for wind and solar (ACS III.E). `Components` holds its rates."""
+
     least_nameplate_mw: Megawatts
     cutoff_day: Annotated[int, Field(ge=1, le=28, strict=True)]
     direct_assignment_above_usd_per_kw_day: Rate
 
 
 class DerbsRates(Model):
-    """`inc` and `dec` are $ for each MW of an hour's largest deviation, which is mills per kW."""
+    """The balancing service for thermal plants. `inc` and `dec` are $ for each MW of an hour's largest deviation."""
 
     inc: Rate
     dec: Rate
@@ -125,12 +131,16 @@ class DerbsRates(Model):
 
 
 class Adjustments(Model):
+    """Percentages that are added to some charges, or for the DDC taken off them (GRSP II.H)."""
+
     crac_percent: Percent
     ddc_percent: Annotated[Percent, Field(le=100)]
     nfb_surcharge_percent: Percent
 
 
 class Rates(Model):
+    """A rate book's values. Each section is a table of its TOML file."""
+
     title: OneLine
     first_day: date | None = None
     last_day: date | None = None
@@ -154,10 +164,13 @@ class Rates(Model):
 
 @dataclass(frozen=True)
 class RateBook:
+    """Rates, with the clause that each one comes from."""
+
     rates: Rates
     sources: books.Sources
 
     def clause(self, *keys: str) -> str:
+        """Return the clauses behind some keys, such as `capacity.regulation`, as one citation."""
         return joined(*(self.sources[key] for key in keys))
 
     @cached_property
@@ -178,16 +191,16 @@ def joined(*clauses: str) -> str:
 
 
 def shipped_names() -> list[str]:
-    return books.names_in(_SHELF)
+    return books.names_in(_FOLDER)
 
 
 @cache
 def shipped(name: str) -> RateBook:
-    return read(books.document_in(_SHELF, name))
+    return read(books.document_in(_FOLDER, name))
 
 
 @lru_cache(maxsize=32)
 def read(document: Document) -> RateBook:
     return RateBook(
-        *books.read_book(document, Rates, _SHELF, lambda name: (shipped(name).rates, shipped(name).sources))
+        *books.read_book(document, Rates, _FOLDER, lambda name: (shipped(name).rates, shipped(name).sources))
     )

@@ -14,7 +14,7 @@ from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
 from tariff.toml_files import Document, Model, OneLine
 
 DEFAULT_RULES = "bal-002-wecc-2"
-_SHELF = "rulebooks"
+_FOLDER = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
 Minutes = Annotated[int, Field(gt=0, le=1440, strict=True)]
@@ -24,6 +24,8 @@ CapacityReading = Literal["hourly_mean", "every_five_minutes"]
 
 
 class RequirementRules(Model):
+    """How much reserve a customer owes (OR C.19)."""
+
     load_percent: Percent
     generation_percent: Percent
     thermal_percent: Percent
@@ -36,6 +38,8 @@ class RequirementRules(Model):
 
 
 class DispatchRules(Model):
+    """How long events run, how often setpoints go out, and when a value is too old to use."""
+
     next_hour_after_minutes: Annotated[int, Field(ge=0, le=60, strict=True)]
     sharing_minutes: Minutes
     period_s: Annotated[Seconds, Field(ge=2)]
@@ -48,6 +52,8 @@ class DispatchRules(Model):
 
 
 class CapabilityRules(Model):
+    """The length and size of a capability test (OR C.29)."""
+
     raise_minutes: Minutes
     schedule_period_minutes: Literal[15, 30, 60]
     scheduled_percent: Annotated[Percent, Field(gt=0)]
@@ -60,6 +66,8 @@ class CapabilityRules(Model):
 
 
 class RecoveryRules(Model):
+    """How the response to an event is judged (OR E.6)."""
+
     recovery_s: Seconds
     pre_error_s: Seconds
     target: TargetReading
@@ -72,6 +80,8 @@ class RecoveryRules(Model):
 
 
 class SwingRules(Model):
+    """How a resource's ordinary wander is measured."""
+
     minutes: Annotated[int, Field(gt=0, le=180, strict=True)]
     least_minutes: Annotated[int, Field(gt=0, le=180, strict=True)]
     rank: Count
@@ -85,6 +95,8 @@ class SwingRules(Model):
 
 
 class FlagRules(Model):
+    """When a pass is sent to a reviewer."""
+
     basepoint_before_s: Seconds
     swing_percent: Percent
     brief_samples: Count
@@ -92,6 +104,8 @@ class FlagRules(Model):
 
 
 class CapacityRules(Model):
+    """How the reserve held in an hour is judged (OR C.28, D.6)."""
+
     reading: CapacityReading
     least_minutes: Count
     coverage_percent: Annotated[Percent, Field(gt=0)]
@@ -112,6 +126,8 @@ class CapacityRules(Model):
 
 
 class StandingRules(Model):
+    """Suspension, eligibility and election periods (OR C.7, C.12)."""
+
     strikes_to_suspend: Annotated[int, Field(gt=0, strict=True)]
     election_years: Annotated[int, Field(gt=0, le=20, strict=True)]
     first_election_year: Annotated[int, Field(strict=True)]
@@ -137,15 +153,21 @@ class StandingRules(Model):
 
 
 class EnergyRules(Model):
+    """How delivered energy is integrated from samples."""
+
     sample_holds_s: Seconds
 
 
 class MeteringRules(Model):
+    """How far beyond its nameplate a generator can read before the read is taken for a mistake."""
+
     nameplate_multiple: Annotated[Decimal, Field(ge=1, le=1000)]
     margin_mw: Annotated[Decimal, Field(ge=0, le=100_000)]
 
 
 class Rules(Model):
+    """A rule book's values. Each section is a table of its TOML file."""
+
     title: OneLine
     requirement: RequirementRules
     dispatch: DispatchRules
@@ -179,6 +201,8 @@ class Rules(Model):
 
 @dataclass(frozen=True)
 class RuleBook:
+    """Rules, with the clause or the reason that each one comes from."""
+
     rules: Rules
     sources: books.Sources
     own_text: str | None = None
@@ -186,17 +210,17 @@ class RuleBook:
 
 
 def shipped_names() -> list[str]:
-    return books.names_in(_SHELF)
+    return books.names_in(_FOLDER)
 
 
 @cache
 def shipped(name: str) -> RuleBook:
-    return RuleBook(*books.read_book(books.document_in(_SHELF, name), Rules, _SHELF, _base))
+    return RuleBook(*books.read_book(books.document_in(_FOLDER, name), Rules, _FOLDER, _base))
 
 
 def read(document: Document) -> RuleBook:
     """Read a user's own book. If it names none to extend, it extends the default."""
-    return RuleBook(*books.read_book(document, Rules, _SHELF, _base, extends=DEFAULT_RULES), document.text)
+    return RuleBook(*books.read_book(document, Rules, _FOLDER, _base, extends=DEFAULT_RULES), document.text)
 
 
 def _base(name: str) -> tuple[Rules, books.Sources]:

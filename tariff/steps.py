@@ -13,7 +13,7 @@ _ZERO = Fraction(0)
 
 @dataclass(frozen=True)
 class Steps:
-    """`values[i]` holds from `times_ms[i]` on. Before the first time the value is zero."""
+    """A step function of time: `values[i]` holds from `times_ms[i]` on. Before the first time the value is zero."""
 
     times_ms: tuple[int, ...] = ()
     values: tuple[Fraction, ...] = ()

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 from tariff.errors import InputError, Problem, quoted, refuse, unknown
 
 Key = Sequence[str | int]
+"""The path to a value, such as `("plants", 2, "kind")`."""
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
 _MAX_EXPONENT = 100
@@ -40,7 +41,7 @@ def _decimal(text: str) -> Decimal:
 
 
 class Model(BaseModel):
-    """Immutable, and refuses a key that it does not know, so a misspelt setting is never ignored."""
+    """The base of whatever is read from TOML. It is immutable, and refuses an unknown key, so no typo is ignored."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -50,6 +51,8 @@ M = TypeVar("M", bound=BaseModel)
 
 @dataclass(frozen=True)
 class Document:
+    """A TOML file's text, with the name that its errors should give."""
+
     name: str
     text: str
 
@@ -64,6 +67,7 @@ class Document:
             raise refuse(self.name, "not valid TOML: its brackets are nested too deeply") from None
 
     def read(self, model: type[M], content: Mapping[str, Any] | None = None) -> M:
+        """Validate the file, or `content` that was taken from it, as a model."""
         try:
             return model.model_validate(self.parse() if content is None else content)
         except ValidationError as error:
@@ -75,6 +79,7 @@ class Document:
             raise InputError(*found) from None
 
     def problem(self, key: Key, cause: str) -> Problem:
+        """Return a problem that is placed at a key's line."""
         line = self._line(key)
         return Problem(f"{self.name}, line {line}" if line else self.name, cause)
 

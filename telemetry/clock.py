@@ -8,6 +8,8 @@ from tariff.instants import SECOND_MS
 
 
 class Clock(Protocol):
+    """A source of time, and a way to wait for it."""
+
     def now_ms(self) -> int: ...
 
     def steady_ms(self) -> int:
@@ -59,7 +61,7 @@ class SteppedClock:
 
 
 class Waiter:
-    """Rests until a time, unless it is woken first."""
+    """Lets a loop sleep until a time, and lets others wake it sooner."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
@@ -91,7 +93,7 @@ class Waiter:
 
 
 class Cycle:
-    """Comes due once in each period, without drift. It is due at once after the clock is set back."""
+    """A periodic timer that does not drift. It is due at once after the clock is set back."""
 
     def __init__(self, period_ms: int, first_ms: int) -> None:
         self.next_ms = first_ms
@@ -99,6 +101,7 @@ class Cycle:
         self._seen_ms = 0
 
     def take(self, now_ms: int) -> bool:
+        """Say whether it is due and, if so, start the next period."""
         went_back, self._seen_ms = now_ms < self._seen_ms, now_ms
         if now_ms < self.next_ms and not went_back:
             return False

@@ -1,24 +1,28 @@
-"""A clock that does not jump until the suppliers' clocks bear the jump out.
+"""A clock that ignores a jump in the machine's time until the suppliers' clocks confirm it.
 
 Suppliers ignore a setpoint that looks expired, so a machine whose time was set wrongly would get them struck. After a
-step we keep counting from the old time, and watch their frames. If most are dated by the new time, the step was a
-correction and we follow it. We follow it too if none of them agrees with either.
+step in the machine's clock we keep counting from the old time, and watch the timestamps of incoming frames. If most
+suppliers' agree with the new time, the step was a correction and we follow it. We also follow it if, after a minute,
+none agrees with either time.
 
-A small step back is made up by running slowly. To jump would put a new trip in the future, and out of the signal.
+A small step back is absorbed by running slowly. To jump back would put a new trip in the future, and so drop its
+signal.
 """
 
 from tariff.instants import MINUTE_MS, SECOND_MS
 from telemetry.clock import Clock
 
 TOLERANCE_MS = 5 * SECOND_MS
-"""A smaller step needs no witness, and a frame's time agrees with a clock that it is this near."""
+"""A smaller step is followed with no vote, and a frame's time agrees with a clock that it is this near."""
 _LISTEN_MS = 10 * SECOND_MS
 _PATIENCE_MS = MINUTE_MS
 _SLEW = 10
-"""We lose one ms in this many, at which setpoints that are sent a second early still keep their period."""
+"""Running slowly loses one ms in this many. Setpoints are sent a second early, so they still keep their period."""
 
 
 class SteadiedClock:
+    """Wraps the machine's clock. Pass each frame's time to `witness`, and call `decide` now and then."""
+
     def __init__(self, clock: Clock) -> None:
         self.step_ms = 0
         """How far the machine's clock is ahead of this one."""
@@ -52,7 +56,7 @@ class SteadiedClock:
         await self._clock.sleep_until(at_ms + self.step_ms - self._lead_ms)
 
     def witness(self, supplier: str, time_ms: int) -> None:
-        """Take the time of a frame that has just come. An old frame that is sent again agrees with neither clock."""
+        """Count a frame's time as its supplier's vote for the old or the new time. A resent old frame is no vote."""
         ahead_ms = time_ms - self.now_ms()
         from_old_ms, from_new_ms = abs(ahead_ms), abs(ahead_ms - self.step_ms)
         if self.step_ms and min(from_old_ms, from_new_ms) <= TOLERANCE_MS:
@@ -62,7 +66,7 @@ class SteadiedClock:
                 self._votes[supplier] = is_for_new
 
     def decide(self) -> None:
-        """Follow the step, if the suppliers have borne it out."""
+        """Follow the step, if the votes confirm it."""
         self.now_ms()
         waited_ms, votes = self.steady_ms() - self._stepped_ms, self._votes.values()
         if self.step_ms and (

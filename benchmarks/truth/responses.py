@@ -1,7 +1,7 @@
 """Seeded responses, each made to be honest or short. Nothing here knows how a response is scored.
 
-A supplier's true output is worked out second by second from what the desk typed. Its units then report that output
-with their own noise, at their own scan, on a clock that may be wrong.
+A supplier's true output is worked out second by second from what the dispatcher typed. Its units then report that
+output with their own noise, at their own scan, on a clock that may be wrong.
 """
 
 import math
@@ -11,8 +11,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from benchmarks.truth import desk, noise
-from benchmarks.truth.desk import Request
+from benchmarks.truth import noise, requests
+from benchmarks.truth.requests import Request
 
 MOST_SIZE = 2
 """The supplier's requirement caps its signal at this multiple of what was first meant."""
@@ -57,7 +57,7 @@ class Response:
 
 def response(seed: str, restless: noise.Noise = noise.restless) -> Response:
     draw = random.Random(seed)
-    request, is_steady = desk.request(draw), draw.random() < 0.5
+    request, is_steady = requests.request(draw), draw.random() < 0.5
     conduct = Conduct.HONEST if draw.random() < 0.5 else draw.choice(list(Conduct)[1:])
     factors = [draw.randint(50, 100) for _ in range(round(math.exp(draw.uniform(0, math.log(40.4)))))]
     signal_mw = round(len(factors) * draw.uniform(3, 25), 1)
@@ -86,7 +86,7 @@ def _followed(asked: np.ndarray, *, delay_s: int, ramp_s: float) -> np.ndarray:
     """Follow a request after a delay in starting, at a ramp that reaches the first size in `ramp_s`."""
     output, level, waited_s = np.zeros(len(asked)), 0.0, 0
     for index in range(int(np.argmax(asked > 0)) + 1, len(asked)):
-        # It acts on what it heard a second ago, so it is never ahead of the desk.
+        # It acts on what it heard a second ago, so it is never ahead of the dispatcher.
         if (waited_s := waited_s + 1) > delay_s:
             level += max(-1 / ramp_s, min(asked[index - 1] - level, 1 / ramp_s))
         output[index] = level

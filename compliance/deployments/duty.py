@@ -6,7 +6,7 @@ from functools import cached_property
 from compliance.deployments.recovery import Recovery, judge_recovery
 from compliance.deployments.standard import Standard
 from compliance.deployments.sustain import Sustain, judge_sustain
-from compliance.verdicts import Shield, Verdict, worst
+from compliance.verdicts import GracePeriods, Verdict, worst
 from tariff.instants import Span
 from tariff.rulebook import Rules
 from tariff.steps import Steps
@@ -15,19 +15,22 @@ from telemetry.responses.response import Response
 
 @dataclass(frozen=True)
 class Duty:
-    """To ask how it would have gone otherwise, replace a field and read the verdict again."""
+    """What one resource was asked for in one event, with its samples. Its properties judge it.
+
+    To find how it would have gone otherwise, as the flags do, replace a field and read the verdict again.
+    """
 
     span: Span
     share_kw: Steps
     response: Response
-    """Each sample has its own basepoint, and they start some time before the span."""
+    """The samples as they were sent, from some time before the span."""
     standard: Standard
-    shield: Shield
+    grace: GracePeriods
     rules: Rules
 
     @cached_property
     def judged(self) -> Response:
-        """The event's samples and the one that may follow it, each with its lenient basepoint."""
+        """The event's samples and the first after it, each with its most lenient recent basepoint."""
         return self.response.lenient(Span(self.span.start_ms, self.span.end_ms + self.rules.period_ms + 1), self.rules)
 
     @cached_property
@@ -37,7 +40,7 @@ class Duty:
             share_kw=self.share_kw,
             signal_ms=self.span.start_ms,
             standard=self.standard,
-            shield=self.shield,
+            grace=self.grace,
             rules=self.rules,
         )
 
@@ -48,7 +51,7 @@ class Duty:
             share_kw=self.share_kw,
             span=self.span,
             standard=self.standard,
-            shield=self.shield,
+            grace=self.grace,
             rules=self.rules,
         )
 

@@ -13,11 +13,13 @@ from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import Rules
 from tariff.units import mw_text
 from telemetry.samples.blocks import MISSING, Rows, between
-from telemetry.samples.series import FACTOR_SCALE, Evidence, is_good, states
+from telemetry.samples.series import FACTOR_SCALE, Evidence, has_good, is_good
 
 
 @dataclass(frozen=True)
 class Excuse:
+    """One ground on which a reviewer might excuse a failure, with the sentence that shows it."""
+
     kind: str
     text: str
 
@@ -62,7 +64,7 @@ def _made_up(score: DeploymentScore, rules: Rules) -> bool:
 def _factors_changed(score: DeploymentScore, evidence: Evidence) -> Iterator[Excuse]:
     for name, frozen in score.run.factors.items():
         rows = between(evidence.of(name), score.run.span.start_ms, score.deployment.span.end_ms)
-        stated = rows["participation"][states(rows, "participation")]
+        stated = rows["participation"][has_good(rows, "participation")]
         if len(others := stated[stated != frozen]):
             before, after = (float(Fraction(int(factor), FACTOR_SCALE)) for factor in (frozen, others[0]))
             yield Excuse("factors_changed", f"{name}'s factor changed from {before:g} to {after:g} during the event")
@@ -79,6 +81,7 @@ def _clock_off(rows: Rows, rules: Rules) -> Iterator[Excuse]:
 
 
 def _frozen(resource: ResourceScore, samples: Rows, rules: Rules) -> Iterator[Excuse]:
+    """A value that did not change at all before the failure suggests a stuck meter, not a stuck plant."""
     lowest = resource.sustain.lowest
     failed = resource.recovery.window if resource.recovery.verdict is Verdict.FAIL or not lowest else lowest.span
     rows = between(samples, failed.end_ms - rules.recovery.frozen_s * SECOND_MS, failed.end_ms)

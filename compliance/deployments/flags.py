@@ -16,6 +16,8 @@ from telemetry.responses.deployment import Share
 
 
 class Flag(StrEnum):
+    """A reason to doubt a pass. `sentences.FLAGS` words each one."""
+
     TARGET = "target"
     BASEPOINT = "basepoint"
     SWING = "swing"
@@ -25,6 +27,7 @@ class Flag(StrEnum):
 
 
 def flags_on(duty: Duty, share: Share) -> tuple[Flag, ...]:
+    """Return a passing resource's flags. Most come from judging it again without one of the rules' leniencies."""
     if not duty.passes:
         return ()
     share_kw = duty.share_kw.at(duty.span.start_ms)
@@ -54,7 +57,10 @@ def _with_basepoint_held(duty: Duty, share: Share) -> Duty:
 
 
 def _ends_short(duty: Duty) -> bool:
-    """One spike is a recovery, and an event that ends soon after it may have no whole minute to sustain."""
+    """Say whether the event's last few samples were all short.
+
+    One spike is enough for a recovery, and an event that ends soon after it may have no whole minute to sustain.
+    """
     window = duty.recovery.window
     during = duty.judged.within(Span(window.start_ms + 1, duty.span.end_ms))
     last = during.where(slice(-duty.rules.flags.brief_samples, None))
@@ -77,7 +83,10 @@ def _needs_late_samples(duty: Duty, share: Share) -> bool:
 
 
 def _needs_a_dip(duty: Duty) -> bool:
-    """A mistyped MW lowers what is due for ten minutes after it is put right, which must not hide a short response."""
+    """Say whether the pass depends on the signal having fallen and risen again.
+
+    A mistyped MW lowers what is due for ten minutes after it is put right, which must not hide a short response.
+    """
     if (filled_kw := duty.share_kw.without_dips(duty.span)) == duty.share_kw:
         return False
     filled = replace(duty, share_kw=filled_kw)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from compliance.deployments.standard import Standard
-from compliance.verdicts import Doubt, Shield, Verdict
+from compliance.verdicts import Doubt, GracePeriods, Verdict
 from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import Rules
 from tariff.steps import Steps
@@ -15,6 +15,8 @@ from telemetry.responses.response import Errors, Response
 
 @dataclass(frozen=True)
 class Recovery:
+    """The verdict on a resource's first ten minutes, with the errors and times that it rests on."""
+
     verdict: Verdict
     window: Span
     samples: int
@@ -28,13 +30,17 @@ class Recovery:
 
 
 def recovery_errors(response: Response, share_kw: Steps, window: Span) -> Errors:
-    """A later rise in the signal is not held to this window, and a fall after the window does not count in it."""
+    """Return the errors that recovery is judged on.
+
+    They are measured against no more than the share at the signal, since a later rise gets its own ten minutes. A fall
+    in the signal counts only if it comes within the window.
+    """
     judged_kw = share_kw.capped(share_kw.at(window.start_ms)).held_from(window.end_ms - 1)
     return response.errors(sent_kw=share_kw, judged_kw=judged_kw)
 
 
 def judge_recovery(
-    response: Response, *, share_kw: Steps, signal_ms: int, standard: Standard, shield: Shield, rules: Rules
+    response: Response, *, share_kw: Steps, signal_ms: int, standard: Standard, grace: GracePeriods, rules: Rules
 ) -> Recovery:
     """Some sample strictly inside the window must reach the target."""
     window = Span(signal_ms, signal_ms + rules.recovery_ms)
@@ -61,7 +67,7 @@ def judge_recovery(
     elif short_kw <= standard.swing_kw:
         doubt = Doubt.SWING
     else:
-        doubt = shield.over(window)
+        doubt = grace.doubt_in(window)
     return Recovery(
         Verdict.PASS if short_kw <= 0 else Verdict.UNDETERMINED if doubt else Verdict.FAIL,
         window,

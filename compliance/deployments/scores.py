@@ -11,7 +11,7 @@ from compliance.deployments.flags import Flag, flags_on
 from compliance.deployments.recovery import Recovery, compliance_factor, compliance_factor_as_written
 from compliance.deployments.standard import Standard
 from compliance.deployments.sustain import Sustain, judge_together
-from compliance.verdicts import Cause, Doubt, Shield, Verdict, worst
+from compliance.verdicts import Cause, Doubt, GracePeriods, Verdict, worst
 from tariff.instants import Span
 from tariff.rulebook import Rules
 from tariff.units import to_kw
@@ -22,7 +22,7 @@ from telemetry.samples.means import Means
 
 
 class Basis(StrEnum):
-    """What a deployment's verdict rests on."""
+    """What a deployment's verdict rests on: its resources' samples, or the reason that they were not judged."""
 
     RESOURCES = "resources"
     OPEN = "open"
@@ -37,6 +37,8 @@ class Basis(StrEnum):
 
 @dataclass(frozen=True)
 class ResourceScore:
+    """One resource's result in one event."""
+
     share: Share
     duty: Duty
     flags: tuple[Flag, ...]
@@ -75,19 +77,23 @@ class ResourceScore:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JointOutcome:
+    """The verdict on a supplier's resources together, for a real event or a backtest's trial."""
+
     basis: Basis
     verdict: Verdict
     causes: tuple[Cause, ...] = ()
     resources: list[ResourceScore] = field(default_factory=list)
     together: Sustain | None = None
-    """None if the sum is not judged."""
+    """The verdict on the sum of the resources, or None if that is not judged."""
     doubt: Doubt | None = None
     """Why factors that were all zero are no failure."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeploymentScore(Outcome):
+class DeploymentScore(JointOutcome):
+    """One supplier's result in one event."""
+
     supplier: str
     deployment: Deployment
     run: EventRun
@@ -98,32 +104,32 @@ def score_deployment(inputs: ScoringInputs, supplier: str, deployment: Deploymen
     return DeploymentScore(**vars(outcome), supplier=supplier, deployment=deployment, run=run)
 
 
-def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> Outcome:
+def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> JointOutcome:
     span, rules = deployment.span, inputs.rules
     if span.end_ms > inputs.as_of_ms:
-        return Outcome(Basis.OPEN, Verdict.UNDETERMINED)
+        return JointOutcome(Basis.OPEN, Verdict.UNDETERMINED)
     if not deployment.sent:
-        return Outcome(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
+        return JointOutcome(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
     if deployment.call.cut_short:
-        return Outcome(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
+        return JointOutcome(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
     if span.duration_ms < rules.recovery_ms:
-        return Outcome(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
-    shield = Shield.after(inputs.outages(supplier), rules.recovery_ms)
+        return JointOutcome(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
+    grace = GracePeriods.of_outages(inputs.outages(supplier), rules.recovery_ms)
     if not run.is_recorded:
         # With a customer's obligations missing, the rules cannot tell what signal was really sent.
-        shield = shield.plus(Doubt.OBLIGATIONS, (row.span for row in inputs.requirements.kept))
+        grace = grace.plus(Doubt.OBLIGATIONS, (row.span for row in inputs.requirements.kept))
     if shares := [share for share in run.shares.values() if share.kw.at(span.start_ms) > 0]:
-        return judge_shares(shares, span, shield, rules)
+        return judge_shares(shares, span, grace, rules)
     if run.tripped and not any(run.factors.values()):
-        return Outcome(Basis.TRIPPED, Verdict.NOT_JUDGED)
+        return JointOutcome(Basis.TRIPPED, Verdict.NOT_JUDGED)
     if not run.factors or any(run.factors.values()):
-        return Outcome(Basis.NO_FACTORS, Verdict.UNDETERMINED)
-    if doubt := shield.over(Span(span.start_ms, span.start_ms + rules.recovery_ms)):
-        return Outcome(Basis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
-    return Outcome(Basis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
+        return JointOutcome(Basis.NO_FACTORS, Verdict.UNDETERMINED)
+    if doubt := grace.doubt_in(Span(span.start_ms, span.start_ms + rules.recovery_ms)):
+        return JointOutcome(Basis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
+    return JointOutcome(Basis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
 
 
-def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rules) -> Outcome:
+def judge_shares(shares: Sequence[Share], span: Span, grace: GracePeriods, rules: Rules) -> JointOutcome:
     """Judge each resource, and then their sum. The supplier's verdict is the worst of them."""
     tripped = {share.resource.id for share in shares if share.tripped_ms and share.tripped_ms < span.end_ms}
     duties = [
@@ -132,7 +138,7 @@ def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rul
             share.kw,
             share.response,
             Standard.of(share.baseline, share.resource.tolerance_mw, rules),
-            shield.plus(Doubt.OWN_TRIP, [span]) if share.resource.id in tripped else shield,
+            grace.plus(Doubt.OWN_TRIP, [span]) if share.resource.id in tripped else grace,
             rules,
         )
         for share in shares
@@ -141,7 +147,7 @@ def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rul
     standard = Standard.together([duty.standard for duty in duties], swing, rules)
 
     def sum_of(parts: list[Duty]) -> Sustain | None:
-        return None if tripped else judge_together([duty.sustain for duty in parts], standard, shield, rules)
+        return None if tripped else judge_together([duty.sustain for duty in parts], standard, grace, rules)
 
     together = sum_of(duties)
     verdicts = {
@@ -149,11 +155,11 @@ def judge_shares(shares: Sequence[Share], span: Span, shield: Shield, rules: Rul
         Cause.SUSTAIN: worst(part.verdict for part in (together, *(duty.sustain for duty in duties)) if part),
     }
     if (verdict := worst(verdicts.values())) is Verdict.PASS:
-        # Nothing asked, nothing shown: a signal that dipped, or that we dropped, may be met by not moving at all.
+        # A pass shows nothing if the signal was so low that resources which never moved would have passed too.
         still = [replace(duty, response=duty.response.standing_still(duty.standard.target_kw)) for duty in duties]
         if all(duty.passes for duty in still) and not ((idle := sum_of(still)) and idle.missed):
-            return Outcome(Basis.NOTHING_ASKED, Verdict.NOT_JUDGED)
-    return Outcome(
+            return JointOutcome(Basis.NOTHING_ASKED, Verdict.NOT_JUDGED)
+    return JointOutcome(
         Basis.RESOURCES,
         verdict,
         tuple(cause for cause, part in verdicts.items() if part is Verdict.FAIL),

@@ -15,10 +15,12 @@ def target_kw(pre_error_kw: int, reading: TargetReading) -> int:
 
 @dataclass(frozen=True)
 class Standard:
+    """The limits that the errors of a resource, or of a supplier's sum, are compared with."""
+
     target_kw: int
     tolerance_kw: int
     swing_kw: int = 0
-    """Zero unless it is restless."""
+    """Zero unless the resource is restless, which means that its swing is over the tolerance."""
     ripple_kw: int = 0
     """How much further a few minutes may stray before they are sure to have failed."""
 

@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from compliance.deployments.standard import Standard
-from compliance.verdicts import Doubt, Shield, Verdict, worst
+from compliance.verdicts import Doubt, GracePeriods, Verdict, worst
 from tariff.instants import MINUTE_MS, Span, merged
 from tariff.rulebook import Rules
 from tariff.steps import Steps
@@ -19,7 +19,9 @@ from telemetry.samples.means import Means
 
 
 @dataclass(frozen=True)
-class Minute:
+class SustainMinute:
+    """The verdict on one whole minute after the recovery window."""
+
     span: Span
     mean_error_kw: int | None
     verdict: Verdict
@@ -28,7 +30,7 @@ class Minute:
 
 @dataclass(frozen=True)
 class Sustain:
-    """A fleet has millions of minutes and few are ever looked at, so only those that did not pass are listed."""
+    """The verdict on the minutes after the recovery window, for a resource or for a supplier's sum."""
 
     standard: Standard
     start_ms: int
@@ -37,13 +39,14 @@ class Sustain:
     shares_kw: list[Steps]
     """What the errors were measured against."""
     minutes: int
-    missed: list[Minute]
+    missed: list[SustainMinute]
+    """Only the minutes that did not pass, since a fleet has millions that did."""
 
     @cached_property
     def verdict(self) -> Verdict:
         return worst(minute.verdict for minute in self.missed)
 
-    def having(self, verdict: Verdict) -> list[Minute]:
+    def having(self, verdict: Verdict) -> list[SustainMinute]:
         return [minute for minute in self.missed if minute.verdict is verdict]
 
     def passed(self, minute: Span) -> bool:
@@ -51,7 +54,7 @@ class Sustain:
         return bool(is_known) and all(other.span != minute for other in self.missed)
 
     @cached_property
-    def lowest(self) -> Minute | None:
+    def lowest(self) -> SustainMinute | None:
         """The failed minute with the lowest mean, or the lowest of all if none failed."""
         if failed := self.having(Verdict.FAIL):
             return min(failed, key=lambda minute: minute.mean_error_kw or 0)
@@ -59,7 +62,7 @@ class Sustain:
             return None
         index = int(known[self.errors.scaled[known].argmin()])
         mean_kw = round_to_tenth_mw(Fraction(int(self.errors.scaled[index]), self.errors.scale))
-        passed = Minute(_minute(self.start_ms, index), mean_kw, Verdict.PASS)
+        passed = SustainMinute(_minute(self.start_ms, index), mean_kw, Verdict.PASS)
         return next((minute for minute in self.missed if minute.span == passed.span), passed)
 
     @cached_property
@@ -78,37 +81,41 @@ def _minute(start_ms: int, index: int) -> Span:
 
 
 def judge_sustain(
-    response: Response, *, share_kw: Steps, span: Span, standard: Standard, shield: Shield, rules: Rules
+    response: Response, *, share_kw: Steps, span: Span, standard: Standard, grace: GracePeriods, rules: Rules
 ) -> Sustain:
     """Judge each whole minute after the recovery window. Every rise in the signal gets its own recovery time."""
     start_ms, judged_kw = span.start_ms + rules.recovery_ms, share_kw.trailing_low(rules.recovery_ms)
     count = (span.end_ms - start_ms) // MINUTE_MS
     errors = response.errors(sent_kw=share_kw, judged_kw=judged_kw).means(start_ms, count)
     silent = [
-        Minute(_minute(start_ms, index), None, Verdict.UNDETERMINED, Doubt.NO_SAMPLES)
+        SustainMinute(_minute(start_ms, index), None, Verdict.UNDETERMINED, Doubt.NO_SAMPLES)
         for index in np.flatnonzero(~errors.known).tolist()
     ]
     return Sustain(
-        standard, start_ms, errors, [judged_kw], count, _short(start_ms, errors, standard, shield, rules) + silent
+        standard, start_ms, errors, [judged_kw], count, _short(start_ms, errors, standard, grace, rules) + silent
     )
 
 
-def judge_together(resources: Sequence[Sustain], standard: Standard, shield: Shield, rules: Rules) -> Sustain:
+def judge_together(resources: Sequence[Sustain], standard: Standard, grace: GracePeriods, rules: Rules) -> Sustain:
     """Judge the sum of the resources' means, in the minutes that all of them have samples for."""
     start_ms, errors = resources[0].start_ms, Means.summed([resource.errors for resource in resources])
     shares_kw = [kw for resource in resources for kw in resource.shares_kw]
     count = int(errors.known.sum())
-    return Sustain(standard, start_ms, errors, shares_kw, count, _short(start_ms, errors, standard, shield, rules))
+    return Sustain(standard, start_ms, errors, shares_kw, count, _short(start_ms, errors, standard, grace, rules))
 
 
 def most_strays(errors: Means, rules: Rules) -> int:
-    """Return how many minutes may go a little beyond the swing, as one quiet hour does not show all the wander."""
+    """Return how many minutes may miss by a little more than the swing. One quiet hour does not show all the wander."""
     hours = Fraction(max(len(errors.known), rules.swing.minutes), rules.swing.minutes)
     return ceil(rules.swing.stray_minutes * hours)
 
 
-def _short(start_ms: int, errors: Means, standard: Standard, shield: Shield, rules: Rules) -> list[Minute]:
-    """A miss that is within a restless resource's swing passes if the mean of all its minutes is good enough."""
+def _short(start_ms: int, errors: Means, standard: Standard, grace: GracePeriods, rules: Rules) -> list[SustainMinute]:
+    """Return the minutes whose mean error is too low.
+
+    A miss within a restless resource's swing passes if the mean of all its minutes is good enough, and is otherwise
+    undetermined. A larger miss fails, unless there are only a few and the ripple could explain each of them.
+    """
     means_kw = errors.rounded_kw()
     misses_kw = np.where(errors.known, standard.least_kw - means_kw, 0)
     beyond_kw = misses_kw[misses_kw > standard.swing_kw] - standard.swing_kw
@@ -118,8 +125,8 @@ def _short(start_ms: int, errors: Means, standard: Standard, shield: Shield, rul
     for index in np.flatnonzero(misses_kw > 0).tolist():
         span, mean_kw = _minute(start_ms, index), int(means_kw[index])
         if misses_kw[index] > standard.swing_kw:
-            doubt = Doubt.RIPPLE if has_only_strayed else shield.over(span)
-            found.append(Minute(span, mean_kw, Verdict.UNDETERMINED if doubt else Verdict.FAIL, doubt))
+            doubt = Doubt.RIPPLE if has_only_strayed else grace.doubt_in(span)
+            found.append(SustainMinute(span, mean_kw, Verdict.UNDETERMINED if doubt else Verdict.FAIL, doubt))
         elif not holds_on_the_whole:
-            found.append(Minute(span, mean_kw, Verdict.UNDETERMINED, Doubt.SWING))
+            found.append(SustainMinute(span, mean_kw, Verdict.UNDETERMINED, Doubt.SWING))
     return found

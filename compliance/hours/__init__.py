@@ -1,1 +1,1 @@
-"""Did a supplier hold its reserve through each hour?"""
+"""Did a supplier hold its reserve through each hour? `capacity.py` judges the means that `holdings.py` measures."""

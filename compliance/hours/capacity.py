@@ -8,7 +8,7 @@ from math import ceil
 import numpy as np
 
 from compliance.hours.holdings import Holdings
-from compliance.verdicts import Cause, Doubt, Shield, Verdict, worst
+from compliance.verdicts import Cause, Doubt, GracePeriods, Verdict, worst
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_of, inside, merged, outside
 from tariff.records.rows import Transmission
 from tariff.rulebook import CapacityRules, Rules
@@ -25,7 +25,7 @@ _STRETCH_MS = {"hourly_mean": HOUR_MS, "every_five_minutes": 5 * MINUTE_MS}
 
 @dataclass(frozen=True)
 class Sum:
-    """One of a stretch's two sums, which are judged apart: the reserve held, and the spinning reserve."""
+    """The verdict on one total over a supplier's resources: the reserve held, or the spinning reserve."""
 
     verdict: Verdict
     needed_kw: int
@@ -38,12 +38,12 @@ class Sum:
     unknown: list[str]
     """The resources that did not count, and may have held some."""
     low_minutes: int
-    """Those in which far less was held than was needed."""
+    """How many minutes held far less than was needed."""
 
 
 @dataclass(frozen=True)
 class HeldCapacity:
-    """The judged stretch: the whole hour, or its worst five minutes under the stricter reading."""
+    """The reserve held in the time judged: the whole hour, or its worst five minutes under the stricter reading."""
 
     span: Span
     minutes: int
@@ -59,17 +59,19 @@ class HeldCapacity:
         return worst(part.verdict for part in (self.held, self.spinning) if part) if self.held else Verdict.NOT_JUDGED
 
     @property
-    def telling(self) -> Sum | None:
+    def deciding(self) -> Sum | None:
         """The sum that the verdict comes from."""
         return next((part for part in (self.held, self.spinning) if part and part.verdict is self.verdict), None)
 
 
 @dataclass(frozen=True)
 class HourScore:
+    """One supplier's result in one hour, for both capacity and firm transmission."""
+
     supplier: str
     span: Span
     requirement_kw: int
-    """The mean over the whole hour, since transmission is needed whether deployed or not."""
+    """The mean over the whole hour, since transmission is needed even while the supplier is deployed."""
     capacity: HeldCapacity
     firm_kw: int | None
     doubt: Doubt | None
@@ -96,7 +98,7 @@ class HourScore:
 
 def score_hours(inputs: ScoringInputs, supplier: str, runs: list[EventRun], evidence: Evidence) -> Iterator[HourScore]:
     rules, left_out = inputs.rules, left_out_of(runs, inputs.rules)
-    shield = Shield.after(inputs.outages(supplier), rules.recovery_ms)
+    grace = GracePeriods.of_outages(inputs.outages(supplier), rules.recovery_ms)
     firm = _firm_by_hour([row for row in inputs.tables.transmission if row.supplier == supplier], inputs.window)
     holdings = None
     for hour in filter(inputs.is_scored, map(hour_of, inputs.requirements.hours_ms)):
@@ -112,10 +114,11 @@ def score_hours(inputs: ScoringInputs, supplier: str, runs: list[EventRun], evid
         else:
             capacity = _worst(list(_stretches(inputs, supplier, hour, remaining, holdings, evidence)))
         required_kw = round_to_tenth_mw(requirement.total_kw)
-        yield HourScore(supplier, hour, required_kw, capacity, firm.get(hour.start_ms), shield.over(hour))
+        yield HourScore(supplier, hour, required_kw, capacity, firm.get(hour.start_ms), grace.doubt_in(hour))
 
 
 def left_out_of(runs: list[EventRun], rules: Rules) -> list[Span]:
+    """Return the whole minutes in which a supplier's reserve is not judged, because it was deployed."""
     return merged(_whole_minutes(span, rules) for run in runs for span in run.signalled())
 
 
@@ -136,6 +139,7 @@ def minutes_in(span: Span, parts: list[Span]) -> Mask:
 def _stretches(
     inputs: ScoringInputs, supplier: str, hour: Span, remaining: list[Span], holdings: Holdings, evidence: Evidence
 ) -> Iterator[HeldCapacity]:
+    """Judge each stretch of an hour that has minutes `remaining`: the hour as one, or each five minutes of it."""
     rules, names = inputs.rules.capacity, [resource.id for resource in holdings.resources]
     length_ms, storage = _STRETCH_MS[rules.reading], frozenset(item.id for item in holdings.resources if item.storage)
     for span in (Span(start_ms, start_ms + length_ms) for start_ms in range(*hour, length_ms)):

@@ -37,7 +37,7 @@ def rescheduled(inputs: StatementInputs, options: Mapping[str, str], place: str)
 
 @dataclass(frozen=True)
 class SelfSupplyOption:
-    """One half of a customer's requirement. Each amount includes the CRAC, the DDC and the NFB surcharge."""
+    """What one service costs a customer, bought or self-supplied. Amounts include the CRAC, DDC and NFB surcharge."""
 
     customer: str
     service: Service

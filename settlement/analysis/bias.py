@@ -27,6 +27,7 @@ class Bias:
 
     @property
     def leans(self) -> str | None:
+        """The side, "taken" or "given", on which the plant was for most of these hours, if there is one."""
         sides = (("taken", self.taken_hours), ("given", self.given_hours))
         least = max(self.hours * LEANING_PERCENT / 100, Fraction(LEAST_HOURS))
         return next((side for side, hours in sides if hours >= least), None)

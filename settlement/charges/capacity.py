@@ -1,4 +1,8 @@
-"""The halves of each customer's reserve requirement that it buys from the provider (ACS II.E-F)."""
+"""Spinning and supplemental reserve that a customer buys from the provider (ACS II.E-F).
+
+Each service is one half of the customer's requirement, by default. A half is billed whenever no supplier carries it,
+and at a higher default rate while its supplier is suspended.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,6 +30,8 @@ class Cover:
 
 
 class CapacityCharges:
+    """A month's spinning and supplemental charges, customer by customer."""
+
     def __init__(self, market: Market, rules: Rules) -> None:
         self._market, self._area, self._rules = market, market.area, rules
         self._recorded: dict[str, list[Obligation]] = defaultdict(list)
@@ -47,7 +53,7 @@ class CapacityCharges:
 
     @cached_property
     def customers(self) -> list[str]:
-        """Those that have obligations, lately had, or have plants. With no obligations at all, every one has a gap."""
+        """The customers that have obligations, lately had, or have plants. If none has obligations, all of them."""
         others = () if self._recorded else self._area.customer_ids
         return sorted({*self._recorded, *self._kept, *self._in_service, *others}) or [PROVIDER]
 
@@ -79,6 +85,7 @@ class CapacityCharges:
         )
 
     def gaps(self, customer: str) -> Iterator[Gap]:
+        """Yield the times for which a customer should have obligations on record, and has none."""
         account, month, area = Account(customer, customer), self._market.month, self._area
         rows = self._recorded.get(customer, [])
         if (last := max(rows, key=lambda row: row.start_ms, default=None)) is None:
@@ -110,6 +117,7 @@ class CapacityCharges:
         *,
         is_default: bool,
     ) -> Iterator[Line]:
+        """Yield the line for one service over the spans in `when`, if anything is owed for them."""
         parts = [(span.within(part), mw) for part in when for span, mw in requirement if mw and span.overlaps(part)]
         key, half = f"{service}_default" if is_default else str(service), self.halves[service]
         rate, clause = getattr(self._market.rates.capacity, key), self._market.book.clause(f"capacity.{key}")

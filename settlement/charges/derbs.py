@@ -82,6 +82,7 @@ def _line(
     schedule: Powers,
     metered: Powers,
 ) -> Iterator[Line]:
+    """Yield the `inc` or `dec` line. `worst` and `errors` give each hour's worst five-minute step, and its error."""
     market, mw = periods.market, periods.profile.mw
     rate = getattr(market.rates.derbs, side)
     sizes = -errors if side == "inc" else errors

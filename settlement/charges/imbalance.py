@@ -18,6 +18,8 @@ LOAD_HOURS = {True: "heavy load hours", False: "light load hours"}
 
 
 class Imbalance:
+    """One plant's imbalance lines: its two band 1 accounts, bands 2 and 3, and the penalty."""
+
     def __init__(self, periods: Periods, persistence: Persistence) -> None:
         self._periods, self._persistence, self._pricer = periods, persistence, Pricer(periods)
         self._market, self._book = periods.market, periods.book
@@ -129,12 +131,14 @@ class Imbalance:
         return periods.step(number, band=band, mwh=mwh, rate=rate, clause=clause, arithmetic=arithmetic)
 
     def _spared(self, number: int) -> str:
+        """Return the words to add for a period that would have paid the penalty, but for a waiver or the allowance."""
         if self._persistence.waived[number]:
             return "; the penalty is waived (GI D.4)"
         return "; the persistence allowance spares it the penalty (GI D.7-8)" * bool(self._persistence.allowed[number])
 
 
 def _claimed(where: Mask, pricings: Iterable[Pricing]) -> Iterator[tuple[Pricing, Integers]]:
+    """Give each marked period to the first pricing that applies to it. Yield each pricing with its periods."""
     for pricing in pricings:
         if len(numbers := np.flatnonzero(where & pricing.periods)):
             where = where & ~pricing.periods

@@ -14,6 +14,8 @@ from telemetry.samples.blocks import Mask
 
 @dataclass(frozen=True)
 class PersistentRun:
+    """Consecutive periods whose deviation stayed beyond a tier, in one direction, for long enough to be penalised."""
+
     tier: int
     span: Span
     deviation_mwh: Fraction
@@ -23,6 +25,8 @@ class PersistentRun:
 
 @dataclass(frozen=True)
 class Persistence:
+    """A plant's persistent runs, and which of its periods pay the penalty."""
+
     runs: list[PersistentRun]
     """Those that touch the month, each whole."""
     marked: Mask
@@ -63,7 +67,7 @@ def find(periods: Periods) -> Persistence:
 
 
 def _allowed(periods: Periods) -> Mask:
-    """A period did no worse, give or take 1 MW, than the provider's value or persistence would have (GI D.7-8)."""
+    """Mark the periods that missed by at most 1 MW more than the provider's or a persistence forecast (GI D.7-8)."""
     rates, profile = periods.market.rates.penalty, periods.profile
     yardsticks = [periods.reference]
     if periods.terms.kind in ("wind", "solar"):

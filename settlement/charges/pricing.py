@@ -17,7 +17,7 @@ _INDEX = "the hour's index"
 
 @dataclass(frozen=True)
 class Pricing:
-    """Some periods are priced at a percentage of an hourly basis. Of several that claim a period, the first has it."""
+    """One rule that prices some periods at a percentage of an hourly price, its `basis`."""
 
     periods: Mask
     percent: Decimal
@@ -28,6 +28,8 @@ class Pricing:
 
 
 class Pricer:
+    """Lists the pricings of each band and of the penalty. The first that applies to a period prices it."""
+
     def __init__(self, periods: Periods) -> None:
         market, rates = periods.market, periods.market.rates.imbalance
         self._periods, self._market = periods, market

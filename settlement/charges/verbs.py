@@ -19,6 +19,8 @@ from tariff.units import KW_PER_MW
 
 
 class _Factor(NamedTuple):
+    """The MW that a plant is billed on, and why."""
+
     mw: Fraction
     basis: str
     clause: str

@@ -1,4 +1,4 @@
-"""Exact sums over arrays, and stretches of time as marks on an even grid."""
+"""Exact sums over arrays, and conversions between spans and masks over equal steps of time."""
 
 from collections.abc import Iterable
 from operator import mul
@@ -15,6 +15,7 @@ Exacts = NDArray[Any]
 
 
 def total(values: Exacts) -> int:
+    """Sum in Python's integers, which cannot overflow."""
     return int(sum(values.tolist()))
 
 
@@ -31,6 +32,7 @@ def cells(part: Span, grid: Span, step_ms: int) -> slice:
 
 
 def touched(parts: Iterable[Span], grid: Span, step_ms: int) -> Mask:
+    """Mark the steps of a grid that any of the parts touches."""
     marks = np.zeros(grid.duration_ms // step_ms, bool)
     for part in parts:
         marks[cells(part, grid, step_ms)] = True

@@ -25,7 +25,11 @@ _OF_GENERATORS = (ConditionKind.CURTAILMENT, ConditionKind.OVERSUPPLY)
 
 
 class Market:
-    """Each array has an entry for each hour of `span`. Prices are integers at `SCALE`, and zero where not `priced`."""
+    """The prices, conditions and events that apply to every plant in a month.
+
+    `span` is the month with a margin on each side, since a persistent deviation may cross its ends. Each array has an
+    entry for each hour of `span`. Prices are integers at `SCALE`, and zero where not `priced`.
+    """
 
     def __init__(self, inputs: StatementInputs, book: RateBook, month: Span, span: Span) -> None:
         self.area, self.book, self.rates, self.month, self.span = inputs.area, book, book.rates, month, span
@@ -78,6 +82,7 @@ class Market:
         return [*general, *self._conditions.get((kind, plant), ())]
 
     def hours(self, parts: list[Span]) -> Mask:
+        """Mark the hours that any of the parts touches."""
         return grids.touched(parts, self.span, HOUR_MS)
 
     def whole_days(self, hours: Mask) -> Mask:
@@ -111,12 +116,13 @@ class Market:
 
     @cached_property
     def penalty_is_least(self) -> Mask:
-        """The hours in which the penalty's fixed price is the greater."""
+        """The hours in which the penalty's floor is more than its percentage of the index."""
         rates = self.rates.penalty
         least, part = Fraction(rates.least_usd_per_mwh) * SCALE, Fraction(rates.percent) / 100
         return np.array([part * highest <= least for highest in self.penalty_highest.tolist()])
 
     def _highest(self, prices: Integers, of: Extremes, *, by_class: bool) -> Integers:
+        """Return the highest price of each hour's day or month. `by_class` keeps heavy and light hours apart."""
         groups = (self._groups[of] - self._groups[of][0]) * 2 + (self.heavy & by_class)
         highest = np.full(groups.max() + 1, np.iinfo(np.int64).min)
         np.maximum.at(highest, groups[self.priced], prices[self.priced])

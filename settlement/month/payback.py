@@ -8,8 +8,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 
-class Period(NamedTuple):
-    """Powers are in any one unit, and a positive one is energy taken."""
+class PaybackPeriod(NamedTuple):
+    """What the payback rule needs of one schedule period. Powers are in any one unit; positive is energy taken."""
 
     hour: int
     account: object
@@ -34,7 +34,7 @@ class Period(NamedTuple):
         return (portion + (max(payback, 0) if self.is_spill_day else payback)) * self.quarters
 
 
-def counted(periods: Iterable[Period]) -> list[int]:
+def counted(periods: Iterable[PaybackPeriod]) -> list[int]:
     """Return each period's payback. Once a gap leaves an account's balance unknown, all that is offered counts."""
     balances: dict[object, int] = {}
     unknown: set[object] = set()
@@ -43,14 +43,14 @@ def counted(periods: Iterable[Period]) -> list[int]:
         hour = list(group)
         account, offered = hour[0].account, [period.offered for period in hour]
         own = offered if account in unknown else _toward_zero(hour, balances.get(account, 0))
-        balances[account] = balances.get(account, 0) + sum(map(Period.movement, hour, own))
+        balances[account] = balances.get(account, 0) + sum(map(PaybackPeriod.movement, hour, own))
         if any(period.is_gap for period in hour):
             unknown.add(account)
         paybacks += own
     return paybacks
 
 
-def _toward_zero(hour: Sequence[Period], balance: int) -> list[int]:
+def _toward_zero(hour: Sequence[PaybackPeriod], balance: int) -> list[int]:
     """The hour's periods use up, in turn, the balance as it stood at the start of the hour."""
     paybacks = []
     for period in hour:

@@ -30,7 +30,11 @@ _FINEST = {60: 0, 30: 1, 15: 2}
 
 
 class Periods:
-    """Each array has an entry for each period of the market's span. Powers are in the profile's unit."""
+    """One plant's schedule periods over the market's span, which is what its charges are worked out from.
+
+    Each array has an entry for each period. `hour` gives each period's hour, so `hourly[periods.hour]` turns an array
+    by hour into one by period. Powers are in the profile's unit.
+    """
 
     def __init__(self, market: Market, terms: HourlyTerms, profile: Profile, penalised: Mask | None = None) -> None:
         """`penalised` marks periods that are known to pay the penalty, and so stay out of the band 1 accounts."""
@@ -49,7 +53,7 @@ class Periods:
         waiting = [item.hour for item in energy if isinstance(item, billing.UnbilledHour)]
         self.oversupplied = market.hours(market.conditions(ConditionKind.OVERSUPPLY, terms.plant))[self.hour]
         self._owed = (terms.has_imbalance & ~market.hours(supplied))[self.hour] & ~self.oversupplied
-        self._lacks = {"schedule": ~self.has_schedule, "meter": ~self.has_meter, "price": ~market.priced[self.hour]}
+        self._missing = {"schedule": ~self.has_schedule, "meter": ~self.has_meter, "price": ~market.priced[self.hour]}
         # Whether a contingency's hour has imbalance is not known until its reserve energy is billed.
         is_priced = (market.priced & ~market.hours(waiting))[self.hour]
         self.billed = self._owed & self.has_schedule & self.has_meter & is_priced
@@ -78,7 +82,7 @@ class Periods:
         gaps = self._owed & ~self.billed
         columns = (self.quarters, gaps, self.billed, unpaid, self.band_1_limit, self._offered_payback, penalised)
         rows = (column.tolist() for column in (*columns, self.spill_day, self.curtailed))
-        periods = map(payback.Period, self.hour.tolist(), map(tuple, accounts.tolist()), *rows)
+        periods = map(payback.PaybackPeriod, self.hour.tolist(), map(tuple, accounts.tolist()), *rows)
         return np.array(payback.counted(periods), self.payback.dtype)
 
     def _first_quarters(self) -> Integers:
@@ -110,16 +114,18 @@ class Periods:
         return first, self.deviation - first - third, third
 
     def touched(self, parts: list[Span]) -> Mask:
+        """Mark the periods that any of the parts touches."""
         return np.logical_or.reduceat(grids.touched(parts, self.market.span, QUARTER_MS), self._first)
 
     def under(self, kind: ConditionKind) -> Mask:
+        """Mark the periods in which a condition held for this plant."""
         return self.touched(self.market.conditions(kind, self.terms.plant))
 
     def gaps(self) -> Iterator[Gap]:
         """Yield the periods that owe imbalance, but cannot be billed for want of a schedule, a read or a price."""
         for account, hours in self.terms.accounts.items():
             unbilled = hours[self.hour] & self._owed & ~self.billed
-            for missing, gaps in self._lacks.items():
+            for missing, gaps in self._missing.items():
                 yield from (Gap(account, span, missing) for span in grids.spans(unbilled & gaps, self.edges_ms))
 
     def paybacks_left_out(self) -> Iterator[Gap]:
@@ -139,6 +145,7 @@ class Periods:
         return Span(int(self.edges_ms[number]), int(self.edges_ms[number + 1]))
 
     def step(self, number: int, *, band: str | None, mwh: Exact, rate: Exact, clause: str, arithmetic: str) -> Step:
+        """Return a line's step for one period, with that period's schedule, read, deviation and price."""
         mw, hour = self.profile.mw, self.hour[number]
         return Step(
             self.span(number),
@@ -154,6 +161,7 @@ class Periods:
         )
 
     def shown(self, powers: Exacts, number: int) -> str:
+        """Write one period's power in MW."""
         return figure(self.profile.mw(powers[number]))
 
     @cached_property

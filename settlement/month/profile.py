@@ -1,4 +1,9 @@
-"""One plant's schedule and metered power over a span, as exact integers."""
+"""One plant's schedule and metered power over a span, as exact integers.
+
+A mean over seven minutes, or 1.5% of a schedule, is seldom a whole number of any fixed unit. So each profile chooses a
+unit that is fine enough for its own reads and the rate book's percentages to leave no remainder. The arrays are 64-bit
+if the largest value fits with room to spare, and otherwise hold Python's integers.
+"""
 
 import math
 from collections import defaultdict
@@ -25,23 +30,24 @@ _HEADROOM = 32
 
 
 class Powers(NamedTuple):
-    """`values` mean nothing where not `known`."""
+    """An array of powers with gaps: `values` mean nothing where not `known`."""
 
     values: Exacts
     known: Mask
 
 
 def fineness_for(rates: Rates) -> int:
-    """Return a multiple of the unit that makes each of the book's percentages of a schedule a whole number."""
+    """Return how much finer the unit must be for each of the book's percentages of a schedule to be a whole number."""
     percents = [rates.imbalance.band_1_percent, rates.imbalance.band_2_percent]
     percents += (tier.percent for tier in rates.penalty.tiers)
     return math.lcm(2, *((Fraction(percent) / 100).denominator for percent in percents))
 
 
 def _mean_powers(energies: Exacts, minutes: Integers, spread: int) -> Exacts:
-    """80 MW for five minutes is held as 6.666666667 MWh, which must not come back as a trace over 80 MW.
+    """Turn reads in MWh into mean powers.
 
-    So an energy that is a whole number of watts, to its last place, is taken as that. None of six places is moved.
+    80 MW for five minutes is written as 6.666666667 MWh, which must not come back as a trace over 80 MW. So a read that
+    is a whole number of watts, to within its ninth decimal place, is taken as exactly that.
     """
     powers, watt = energies * HOUR_MINUTES // minutes, spread * SCALE // _WATTS_PER_MW
     whole = divide_rounded(powers, watt) * watt
@@ -64,7 +70,7 @@ def _credited_mw(reads: Rows, deployed: Sequence[Deployed]) -> dict[int, Fractio
 
 
 class Profile:
-    """`unit` integers make a MW. It is fine enough that no mean, band or ramp leaves a remainder."""
+    """A plant's schedules and reads, from which the mean power of any period can be had. `unit` integers make a MW."""
 
     def __init__(
         self, inputs: StatementInputs, plant: str, span: Span, fineness: int, deployed: Sequence[Deployed] = ()

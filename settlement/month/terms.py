@@ -15,7 +15,7 @@ from telemetry.samples.blocks import Mask
 
 @dataclass(frozen=True)
 class MonthlyTerms:
-    """Balancing services go by the terms with which a plant starts the month (ACS III.E.2.b-c, III.F.3.a)."""
+    """A plant's terms at the start of the month, which its balancing services go by (ACS III.E.2.b-c, III.F.3.a)."""
 
     entry: Plant
     cutoff_ms: int
@@ -62,7 +62,7 @@ def testing_span(market: Market, entry: Plant) -> Span:
 
 
 class HourlyTerms:
-    """Each mask has an entry for each of the market's hours."""
+    """Which charges apply to a plant in each of the market's hours, as masks."""
 
     def __init__(self, market: Market, plant: str) -> None:
         self.plant, self.kind = plant, market.area.plants.latest(plant).kind

@@ -7,19 +7,19 @@ from decimal import Decimal
 from fractions import Fraction
 
 from settlement.reserve_energy.delivery import Delivery
-from settlement.reserve_energy.need import Method, Need, needs_in
+from settlement.reserve_energy.need import Need, NeedMethod, needs_in
 from tariff.entries import PROVIDER, SHARING_GROUP
 from tariff.instants import Span, hour_of
 from tariff.records.rows import Price
 from tariff.units import Exact, round_to_cent, round_to_kwh
 from telemetry.responses.scoring_inputs import ScoringInputs
 
-_NEED_CLAUSES = {Method.METER: "B.6.a", Method.VARIABLE_SCHEDULE: "B.6.b", Method.MW_LOSS: "B.6.c"}
+_NEED_CLAUSES = {NeedMethod.METER: "B.6.a", NeedMethod.VARIABLE_SCHEDULE: "B.6.b", NeedMethod.MW_LOSS: "B.6.c"}
 
 
 @dataclass(frozen=True)
 class EnergyLine:
-    """Positive is owed by the party. `working` holds the MWh that `explanation` speaks of."""
+    """One party's reserve energy in one hour. Positive is owed. `working` holds the MWh that `explanation` cites."""
 
     hour: Span
     party: str

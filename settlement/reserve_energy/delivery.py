@@ -17,7 +17,7 @@ from telemetry.responses.baseline import restless_kw
 from telemetry.responses.deployment import EventRun, Share
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Rows, between
-from telemetry.samples.series import Evidence, states
+from telemetry.samples.series import Evidence, has_good
 
 KW_MS_PER_MWH = KW_PER_MW * HOUR_MS
 
@@ -33,6 +33,8 @@ class ResourceDelivery(NamedTuple):
 
 @dataclass(frozen=True)
 class Delivery:
+    """The energy that one supplier was asked for in one hour, and the energy that it gave."""
+
     supplier: str
     hour_ms: int
     response_mwh: Fraction
@@ -87,7 +89,10 @@ def _parts(run: EventRun, active: Span, evidence: Evidence, rules: Rules) -> Ite
 
 
 def head_start_kw(share: Share, rules: Rules) -> int:
-    """What a resource was giving anyway is not paid for. One minute says little of a restless one, so its hour does."""
+    """Return what a resource was already giving above its basepoint before the signal, which is not paid for.
+
+    That is its pre-error. One minute says little of a restless resource, so for that it is the quiet hour's mean.
+    """
     baseline = share.baseline
     is_restless = restless_kw(baseline.swing.kw, share.resource.tolerance_mw, rules)
     return max(0, baseline.swing.mean_kw if is_restless else baseline.pre_error_kw)
@@ -101,7 +106,7 @@ def _response_kw_ms(samples: Rows, share: Share, span: Span, rules: Rules) -> in
     until_ms = np.minimum(np.append(times_ms[1:], span.end_ms)[: len(rows)], times_ms + hold_ms)
     held_ms = np.maximum(until_ms - np.maximum(times_ms, span.start_ms), 0)
     response_kw = share.resource.kind.direction * (rows["power_kw"].astype(np.int64) - rows["basepoint_kw"])
-    return int(((response_kw - head_start_kw(share, rules)) * held_ms)[states(rows, "basepoint_kw")].sum())
+    return int(((response_kw - head_start_kw(share, rules)) * held_ms)[has_good(rows, "basepoint_kw")].sum())
 
 
 def _mean_ratio(inputs: ScoringInputs, supplier: str, spans: list[Span]) -> Fraction:

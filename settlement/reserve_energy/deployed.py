@@ -11,6 +11,8 @@ from telemetry.responses.scoring_inputs import ScoringInputs
 
 
 class Deployed(NamedTuple):
+    """The spans in which a plant was deployed, and any energy that its supplier was credited for them."""
+
     plant: str
     spans: list[Span]
     credited_mwh: Fraction = Fraction(0)

@@ -17,7 +17,9 @@ from telemetry.samples.metering import ABSENT, SCALE, ends_ms, has_value, touchi
 _FINE_MINUTES = 15
 
 
-class Method(StrEnum):
+class NeedMethod(StrEnum):
+    """How a need is measured (OR B.6.a-c)."""
+
     METER = "meter"
     VARIABLE_SCHEDULE = "variable_schedule"
     MW_LOSS = "mw_loss"
@@ -25,9 +27,11 @@ class Method(StrEnum):
 
 @dataclass(frozen=True)
 class Need:
+    """The reserve energy that one party needed in one hour."""
+
     party: str
     events: tuple[str, ...]
-    method: Method
+    method: NeedMethod
     loss_mwh: Fraction
     """MW loss × active minutes / 60."""
     scheduled_mwh: Fraction | None = None
@@ -52,20 +56,20 @@ def _need(inputs: ScoringInputs, party: str, calls: list[Call], hour: Span) -> N
     events = tuple(call.event.id for call in calls)
     loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
     plant = inputs.area.plants.at(party, hour.start_ms)
-    method, span = Method.METER, hour
+    method, span = NeedMethod.METER, hour
     if party == SHARING_GROUP:
-        return Need(party, events, Method.MW_LOSS, loss_mwh)
+        return Need(party, events, NeedMethod.MW_LOSS, loss_mwh)
     rows = inputs.metering(party, hour)
     since = Span(calls[0].span.start_ms, hour.end_ms).within(hour)
     # A longer read, spread evenly, would put part of the loss before the event.
     if plant and plant.variable_schedule and (touching(rows.meters, since)["minutes"] <= _FINE_MINUTES).all():
-        method, span = Method.VARIABLE_SCHEDULE, since
+        method, span = NeedMethod.VARIABLE_SCHEDULE, since
     # Net flow into a plant is billed to its station service load, if it has one (GI A.9).
     outflow_only = party in inputs.area.station_service.values()
     scheduled_mwh = _energy_mwh(rows.schedules, span)
     metered_mwh = _energy_mwh(rows.meters, span, outflow_only=outflow_only)
     if scheduled_mwh is None or metered_mwh is None:
-        return Need(party, events, Method.MW_LOSS, loss_mwh)
+        return Need(party, events, NeedMethod.MW_LOSS, loss_mwh)
     payback_mwh = _payback_mwh(rows.schedules, span, inputs.area.rates_at(hour.start_ms).rates.imbalance)
     return Need(party, events, method, loss_mwh, scheduled_mwh - payback_mwh, metered_mwh)
 

@@ -23,7 +23,11 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 @dataclass(frozen=True)
 class Column:
-    """`required`: the header must name it. `blank`: a cell may be empty, as any cell of an optional column may."""
+    """One column of a table. Each subclass reads one type of value.
+
+    The header must name a `required` column. A cell may be empty if its column is `blank`, or is not required.
+    `attribute` is the field that holds the value, if that is not the column's name.
+    """
 
     name: str
     attribute: str = field(default="", kw_only=True)
@@ -59,6 +63,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Time(Column):
+    """An ISO 8601 time, held as UTC milliseconds."""
+
     def parse(self, text: str, area: Area) -> int:
         return area.calendar.parse(text)
 
@@ -68,6 +74,8 @@ class Time(Column):
 
 @dataclass(frozen=True)
 class Number(Column):
+    """An exact decimal within a range, rounded to `places`. JSON shows it as a number, unless `as_string`."""
+
     low: int = -MAX_MW
     high: int = MAX_MW
     places: int = DECIMAL_PLACES
@@ -110,6 +118,8 @@ class Number(Column):
 
 @dataclass(frozen=True)
 class Choice(Column):
+    """One of a few words, in any case."""
+
     choices: Collection[str] = ()
 
     def parse(self, text: str, area: Area) -> str:
@@ -120,6 +130,8 @@ class Choice(Column):
 
 @dataclass(frozen=True)
 class Boolean(Column):
+    """`true` or `false`, in any case."""
+
     def parse(self, text: str, area: Area) -> bool:
         if text.lower() not in ("true", "false"):
             raise ValueError(f"{quoted(text)} is neither true nor false")
@@ -142,6 +154,8 @@ def checked_text(text: str) -> str:
 
 @dataclass(frozen=True)
 class Text(Column):
+    """Free text, of bounded length and with no control characters."""
+
     def parse(self, text: str, area: Area) -> str:
         return checked_text(text)
 

@@ -9,7 +9,7 @@ from tariff.instants import ALL_TIME, HOUR_MS, Span, next_hour
 
 
 class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Two records of one table disagree if they share a subject, their spans overlap, and they differ."""
+    """One row of a table. Two rows disagree if they share a `subject`, their spans overlap, and they differ."""
 
     @property
     def subject(self) -> str:
@@ -20,7 +20,7 @@ class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
         raise NotImplementedError
 
 
-class Hourly(Record, frozen=True, kw_only=True):
+class HourlyRecord(Record, frozen=True, kw_only=True):
     """A level that holds from `start_ms` to `end_ms`, or to the end of that hour."""
 
     start_ms: int
@@ -31,7 +31,9 @@ class Hourly(Record, frozen=True, kw_only=True):
         return Span(self.start_ms, self.end_ms or next_hour(self.start_ms))
 
 
-class Obligation(Hourly, frozen=True, kw_only=True):
+class Obligation(HourlyRecord, frozen=True, kw_only=True):
+    """A customer's load and generation, from which its reserve requirement follows (OR C.19)."""
+
     customer: str
     load_mw: Decimal
     generation_mw: Decimal
@@ -47,7 +49,9 @@ class Obligation(Hourly, frozen=True, kw_only=True):
         return not self.load_mw and not self.generation_mw
 
 
-class Transmission(Hourly, frozen=True, kw_only=True):
+class Transmission(HourlyRecord, frozen=True, kw_only=True):
+    """The firm transmission that a supplier holds for its reserve (OR C.33)."""
+
     supplier: str
     firm_mw: Decimal
 
@@ -57,12 +61,16 @@ class Transmission(Hourly, frozen=True, kw_only=True):
 
 
 class EventKind(StrEnum):
+    """Why reserve is called on: a plant's trip, a request from the sharing group, or a capability test."""
+
     CONTINGENCY = "contingency"
     SHARING = "sharing"
     TEST = "test"
 
 
 class SetpointSource(StrEnum):
+    """Where scoring learns what an event asked of each resource."""
+
     RECORDED = "recorded"
     """The service dispatched the event, and the setpoints table says what it sent."""
     DERIVED = "derived"
@@ -121,6 +129,8 @@ class Decline(Record, frozen=True, kw_only=True):
 
 
 class Amendment(Record, frozen=True, kw_only=True):
+    """A change to an event's MW, from a time on."""
+
     event: str
     time_ms: int
     mw: Decimal
@@ -134,8 +144,8 @@ class Amendment(Record, frozen=True, kw_only=True):
         return Span(self.time_ms, self.time_ms + 1)
 
 
-class Spell(Record, frozen=True, kw_only=True):
-    """A stretch of time in some state. Spells may overlap, so only an identical one is a repeat."""
+class IntervalRecord(Record, frozen=True, kw_only=True):
+    """A row that holds from `start_ms` to `end_ms`. Such rows may overlap, so only an identical one is a repeat."""
 
     start_ms: int
     end_ms: int
@@ -149,19 +159,21 @@ class Spell(Record, frozen=True, kw_only=True):
         return Span(self.start_ms, self.end_ms)
 
 
-class Outage(Spell, frozen=True, kw_only=True):
-    """Our own side sent or received nothing, for one supplier or for all."""
+class Outage(IntervalRecord, frozen=True, kw_only=True):
+    """A time in which our own side sent or received nothing, for one supplier or for all."""
 
     supplier: str | None = None
 
 
-class Blackout(Spell, frozen=True, kw_only=True):
+class Blackout(IntervalRecord, frozen=True, kw_only=True):
     """An agreed window in which a supplier cannot accept a test's energy (OR C.29.a)."""
 
     supplier: str
 
 
 class ConditionKind(StrEnum):
+    """A circumstance that changes how imbalance or a balancing service is billed."""
+
     SPILL = "spill"
     CURTAILMENT = "curtailment"
     OVERSUPPLY = "oversupply"
@@ -172,8 +184,8 @@ class ConditionKind(StrEnum):
     INTENTIONAL = "intentional"
 
 
-class Condition(Spell, frozen=True, kw_only=True):
-    """With no plant, it holds for all of them."""
+class Condition(IntervalRecord, frozen=True, kw_only=True):
+    """A time in which a condition held for a plant or, with no plant, for all of them."""
 
     kind: ConditionKind
     plant: str | None = None
@@ -186,7 +198,7 @@ class WaiverStatus(StrEnum):
     REFUSED = "refused"
 
 
-class Waiver(Spell, frozen=True, kw_only=True):
+class Waiver(IntervalRecord, frozen=True, kw_only=True):
     """A request to waive a persistent deviation penalty, and its answer (GI D.4-6)."""
 
     id: str
@@ -209,7 +221,7 @@ class Waiver(Spell, frozen=True, kw_only=True):
         return part if self.status is WaiverStatus.GRANTED else None
 
 
-class Assignment(Spell, frozen=True, kw_only=True):
+class Assignment(IntervalRecord, frozen=True, kw_only=True):
     """Balancing capacity that was bought for one plant (ACS III.E.4, III.F.4)."""
 
     plant: str

@@ -16,13 +16,13 @@ from tariff.records.rows import (
     Decline,
     Event,
     EventKind,
-    Hourly,
+    HourlyRecord,
+    IntervalRecord,
     Obligation,
     Outage,
     Price,
     Record,
     SetpointSource,
-    Spell,
     Transmission,
     Waiver,
     WaiverStatus,
@@ -34,6 +34,8 @@ MAX_ROW_DAYS = 3660
 
 @dataclass(frozen=True)
 class RecordTable:
+    """A table's name, its kind of row, its columns, and a `check` of each whole row."""
+
     name: str
     record: type[Record]
     columns: tuple[Column, ...]
@@ -45,7 +47,7 @@ class RecordTable:
 
     def build(self, fields: Mapping[str, Any], rules: Rules) -> Any:
         record = self.record(**fields)
-        if isinstance(record, Hourly | Spell):
+        if isinstance(record, HourlyRecord | IntervalRecord):
             _require(record.span.duration_ms > 0, "end must be after start")
             _require(record.span.duration_ms <= MAX_ROW_DAYS * DAY_MS, "a row may cover ten years at most")
         self.check(record, rules)

@@ -17,6 +17,8 @@ _Key = tuple[AlarmKind, str | None]
 
 @dataclass(frozen=True)
 class AlarmEntry:
+    """An alarm as the board holds it, from when it was raised. `times` counts how often its condition has come."""
+
     id: str
     kind: AlarmKind
     supplier: str | None
@@ -29,6 +31,8 @@ class AlarmEntry:
 
 
 class Board:
+    """The alarms that are raised or lately cleared, one for each kind and supplier."""
+
     def __init__(self, restored: Iterable[AlarmEntry] = (), *, restored_until_ms: int = 0) -> None:
         """A restored alarm stands until `restored_until_ms`, since its condition takes a while to be seen again."""
         self._entries: dict[_Key, AlarmEntry] = {(entry.kind, entry.supplier): entry for entry in restored}
@@ -37,6 +41,7 @@ class Board:
 
     @property
     def standing(self) -> dict[_Key, AlarmEntry]:
+        """The alarms that have not cleared."""
         return {key: entry for key, entry in self._entries.items() if entry.cleared_ms is None}
 
     def update(self, conditions: Iterable[Alarm], now_ms: int) -> list[AlarmEntry]:

@@ -14,7 +14,7 @@ from typing import TypedDict
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, next_hour
 from tariff.units import nearest
-from telemetry.dispatch.latest import Latest, Unacknowledged
+from telemetry.dispatch.latest import LatestState, Unacknowledged
 from telemetry.dispatch.plan import DispatchPlan
 from telemetry.dispatch.resources import ResourceColumns
 from telemetry.samples.blocks import MISSING
@@ -24,6 +24,8 @@ _SEND_EARLY_MS = SECOND_MS
 
 
 class Frozen(TypedDict):
+    """A supplier's participation factors as they stood at the first signal of a run of events."""
+
     since_ms: int
     factors: dict[str, int]
 
@@ -42,13 +44,21 @@ def split(signal_kw: int, factors: Sequence[int]) -> list[int]:
     return shares_kw if signal_kw > 0 else [-share_kw for share_kw in shares_kw]
 
 
+def _setpoint_kw(kind: ResourceKind, basepoint_kw: int, share_kw: int) -> int | None:
+    if kind is ResourceKind.SYSTEM:
+        return share_kw  # A system's share is a dynamic schedule (OR E.4.b).
+    return None if basepoint_kw == MISSING else basepoint_kw + kind.direction * share_kw
+
+
 class Dispatcher:
+    """The state machine of dispatch: `observe` takes a frame, and `due` returns the setpoints to send."""
+
     def __init__(self, plan: DispatchPlan, *, last_seq: int, now_ms: int) -> None:
         self.epochs: dict[str, int] = {}
         """The suppliers that this node owns, each with the epoch of its lease."""
         self.frozen: dict[str, Frozen] = {}
         self.started_ms = now_ms
-        self.latest: dict[str, Latest] = {}
+        self.latest: dict[str, LatestState] = {}
         self._fleets: dict[str, ResourceColumns] = {}
         self._last_seq = last_seq
         self._due_ms: dict[str, int] = {}
@@ -56,7 +66,10 @@ class Dispatcher:
         self.replan(plan)
 
     def own(self, epochs: Mapping[str, int], frozen: Mapping[str, Frozen]) -> None:
-        """`frozen` is what earlier owners stored, which outranks what we froze for the same events."""
+        """Set the suppliers that this node owns, each with the epoch of its lease.
+
+        `frozen` is what earlier owners stored. It outranks the factors that this node froze for the same events.
+        """
         for supplier in self.epochs.keys() - epochs.keys():
             self.latest[supplier].unacknowledged.clear()
         for supplier, epoch in epochs.items():
@@ -71,12 +84,13 @@ class Dispatcher:
         self.plan = plan
         for supplier, fleet in plan.area.fleets.items():
             if supplier not in self.latest:
-                self.latest[supplier] = Latest(tuple(fleet))
+                self.latest[supplier] = LatestState(tuple(fleet))
             elif self.latest[supplier].resources != tuple(fleet):
-                self.latest[supplier].rename(tuple(fleet))
+                self.latest[supplier].set_resources(tuple(fleet))
         self._due_ms = dict.fromkeys(self.latest, 0)
 
     def hurry(self, supplier: str) -> None:
+        """Make a supplier's setpoints due at once."""
         self._due_ms[supplier] = 0
 
     @property
@@ -91,7 +105,7 @@ class Dispatcher:
         return now_ms - heard_ms > self.plan.rules.dispatch.stale_link_s * SECOND_MS
 
     def fleet(self, supplier: str, now_ms: int) -> ResourceColumns:
-        """It is made again only when the area, or the terms in force, change."""
+        """Return a supplier's resources as columns. They are built again only when the area or its terms change."""
         known, area = self._fleets.get(supplier), self.plan.area
         if known is None or known.serving is not area.fleet_at(supplier, now_ms):
             known = self._fleets[supplier] = ResourceColumns.of(area, supplier, now_ms)
@@ -125,17 +139,20 @@ class Dispatcher:
         return due
 
     def follow_others(self, now_ms: int) -> None:
-        """Freeze the factors of other nodes' suppliers when they do. One not yet heard of shows epoch 0."""
+        """Freeze the factors of other nodes' suppliers when their owners do, ready for a failover.
+
+        Until an owner's setpoints are heard, this node shows its own, with epoch 0.
+        """
         for supplier in self._take_due(now_ms, None, owned=False):
             latest = self.latest[supplier]
             if latest.sent is None or not latest.sent.epoch:
                 latest.sent = self._setpoints(supplier, now_ms)
             else:
-                ask = self.plan.ask(supplier, self.plan.requirements.at(supplier, now_ms), now_ms)
-                self._factors(supplier, ask.engaged_since_ms)
+                signal = self.plan.ask(supplier, self.plan.requirements.at(supplier, now_ms), now_ms)
+                self._factors(supplier, signal.engaged_since_ms)
 
     def overhear(self, setpoints: Setpoints) -> bool:
-        """Take what another node sent. Return whether it is the current signal."""
+        """Take the setpoints that another node sent. Return whether they are the newest for their supplier."""
         latest = self.latest[setpoints.supplier]
         known = self.plan.area.fleets[setpoints.supplier].keys() >= {*setpoints.resources}
         is_superseded = latest.sent and (setpoints.epoch, setpoints.seq) <= (latest.sent.epoch, latest.sent.seq)
@@ -157,8 +174,8 @@ class Dispatcher:
     def _setpoints(self, supplier: str, now_ms: int) -> Setpoints:
         plan, latest, epoch = self.plan, self.latest[supplier], self.epochs.get(supplier, 0)
         allocation = plan.requirements.at(supplier, now_ms)
-        ask = plan.ask(supplier, allocation, now_ms)
-        signal_kw, factors = nearest(ask.signal_kw), self._factors(supplier, ask.engaged_since_ms)
+        signal = plan.ask(supplier, allocation, now_ms)
+        signal_kw, factors = nearest(signal.signal_kw), self._factors(supplier, signal.engaged_since_ms)
         fleet, in_service = plan.area.fleets[supplier], plan.area.fleet_at(supplier, now_ms)
         fresh_ms = now_ms - plan.rules.dispatch.stale_basepoint_s * SECOND_MS
         basepoints_kw = latest.column("basepoint_kw", fresh_ms).tolist()
@@ -167,8 +184,7 @@ class Dispatcher:
             by_name = dict(zip(fleet, basepoints_kw, strict=True))
             fleet = {name: kind for name, kind in fleet.items() if name in in_service or name in factors}
             resources, basepoints_kw = tuple(fleet), [by_name[name] for name in fleet]
-        shares_kw = split(signal_kw, [factors.get(name, 0) for name in fleet]) if signal_kw else [0] * len(fleet)
-        system, load = ResourceKind.SYSTEM, ResourceKind.LOAD  # A system's share is a dynamic schedule (OR E.4.b).
+        shares_kw = split(signal_kw, [factors.get(name, 0) for name in fleet])
         return Setpoints(
             supplier=supplier,
             epoch=epoch,
@@ -180,17 +196,10 @@ class Dispatcher:
             next_hour_requirement_kw=nearest(plan.requirements.at(supplier, next_hour(now_ms)).requirement_kw),
             ratio=allocation.ratio,
             signal_kw=signal_kw,
-            ends_ms=ask.ends_ms,
+            ends_ms=signal.ends_ms,
             resources=resources,
             shares_kw=shares_kw,
-            setpoints_kw=[
-                share
-                if kind is system
-                else None
-                if basepoint == MISSING
-                else basepoint + (-share if kind is load else share)
-                for kind, basepoint, share in zip(fleet.values(), basepoints_kw, shares_kw, strict=True)
-            ],
+            setpoints_kw=list(map(_setpoint_kw, fleet.values(), basepoints_kw, shares_kw)),
         )
 
     def _factors(self, supplier: str, engaged_since_ms: int | None) -> dict[str, int]:

@@ -15,13 +15,15 @@ _MOST_PENDING = 32
 
 
 class Unacknowledged(NamedTuple):
+    """A message of setpoints that was sent, and that the supplier has not yet acknowledged."""
+
     seq: int
     time_ms: int
     verified: bool
 
 
-class Latest:
-    """Each resource's last good value of each field, with the state of the link."""
+class LatestState:
+    """One supplier's live state: each resource's last good value of each field, and its last frame and setpoints."""
 
     def __init__(self, resources: tuple[str, ...]) -> None:
         self.resources = resources
@@ -39,9 +41,9 @@ class Latest:
         self.acknowledged_seq: int | None = None
         self.unacknowledged: deque[Unacknowledged] = deque(maxlen=_REMEMBERED_SETPOINTS)
 
-    def rename(self, resources: tuple[str, ...]) -> None:
+    def set_resources(self, resources: tuple[str, ...]) -> None:
         """Follow a change in the supplier's fleet, keeping what is known of the resources that stay."""
-        self._fold()
+        self._merge_pending()
         positions = {name: index for index, name in enumerate(self.resources)}
         columns = [positions.get(name, len(positions)) for name in resources]
         self._values, self._times_ms, self._known_ms = (
@@ -51,13 +53,16 @@ class Latest:
         self.resources = resources
 
     def take(self, samples: Block, *, at_once: bool = False) -> None:
-        """A sample that is no newer than what we hold changes nothing. The work waits until a value is read."""
+        """Take samples in any order. One that is no newer than what we hold changes nothing.
+
+        Frames are queued, and merged in one batch when a value is next read, since this is on every frame's path.
+        """
         self._pending.append(samples)
         self.version += 1
         if at_once or len(self._pending) > _MOST_PENDING:
-            self._fold()
+            self._merge_pending()
 
-    def _fold(self) -> None:
+    def _merge_pending(self) -> None:
         if not self._pending:
             return
         # Later rows overwrite earlier ones below, so of two with one time the first to have come goes last.
@@ -85,8 +90,8 @@ class Latest:
         return {name: value for name, value in cells if value != MISSING}
 
     def column(self, field: str, since_ms: int = 0) -> Integers:
-        """Return the same in the order of `resources`, with `MISSING` for the others."""
-        self._fold()
+        """Return the last good values since a time in the order of `resources`, with `MISSING` where there is none."""
+        self._merge_pending()
         row = FIELDS.index(field)
         return np.where(self._known_ms[row] >= since_ms, self._values[row], MISSING)
 

@@ -14,7 +14,7 @@ from telemetry.dispatch.timeline import Call, Timeline, signal_kw
 
 
 @dataclass(frozen=True)
-class Ask:
+class SupplierSignal:
     """What is asked of a supplier at one instant. A negative signal pays back a test's energy."""
 
     signal_kw: Fraction = Fraction(0)
@@ -25,6 +25,8 @@ class Ask:
 
 @dataclass(frozen=True)
 class DispatchPlan:
+    """The records that dispatch works from. A change to any of them makes a new plan."""
+
     area: Area
     rules: Rules
     requirements: Requirements
@@ -49,7 +51,10 @@ class DispatchPlan:
         return {}
 
     def _engaged(self, tested: str | None, at_ms: int) -> tuple[list[Call], Span | None]:
-        """Return the active events and their unbroken stretch, which are the same for every supplier with no tests."""
+        """Return the events that are active at a time, and the unbroken stretch of events that they belong to.
+
+        Every supplier with no tests gets the same answer, so the last one is kept.
+        """
         known, tests = self._last_engaged, self._tests[tested]
         if (tested, at_ms) not in known:
             stretches = merged([*self.timeline.active, *(test.span for test in tests)])
@@ -60,17 +65,19 @@ class DispatchPlan:
             )
         return known[tested, at_ms]
 
-    def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> Ask:
+    def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> SupplierSignal:
         active, stretch = self._engaged(supplier if self._tests[supplier] else None, at_ms)
         if stretch:
             signal = signal_kw(active, allocation, at_ms)
-            return Ask(signal, stretch.end_ms if signal else None, stretch.start_ms)
+            return SupplierSignal(signal, stretch.end_ms if signal else None, stretch.start_ms)
         for payback in self.paybacks:
             if payback.test.event.supplier == supplier and payback.span.holds(at_ms):
                 follows_on = payback.span.start_ms == payback.test.span.end_ms
                 since_ms = (payback.test.span if follows_on else payback.span).start_ms
-                return Ask(-min(payback.lowered_kw, allocation.requirement_kw), payback.span.end_ms, since_ms)
-        return Ask()
+                return SupplierSignal(
+                    -min(payback.lowered_kw, allocation.requirement_kw), payback.span.end_ms, since_ms
+                )
+        return SupplierSignal()
 
     def next_change_ms(self, after_ms: int, until_ms: int) -> int:
         """Return the first instant at which some signal may change, or `until_ms` if none does before it."""

@@ -62,14 +62,14 @@ def kept(obligations: Iterable[Obligation], area: Area, rules: RequirementRules)
 
 @dataclass(frozen=True)
 class Allocation:
-    """A supplier's requirement at one instant."""
+    """A supplier's requirement at one instant, beside the whole area's."""
 
     requirement_kw: Fraction
     area_kw: Fraction
 
     @cached_property
     def ratio(self) -> Fraction:
-        """OR C.18."""
+        """The supplier's part of any loss (OR C.18)."""
         return self.requirement_kw / self.area_kw if self.area_kw else _ZERO
 
 
@@ -85,6 +85,8 @@ class HourlyRequirement:
 
 
 class Requirements:
+    """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations."""
+
     def __init__(self, area: Area, rules: Rules, obligations: Sequence[Obligation]) -> None:
         self._area = area
         self._rules = rules
@@ -135,7 +137,7 @@ class Requirements:
 
     def at(self, supplier: str, at_ms: int) -> Allocation:
         """Return the allocation for dispatch. A time with no obligations keeps the last ones."""
-        # It changes only with the obligations, or at a local midnight, which is always on a quarter hour.
+        # The last few answers are kept. One changes only with the obligations, or at a local midnight.
         stretch = bisect_right(self._edges_ms, at_ms), at_ms // QUARTER_MS
         if (known := self._known.get(stretch)) is None:
             self._known = dict([*self._known.items(), (stretch, known := {})][-_KNOWN_STRETCHES:])

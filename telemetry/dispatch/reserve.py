@@ -1,4 +1,4 @@
-"""The reserve that a resource holds at one instant (OR D.6.d). The live desk and the scoring of hours both use this."""
+"""The reserve that a resource holds at one instant (OR D.6.d). Both the live view and scoring use this."""
 
 import numpy as np
 

@@ -8,14 +8,14 @@ from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from tariff.parties import Area
 from tariff.rulebook import Rules
-from telemetry.dispatch.latest import Latest
+from telemetry.dispatch.latest import LatestState
 from telemetry.dispatch.reserve import UNLIMITED, headroom_kw, reserve_kw, sustainable_kw
 from telemetry.samples.blocks import MISSING, Integers, Mask
 
 
 @dataclass(frozen=True)
 class ResourceColumns:
-    """Each array has an entry for every resource that the supplier has ever had, in the order of `Latest`."""
+    """The terms of every resource that a supplier has ever had, as arrays in the order of `LatestState`."""
 
     serving: dict[str, ResourceKind]
     """The resources in service, as the area gave them."""
@@ -34,11 +34,11 @@ class ResourceColumns:
             np.array([own is not None and own.storage for own in terms], bool),
         )
 
-    def limits_kw(self, latest: Latest, since_ms: int) -> Integers:
+    def limits_kw(self, latest: LatestState, since_ms: int) -> Integers:
         """Return the limit that each resource moves toward, if it has stated that since a time."""
         return np.where(self.directions < 0, latest.column("min_kw", since_ms), latest.column("max_kw", since_ms))
 
-    def held_kw(self, latest: Latest, now_ms: int, rules: Rules) -> tuple[Integers, Integers]:
+    def held_kw(self, latest: LatestState, now_ms: int, rules: Rules) -> tuple[Integers, Integers]:
         """Return each resource's reserve and spinning reserve, or `MISSING` for what it has not lately shown."""
         capacity = rules.capacity
         power_kw = latest.column("power_kw", now_ms - rules.dispatch.stale_link_s * SECOND_MS)

@@ -26,7 +26,7 @@ def natural_end_ms(kind: EventKind, signal_ms: int, rules: Rules) -> int:
 
 @dataclass(frozen=True)
 class Call:
-    """An event as it ran, with its amendments and its true end."""
+    """An event as it ran: a call on reserves, with its amendments applied and its true end worked out."""
 
     event: Event
     span: Span
@@ -62,6 +62,8 @@ def span_of(run: list[Call]) -> Span:
 
 
 class Timeline:
+    """All events in time order, as calls. `real` are the contingencies and sharing events, and `tests` the rest."""
+
     def __init__(self, events: Iterable[Event], amendments: Iterable[Amendment], rules: Rules) -> None:
         self._rules = rules
         self._amendments: dict[str, list[Amendment]] = defaultdict(list)

@@ -23,6 +23,8 @@ from telemetry.samples.means import Means
 
 @dataclass(frozen=True)
 class Swing:
+    """How far the minute means of a resource, or of a sum, wandered while nothing was asked of it."""
+
     minutes: Means
     """The mean error in each quiet minute."""
     kw: int | None
@@ -50,7 +52,7 @@ class Swing:
 
 @dataclass(frozen=True)
 class Calm:
-    """Where a supplier's baselines are taken from."""
+    """The time before a signal in which a supplier's resources are measured at rest."""
 
     before_ms: int
     """The end of the pre-error's window."""
@@ -60,11 +62,14 @@ class Calm:
     """Which of its minutes the supplier was neither deployed in nor returning."""
 
     @classmethod
-    def before(cls, signal_ms: int, unsettled: Iterable[Span], last: "Calm | None", rules: Rules) -> "Calm":
-        """If the `last` event left too few quiet minutes, its swing serves again: the plant is no steadier for it."""
+    def before(cls, signal_ms: int, busy: Iterable[Span], last: "Calm | None", rules: Rules) -> "Calm":
+        """Return the hour before a signal, less the `busy` spans.
+
+        If that leaves too few minutes for a swing, the `last` event's hour serves again.
+        """
         hour = Span(signal_ms - rules.swing.minutes * MINUTE_MS, signal_ms)
         starts_ms, quiet = np.arange(*hour, MINUTE_MS), np.ones(rules.swing.minutes, bool)
-        for span in filter(hour.overlaps, unsettled):
+        for span in filter(hour.overlaps, busy):
             quiet &= (starts_ms >= span.end_ms) | (starts_ms + MINUTE_MS <= span.start_ms)
         if last and quiet.sum() < rules.swing.least_minutes:
             return replace(last, before_ms=signal_ms)
@@ -73,6 +78,8 @@ class Calm:
 
 @dataclass(frozen=True)
 class Baseline:
+    """A resource's pre-error and swing before one signal."""
+
     calm: Calm
     pre_error_kw: int
     """The mean error, with no share, just before the signal. No samples leave E.6's plain zero."""

@@ -74,11 +74,12 @@ def _signalled(call: Call, signal_kw: Steps) -> Span | None:
 
 
 def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[EventRun]:
+    """Return a supplier's runs of events in time order, with each resource's share, samples and baseline."""
     rules, asked = inputs.rules, list(_asked(inputs, supplier, evidence))
     unsure = [span for run, _ in asked for span in unsure_spans(run.signal_kw, rules)]
     moving = [span for run, _ in asked for span in run.signalled()]
     moving += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
-    unsettled = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
+    busy = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
     found: list[EventRun] = []
     calm, ramping_until_ms = None, 0
     for run, shares_kw in asked:
@@ -88,7 +89,7 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
         # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
         first_ms = min(signalled).start_ms
         if calm is None or first_ms >= ramping_until_ms:
-            calm = Calm.before(first_ms, unsettled, calm, rules)
+            calm = Calm.before(first_ms, busy, calm, rules)
         ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
         around = Span(calm.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
         near = list(filter(around.overlaps, unsure))
@@ -109,7 +110,7 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
 
 
 def _asked(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> Iterator[tuple[EventRun, dict[str, Steps]]]:
-    """Factors stay frozen from one run to another that adjoins it."""
+    """Yield each run with its resources' shares. Factors stay frozen from one run to another that adjoins it."""
     frozen_ms = end_ms = 0
     for calls in inputs.timeline.runs(supplier):
         if calls[0].span.start_ms > end_ms:
@@ -142,7 +143,9 @@ def _signal(
         if (own := _signalled(call, signal_kw))
     ]
     sent = evidence.setpoints.within(span)
-    is_recorded = any(call.event.setpoints is SetpointSource.RECORDED for call in calls) and _tells(sent, fleet, total)
+    is_recorded = any(call.event.setpoints is SetpointSource.RECORDED for call in calls) and _shows_the_signal(
+        sent, fleet, total
+    )
     if is_recorded:
         shares_kw = {name: _levels(rows, "share_kw", span) for name, rows in sent.by_name.items()}
         shares_kw = {name: steps for name, steps in shares_kw.items() if any(steps.values)}
@@ -155,8 +158,11 @@ def _signal(
     return EventRun(calls, span, signal_kw, factors, tripped, {}, deployments, is_recorded), shares_kw
 
 
-def _tells(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:
-    """Setpoints are rows of resources' shares, so they cannot always show a signal that no resource shared."""
+def _shows_the_signal(sent: Block, fleet: dict[str, ResourceKind], factor_total: int) -> bool:
+    """Say whether the recorded setpoints can show what signal was sent.
+
+    They are rows of resources' shares, so a signal that no resource shared may have left no trace in them.
+    """
     shows_signal = (sent.rows["deployment_kw"] != MISSING).any() or sent.rows["share_kw"].any()
     return bool(shows_signal or factor_total or (fleet and not len(sent)))
 
@@ -181,6 +187,7 @@ def _signal_sent(sent: Block, shares_kw: dict[str, Steps], span: Span) -> Steps:
 
 
 def _as_sent(call: Call, sent: Block, signal_kw: Steps, derived: Deployment | None) -> Deployment | None:
+    """Return a deployment as the recorded setpoints show it. `derived` is what the rules alone would give."""
     rows = _in_order(sent.within(call.span))
     times_ms = rows["time_ms"][starts_run(rows["time_ms"])].tolist()
     sent_ms = next((at_ms for at_ms in times_ms if signal_kw.at(at_ms) > 0), None)

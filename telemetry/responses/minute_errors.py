@@ -13,7 +13,7 @@ from telemetry.samples.blocks import Integers
 
 
 class MinuteErrors:
-    """A ring with a row for each minute, the present one included, and a column for each resource."""
+    """A ring buffer with a row for each minute, the present one included, and a column for each resource."""
 
     def __init__(self, length: int, resources: int) -> None:
         self.length = length

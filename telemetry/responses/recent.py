@@ -17,13 +17,13 @@ from tariff.units import divide_to_tenth_mw
 from telemetry.responses.baseline import Calm
 from telemetry.responses.minute_errors import MinuteErrors
 from telemetry.samples.blocks import MISSING, Block, Integers, Mask
-from telemetry.samples.series import states
+from telemetry.samples.series import has_good
 
 _NO_SAMPLE = -1
 
 
 class Recent:
-    """Every array that it takes or returns has a column for each of `resources`."""
+    """A supplier's last few minutes of samples. Every array in or out has a column for each of `resources`."""
 
     def __init__(self) -> None:
         self.resources: tuple[str, ...] = ()
@@ -79,7 +79,7 @@ class Recent:
             self._keep(self._seconds[self._seconds >= since_ms // SECOND_MS])
             return
         system_error_kw = np.where(rows["ace_kw"] != MISSING, rows["ace_kw"], rows["interchange_deviation_kw"])
-        usable = states(rows, "basepoint_kw") & (columns >= 0) & (rows["time_ms"] >= since_ms)
+        usable = has_good(rows, "basepoint_kw") & (columns >= 0) & (rows["time_ms"] >= since_ms)
         usable &= ~self._is_system[columns] | (system_error_kw != MISSING)
         # Of several values for one cell numpy keeps the last, so the samples go in backwards.
         items = np.flatnonzero(usable)[::-1]

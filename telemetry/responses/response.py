@@ -15,12 +15,12 @@ from tariff.steps import Steps
 from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import MISSING, Integers, Mask, Rows, between
 from telemetry.samples.means import Means, Scaled, integers_for, sums_by_minute
-from telemetry.samples.series import states
+from telemetry.samples.series import has_good
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Errors in units of 1/`scale` kW, which keeps a share such as a third of 20 MW exact."""
+    """A resource's error at each sample, in units of 1/`scale` kW, so that a share such as 20/3 MW stays exact."""
 
     time_ms: Integers
     scaled: Scaled
@@ -52,7 +52,7 @@ class Response:
         rows = between(samples, *span)
         times_ms, received_ms = rows["time_ms"], rows["received_ms"]
         system_error_kw = np.where(rows["ace_kw"] != MISSING, rows["ace_kw"], rows["interchange_deviation_kw"])
-        usable = states(rows, "basepoint_kw")
+        usable = has_good(rows, "basepoint_kw")
         if kind is ResourceKind.SYSTEM:
             usable &= system_error_kw != MISSING
         delays_ms = np.where(received_ms == MISSING, 0, received_ms - times_ms)

@@ -42,6 +42,8 @@ class Pruned:
 
 @dataclass(frozen=True)
 class ScoringInputs:
+    """An area's rules, records and samples, and the window of time to score."""
+
     area: Area
     book: RuleBook
     tables: Tables

@@ -1,1 +1,5 @@
-"""Samples as columns of integers, and the messages that carry them."""
+"""Samples as columns of integers, and the messages that carry them.
+
+Start at `blocks.py`, the container. `series.py` defines the columns of telemetry and setpoints, and `metering.py` those
+of schedules and meter reads. `messages.py` has what passes over a link.
+"""

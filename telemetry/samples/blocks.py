@@ -23,12 +23,13 @@ MISSING = int(np.iinfo(np.int32).min)
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A kind of series. Each row has a `name`, an index into its block's names, and a `time_ms`."""
+    """The layout of one kind of row. Each row has a `time_ms`, and a `name` that indexes the names of its block."""
 
     name: str
     dtype: np.dtype[np.void]
     columns: tuple[Column, ...]
     identity: tuple[str, ...] = ("name", "time_ms")
+    """The fields that make a row's key, in the order that rows are sorted by."""
     incidental: tuple[str, ...] = ()
     """Fields that may differ between a row and its repeat."""
     labels: tuple[str, ...] = ("name",)
@@ -57,6 +58,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Block:
+    """Some rows of a series, as one numpy structured array, with the names that they refer to."""
+
     series: Series
     names: tuple[str, ...]
     rows: Rows
@@ -107,7 +110,7 @@ class Block:
 
     @cached_property
     def by_name(self) -> dict[str, Rows]:
-        """Split sorted rows, without copying."""
+        """The rows of each name, as views. The block must be sorted."""
         return {self.names[self.rows["name"][part.start]]: self.rows[part] for part in runs_of(self.rows["name"])}
 
     def only(self, names: Container[str]) -> "Block":

@@ -1,4 +1,4 @@
-"""A few rows of a series as cells of text, and back. Files take a faster way, with the same rules."""
+"""Rows of a series as cells of text, and back, for the API's and the console's few rows at a time."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal

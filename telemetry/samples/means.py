@@ -1,7 +1,8 @@
 """Exact means of samples, minute by minute.
 
-A mean such as 20 kW over three samples is no whole number, so a table of means is held as integers over one divisor,
-its `scale`. Where that is large, the integers are Python's own, which cannot overflow.
+A mean such as 20 kW over three samples is no whole number, and a fleet has too many minutes for a `Fraction` each. So a
+table of means is held as integers over one common denominator, its `scale`: 20/3 and 5/2 are 40 and 15 at a scale of 6.
+Where the scale is large, the integers are Python's own, which cannot overflow.
 """
 
 from collections.abc import Sequence

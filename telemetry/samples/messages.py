@@ -14,7 +14,7 @@ MAX_AHEAD_S = 60
 
 
 class Frame(msgspec.Struct, frozen=True):
-    """One instant's samples. The names of `samples` are the supplier's whole fleet."""
+    """One message of telemetry from a supplier. The names of `samples` are the supplier's whole fleet."""
 
     supplier: str
     seq: int
@@ -28,6 +28,8 @@ class Frame(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """Why a frame was not taken. `seq` is None if the frame was too malformed to show one."""
+
     seq: int | None
     reason: str
 

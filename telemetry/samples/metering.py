@@ -178,6 +178,7 @@ def _on_one_line(rows: Rows) -> tuple[Integers, Integers]:
 
 
 def displace(stored: Block, new: Block) -> Displacement:
+    """Work out which of a plant's stored rows some new ones repeat, and which they replace."""
     both = join(new.series, [stored, new])
     stored, new = both.where(slice(len(stored))), both.where(slice(len(stored), None))
     new_order, stored_order = new.order(), stored.order()

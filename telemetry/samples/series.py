@@ -132,7 +132,8 @@ def is_good(samples: Rows) -> Mask:
     return good
 
 
-def states(samples: Rows, field: str) -> Mask:
+def has_good(samples: Rows, field: str) -> Mask:
+    """Mark the samples that are good and have a value for a field."""
     stated: Mask = is_good(samples) & (samples[field] != MISSING)
     return stated
 
@@ -149,11 +150,14 @@ def carried(samples: Rows, field: str, good: Mask, life_ms: int = ALL_TIME.durat
 
 
 def last_good(samples: Rows, field: str, before_ms: int) -> int | None:
-    """Return the last good value of a field in one resource's samples before a time."""
+    """Return the last good value of a field in one resource's samples before a time.
+
+    It is nearly always in the last few samples, so the search goes back in growing steps.
+    """
     end, reach = bisect_left(samples["time_ms"], before_ms), 64
     while end > 0:
         recent = samples[max(0, end - reach) : end]
-        if len(stated := np.flatnonzero(states(recent, field))):
+        if len(stated := np.flatnonzero(has_good(recent, field))):
             return int(recent[field][stated[-1]])
         end, reach = end - reach, reach * 8
     return None
@@ -165,7 +169,7 @@ def carried_samples(block: Block) -> Block:
     For each resource, they are its last sample, and the last good one to state its basepoint or each carried field.
     """
     keep = np.zeros(len(block), bool)
-    stated = [states(block.rows, field) for field in (*CARRIED, "basepoint_kw")]
+    stated = [has_good(block.rows, field) for field in (*CARRIED, "basepoint_kw")]
     for resource in runs_of(block.rows["name"]):
         keep[resource.stop - 1] = True
         for has_field in stated:
@@ -178,7 +182,7 @@ def extremes(block: Block) -> Block:
     """Keep, of sorted samples, each resource's good ones with the highest and lowest MW and basepoint."""
     keep = np.zeros(len(block), bool)
     for field in ("power_kw", "basepoint_kw"):
-        index = np.flatnonzero(states(block.rows, field))
+        index = np.flatnonzero(has_good(block.rows, field))
         values = block.rows[field][index]
         for part in runs_of(block.rows["name"][index]):
             keep[index[part][[values[part].argmin(), values[part].argmax()]]] = True

@@ -45,7 +45,7 @@ def test_an_outage_does_not_spoil_a_pass():
 
 
 @pytest.mark.parametrize(("supplier", "verdict"), [("mill", "undetermined"), ("cascade", "fail")])
-def test_an_outage_of_one_link_shields_only_its_supplier(supplier, verdict):
+def test_an_outage_of_one_link_covers_only_its_supplier(supplier, verdict):
     case = Case().trip(end="14:25").respond(100)
     case.suppliers.append({"id": "cascade", "services": BOTH})
     assert outage(case, "14:15", "14:16", supplier).deployment()["verdict"] == verdict

@@ -1,15 +1,18 @@
 """The rules against responses whose truth is known. `python -m benchmarks.truth` is the long run."""
 
+import pytest
+
 from benchmarks.truth.responses import Conduct, response
 from benchmarks.truth.scoring import FLAGGED, outcome_of, results_of
 
 
-def test_no_honest_response_is_struck_and_no_short_one_passes_unflagged():
-    responses = [response(f"quick/{number}") for number in range(200)]
+@pytest.mark.parametrize("count", [40, pytest.param(200, marks=pytest.mark.system)])
+def test_no_honest_response_is_struck_and_no_short_one_passes_unflagged(count):
+    responses = [response(f"quick/{number}") for number in range(count)]
     results = results_of(responses)
     assert {item.conduct for item in responses} == set(Conduct)
     assert (results.struck, results.unflagged) == ([], [])
-    assert results.plain_and_right >= 0.95 * results.plain > 40
+    assert results.plain_and_right >= 0.95 * results.plain > count / 5
 
 
 def test_fleets_whose_wander_strays_beyond_their_swing_are_not_struck():

@@ -105,6 +105,6 @@ def test_storage_with_no_fresh_energy_raises_an_alarm():
         (0, "mill-1 ran out of energy, before the event's end; have 6.0 MW ready (C.28)"),
     ],
 )
-def test_the_desk_is_warned_when_storage_will_run_out_before_the_event_ends(energy_mwh, text):
+def test_the_dispatcher_is_warned_when_storage_will_run_out_before_the_event_ends(energy_mwh, text):
     battery = reading(mw=0, basepoint_mw=0, energy_mwh=energy_mwh)
     assert alarms_on_hearing(Case().terms(storage=True).trip(), "14:10", battery).get("running_out") == text

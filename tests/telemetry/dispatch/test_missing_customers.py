@@ -35,7 +35,7 @@ def test_so_do_its_dates():
     assert ratio(case) == 1
 
 
-def test_the_desk_has_an_alarm_and_each_event_a_warning():
+def test_it_raises_an_alarm_and_gives_each_event_a_warning():
     case = ridge_late().trip()
     (alarm,) = conditions(Link(case).dispatcher, at("16:30"))
     assert (alarm.kind, "ridge" in alarm.text) == ("missing_customers", True)
