@@ -193,6 +193,8 @@ class Condition(IntervalRecord, frozen=True, kw_only=True):
 
 
 class WaiverStatus(StrEnum):
+    """Whether a request for a waiver has been answered, and how."""
+
     REQUESTED = "requested"
     GRANTED = "granted"
     REFUSED = "refused"

@@ -22,6 +22,8 @@ from telemetry.samples.messages import Setpoints
 
 
 class _Checked(NamedTuple):
+    """A supplier's resource alarms, with the setpoints and the version of its samples that gave them."""
+
     sent: Setpoints
     version: int
     alarms: list[Alarm]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -49,10 +50,16 @@ def block_of(
 ) -> tuple[Block, Integers]:
     """Return the sorted rows, each once, and the number of each among those given, from 0."""
     filled, names, problems = series.blank_rows(len(rows)), dict[str, int](), []
+
+    def read(column: Column, text: str | None) -> int:
+        return encode(series, column, column.read(text, area), names)
+
+    # Most cells repeat one above them.
+    readers = [(column.name, filled[column.field], cache(partial(read, column))) for column in series.columns]
     for index, cells in enumerate(rows):
         try:
-            for column in series.columns:
-                filled[column.field][index] = encode(series, column, column.read(cells.get(column.name), area), names)
+            for name, values, read_cell in readers:
+                values[index] = read_cell(cells.get(name))
         except ValueError as error:
             problems.append(Problem(f"row {index + 1}", str(error)))
     if problems:
