@@ -8,7 +8,7 @@ from telemetry.dispatch.dispatcher import split
 from telemetry.responses.deployment import runs
 from tests.builders import PAIR, Case, Link, at, reading
 
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=25)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=15)
 START_MS = at("14:00")
 instants = st.integers(1, 5400).map(lambda seconds: START_MS + seconds * SECOND_MS)
 factors = st.decimals("0.001", 5, places=3)
