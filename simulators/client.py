@@ -19,7 +19,8 @@ import structlog
 from aiomqtt.exceptions import MqttConnectError
 
 from telemetry.links import mqtt
-from telemetry.links.mqtt import Ems, Reading, Refused, SetpointsMessage
+from telemetry.links.mqtt import Refused, SetpointsMessage
+from telemetry.samples.reading import Ems, Reading
 
 __all__ = ["LoginRefusedError", "Reading", "SupplierClient"]
 

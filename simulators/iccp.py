@@ -16,10 +16,10 @@ from telemetry.links.iccp.client import NAMES_PER_REQUEST, Association, Report, 
 from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import UNKNOWN, Value
 from telemetry.links.iccp.server import Server
+from telemetry.links.iccp.settings import IccpSettings, Peer, Point
 from telemetry.links.iccp.table import BilateralTable, Control, Indication
 from telemetry.links.link import LinkError
-from telemetry.links.mqtt import Ems, Reading
-from telemetry.links.settings import IccpSettings, Peer, Point
+from telemetry.samples.reading import Ems, Reading
 
 DOMAIN, TABLE, AP_TITLE = "RESERVES", "RESERVES_1", "1.1.999.2"
 _RETRY_S = 0.05

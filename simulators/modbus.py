@@ -19,7 +19,7 @@ from telemetry.clock import Clock
 from telemetry.links import fields
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
-from telemetry.links.mqtt import Ems, Reading
+from telemetry.samples.reading import Ems, Reading
 from telemetry.samples.series import QUALITIES
 
 MOST_UNITS = 247

@@ -10,7 +10,7 @@ from datetime import datetime
 from simulators.scenario import SupplierSpec
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock
-from telemetry.links.mqtt import Ems, Reading
+from telemetry.samples.reading import Ems, Reading
 
 LOOPBACK = "127.0.0.1"
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from simulators.scenario import FaultKind, ModelName, ResourceSpec
-from telemetry.links.mqtt import Reading
+from telemetry.samples.reading import Reading
 
 
 class Dynamics(NamedTuple):

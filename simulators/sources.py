@@ -8,7 +8,7 @@ from typing import Protocol
 from simulators.plants import SimulatedPlant
 from simulators.scenario import Fault, FaultKind, Scenario, SupplierSpec
 from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
-from telemetry.links.mqtt import Ems, Reading
+from telemetry.samples.reading import Ems, Reading
 
 _READINGS_PER_FRAME = 500
 

@@ -20,9 +20,9 @@ from tariff.errors import InputError
 from tariff.toml_files import Document
 from telemetry.alarms.conditions import Alarm, AlarmKind, listed
 from telemetry.clock import Clock
+from telemetry.links.iccp.settings import IccpServer
 from telemetry.links.link import Link
 from telemetry.links.mqtt import TelemetryMessage
-from telemetry.links.settings import IccpServer
 from telemetry.samples.messages import Setpoints
 
 if TYPE_CHECKING:

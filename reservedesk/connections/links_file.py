@@ -7,20 +7,32 @@ from importlib.util import find_spec
 from ipaddress import ip_network
 from itertools import combinations, product
 
+from pydantic import Field
+
 from tariff.entries import ResourceKind
 from tariff.errors import InputError, quoted, unknown
-from tariff.toml_files import Document, Key
+from tariff.toml_files import Document, Key, Model
 from telemetry.clock import Clock
 from telemetry.links import fields
+from telemetry.links.iccp.settings import IccpServer, IccpSettings
 from telemetry.links.link import Link
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
+from telemetry.links.modbus.settings import ModbusDevice
 from telemetry.links.mqtt import TelemetryMessage
-from telemetry.links.settings import IccpServer, IccpSettings, LinksFile, ModbusDevice
 
 FILE_NAME = "links.toml"
 NEEDS_EXTRA = "ICCP needs an extra: pip install 'reservedesk[iccp]'"
 Fleets = Mapping[str, Mapping[str, ResourceKind]]
+
+
+class LinksFile(Model):
+    """`links.toml` as it is written."""
+
+    modbus: tuple[ModbusDevice, ...] = ()
+    maps: dict[str, RegisterMap] = Field(default_factory=dict)
+    iccp: tuple[IccpSettings, ...] = ()
+    iccp_server: IccpServer = IccpServer()
 
 
 def has_iccp() -> bool:

@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
-
-import numpy as np
 
 from reservedesk.demo.simulation import simulation
 from reservedesk.files.folders.folder import Folder
@@ -18,10 +15,8 @@ from simulators.script import ScriptedRequest
 from simulators.sources import FrameSource, Recorded
 from tariff.errors import refuse
 from tariff.instants import HOUR_MS, SECOND_MS, Span
-from tariff.records.columns import Choice, Number
 from tariff.records.tables import AMENDMENTS, EVENTS
-from telemetry.links.mqtt import Reading
-from telemetry.samples.blocks import MISSING, Block, runs_of
+from telemetry.samples.reading import readings_by_time
 from telemetry.samples.series import FILED_SERIES, TELEMETRY
 
 MAX_HOURS = 48
@@ -37,20 +32,7 @@ _COMPARED = {
 def traces(folder: Folder, shift_ms: int = 0) -> list[FrameSource]:
     """Return a source for each supplier that has telemetry in the folder."""
     blocks = ((name, folder.of_supplier(TELEMETRY.name, name)) for name in folder.registry.area.suppliers)
-    return [Recorded(name, frames_of(block), shift_ms) for name, block in blocks if len(block)]
-
-
-def frames_of(block: Block) -> Iterator[tuple[int, list[Reading]]]:
-    rows = block.rows[np.argsort(block.rows["time_ms"], kind="stable")]
-    values: dict[str, list[Any]] = {"resource": [block.names[code] for code in rows["name"].tolist()]}
-    for column in TELEMETRY.columns:
-        cells = rows[column.field].tolist()
-        if isinstance(column, Number):
-            values[column.name] = [None if cell == MISSING else cell / 10**column.places for cell in cells]
-        elif isinstance(column, Choice):
-            values[column.name] = [list(column.choices)[cell] for cell in cells]
-    readings = [Reading(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True)]
-    return ((int(rows["time_ms"][part.start]), readings[part]) for part in runs_of(rows["time_ms"]))
+    return [Recorded(name, readings_by_time(block), shift_ms) for name, block in blocks if len(block)]
 
 
 def _requests(folder: Folder) -> Iterator[ScriptedRequest]:

@@ -20,6 +20,7 @@ from tariff.records.columns import DECIMAL_PLACES, Number
 from telemetry.links import mqtt
 from telemetry.samples.blocks import MISSING, Block, Rows, Series
 from telemetry.samples.messages import MAX_AHEAD_S, Frame, Refusal
+from telemetry.samples.reading import Reading
 from telemetry.samples.series import BAD, QUALITIES, TELEMETRY, TOTAL_FIELDS, TOTALS
 
 _QUALITY_CODES = {None: 0} | {quality: code for code, quality in enumerate(QUALITIES)}
@@ -102,7 +103,7 @@ def _time_ms(message: mqtt.TelemetryMessage, calendar: Calendar, now_ms: int) ->
     return time_ms
 
 
-def _codes(readings: list[mqtt.Reading], fleet: tuple[str, ...]) -> Sequence[int]:
+def _codes(readings: list[Reading], fleet: tuple[str, ...]) -> Sequence[int]:
     """Return each reading's place in the fleet, as a list only if they are not simply the fleet in order."""
     if (names := tuple([item.resource for item in readings])) == fleet:
         return range(len(fleet))
@@ -128,7 +129,7 @@ def _totals(heard: Sequence[Heard], times_ms: list[int], faults: dict[int, str])
     return {at: Block(TOTALS, (heard[at].supplier,), rows[row : row + 1]) for row, at in enumerate(stating)}
 
 
-def _columns(readings: list[mqtt.Reading]) -> dict[str, list[float | None]]:
+def _columns(readings: list[Reading]) -> dict[str, list[float | None]]:
     """Spelt out, which is three times as fast as looking each field up by its name."""
     return {
         "mw": [item.mw for item in readings],

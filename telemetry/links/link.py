@@ -11,8 +11,9 @@ import structlog
 from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import Clock, Waiter
 from telemetry.links import fields
-from telemetry.links.mqtt import Reading, TelemetryMessage
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 
 FIRST_RETRY_MS, LONGEST_RETRY_MS = SECOND_MS, 16 * SECOND_MS
 
@@ -21,10 +22,6 @@ log = structlog.get_logger()
 
 class LinkError(Exception):
     """This connection cannot go on. The text says why, to the engineer who must mend it."""
-
-
-def address_text(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 class Channel(ABC):

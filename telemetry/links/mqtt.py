@@ -1,37 +1,21 @@
 """The MQTT link's topics and JSON messages. The service and the suppliers' client share these definitions."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from telemetry.samples.reading import Ems, Reading
 from telemetry.samples.series import MAX_SEQ
 
 TELEMETRY, RECEIPTS, SETPOINTS = "telemetry", "receipts", "setpoints"
 MAX_FRAME_BYTES = 256 * 1024
 
 Seq = Annotated[int, Meta(ge=0, le=MAX_SEQ)]
-Quality = Literal["good", "suspect", "held", "bad"]
-Ems = Literal["up", "down"]
 
 
 def topic(supplier: str, leaf: str) -> str:
     return f"reserves/v1/{supplier}/{leaf}"
-
-
-class Reading(Struct, omit_defaults=True, gc=False):
-    resource: str
-    mw: float | None
-    basepoint_mw: float | None
-    participation: float | None = None
-    max_mw: float | None = None
-    min_mw: float | None = None
-    spin_mw: float | None = None
-    ace_mw: float | None = None
-    interchange_deviation_mw: float | None = None
-    quality: Quality | None = None
-    ems: Ems | None = None
-    energy_mwh: float | None = None
 
 
 class TelemetryMessage(Struct, omit_defaults=True):

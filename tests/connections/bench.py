@@ -14,9 +14,9 @@ from tariff.instants import SECOND_MS
 from telemetry.clock import SteppedClock
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.link import ModbusLink
-from telemetry.links.mqtt import Reading
-from telemetry.links.settings import ModbusDevice
+from telemetry.links.modbus.settings import ModbusDevice
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 from tests.harness import READINGS, TIMEOUT_S, at
 
 CASCADE = SupplierSpec(

@@ -10,7 +10,7 @@ from reservedesk.connections.commissioning.watching import Sighting
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from tariff.units import KW_PER_MW
-from telemetry.links.mqtt import Reading
+from telemetry.samples.reading import Reading
 
 MOST_SKEW_S = 3
 _LATE_MS = 500

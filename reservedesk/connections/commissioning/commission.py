@@ -10,7 +10,6 @@ from reservedesk.connections.commissioning.checks import Check, checklist, judge
 from reservedesk.connections.commissioning.watching import DELIVERED, ROUND_TRIP_S, Sighting, Trial
 from reservedesk.connections.links_file import NEEDS_EXTRA, Config, has_iccp, read_config
 from reservedesk.connections.ports import is_served
-from reservedesk.demo.replay import frames_of
 from reservedesk.files.text import read_document
 from reservedesk.model.errors import ServiceError
 from reservedesk.store import Store
@@ -23,6 +22,7 @@ from tariff.toml_files import Document
 from tariff.units import KW_PER_MW
 from telemetry.clock import Clock
 from telemetry.samples.blocks import MISSING
+from telemetry.samples.reading import readings_by_time
 from telemetry.samples.series import TELEMETRY, TOTAL_FIELDS, TOTALS
 
 _ROUND_TRIP = "round_trip", "Setpoint round trip"
@@ -128,7 +128,7 @@ def _stored(
             series.load(transaction, TOTALS, supplier, recent),
         )
     samples, sent = evidence.samples.within(recent), evidence.setpoints.within(recent).rows
-    for time_ms, readings in frames_of(samples) if len(samples) else ():
+    for time_ms, readings in readings_by_time(samples) if len(samples) else ():
         for reading in readings:
             seen.samples.setdefault(reading.resource, []).append((time_ms, reading))
         seen.ems = "down" if any(reading.ems == "down" for reading in readings) else "up"

@@ -15,10 +15,11 @@ from tariff.units import KW_PER_MW
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import split
 from telemetry.links import fields
+from telemetry.links.iccp.settings import IccpServer
 from telemetry.links.link import Link
-from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.links.settings import IccpServer
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 from telemetry.samples.series import FACTOR_SCALE
 
 ENOUGH_SAMPLES = 3

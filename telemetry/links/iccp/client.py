@@ -18,8 +18,8 @@ from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES
 from telemetry.links.iccp.mms.guard import QUEUES, Guarded
 from telemetry.links.iccp.objects import Name, TransferSetTerms
 from telemetry.links.iccp.points import integer
+from telemetry.links.iccp.settings import IccpSettings, Peer
 from telemetry.links.link import LinkError
-from telemetry.links.settings import IccpSettings, Peer
 
 NAMES_PER_REQUEST = 100
 _CLOSE_S = 0.5

@@ -12,8 +12,8 @@ from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import NAMES_PER_REQUEST, in_words
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.points import UNKNOWN, Value
-from telemetry.links.mqtt import Reading
-from telemetry.links.settings import Point
+from telemetry.links.iccp.settings import Point
+from telemetry.samples.reading import Reading
 
 
 class Image:

@@ -10,16 +10,18 @@ from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Cycle, Waiter
 from telemetry.links import fields
+from telemetry.links.addresses import address_text
 from telemetry.links.iccp import objects
 from telemetry.links.iccp.client import Association, Report, associated
 from telemetry.links.iccp.image import Image
 from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.orders import Operator, Orders, Served
-from telemetry.links.link import Channel, Link, LinkError, address_text, log
-from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.links.settings import IccpSettings as Spec
-from telemetry.links.settings import Peer
+from telemetry.links.iccp.settings import IccpSettings as Spec
+from telemetry.links.iccp.settings import Peer
+from telemetry.links.link import Channel, Link, LinkError, log
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 
 OLDEST_TAG_MS = 10 * SECOND_MS
 _CLOSEST_MS = SECOND_MS // 2

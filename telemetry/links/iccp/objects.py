@@ -7,7 +7,7 @@ from enum import IntFlag
 from hat.drivers import mms
 
 from telemetry.links.iccp.points import bits, integer, members, number_of_bits, of_kind
-from telemetry.links.settings import Point
+from telemetry.links.iccp.settings import Point
 
 Name = mms.ObjectName
 VERSION, DOTTED_VERSION = mms.VmdSpecificObjectName("TASE2_Version"), mms.VmdSpecificObjectName("TASE.2_Version")

@@ -6,8 +6,8 @@ from telemetry.links import fields
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import Association, Command
 from telemetry.links.iccp.points import UNKNOWN, Value
+from telemetry.links.iccp.settings import IccpSettings, Point
 from telemetry.links.iccp.table import BilateralTable, Indication
-from telemetry.links.settings import IccpSettings, Point
 
 Orders = Mapping[str | None, Mapping[str, float]]
 """By resource. None stands for the supplier."""

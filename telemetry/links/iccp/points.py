@@ -10,7 +10,7 @@ from hat.drivers import mms
 from tariff.instants import SECOND_MS
 from telemetry.links import fields
 from telemetry.links.iccp.mms.values import UnreadValue
-from telemetry.links.mqtt import Quality
+from telemetry.samples.reading import Quality
 
 _VALIDITIES: tuple[Quality, ...] = ("good", "held", "suspect", "bad")
 _OFF, _ON, _INVALID = 1, 2, 3

@@ -11,9 +11,9 @@ from telemetry.clock import Clock
 from telemetry.links import fields
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.objects import Name, TransferSetTerms
+from telemetry.links.iccp.settings import MAX_NAME_LENGTH
 from telemetry.links.iccp.table import BilateralTable, Control
 from telemetry.links.iccp.transfer import Transfer, header_of
-from telemetry.links.settings import MAX_NAME_LENGTH
 
 Refusal = mms.DataAccessError
 MOST_SETS, MOST_MEMBERS = 256, 500

@@ -9,7 +9,7 @@ from hat.drivers import mms
 from telemetry.links.iccp import points
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.points import UNKNOWN, Value
-from telemetry.links.settings import Caller
+from telemetry.links.iccp.settings import Caller
 
 _BUT_TIME = attrgetter(*(name for name in Value._fields if name != "time_ms"))
 

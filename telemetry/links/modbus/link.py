@@ -8,13 +8,15 @@ from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Cycle
 from telemetry.links import fields
-from telemetry.links.link import Channel, Link, address_text
+from telemetry.links.addresses import address_text
+from telemetry.links.link import Channel, Link
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
 from telemetry.links.modbus.session import ModbusSession, RefusedError
-from telemetry.links.mqtt import Reading, TelemetryMessage
-from telemetry.links.settings import ModbusDevice
+from telemetry.links.modbus.settings import ModbusDevice
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 from telemetry.samples.series import QUALITIES
 
 

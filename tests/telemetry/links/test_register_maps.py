@@ -14,7 +14,8 @@ from telemetry.links import fields
 from telemetry.links.frames import frame_of
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import Register
-from telemetry.links.mqtt import Reading, TelemetryMessage
+from telemetry.links.mqtt import TelemetryMessage
+from telemetry.samples.reading import Reading
 from tests.harness import at
 
 pytestmark = pytest.mark.both_databases(mosquitto=True)

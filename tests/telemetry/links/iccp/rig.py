@@ -10,13 +10,12 @@ from simulators.iccp import DOMAIN, IccpStation
 from simulators.outstation import LOOPBACK
 from simulators.stations import LONE_SUPPLIER
 from telemetry.clock import SteppedClock
-from telemetry.links import settings
-from telemetry.links.iccp import objects
+from telemetry.links.iccp import objects, settings
 from telemetry.links.iccp.client import associated
 from telemetry.links.iccp.link import IccpLink
 from telemetry.links.iccp.services import Services
-from telemetry.links.mqtt import Reading
 from telemetry.samples.messages import Setpoints
+from telemetry.samples.reading import Reading
 
 START_MS = 1_456_869_600_000
 SUPPLIER = LONE_SUPPLIER.suppliers[0]

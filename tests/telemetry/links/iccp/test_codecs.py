@@ -17,8 +17,8 @@ from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES, Framing
 from telemetry.links.iccp.objects import ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import Value
 from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.settings import POINT_TYPES, IccpSettings, Point
 from telemetry.links.iccp.table import Indication
-from telemetry.links.settings import POINT_TYPES, IccpSettings, Point
 from tests.telemetry.links.iccp.rig import FLEET, START_MS, SUPPLIER, own, packet, point_list
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=100)

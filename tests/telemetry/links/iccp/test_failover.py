@@ -2,7 +2,7 @@ import pytest
 
 from reservedesk.connections.commissioning.watching import Trial
 from reservedesk.connections.links_file import Wiring
-from telemetry.links.settings import IccpServer
+from telemetry.links.iccp.settings import IccpServer
 from tests.telemetry.links.iccp.rig import FLEET, PATIENCE_S, latest, own, point_list, samples, until
 
 

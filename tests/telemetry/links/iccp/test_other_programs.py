@@ -19,8 +19,8 @@ from simulators.iccp import AP_TITLE
 from simulators.outstation import LOOPBACK, free_port
 from telemetry.links.iccp.points import Value
 from telemetry.links.iccp.server import Server
+from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable
-from telemetry.links.settings import Caller
 from tests.telemetry.links.iccp.rig import PATIENCE_S, START_MS, fault, latest, samples, until
 
 

@@ -12,9 +12,9 @@ from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.objects import ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import Value
 from telemetry.links.iccp.server import MOST_CONNECTIONS, Server
+from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable, Indication
 from telemetry.links.link import LinkError
-from telemetry.links.settings import Caller
 from tests.telemetry.links.iccp.rig import fault, own, point_list, samples, until
 
 THEIRS, THEIR_VCC = objects.in_domain("OTHER", "SECRET"), mms.VmdSpecificObjectName("SECRET_VCC")

@@ -1,4 +1,4 @@
-"""The keys of `links.toml`, which says how each supplier that does not use MQTT is reached."""
+"""The ICCP keys of `links.toml`, which docs/iccp.md describes. This module works without the `iccp` extra."""
 
 import ipaddress
 import re
@@ -9,9 +9,9 @@ from pydantic import AfterValidator, Field
 
 from tariff.entries import Id, ResourceKind
 from tariff.errors import quoted, unknown
-from tariff.toml_files import Key, Model, OneLine
+from tariff.toml_files import Key, Model
 from telemetry.links import fields
-from telemetry.links.modbus.maps import RegisterMap
+from telemetry.links.addresses import Host, IpAddress, Port, Timeout
 
 MAX_NAME_LENGTH = 32
 SUPPLIER_INPUTS = (*fields.TOTALS, "ems_up", "heartbeat_echo")
@@ -46,19 +46,6 @@ def _ap_title(text: str) -> str:
     return ".".join(str(int(part)) for part in text.split("."))
 
 
-def _host(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_-]{1,63}(\.[A-Za-z0-9_-]{1,63}){0,20}\.?", text):
-        return _ip_address(text, "a host's name or address; give the port apart")
-    return text
-
-
-def _ip_address(text: str, noun: str = "an IP address") -> str:
-    try:
-        return str(ipaddress.ip_address(text))
-    except ValueError:
-        raise ValueError(f"{quoted(text)} is not {noun}") from None
-
-
 def _network(text: str) -> str:
     try:
         return str(ipaddress.ip_network(text))
@@ -75,26 +62,9 @@ def _one_of(noun: str, names: tuple[str, ...]) -> AfterValidator:
     return AfterValidator(check)
 
 
-Host = Annotated[str, AfterValidator(_host)]
-Port = Annotated[int, Field(ge=1, le=65535)]
 MmsName = Annotated[str, AfterValidator(_mms_name)]
 ApTitle = Annotated[str, AfterValidator(_ap_title)]
 Selector = Annotated[int, Field(ge=0, le=65535)]
-Timeout = Annotated[float, Field(ge=0.05, le=30)]
-
-
-class ModbusDevice(Model):
-    supplier: Id
-    resource: Id
-    host: Host
-    port: Port = 502
-    unit: int = Field(default=1, ge=0, le=255)
-    map: OneLine = "default"
-    offset: int = Field(default=0, ge=0, le=65535)
-    period_s: float = Field(default=5, ge=0.1, le=10)
-    timeout_s: Timeout = 2
-    heartbeat_s: float = Field(default=20, ge=0.1, le=3600)
-    enabled: bool = True
 
 
 class Point(Model):
@@ -227,12 +197,5 @@ def default_points(
 
 
 class IccpServer(Model):
-    host: Annotated[str, AfterValidator(_ip_address)] = "127.0.0.1"
+    host: IpAddress = "127.0.0.1"
     port: Port = 102
-
-
-class LinksFile(Model):
-    modbus: tuple[ModbusDevice, ...] = ()
-    maps: dict[str, RegisterMap] = Field(default_factory=dict)
-    iccp: tuple[IccpSettings, ...] = ()
-    iccp_server: IccpServer = IccpServer()

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from tariff.instants import to_datetime
 from telemetry.links.frames import Heard, frames_of
-from telemetry.links.mqtt import Reading, TelemetryMessage
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Refusal
+from telemetry.samples.reading import Reading
 from tests.builders import CALENDAR, at
 
 FLEET = ("a", "b", "c")
