@@ -1,22 +1,29 @@
 """A node's side of a broker such as Mosquitto, which also carries what nodes tell each other.
 
-Every node hears every supplier's frames, and every other node's setpoints. Frames have a connection of their own, so
-that no flood of them can delay a setpoint or another node's news of a trip.
+Every node hears every supplier's frames, and every other node's setpoints. There are three connections, so that no
+flood of frames can delay a setpoint, or another node's message about a trip:
+
+- suppliers' frames, which only come in. This one speaks MQTT 3.1.1, so the broker strips any MQTT 5 properties that a
+  supplier adds. paho reads those slowly, and ends the connection on one that it cannot parse;
+- the samples that a node has polled by Modbus or ICCP, which it relays to the other nodes;
+- setpoints, receipts, and the nodes' messages to each other.
+
+All subscribe at QoS 0. That loses nothing: a supplier keeps a frame until our receipt, not the broker's, names it.
 """
 
 import asyncio
 from collections.abc import Callable
 
-import mqtt5
+from paho.mqtt.client import MQTTMessage, MQTTv311
 
 from reservedesk.connections.brokers.address import BrokerAddress
-from reservedesk.connections.brokers.client import Client
+from reservedesk.connections.brokers.client import BrokerClient
 from telemetry.links import mqtt
 
 NEWS, POLLED = "news", "polled"
+"""The last level of the topics for the nodes' messages to each other, and for relayed samples."""
 _OWN_PREFIX = "reservedesk/v1"
 _NODES = "nodes"
-_LARGEST_PACKET = 4 * 2**20
 
 Handler = Callable[[str, bytes], None]
 
@@ -25,13 +32,9 @@ def _topic(name: str, leaf: str) -> str:
     return f"{_OWN_PREFIX}/{name}/{leaf}" if leaf in (NEWS, POLLED) else mqtt.topic(name, leaf)
 
 
-def _filter(leaf: str) -> mqtt5.TopicFilter:
-    """Our receipts, not the broker's acknowledgements, tell a supplier that a frame is safe, so QoS 0 loses nothing."""
-    handling = mqtt5.RetainHandling.SEND_ALWAYS if leaf == mqtt.SETPOINTS else mqtt5.RetainHandling.SEND_NEVER
-    return mqtt5.TopicFilter(_topic("+", leaf), max_qos=mqtt5.QoS.AT_MOST_ONCE, no_local=True, retain_handling=handling)
-
-
 class SharedBroker:
+    """The `Broker` of a node that was given `--broker`."""
+
     def __init__(
         self, address: BrokerAddress, handlers: dict[str, Handler], setpoint_life_s: Callable[[], int]
     ) -> None:
@@ -39,21 +42,22 @@ class SharedBroker:
         self.address = address
         self._handlers = handlers
         self._setpoint_life_s = setpoint_life_s
-        frames, orders = ([_filter(leaf) for leaf in own] for own in ((mqtt.TELEMETRY, POLLED), (mqtt.SETPOINTS, NEWS)))
-        self._frames = Client(address, frames, self._route, largest_packet=_LARGEST_PACKET)
-        self._orders = Client(address, orders, self._route)
+        self._frames = BrokerClient(address, [_topic("+", mqtt.TELEMETRY)], self._route, MQTTv311)
+        self._polled = BrokerClient(address, [_topic("+", POLLED)], self._route)
+        self._setpoints = BrokerClient(address, [_topic("+", mqtt.SETPOINTS), _topic("+", NEWS)], self._route)
+        self._clients = self._setpoints, self._frames, self._polled
 
     @property
     def failure(self) -> str | None:
-        return self._orders.failure or self._frames.failure
+        return self._setpoints.failure or self._frames.failure or self._polled.failure
 
     @property
     def breaks(self) -> int:
-        return self._orders.breaks + self._frames.breaks
+        return sum(client.breaks for client in self._clients)
 
     def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
         retain_s = self._setpoint_life_s() if leaf == mqtt.SETPOINTS else None
-        client = self._frames if leaf == POLLED else self._orders
+        client = self._polled if leaf == POLLED else self._setpoints
         return client.publish(_topic(supplier, leaf), payload, retain_s=retain_s)
 
     def tell_nodes(self, payload: bytes) -> None:
@@ -61,20 +65,22 @@ class SharedBroker:
         self.flush()
 
     def flush(self) -> None:
-        self._orders.flush()
+        self._setpoints.flush()
 
     def connections_of(self, supplier: str) -> None:
-        return None
+        """Only the broker knows who is connected to it."""
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._frames.run())
-            tasks.create_task(self._orders.run())
+            for client in self._clients:
+                tasks.create_task(client.run())
 
     async def tried(self) -> None:
-        await self._frames.tried.wait()
-        await self._orders.tried.wait()
+        """Wait until each connection's first attempt has succeeded or failed."""
+        for client in self._clients:
+            await client.tried.wait()
 
-    def _route(self, topic: str, payload: bytes) -> None:
-        _, _, name, leaf = topic.split("/")
-        self._handlers[leaf](name, payload)
+    def _route(self, message: MQTTMessage) -> None:
+        _, _, name, leaf = message.topic.split("/")
+        if leaf == mqtt.SETPOINTS or not message.retain:  # A retained frame is old, and would come at each reconnect.
+            self._handlers[leaf](name, bytes(message.payload))
