@@ -43,6 +43,8 @@ def _stop_if_cancelled() -> None:
 
 
 class SupplierClient:
+    """Sends frames with `send`, and follows setpoints, for as long as `run` runs. See docs/suppliers.md."""
+
     def __init__(
         self,
         supplier: str,
@@ -116,7 +118,7 @@ class SupplierClient:
         retry_s = _FIRST_RETRY_S
         while True:
             try:
-                await self._converse()
+                await self._run_connection()
             except* aiomqtt.MqttError as errors:
                 error = errors.exceptions[0]
                 # Other errors reuse these numbers: a publish on a link that has just broken is a 4 too.
@@ -129,7 +131,7 @@ class SupplierClient:
             _stop_if_cancelled()
             await asyncio.sleep(retry_s)
 
-    async def _converse(self) -> None:
+    async def _run_connection(self) -> None:
         client = aiomqtt.Client(
             *self._address,
             username=self._login[0],

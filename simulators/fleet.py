@@ -1,4 +1,4 @@
-"""Simulated suppliers, each with its own connection to the service."""
+"""Simulated MQTT suppliers, each with its own connection to the service."""
 
 import asyncio
 import ssl
@@ -16,11 +16,15 @@ _LAST_RECEIPTS_S = 10
 
 
 class Login(Model):
+    """A supplier's MQTT user and secret."""
+
     user: str
     secret: str
 
 
 class Fleet:
+    """Simulated suppliers that call the service by MQTT."""
+
     def __init__(
         self,
         sources: Iterable[FrameSource],
@@ -93,7 +97,7 @@ class Fleet:
         await self._last_receipts()
 
     async def _last_receipts(self) -> None:
-        """Wait a while for what is outstanding. A link ends only on a refused login, which is raised here."""
+        """Wait a while for what is outstanding. A client's task ends only on a refused login, which is raised here."""
         receipts = asyncio.create_task(self.receipted())
         try:
             ended, _ = await asyncio.wait(

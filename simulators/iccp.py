@@ -15,7 +15,7 @@ from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import NAMES_PER_REQUEST, Association, Report, associated
 from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import UNKNOWN, Value
-from telemetry.links.iccp.server import Server
+from telemetry.links.iccp.server import TableServer
 from telemetry.links.iccp.settings import IccpSettings, Peer, Point
 from telemetry.links.iccp.table import BilateralTable, Control, Indication
 from telemetry.links.link import LinkError
@@ -27,6 +27,8 @@ _LONGEST_RETRY_S = 2
 
 
 class IccpStation(Outstation):
+    """A supplier's control center, with the default points unless it is given others."""
+
     def __init__(self, spec: SupplierSpec, clock: Clock, port: int = 0, *, fetch_port: int = 0, **terms: Any) -> None:
         """`terms` are keys of its entry in `links.toml`. With a `fetch_port` it fetches its setpoints from there."""
         super().__init__(spec, clock, port)
@@ -50,7 +52,7 @@ class IccpStation(Outstation):
                 agreed = number if point.check_back is None else point.check_back
                 check_back = agreed if link.setpoints == "select" else None
                 self.table.controls[name] = Control(point.data_type, partial(self._operate, point), check_back)
-        self.server = Server(clock)
+        self.server = TableServer(clock)
         self._fetching: Association | None = None
 
     @asynccontextmanager

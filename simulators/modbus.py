@@ -28,6 +28,8 @@ _TABLES = {1: "coil", 5: "coil", 15: "coil", 2: "discrete", 4: "input"}
 
 
 class ModbusStation(Outstation):
+    """A supplier's Modbus server. It is also the datastore that pymodbus asks for each register."""
+
     def __init__(self, spec: SupplierSpec, clock: Clock, port: int = 0, layout: RegisterMap | None = None) -> None:
         super().__init__(spec, clock, port)
         self._map = "storage" if spec.storage else "default"

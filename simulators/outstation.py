@@ -21,6 +21,8 @@ def free_port() -> int:
 
 
 class Outstation(ABC):
+    """The supplier's end of a Modbus or ICCP link."""
+
     def __init__(self, spec: SupplierSpec, clock: Clock, port: int = 0) -> None:
         self.spec = spec
         self.port = port
@@ -28,6 +30,7 @@ class Outstation(ABC):
         self.orders: dict[str | None, dict[str, float]] = defaultdict(dict)
         """What was last written, by resource. None stands for the supplier."""
         self.stepping_to_ms = 0
+        """The time that the plants are being moved on to, which may be ahead of the clock."""
         self._clock = clock
         self._resources = {resource.id: resource for resource in spec.resources}
         self._ends_ms: dict[str | None, int] = {}
@@ -38,7 +41,8 @@ class Outstation(ABC):
         """Listen on `port`, and yield the port that was got. Raises OSError."""
 
     @abstractmethod
-    def show(self, readings: Sequence[Reading], time_ms: int, ems: Ems, totals: Mapping[str, float]) -> None: ...
+    def show(self, readings: Sequence[Reading], time_ms: int, ems: Ems, totals: Mapping[str, float]) -> None:
+        """Put these values where the service will read them."""
 
     @abstractmethod
     def settings(self) -> dict[str, list[dict[str, object]]]:
@@ -61,6 +65,7 @@ class Outstation(ABC):
         self.show(readings, round(time.timestamp() * SECOND_MS) if time else self._clock.now_ms(), ems, totals)
 
     def take(self, resource: str | None, field: str, number: float) -> None:
+        """Note a value that the service has written."""
         self.orders[resource][field] = number
         if field == "ends_in_s":
             self._ends_ms[resource] = self._clock.now_ms() + round(number * SECOND_MS) if number else 0
@@ -68,11 +73,8 @@ class Outstation(ABC):
     def share_mw(self, resource: str) -> float:
         """Follow the setpoint while its flag is up, and otherwise the share. Either holds until the event's end."""
         orders, spec = self.orders[resource], self._resources[resource]
-        if (
-            0
-            < self._ends_ms.get(resource, self._ends_ms.get(None, 0))
-            <= max(self.stepping_to_ms, self._clock.now_ms())
-        ):
+        ends_ms = self._ends_ms.get(resource, self._ends_ms.get(None, 0))
+        if 0 < ends_ms <= max(self.stepping_to_ms, self._clock.now_ms()):
             return 0.0
         if not orders.get("verified") or "setpoint_mw" not in orders:
             return orders.get("share_mw", 0.0)

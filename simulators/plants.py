@@ -12,6 +12,8 @@ from telemetry.samples.reading import Reading
 
 
 class Dynamics(NamedTuple):
+    """How quickly a kind of plant responds, and how noisy its meter is."""
+
     start_delay_s: float
     ramp_mw_per_min: float
     noise_mw: float
@@ -27,7 +29,7 @@ MODELS: dict[ModelName, Dynamics] = {
 }
 
 _CHARGING_PART = 0.25
-"""Of its lowest MW."""
+"""A battery charges at this fraction of its `min_mw`."""
 
 
 class SimulatedPlant:

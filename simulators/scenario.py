@@ -19,6 +19,8 @@ _DRAWN_WITHIN_MINUTES = 180
 
 
 class FaultKind(StrEnum):
+    """What can go wrong with a simulated plant or its link."""
+
     SLOW = "slow"
     SAGGING = "sagging"
     DEAD = "dead"
@@ -35,6 +37,8 @@ _AMOUNTS = {FaultKind.SLOW: (0.01, 0.2), FaultKind.SAGGING: (0.1, 0.6), FaultKin
 
 
 class ResourceSpec(Model):
+    """A simulated resource. Dynamics that are left out are its model's."""
+
     id: Id
     model: ModelName
     basepoint_mw: Level = 0
@@ -53,6 +57,8 @@ class ResourceSpec(Model):
 
 
 class SupplierSpec(Model):
+    """A simulated supplier and its resources."""
+
     id: Id
     resources: tuple[ResourceSpec, ...] = Field(min_length=1)
 
@@ -62,6 +68,8 @@ class SupplierSpec(Model):
 
 
 class Fault(Model):
+    """One fault, on one resource or on all of a supplier, for a span of minutes."""
+
     kind: FaultKind
     supplier: Id
     resource: Id | None = None
@@ -74,6 +82,8 @@ class Fault(Model):
 
 
 class EventSpec(Model):
+    """An event that the simulated dispatcher declares."""
+
     id: Id
     at_minute: NotNegative
     kind: Literal["contingency", "sharing", "test"]
@@ -86,6 +96,8 @@ class EventSpec(Model):
 
 
 class Scenario(Model):
+    """A scenario file. The same seed gives the same noise and the same random faults."""
+
     seed: int = 0
     minutes: Positive | None = None
     period_s: Annotated[float, Field(ge=0.1, le=3600)] = 10
@@ -117,14 +129,15 @@ class Scenario(Model):
         ]
 
 
-def read_scenario(document: Document) -> Scenario:
+def read_scenario(document: Document, seed: int | None = None) -> Scenario:
+    """`seed` replaces the file's own."""
     scenario = document.read(Scenario)
-    if problems := [document.problem(key, cause) for key, cause in _faults_in(scenario)]:
+    if problems := [document.problem(key, cause) for key, cause in _problems_in(scenario)]:
         raise InputError(*problems)
-    return scenario
+    return scenario if seed is None else scenario.model_copy(update={"seed": seed})
 
 
-def _faults_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+def _problems_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     fleets: dict[str, list[str]] = {}
     for index, supplier in enumerate(scenario.suppliers):
         if supplier.id in fleets:

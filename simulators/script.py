@@ -14,6 +14,8 @@ _TIMEOUT_S = 30
 
 
 class ScriptedRequest(NamedTuple):
+    """A POST to make at a time."""
+
     at_ms: int
     path: str
     body: Any = None
@@ -51,6 +53,8 @@ def requests_of(scenario: Scenario, start_ms: int) -> list[ScriptedRequest]:
 
 
 class Script:
+    """Makes each request once its time has come."""
+
     def __init__(self, requests: Iterable[ScriptedRequest], client: httpx.AsyncClient) -> None:
         self._requests = deque(sorted(requests, key=lambda request: request.at_ms))
         self._client = client

@@ -13,7 +13,7 @@ from telemetry.samples.reading import Ems, Reading
 _READINGS_PER_FRAME = 500
 
 
-class Outlet(Protocol):
+class SupplierEnd(Protocol):
     """The supplier's end of any link."""
 
     def send(
@@ -24,6 +24,8 @@ class Outlet(Protocol):
 
 
 class FrameSource(Protocol):
+    """What makes one simulated supplier's frames."""
+
     supplier: str
 
     @property
@@ -32,14 +34,16 @@ class FrameSource(Protocol):
 
     def is_linked(self, now_ms: int) -> bool: ...
 
-    def send_due(self, now_ms: int, client: Outlet) -> None: ...
+    def send_due(self, now_ms: int, client: SupplierEnd) -> None: ...
 
 
 def _batches(readings: Sequence[Reading]) -> list[Sequence[Reading]]:
     return [readings[first : first + _READINGS_PER_FRAME] for first in range(0, len(readings), _READINGS_PER_FRAME)]
 
 
-class Modelled:
+class ModelledSupplier:
+    """Makes frames from simulated plants, which follow their setpoints and have the faults of a scenario."""
+
     def __init__(self, spec: SupplierSpec, scenario: Scenario, faults: Iterable[Fault], start_ms: int) -> None:
         self.supplier = spec.id
         self._plants = [SimulatedPlant(resource, scenario.seed) for resource in spec.resources]
@@ -54,7 +58,7 @@ class Modelled:
     def is_linked(self, now_ms: int) -> bool:
         return not self._active(now_ms).keys() & {FaultKind.DROPPED_LINK, FaultKind.DARK}
 
-    def send_due(self, now_ms: int, client: Outlet) -> None:
+    def send_due(self, now_ms: int, client: SupplierEnd) -> None:
         if now_ms < self._next_ms:
             return
         elapsed_s, self._stepped_ms = (now_ms - self._stepped_ms) / SECOND_MS, now_ms
@@ -94,7 +98,7 @@ class Modelled:
         }
 
 
-class Recorded:
+class RecordedSupplier:
     """Sends a trace as it was recorded, whatever the setpoints say."""
 
     def __init__(self, supplier: str, frames: Iterable[tuple[int, Sequence[Reading]]], shift_ms: int = 0) -> None:
@@ -108,7 +112,7 @@ class Recorded:
     def is_linked(self, now_ms: int) -> bool:
         return True
 
-    def send_due(self, now_ms: int, client: Outlet) -> None:
+    def send_due(self, now_ms: int, client: SupplierEnd) -> None:
         while self._frames and self._frames[0][0] <= now_ms:
             time_ms, readings = self._frames.popleft()
             for batch in _batches(readings):
@@ -117,4 +121,4 @@ class Recorded:
 
 def modelled(scenario: Scenario, start_ms: int) -> list[FrameSource]:
     faults = scenario.all_faults()
-    return [Modelled(supplier, scenario, faults, start_ms) for supplier in scenario.suppliers]
+    return [ModelledSupplier(supplier, scenario, faults, start_ms) for supplier in scenario.suppliers]

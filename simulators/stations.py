@@ -36,6 +36,8 @@ def outstation(kind: LinkKind, spec: SupplierSpec, clock: Clock, port: int = 0, 
 
 
 class Stations:
+    """Simulated suppliers that the service calls by Modbus or ICCP."""
+
     def __init__(self, pairs: Iterable[tuple[FrameSource, Outstation]]) -> None:
         self._pairs = list(pairs)
         self.by_supplier = {source.supplier: station for source, station in self._pairs}

@@ -14,7 +14,7 @@ from tariff.errors import InputError, quoted, unknown
 from tariff.toml_files import Document, Key, Model
 from telemetry.clock import Clock
 from telemetry.links import fields
-from telemetry.links.iccp.settings import IccpServer, IccpSettings
+from telemetry.links.iccp.settings import IccpServerSettings, IccpSettings
 from telemetry.links.link import Link
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import RegisterMap
@@ -24,6 +24,7 @@ from telemetry.links.mqtt import TelemetryMessage
 FILE_NAME = "links.toml"
 NEEDS_EXTRA = "ICCP needs an extra: pip install 'reservedesk[iccp]'"
 Fleets = Mapping[str, Mapping[str, ResourceKind]]
+"""Each supplier's resources, and the kind of each."""
 
 
 class LinksFile(Model):
@@ -32,7 +33,7 @@ class LinksFile(Model):
     modbus: tuple[ModbusDevice, ...] = ()
     maps: dict[str, RegisterMap] = Field(default_factory=dict)
     iccp: tuple[IccpSettings, ...] = ()
-    iccp_server: IccpServer = IccpServer()
+    iccp_server: IccpServerSettings = IccpServerSettings()
 
 
 def has_iccp() -> bool:
@@ -40,7 +41,7 @@ def has_iccp() -> bool:
 
 
 @dataclass(frozen=True)
-class Wiring:
+class LinkSpec:
     """All that one supplier's link is made from. A link is restarted only when this changes."""
 
     fleet: Mapping[str, ResourceKind]
@@ -48,7 +49,12 @@ class Wiring:
     devices: tuple[tuple[ModbusDevice, RegisterMap], ...] = ()
     iccp: IccpSettings | None = None
 
+    @property
+    def kind(self) -> str:
+        return "iccp" if self.iccp else "modbus"
+
     def link(self, clock: Clock, take: Callable[[TelemetryMessage], None]) -> Link:
+        """Each protocol's library is imported only when a link needs it, and ICCP's may not be installed."""
         if self.iccp:
             from telemetry.links.iccp import link
 
@@ -59,47 +65,54 @@ class Wiring:
 
 
 @dataclass(frozen=True)
-class Config:
-    live: Mapping[str, Wiring]
-    listed: Mapping[str, Wiring]
-    """With the entries that are not enabled, too."""
-    server: IccpServer
+class LinksConfig:
+    """`links.toml` once it has been checked against the area: each supplier's link, by the supplier's id."""
+
+    live: Mapping[str, LinkSpec]
+    """The entries that are enabled."""
+    listed: Mapping[str, LinkSpec]
+    """Every entry, enabled or not."""
+    server: IccpServerSettings
 
 
-def read_config(document: Document, fleets: Fleets, retired: frozenset[str] = frozenset()) -> Config:
+def read_config(document: Document, fleets: Fleets, retired: frozenset[str] = frozenset()) -> LinksConfig:
     """A retired resource is not polled, and gets no default points. Its entry may stay in the file."""
     links = document.read(LinksFile)
     if problems := [document.problem(key, cause) for key, cause in _faults(links, fleets)]:
         raise InputError(*problems)
-    live, listed = (_wirings(links, fleets, retired, only_enabled=only) for only in (True, False))
-    return Config(live, listed, links.iccp_server)
+    live, listed = (_specs(links, fleets, retired, only_enabled=only) for only in (True, False))
+    return LinksConfig(live, listed, links.iccp_server)
 
 
 def _maps(links: LinksFile) -> dict[str, RegisterMap]:
     return maps.shipped() | links.maps
 
 
-def _wirings(links: LinksFile, fleets: Fleets, retired: frozenset[str], *, only_enabled: bool) -> dict[str, Wiring]:
+def _specs(links: LinksFile, fleets: Fleets, retired: frozenset[str], *, only_enabled: bool) -> dict[str, LinkSpec]:
     devices, layouts = defaultdict(list), _maps(links)
     for device in links.modbus:
         if (device.enabled or not only_enabled) and device.resource not in retired:
             devices[device.supplier].append((device, layouts[device.map]))
-    wirings = {
-        name: Wiring({device.resource: fleets[name][device.resource] for device, _ in own}, devices=tuple(own))
+    specs = {
+        name: LinkSpec({device.resource: fleets[name][device.resource] for device, _ in own}, devices=tuple(own))
         for name, own in devices.items()
     }
-    for spec in links.iccp:
-        if spec.enabled or not only_enabled:
-            fleet, named = fleets[spec.supplier], {point.resource for point in spec.points}
+    for entry in links.iccp:
+        if entry.enabled or not only_enabled:
+            fleet, named = fleets[entry.supplier], {point.resource for point in entry.points}
             named = named or {*fleet.keys() - retired}
-            wirings[spec.supplier] = Wiring({name: kind for name, kind in fleet.items() if name in named}, iccp=spec)
-    return wirings
+            specs[entry.supplier] = LinkSpec({name: kind for name, kind in fleet.items() if name in named}, iccp=entry)
+    return specs
 
 
 def _faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
     for name, layout in links.maps.items():
         yield from ((("maps", name, *key), cause) for key, cause in layout.faults())
     yield from _modbus_faults(links, fleets)
+    yield from _iccp_faults(links, fleets)
+
+
+def _iccp_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
     linked = {device.supplier for device in links.modbus}
     for index, spec in enumerate(links.iccp):
         if spec.supplier not in fleets:

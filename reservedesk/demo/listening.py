@@ -1,20 +1,32 @@
-"""Simulated suppliers that listen for Modbus or ICCP, in real time."""
+"""`simulate` by Modbus or ICCP: simulated suppliers that wait for the service to call, in real time."""
 
 import os
 from collections.abc import Callable
+from pathlib import Path
 
 from reservedesk.connections.links_file import NEEDS_EXTRA, has_iccp
+from reservedesk.files.text import read_document
 from reservedesk.model.errors import ServiceError
 from simulators.modbus import MOST_UNITS
 from simulators.outstation import LOOPBACK
-from simulators.scenario import Scenario
+from simulators.scenario import Scenario, read_scenario
 from simulators.sources import modelled
-from simulators.stations import LinkKind, Stations, outstation
+from simulators.stations import LONE_SUPPLIER, LinkKind, Stations, outstation
 from tariff.errors import refuse
 from tariff.instants import MINUTE_MS
 from telemetry.clock import WallClock
 
 _LAST_PORT = 65535
+
+
+def scenario_to_serve(path: Path | None, kind: LinkKind, seed: int | None, warn: Callable[[str], None]) -> Scenario:
+    """With no file, there is one supplier of two resources."""
+    if path is None:
+        return LONE_SUPPLIER if seed is None else LONE_SUPPLIER.model_copy(update={"seed": seed})
+    scenario = read_scenario(read_document(path), seed)
+    if scenario.events:
+        warn(f"the events in {path} are not declared by {kind}; declare them in the console")
+    return scenario
 
 
 async def listen(scenario: Scenario, kind: LinkKind, port: int, say: Callable[[str], None]) -> None:

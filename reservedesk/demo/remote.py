@@ -1,4 +1,4 @@
-"""Simulated suppliers against a service that is already running, in real time."""
+"""`simulate` by MQTT: simulated suppliers that call a service that is already running, in real time."""
 
 import ssl
 from collections.abc import Callable
@@ -25,12 +25,16 @@ _MQTT_PORT, _MQTTS_PORT = 1883, 8883
 
 
 class Logins(Model):
+    """The `--logins` file: the dispatcher's token, and each supplier's login."""
+
     dispatcher: str | None = None
     suppliers: dict[str, Login]
 
 
 @dataclass(frozen=True)
 class RemoteSimulation:
+    """A scenario or a records folder, and the service to send it to."""
+
     source: Scenario | Folder
     logins: Logins
     host: str
@@ -74,8 +78,7 @@ def read_simulation(
         source = read_folder(path, warn)
         suppliers = [name for name in source.registry.area.suppliers if len(source.of_supplier(TELEMETRY.name, name))]
     else:
-        source = read_scenario(read_document(path))
-        source = source if seed is None else source.model_copy(update={"seed": seed})
+        source = read_scenario(read_document(path), seed)
         suppliers = [supplier.id for supplier in source.suppliers]
         if source.events and not logins.dispatcher:
             warn(f"{logins_path} has no dispatcher's token, so the scenario's events will not be declared")

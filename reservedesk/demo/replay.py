@@ -12,7 +12,7 @@ from reservedesk.model.results import Json
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.store.database.location import Database
 from simulators.script import ScriptedRequest
-from simulators.sources import FrameSource, Recorded
+from simulators.sources import FrameSource, RecordedSupplier
 from tariff.errors import refuse
 from tariff.instants import HOUR_MS, SECOND_MS, Span
 from tariff.records.tables import AMENDMENTS, EVENTS
@@ -32,7 +32,7 @@ _COMPARED = {
 def traces(folder: Folder, shift_ms: int = 0) -> list[FrameSource]:
     """Return a source for each supplier that has telemetry in the folder."""
     blocks = ((name, folder.of_supplier(TELEMETRY.name, name)) for name in folder.registry.area.suppliers)
-    return [Recorded(name, readings_by_time(block), shift_ms) for name, block in blocks if len(block)]
+    return [RecordedSupplier(name, readings_by_time(block), shift_ms) for name, block in blocks if len(block)]
 
 
 def _requests(folder: Folder) -> Iterator[ScriptedRequest]:

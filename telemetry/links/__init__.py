@@ -1,1 +1,1 @@
-"""Wire formats. Each link turns its wire into samples, and setpoints into its wire."""
+"""The links to suppliers: MQTT, Modbus and ICCP. Each turns what comes in into samples, and sends setpoints out."""

@@ -1,4 +1,8 @@
-"""The values that a register or a point can carry, and which of them are believable."""
+"""The fields that a Modbus register or an ICCP point can carry, and which values are believable.
+
+We read a resource's measures, such as `mw`, and its supplier's totals, such as `hydro_mw`. What we write, such as
+`setpoint_mw` and the `verified` flag, are called orders.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +18,7 @@ REQUIRED = ("mw", "basepoint_mw")
 ENERGY = "energy_mwh"
 OF_SYSTEMS = ("ace_mw", "interchange_deviation_mw")
 MEASURES = (*REQUIRED, "participation", "max_mw", "min_mw", "spin_mw", *OF_SYSTEMS, ENERGY)
-"""What a resource tells us (OR D.6.d-f, D.7.a-c)."""
+"""OR D.6.d-f, D.7.a-c."""
 TOTALS = TOTAL_FIELDS
 RESOURCE_ORDERS = ("share_mw", "setpoint_mw", "verified")
 SUPPLIER_ORDERS = ("requirement_mw", "next_hour_requirement_mw", "ends_in_s", "heartbeat")
@@ -63,7 +67,7 @@ NO_ORDERS: Mapping[str, float] = {"share_mw": 0, "verified": 0}
 
 
 def resource_orders(setpoints: Setpoints) -> dict[str, Mapping[str, float]]:
-    """With no fresh basepoint there is no setpoint, and so no flag: it would confirm the old value (OR E.4.c)."""
+    """A resource with no fresh basepoint gets no setpoint. Its flag stays down, or would confirm the old (OR E.4.c)."""
     parts = zip(setpoints.resources, setpoints.shares_kw, setpoints.setpoints_kw, strict=True)
     return {
         name: {"share_mw": share_kw / KW_PER_MW, "verified": int(setpoints.verified and kw is not None)}

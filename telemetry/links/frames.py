@@ -1,101 +1,79 @@
 """Readings in MW, from any link, become frames of samples, with the range and rounding that files get.
 
-Many messages are converted in one pass, since a call to numpy costs as much for twenty readings as for a thousand.
+A batch of messages is converted in one pass, since a call to numpy costs as much for twenty readings as for a
+thousand. All their readings become the rows of one array, which is then cut into a frame for each message.
 """
 
-import struct
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, chain
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tariff.calendar import Calendar
 from tariff.errors import quoted, unknown
 from tariff.instants import SECOND_MS, iso
-from tariff.records.columns import DECIMAL_PLACES, Number
-from telemetry.links import mqtt
+from tariff.records.columns import DECIMAL_PLACES, GAP_MARKERS, Number
+from tariff.units import divide_rounded
+from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.blocks import MISSING, Block, Rows, Series
 from telemetry.samples.messages import MAX_AHEAD_S, Frame, Refusal
 from telemetry.samples.reading import Reading
 from telemetry.samples.series import BAD, QUALITIES, TELEMETRY, TOTAL_FIELDS, TOTALS
 
 _QUALITY_CODES = {None: 0} | {quality: code for code, quality in enumerate(QUALITIES)}
-_TOTALS_OF, _NO_TOTALS = attrgetter(*TOTAL_FIELDS), (None,) * len(TOTAL_FIELDS)
+_MARKERS = np.array([int(marker * 10**DECIMAL_PLACES) for marker in GAP_MARKERS])
+_totals_of = attrgetter(*TOTAL_FIELDS)
 
 
 class Heard(NamedTuple):
+    """A message, with the supplier that sent it and the names of that supplier's resources."""
+
     supplier: str
     fleet: tuple[str, ...]
-    message: mqtt.TelemetryMessage
+    message: TelemetryMessage
 
 
-def frame_of(
-    message: mqtt.TelemetryMessage, supplier: str, fleet: tuple[str, ...], calendar: Calendar, now_ms: int
-) -> Frame:
-    """Raises ValueError, with the cause, if the message cannot be stored whole."""
-    (frame,) = frames_of([Heard(supplier, fleet, message)], calendar, now_ms)
-    if isinstance(frame, Refusal):
-        raise ValueError(frame.reason)
-    return frame
-
-
-def frames_of(heard: Sequence[Heard], calendar: Calendar, now_ms: int) -> list[Frame | Refusal]:
+def frames_of(batch: Sequence[Heard], calendar: Calendar, now_ms: int) -> list[Frame | Refusal]:
     """Return a frame for each message, or why it cannot be stored whole."""
-    faults: dict[int, str] = {}
-    times_ms = [0] * len(heard)
-    codes: list[Sequence[int]] = []
-    for index, (_, fleet, message) in enumerate(heard):
-        try:
-            times_ms[index] = _time_ms(message, calendar, now_ms)
-            codes.append(_codes(message.resources, fleet))
-        except ValueError as error:
-            faults[index] = str(error)
-            codes.append(())
-    counts = list(map(len, codes))
+    messages = [item.message for item in batch]
+    readings = [reading for message in messages for reading in message.resources]
+    counts = [len(message.resources) for message in messages]
     edges = list(accumulate(counts, initial=0))
-    readings = list(chain.from_iterable(item.message.resources for item, n in zip(heard, counts, strict=True) if n))
-    rows, wrong = _rows(TELEMETRY, _columns(readings))
-    for row, cause in wrong:
-        faults.setdefault(bisect_right(edges, row) - 1, f"{quoted(readings[row].resource)} {cause}")
-    rows["name"] = np.arange(len(rows)) - np.repeat(edges[:-1], counts)
-    for at, own in enumerate(codes):
-        if isinstance(own, list):
-            rows["name"][edges[at] : edges[at + 1]] = own
-    rows["time_ms"], rows["received_ms"] = np.repeat(times_ms, counts), now_ms
-    if any(qualities := [item.quality for item in readings]):
-        rows["quality"] = list(map(_QUALITY_CODES.__getitem__, qualities))
-    rows["quality"][rows["power_kw"] == MISSING] = BAD
-    down = [item.message.ems == "down" for item in heard]
-    rows["ems_down"] = np.repeat(down, counts)
-    if any(states := [item.ems for item in readings]):
-        rows["ems_down"] |= np.array([state == "down" for state in states])
-        rows["ems_down"] &= np.array([state != "up" for state in states])
-        down = [is_down or bool(rows["ems_down"][edges[at] : edges[at + 1]].any()) for at, is_down in enumerate(down)]
-    totals = _totals(heard, times_ms, faults)
-    # Each frame gets bytes of its own, so that keeping one does not keep the whole batch.
-    packed, width, dtype = rows.tobytes(), rows.itemsize, TELEMETRY.dtype
-    return [
-        Refusal(message.seq, faults[at])
-        if at in faults
-        else Frame(
-            supplier,
-            message.seq,
-            times_ms[at],
-            now_ms,
-            down[at],
-            Block(TELEMETRY, fleet, np.frombuffer(packed[edges[at] * width : edges[at + 1] * width], dtype)),
-            totals.get(at),
-            message.setpoint_seq,
-        )
-        for at, (supplier, fleet, message) in enumerate(heard)
-    ]
+    samples, sample_faults = _SAMPLES.rows(readings)
+    totals, total_faults = _TOTALS.rows(messages)
+    samples["received_ms"] = now_ms
+    samples["quality"] = [_QUALITY_CODES[reading.quality] for reading in readings]
+    samples["quality"][samples["power_kw"] == MISSING] = BAD
+    is_down = [(reading.ems or message.ems) == "down" for message in messages for reading in message.resources]
+    samples["ems_down"] = is_down
+
+    def frame(index: int, supplier: str, fleet: tuple[str, ...], message: TelemetryMessage) -> Frame | Refusal:
+        start, end = edges[index], edges[index + 1]
+        rows = samples[start:end]
+        try:
+            rows["time_ms"] = time_ms = _time_ms(message, calendar, now_ms)
+            rows["name"] = _positions(message.resources, fleet)
+        except ValueError as error:
+            return Refusal(message.seq, str(error))
+        if faulty := sample_faults and sample_faults.keys() & range(start, end):
+            return Refusal(message.seq, f"{quoted(readings[min(faulty)].resource)} {sample_faults[min(faulty)]}")
+        if index in total_faults:
+            return Refusal(message.seq, f"{quoted(supplier)} {total_faults[index]}")
+        stated = None
+        if set(_totals_of(message)) != {None}:
+            totals["time_ms"][index] = time_ms
+            stated = Block(TOTALS, (supplier,), totals[index : index + 1])
+        ems_down = message.ems == "down" or any(is_down[start:end])
+        # Each frame gets bytes of its own, so that keeping one does not keep the whole batch.
+        block = Block(TELEMETRY, fleet, np.frombuffer(rows.tobytes(), rows.dtype))
+        return Frame(supplier, message.seq, time_ms, now_ms, ems_down, block, stated, message.setpoint_seq)
+
+    return [frame(index, *item) for index, item in enumerate(batch)]
 
 
-def _time_ms(message: mqtt.TelemetryMessage, calendar: Calendar, now_ms: int) -> int:
+def _time_ms(message: TelemetryMessage, calendar: Calendar, now_ms: int) -> int:
     if (time_ms := calendar.instant(message.time)) > now_ms + MAX_AHEAD_S * SECOND_MS:
         raise ValueError(
             f"its time, {iso(time_ms)}, is in the future: over {MAX_AHEAD_S} s ahead of ours, {iso(now_ms)}"
@@ -103,83 +81,48 @@ def _time_ms(message: mqtt.TelemetryMessage, calendar: Calendar, now_ms: int) ->
     return time_ms
 
 
-def _codes(readings: list[Reading], fleet: tuple[str, ...]) -> Sequence[int]:
-    """Return each reading's place in the fleet, as a list only if they are not simply the fleet in order."""
-    if (names := tuple([item.resource for item in readings])) == fleet:
-        return range(len(fleet))
-    positions = dict(zip(fleet, range(len(fleet)), strict=True))
+def _positions(readings: list[Reading], fleet: tuple[str, ...]) -> list[int]:
+    """Return the place of each reading's resource in the fleet."""
+    places = dict(zip(fleet, range(len(fleet)), strict=True))
     try:
-        codes = list(map(positions.__getitem__, names))
+        positions = [places[reading.resource] for reading in readings]
     except KeyError as error:
         # Another supplier's resource gets the same answer, so that nothing is learnt about it.
         raise ValueError(unknown("resource", error.args[0], fleet)) from None
-    if len(set(codes)) < len(codes):
-        raise ValueError(f"resource {quoted(fleet[int(np.bincount(codes).argmax())])} is listed twice")
-    return codes
+    if len(set(positions)) < len(positions):
+        raise ValueError(f"resource {quoted(fleet[int(np.bincount(positions).argmax())])} is listed twice")
+    return positions
 
 
-def _totals(heard: Sequence[Heard], times_ms: list[int], faults: dict[int, str]) -> dict[int, Block]:
-    """Return the totals of each message that has any, and add to `faults`."""
-    if not (stating := [at for at, item in enumerate(heard) if _TOTALS_OF(item.message) != _NO_TOTALS]):
-        return {}
-    rows, wrong = _rows(TOTALS, {name: [getattr(heard[at].message, name) for at in stating] for name in TOTAL_FIELDS})
-    for row, cause in wrong:
-        faults.setdefault(stating[row], f"{quoted(heard[stating[row]].supplier)} {cause}")
-    rows["time_ms"] = [times_ms[at] for at in stating]
-    return {at: Block(TOTALS, (heard[at].supplier,), rows[row : row + 1]) for row, at in enumerate(stating)}
+class _Converter:
+    """Makes a series' rows from objects that have an attribute for each of its number columns."""
+
+    def __init__(self, series: Series) -> None:
+        self._dtype = series.dtype
+        self._columns = columns = [column for column in series.columns if isinstance(column, Number)]
+        self._values_of = attrgetter(*(column.name for column in columns))
+        self._lows = np.array([column.low for column in columns], float)
+        self._highs = np.array([column.high for column in columns], float)
+        self._steps = np.array([10 ** (DECIMAL_PLACES - column.places) for column in columns])
+
+    def rows(self, sources: Sequence[object]) -> tuple[Rows, dict[int, str]]:
+        """Also return the first fault of each bad row."""
+        cells = chain.from_iterable(map(self._values_of, sources))
+        values = np.fromiter(cells, float).reshape(-1, len(self._columns))  # None becomes NaN.
+        is_outside = (values < self._lows) | (values > self._highs)
+        is_blank = is_outside | np.isnan(values)
+        # A float is first taken to the decimal that it was written as, so that 1.0005 is a half and not just under.
+        written = np.rint(np.where(is_blank, 0, values) * 10**DECIMAL_PLACES).astype(np.int64)
+        numbers = np.where(is_blank, MISSING, divide_rounded(written, self._steps))
+        rows, faults = np.zeros(len(sources), self._dtype), dict[int, str]()
+        for column, own in zip(self._columns, numbers.T, strict=True):
+            rows[column.field] = own
+        for row, place in np.argwhere(is_outside | np.isin(numbers * self._steps, _MARKERS)).tolist():
+            column, cause = self._columns[place], "which looks like a marker for a missing value; send null"
+            if is_outside[row, place]:
+                cause = f"outside the range {column.low:,} to {column.high:,}"
+            faults.setdefault(row, f"has {column.name} {values[row, place]:g}, {cause}")
+        return rows, faults
 
 
-def _columns(readings: list[Reading]) -> dict[str, list[float | None]]:
-    """Spelt out, which is three times as fast as looking each field up by its name."""
-    return {
-        "mw": [item.mw for item in readings],
-        "basepoint_mw": [item.basepoint_mw for item in readings],
-        "participation": [item.participation for item in readings],
-        "max_mw": [item.max_mw for item in readings],
-        "min_mw": [item.min_mw for item in readings],
-        "spin_mw": [item.spin_mw for item in readings],
-        "ace_mw": [item.ace_mw for item in readings],
-        "interchange_deviation_mw": [item.interchange_deviation_mw for item in readings],
-        "energy_mwh": [item.energy_mwh for item in readings],
-    }
-
-
-def _floats(given: list[float | None]) -> NDArray[np.float64]:
-    try:
-        return np.frombuffer(struct.pack(f"{len(given)}d", *given))
-    except struct.error:  # Some are None, which only the slower way turns into NaN.
-        return np.array(given, float)
-
-
-def _rows(series: Series, columns: dict[str, list[float | None]]) -> tuple[Rows, list[tuple[int, str]]]:
-    """Turn numbers, by column, into a series' integers. Also return what is wrong, by row."""
-    rows, wrong = np.zeros(len(next(iter(columns.values()))), series.dtype), list[tuple[int, str]]()
-    for column in series.columns:
-        if not isinstance(column, Number):
-            continue
-        given = columns[column.name]
-        if not given or (given[0] is None and given.count(None) == len(given)):
-            rows[column.field] = MISSING
-            continue
-        values = _floats(given)
-        outside = (values < column.low) | (values > column.high)
-        step = 10 ** (DECIMAL_PLACES - column.places)
-        fine = np.rint(np.where(outside, 0, values) * 10**DECIMAL_PLACES)
-        rounded = np.copysign((np.abs(fine) + step // 2) // step, fine)
-        rows[column.field] = np.where(np.isnan(values), MISSING, rounded)
-        marked = (rounded == np.array(column.gap_markers)[:, None]).any(axis=0)
-        if outside.any() or marked.any():
-            wrong += _faults(column, values, outside, marked)
-    return rows, sorted(wrong, key=lambda fault: fault[0])
-
-
-def _faults(
-    column: Number, values: NDArray[np.float64], outside: NDArray[np.bool_], marked: NDArray[np.bool_]
-) -> Iterator[tuple[int, str]]:
-    for row in np.flatnonzero(outside | marked).tolist():
-        cause = (
-            f"outside the range {column.low:,} to {column.high:,}"
-            if outside[row]
-            else "which looks like a marker for a missing value; send null"
-        )
-        yield row, f"has {column.name} {values[row]:g}, {cause}"
+_SAMPLES, _TOTALS = _Converter(TELEMETRY), _Converter(TOTALS)

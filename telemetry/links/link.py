@@ -1,10 +1,15 @@
-"""What the links that we dial have in common: channels that reconnect by themselves, and say what is wrong."""
+"""What the Modbus and ICCP links have in common.
+
+A `Link` stands for one supplier, and has a `Channel` for each of its connections. A channel runs as a task of its own,
+reconnects with a growing delay, and keeps its faults in words. It hands readings to `Link.deliver`. `Link.send` only
+stores the setpoints and wakes the channels, which then write them, so the dispatch loop never waits for a supplier.
+"""
 
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import structlog
 
@@ -27,24 +32,35 @@ class LinkError(Exception):
 class Channel(ABC):
     """One connection, with a task of its own, so that none ever waits for another."""
 
-    def __init__(self, name: str, supplier: str, clock: Clock) -> None:
+    def __init__(self, name: str, supplier: str, clock: Clock, resource: str = "") -> None:
         self.name = name
+        self.resource = resource
+        """The resource that it reaches, if it is for one alone."""
         self.connected = False
         self.faults: dict[str, str] = {}
-        """What is wrong now, by topic."""
+        """What is wrong now, under the keys "connection", "reading" and "setpoint"."""
         self.waiter = Waiter(clock)
         self._clock = clock
         self._log = log.bind(supplier=supplier, channel=name)
         self._retry_ms = FIRST_RETRY_MS
 
     @abstractmethod
-    async def converse(self) -> None:
+    async def run_connection(self) -> None:
         """Connect, and work until a LinkError."""
+
+    @abstractmethod
+    def is_released_by(self, release: Setpoints) -> bool:
+        """Say whether the far end is known to hold no deployment, now that `release` has been sent."""
+
+    @property
+    def heartbeat_has_moved(self) -> bool | None:
+        """None if the far end shows no heartbeat."""
+        return None
 
     async def run(self) -> None:
         while True:
             try:
-                await self.converse()
+                await self.run_connection()
             except LinkError as error:
                 self._went_down(str(error))
             except Exception as error:
@@ -61,8 +77,8 @@ class Channel(ABC):
             self.faults.pop("connection", None)
             self._log.info("link_up")
 
-    def proved_itself(self) -> None:
-        """A peer that accepts each connection and then fails is tried less and less often, like one that refuses."""
+    def reset_backoff(self) -> None:
+        """Call this once the connection has done real work. A peer that only accepts and fails must not reset it."""
         self._retry_ms = FIRST_RETRY_MS
 
     def note(self, topic: str, fault: str | None) -> None:
@@ -85,11 +101,14 @@ class Link(ABC):
 
     kind: ClassVar[str]
     channels: Sequence[Channel]
+    served_table: Any = None
+    """The bilateral table for our ICCP server to offer, if the supplier fetches its setpoints from us."""
 
     def __init__(self, supplier: str, take: Callable[[TelemetryMessage], None]) -> None:
         self.supplier = supplier
         self.setpoints: Setpoints | None = None
         self.orders: Mapping[str, Mapping[str, float]] = {}
+        """The values that `setpoints` gives each resource, by field."""
         self.skew_ms: int | None = None
         """How far the supplier's clock is ahead of ours, where the link carries it."""
         self._take = take

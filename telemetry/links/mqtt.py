@@ -19,6 +19,8 @@ def topic(supplier: str, leaf: str) -> str:
 
 
 class TelemetryMessage(Struct, omit_defaults=True):
+    """A frame as a supplier sends it: its readings at one instant, and its totals (OR D.6)."""
+
     seq: Seq
     time: datetime
     resources: list[Reading]
@@ -31,22 +33,30 @@ class TelemetryMessage(Struct, omit_defaults=True):
 
 
 class Refused(Struct):
+    """A frame that will never be stored, and why. `seq` is None if its number could not be read."""
+
     seq: int | None
     reason: str
 
 
 class ReceiptMessage(Struct):
+    """Names the frames that the supplier need not send again."""
+
     stored: list[int]
     refused: list[Refused]
 
 
 class ResourceSetpoint(Struct, gc=False):
+    """One resource's share of a deployment, and the MW that it should be at."""
+
     resource: str
     share_mw: float
     setpoint_mw: float | None
 
 
 class SetpointsMessage(Struct):
+    """What the service asks of a supplier now (OR E.4). The highest (epoch, seq) is the one in force."""
+
     epoch: int
     seq: int
     time: datetime

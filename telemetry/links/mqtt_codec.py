@@ -66,9 +66,9 @@ def _parse(payload: bytes) -> mqtt.TelemetryMessage:
         raise ValueError(f"malformed frame: {error}") from None
 
 
-def setpoints_message(setpoints: Setpoints) -> mqtt.SetpointsMessage:
+def encode_setpoints(setpoints: Setpoints) -> bytes:
     parts = zip(setpoints.resources, setpoints.shares_kw, setpoints.setpoints_kw, strict=True)
-    return mqtt.SetpointsMessage(
+    message = mqtt.SetpointsMessage(
         epoch=setpoints.epoch,
         seq=setpoints.seq,
         time=to_datetime(setpoints.time_ms),
@@ -84,10 +84,7 @@ def setpoints_message(setpoints: Setpoints) -> mqtt.SetpointsMessage:
             for name, share_kw, setpoint_kw in parts
         ],
     )
-
-
-def encode_setpoints(setpoints: Setpoints) -> bytes:
-    return msgspec.json.encode(setpoints_message(setpoints))
+    return msgspec.json.encode(message)
 
 
 def decode_setpoints(payload: bytes, supplier: str) -> Setpoints:

@@ -2,6 +2,8 @@
 
 import asyncio
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 
 import pytest
@@ -17,9 +19,7 @@ from tariff.instants import HOUR_MS, SECOND_MS
 from telemetry.clock import SteppedClock
 from tests.cli.commands import reservedesk
 from tests.connections.bench import CASCADE, TOTALS, Plant, changed_map, entry, idle, until
-from tests.harness import at, frame, serving
-
-pytestmark = pytest.mark.both_databases(mosquitto=True)
+from tests.harness import TIMEOUT_S, at, frame, serving
 
 IN_KW = {
     "falls-1": {"mw": 100_123, "basepoint_mw": 100_000, "max_mw": 140_000, "spin_mw": 40_000},
@@ -35,7 +35,7 @@ FAULTS = {
 }
 
 
-class Field:
+class Equipment:
     """A supplier's equipment that follows its setpoints at once, with a clock that runs while it is commissioned."""
 
     def __init__(self, site, station, clock, changes):
@@ -54,8 +54,8 @@ class Field:
 
     async def start(self, **options):
         options = {"seconds": 60, "patience_s": 60, "say": self.said.append} | options
-        _, checks = await commission("cascade", self.site.location, self.links, self.clock, **options)
-        return {check.item: check for check in checks}
+        report = await commission("cascade", self.site.location, self.links, self.clock, **options)
+        return {check.item: check for check in report.checks}
 
     async def tick(self):
         await asyncio.sleep(0.02)
@@ -91,7 +91,7 @@ async def equipment(site, kind, changes=None, *, layout=None, skew_ms=0, heading
         station = Plant(CASCADE, clock, layout)
     else:
         station = IccpStation(CASCADE, Skewed(clock, skew_ms), **({"period_s": 1, "timeout_s": 30} | terms))
-    field = Field(site, station, clock, changes)
+    field = Equipment(site, station, clock, changes)
     field.show()
     await station.open()
     if kind == "modbus":
@@ -118,9 +118,9 @@ async def by_mqtt(harness, changes=None, *, every_s=10, skew_ms=0, acknowledges=
         idle_changes = {item.resource: {"min_mw": 0} | (changes or {}).get(item.resource, {}) for item in idle()}
         await cascade.send(frame("cascade", harness.clock.now_ms() + skew_ms, idle_changes, **seq, **TOTALS))
     data = harness.site.data
-    kind, checks = await commission("cascade", harness.site.location, data / "links.toml", harness.clock, seconds=1)
-    assert kind == "mqtt"
-    return {check.item: check for check in checks}
+    report = await commission("cascade", harness.site.location, data / "links.toml", harness.clock, seconds=1)
+    assert report.link == "mqtt"
+    return {check.item: check for check in report.checks}
 
 
 async def checked(site, kind, changes=None):
@@ -145,6 +145,7 @@ async def test_a_sound_link_passes_and_its_plant_is_asked_for_nothing(site, setp
     assert field.is_released("falls-1")
 
 
+@pytest.mark.both_databases(mosquitto=True)
 async def test_a_sound_mqtt_supplier_passes_every_check(harness):
     assert {check.outcome for check in (await by_mqtt(harness)).values()} == {"pass"}
 
@@ -263,6 +264,7 @@ async def test_an_iccp_clock_that_is_out_is_told_from_a_time_zone(site, skew_ms,
         assert cause in (await field.commission())["clock"].cause
 
 
+@pytest.mark.both_databases(mosquitto=True)
 async def test_an_mqtt_supplier_must_acknowledge(harness):
     checks = await by_mqtt(harness, acknowledges=False)
     assert (failures(checks), "setpoint_seq" in checks["round_trip"].cause) == ({"round_trip"}, True)
@@ -301,8 +303,8 @@ async def deployed(field, **options):
 async def test_a_plant_that_does_not_follow_fails_and_is_released(site):
     async with equipment(site, "modbus") as field:
         field.follows = False
-        checks = await field.commission(move_mw=5, hold_s=1)
-    assert checks["move"].detail == "it moved 0.0 MW in 1 s"
+        checks = await field.commission(move_mw=5, hold_s=0.1)
+    assert checks["move"].detail == "it moved 0.0 MW in 0.1 s"
     assert all(map(field.is_released, ("falls-1", "falls-2")))
 
 
@@ -322,7 +324,7 @@ async def test_a_release_that_one_device_never_got_is_not_called_a_release(site)
         far.words, far.orders = field.station.words, field.station.orders
         await far.open()
         field.links.write_text(entry(field.station, "falls-1", period_s=1) + entry(far, "falls-2", period_s=1))
-        work = await deployed(field, patience_s=2)
+        work = await deployed(field, patience_s=0.7)
         await until(lambda: far.orders["falls-2"]["verified"])
         await far.close()
         await field.tick()
@@ -332,6 +334,7 @@ async def test_a_release_that_one_device_never_got_is_not_called_a_release(site)
     assert field.is_released("falls-1")
 
 
+@pytest.mark.both_databases(mosquitto=True)
 @pytest.mark.parametrize("live_by", ["this file", "mqtt"])
 async def test_nothing_is_written_to_a_supplier_that_the_service_is_dispatching(site, live_by):
     async with equipment(site, "modbus", enabled=live_by == "this file") as field, serving(site) as harness:
@@ -343,6 +346,7 @@ async def test_nothing_is_written_to_a_supplier_that_the_service_is_dispatching(
     assert (failures(checks), checks["round_trip"].outcome, field.station.writes) == (set(), "skipped", 0)
 
 
+@pytest.mark.both_databases(mosquitto=True)
 async def test_a_link_that_is_not_enabled_is_tried_beside_a_service_that_has_not_heard_from_it_in_30_s(site):
     async with equipment(site, "modbus", enabled=False) as field, serving(site, links=field.links) as harness:
         await (await harness.link("cascade")).report()
@@ -350,16 +354,30 @@ async def test_a_link_that_is_not_enabled_is_tried_beside_a_service_that_has_not
         assert (await field.commission())["round_trip"].outcome == "pass"
 
 
-async def test_the_command_prints_json_and_exits_0_when_all_passes(site):
-    async with equipment(site, "modbus") as field:
-        field.links.write_text(field.links.read_text().replace("period_s = 1", "period_s = 0.1"))
-        arguments = "commission", "cascade", *site.options, "--links", field.links, "--json"
-        done = await field.finish(asyncio.create_task(asyncio.to_thread(reservedesk, *arguments)))
+def test_the_command_prints_json_and_exits_0_when_all_passes(site):
+    is_ready, is_done = threading.Event(), threading.Event()
+
+    async def run_the_equipment():
+        async with equipment(site, "modbus") as field:
+            field.links.write_text(field.links.read_text().replace("period_s = 1", "period_s = 0.1"))
+            is_ready.set()
+            while not is_done.is_set():
+                await field.tick()
+
+    with ThreadPoolExecutor(1) as thread:  # The command starts an event loop of its own in this one.
+        thread.submit(asyncio.run, run_the_equipment())
+        try:
+            assert is_ready.wait(TIMEOUT_S)
+            done = reservedesk("commission", "cascade", *site.options, "--links", site.root / "links.toml", "--json")
+        finally:
+            is_done.set()
     shown = json.loads(done.stdout)
     assert (shown["supplier"], shown["link"], shown["passed"]) == ("cascade", "modbus", True)
     assert [check["item"] for check in shown["checks"] if check["outcome"] != "pass"] == ["clock"]
+    assert {tuple(check) for check in shown["checks"]} == {("item", "title", "outcome", "detail", "cause", "clause")}
 
 
+@pytest.mark.both_databases(mosquitto=True)
 def test_the_command_prints_the_cause_and_exits_1_when_a_check_fails(site):
     assert reservedesk("commission", "mill", *site.options, status=1).stdout.splitlines() == [
         "mill, by mqtt",

@@ -16,8 +16,6 @@ from telemetry.samples.blocks import MISSING
 from telemetry.samples.series import BAD
 from tests.harness import Site, at, obligations, utc, write_folder
 
-pytestmark = pytest.mark.both_databases(mosquitto=True)
-
 AREA = """
 name = "Columbia"
 suppliers = [
@@ -57,6 +55,7 @@ SCENARIO = Scenario(
     ],
 )
 START_MS, END_MS = at("14:45"), at("15:00")
+ON_CHANGE = {"reports": "on_change", "buffer_s": 0, "setpoints": "select"}
 MEASURED = ("power_kw", "basepoint_kw", "participation", "max_kw", "min_kw", "spin_kw", "ace_kw")
 
 
@@ -100,13 +99,14 @@ def test_the_scenario_has_a_pass_a_failure_and_an_unknown(by_mqtt):
     assert any(float(line["amount_usd"] or 0) for line in report["reserve_energy"])
 
 
+@pytest.mark.both_databases
 @pytest.mark.parametrize(
     ("kind", "terms"),
     [
         pytest.param("modbus", {}, id="modbus"),
         pytest.param("iccp", {}, id="iccp-periodic-direct"),
-        pytest.param("iccp", {"reports": "on_change", "buffer_s": 0, "setpoints": "select"}, id="iccp-change-select"),
-        pytest.param("iccp", {"fetch_port": None}, id="iccp-served"),
+        pytest.param("iccp", ON_CHANGE, id="iccp-change-select", marks=pytest.mark.system),
+        pytest.param("iccp", {"fetch_port": None}, id="iccp-served", marks=pytest.mark.system),
     ],
 )
 async def test_each_link_gives_the_samples_verdicts_strikes_and_dollars_of_mqtt(blank, by_mqtt, kind, terms):

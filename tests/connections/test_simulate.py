@@ -14,9 +14,8 @@ import pytest
 from simulators.outstation import LOOPBACK, free_port
 from tests.cli.commands import TIMEOUT_S, background, reservedesk
 
-pytestmark = pytest.mark.both_databases(mosquitto=True)
 
-
+@pytest.mark.system
 def test_mbpoll_reads_and_writes_the_simulator_which_outlives_bad_requests():
     if not (program := shutil.which("mbpoll")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no `mbpoll` on the PATH")
@@ -48,7 +47,7 @@ def test_mbpoll_reads_and_writes_the_simulator_which_outlives_bad_requests():
         assert simulator.stop(signal.SIGINT) == 0
 
 
-BATTERY = """minutes = 0.01
+BATTERY = """minutes = 0.001
 [[suppliers]]
 id = "mesa"
 resources = [{ id = "bat-1", model = "battery", max_mw = 20, energy_mwh = 15 }]

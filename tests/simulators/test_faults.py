@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from simulators.scenario import FaultKind, Scenario
-from simulators.sources import Recorded, modelled
+from simulators.sources import RecordedSupplier, modelled
 from tariff.instants import MINUTE_MS, SECOND_MS, to_ms
 from tests.harness import at
 
@@ -109,5 +109,5 @@ def test_random_faults_come_in_every_kind():
 
 
 def test_a_recorded_trace_is_sent_as_it_was_only_shifted():
-    trace = Recorded("mesa", [(0, ["first"]), (1500, ["second"])], shift_ms=START_MS)
+    trace = RecordedSupplier("mesa", [(0, ["first"]), (1500, ["second"])], shift_ms=START_MS)
     assert run(trace) == [Sent(0, ["first"], "up"), Sent(1.5, ["second"], "up")]

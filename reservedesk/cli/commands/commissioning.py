@@ -2,7 +2,7 @@
 
 import logging
 import os
-from dataclasses import asdict
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +12,7 @@ from reservedesk.cli.commands.serving import LinksOption, links_path, run_until_
 from reservedesk.cli.common import DatabaseOption, JsonOption, StoreOption, location, print_json, say, warn
 
 if TYPE_CHECKING:
-    from reservedesk.connections.commissioning.checks import Check
+    from reservedesk.connections.commissioning.commission import CommissioningReport
 
 _INTERRUPTED = 130
 _MARKS = {"pass": "pass", "fail": "FAIL", "skipped": "skip"}
@@ -32,39 +32,36 @@ def commission(
 ) -> None:
     """Test a supplier's link before it goes live (OR B.3.b.iv). No plant moves unless you add --move."""
     from reservedesk import logs
-    from reservedesk.connections.commissioning import commission as linking
+    from reservedesk.connections.commissioning.commission import commission
     from telemetry.clock import WallClock
 
     where = location(data, database)
     if not (data or links):
         warn("with neither --data nor --links, no Modbus or ICCP link is known")
     links_file = links_path(data or Path(), links) if data or links else Path(os.devnull)
-    checks: list[Check] = []
 
     async def work() -> None:
-        kind, found = await linking.commission(
+        report = await commission(
             supplier, where, links_file, WallClock(), seconds=seconds, move_mw=move, hold_s=hold, say=say
         )
-        checks.extend(found)
         if as_json:
-            passed = all(check.outcome != "fail" for check in checks)
-            print_json({"supplier": supplier, "link": kind, "passed": passed, "checks": list(map(asdict, checks))})
+            print_json(report.to_dict())
         else:
-            _print(f"{supplier}, by {kind}", checks)
+            _print(report)
+        if not report.passed:
+            raise typer.Exit(1)
 
     logs.configure(logging.ERROR)
     if not run_until_stopped(work()):
         raise typer.Exit(_INTERRUPTED)
-    if any(check.outcome == "fail" for check in checks):
-        raise typer.Exit(1)
 
 
-def _print(heading: str, checks: "list[Check]") -> None:
-    print(heading)
-    for check in checks:
+def _print(report: "CommissioningReport") -> None:
+    print(f"{report.supplier}, by {report.link}")
+    for check in report.checks:
         clause = f" ({check.clause})" if check.clause else ""
         print(f"  {_MARKS[check.outcome]}  {check.title}{clause}: {check.detail}")
         if check.cause:
             print(f"        Likely cause: {check.cause}.")
-    failed, skipped = (sum(check.outcome == outcome for check in checks) for outcome in ("fail", "skipped"))
-    print(f"{len(checks) - failed - skipped} passed, {failed} failed, {skipped} skipped.")
+    counts = Counter(check.outcome for check in report.checks)
+    print(f"{counts['pass']} passed, {counts['fail']} failed, {counts['skipped']} skipped.")

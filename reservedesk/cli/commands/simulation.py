@@ -145,7 +145,9 @@ def simulate(
             raise refuse(
                 "--logins" if logins else "--ca", f"this is for MQTT; by {link}, the service calls the supplier"
             )
-        _listen(source, link, port or 0, seed)
+        from reservedesk.demo.listening import listen, scenario_to_serve
+
+        _run(listen(scenario_to_serve(source, link, seed, warn), link, port or 0, say), logging.INFO, endless=True)
         return
     if port is not None:
         raise refuse("--port", "this is for --link modbus or --link iccp; MQTT takes --broker")
@@ -156,16 +158,3 @@ def simulate(
     simulation = read_simulation(source, logins, broker_url=broker, api_url=api, ca_file=ca, seed=seed, warn=warn)
     say(f"Simulating {', '.join(simulation.logins.suppliers)} against {broker}. Press Ctrl-C to stop.")
     _run(simulation.run(), logging.INFO, endless=True)
-
-
-def _listen(source: Path | None, link: Literal["modbus", "iccp"], port: int, seed: int | None) -> None:
-    from reservedesk.demo.listening import listen
-    from reservedesk.files.text import read_document
-    from simulators.scenario import read_scenario
-    from simulators.stations import LONE_SUPPLIER
-
-    scenario = read_scenario(read_document(source)) if source else LONE_SUPPLIER
-    if scenario.events:
-        warn(f"the events in {source} are not declared by {link}; declare them in the console")
-    scenario = scenario if seed is None else scenario.model_copy(update={"seed": seed})
-    _run(listen(scenario, link, port, say), logging.INFO, endless=True)

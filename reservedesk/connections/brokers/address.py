@@ -10,12 +10,14 @@ from reservedesk.connections import tls
 from tariff.errors import refuse
 
 NODE_USER = "(service)"
-"""No user's name may start with a bracket."""
+"""The nodes' login. It cannot clash with a user's, since no user's name may start with a bracket."""
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 @dataclass(frozen=True)
 class BrokerAddress:
+    """What `--broker` names. `context` is None for a connection without TLS."""
+
     host: str
     port: int
     user: str | None = None
@@ -24,7 +26,7 @@ class BrokerAddress:
 
     @classmethod
     def parse(cls, url: str, password: str | None = None, ca: Path | None = None) -> "BrokerAddress":
-        """A password in the URL wins. No error repeats the text, which may hold one."""
+        """A password in the URL wins over `password`. No error repeats the URL, since it may hold a password."""
         try:
             parts = urlsplit(url)
             port = parts.port or _PORTS[parts.scheme]

@@ -22,7 +22,7 @@ from amqtt.mqtt.publish import PublishPacket
 from amqtt.plugins.manager import PluginManager
 from amqtt.session import ApplicationMessage, Session
 
-from reservedesk.connections.brokers.streams import CONNECT_TIMEOUT_S, Packets, Sink
+from reservedesk.connections.brokers.streams import CONNECT_TIMEOUT_S, PacketReader, PacketWriter
 from telemetry.links import mqtt
 
 MAX_CONNECTIONS_PER_SUPPLIER = 8
@@ -35,6 +35,8 @@ log = structlog.get_logger()
 
 
 class EmbeddedBroker:
+    """The `Broker` of a node that was given no `--broker`: suppliers connect straight to the node."""
+
     failure = None
     breaks = 0
 
@@ -63,10 +65,10 @@ class EmbeddedBroker:
         return len(self._connections.get(supplier, ()))
 
     def cut_off(self, is_revoked: Callable[[str], bool]) -> None:
-        """Close each connection whose secret no longer lets anybody in."""
+        """Close each connection whose secret has been revoked."""
         for connection in (item for own in self._connections.values() for item in own):
             if is_revoked(connection.session.password or ""):
-                connection.sink.abort()
+                connection.outgoing.abort()
 
     def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
         """Send a message to the supplier's subscribers. This never waits for one."""
@@ -76,7 +78,7 @@ class EmbeddedBroker:
                 # repeat, and a supplier resends a frame that has no receipt.
                 packet_id = connection.session.next_packet_id if qos else None
                 packet = PublishPacket.build(mqtt.topic(supplier, leaf), payload, packet_id, False, qos, retain=False)
-                connection.sink.write(packet.to_bytes())
+                connection.outgoing.write(packet.to_bytes())
         return True
 
     def flush(self) -> None:
@@ -84,7 +86,7 @@ class EmbeddedBroker:
 
     async def serve(self, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:
         server = await asyncio.start_server(
-            lambda *streams: self._spawn(self._attend(*streams)),
+            lambda *streams: self._spawn(self._log_in_and_run(*streams)),
             sock=listener,
             ssl=tls,
             ssl_handshake_timeout=CONNECT_TIMEOUT_S if tls else None,
@@ -107,43 +109,43 @@ class EmbeddedBroker:
         if not task.cancelled() and (error := task.exception()):
             log.info("mqtt_connection_failed", error=repr(error))
 
-    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        packets = Packets(reader)
-        # When amqtt gives up on a packet it closes the sink, and never reads on to the end of the stream.
-        sink = Sink(writer, on_close=packets.feed_eof)
+    async def _log_in_and_run(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        incoming = PacketReader(reader)
+        # When amqtt gives up on a packet it closes the writer, and never reads on to the end of the stream.
+        outgoing = PacketWriter(writer, on_close=incoming.feed_eof)
         try:
-            handler, session = await BrokerProtocolHandler.init_from_connect(packets, sink, self._plugins)
-            packets.timeout_s = session.keep_alive * _KEEP_ALIVE_GRACE or None
+            handler, session = await BrokerProtocolHandler.init_from_connect(incoming, outgoing, self._plugins)
+            incoming.timeout_s = session.keep_alive * _KEEP_ALIVE_GRACE or None
             session.keep_alive = 0  # amqtt notices the silence, but then does nothing about it.
             supplier = await self._log_in(session.username or "", session.password or "")
-            handler.attach(session, packets, sink)
+            handler.attach(session, incoming, outgoing)
             await handler.mqtt_connack_authorize(supplier is not None)
             if supplier is None:
                 log.warning("mqtt_login_refused", user=(session.username or "")[:64], peer=session.remote_address)
             else:
-                await self._converse(_Connection(supplier, handler, session, sink), packets)
+                await self._run_connection(_Connection(supplier, handler, session, outgoing), incoming)
         finally:
-            if packets.is_other_version:
-                log.warning("mqtt_version_refused", peer=sink.get_peer_info(), supported="3.1.1")
-                sink.write(_VERSION_REFUSED)
+            if incoming.is_other_version:
+                log.warning("mqtt_version_refused", peer=outgoing.get_peer_info(), supported="3.1.1")
+                outgoing.write(_VERSION_REFUSED)
             writer.close()
 
-    async def _converse(self, connection: "_Connection", packets: Packets) -> None:
+    async def _run_connection(self, connection: "_Connection", incoming: PacketReader) -> None:
         supplier, handler, session = connection.supplier, connection.handler, connection.session
         peers = self._connections[supplier]
         for index, peer in enumerate(reversed(peers), 2):
             if peer.session.client_id == session.client_id or index > MAX_CONNECTIONS_PER_SUPPLIER:
-                peer.sink.abort()
+                peer.outgoing.abort()
         peers.append(connection)
         log.info("supplier_connected", supplier=supplier, user=session.username, peer=session.remote_address)
-        duties = [asyncio.create_task(duty(connection)) for duty in (self._take, self._subscribe, self._unsubscribe)]
+        tasks = [asyncio.create_task(task(connection)) for task in (self._take, self._subscribe, self._unsubscribe)]
         try:
             await handler.start()
-            await packets.ended.wait()
+            await incoming.ended.wait()
         finally:
             peers.remove(connection)
-            for duty in duties:
-                duty.cancel()
+            for task in tasks:
+                task.cancel()
             await handler.stop()
             log.info("supplier_disconnected", supplier=supplier, user=session.username)
         with suppress(asyncio.QueueEmpty):
@@ -180,11 +182,11 @@ class EmbeddedBroker:
 
 
 class _Connection:
-    def __init__(self, supplier: str, handler: BrokerProtocolHandler, session: Session, sink: Sink) -> None:
+    def __init__(self, supplier: str, handler: BrokerProtocolHandler, session: Session, outgoing: PacketWriter) -> None:
         self.supplier = supplier
         self.handler = handler
         self.session = session
-        self.sink = sink
+        self.outgoing = outgoing
         self._subscriptions: dict[str, tuple[tuple[str, ...], int]] = {}
 
     def leaves(self, topic_filter: str) -> tuple[str, ...]:

@@ -4,13 +4,15 @@ from typing import Protocol
 
 
 class Broker(Protocol):
+    """The way to suppliers' MQTT clients: `EmbeddedBroker` or `SharedBroker`."""
+
     @property
     def failure(self) -> str | None:
         """Why nothing that we publish can reach a supplier now."""
 
     @property
     def breaks(self) -> int:
-        """How many times the link to it has broken."""
+        """How many times a connection to the broker has ended."""
 
     def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
         """Send a message to the supplier's subscribers, without waiting. Return whether it could be sent."""

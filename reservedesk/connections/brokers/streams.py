@@ -18,7 +18,7 @@ _MQTT_3_1_1 = b"\x00\x04MQTT\x04"
 _OTHER_VERSIONS = (b"\x00\x04MQTT", b"\x00\x06MQIsdp")
 
 
-class Packets(ReaderAdapter):
+class PacketReader(ReaderAdapter):
     """Reads whole packets. Only the start of a huge one is kept, so its receipt can still say why it is refused."""
 
     def __init__(self, reader: asyncio.StreamReader) -> None:
@@ -75,8 +75,8 @@ class Packets(ReaderAdapter):
         return MQTTFixedHeader(kind, first & 0x0F, kept).to_bytes() + body
 
 
-class Sink(StreamWriterAdapter):
-    """Never waits for a client. One that stops reading is cut off, and must connect again."""
+class PacketWriter(StreamWriterAdapter):
+    """Writes without waiting. A client that stops reading is cut off, and must connect again."""
 
     def __init__(self, writer: asyncio.StreamWriter, on_close: Callable[[], None] = lambda: None) -> None:
         super().__init__(writer)

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from reservedesk.connections.commissioning.watching import Sighting
+from reservedesk.connections.commissioning.trial import Observation
+from reservedesk.model.results import Result
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from tariff.units import KW_PER_MW
@@ -28,24 +28,31 @@ _REMEDIES = {
 }
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(Result):
+    """One line of the checklist. A failure has a likely `cause`, and `clause` is of the Operating Reserves practice."""
+
     item: str
     title: str
     outcome: Literal["pass", "fail", "skipped"]
     detail: str
-    cause: str | None = None
-    clause: str | None = None
+    cause: str | None
+    clause: str | None
 
 
 def judged(item: str, title: str, fine: str, wrong: Sequence[str], cause: str, clause: str | None = None) -> Check:
+    """Return a failure that lists what is `wrong`, or if nothing is, a pass whose detail is `fine`."""
     if not wrong:
-        return Check(item, title, "pass", fine, None, clause)
+        return Check(item=item, title=title, outcome="pass", detail=fine, cause=None, clause=clause)
     more = f"; and {len(wrong) - _MOST_NAMES} more" if len(wrong) > _MOST_NAMES else ""
-    return Check(item, title, "fail", "; ".join(wrong[:_MOST_NAMES]) + more, cause, clause)
+    detail = "; ".join(wrong[:_MOST_NAMES]) + more
+    return Check(item=item, title=title, outcome="fail", detail=detail, cause=cause, clause=clause)
 
 
-def checklist(seen: Sighting, period_s: float, storage: Container[str] = ()) -> Iterator[Check]:
+def not_tried(item: str, title: str, why: str, outcome: Literal["fail", "skipped"] = "skipped") -> Check:
+    return Check(item=item, title=title, outcome=outcome, detail=why, cause=None, clause=None)
+
+
+def checklist(seen: Observation, period_s: float, storage: Container[str] = ()) -> Iterator[Check]:
     down = [f"{name}: {cause}" for name, cause in seen.channels.items() if cause]
     disagrees = all(_DISAGREES.search(text) for text in down)
     why_down = "it answers, but links.toml does not match its bilateral table" if disagrees else seen.why_down
@@ -62,14 +69,15 @@ def checklist(seen: Sighting, period_s: float, storage: Container[str] = ()) -> 
     yield _skew(seen)
     yield _units(seen, latest)
     yield _factors(seen, latest)
-    if seen.still is not None:
-        stopped = [f"{name}'s did not move" for name in seen.still]
+    if seen.stopped_heartbeats is not None:
+        stopped = [f"{name}'s did not move" for name in seen.stopped_heartbeats]
         yield judged(
             "heartbeat", "Device heartbeat", "moving", stopped, "its program has stopped, or the address is wrong"
         )
 
 
 def why_unconfirmed(failure: str, iccp_setpoints: str | None) -> str:
+    """Return the likely cause of a round trip's failure."""
     if "check-back" in failure:
         return "a point's check_back differs from the peer's, or its name is another device's"
     if "select was refused: object non existent" in failure:
@@ -83,11 +91,11 @@ def why_unconfirmed(failure: str, iccp_setpoints: str | None) -> str:
     return "the setpoint's address or name is wrong, or the equipment is in local control"
 
 
-def _rescale(seen: Sighting, wanted: str, scale: float) -> str:
+def _rescale(seen: Observation, wanted: str, scale: float) -> str:
     return f"send {wanted}" + ("" if seen.kind == "mqtt" else f", or set scale = {scale:g} in links.toml")
 
 
-def _values(seen: Sighting) -> Check:
+def _values(seen: Observation) -> Check:
     sizes = [abs(float(text)) for fault in seen.faults for text in _OUT_OF_RANGE.findall(fault)]
     is_swapped = any("too small" in fault for fault in seen.faults)
     if any(_NO_UNIT.search(fault) for fault in seen.faults):
@@ -105,7 +113,7 @@ def _values(seen: Sighting) -> Check:
     return judged("values", title, "each is readable and plausible", seen.faults, cause)
 
 
-def _items(seen: Sighting, storage: list[str]) -> Iterator[Check]:
+def _items(seen: Observation, storage: list[str]) -> Iterator[Check]:
     systems = [name for name, kind in seen.fleet.items() if kind is ResourceKind.SYSTEM]
     inside = [name for name in seen.fleet if name not in systems]
     generates = any(kind is ResourceKind.GENERATOR for kind in seen.fleet.values())
@@ -143,7 +151,7 @@ def _items(seen: Sighting, storage: list[str]) -> Iterator[Check]:
     yield judged("ems", "EMS status", "up", wrong, cause, "D.6.g, D.7.d" if systems else "D.6.g")
 
 
-def _quality(seen: Sighting, latest: dict[str, Reading]) -> Check:
+def _quality(seen: Observation, latest: dict[str, Reading]) -> Check:
     wrong = [f"{name} is {item.quality}" for name, item in latest.items() if item.quality not in (None, "good")]
     cause = (
         "see its values, above"
@@ -153,7 +161,7 @@ def _quality(seen: Sighting, latest: dict[str, Reading]) -> Check:
     return judged("quality", "Quality", "good", wrong, cause)
 
 
-def _period(seen: Sighting, period_s: float) -> Check:
+def _period(seen: Observation, period_s: float) -> Check:
     waits_ms = {
         name: max((later - earlier for (earlier, _), (later, _) in pairwise(samples)), default=None)
         for name, samples in seen.samples.items()
@@ -170,10 +178,10 @@ def _period(seen: Sighting, period_s: float) -> Check:
     return judged("period", "Period", f"at most {longest_s:.1f} s", wrong, cause, "D.5")
 
 
-def _skew(seen: Sighting) -> Check:
+def _skew(seen: Observation) -> Check:
     if seen.skew_ms is None:
         why = "Modbus carries no time" if seen.kind == "modbus" else "no report carried a time"
-        return Check("clock", "Clock skew", "skipped", f"{why}, so samples get ours")
+        return not_tried("clock", "Clock skew", f"{why}, so samples get ours")
     skew_s = seen.skew_ms / SECOND_MS
     text = f"its clock is {abs(skew_s):.0f} s {'ahead of' if skew_s > 0 else 'behind'} ours"
     is_zone = abs(skew_s) > 1700 and abs(skew_s - round(skew_s / 1800) * 1800) < 60
@@ -181,7 +189,7 @@ def _skew(seen: Sighting) -> Check:
     return judged("clock", "Clock skew", f"within {MOST_SKEW_S} s", [text] * (abs(skew_s) > MOST_SKEW_S), cause)
 
 
-def _units(seen: Sighting, latest: dict[str, Reading]) -> Check:
+def _units(seen: Observation, latest: dict[str, Reading]) -> Check:
     wrong, cause = [], "a scale or a sign is wrong, or two fields have changed places"
     in_kw = f"it is probably in kW: {_rescale(seen, 'MW', 0.001)}"
     for name, item in latest.items():
@@ -203,7 +211,7 @@ def _units(seen: Sighting, latest: dict[str, Reading]) -> Check:
     return judged("units", "Units", "MW and basepoints lie within the stated limits", wrong, cause)
 
 
-def _factors(seen: Sighting, latest: dict[str, Reading]) -> Check:
+def _factors(seen: Observation, latest: dict[str, Reading]) -> Check:
     total = sum(item.participation or 0 for item in latest.values())
     if abs(total - 100) <= 100 * _FACTOR_TOLERANCE:
         cause = f"they are percentages: {_rescale(seen, 'fractions', 0.01)}"

@@ -1,4 +1,8 @@
-"""Commission one supplier: a link of ours is dialled and tried; MQTT is judged on what a running service has stored."""
+"""Commission one supplier's link.
+
+A Modbus or ICCP link is dialled, watched, and sent a setpoint that asks for no change. An MQTT supplier calls the
+service and not us, so it is judged on what a running service has lately stored.
+"""
 
 import asyncio
 from collections.abc import Callable, Mapping
@@ -6,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from reservedesk.connections.commissioning.checks import Check, checklist, judged, why_unconfirmed
-from reservedesk.connections.commissioning.watching import DELIVERED, ROUND_TRIP_S, Sighting, Trial
-from reservedesk.connections.links_file import NEEDS_EXTRA, Config, has_iccp, read_config
+from reservedesk.connections.commissioning.checks import Check, checklist, judged, not_tried, why_unconfirmed
+from reservedesk.connections.commissioning.trial import DELIVERED, ROUND_TRIP_S, LinkTrial, Observation
+from reservedesk.connections.links_file import NEEDS_EXTRA, LinksConfig, LinkSpec, has_iccp, read_config
 from reservedesk.connections.ports import is_served
 from reservedesk.files.text import read_document
 from reservedesk.model.errors import ServiceError
+from reservedesk.model.results import Result
 from reservedesk.store import Store
 from reservedesk.store.database.location import Location
 from reservedesk.store.records import registry, series
@@ -30,6 +35,15 @@ _LOOK_BACK_MS = 2 * MINUTE_MS
 _HEARD_MS = 30 * SECOND_MS
 
 
+class CommissioningReport(Result):
+    """What `commission` found. `link` is mqtt, modbus or iccp."""
+
+    supplier: str
+    link: str
+    passed: bool
+    checks: list[Check]
+
+
 async def commission(
     supplier: str,
     data: Location,
@@ -41,8 +55,13 @@ async def commission(
     hold_s: float = 600,
     patience_s: float = ROUND_TRIP_S,
     say: Callable[[str], None] = lambda line: None,
-) -> tuple[str, list[Check]]:
-    """Return the kind of link, and the checklist."""
+) -> CommissioningReport:
+    """Watch for at most `seconds`. With `move_mw`, then really deploy that much, for at most `hold_s`."""
+
+    def report(kind: str, checks: list[Check]) -> CommissioningReport:
+        passed = all(check.outcome != "fail" for check in checks)
+        return CommissioningReport(supplier=supplier, link=kind, passed=passed, checks=checks)
+
     config, fleet, period_s, storage = await asyncio.to_thread(_read, supplier, data, links, clock.now_ms())
     is_running = await asyncio.to_thread(is_served, data)
     # The service may have been given another links.toml, or be hearing this supplier by MQTT.
@@ -51,44 +70,44 @@ async def commission(
     )
     if move_mw and (supplier not in config.listed or is_live):
         raise refuse("--move", "the service sends this supplier's setpoints; run a capability test there instead")
-    if (wiring := config.listed.get(supplier)) is None:
+    if (spec := config.listed.get(supplier)) is None:
         seen, trip = await asyncio.to_thread(_stored, supplier, fleet, data, clock.now_ms(), is_running=is_running)
-        return seen.kind, [*checklist(seen, period_s, storage), *[trip] * bool(seen.samples)]
-    if wiring.iccp and not has_iccp():
+        return report("mqtt", [*checklist(seen, period_s, storage), *([trip] if seen.samples else [])])
+    if spec.iccp and not has_iccp():
         raise ServiceError(NEEDS_EXTRA)
-    trial = Trial(wiring, {name: kind for name, kind in fleet.items() if name in wiring.fleet}, clock, patience_s)
-    say(f"Watching {supplier}'s {trial.link.kind} link for up to {seconds:g} s.")
+    trial = LinkTrial(spec, fleet, clock, patience_s)
+    say(f"Watching {supplier}'s {spec.kind} link for up to {seconds:g} s.")
     async with trial.running(config.server):
         seen = await trial.watch(seconds)
         checks = list(checklist(seen, period_s, storage))
-        if unreached := [f"{links.name} does not reach {name}" for name in fleet if name not in wiring.fleet]:
-            remedy = "add its points" if wiring.iccp else "add a [[modbus]] entry for it"
+        if unreached := [f"{links.name} does not reach {name}" for name in fleet if name not in spec.fleet]:
+            remedy = "add its points" if spec.iccp else "add a [[modbus]] entry for it"
             checks.insert(0, judged("fleet", "Every resource is linked", "", unreached, remedy))
-        if not seen.samples:
-            return seen.kind, checks
-        if is_live:
-            checks.append(Check(*_ROUND_TRIP, "skipped", "the supplier is live, so only the service may write to it"))
-        elif trial.cannot_serve:
-            checks.append(Check(*_ROUND_TRIP, "skipped", trial.cannot_serve))
-        elif any(check.outcome == "fail" for check in checks if check.item in ("values", "units")):
-            checks.append(
-                Check(*_ROUND_TRIP, "skipped", "nothing is written until the values that are read make sense")
-            )
-        else:
-            failure = await trial.round_trip()
-            fine = "each basepoint was sent back as its setpoint, with the flag down, and confirmed"
-            cause = why_unconfirmed(failure or "", wiring.iccp.setpoints if wiring.iccp else None)
-            checks.append(judged(*_ROUND_TRIP, fine, [failure] if failure else [], cause, "E.4-5"))
-        if move_mw:
+        if seen.samples:
+            checks.append(await _round_trip(trial, spec, checks, is_live=is_live))
+        if seen.samples and move_mw:
             checks.append(await _move(trial, checks, move_mw, hold_s, say))
-    return seen.kind, checks
+    return report(spec.kind, checks)
 
 
-async def _move(trial: Trial, checks: list[Check], mw: float, hold_s: float, say: Callable[[str], None]) -> Check:
+async def _round_trip(trial: LinkTrial, spec: LinkSpec, checks: list[Check], *, is_live: bool) -> Check:
+    if is_live:
+        return not_tried(*_ROUND_TRIP, "the supplier is live, so only the service may write to it")
+    if trial.cannot_serve:
+        return not_tried(*_ROUND_TRIP, trial.cannot_serve)
+    if any(check.outcome == "fail" for check in checks if check.item in ("values", "units")):
+        return not_tried(*_ROUND_TRIP, "nothing is written until the values that are read make sense")
+    failure = await trial.round_trip()
+    fine = "each basepoint was sent back as its setpoint, with the flag down, and confirmed"
+    cause = why_unconfirmed(failure or "", spec.iccp.setpoints if spec.iccp else None)
+    return judged(*_ROUND_TRIP, fine, [failure] if failure else [], cause, "E.4-5")
+
+
+async def _move(trial: LinkTrial, checks: list[Check], mw: float, hold_s: float, say: Callable[[str], None]) -> Check:
     title = "move", f"Response to {mw:g} MW"
     needed = ("fleet", "connection", "quality", "basepoint_mw", "factors", "heartbeat", "round_trip")
     if unmet := [check.title for check in checks if check.item in needed and check.outcome != "pass"]:
-        return Check(*title, "fail", f"nothing was moved, since this must pass first: {unmet[0]}")
+        return not_tried(*title, f"nothing was moved, since this must pass first: {unmet[0]}", "fail")
     say(f"Moving the plant by {mw:g} MW, for up to {hold_s:g} s. Ctrl-C releases it.")
     failure, reached_mw = await trial.move(round(mw * KW_PER_MW), hold_s, say)
     short = [f"it moved {reached_mw:.1f} MW in {hold_s:g} s"] * (reached_mw < DELIVERED * mw)
@@ -100,7 +119,8 @@ async def _move(trial: Trial, checks: list[Check], mw: float, hold_s: float, say
 
 def _read(
     supplier: str, data: Location, links: Path, now_ms: int
-) -> tuple[Config, Mapping[str, ResourceKind], float, set[str]]:
+) -> tuple[LinksConfig, Mapping[str, ResourceKind], float, set[str]]:
+    """Return the links, the supplier's fleet, the longest period allowed, and the resources that store energy."""
     with Store(data, create=False) as store, store.read() as transaction:
         area, book = registry.load(transaction)
     if supplier not in area.fleets:
@@ -120,8 +140,9 @@ def _is_heard(supplier: str, data: Location, now_ms: int) -> bool:
 
 def _stored(
     supplier: str, fleet: Mapping[str, ResourceKind], data: Location, now_ms: int, *, is_running: bool
-) -> tuple[Sighting, Check]:
-    recent, seen = Span(now_ms - _LOOK_BACK_MS, now_ms + _LOOK_BACK_MS), Sighting("mqtt", fleet)
+) -> tuple[Observation, Check]:
+    """Return what the store shows of an MQTT supplier, and the check that it acknowledges setpoints."""
+    recent, seen = Span(now_ms - _LOOK_BACK_MS, now_ms + _LOOK_BACK_MS), Observation("mqtt", fleet)
     with Store(data) as store, store.read() as transaction:
         evidence, totals = (
             series.evidence(transaction, supplier, recent),

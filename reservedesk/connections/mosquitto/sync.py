@@ -28,6 +28,8 @@ log = structlog.get_logger()
 
 
 class Sync:
+    """Writes the password and ACL files in `folder`, and has Mosquitto reload them."""
+
     def __init__(self, folder: Path, service_password: str, pid_file: Path | None, warn: Callable[[str], None]) -> None:
         self._folder = folder
         self._service_password = service_password
@@ -59,6 +61,7 @@ class Sync:
             self._owes_reload = False
 
     def watch(self, location: Location, stopped: threading.Event) -> None:
+        """Write and reload every second until `stopped`. A failure is logged once, and tried again."""
         failure: str | None = None
         with ExitStack() as stack:
             store: Store | None = None
@@ -109,7 +112,7 @@ def _replace(path: Path, text: str) -> None:
 
 
 def _broker_pid(pid_file: Path) -> int:
-    """SIGHUP would end a stranger that took over a stale number, and a Mosquitto that is still starting."""
+    """Check the process first: SIGHUP would end any other that has reused the id, or a Mosquitto still starting."""
     text = _text(pid_file).strip()
     if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
         raise ServiceError(f"{pid_file}: it names no process, so Mosquitto was not told to reload; is it running?")

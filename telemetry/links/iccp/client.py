@@ -15,7 +15,7 @@ from tariff.instants import SECOND_MS
 from telemetry.links.iccp import objects
 from telemetry.links.iccp.mms.exchange import Exchange, Failure, Reply
 from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES
-from telemetry.links.iccp.mms.guard import QUEUES, Guarded
+from telemetry.links.iccp.mms.guard import QUEUES, GuardedSocket
 from telemetry.links.iccp.objects import Name, TransferSetTerms
 from telemetry.links.iccp.points import integer
 from telemetry.links.iccp.settings import IccpSettings, Peer
@@ -28,11 +28,15 @@ _MMS_CONTEXT = 3
 
 
 class Report(NamedTuple):
+    """The values in one report of a transfer set, and its time stamp if it has one."""
+
     values: list[tuple[Name, object]]
     time_ms: int | None
 
 
 class Command(NamedTuple):
+    """A value to write to a control. `check_back` is the id that selecting it must answer with."""
+
     device: Name
     data: mms.Data
     check_back: int | None = None
@@ -43,8 +47,10 @@ def in_words(error: object) -> str:
 
 
 class Association:
+    """An open association with a TASE.2 server."""
+
     def __init__(
-        self, spec: IccpSettings, connection: mms.Connection, wire: Guarded, on_report: Callable[[Report], None]
+        self, spec: IccpSettings, connection: mms.Connection, wire: GuardedSocket, on_report: Callable[[Report], None]
     ) -> None:
         self.connection = connection
         self._spec = spec
@@ -88,7 +94,7 @@ class Association:
         return [(name, data) for name, data in values if name in self._unreported]
 
     async def check_table(self, blocks: set[int]) -> None:
-        """Conclude unless the peer holds the agreed table, edition and blocks."""
+        """Raise LinkError unless the peer holds the agreed table, edition and blocks."""
         spec = self._spec
         table, version, features = await self.read([self.own(objects.TABLE_ID), objects.VERSION, objects.FEATURES])
         if isinstance(version, mms.DataAccessError):
@@ -205,7 +211,7 @@ def _not_selected(command: Command, answer: object) -> str | None:
     return None
 
 
-async def _dial(peer: Peer) -> Guarded:
+async def _dial(peer: Peer) -> GuardedSocket:
     loop, failure = asyncio.get_running_loop(), "it has no address"
     try:
         addresses = await loop.getaddrinfo(peer.host, peer.port, type=socket.SOCK_STREAM)
@@ -214,7 +220,7 @@ async def _dial(peer: Peer) -> Guarded:
     for family, *_, address in addresses:
         wire = None
         try:
-            wire = Guarded(family, context=_MMS_CONTEXT)
+            wire = GuardedSocket(family, context=_MMS_CONTEXT)
             await loop.sock_connect(wire, address)
         except BaseException as error:
             if wire:

@@ -1,4 +1,9 @@
-"""One supplier over ICCP. Every association is kept subscribed, and one at a time gives samples and takes setpoints."""
+"""One supplier over ICCP.
+
+A supplier may have several control centers. We keep an association subscribed to each, but only the active center
+gives samples and takes setpoints. Another becomes active when that one fails or has no good data, and then has every
+control written afresh.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
@@ -13,11 +18,10 @@ from telemetry.links import fields
 from telemetry.links.addresses import address_text
 from telemetry.links.iccp import objects
 from telemetry.links.iccp.client import Association, Report, associated
-from telemetry.links.iccp.image import Image
+from telemetry.links.iccp.latest_points import LatestPoints
 from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
-from telemetry.links.iccp.orders import Operator, Orders, Served
-from telemetry.links.iccp.settings import IccpSettings as Spec
-from telemetry.links.iccp.settings import Peer
+from telemetry.links.iccp.orders import ControlWriter, Orders, ServedSetpoints
+from telemetry.links.iccp.settings import IccpSettings, Peer
 from telemetry.links.link import Channel, Link, LinkError, log
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
@@ -32,7 +36,7 @@ _SEARCH_MS = 60 * SECOND_MS
 _MOST_FAULTS = 2
 
 
-def terms_of(spec: Spec, number: int) -> TransferSetTerms:
+def terms_of(spec: IccpSettings, number: int) -> TransferSetTerms:
     data_set = objects.in_domain(spec.domain, f"{spec.data_set_prefix}_{number}")
     if spec.reports == "periodic":
         return TransferSetTerms(data_set, ReportCondition.INTERVAL, interval_s=spec.period_s)
@@ -49,10 +53,12 @@ def _summary(faults: Iterable[str]) -> str | None:
 
 
 class ControlCenter(Channel):
+    """The association with one of a supplier's ICCP servers."""
+
     def __init__(self, link: "IccpLink", peer: Peer, clock: Clock) -> None:
         super().__init__(address_text(peer.host, peer.port), link.supplier, clock)
-        self.image = Image(link.points, link.spec.domain)
-        self.holds_request = False
+        self.latest = LatestPoints(link.points, link.spec.domain)
+        self.holds_deployment = False
         """Whether it was last sent a deployment, on this association or an earlier one."""
         self._link = link
         self._peer = peer
@@ -60,13 +66,18 @@ class ControlCenter(Channel):
         self._heard_ms = 0
         self._absent: list[Name] = []
 
+    def is_released_by(self, release: Setpoints) -> bool:
+        return not self.holds_deployment
+
     @property
     def has_good_data(self) -> bool:
         spec = self._link.spec
         is_overdue = spec.reports == "periodic" and self._clock.now_ms() - self._heard_ms > spec.period_s * _OVERDUE_MS
-        return not is_overdue and any(self.image.good(resource, "mw") is not None for resource in self.image.resources)
+        return not is_overdue and any(
+            self.latest.good(resource, "mw") is not None for resource in self.latest.resources
+        )
 
-    async def converse(self) -> None:
+    async def run_connection(self) -> None:
         async with associated(self._link.spec, self._peer, self._take_report) as association:
             try:
                 association.check_open()
@@ -82,41 +93,41 @@ class ControlCenter(Channel):
     async def _subscribe(self, association: Association) -> None:
         link, spec = self._link, self._link.spec
         await association.check_table({1, *[2] * (spec.reports == "on_change"), *[5] * (spec.setpoints != "serve")})
-        self.image = image = Image(link.points, spec.domain)
-        names = list(image.points)
+        self.latest = latest = LatestPoints(link.points, spec.domain)
+        names = list(latest.points)
         values = list(zip(names, await association.read(names), strict=True))
-        image.take(values)
+        latest.take(values)
         # One point that does not exist would get its whole data set refused.
         present = [name for name, data in values if data not in _ABSENT]
         self._absent = [name for name, data in values if data in _ABSENT]
-        for number, group in enumerate(image.data_sets(present), 1):
+        for number, group in enumerate(latest.data_sets(present), 1):
             await association.subscribe(group, terms_of(spec, number))
         if spec.reports == "on_change":  # What changed before its transfer set began would not be reported.
-            image.take(await association.read_unreported(present))
+            latest.take(await association.read_unreported(present))
         self._heard_ms = self._clock.now_ms()
-        self._reported_ms = {image.points[name].resource: self._clock.now_ms() for name in present}
+        self._reported_ms = {latest.points[name].resource: self._clock.now_ms() for name in present}
         self.came_up()
-        self.note("reading", _summary(image.faults.values()))
-        link.sample(self, image.resources, by_tag=False)
+        self.note("reading", _summary(latest.faults.values()))
+        link.sample(self, latest.resources, by_tag=False)
 
     async def _work(self, association: Association) -> None:
         link, spec, done = self._link, self._link.spec, None
-        operator, period_ms = Operator(association, spec, link.points), spec.period_s * SECOND_MS
+        writer, period_ms = ControlWriter(association, spec, link.points), spec.period_s * SECOND_MS
         cycle = Cycle(period_ms, self._clock.now_ms() + period_ms)
         search, handovers = Cycle(_SEARCH_MS, self._clock.now_ms() + _SEARCH_MS), link.handovers
         while True:
             association.check_open()
             if handovers != link.handovers:
                 done, handovers = None, link.handovers
-                operator.forget()
+                writer.forget()
             if link.active is self and not link.served and (setpoints := link.setpoints) and setpoints is not done:
                 done = setpoints
-                await self._order(operator, setpoints)
-            elif link.active is not self and self.holds_request and link.setpoints and not link.setpoints.verified:
-                await self._stand_down(operator, link.setpoints)
-            self.note("setpoint", _summary(operator.refusals.values()))
+                await self._write_setpoints(writer, setpoints)
+            elif link.active is not self and self.holds_deployment and link.setpoints and not link.setpoints.verified:
+                await self._release_standby(writer, link.setpoints)
+            self.note("setpoint", _summary(writer.refusals.values()))
             if cycle.take(self._clock.now_ms()):
-                await self._prove_alive(association)
+                await self._check_alive(association)
             if search.take(self._clock.now_ms()):
                 await self._look_for_absent(association)
             await self.waiter.rest_until(cycle.next_ms)
@@ -126,34 +137,34 @@ class ControlCenter(Channel):
             if data not in _ABSENT:
                 raise LinkError(f"its table now has {name[-1]}, so we subscribe afresh")
 
-    async def _order(self, operator: Operator, setpoints: Setpoints) -> None:
+    async def _write_setpoints(self, writer: ControlWriter, setpoints: Setpoints) -> None:
         link, handovers = self._link, self._link.handovers
         if self._clock.now_ms() >= setpoints.expires_ms:
             return
-        self.holds_request |= setpoints.verified
-        if await operator.operate(
+        self.holds_deployment |= setpoints.verified
+        if await writer.operate(
             link.all_orders(setpoints), lambda: link.handovers != handovers or link.is_superseded(setpoints)
         ):
-            link.accepted_seq, self.holds_request = setpoints.seq, setpoints.verified
+            link.accepted_seq, self.holds_deployment = setpoints.seq, setpoints.verified
 
-    async def _stand_down(self, operator: Operator, release: Setpoints) -> None:
-        """A center that we left in mid-deployment would move the plant again if it took back control (OR E.4.c)."""
+    async def _release_standby(self, writer: ControlWriter, release: Setpoints) -> None:
+        """Release a center that we left in mid-deployment, or it would redeploy on taking over again (OR E.4.c)."""
         link = self._link
         if self._clock.now_ms() >= release.expires_ms:
             return
         try:
-            await operator.operate(link.all_orders(release), lambda: link.is_superseded(release))
+            await writer.operate(link.all_orders(release), lambda: link.is_superseded(release))
         finally:
             if link.is_superseded(release):  # The centers may share their controls, and ours may have landed last.
                 link.hand_over(link.active)
-        self.holds_request = link.is_superseded(release)
+        self.holds_deployment = link.is_superseded(release)
         # A standby may refuse every control, so a refusal is logged, and is neither retried nor a standing alarm.
-        if refusals := _summary(operator.refusals.values()):
+        if refusals := _summary(writer.refusals.values()):
             self._log.warning("link_not_released", cause=refusals)
-        operator.forget()
+        writer.forget()
 
-    async def _prove_alive(self, association: Association) -> None:
-        """A reply comes behind every earlier report. So at that instant, a point that has been quiet still holds."""
+    async def _check_alive(self, association: Association) -> None:
+        """Make a read, whose reply follows every earlier report. A point with no report by then is unchanged."""
         spec = self._link.spec
         await association.read([association.own(objects.TABLE_ID)])
         now_ms, every_s = self._clock.now_ms(), spec.period_s if spec.reports == "periodic" else spec.integrity_s
@@ -161,17 +172,17 @@ class ControlCenter(Channel):
         self._reported_ms = {resource: min(at_ms, now_ms) for resource, at_ms in self._reported_ms.items()}
         if now_ms - min(self._reported_ms.values(), default=now_ms) > limit_s * SECOND_MS:
             raise LinkError(f"it answers, but its reports have stopped for over {limit_s:g} s")
-        self.proved_itself()
-        quiet = [name for name in self.image.resources if spec.reports == "on_change" or name not in self._reported_ms]
+        self.reset_backoff()
+        quiet = [name for name in self.latest.resources if spec.reports == "on_change" or name not in self._reported_ms]
         self._link.sample(self, quiet, by_tag=False)
 
     def _take_report(self, report: Report) -> None:
-        now_ms, touched = self._clock.now_ms(), self.image.take(report.values)
+        now_ms, touched = self._clock.now_ms(), self.latest.take(report.values)
         if not self.connected:
             return
         self._heard_ms = now_ms if touched else self._heard_ms
         self._reported_ms |= dict.fromkeys(touched, now_ms)
-        self.note("reading", _summary(self.image.faults.values()))
+        self.note("reading", _summary(self.latest.faults.values()))
         self._link.sample(self, sorted(filter(None, touched)), by_tag=True)
         if report.time_ms and self._link.active is self:
             self._link.skew_ms = report.time_ms - now_ms // SECOND_MS * SECOND_MS
@@ -193,18 +204,26 @@ class _Sample(NamedTuple):
 
 
 class IccpLink(Link):
+    """Chooses the active control center, and turns its points into samples."""
+
     kind = "iccp"
 
     def __init__(
-        self, spec: Spec, fleet: Mapping[str, ResourceKind], clock: Clock, take: Callable[[TelemetryMessage], None]
+        self,
+        spec: IccpSettings,
+        fleet: Mapping[str, ResourceKind],
+        clock: Clock,
+        take: Callable[[TelemetryMessage], None],
     ) -> None:
         super().__init__(spec.supplier, take)
         self.spec = spec
         self.points = spec.point_list(fleet)
-        self.served = Served(spec, self.points) if spec.setpoints == "serve" else None
+        self.served = ServedSetpoints(spec, self.points) if spec.setpoints == "serve" else None
+        self.served_table = self.served.table if self.served else None
         self.centers = self.channels = [ControlCenter(self, peer, clock) for peer in spec.peers]
         self.active: ControlCenter | None = None
         self.handovers = 0
+        """Counts the changes of active center, so that a round of controls can tell that it has been overtaken."""
         self.accepted_seq: int | None = None
         self._clock = clock
         self._last: dict[str, _Sample] = {}
@@ -212,7 +231,7 @@ class IccpLink(Link):
 
     @property
     def states_ems(self) -> bool:
-        return self.active is not None and self.active.image.good(None, "ems_up") is not None
+        return self.active is not None and self.active.latest.good(None, "ems_up") is not None
 
     @property
     def faults(self) -> list[str]:
@@ -223,7 +242,7 @@ class IccpLink(Link):
     def confirmed_seq(self) -> int | None:
         if not self.served:
             return self.accepted_seq
-        echo = self.active.image.good(None, "heartbeat_echo") if self.active else None
+        echo = self.active.latest.good(None, "heartbeat_echo") if self.active else None
         if echo is None or self.setpoints is None or self.served.refusals:
             return None
         return max(0, self.setpoints.seq - (self.setpoints.seq - round(echo)) % fields.HEARTBEATS) or None
@@ -241,7 +260,7 @@ class IccpLink(Link):
             self.served.publish(self.all_orders(setpoints), self._clock.now_ms())
 
     def choose(self) -> None:
-        """Stay with a control center while it serves. A standby often shows every point as not valid."""
+        """Keep the active center while it has good data. A standby often shows every point as not valid."""
         ready = [center for center in (self.active, *self.centers) if center and center.connected]
         chosen = next((center for center in ready if center.has_good_data), ready[0] if ready else None)
         if chosen is not self.active:
@@ -259,13 +278,13 @@ class IccpLink(Link):
         self.choose()
         if center is not self.active:
             return
-        now_ms, image = self._clock.now_ms(), center.image
+        now_ms, latest = self._clock.now_ms(), center.latest
         by_time: dict[int, list[Reading]] = defaultdict(list)
         for resource in resources:
-            reading = image.reading(resource)
-            tag_ms = image.value(resource, "mw").time_ms if by_tag else None
+            reading = latest.reading(resource)
+            tag_ms = latest.value(resource, "mw").time_ms if by_tag else None
             if (time_ms := self._time_of(reading, tag_ms, center, now_ms)) is not None:
-                self._last[resource] = _Sample(time_ms, now_ms, image.value(resource, "mw").time_ms, reading, center)
+                self._last[resource] = _Sample(time_ms, now_ms, latest.value(resource, "mw").time_ms, reading, center)
                 by_time[time_ms].append(reading)
         for time_ms, readings in sorted(by_time.items()):
             has_totals = abs(time_ms - self._totals_ms) * 2 >= self.spec.period_s * SECOND_MS and time_ms == max(
@@ -273,7 +292,7 @@ class IccpLink(Link):
             )
             self._totals_ms = time_ms if has_totals else self._totals_ms
             self.deliver(
-                time_ms, readings, image.totals() if has_totals else {}, ems_down=image.good(None, "ems_up") == 0
+                time_ms, readings, latest.totals() if has_totals else {}, ems_down=latest.good(None, "ems_up") == 0
             )
 
     def _time_of(self, reading: Reading, tag_ms: int | None, center: ControlCenter, now_ms: int) -> int | None:

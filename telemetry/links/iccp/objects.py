@@ -22,6 +22,8 @@ OLD_VERSION = "1996.8"
 
 
 class ReportCondition(IntFlag):
+    """What makes a transfer set report: the bits of DSConditions."""
+
     INTERVAL = 16
     INTEGRITY = 8
     CHANGE = 4

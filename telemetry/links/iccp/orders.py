@@ -16,7 +16,7 @@ _REPEATED = ("setpoint_mw", "heartbeat")
 """These go out with every signal (OR E.5). The rest go when they change."""
 
 
-class Operator:
+class ControlWriter:
     """Operates the controls over one association, and remembers what each accepted."""
 
     def __init__(self, association: Association, spec: IccpSettings, point_list: Iterable[Point]) -> None:
@@ -82,7 +82,7 @@ class Operator:
                     self._held[role] = wanted[role]
 
 
-class Served:
+class ServedSetpoints:
     """The bilateral table that holds one supplier's setpoints, for it to subscribe to."""
 
     def __init__(self, spec: IccpSettings, point_list: Iterable[Point]) -> None:

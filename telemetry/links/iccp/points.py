@@ -34,7 +34,7 @@ _MOST_REAL = 3.4e38
 
 
 class Value(NamedTuple):
-    """A State is 1 for on, 0 for off, and otherwise None."""
+    """A point's value. For a State, `number` is 1 for on, 0 for off, and otherwise None."""
 
     number: float | None
     quality: Quality = "good"

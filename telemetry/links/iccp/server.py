@@ -13,9 +13,9 @@ from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Waiter
 from telemetry.links.iccp import objects
 from telemetry.links.iccp.mms.exchange import Exchange, Reply
-from telemetry.links.iccp.mms.guard import QUEUES, Guarded, Listener
+from telemetry.links.iccp.mms.guard import QUEUES, GuardedListener, GuardedSocket
 from telemetry.links.iccp.objects import Name
-from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.requests import RequestHandler
 from telemetry.links.iccp.table import BilateralTable
 
 MOST_CONNECTIONS = 16
@@ -34,7 +34,7 @@ def _admits(table: BilateralTable, address: str, title: str | None = None) -> bo
     )
 
 
-def _end_if_unassociated(wire: Guarded) -> None:
+def _end_if_unassociated(wire: GuardedSocket) -> None:
     if not wire.is_associated:
         wire.cut(f"it made no association in {_HANDSHAKE_S} s")
 
@@ -42,11 +42,11 @@ def _end_if_unassociated(wire: Guarded) -> None:
 class ServedAssociation:
     """One association, and the reports that it has asked for."""
 
-    def __init__(self, connection: mms.Connection, wire: Guarded, table: BilateralTable, clock: Clock) -> None:
+    def __init__(self, connection: mms.Connection, wire: GuardedSocket, table: BilateralTable, clock: Clock) -> None:
         self.table = table
         self.wire = wire
         self._clock = clock
-        self._services = Services(table, clock)
+        self._requests = RequestHandler(table, clock)
         self._waiter = Waiter(clock)
         self.exchange = Exchange(connection, wire, self._answer, self._take_unconfirmed)
 
@@ -55,18 +55,18 @@ class ServedAssociation:
         try:
             while True:
                 self._send_due()
-                times_ms = (transfer.next_ms for transfer in self._services.transfers.values() if transfer)
+                times_ms = (transfer.next_ms for transfer in self._requests.transfers.values() if transfer)
                 await self._waiter.rest_until(min([self._clock.now_ms() + ACKNOWLEDGE_MS, *filter(None, times_ms)]))
         finally:
             self.table.watchers.remove(self._note)
-            self._services.release()
+            self._requests.release()
 
     def _answer(self, request: mms.Request) -> Reply:
         """Reports that are due go first, so that a reply proves to the peer that it has missed none."""
         self._send_due()
-        known = dict(self._services.transfers)
-        reply = self._services.answer(request)
-        if self._services.transfers != known:
+        known = dict(self._requests.transfers)
+        reply = self._requests.answer(request)
+        if self._requests.transfers != known:
             self._waiter.wake()
         return reply
 
@@ -75,30 +75,32 @@ class ServedAssociation:
             with suppress(ValueError):
                 for name, data in zip(objects.names_in(message.specification), message.data, strict=True):
                     if name[-1] == objects.ACK and (
-                        transfer := self._services.transfers.get(objects.referred_to(data))
+                        transfer := self._requests.transfers.get(objects.referred_to(data))
                     ):
                         transfer.unacknowledged_ms = None
 
     def _note(self, changed: list[Name]) -> None:
-        for transfer in filter(None, self._services.transfers.values()):
+        for transfer in filter(None, self._requests.transfers.values()):
             transfer.note(changed, self._clock.now_ms())
         self._waiter.wake()
 
     def _send_due(self) -> None:
         now_ms = self._clock.now_ms()
-        for transfer in filter(None, self._services.transfers.values()):
+        for transfer in filter(None, self._requests.transfers.values()):
             if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
                 self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
             if report := transfer.report(now_ms):
                 self.exchange.tell(report)
 
 
-class Server:
+class TableServer:
+    """Accepts associations, and serves each the bilateral table that lists its caller."""
+
     def __init__(self, clock: Clock) -> None:
         self.sessions: dict[mms.Connection, ServedAssociation] = {}
         self._tables: list[BilateralTable] = []
         self._clock = clock
-        self._wires: WeakValueDictionary[tuple[str, int], Guarded] = WeakValueDictionary()
+        self._wires: WeakValueDictionary[tuple[str, int], GuardedSocket] = WeakValueDictionary()
         self._refused_ms: dict[tuple[str, str], int] = {}
 
     @contextmanager
@@ -115,7 +117,7 @@ class Server:
     @asynccontextmanager
     async def listening(self, host: str, port: int) -> AsyncIterator[int]:
         """Yield the port. Raises OSError if it cannot be had."""
-        with Listener(host, port, self._admit) as listener:
+        with GuardedListener(host, port, self._admit) as listener:
             server = await mms.listen(
                 self._associate,
                 net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already bound.
@@ -131,7 +133,7 @@ class Server:
                     wire.cut("the server stopped")
                 await server.async_close()
 
-    def _admit(self, wire: Guarded, address: tuple[str, int]) -> bool:
+    def _admit(self, wire: GuardedSocket, address: tuple[str, int]) -> bool:
         room = MOST_CONNECTIONS * sum(_admits(table, address[0]) for table in self._tables)
         if sum(host == address[0] and other.fileno() >= 0 for (host, _), other in self._wires.items()) >= room:
             self._refuse(address[0], "it has too many connections" if room else "no link lists this address")
@@ -139,7 +141,7 @@ class Server:
         self._wires[address] = wire
         timer = asyncio.get_running_loop().call_later(_HANDSHAKE_S, _end_if_unassociated, wire)
 
-        def closed(wire: Guarded) -> None:
+        def closed(wire: GuardedSocket) -> None:
             timer.cancel()
             if not wire.is_associated:
                 self._refuse(address[0], wire.ending or "its association request cannot be decoded")

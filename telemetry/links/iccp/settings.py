@@ -68,6 +68,8 @@ Selector = Annotated[int, Field(ge=0, le=65535)]
 
 
 class Point(Model):
+    """One ICCP point: its name and type, and the field that it carries."""
+
     name: MmsName
     field: Annotated[str, _one_of("field", _POINT_FIELDS)]
     resource: Id | None = None
@@ -88,6 +90,8 @@ class Point(Model):
 
 
 class Peer(Model):
+    """The address of one of a supplier's control centers."""
+
     host: Host
     port: Port = 102
     ap_title: ApTitle = "1.1.999.2"
@@ -98,11 +102,15 @@ class Peer(Model):
 
 
 class Caller(Model):
+    """Who may fetch a supplier's setpoints from our server."""
+
     ap_title: ApTitle
     address: Annotated[str, AfterValidator(_network)]
 
 
 class IccpSettings(Model):
+    """One `[[iccp]]` entry: a supplier's link."""
+
     supplier: Id
     peers: tuple[Peer, ...] = Field(min_length=1, max_length=4)
     domain: MmsName
@@ -196,6 +204,8 @@ def default_points(
     )
 
 
-class IccpServer(Model):
+class IccpServerSettings(Model):
+    """`[iccp_server]`: where we listen for suppliers that fetch their setpoints."""
+
     host: IpAddress = "127.0.0.1"
     port: Port = 102

@@ -16,6 +16,8 @@ _BUT_TIME = attrgetter(*(name for name in Value._fields if name != "time_ms"))
 
 @dataclass
 class Indication:
+    """A point that a peer reads."""
+
     data_type: str
     value: Value = UNKNOWN
     changes: int = 0
@@ -27,6 +29,8 @@ class Indication:
 
 @dataclass
 class Control:
+    """A point that a peer writes (block 5)."""
+
     data_type: str
     operate: Callable[[float], None]
     check_back: int | None = None
@@ -38,6 +42,8 @@ class Control:
 
 @dataclass(eq=False)
 class BilateralTable:
+    """The points and controls that one peer may reach, and the callers that count as that peer."""
+
     domain: str
     id: str
     version: str = "2000.8"

@@ -15,6 +15,8 @@ _MOST_BUFFERED = 500
 
 
 class Transfer:
+    """One transfer set that a peer has started on our server."""
+
     def __init__(
         self, name: Name, terms: TransferSetTerms, members: Sequence[Name], table: BilateralTable, now_ms: int
     ) -> None:

@@ -20,31 +20,36 @@ from telemetry.samples.reading import Reading
 from telemetry.samples.series import QUALITIES
 
 
-class Device(Channel):
+class DeviceChannel(Channel):
+    """The connection to the device of one resource."""
+
     def __init__(
         self, link: "ModbusLink", spec: ModbusDevice, layout: RegisterMap, inputs: Sequence[str], clock: Clock
     ) -> None:
-        super().__init__(
-            f"{spec.resource} at {address_text(spec.host, spec.port)} unit {spec.unit}", link.supplier, clock
-        )
+        name = f"{spec.resource} at {address_text(spec.host, spec.port)} unit {spec.unit}"
+        super().__init__(name, link.supplier, clock, spec.resource)
         self.spec = spec
         self.registers = layout.placed(spec.offset)
         self.confirmed_seq: int | None = None
         self.ems_down = False
-        self.beats = 0
-        """How often its heartbeat has been seen to move."""
         self._link = link
         self._polls = maps.runs(self.registers, inputs)
         self._read_backs = maps.runs(self.registers, fields.RESOURCE_ORDERS)
         self._flag_run = maps.runs(self.registers, ["verified"])[0]
         self._beat: tuple[list[int], int] | None = None
+        """The heartbeat's last value, and when that was first seen."""
+        self._beat_has_moved = False
         self._flag: float | None = None
+        """The `verified` flag as it was last read back."""
 
     @property
-    def shows_heartbeat(self) -> bool:
-        return self._beat is not None
+    def heartbeat_has_moved(self) -> bool | None:
+        return None if self._beat is None else self._beat_has_moved
 
-    async def converse(self) -> None:
+    def is_released_by(self, release: Setpoints) -> bool:
+        return self.confirmed_seq == release.seq
+
+    async def run_connection(self) -> None:
         spec, written = self.spec, None
         self._flag = None
         async with ModbusSession(spec.host, spec.port, spec.unit, spec.timeout_s) as session:
@@ -55,10 +60,10 @@ class Device(Channel):
                     was_connected = self.connected
                     await self._poll(session)
                     if was_connected:
-                        self.proved_itself()
+                        self.reset_backoff()
                 if (setpoints := self._link.setpoints) and setpoints is not written:
                     written = setpoints
-                    await self._order(session, setpoints)
+                    await self._write_setpoints(session, setpoints)
                 await self.waiter.rest_until(cycle.next_ms)
 
     async def _poll(self, session: ModbusSession) -> None:
@@ -108,7 +113,7 @@ class Device(Channel):
                 faults.append(f"ems_up is {state:g}, not 0 or 1")
         if beat := words.get("device_heartbeat"):
             if self._beat is None or self._beat[0] != beat or now_ms < self._beat[1]:
-                self.beats += self._beat is not None
+                self._beat_has_moved |= self._beat is not None
                 self._beat = beat, now_ms
             elif now_ms - self._beat[1] >= self.spec.heartbeat_s * SECOND_MS:
                 faults.append(
@@ -116,7 +121,7 @@ class Device(Channel):
                 )
         return "bad" if faults else QUALITIES[int(code)], faults
 
-    async def _order(self, session: ModbusSession, setpoints: Setpoints) -> None:
+    async def _write_setpoints(self, session: ModbusSession, setpoints: Setpoints) -> None:
         """The flag goes down before the values change, and up only once they have been read back (OR E.4.c)."""
         if (now_ms := self._clock.now_ms()) >= setpoints.expires_ms:
             return
@@ -177,6 +182,8 @@ class Device(Channel):
 
 
 class ModbusLink(Link):
+    """One supplier over Modbus TCP, with a channel for each of its resources."""
+
     kind = "modbus"
 
     def __init__(
@@ -188,13 +195,17 @@ class ModbusLink(Link):
     ) -> None:
         """The supplier's totals are read from the first device whose map has any."""
         super().__init__(devices[0][0].supplier, take)
-        teller = next((spec for spec, layout in devices if layout.registers.keys() & set(fields.TOTALS)), None)
+        with_totals = next((spec for spec, layout in devices if layout.registers.keys() & set(fields.TOTALS)), None)
         self.devices = self.channels = [
-            Device(
+            DeviceChannel(
                 self,
                 spec,
                 layout,
-                (*fields.measures_of(fleet[spec.resource]), *maps.STATUSES, *(fields.TOTALS if spec is teller else ())),
+                (
+                    *fields.measures_of(fleet[spec.resource]),
+                    *maps.STATUSES,
+                    *(fields.TOTALS if spec is with_totals else ()),
+                ),
                 clock,
             )
             for spec, layout in devices
@@ -210,7 +221,7 @@ class ModbusLink(Link):
 
     @property
     def confirmed_seq(self) -> int | None:
-        """A device that is down holds this back only while it is asked for something."""
+        """A device that is down counts as not confirming only while it has a share of a deployment."""
         numbers = [
             device.confirmed_seq or 0
             for device in self.devices

@@ -32,6 +32,8 @@ _MOST_WORDS = 120
 
 
 class Register(Model):
+    """Where one field is, and how its 16-bit words stand for a number."""
+
     table: Table
     address: int = Field(ge=0, lt=ADDRESSES)
     type: Literal["int16", "uint16", "int32", "uint32", "float32", "float64"] = "float32"
@@ -91,6 +93,8 @@ class RegisterRange(NamedTuple):
 
 
 class RegisterMap(Model):
+    """Where each of a device's fields is."""
+
     word_order: WordOrder = "high_first"
     registers: dict[str, Register]
 

@@ -62,11 +62,13 @@ def _is_whole(request: bytes, reply: bytes) -> bool:
 
 
 class ModbusSession:
+    """Reads and writes ranges of registers. Raises LinkError if the connection fails, and never reconnects."""
+
     def __init__(self, host: str, port: int, unit: int, timeout_s: float) -> None:
         self._unit = unit
         self._timeout_s = timeout_s
         self._request: bytes | None = None
-        """The one that is waiting for its reply."""
+        """The request that is waiting for its reply."""
         self._heard = False
         self._failure: str | None = None
         self._waiting: asyncio.Timeout | None = None
@@ -140,7 +142,7 @@ class ModbusSession:
         return reply
 
     def _screen(self, sending: bool, packet: bytes) -> bytes:
-        """pymodbus decodes only what this returns."""
+        """See each packet in and out. pymodbus decodes only what this returns, so a malformed reply stops here."""
         if sending:
             self._request = packet
             return packet

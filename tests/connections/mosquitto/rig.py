@@ -12,11 +12,12 @@ from reservedesk.model.users import Role, User
 from reservedesk.store import Store, users
 from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database.location import Location
+from tests.cli.commands import reservedesk
 from tests.harness import TIMEOUT_S
 from tests.servers.mosquitto import Mosquitto
 
 PASSWORD = "the nodes: password"
-ACT = AuditStamp(0, "test", "user.change")
+STAMP = AuditStamp(0, "test", "user.change")
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Rig:
 
     def change(self, function, subject):
         with Store(self.location) as store, store.write() as transaction:
-            return function(transaction, subject, ACT)
+            return function(transaction, subject, STAMP)
 
     def add(self, name, supplier=None, role=Role.SUPPLIER):
         user = User(name, role, supplier or name if role is Role.SUPPLIER else None)
@@ -40,6 +41,15 @@ class Rig:
             _, changed = sync.write(store)
         sync.reload()
         return changed
+
+    def sync_command(self, *options, status=0):
+        """Return what `broker sync` says."""
+        return reservedesk(
+            "broker", "sync", self.broker.logins, "--data", self.location, *options, status=status
+        ).stderr
+
+    def files(self):
+        return {path.name: path.read_text() for path in self.broker.logins.iterdir()}
 
     def client(self, name, **options):
         login = {"username": name, "password": self.secrets.get(name), "tls_context": self.broker.tls_context()}

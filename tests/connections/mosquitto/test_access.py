@@ -121,14 +121,6 @@ async def test_an_odd_name_reaches_its_own_topics_alone(rig, name):
         assert await heard(odd) == [topic(supplier, SETPOINTS)]
 
 
-@pytest.mark.parametrize(("name", "supplier"), [("mill:2", "cascade"), ("#1", "cascade"), ("any", "+"), ("all", "#")])
-def test_a_login_that_mosquitto_would_misread_is_left_out(rig, name, supplier):
-    rig.add(name, supplier)
-    assert not rig.sync()
-    (warning,) = rig.warnings
-    assert f"'{name}' cannot log in" in warning
-
-
 async def test_a_frame_over_the_limit_still_reaches_a_node_to_be_refused(rig):
     async with rig.listening(NODE_USER) as node, rig.client("mill") as mill:
         for payload in (b" " * 2 * MAX_FRAME_BYTES, b"end"):

@@ -11,8 +11,6 @@ from telemetry.links.modbus import maps
 from tests.connections.bench import TOTALS, Bench, bench, changed_map, device, idle, plant_on, until
 from tests.harness import at
 
-pytestmark = pytest.mark.both_databases(mosquitto=True)
-
 APART = changed_map(
     requirement_mw={"address": 20, "type": "int16", "scale": 0.01},
     share_mw={"address": 30},

@@ -14,8 +14,6 @@ from telemetry.links.modbus import maps
 from tests.connections.bench import Bench, device, plant_on, until
 from tests.harness import at
 
-pytestmark = pytest.mark.both_databases(mosquitto=True)
-
 
 def framed(request, body, *, more=0):
     return request[:4] + struct.pack(">H", len(body) + 1 + more) + request[6:7] + body

@@ -11,14 +11,12 @@ from tariff.calendar import Calendar
 from tariff.instants import to_datetime
 from tariff.records.columns import GAP_MARKERS
 from telemetry.links import fields
-from telemetry.links.frames import frame_of
+from telemetry.links.frames import Heard, frames_of
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import Register
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.reading import Reading
 from tests.harness import at
-
-pytestmark = pytest.mark.both_databases(mosquitto=True)
 
 TYPES = ("int16", "uint16", "int32", "uint32", "float32", "float64")
 quickly = settings(deadline=None, max_examples=150, derandomize=True, database=None)
@@ -86,7 +84,8 @@ def test_any_words_are_a_fault_or_a_value_that_can_be_stored(item, field, words)
     else:
         reading = Reading("a", **({"mw": 1, "basepoint_mw": 1} | {field: item.value(words)}))
         message = TelemetryMessage(1, to_datetime(at("14:00")), [reading])
-        assert len(frame_of(message, "mesa", ("a",), Calendar("America/Los_Angeles"), at("14:00")).samples) == 1
+        [frame] = frames_of([Heard("mesa", ("a",), message)], Calendar("America/Los_Angeles"), at("14:00"))
+        assert len(frame.samples) == 1
 
 
 @quickly

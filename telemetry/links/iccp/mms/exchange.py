@@ -11,7 +11,7 @@ from typing import Any
 from hat.drivers import mms
 
 from telemetry.links.iccp.mms import pdus
-from telemetry.links.iccp.mms.guard import Guarded
+from telemetry.links.iccp.mms.guard import GuardedSocket
 from telemetry.links.iccp.mms.plain import EchoedRead, EchoedResults, MmsTag, Reject, UnsupportedRequest
 
 Failure = mms.Error | Reject
@@ -20,10 +20,12 @@ _INVOKE_IDS = 2**31
 
 
 class Exchange:
+    """Matches replies to our requests, and passes on what the peer asks and reports."""
+
     def __init__(
         self,
         connection: mms.Connection,
-        wire: Guarded,
+        wire: GuardedSocket,
         answer: Callable[[mms.Request], Reply],
         take_unconfirmed: Callable[[mms.Unconfirmed], None],
     ) -> None:

@@ -63,7 +63,7 @@ class _Turns:
 _turns: WeakKeyDictionary[asyncio.AbstractEventLoop, _Turns] = WeakKeyDictionary()
 
 
-class Guarded(socket.socket):
+class GuardedSocket(socket.socket):
     """A connection that ends at the first thing that is not a TPKT packet of a sane size, and remembers why."""
 
     def __init__(self, family: int, fileno: int | None = None, context: int | None = None) -> None:
@@ -72,7 +72,7 @@ class Guarded(socket.socket):
         self.setblocking(False)
         self.ending: str | None = None
         self.is_associated = False
-        self.on_close: Callable[[Guarded], None] | None = None
+        self.on_close: Callable[[GuardedSocket], None] | None = None
         self._loop = asyncio.get_running_loop()
         self._turns = _turns.setdefault(self._loop, _Turns())
         self._framing = Framing()
@@ -184,17 +184,17 @@ class Guarded(socket.socket):
             self.shutdown(socket.SHUT_RDWR)
 
 
-class Listener(socket.socket):
+class GuardedListener(socket.socket):
     """Hands each new connection to `admit`, and closes it unread if that says no."""
 
-    def __init__(self, host: str, port: int, admit: Callable[[Guarded, tuple[str, int]], bool]) -> None:
+    def __init__(self, host: str, port: int, admit: Callable[[GuardedSocket, tuple[str, int]], bool]) -> None:
         plain = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         super().__init__(fileno=plain.detach())
         self._admit = admit
 
     def accept(self) -> tuple[socket.socket, Any]:
         plain, address = super().accept()
-        connection = Guarded(plain.family, plain.detach())
+        connection = GuardedSocket(plain.family, plain.detach())
         if not self._admit(connection, address[:2]):
             connection.close()
             raise ConnectionAbortedError

@@ -13,6 +13,8 @@ from telemetry.links.iccp.mms.ber import INTEGER, SEQUENCE, number_in, split, ta
 
 
 class MmsTag:
+    """The BER tags of the MMS PDUs and services."""
+
     REQUEST, RESPONSE, ERROR, UNCONFIRMED, REJECT, CANCEL = 0xA0, 0xA1, 0xA2, 0xA3, 0xA4, 0x85
     READ, WRITE, DEFINE, REPORT = 0xA4, 0xA5, 0xAB, 0xA0
     VARIABLES, LIST_NAME, VARIABLE_NAME, IDENTIFIER = 0xA0, 0xA1, 0xA0, 0x1A
@@ -31,6 +33,8 @@ _PROBLEMS = {(MmsTag.BAD_REQUEST, _UNRECOGNIZED_SERVICE): "an unknown service", 
 
 
 class Reject(NamedTuple):
+    """An MMS RejectPDU: the answer to a PDU that could not be understood."""
+
     kind: int
     code: int
 
@@ -46,10 +50,12 @@ class UnsupportedRequest(NamedTuple):
 
 
 class EchoedRead(mms.ReadRequest):
-    """Its response must repeat what was asked for."""
+    """A read whose response must repeat the names that were asked for."""
 
 
 class EchoedResults(NamedTuple):
+    """The response to an `EchoedRead`."""
+
     listed: Any
     results: Any
 

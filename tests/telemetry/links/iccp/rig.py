@@ -13,7 +13,7 @@ from telemetry.clock import SteppedClock
 from telemetry.links.iccp import objects, settings
 from telemetry.links.iccp.client import associated
 from telemetry.links.iccp.link import IccpLink
-from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.requests import RequestHandler
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.reading import Reading
 
@@ -122,7 +122,7 @@ class MockPeer:
         return list(self.connections)[-1]
 
     def _associate(self, connection):
-        self.connections[connection] = Services(self._table, self._clock)
+        self.connections[connection] = RequestHandler(self._table, self._clock)
 
     def _answer(self, connection, request):
         self.requests.append(request)

@@ -9,7 +9,7 @@ from hat.drivers import mms
 
 from simulators.outstation import LOOPBACK
 from telemetry.links.iccp import objects
-from telemetry.links.iccp.mms.guard import Guarded
+from telemetry.links.iccp.mms.guard import GuardedSocket
 from telemetry.links.iccp.points import Value
 from telemetry.links.iccp.table import Indication
 from tests.telemetry.links.iccp.rig import (
@@ -243,7 +243,7 @@ async def test_a_reply_that_does_not_answer_the_request_ends_the_link(rig, kind,
 async def test_connections_that_all_have_much_to_read_take_turns():
     loop, order, stream = asyncio.get_running_loop(), [], packet(DATA + bytes(2041)) * 10
     pairs = [socket.socketpair() for _ in range(3)]
-    wires = [Guarded(near.family, near.detach()) for near, _ in pairs]
+    wires = [GuardedSocket(near.family, near.detach()) for near, _ in pairs]
 
     def read(index):
         with suppress(BlockingIOError):

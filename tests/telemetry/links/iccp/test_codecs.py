@@ -12,11 +12,11 @@ from simulators.iccp import IccpStation
 from telemetry.clock import SteppedClock
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.client import Association
-from telemetry.links.iccp.image import Image
+from telemetry.links.iccp.latest_points import LatestPoints
 from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES, Framing
 from telemetry.links.iccp.objects import ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import Value
-from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.requests import RequestHandler
 from telemetry.links.iccp.settings import POINT_TYPES, IccpSettings, Point
 from telemetry.links.iccp.table import Indication
 from tests.telemetry.links.iccp.rig import FLEET, START_MS, SUPPLIER, own, packet, point_list
@@ -98,7 +98,7 @@ async def test_the_published_vectors_are_seen_on_the_wire(rig):
     ],
 )
 def test_a_sample_has_the_quality_of_its_mw(flags, quality, mw):
-    image = Image([Point(name="MW", field="mw", resource="sim-1", type="RealQ")], "RESERVES")
+    image = LatestPoints([Point(name="MW", field="mw", resource="sim-1", type="RealQ")], "RESERVES")
     image.take([(own("MW"), structure(mms.FloatingPointData(12.5), bits(flags)))])
     assert (image.reading("sim-1").quality, image.reading("sim-1").mw) == (quality, mw)
 
@@ -280,7 +280,7 @@ requests = st.one_of(
 def test_any_request_gets_a_reply_that_can_be_sent(listed, setpoints):
     clock = SteppedClock(START_MS)
     station = IccpStation(SUPPLIER, clock, points=point_list(), setpoints=setpoints)
-    services = Services(station.table, clock)
+    services = RequestHandler(station.table, clock)
     services.answer(mms.DefineNamedVariableListRequest(own("LIST"), objects.variables([own("MW")])))
     services.answer(mms.ReadRequest(objects.variables([own(objects.NEXT_SET)])))
     for request in listed:
@@ -303,7 +303,7 @@ async def test_any_report_is_taken_or_ends_the_association(specification, data):
     spec = IccpSettings(
         supplier="sim", peers=[{"host": "127.0.0.1"}], domain="RESERVES", table="T", points=listed, critical=True
     )
-    image, ends = Image(spec.points, spec.domain), Ends()
+    image, ends = LatestPoints(spec.points, spec.domain), Ends()
     association = Association(spec, ends, ends, lambda report: ends.append(image.take(report.values)))
     association.take_unconfirmed(mms.InformationReportUnconfirmed(specification, data))
     assert len(ends) == 1

@@ -11,7 +11,7 @@ from telemetry.links.iccp import objects
 from telemetry.links.iccp.mms import guard, pdus, plain
 from telemetry.links.iccp.mms.ber import tagged
 from telemetry.links.iccp.mms.framing import Framing, in_context, out_of_context
-from telemetry.links.iccp.services import Services
+from telemetry.links.iccp.requests import RequestHandler
 from telemetry.links.link import LinkError
 from tests.telemetry.links.iccp.rig import PATIENCE_S, fault, own, packet, point_list, read_packet, samples, until
 from tests.telemetry.links.iccp.test_bad_input import DATA, recorded
@@ -254,7 +254,7 @@ async def test_a_reply_to_nothing_that_we_asked_is_dropped(rig):
 async def test_a_fault_of_ours_in_taking_a_report_is_not_blamed_on_the_peer(rig):
     station = await rig.station(points=point_list())
     link = await rig.link(station)
-    link.centers[0].image.take = None
+    link.centers[0].latest.take = None
     await rig.advance(5)
     assert "the link failed with TypeError" in fault(link)
     assert [line["event"] for line in rig.lines if line.pop("exc_info", None)] == ["link_failed"]
@@ -263,7 +263,7 @@ async def test_a_fault_of_ours_in_taking_a_report_is_not_blamed_on_the_peer(rig)
 async def test_a_fault_of_ours_in_answering_ends_that_association_and_is_logged(rig, monkeypatch):
     station = await rig.station()
     association = await rig.associate(station)
-    monkeypatch.setattr(Services, "answer", None)
+    monkeypatch.setattr(RequestHandler, "answer", None)
     with pytest.raises(LinkError, match="closed the connection"):
         await association.ask(TABLE)
     await until(lambda: rig.logged("iccp_caller_left"))

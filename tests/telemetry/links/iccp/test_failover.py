@@ -1,8 +1,8 @@
 import pytest
 
-from reservedesk.connections.commissioning.watching import Trial
-from reservedesk.connections.links_file import Wiring
-from telemetry.links.iccp.settings import IccpServer
+from reservedesk.connections.commissioning.trial import LinkTrial
+from reservedesk.connections.links_file import LinkSpec
+from telemetry.links.iccp.settings import IccpServerSettings
 from tests.telemetry.links.iccp.rig import FLEET, PATIENCE_S, latest, own, point_list, samples, until
 
 
@@ -16,7 +16,7 @@ async def two_centers(rig, **terms):
 
 
 @pytest.mark.parametrize("reports", ["periodic", "on_change"])
-@pytest.mark.parametrize("failure", ["closed", "silent", "not-valid"])
+@pytest.mark.parametrize("failure", ["closed", pytest.param("silent", marks=pytest.mark.system), "not-valid"])
 async def test_the_standby_takes_over_samples_and_setpoints(rig, reports, failure):
     timeout_s = 3 if failure == "silent" else 30  # It runs in real time, and the sound center must never reach it.
     link, active, relay, standby = await two_centers(rig, reports=reports, buffer_s=0, timeout_s=timeout_s)
@@ -59,7 +59,7 @@ async def test_a_standby_that_lags_does_not_repeat_a_sample(rig, mw, age_ms, exp
     await until(lambda: link.faults)
     await rig.clock.advance_to(rig.clock.now_ms() + 1000)
     rig.show(standby, mw, age_ms=age_ms)
-    await until(lambda: link.active.image.good("sim-1", "mw") == mw)
+    await until(lambda: link.active.latest.good("sim-1", "mw") == mw)
     assert samples(link) == [(0, 100), (3, 107), *expected]
 
 
@@ -117,9 +117,11 @@ async def test_a_center_that_was_left_in_mid_deployment_gets_the_release_and_not
 @pytest.mark.parametrize("is_down", [False, True])
 async def test_commissioning_confirms_a_release_only_when_each_center_has_it(rig, is_down):
     stations = [await rig.station(points=point_list(), reports="on_change", buffer_s=0) for _ in range(2)]
-    trial = Trial(Wiring(FLEET, iccp=rig.spec(stations[0], *stations)), FLEET, rig.clock, 3 if is_down else PATIENCE_S)
+    trial = LinkTrial(
+        LinkSpec(FLEET, iccp=rig.spec(stations[0], *stations)), FLEET, rig.clock, 0.5 if is_down else PATIENCE_S
+    )
     link = trial.link
-    async with trial.running(IccpServer()):
+    async with trial.running(IccpServerSettings()):
         await until(lambda: link.is_idle)
         left = link.active
         first = stations[link.centers.index(left)]
@@ -130,8 +132,8 @@ async def test_commissioning_confirms_a_release_only_when_each_center_has_it(rig
         else:
             rig.show(first, 100, "bad")
         await until(lambda: link.active is not left and link.is_idle)
-        failure = await trial.round_trip(by_all=True)
-    assert failure == (f"{left.name} did not confirm the setpoints in 3 s" if is_down else None)
+        failure = await trial.round_trip(is_release=True)
+    assert failure == (f"{left.name} did not confirm the setpoints in 0.5 s" if is_down else None)
     assert first.orders["sim-1"]["verified"] == is_down
 
 

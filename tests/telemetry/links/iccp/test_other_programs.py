@@ -18,7 +18,7 @@ from open61850.mms.pdu import ObjectName
 from simulators.iccp import AP_TITLE
 from simulators.outstation import LOOPBACK, free_port
 from telemetry.links.iccp.points import Value
-from telemetry.links.iccp.server import Server
+from telemetry.links.iccp.server import TableServer
 from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable
 from tests.telemetry.links.iccp.rig import PATIENCE_S, START_MS, fault, latest, samples, until
@@ -77,6 +77,7 @@ def pcap(packets, port):
     return b"".join(records)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("closer", ["client", "server"])
 async def test_tshark_decodes_a_whole_association_with_no_malformed_packet(rig, tmp_path, closer):
     tshark = program("tshark")
@@ -147,6 +148,7 @@ async def tunnel(rig, folder, server_port, *, caller="calling.example", source=L
     return SimpleNamespace(port=keys["plain"])
 
 
+@pytest.mark.system
 async def test_a_link_works_through_stunnel_with_mutual_tls(rig, tmp_path):
     station = await rig.station()
     link = await rig.link(station, await tunnel(rig, tmp_path, station.port))
@@ -155,6 +157,7 @@ async def test_a_link_works_through_stunnel_with_mutual_tls(rig, tmp_path):
     assert (samples(link), station.share_mw("sim-1"), link.confirmed_seq) == ([(0, 100), (5, 100)], 10, seq)
 
 
+@pytest.mark.system
 async def test_stunnel_keeps_out_a_caller_with_another_name_on_its_certificate(rig, tmp_path):
     station = await rig.station()
     link = await rig.link(station, await tunnel(rig, tmp_path, station.port, caller="stranger.example"))
@@ -162,9 +165,10 @@ async def test_stunnel_keeps_out_a_caller_with_another_name_on_its_certificate(r
     assert [line for line in rig.lines if line["event"].startswith("iccp_caller")] == []
 
 
+@pytest.mark.system
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux answers on all of 127.0.0.0/8")
 async def test_stunnel_can_give_each_suppliers_certificate_an_address_of_its_own(rig, tmp_path):
-    server, station = Server(rig.clock), await rig.station()
+    server, station = TableServer(rig.clock), await rig.station()
     callers = [Caller(ap_title=AP_TITLE, address="127.0.0.11")]
     rig.enter_context(server.offering(BilateralTable("RESERVES", "RESERVES_1", callers=callers)))
     port = await rig.enter_async_context(server.listening(LOOPBACK, 0))
@@ -173,6 +177,7 @@ async def test_stunnel_can_give_each_suppliers_certificate_an_address_of_its_own
     assert [line["address"] for line in rig.lines if line["event"] == "iccp_caller_associated"] == ["127.0.0.11"]
 
 
+@pytest.mark.system
 async def test_the_simulate_command_prints_settings_that_reach_it(rig):
     port, command = free_port(), [sys.executable, "-c", "from reservedesk.cli import main; main()"]
     process = await start(rig, *command, "simulate", "--link", "iccp", "--port", str(port), stdout=subprocess.PIPE)

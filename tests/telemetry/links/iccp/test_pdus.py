@@ -34,7 +34,7 @@ OTHERS = [
     (1, mms.DefineNamedVariableListRequest(objects.in_domain("RESERVES", "SET"), NAMES)),
     (None, mms.UnsolicitedStatusUnconfirmed(0, 0)),
 ]
-NOT_TAKEN = ("refused", "Foreign", "Unserved", "InvalidatedVariable")
+NOT_TAKEN = ("refused", "UnreadValue", "UnsupportedRequest", "InvalidatedVariable")
 
 
 def typed(value):

@@ -150,12 +150,12 @@ async def test_a_closed_link_is_a_gap_until_it_reconnects(rig, reports):
 
 @pytest.mark.parametrize("reports", ["periodic", "on_change"])
 async def test_a_silent_link_is_a_gap(rig, reports):
-    station = await rig.station(reports=reports, points=point_list(), timeout_s=1)
+    station = await rig.station(reports=reports, points=point_list(), timeout_s=0.5)
     relay = await rig.relay(station)
     link = await rig.link(station, relay)
     relay.go_silent()
     await rig.advance(5)
-    assert (samples(link), rig.logged("link_down")) == ([(0, 100)], ["no reply in 1 s"])
+    assert (samples(link), rig.logged("link_down")) == ([(0, 100)], ["no reply in 0.5 s"])
 
 
 @pytest.mark.parametrize(("reports", "limit_s", "last_s"), [("periodic", 15, 0), ("on_change", 20, 20)])

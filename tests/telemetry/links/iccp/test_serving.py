@@ -11,7 +11,7 @@ from simulators.outstation import LOOPBACK, free_port
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.objects import ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import Value
-from telemetry.links.iccp.server import MOST_CONNECTIONS, Server
+from telemetry.links.iccp.server import MOST_CONNECTIONS, TableServer
 from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable, Indication
 from telemetry.links.link import LinkError
@@ -26,7 +26,7 @@ async def serving(rig):
     """Return a function that joins a station, our link to it, and our server, which also holds another's table."""
 
     async def join(address=LOOPBACK, **terms):
-        server, port = Server(rig.clock), free_port()
+        server, port = TableServer(rig.clock), free_port()
         held = {name: Indication("Real", Value(1)) for name in (THEIRS, THEIR_VCC)}
         other = BilateralTable("OTHER", "OTHER_1", callers=[Caller(ap_title="1.1.999.3", address=address)], points=held)
         rig.enter_context(server.offering(other))

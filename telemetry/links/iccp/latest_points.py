@@ -16,7 +16,9 @@ from telemetry.links.iccp.settings import Point
 from telemetry.samples.reading import Reading
 
 
-class Image:
+class LatestPoints:
+    """The points that we read, with a fault for each that is unreadable or not believable."""
+
     def __init__(self, point_list: Iterable[Point], domain: str) -> None:
         self.points = {objects.name_of(point, domain): point for point in point_list if not point.is_order}
         self.faults: dict[Name, str] = {}
@@ -79,7 +81,7 @@ class Image:
         if value.number is None or value.quality == "bad":
             return value._replace(number=None)
         number = value.number * point.scale
-        is_count = point.field == "heartbeat_echo" and math.isfinite(number)  # It passes through the markers.
+        is_count = point.field == "heartbeat_echo" and math.isfinite(number)  # A count may equal a marker.
         if fault := not is_count and fields.implausible(point.field, number, point.low, point.high):
             self.faults[name] = f"{point.name}: {fault}"
             self._doubted[point.resource].add(name)

@@ -1,4 +1,4 @@
-"""Watch a link for a while, and try a setpoint on it. Nothing seen here is stored."""
+"""Run a supplier's link outside the service: watch it for a while, and try a setpoint on it. Nothing is stored."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
@@ -6,17 +6,16 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import count
-from typing import Any
 
-from reservedesk.connections.links_file import Wiring
+from reservedesk.connections.links_file import LinkSpec
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
 from tariff.units import KW_PER_MW
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import split
 from telemetry.links import fields
-from telemetry.links.iccp.settings import IccpServer
-from telemetry.links.link import Link
+from telemetry.links.iccp.settings import IccpServerSettings
+from telemetry.links.link import Channel, Link
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.reading import Reading
@@ -24,6 +23,7 @@ from telemetry.samples.series import FACTOR_SCALE
 
 ENOUGH_SAMPLES = 3
 DELIVERED = 0.95
+"""The part of a move that counts as all of it."""
 _LOOK_S = 0.02
 ROUND_TRIP_S = 25
 _RESEND_S = 5
@@ -31,7 +31,7 @@ _LIFE_MS = 30 * SECOND_MS
 
 
 @dataclass
-class Sighting:
+class Observation:
     """What was seen of one supplier, whichever link carried it."""
 
     kind: str
@@ -45,8 +45,8 @@ class Sighting:
     """Each connection, with why it is down."""
     why_down: str = "the equipment is off, a firewall is in the way, or links.toml does not match its settings"
     faults: list[str] = field(default_factory=list)
-    still: list[str] | None = None
-    """The devices whose heartbeat did not move. None if none has one."""
+    stopped_heartbeats: list[str] | None = None
+    """The resources whose device's heartbeat did not move. None if no device has a heartbeat."""
 
     def latest(self, resource: str) -> Reading | None:
         return self.samples[resource][-1][1] if self.samples.get(resource) else None
@@ -60,33 +60,35 @@ async def _until(condition: Callable[[], object], seconds: float) -> bool:
     return bool(condition())
 
 
-class Trial:
+class LinkTrial:
+    """A link of its own to one supplier, with the steps of the test: `watch`, `round_trip` and `move`."""
+
     def __init__(
-        self, wiring: Wiring, fleet: Mapping[str, ResourceKind], clock: Clock, patience_s: float = ROUND_TRIP_S
+        self, spec: LinkSpec, fleet: Mapping[str, ResourceKind], clock: Clock, patience_s: float = ROUND_TRIP_S
     ) -> None:
-        if wiring.iccp:  # Data sets of its own, which leaves those of a live association alone.
-            prefix = f"{wiring.iccp.data_set_prefix}_T"
-            wiring = replace(wiring, iccp=wiring.iccp.model_copy(update={"data_set_prefix": prefix}))
-        self.link: Link = wiring.link(clock, self._take)
-        self.sighting = Sighting(self.link.kind, fleet)
+        if spec.iccp:  # Data sets of its own, which leaves those of a live association alone.
+            prefix = f"{spec.iccp.data_set_prefix}_T"
+            spec = replace(spec, iccp=spec.iccp.model_copy(update={"data_set_prefix": prefix}))
+        self.link: Link = spec.link(clock, self._take)
+        self._reached = {name: kind for name, kind in fleet.items() if name in spec.fleet}
+        self.observation = Observation(self.link.kind, self._reached)
         self.cannot_serve: str | None = None
-        self._wiring = wiring
-        self._reached = {name: kind for name, kind in fleet.items() if name in wiring.fleet}
-        self._devices = getattr(self.link, "devices", ())
+        """Why the setpoints cannot be offered to a supplier that fetches them."""
+        self._spec = spec
         self._faults: dict[str, str] = {}
-        """The last of each channel's, since a wrong map can give a believable value now and then."""
+        """Each channel's last fault is kept, since a wrong map can give a believable value now and then."""
         self._patience_s = patience_s
         self._clock = clock
         self._ems_down = False
         self._seq = count(fields.HEARTBEATS + clock.now_ms() // SECOND_MS % fields.HEARTBEATS)
 
     @asynccontextmanager
-    async def running(self, server: IccpServer) -> AsyncIterator[None]:
+    async def running(self, server: IccpServerSettings) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
-            if served := getattr(self.link, "served", None):
-                from telemetry.links.iccp.server import Server
+            if self.link.served_table:
+                from telemetry.links.iccp.server import TableServer
 
-                stack.enter_context((own := Server(self._clock)).offering(served.table))
+                stack.enter_context((own := TableServer(self._clock)).offering(self.link.served_table))
                 try:
                     await stack.enter_async_context(own.listening(server.host, server.port))
                 except OSError:
@@ -98,18 +100,19 @@ class Trial:
                 task.cancel()
                 await asyncio.gather(task, return_exceptions=True)
 
-    async def watch(self, seconds: float) -> Sighting:
-        link, seen = self.link, self.sighting
+    async def watch(self, seconds: float) -> Observation:
+        """Watch until every resource has given enough samples, or every connection has failed, or time is up."""
+        link, seen = self.link, self.observation
 
         def is_hopeless() -> bool:
             return all("connection" in channel.faults for channel in link.channels)
 
-        def beating() -> list[Any]:
-            return [item for item in self._devices if item.shows_heartbeat and item.connected]
+        def with_heartbeats() -> list[Channel]:
+            return [item for item in link.channels if item.connected and item.heartbeat_has_moved is not None]
 
         def is_enough() -> bool:
             sampled = all(len(seen.samples.get(name, ())) >= ENOUGH_SAMPLES for name in self._reached)
-            return sampled and all(device.beats or "reading" in device.faults for device in beating())
+            return sampled and all(item.heartbeat_has_moved or "reading" in item.faults for item in with_heartbeats())
 
         await _until(lambda: is_enough() or is_hopeless(), seconds)
         self._note_faults()
@@ -120,11 +123,13 @@ class Trial:
         seen.faults = [f"{name}: {fault}" for name, fault in self._faults.items()]
         seen.ems = None if not link.states_ems else "down" if self._ems_down else "up"
         seen.skew_ms = link.skew_ms
-        if beating():
-            seen.still = [device.spec.resource for device in beating() if not device.beats]
+        if with_heartbeats():
+            seen.stopped_heartbeats = [item.resource for item in with_heartbeats() if not item.heartbeat_has_moved]
         return seen
 
-    async def round_trip(self, signal_kw: int = 0, ends_ms: int | None = None, *, by_all: bool = False) -> str | None:
+    async def round_trip(
+        self, signal_kw: int = 0, ends_ms: int | None = None, *, is_release: bool = False
+    ) -> str | None:
         """Send setpoints, and return why they were not confirmed. With no signal, each is its own basepoint."""
         self.link.send(setpoints := self._setpoints(signal_kw, ends_ms))
         for channel in self.link.channels:
@@ -136,10 +141,8 @@ class Trial:
             ]
 
         def unconfirmed() -> list[str]:
-            """A link does not wait for a device that is down and is asked for nothing, but a release must."""
-            behind = [item for item in self._devices if item.confirmed_seq != setpoints.seq]
-            behind += [item for item in getattr(self.link, "centers", ()) if item.holds_request]
-            return [item.name for item in behind if by_all]
+            """A link confirms without a device that is down and has no share. A release must reach that one too."""
+            return [item.name for item in self.link.channels if is_release and not item.is_released_by(setpoints)]
 
         def is_confirmed() -> bool:
             return self.link.confirmed_seq == setpoints.seq and not unconfirmed()
@@ -148,7 +151,7 @@ class Trial:
         await _until(lambda: is_confirmed() or (refusals() and self.link.is_idle), self._patience_s)
         if is_confirmed():
             return None
-        served = self._wiring.iccp and self._wiring.iccp.callers
+        served = self._spec.iccp and self._spec.iccp.callers
         hint = "; check that it subscribes to us, and copies our heartbeat to its heartbeat_echo" if served else ""
         silent = ", ".join(unconfirmed()[:3]) or "the supplier"
         return "; ".join(refusals()[:3]) or f"{silent} did not confirm the setpoints in {self._patience_s:g} s{hint}"
@@ -173,7 +176,7 @@ class Trial:
 
     async def _release(self, say: Callable[[str], None]) -> str | None:
         """This runs to its end, and tells how it went, however often Ctrl-C is pressed."""
-        releasing, interruption = asyncio.create_task(self.round_trip(by_all=True)), None
+        releasing, interruption = asyncio.create_task(self.round_trip(is_release=True)), None
         while not releasing.done():
             try:
                 await asyncio.wait([releasing])
@@ -186,7 +189,7 @@ class Trial:
         return failure
 
     def _response_mw(self) -> float:
-        readings = ((self.sighting.latest(name), kind) for name, kind in self._reached.items())
+        readings = ((self.observation.latest(name), kind) for name, kind in self._reached.items())
         return sum(
             kind.direction * (item.mw - (item.basepoint_mw or 0))
             for item, kind in readings
@@ -195,7 +198,9 @@ class Trial:
 
     def _setpoints(self, signal_kw: int, ends_ms: int | None) -> Setpoints:
         fleet, now_ms = self._reached, self._clock.now_ms()
-        readings = [item if (item := self.sighting.latest(name)) and item.quality == "good" else None for name in fleet]
+        readings = [
+            item if (item := self.observation.latest(name)) and item.quality == "good" else None for name in fleet
+        ]
         shares_kw = split(signal_kw, [round(((item and item.participation) or 0) * FACTOR_SCALE) for item in readings])
 
         def setpoint_kw(item: Reading | None, kind: ResourceKind, share_kw: int) -> int | None:
@@ -227,7 +232,7 @@ class Trial:
 
     def _take(self, message: TelemetryMessage) -> None:
         self._note_faults()
-        seen, self._ems_down = self.sighting, message.ems == "down"
+        seen, self._ems_down = self.observation, message.ems == "down"
         for reading in message.resources:
             seen.samples.setdefault(reading.resource, []).append((round(message.time.timestamp() * SECOND_MS), reading))
         seen.totals |= {name: value for name in fields.TOTALS if (value := getattr(message, name)) is not None}

@@ -24,7 +24,9 @@ _MOST_COPIES = 4
 """How many times over one association may subscribe to the table. Encoding its reports takes everybody's time."""
 
 
-class Services:
+class RequestHandler:
+    """Answers MMS requests, and holds the association's data sets and transfer sets."""
+
     def __init__(self, table: BilateralTable, clock: Clock) -> None:
         self.transfers: dict[Name, Transfer | None] = {}
         """The transfer sets that this association was given. None is one that is not running."""
