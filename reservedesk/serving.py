@@ -16,23 +16,27 @@ import structlog
 from reservedesk.connections import links_file
 from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.connections.brokers.embedded import EmbeddedBroker
+from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.connections.ports import listen, locked
 from reservedesk.model.errors import ServiceError
-from reservedesk.service.cluster import membership
-from reservedesk.service.ingest import backfill
+from reservedesk.service.assembly import NodeParts, assemble
+from reservedesk.service.cluster.membership import NodeIdentity, new_id
 from reservedesk.service.ingest.inbox import FRAMES_PER_S
-from reservedesk.service.mail import Smtp, keep_sending
-from reservedesk.service.node import Node, NodeSettings
-from reservedesk.service.scorer import Scorer
+from reservedesk.service.mail import Smtp
+from reservedesk.service.mailer import keep_mailing
+from reservedesk.service.node import Node
 from reservedesk.service.scoring_process import ScoringProcess, ScoringWorker
-from reservedesk.store import Store, StoreError, leases
+from reservedesk.service.storage.recorder import Recorder
+from reservedesk.service.timer import Timer
+from reservedesk.store import Store, leases
 from reservedesk.store.database.location import Database, Location
 from reservedesk.web import HttpServer
 from tariff.instants import DAY_MS
 from telemetry.clock import Clock
 
 LOOPBACK = "127.0.0.1"
-_REFRESH_EVERY_S = 1
+_LOOK_EVERY_S = 1
+"""How often to look for changes that others have made, in the store and in `links.toml`."""
 _FLUSH_S = 5
 _THREAD_SWITCH_S = 0.0002
 """Each socket write gives up the interpreter, and Python's own 5 ms to get it back would add up across a fleet."""
@@ -42,8 +46,10 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class RunningService:
+    """A node that is being served, and where it listens."""
+
     node: Node
-    scorer: Scorer
+    parts: NodeParts
     http: HttpServer
     host: str
     http_port: int
@@ -55,36 +61,27 @@ class RunningService:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.http_port}"
 
 
-def _fleets(desk: Node) -> tuple[links_file.Fleets, frozenset[str]]:
+def _fleets(node: Node) -> tuple[links_file.Fleets, frozenset[str]]:
     """A resource that retires in mid-event keeps its share, so its link outlasts it by a day."""
-    area = desk.snapshot.area
-    return area.fleets, area.retired_by(desk.clock.now_ms() - DAY_MS)
+    return node.area.fleets, node.area.retired_by(node.now_ms() - DAY_MS)
 
 
-async def _follow_links(desk: Node, path: Path) -> None:
-    while True:
-        await asyncio.sleep(_REFRESH_EVERY_S)
-        try:
-            await desk.links.follow(path, *_fleets(desk))
-        except Exception:
-            log.exception("links_failed")
-
-
-async def _keep_fresh(desk: Node) -> None:
-    while True:
-        await asyncio.sleep(_REFRESH_EVERY_S)
-        try:
-            await desk.refresh()
-        except StoreError:
-            continue  # The recorder raises the alarm.
-        except Exception:
-            log.exception("refresh_failed")
+def _background_work(parts: NodeParts, timer: Timer, links: Path | None) -> list[Coroutine[Any, Any, None]]:
+    work = [parts.loop.run(), parts.inbox.run(), parts.membership.run(), parts.loop.run_forecasts(), parts.scorer.run()]
+    work += [timer.repeat(_LOOK_EVERY_S, parts.node.refresh, log_as="refresh_failed")]
+    if parts.membership.me.shares:
+        work += [parts.peers.run(), timer.repeat(_LOOK_EVERY_S, parts.backfill.load_missed, log_as="backfill_failed")]
+    if links:
+        work += [
+            timer.repeat(_LOOK_EVERY_S, lambda: parts.links.follow(links, *_fleets(parts.node)), log_as="links_failed")
+        ]
+    return work
 
 
 @asynccontextmanager
 async def _tasks(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
     """None of these ends by itself. If one does, the node stops, so that another takes over or it is restarted."""
-    tasks, owner = [asyncio.create_task(duty) for duty in work], asyncio.current_task()
+    tasks, owner = [asyncio.create_task(item) for item in work], asyncio.current_task()
 
     def stop_on_failure(task: asyncio.Task[None]) -> None:
         if owner and not task.cancelled():
@@ -104,9 +101,9 @@ async def _tasks(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
             raise ServiceError(f"a part of the service failed, so it has stopped: {failures[0]!r}")
 
 
-async def _last_flush(desk: Node) -> None:
-    if not await desk.recorder.flush(_FLUSH_S):
-        log.error("stopped_with_unstored_work", error=desk.recorder.failure)
+async def _last_flush(recorder: Recorder) -> None:
+    if not await recorder.flush(_FLUSH_S):
+        log.error("stopped_with_unstored_work", error=recorder.failure)
 
 
 @asynccontextmanager
@@ -125,54 +122,55 @@ async def running(
     tls: ssl.SSLContext | None = None,
     frames_per_s: int = FRAMES_PER_S,
     scoring: Callable[[Location, str], ScoringWorker] = ScoringProcess,
+    timer: Timer | None = None,
 ) -> AsyncIterator[RunningService]:
     """Run a node inside the block. Port 0 picks a free one. With a database and a broker, others may run beside it."""
     sys.setswitchinterval(_THREAD_SWITCH_S)
-    links, location = links or (folder and folder / links_file.FILE_NAME), database or folder
+    links, location, timer = links or (folder and folder / links_file.FILE_NAME), database or folder, timer or Timer()
     assert location
     async with AsyncExitStack() as stack:
-        node_id = membership.new_id()
+        node_id = new_id()
         store = stack.enter_context(Store(location, client=leases.client_name(node_id)))
         if isinstance(location, Path):
             stack.enter_context(locked(location))
         http_socket = stack.enter_context(listen(host, http_port, "HTTP"))
         http_port = http_socket.getsockname()[1]
-        name = node or f"{socket.gethostname()}:{http_port}"
-        desk = Node(store, clock, NodeSettings(node_id, name, broker, bool(database and broker), frames_per_s))
-        if isinstance(desk.broker, EmbeddedBroker):
+        me = NodeIdentity(node_id, node or f"{socket.gethostname()}:{http_port}", shares=bool(database and broker))
+        worker = scoring(location, node_id)
+        parts = assemble(me, store, clock, timer, worker, shared_broker=broker, frames_per_s=frames_per_s)
+        if isinstance(parts.broker, EmbeddedBroker):
             mqtt_socket = stack.enter_context(listen(host, mqtt_port, "MQTT"))
             mqtt_port = mqtt_socket.getsockname()[1]
         else:
-            mqtt_port = desk.broker.address.port
-        await desk.membership.make_way()
-        recalled_ms = desk.clock.now_ms()
-        await backfill.recall(desk)
-        scorer, http = Scorer(desk, scoring(location, node_id)), HttpServer(desk, tls)
+            mqtt_port = parts.broker.address.port
+        await parts.membership.check_for_rivals()
+        await parts.backfill.load_at_start()
+        http = HttpServer(parts.node, tls)
         http.app.state.sends_mail = smtp is not None
         gc.freeze()  # A full collection of all that is now loaded would hold up a trip for 0.1 s or more.
 
+        # What follows is stopped in the reverse order, so that the last setpoints are stored before the leases go.
         stack.callback(log.info, "service_stopped")
-        stack.push_async_callback(desk.membership.leave)
-        await stack.enter_async_context(_tasks(desk.recorder.run()))
-        stack.push_async_callback(_last_flush, desk)
-        stack.push_async_callback(desk.links.stop)
+        stack.push_async_callback(parts.membership.leave)
+        await stack.enter_async_context(_tasks(parts.recorder.run()))
+        stack.push_async_callback(_last_flush, parts.recorder)
+        stack.push_async_callback(parts.links.stop)
         if links:
-            await desk.links.start(links, *_fleets(desk))
-        if not isinstance(desk.broker, EmbeddedBroker):
-            await stack.enter_async_context(_tasks(desk.broker.run()))
-            await desk.broker.tried()
-        await desk.join()
-        work = [desk.run(), desk.inbox.run(), desk.membership.run(), desk.forecast(), scorer.run()]
-        work += [_keep_fresh(desk)]
-        work += [desk.broker.serve(mqtt_socket, tls)] if isinstance(desk.broker, EmbeddedBroker) else []
-        work += [desk.peers.run(), backfill.keep_up(desk, recalled_ms)] if desk.membership.shares else []
-        work += [_follow_links(desk, links)] if links else []
+            await parts.links.start(links, *_fleets(parts.node))
+        if isinstance(parts.broker, SharedBroker):
+            await stack.enter_async_context(_tasks(parts.broker.run()))
+            await parts.broker.tried()
+        await parts.loop.start()
+        work = _background_work(parts, timer, links)
+        if isinstance(parts.broker, EmbeddedBroker):
+            work += [parts.broker.serve(mqtt_socket, tls)]
         if smtp:
-            work += [keep_sending(store, lambda: desk.snapshot.area, smtp, desk.clock, desk.membership.has_duties)]
+            work += [keep_mailing(smtp, store, parts.snapshots, parts.membership, parts.clock, timer)]
         await stack.enter_async_context(_tasks(*work))
-        await desk.links.dial()
-        await desk.recorder.flush(_FLUSH_S)
-        service = RunningService(desk, scorer, http, host, http_port, mqtt_port, "https" if tls else "http")
+        await parts.links.dial()
+        await parts.recorder.flush(_FLUSH_S)
+        service = RunningService(parts.node, parts, http, host, http_port, mqtt_port, "https" if tls else "http")
         async with http.serving(http_socket):
-            log.info("service_started", http=service.url, mqtt_port=mqtt_port, node=name, epoch=desk.membership.epoch)
+            epoch = parts.node.diagnostics.health().epoch
+            log.info("service_started", http=service.url, mqtt_port=mqtt_port, node=me.name, epoch=epoch)
             yield service

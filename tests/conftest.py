@@ -17,7 +17,7 @@ from tests.servers import mosquitto  # noqa: E402
 from tests.servers.postgres import Postgres, binaries  # noqa: E402
 
 _STORE_FIXTURES = {"site", "past", "blank"}
-_SYSTEM_FIXTURES = {"postgres", "needs_mosquitto"}
+_SYSTEM_FIXTURES = {"needs_postgres", "needs_mosquitto"}
 
 
 def pytest_addoption(parser):
@@ -40,9 +40,13 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.fixture(scope="session")
-def postgres(tmp_path_factory):
+def needs_postgres():
     if binaries() is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("PostgreSQL is not installed")
+
+
+@pytest.fixture(scope="session")
+def postgres(needs_postgres, tmp_path_factory):
     with Postgres(tmp_path_factory.mktemp("postgres"), durable=False) as server:
         yield server
 

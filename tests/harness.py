@@ -12,6 +12,9 @@ and `mill` 15 MW on a load, so a 400 MW trip asks them for 20 MW and 10 MW.
 
 `Site` is the store and its users, without a service. `Harness` serves a site, and `Link` is a supplier's MQTT
 connection with no resending or filtering of its own. conftest.py has a fixture for each of the first two.
+
+The area's clock moves only when a test steps it. What a node does every second or so of real time, such as looking for
+changes in the store, comes sooner while a test waits in `eventually`.
 """
 
 import asyncio
@@ -19,6 +22,7 @@ import inspect
 import json
 import shutil
 import sqlite3
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass, field
@@ -40,6 +44,7 @@ from reservedesk.operations.exporting import export_folder
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.reports.scoring import report
 from reservedesk.service.scoring_process import FencedStore, score
+from reservedesk.service.timer import Timer
 from reservedesk.serving import running
 from reservedesk.store import FILE_NAME, Store, users
 from reservedesk.store.audit import AuditStamp
@@ -55,6 +60,8 @@ from tests import backends
 TIMEOUT_S = 60
 """Only a failing test waits this long."""
 PERIOD_MS = 10 * SECOND_MS
+_PATIENCE_S, _SKIP_S = 0.1, 0.15
+"""Most waits are for a message that is on its way. Only a longer one skips time."""
 
 AREA = """
 name = "Columbia"
@@ -136,14 +143,55 @@ def score_folder(folder):
     return json.loads(json.dumps(report.score(read_folder(folder).scoring_inputs())))
 
 
+class SkippingTimer(Timer):
+    """Real time, which a test may also skip through."""
+
+    def __init__(self):
+        self._skipped_s = 0
+        self._waiting = []
+
+    def now_s(self):
+        return super().now_s() + self._skipped_s
+
+    def call_later(self, seconds, callback):
+        def fire():
+            handle.cancel()
+            callback()
+
+        handle = super().call_later(seconds, fire)
+        self._waiting.append((self.now_s() + seconds, handle, fire))
+        return handle
+
+    def skip(self, seconds):
+        self._skipped_s += seconds
+        self._waiting = [item for item in self._waiting if not item[1].cancelled()]
+        for due_s, _, fire in self._waiting:
+            if due_s <= self.now_s():
+                fire()
+
+
+class StoppedTimer(SkippingTimer):
+    """It reads zero until it is skipped."""
+
+    def now_s(self):
+        return self._skipped_s
+
+
+_timers = set()
+"""Those of the sites that are being served."""
+
+
 async def eventually(condition):
     """Wait for a function, plain or async, to return something true, and return that."""
+    pause_s, started_s = 0.001, time.monotonic()
     async with asyncio.timeout(TIMEOUT_S):
         while True:
             result = condition()
             if result := await result if inspect.isawaitable(result) else result:
                 return result
-            await asyncio.sleep(0.01)
+            await asyncio.sleep(pause_s := min(0.01, 2 * pause_s))
+            for timer in _timers if time.monotonic() - started_s > _PATIENCE_S else ():
+                timer.skip(_SKIP_S)
 
 
 @dataclass
@@ -296,12 +344,14 @@ def api_client(url, token=None):
 async def serving(site, start_ms=None, **options):
     """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
     clock = SteppedClock(start_ms or at("14:00"))
-    options = {"broker": backends.broker(), "scoring": ScoringThread} | options
+    options = {"broker": backends.broker(), "scoring": ScoringThread, "timer": SkippingTimer()} | options
     async with (
         running(site.data, clock, database=site.database, **options) as service,
         api_client(service.url) as http,
         AsyncExitStack() as links,
     ):
+        _timers.add(options["timer"])
+        links.callback(_timers.remove, options["timer"])
         yield Harness(site, service, clock, http, links)
 
 
@@ -309,6 +359,7 @@ class Harness:
     def __init__(self, site, service, clock, http, links):
         self.site = site
         self.service = service
+        self.parts = service.parts
         self.clock = clock
         self.http = http
         """A client with no token, whose paths start at the root."""
@@ -339,12 +390,16 @@ class Harness:
             await self.clock.advance_to(min(end_ms, now_ms + PERIOD_MS))
             await asyncio.sleep(0)
 
+    async def flushed(self):
+        """Wait until all that the node has sent and decided is in the store."""
+        await eventually(lambda: self.parts.recorder.flush(1))
+
     async def scored(self, until_ms=None):
         """Run until what ends by `until_ms` has closed, bring the findings up to date, and return the report."""
         if until_ms:
             await self.run_until(until_ms + GRACE_MS)
-        await eventually(lambda: self.service.node.recorder.flush(1))
-        await self.service.scorer.catch_up()
+        await self.flushed()
+        await self.parts.scorer.catch_up()
         return await self.get("/score")
 
     def mqtt(self, user, **options):
@@ -386,7 +441,7 @@ class Link:
                 await asyncio.gather(listening, return_exceptions=True)
 
     async def _listen(self):
-        is_shared = isinstance(self._harness.service.node.broker, SharedBroker)
+        is_shared = isinstance(self._harness.parts.broker, SharedBroker)
         async for message in self.client.messages:
             if is_shared and message.topic.value == topic(self.supplier, TELEMETRY):
                 continue  # That broker has no ACL, so it echoes our own frames.
@@ -430,7 +485,7 @@ class Link:
 
     async def setpoints(self):
         """Return the last setpoints that the service has sent, once they have arrived."""
-        seq = self._harness.service.node.dispatcher.latest[self.supplier].sent.seq
+        seq = self._harness.parts.dispatcher.latest[self.supplier].sent.seq
         return await eventually(lambda: next((item for item in self.received(SETPOINTS) if item["seq"] == seq), None))
 
     async def shares(self):

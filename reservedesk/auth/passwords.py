@@ -7,12 +7,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
-from time import monotonic
 
 import argon2
 
-from reservedesk.service.storage.snapshot import Snapshot
-from reservedesk.store import users
+from reservedesk.store.users import Logins
 from tariff.errors import refuse
 
 PASSWORD_LENGTHS = range(12, 257)
@@ -28,6 +26,8 @@ _HASHING = ThreadPoolExecutor(1, "passwords")
 
 
 class TooManyGuessesError(Exception):
+    """No password is checked for this name or address until `wait_s` has passed."""
+
     def __init__(self, wait_s: int) -> None:
         super().__init__(f"too many wrong passwords; wait {wait_s} s, or sign in with your secret")
         self.wait_s = wait_s
@@ -54,7 +54,7 @@ def _matches(password_hash: str | None, password: str) -> bool:
 class Throttle:
     """Each guess past the free ones doubles the wait before the next."""
 
-    def __init__(self, free: int, now_s: Callable[[], float] = monotonic) -> None:
+    def __init__(self, free: int, now_s: Callable[[], float]) -> None:
         self._free = free
         self._now_s = now_s
         self._guesses: OrderedDict[str, tuple[int, float]] = OrderedDict()
@@ -80,12 +80,14 @@ class Throttle:
 
 
 class Passwords:
-    def __init__(self) -> None:
-        self._by_name, self._by_address = Throttle(FREE_GUESSES), Throttle(_FREE_GUESSES_PER_ADDRESS)
+    """Checks passwords, and slows down wrong guesses at one name or from one address."""
 
-    async def check(self, snapshot: Snapshot, name: str, password: str, address: str) -> bool:
+    def __init__(self, now_s: Callable[[], float]) -> None:
+        self._by_name, self._by_address = Throttle(FREE_GUESSES, now_s), Throttle(_FREE_GUESSES_PER_ADDRESS, now_s)
+
+    async def check(self, logins: Logins, name: str, password: str, address: str) -> bool:
         """A user's secret serves as a password too. It cannot be guessed, so others' guesses never lock it out."""
-        holder, account = snapshot.users.get(users.digest(password)), snapshot.accounts.get(name)
+        holder, account = logins.holder(password), logins.accounts.get(name)
         if holder and holder.name == name:
             return True
         if wait_s := max(self._by_name.wait_s(name), self._by_address.wait_s(address)):

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from reservedesk.model.users import User
-from reservedesk.service.storage.recorder import Recorder
-from reservedesk.service.storage.snapshot import Snapshot
 from reservedesk.store import Transaction, audit, users
 from reservedesk.store.audit import AuditStamp
-from reservedesk.store.users import Session
+from reservedesk.store.users import Logins, Session
 from tariff.instants import DAY_MS, HOUR_MS
 
 IDLE_MS = 12 * HOUR_MS
@@ -18,7 +16,9 @@ LIFE_MS = 30 * DAY_MS
 
 
 @dataclass
-class _Change:
+class SessionChange:
+    """A session's beginning or end, on its way to the store."""
+
     stamp: AuditStamp
     session: Session
     apply: Callable[[Transaction, Session], bool]
@@ -31,18 +31,21 @@ class _Change:
 
 
 class Sessions:
-    def __init__(self, snapshot: Snapshot, recorder: Recorder, now_ms: int) -> None:
-        self._recorder = recorder
+    """The open sessions, and when each was last used. `record` has a change written to the store, without waiting."""
+
+    def __init__(self, logins: Logins, record: Callable[[SessionChange], None], now_ms: int) -> None:
+        self._record = record
         self._sessions: dict[str, Session] = {}
         self._used_ms: dict[str, int] = {}
-        self._unconfirmed: list[_Change] = []
+        self._unconfirmed: list[SessionChange] = []
         self._lately_used: set[str] = set()
-        self.follow(snapshot, now_ms)
+        self.follow(logins, now_ms)
 
-    def follow(self, snapshot: Snapshot, now_ms: int) -> None:
-        """Take up the sessions that other nodes have begun or ended. Our own changes outrank an older snapshot."""
-        self._unconfirmed = [item for item in self._unconfirmed if (item.revision or math.inf) > snapshot.revision]
-        self._sessions = {session.digest: session for session in snapshot.sessions}
+    def follow(self, logins: Logins, now_ms: int) -> None:
+        """Take up the sessions that other nodes have begun or ended. Our own changes outrank an older reading."""
+        self._accounts = logins.accounts
+        self._unconfirmed = [item for item in self._unconfirmed if (item.revision or math.inf) > logins.revision]
+        self._sessions = {session.digest: session for session in logins.sessions}
         for change in self._unconfirmed:
             self._sessions[change.session.digest] = change.session
             if change.apply is users.end_session:
@@ -50,7 +53,7 @@ class Sessions:
         self._used_ms = {digest: self._used_ms.get(digest, now_ms) for digest in self._sessions}
 
     def take_used(self) -> list[str]:
-        """Return those used here since the last call, which other nodes must not take for idle."""
+        """Return the digests of the sessions used here since the last call, so that other nodes do not expire them."""
         used, self._lately_used = list(self._lately_used), set()
         return used
 
@@ -62,18 +65,18 @@ class Sessions:
         for stale in [digest for digest, session in self._sessions.items() if self._is_over(session, now_ms)]:
             self._end(stale, AuditStamp(now_ms, self._sessions[stale].user_name, "session.expire"))
 
-    def begin(self, snapshot: Snapshot, name: str, now_ms: int) -> str:
+    def begin(self, name: str, now_ms: int) -> str:
         token = f"rs_{secrets.token_urlsafe(32)}"
-        session = Session(users.digest(token), name, snapshot.accounts[name].credentials, now_ms)
+        session = Session(users.digest(token), name, self._accounts[name].credentials, now_ms)
         self._sessions[session.digest], self._used_ms[session.digest] = session, now_ms
-        self._keep(_Change(AuditStamp(now_ms, name, "session.begin"), session, users.begin_session))
+        self._keep(SessionChange(AuditStamp(now_ms, name, "session.begin"), session, users.begin_session))
         return token
 
-    def user(self, snapshot: Snapshot, token: str, now_ms: int) -> User | None:
+    def user(self, token: str, now_ms: int) -> User | None:
         session = self._sessions.get(users.digest(token))
         if not session or self._is_over(session, now_ms):
             return None
-        account = snapshot.accounts[session.user_name]
+        account = self._accounts[session.user_name]
         self._used_ms[session.digest] = now_ms
         self._lately_used.add(session.digest)
         return account.user if account.credentials == session.credentials else None
@@ -88,8 +91,8 @@ class Sessions:
     def _end(self, digest: str, stamp: AuditStamp) -> None:
         self._lately_used.discard(digest)
         del self._used_ms[digest]
-        self._keep(_Change(stamp, self._sessions.pop(digest), users.end_session))
+        self._keep(SessionChange(stamp, self._sessions.pop(digest), users.end_session))
 
-    def _keep(self, change: _Change) -> None:
+    def _keep(self, change: SessionChange) -> None:
         self._unconfirmed.append(change)
-        self._recorder.keep(change)
+        self._record(change)

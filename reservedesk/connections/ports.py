@@ -9,8 +9,7 @@ from pathlib import Path
 import filelock
 
 from reservedesk.model.errors import ServiceError
-from reservedesk.service.cluster.membership import is_beating
-from reservedesk.store import Store
+from reservedesk.store import Store, leases
 from reservedesk.store.database.location import Location
 
 _LOCK_FILE = "serve.lock"
@@ -32,7 +31,7 @@ def locked(folder: Path) -> Iterator[None]:
 def is_served(location: Location) -> bool:
     if not isinstance(location, Path):
         with Store(location, create=False) as store:
-            return is_beating(store)
+            return leases.has_live_node(store)
     try:
         with locked(location):
             return False

@@ -1,11 +1,12 @@
 """The demo: a made-up area through three sped-up hours that end at the top of this one."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 
 from reservedesk.connections.links_file import has_iccp
 from reservedesk.demo.simulation import Simulation, simulation
@@ -106,22 +107,32 @@ async def follow_real_time(run: Simulation) -> None:
 
 async def narrate(run: Simulation, end_ms: int, speed: float | None) -> AsyncIterator[str]:
     """Run to a time, telling of each event and alarm as it comes and goes."""
-    desk, slow_until_ms = run.service.node, run.clock.now_ms() + _SLOW_MS
-    calendar, before = desk.snapshot.area.calendar, dict[object, tuple[str, str]]()
+    node, slow_until_ms = run.service.node, run.clock.now_ms() + _SLOW_MS
+    before: dict[object, _Lines] = {}
     while (now_ms := run.clock.now_ms()) < end_ms:
         pace = speed / _SLOWER if speed and now_ms < slow_until_ms else speed
         await run.run_until(min(end_ms, now_ms + MINUTE_MS), pace)
-        now_ms = run.clock.now_ms()
-        told: dict[object, tuple[str, str]] = {
-            event.id: (
-                f"{event.id}: {event.mw.normalize():f} MW {event.kind}, {event.plant or event.supplier}",
-                f"{event.id} ended",
-            )
-            for event in (call.event for call in desk.events.plan.timeline.calls if call.span.holds(now_ms))
-        }
-        for (kind, supplier), raised in desk.annunciator.board.standing.items():
-            told[kind, supplier] = f"alarm: {raised.text}", f"cleared: {supplier or ''} {kind}"
-        news = [ending for key, (_, ending) in before.items() if key not in told]
-        for line in news + [opening for key, (opening, _) in told.items() if key not in before]:
-            yield f"  {calendar.local(now_ms):%H:%M %Z}  {line}"
-        before = told
+        now_ms, standing = run.clock.now_ms(), dict(_standing(run))
+        ended = [lines.ending for key, lines in before.items() if key not in standing]
+        for line in ended + [lines.opening for key, lines in standing.items() if key not in before]:
+            yield f"  {node.area.calendar.local(now_ms):%H:%M %Z}  {line}"
+        before = standing
+
+
+class _Lines(NamedTuple):
+    opening: str
+    ending: str
+
+
+def _standing(run: Simulation) -> Iterator[tuple[object, _Lines]]:
+    """Yield what to say of each active event and each standing alarm."""
+    for call in run.service.parts.dispatcher.plan.timeline.calls:
+        if call.span.holds(run.clock.now_ms()):
+            event = call.event
+            what = f"{event.mw.normalize():f} MW {event.kind}, {event.plant or event.supplier}"
+            yield event.id, _Lines(f"{event.id}: {what}", f"{event.id} ended")
+    for alarm in run.service.node.monitoring.alarms(None):
+        yield (
+            (alarm.kind, alarm.supplier),
+            _Lines(f"alarm: {alarm.text}", f"cleared: {alarm.supplier or ''} {alarm.kind}"),
+        )

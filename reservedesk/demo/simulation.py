@@ -41,6 +41,8 @@ _ACTOR = "(rehearsal)"
 
 @dataclass(frozen=True)
 class Simulation:
+    """A served node and the simulated suppliers that are connected to it."""
+
     service: RunningService
     clock: SteppedClock
     fleet: Fleet
@@ -55,7 +57,7 @@ class Simulation:
         started_s = loop.time()
         await self._step()
         while (now_ms := self.clock.now_ms()) < end_ms:
-            plan = self.service.node.events.plan
+            plan = self.service.parts.dispatcher.plan
             wakes_ms = (
                 self.fleet.next_ms,
                 self.stations.next_ms,
@@ -72,7 +74,7 @@ class Simulation:
             await self._step()
 
     async def report(self) -> Json:
-        await self.service.scorer.catch_up()
+        await self.service.parts.scorer.catch_up()
         return await asyncio.to_thread(results.score, self.service.node.store)
 
     async def _step(self) -> None:
@@ -80,27 +82,27 @@ class Simulation:
         try:
             async with asyncio.timeout(_STEP_TIMEOUT_S):
                 await self.fleet.send_due(now_ms)
-                await self._links_settled()
+                await self._links_idle()
                 await self.fleet.receipted()
                 if not self.fleet.linked:
-                    await self.service.node.recorder.flush(_STEP_TIMEOUT_S)
+                    await self.service.parts.recorder.flush(_STEP_TIMEOUT_S)
                 await self.script.send_due(now_ms)
-                await self._links_settled()
+                await self._links_idle()
                 await self.stations.catch_up()
                 for client in self.fleet.linked:
                     await client.wait_until(self._has_latest_setpoints)
         except TimeoutError:
-            cause = self.service.node.recorder.failure or "no receipt or setpoint came"
+            cause = self.service.parts.recorder.failure or "no receipt or setpoint came"
             raise ServiceError(f"the simulated fleet waited {_STEP_TIMEOUT_S} s for the service: {cause}") from None
 
-    async def _links_settled(self) -> None:
+    async def _links_idle(self) -> None:
         """Both ends share this loop, so a few turns of it are usually enough."""
         turns = count()
-        while not self.service.node.links.is_idle:  # noqa: ASYNC110
+        while not self.service.parts.links.is_idle:  # noqa: ASYNC110
             await asyncio.sleep(0 if next(turns) < _BUSY_TURNS else _PAUSE_S)
 
     def _has_latest_setpoints(self, client: SupplierClient) -> bool:
-        sent = self.service.node.dispatcher.latest[client.supplier].sent
+        sent = self.service.parts.dispatcher.latest[client.supplier].sent
         return bool(sent and client.setpoints and client.setpoints.seq >= sent.seq)
 
 

@@ -1,9 +1,7 @@
 """Send the outbox by SMTP. A notice stays in it, and is tried again less and less often, until a server takes it."""
 
-import asyncio
 import smtplib
 import ssl
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from email import policy
 from email.errors import MessageError
@@ -15,18 +13,16 @@ from urllib.parse import unquote, urlsplit
 import structlog
 
 from reservedesk.reports.notices import Notice
-from reservedesk.store import Store, StoreError
+from reservedesk.store import Store
 from reservedesk.store.results import outbox
 from tariff.entries import checked_email
 from tariff.errors import refuse
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
 from tariff.parties import Area
-from telemetry.clock import Clock
 
 GIVE_UP_MS = 30 * DAY_MS
 _FIRST_RETRY_MS = 30 * SECOND_MS
 _CLAIM_MS = 10 * MINUTE_MS
-_CHECK_EVERY_S = 2
 _TIMEOUT_S = 10
 _BATCH = 20
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
@@ -40,6 +36,8 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Smtp:
+    """A mail server, and the address that notices come from."""
+
     scheme: str
     host: str
     port: int
@@ -90,7 +88,7 @@ class Smtp:
         return smtplib.SMTP(**address)
 
 
-def _note(store: Store, outcomes: Outcomes) -> None:
+def note_outcomes(store: Store, outcomes: Outcomes) -> None:
     if outcomes:
         with store.write() as transaction:
             for notice_id, outcome in outcomes.items():
@@ -99,8 +97,8 @@ def _note(store: Store, outcomes: Outcomes) -> None:
 
 
 def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcomes) -> None:
-    """`unnoted` keeps what the store could not be told. Nothing more is sent until it has been."""
-    _note(store, unnoted)
+    """`unnoted` keeps the outcomes that could not be stored. Nothing more is sent until they have been."""
+    note_outcomes(store, unnoted)
     addresses = {name: email for name in area.suppliers if (email := area.suppliers.latest(name).email)}
     with store.read() as transaction:
         waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
@@ -117,23 +115,6 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcome
             log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
             outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
         unnoted[notice.id] = outcome
-        _note(store, unnoted)
+        note_outcomes(store, unnoted)
         if is_server_away:
             return  # The next may well fail too, and each failure can take a whole timeout.
-
-
-async def keep_sending(
-    store: Store, area: Callable[[], Area], smtp: Smtp, clock: Clock, is_ours: Callable[[], bool]
-) -> None:
-    unnoted: Outcomes = {}
-    while True:
-        try:
-            if is_ours():
-                await asyncio.to_thread(send_due, store, area(), smtp, clock.now_ms(), unnoted)
-            else:
-                await asyncio.to_thread(_note, store, unnoted)
-        except StoreError as error:
-            log.warning("outbox_not_read", error=str(error))
-        except Exception:
-            log.exception("mail_failed")
-        await asyncio.sleep(_CHECK_EVERY_S)

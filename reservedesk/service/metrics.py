@@ -1,15 +1,11 @@
 """Prometheus metrics. They need no login, so they name no supplier."""
 
-from collections.abc import Callable
-
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-
-from reservedesk.connections.brokers.embedded import EmbeddedBroker
-from reservedesk.connections.brokers.protocol import Broker
-from reservedesk.service.ingest.inbox import Inbox
 
 
 class Metrics:
+    """One node's metrics, in a registry of their own."""
+
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -32,15 +28,7 @@ class Metrics:
         self.backlog = gauge("write_backlog", "Frames and setpoints waiting for the store")
         self.scored_until = gauge("scored_until_timestamp_seconds", "What ended before this time has been scored")
         self.commit = histogram("commit_seconds", "Time to write one batch to the store")
-        self._queued = gauge("queued_frames", "Frames that have come and are waiting for their supplier's turn")
-        self._dropped = gauge("dropped_frames", "Frames left unreceipted since the start, because they came too fast")
-        self._broker_up = gauge("broker_up", "1 while this node reaches the broker")
-        self._owned = gauge("owned_suppliers", "Suppliers whose lease this node holds")
-
-    def follow(self, inbox: Inbox, broker: Broker, owned: Callable[[], int]) -> None:
-        self._queued.set_function(lambda: inbox.queued)
-        self._dropped.set_function(lambda: inbox.dropped)
-        self._broker_up.set_function(lambda: broker.failure is None)
-        self._owned.set_function(owned)
-        if isinstance(broker, EmbeddedBroker):
-            self.connections.set_function(lambda: broker.connection_count)
+        self.queued = gauge("queued_frames", "Frames that have come and are waiting for their supplier's turn")
+        self.dropped = gauge("dropped_frames", "Frames left unreceipted since the start, because they came too fast")
+        self.broker_up = gauge("broker_up", "1 while this node reaches the broker")
+        self.owned = gauge("owned_suppliers", "Suppliers whose lease this node holds")

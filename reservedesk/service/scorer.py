@@ -1,14 +1,21 @@
 """The task that keeps findings up to date. Only the leader scores."""
 
 import asyncio
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import structlog
 
 from reservedesk.model.errors import ServiceError
 from reservedesk.operations.findings.scoring import GRACE_MS
-from reservedesk.service.node import Node
+from reservedesk.service.cluster.membership import Membership
+from reservedesk.service.dispatch.uptime import Uptime
+from reservedesk.service.metrics import Metrics
 from reservedesk.service.scoring_process import ScoringWorker
+from reservedesk.service.storage.recorder import Recorder
+from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
+from telemetry.alarms.conditions import Alarm, AlarmKind
 
 _SCORE_EVERY_S = 2
 _FLUSH_S = 5
@@ -16,34 +23,47 @@ _FLUSH_S = 5
 log = structlog.get_logger()
 
 
+@dataclass
 class Scorer:
-    def __init__(self, desk: Node, worker: ScoringWorker) -> None:
-        self._desk = desk
-        self._worker = worker
-        self._one_at_a_time = asyncio.Lock()
+    """Asks its worker for a pass of scoring every few seconds."""
+
+    _worker: ScoringWorker
+    _membership: Membership
+    _uptime: Uptime
+    _recorder: Recorder
+    _metrics: Metrics
+    _timer: Timer
+    _one_at_a_time: asyncio.Lock = field(default_factory=asyncio.Lock)
+    scored_ms: int | None = None
+    """What ended before this time has been scored."""
+    failure: str | None = None
+
+    def alarms(self, now_ms: int) -> Iterator[Alarm]:
+        if self.failure:
+            yield Alarm(AlarmKind.SCORING_FAILED, f"findings are not up to date ({self.failure})")
 
     async def run(self) -> None:
         try:
             while True:
                 try:
                     await self.catch_up()
-                    self._desk.scoring_failure = None
+                    self.failure = None
                 except ServiceError as error:
-                    if self._desk.scoring_failure is None:
+                    if self.failure is None:
                         log.error("scoring_failed", error=str(error))
-                    self._desk.scoring_failure = str(error).splitlines()[-1]
-                await asyncio.sleep(_SCORE_EVERY_S)
+                    self.failure = str(error).splitlines()[-1]
+                await self._timer.sleep(_SCORE_EVERY_S)
         finally:
             await self._worker.stop()
 
     async def catch_up(self) -> None:
         """Score up to the last tick, once its setpoints and any outage before it are on disk."""
         async with self._one_at_a_time:
-            now_ms, epoch = self._desk.uptime.ticked_ms, self._desk.membership.duties_epoch
+            now_ms, epoch = self._uptime.ticked_ms, self._membership.leader_epoch
             if epoch is None:
-                self._desk.scored_ms = self._desk.membership.scored_ms
+                self.scored_ms = self._membership.scored_ms
                 await self._worker.stop()
-            elif await self._desk.recorder.flush(_FLUSH_S):
+            elif await self._recorder.flush(_FLUSH_S):
                 await self._score(now_ms, epoch)
 
     async def _score(self, now_ms: int, epoch: int) -> None:
@@ -54,9 +74,9 @@ class Scorer:
             raise ServiceError(f"the scoring process ended: {error}") from None
         for strike in done.strikes:
             log.warning("strike_proposed", **strike)
-        self._desk.metrics.findings.inc(done.revisions)
+        self._metrics.findings.inc(done.revisions)
         if done.error:
             raise ServiceError(done.error)
         if done.until_ms is not None:
-            self._desk.scored_ms = done.until_ms - GRACE_MS
-            self._desk.metrics.scored_until.set(self._desk.scored_ms / SECOND_MS)
+            self.scored_ms = done.until_ms - GRACE_MS
+            self._metrics.scored_until.set(self.scored_ms / SECOND_MS)

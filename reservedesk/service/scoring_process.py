@@ -47,7 +47,7 @@ class FencedStore(Store):
     @contextmanager
     def write(self) -> Iterator[Transaction]:
         with super().write() as transaction:
-            if self.epoch is not None and not leases.holds(transaction, leases.DUTIES, self.epoch):
+            if self.epoch is not None and not leases.holds(transaction, leases.LEADER, self.epoch):
                 raise _SupersededError
             yield transaction
 

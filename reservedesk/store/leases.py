@@ -1,31 +1,37 @@
 """Which node owns each supplier.
 
-Each node raises its `beat` once a second, and a node whose beat stands still loses its leases. No clock is compared
-with another, so setting one moves no lease. A lease that changes hands gets a higher epoch than any before it.
+Each node counts a heartbeat, `beat`, once a second. One whose count stands still loses its leases. No clock is
+compared with another, so setting one moves no lease. A lease that changes hands gets a higher epoch than any before it.
 
 A lease remembers, in `unserved_ms`, since when nobody has served it, until that is on record as our outage. Scoring
-waits for that, so a supplier is never judged on a time that we cannot vouch for.
+waits for that, so a supplier is never judged on a time in which it may have had no setpoints.
 """
 
 import time
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction, marks
+from reservedesk.store import Store, Transaction, marks
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import leases, nodes
 from reservedesk.store.marks import Mark
 from tariff.instants import SECOND_MS, Span
 
-DUTIES = ""
-"""Leased like a supplier. Its holder scores, sends mail and starts scheduled tests."""
+LEADER = ""
+"""The lease, held like a supplier's, of the one node that scores, sends mail and starts scheduled tests."""
+ROUND_S = 1
+"""How often a node records its heartbeat and looks at the others'."""
+EXPIRY_ROUNDS = 4
+"""A lease expires once its node's heartbeat has stood still for this many of another node's rounds."""
 _PROMPT_MS = 5 * SECOND_MS
 
 
 class NodeRecord(NamedTuple):
+    """A running node, as it last described itself."""
+
     id: str
     """New for each run."""
     name: str
@@ -33,9 +39,12 @@ class NodeRecord(NamedTuple):
     """Whether it can work beside others, which takes a broker that they all reach."""
     beat: int
     fit: bool
+    """Whether it reaches the broker."""
 
 
 class Lease(NamedTuple):
+    """The right of one node to send a supplier its setpoints."""
+
     supplier: str
     node: str | None
     epoch: int
@@ -45,6 +54,8 @@ class Lease(NamedTuple):
 
 @dataclass(frozen=True)
 class ClusterState:
+    """Every node by its id, and every lease by its supplier."""
+
     nodes: dict[str, NodeRecord]
     leases: dict[str, Lease]
 
@@ -67,6 +78,20 @@ def beat(transaction: Transaction, node: NodeRecord) -> None:
     bulk.upsert(transaction, nodes, [node._asdict()])
 
 
+def has_live_node(store: Store, counts: Callable[[NodeRecord], bool] = lambda node: True) -> bool:
+    """Watch the nodes until one's heartbeat moves, or their leases would have expired. This blocks for seconds."""
+    first: dict[str, int] | None = None
+    for _ in range(EXPIRY_ROUNDS * 4 + 1):
+        with store.read() as transaction:
+            beats = {node.id: node.beat for node in cluster(transaction).nodes.values() if counts(node)}
+        if not beats:
+            return False
+        if (first := first or beats) != beats:
+            return True
+        time.sleep(ROUND_S / 4)
+    return False
+
+
 def disconnect(transaction: Transaction, node: str) -> None:
     """End a silent node's connections, since a frozen one would keep the writers' lock."""
     if bulk.is_postgresql(transaction):
@@ -76,8 +101,8 @@ def disconnect(transaction: Transaction, node: str) -> None:
         )
 
 
-def dismiss(transaction: Transaction, node: str) -> None:
-    """Free a node's leases, as unserved since the last moment that it vouched for."""
+def remove_node(transaction: Transaction, node: str) -> None:
+    """Remove a node and free its leases, which are unserved since the last time that it recorded being alive."""
     alive_ms = sa.literal(marks.each(transaction, Mark.ALIVE_MS).get(node), sa.BigInteger)
     unserved_ms = sa.func.coalesce(leases.c.unserved_ms, alive_ms, leases.c.since_ms)
     transaction.execute(leases.update().where(leases.c.node == node).values(node=None, unserved_ms=unserved_ms))
@@ -115,8 +140,8 @@ def take_unserved(
     listed = leases.c.supplier.in_(sa.select(bulk.texts(transaction, gained).c.value))
     transaction.execute(leases.update().where(leases.c.node == node, listed).values(unserved_ms=None))
     # If nobody else was serving anybody, the outage is the area's, and covers suppliers that had no lease yet.
-    is_everybody = len(spans) == 1 and found.leases.keys() == {*gained} and found.leases[DUTIES].unserved_ms
-    return {span: None if is_everybody else [name for name in names if name != DUTIES] for span, names in spans.items()}
+    is_everybody = len(spans) == 1 and found.leases.keys() == {*gained} and found.leases[LEADER].unserved_ms
+    return {span: None if is_everybody else [name for name in names if name != LEADER] for span, names in spans.items()}
 
 
 def served_until_ms(transaction: Transaction) -> int | None:
@@ -130,5 +155,5 @@ def served_until_ms(transaction: Transaction) -> int | None:
 def after_restore(transaction: Transaction) -> None:
     """The nodes of the backup are gone, and suppliers may since have seen epochs that it does not know of."""
     for node in cluster(transaction).nodes:
-        dismiss(transaction, node)
+        remove_node(transaction, node)
     transaction.execute(leases.update().where(leases.c.epoch < int(time.time())).values(epoch=int(time.time())))

@@ -14,6 +14,8 @@ from reservedesk.store.database.schema import marks
 
 
 class Mark(StrEnum):
+    """The name of one such value."""
+
     ALIVE_MS = "alive_ms"
     """For each node: the time up to which it served its suppliers, or has recorded that it did not."""
     AS_OF_MS = "as_of_ms"

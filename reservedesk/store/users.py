@@ -3,10 +3,11 @@
 import hashlib
 import secrets
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import sqlalchemy as sa
 
-from reservedesk.connections.mosquitto.logins import BrokerLogin, hashed
+from reservedesk.model.broker_logins import BrokerLogin, hashed
 from reservedesk.model.users import Role, User
 from reservedesk.store import Transaction, audit
 from reservedesk.store.database.schema import sessions, tokens, users
@@ -17,6 +18,8 @@ from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse,
 
 @dataclass(frozen=True)
 class UserAccount:
+    """A user as it is stored."""
+
     user: User
     created_ms: int
     revoked_ms: int | None
@@ -27,10 +30,31 @@ class UserAccount:
 
 @dataclass(frozen=True)
 class Session:
+    """One sign-in, known by the digest of its token."""
+
     digest: str
     user_name: str
     credentials: int
     created_ms: int
+
+
+@dataclass(frozen=True)
+class Logins:
+    """Every way of logging in, as it stood at one revision of the audit log."""
+
+    revision: int
+    by_digest: dict[str, User]
+    accounts: dict[str, UserAccount]
+    sessions: list[Session]
+
+    def holder(self, secret: str) -> User | None:
+        return self.by_digest.get(digest(secret))
+
+    @cached_property
+    def revoked_suppliers(self) -> frozenset[str]:
+        """The suppliers that have had users, and have none left."""
+        had = {account.user.supplier for account in self.accounts.values()}
+        return frozenset(name for name in had - {user.supplier for user in self.by_digest.values()} if name)
 
 
 def digest(secret: str) -> str:
@@ -99,6 +123,10 @@ def _revoke_tokens(transaction: Transaction, name: str, now_ms: int) -> None:
     transaction.execute(
         tokens.update().where(tokens.c.user_name == name, tokens.c.revoked_ms.is_(None)).values(revoked_ms=now_ms)
     )
+
+
+def logins(transaction: Transaction) -> Logins:
+    return Logins(audit.latest(transaction), by_digest(transaction), accounts(transaction), open_sessions(transaction))
 
 
 def accounts(transaction: Transaction) -> dict[str, UserAccount]:

@@ -49,7 +49,7 @@ async def until_closed(reader):
 
 
 def connections(harness):
-    return harness.service.node.broker.connection_count
+    return harness.parts.broker.connection_count
 
 
 async def assert_undisturbed(harness, mill):

@@ -91,41 +91,41 @@ WITHOUT_HAT = """
 import asyncio, sys
 sys.modules["hat"] = None
 from pathlib import Path
-import reservedesk.cli, reservedesk.linking.commission
-from reservedesk.errors import ServiceError
-from reservedesk.rehearsal.demo import demo
-from reservedesk.rehearsal.listening import listen
-from reservedesk.linking.config import read_config
+import reservedesk.cli, reservedesk.connections.commissioning.commission
+from reservedesk.model.errors import ServiceError
+from reservedesk.demo.afternoon import demo
+from reservedesk.demo.listening import listen
+from reservedesk.connections.links_file import read_config
 from simulators.stations import LONE_SUPPLIER
-from tariff.documents import Document
+from tariff.toml_files import Document
 from tariff.entries import ResourceKind
-from tariff.errors import BadInputError
+from tariff.errors import InputError
 
 async def main():
     async with demo(Path(sys.argv[1]), http_port=0, mqtt_port=0) as (run, _):
         await run.run_until(run.clock.now_ms() + 10_000)
-        desk = run.service.node
-        are_heard = all(desk.arrivals.frames[name] for name in ("mesa", "cascade"))
-        print(desk.links.of("mesa").kind, desk.links.of("cascade"), are_heard)
+        shown = [run.service.node.monitoring.connection(name, None) for name in ("mesa", "cascade")]
+        print(*(item.protocol for item in shown), all(item.frames for item in shown))
     try:
         await listen(LONE_SUPPLIER, "iccp", 0, print)
     except ServiceError as error:
         print(error)
     try:
         read_config(Document("links.toml", sys.argv[2]), {"cascade": {"falls-1": ResourceKind.GENERATOR}})
-    except BadInputError as error:
+    except InputError as error:
         print(error)
 
 asyncio.run(main())
 """
 
 
+@pytest.mark.system
 def test_without_the_extra_only_iccp_is_missing_and_it_names_the_extra(tmp_path):
     command = [sys.executable, "-c", WITHOUT_HAT, str(tmp_path), ICCP]
     done = subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT_S)
     needs = "ICCP needs an extra: pip install 'reservedesk[iccp]'"
     assert done.stdout.splitlines()[-2:] == [needs, f"links.toml, line 1: {needs}"], done.stderr
-    assert "modbus None True" in done.stdout.splitlines()
+    assert "modbus mqtt True" in done.stdout.splitlines()
 
 
 @pytest.mark.parametrize(

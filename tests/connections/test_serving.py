@@ -17,7 +17,6 @@ from telemetry.samples.blocks import MISSING
 from telemetry.samples.series import BAD
 from tests.connections.bench import MILL, entry, plant_on
 from tests.harness import AREA, api_client, at, eventually, frame, serving
-from tests.service.test_store_failure import writes_fail
 from tests.web.console.pages import Visitor
 
 pytestmark = pytest.mark.both_databases(mosquitto=True)
@@ -41,7 +40,6 @@ class Dialled:
             await eventually(lambda: self.links.is_idle)
 
     async def alarm(self, kind):
-        self.harness.service.node.update_alarms(self.harness.clock.now_ms())
         return next((item["text"] for item in await self.harness.get("/alarms") if item["kind"] == kind), None)
 
 
@@ -52,7 +50,7 @@ async def dialling(site):
         made = Dialled(site, cascade, mill)
         made.write(made.text())
         async with serving(site) as made.harness:
-            made.links = made.harness.service.node.links
+            made.links = made.harness.parts.links
             await made.run_until("14:00")
             yield made
 
@@ -80,7 +78,7 @@ async def test_a_bad_value_is_stored_as_bad_and_shown_with_its_cause(dialled):
     harness = dialled.harness
     dialled.mill.put("mill-1", "mw", float("nan"))
     await dialled.run_until("14:00:05")
-    await eventually(lambda: harness.service.node.recorder.flush(1))
+    await harness.flushed()
     assert harness.site.rows("mill")[["power_kw", "quality"]].tolist()[-1] == (MISSING, BAD)
     name, fault = f"mill-1 at 127.0.0.1:{dialled.mill.port} unit 1", "mw is nan, not a number"
     assert await dialled.alarm("link_fault") == f"mill's link: {name}: {fault}"
@@ -132,7 +130,7 @@ async def test_a_file_that_is_caught_while_being_saved_drops_no_link(dialled):
             return (empty if BeingSaved.opened == 1 else dialled.path).open(*arguments, **options)
 
     (empty := dialled.path.with_name("empty.toml")).write_text("")
-    fleets = dialled.harness.service.node.snapshot.area.fleets
+    fleets = dialled.harness.service.node.area.fleets
     links = DialledLinks(dialled.harness.clock, lambda supplier, message: None, lambda supplier: None)
     await links.start(dialled.path, fleets)
     before = links.of("mill")
@@ -174,12 +172,12 @@ async def test_a_new_resource_disturbs_no_link_and_may_be_listed_before_it_is_ad
 
 
 async def test_polled_frames_wait_for_a_store_that_has_failed(dialled):
-    recorder, site = dialled.harness.service.node.recorder, dialled.harness.site
-    with writes_fail(site):
+    recorder, site = dialled.harness.parts.recorder, dialled.harness.site
+    with site.writes_fail("audit", "blocks", "marks"):
         await dialled.run_until("14:00:05")
         await eventually(lambda: recorder.failure)
         await dialled.run_until("14:00:15")
-    await eventually(lambda: recorder.flush(1))
+    await dialled.harness.flushed()
     assert site.rows("mill")["time_ms"].tolist() == list(range(at("14:00"), at("14:00:20"), 5000))
 
 

@@ -12,13 +12,14 @@ from tests.cli.commands import background, reservedesk
 from tests.harness import TIMEOUT_S, Site, score_folder
 
 
-@pytest.fixture(scope="module", autouse=True)
+@pytest.fixture
 def demo():
-    """The demo that keeps serving. It starts first, so that its hours pass while the headless one's do."""
+    """The demo that keeps serving."""
     with background("demo", "--speed", 100_000) as started:
         yield started
 
 
+@pytest.mark.system
 def test_in_the_headless_demo_one_supplier_is_struck_one_is_undetermined_and_the_rest_pass(tmp_path):
     site = Site(tmp_path)
     report = json.loads(reservedesk("demo", "--headless", "--json", "--data", site.data).stdout)
@@ -36,6 +37,7 @@ def test_in_the_headless_demo_one_supplier_is_struck_one_is_undetermined_and_the
     assert score_folder(site.export()) == report
 
 
+@pytest.mark.system
 def test_the_demo_goes_on_serving_after_its_report_until_it_is_stopped(demo):
     url = demo.line_with("goes on in real time at").partition(" at ")[2].partition(", ")[0]
     link, token = (demo.line_with(f"  dispatcher   {start}").split()[-1] for start in ("http", "rd_"))

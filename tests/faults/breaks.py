@@ -89,8 +89,8 @@ def score_otherwise():
 @breaking("takeover", "kill_node")
 def keep_leases():
     """A dead node's leases last a minute."""
-    assert failover.LAPSE_ROUNDS
-    failover.LAPSE_ROUNDS = 60
+    assert failover.EXPIRY_ROUNDS
+    failover.EXPIRY_ROUNDS = 60
 
 
 @breaking("memory", "flood")

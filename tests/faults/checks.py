@@ -13,7 +13,7 @@ from reservedesk.store.records import changes, packing, table_rows
 from tariff.instants import SECOND_MS, iso
 from tariff.records.tables import EVENTS
 from telemetry.samples.series import TELEMETRY
-from tests.faults.area import HISTORY_END_MS, LAGGARD
+from tests.faults.rig.area import HISTORY_END_MS, LAGGARD
 from tests.faults.waiting import CheckError, until_none
 from tests.harness import score_folder
 

@@ -8,7 +8,7 @@ import msgspec
 
 from tariff.instants import to_datetime
 from telemetry.links import mqtt
-from tests.faults import disk
+from tests.faults.rig import disk
 
 FAULTS = {}
 TAKEOVERS = ("kill_node", "stop_node", "freeze_node")
@@ -45,7 +45,7 @@ async def freeze_node(cluster, node, step):
 
 @fault
 async def pause_node(cluster, node, step):
-    """It may wake before its leases lapse, or just as they do."""
+    """It may wake before its leases expire, or just as they do."""
     with node.frozen():
         yield
 

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from tests.faults.cluster import NODES
+from tests.faults.rig.cluster import NODES
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Step:
     """How far into the fault another is declared."""
     is_brief: bool
     """Whether that one is released before the fault is mended, so that it may never go out."""
-    desks: tuple[str, ...]
+    asked: tuple[str, ...]
     """The nodes that are asked to declare the two trips and to release them, if they are up."""
 
     def __str__(self):
@@ -42,7 +42,7 @@ def plan(seed, count, faults, **fixed):
             "trip_before_s": chance.choice((None, 0, 0.5, 2)),
             "trip_after_s": chance.choice((0, 0, 0.3, 1)),
             "is_brief": chance.random() < 0.3 and name != "pause_node",
-            "desks": tuple(chance.choices(NODES, k=3)),
+            "asked": tuple(chance.choices(NODES, k=3)),
         }
         steps.append(Step(number, name, **(drawn | fixed)))
     return steps

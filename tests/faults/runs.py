@@ -13,10 +13,10 @@ import sqlalchemy as sa
 from reservedesk import logs
 from reservedesk.store.database.schema import alarms, notices
 from tariff.instants import SECOND_MS, iso
-from tests.faults import area
 from tests.faults.checks import LIMIT_S, check_all, delay_s
-from tests.faults.cluster import started
 from tests.faults.faults import FAULTS, TAKEOVERS
+from tests.faults.rig import area
+from tests.faults.rig.cluster import started
 from tests.faults.waiting import PATIENCE_S, CheckError, run, until_none
 
 TRIP_S = area.RECOVERY_S + 2
@@ -64,21 +64,21 @@ async def _run(folder, steps, broken):
     try:
         async with started(folder, area.fleets(4, 2), hour_ends_in_s=hour_ends_in_s, broken=broken) as cluster:
             for index, step in enumerate(steps):
-                place, desk, began_ms = f"at {step}", cluster.nodes[step.desks[-1]], cluster.clock.now_ms()
+                place, asked, began_ms = f"at {step}", cluster.nodes[step.asked[-1]], cluster.clock.now_ms()
                 with (folder / "steps.log").open("a") as log:
                     print(iso(began_ms), repr(step), file=log)
                 if len(steps) - index == _LONG_TRIP_NEEDS_FAULTS:
-                    long_trip = await cluster.dispatcher.declare(desk, is_long=True)
+                    long_trip = await cluster.dispatcher.declare(asked, is_long=True)
                 await _inflict(cluster, step, outcome)
                 if long_trip and cluster.clock.now_ms() > long_trip.declared_ms + LONG_TRIP_S * SECOND_MS:
-                    await cluster.dispatcher.release(long_trip, desk, LONG_TRIP_S)
+                    await cluster.dispatcher.release(long_trip, asked, LONG_TRIP_S)
                     long_trip = None
                 await check_all(cluster)
                 outcome.faults[step.fault] += 1
                 say(f"{step}: the checks hold, {(cluster.clock.now_ms() - began_ms) / SECOND_MS:.0f} s after it began")
             place = f"after {steps[-1]}"
             if long_trip:
-                await cluster.dispatcher.release(long_trip, desk, LONG_TRIP_S)
+                await cluster.dispatcher.release(long_trip, asked, LONG_TRIP_S)
             outcome.counts = await conclude(cluster)
     except CheckError as error:
         outcome.failures.append((error.check, f"{place}: {error.text}"))
@@ -92,18 +92,18 @@ async def _inflict(cluster, step, outcome):
     owners = await cluster.owners()
     victim = cluster.nodes[step.node if step.node in owners or not owners else owners[0]]
 
-    def desk(number):
-        wanted = cluster.nodes[step.desks[number]]
+    def asked(number):
+        wanted = cluster.nodes[step.asked[number]]
         return wanted if wanted.url else next(node for node in cluster.nodes.values() if node.url)
 
     if step.trip_before_s is not None:
-        trips.append(await dispatcher.declare(desk(0)))
+        trips.append(await dispatcher.declare(asked(0)))
         await asyncio.sleep(step.trip_before_s)
     began_ms = clock.now_ms()
     async with FAULTS[step.fault](cluster, victim, step):
         held_ms = clock.now_ms()
         await asyncio.sleep(step.trip_after_s)
-        trips.append(await dispatcher.declare(desk(1)))
+        trips.append(await dispatcher.declare(asked(1)))
         if step.fault in TAKEOVERS:
             await until_none(
                 lambda: not all(supplier.has_setpoints_made_after(held_ms) for supplier in cluster.suppliers), LIMIT_S
@@ -111,12 +111,12 @@ async def _inflict(cluster, step, outcome):
             if (wait_s := _longest_silence_s(cluster, began_ms)) > LIMIT_S:
                 raise CheckError("takeover", f"a supplier went {wait_s:.1f} s without setpoints")
         if step.is_brief:
-            await dispatcher.release(trips.pop(), desk(1), TRIP_S)
+            await dispatcher.release(trips.pop(), asked(1), TRIP_S)
         await clock.sleep_until(began_ms + round(step.lasts_s * SECOND_MS))
     await cluster.recover()
     await dispatcher.wait_for_delivery(LIMIT_S)
     for trip in trips:
-        await dispatcher.release(trip, desk(2), TRIP_S)
+        await dispatcher.release(trip, asked(2), TRIP_S)
     outcome.note_wait(step.fault, _longest_silence_s(cluster, began_ms))
 
 

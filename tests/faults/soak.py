@@ -10,8 +10,8 @@ import psutil
 
 from reservedesk import logs
 from tariff.instants import SECOND_MS
-from tests.faults import area
-from tests.faults.cluster import NODES, started
+from tests.faults.rig import area
+from tests.faults.rig.cluster import NODES, started
 from tests.faults.runs import TRIP_S, Outcome, conclude
 from tests.faults.waiting import CheckError, run
 

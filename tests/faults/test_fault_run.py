@@ -1,6 +1,5 @@
 """A short fault run, and the breaks that show at the first check. docs/faults.md has the long ones."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -10,15 +9,11 @@ import pytest
 
 from tests.faults.breaks import BREAKS
 from tests.faults.faults import FAULTS
-from tests.faults.node import ROOT
 from tests.faults.plan import plan
-from tests.servers.mosquitto import PROGRAM
-from tests.servers.postgres import binaries
+from tests.paths import ROOT
 
 TIMEOUT_S = 900
-needs_servers = pytest.mark.skipif(
-    not (PROGRAM and binaries()) and not os.environ.get("CI"), reason="mosquitto or PostgreSQL is not installed"
-)
+needs_servers = pytest.mark.usefixtures("needs_postgres", "needs_mosquitto")
 
 
 def fault_run(*arguments):

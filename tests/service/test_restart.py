@@ -9,7 +9,6 @@ import pytest
 
 from reservedesk.model.errors import ServiceError
 from reservedesk.store import audit
-from reservedesk.store.database.location import dumps
 from reservedesk.store.records import table_rows
 from simulators.client import Reading, SupplierClient
 from tariff.instants import MINUTE_MS, SECOND_MS, to_datetime
@@ -25,9 +24,9 @@ NEW_FACTORS = {"falls-1": {"participation": 0.1}, "falls-2": {"participation": 0
 @asynccontextmanager
 async def process_until_killed(site, start):
     """Yield the service's process, a dispatcher's API client and cascade's client. The block ends with SIGKILL."""
-    launcher = Path(__file__).with_name("launcher.py")
+    launcher, database = Path(__file__).with_name("launcher.py"), [site.database.url] if site.database else []
     process = await asyncio.create_subprocess_exec(
-        sys.executable, launcher, site.data, str(at(start)), dumps(site.location), stdout=asyncio.subprocess.PIPE
+        sys.executable, launcher, site.data, str(at(start)), *database, stdout=asyncio.subprocess.PIPE
     )
     try:
         url, port = (await asyncio.wait_for(process.stdout.readline(), TIMEOUT_S)).decode().split()
@@ -57,6 +56,7 @@ async def deployed(client):
     return setpoints.epoch, [part.share_mw for part in setpoints.resources]
 
 
+@pytest.mark.system
 async def test_killed_in_mid_deployment_the_service_resumes_and_has_lost_nothing(site):
     async with process_until_killed(site, "14:05") as (api, client):
         send(client, at("14:04:50"))

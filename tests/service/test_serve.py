@@ -48,6 +48,7 @@ def simulate(live, source, *, status=0, **secrets):
     )
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_serve_starts_on_an_empty_folder_logs_json_and_stops_cleanly(tmp_path, number):
     with served(tmp_path / "new") as (server, started), socket.create_connection(("127.0.0.1", started["mqtt_port"])):
@@ -70,6 +71,7 @@ def test_a_host_that_is_no_address_is_bad_input(tmp_path):
     assert "not an IP address" in reservedesk("serve", "--data", tmp_path, "--host", "no address", status=2).stderr
 
 
+@pytest.mark.system
 def test_a_second_serve_on_one_store_says_so(live):
     site, started = live
     done = reservedesk("serve", "--data", site.data, "--http-port", 0, "--mqtt-port", 0, status=1)
@@ -77,12 +79,14 @@ def test_a_second_serve_on_one_store_says_so(live):
     assert get(started, "/healthz").json()["epoch"] == 1
 
 
+@pytest.mark.system
 def test_a_user_added_while_serving_can_call_at_once(live):
     site, started = live
     secret = reservedesk("user", "add", "ana", "--role", "compliance", "--data", site.data).stdout.splitlines()[-1]
     assert get(started, "/api/v1/me", secret).json()["name"] == "ana"
 
 
+@pytest.mark.system
 def test_simulate_sends_a_scenarios_frames_and_declares_its_events(live):
     site, started = live
     (scenario := site.root / "scenario.toml").write_text(SCENARIO)
@@ -91,6 +95,7 @@ def test_simulate_sends_a_scenarios_frames_and_declares_its_events(live):
     assert get(started, "/api/v1/events/trip-1", site.tokens["admin"]).json()["mw"] == 400
 
 
+@pytest.mark.system
 def test_simulate_sends_a_folders_telemetry_as_of_now(live):
     site, before_ms = live[0], WallClock().now_ms()
     simulate(live, write_folder(site.root, telemetry=telemetry("mill", "14:00", "14:00:02", {"mill-1": 37}, every_s=1)))
@@ -99,6 +104,7 @@ def test_simulate_sends_a_folders_telemetry_as_of_now(live):
     assert first["time_ms"] >= before_ms
 
 
+@pytest.mark.system
 def test_simulate_with_a_wrong_secret_says_so_even_if_it_has_only_one_frame(live):
     folder = write_folder(live[0].root, telemetry=telemetry("mill", "14:00", "14:00:01"))
     assert "refused the login of 'mill'" in simulate(live, folder, mill="guess", status=1).stderr

@@ -29,6 +29,7 @@ def certificate(tmp_path):
     return trusting, ("--tls-cert", tmp_path / "cert.pem", "--tls-key", tmp_path / "key.pem")
 
 
+@pytest.mark.system
 async def test_http_and_our_own_broker_speak_only_tls(site, certificate):
     trusting, flags = certificate
     with background("serve", "--data", site.data, "--http-port", 0, "--mqtt-port", 0, *flags) as server:

@@ -10,7 +10,7 @@ from simulators.client import LoginRefusedError, Reading, SupplierClient
 from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import SteppedClock
 from telemetry.links.mqtt import ResourceSetpoint, SetpointsMessage
-from tests.harness import TIMEOUT_S, at, eventually
+from tests.harness import TIMEOUT_S, ScoringThread, at, eventually
 
 IDLE = [Reading("mill-1", mw=40, basepoint_mw=40, participation=1)]
 
@@ -87,8 +87,7 @@ async def test_a_frame_is_resent_until_it_is_receipted(harness):
     harness.site.sql("CREATE TRIGGER full BEFORE INSERT ON blocks BEGIN SELECT RAISE(ABORT, 'full'); END")
     async with linked(client):
         seq = client.send(IDLE)
-        deferred = "reservedesk_frames_total", {"outcome": "deferred"}
-        await eventually(lambda: harness.service.node.metrics.registry.get_sample_value(*deferred))
+        await eventually(lambda: b'frames_total{outcome="deferred"}' in harness.service.node.diagnostics.metrics())
         assert client.holds(seq)
         harness.site.sql("DROP TRIGGER full")
         await eventually(lambda: not client.holds(seq))
@@ -115,18 +114,18 @@ async def test_the_next_frame_acknowledges_the_setpoints(harness):
 
 async def test_the_client_outlives_restarts_of_the_service_in_mid_backlog(site):
     clock = SteppedClock(at("14:00"))
-    async with running(site.data, clock) as service:
+    async with running(site.data, clock, scoring=ScoringThread) as service:
         port = service.mqtt_port
     client = client_on(clock, site.tokens["mill"], port=port)
     async with linked(client) as link:
         for _ in range(3):
-            async with running(site.data, clock, mqtt_port=port) as service:
-                epoch = service.node.membership.epoch
+            async with running(site.data, clock, scoring=ScoringThread, mqtt_port=port) as service:
+                epoch = service.node.diagnostics.health().epoch
                 await eventually(
                     lambda epoch=epoch: link.done() or (client.setpoints and client.setpoints.epoch == epoch)
                 )
                 send_backlog(client, 100)
-        async with running(site.data, clock, mqtt_port=port):
+        async with running(site.data, clock, scoring=ScoringThread, mqtt_port=port):
             await eventually(lambda: link.done() or not client.unreceipted)
         assert not link.done()
     assert len(site.rows("mill")) == 100
@@ -160,7 +159,7 @@ async def test_a_message_that_cannot_be_read_does_not_end_the_link(harness):
     async with linked(client) as link:
         await eventually(lambda: client.setpoints)
         for leaf in ("setpoints", "receipts"):
-            harness.service.node.broker.publish("mill", leaf, b"{}")
+            harness.parts.broker.publish("mill", leaf, b"{}")
         client.send(IDLE)
         await eventually(lambda: link.done() or not client.unreceipted)
         assert not link.done()

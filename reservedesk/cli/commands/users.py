@@ -22,15 +22,16 @@ def add(
     supplier: Annotated[str | None, typer.Option(metavar="ID", help="The supplier, for the role of that name.")] = None,
 ) -> None:
     """Add a user. The last line printed is the secret: an API token, and a supplier's MQTT password."""
-    from reservedesk.store import Store, users
-    from reservedesk.store.records import registry
+    from reservedesk.operations import users
+    from reservedesk.store import Store
+    from reservedesk.store.users import check
 
     where, user = location(data, database), User(name, role, supplier)
     try:
-        users.check(user)
-        with Store(where) as store, store.write() as transaction:
-            known = list(registry.load(transaction)[0].suppliers)
-            secret = users.add(transaction, user, stamp("user.add"))
+        check(user)  # Before a new store is made for it.
+        with Store(where) as store:
+            has_suppliers = users.has_suppliers(store)
+            secret = users.add(store, user, stamp("user.add")).secret
     except InputError as error:
         places = {"name": "NAME", "supplier": "--supplier"}
         raise InputError(
@@ -38,7 +39,7 @@ def add(
         ) from None
     if store.is_new:
         say(f"Made a new store in {where}.")
-    if supplier and not known:
+    if supplier and not has_suppliers:
         warn("the store has no suppliers yet; this user can log in once its supplier is imported")
     say(f"Added {name} as {role}. Keep the secret below; it cannot be shown again.")
     print(secret)
@@ -49,9 +50,10 @@ def rotate(
     name: Annotated[str, typer.Argument(metavar="NAME")], data: StoreOption = None, database: DatabaseOption = None
 ) -> None:
     """Give a user a new secret, printed last, and remove its password. This lets a locked-out admin back in."""
-    from reservedesk.store import Store, users
+    from reservedesk.operations import users
+    from reservedesk.store import Store
 
-    with Store(location(data, database), create=False) as store, store.write() as transaction:
-        secret = users.rotate(transaction, name, stamp("user.rotate"))
+    with Store(location(data, database), create=False) as store:
+        secret = users.rotate(store, name, stamp("user.rotate")).secret
     say(f"The old secret of {name} no longer works. Keep the one below; it cannot be shown again.")
     print(secret)

@@ -1,7 +1,7 @@
 """Keep the alarm board current, stored and logged.
 
-Every node shows every alarm. A supplier's are stored by its owner, the area's by the node that holds the duties, and a
-node's own by itself.
+Every node shows every alarm. A supplier's are stored by its owner, the area's by the leader, and a node's own by
+itself.
 """
 
 from collections import Counter
@@ -10,16 +10,14 @@ from dataclasses import dataclass
 
 import structlog
 
-from reservedesk.service.dispatch.forecasts import StrikeForecast
 from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.audit import AuditStamp
-from reservedesk.store.leases import DUTIES
+from reservedesk.store.leases import LEADER
 from telemetry.alarms.board import AlarmEntry, Board
 from telemetry.alarms.conditions import UNCOVERED, Alarm, AlarmKind
 
-_MOST_FORECASTS = 3
 _OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS)
 
 log = structlog.get_logger()
@@ -52,18 +50,17 @@ class _Adoption:
         alarms.adopt(transaction, self.suppliers, self.entries, self.now_ms)
 
 
-def of_forecasts(supplier: str, forecasts: list[StrikeForecast]) -> Iterable[Alarm]:
-    """A supplier gets one alarm of each kind, which names the resources that will be shortest."""
-    for kind in dict.fromkeys(forecast.kind for forecast in forecasts):
-        texts = [item.text for item in sorted(forecasts, key=lambda item: -item.short_kw) if item.kind is kind]
-        more = f"; and {len(texts) - _MOST_FORECASTS} more" if len(texts) > _MOST_FORECASTS else ""
-        yield Alarm(kind, "; ".join(texts[:_MOST_FORECASTS]) + more, supplier)
-
-
 class Annunciator:
+    """Asks each of its `sources` what is abnormal now, and raises and clears alarms to match."""
+
     def __init__(self, board: Board, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]) -> None:
-        self._held = held
+        """`held` gives the leases that this node holds."""
         self.board = board
+        self.sources: list[Callable[[int], Iterable[Alarm]]] = []
+        self.updated_ms = 0
+        self.acknowledgements = 0
+        """How many have been made, on any node."""
+        self._held = held
         self._recorder = recorder
         self._metrics = metrics
 
@@ -72,7 +69,9 @@ class Annunciator:
         """The suppliers whose share the default provider must cover."""
         return {supplier for kind, supplier in self.board.standing if kind in UNCOVERED}
 
-    def update(self, conditions: Iterable[Alarm], now_ms: int) -> None:
+    def update(self, now_ms: int) -> None:
+        self.updated_ms = now_ms
+        conditions = (alarm for source in self.sources for alarm in source(now_ms))
         for entry in self._save(self.board.update(conditions, now_ms)):
             if entry.times == 1 and entry.cleared_ms is None:
                 log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)
@@ -83,33 +82,37 @@ class Annunciator:
             self._metrics.alarms.labels(kind.value).set(counts[kind])
 
     def acknowledge(self, ids: Iterable[str], stamp: AuditStamp) -> list[AlarmEntry]:
+        self.acknowledgements += 1
         if entries := self.board.acknowledge(set(ids), stamp.actor, stamp.at_ms):
             self._save(entries)
-            self._recorder.keep(_Acknowledgement(entries, stamp))
+            self._recorder.add(_Acknowledgement(entries, stamp))
         return entries
 
     def follow_acknowledgement(self, keys: Iterable[tuple[AlarmKind, str | None]], stamp: AuditStamp) -> None:
-        """Take up one that was made on another node, where the same alarms have other ids."""
+        """Take up an acknowledgement that was made on another node, where the same alarms have other ids."""
+        self.acknowledgements += 1
         standing = self.board.standing
         self._save(
             self.board.acknowledge({standing[key].id for key in keys if key in standing}, stamp.actor, stamp.at_ms)
         )
 
     def adopt(self, leases: Collection[str], now_ms: int) -> None:
-        suppliers = {None if name == DUTIES else name for name in leases}
+        """Store our own alarms for leases that we have just gained, in place of the last owner's."""
+        suppliers = {None if name == LEADER else name for name in leases}
         entries = [entry for entry in self.board.standing.values() if entry.supplier in suppliers]
-        self._recorder.keep(_Adoption(suppliers, entries, now_ms))
+        self._recorder.add(_Adoption(suppliers, entries, now_ms))
 
     def standing_of(self, kinds: Container[AlarmKind]) -> list[Alarm]:
+        """Return the standing alarms of some kinds, of those that this node stores."""
         ours = (entry for entry in self.board.standing.values() if entry.kind in kinds and self._is_ours(entry))
         return [Alarm(entry.kind, entry.text, entry.supplier) for entry in ours]
 
     def _is_ours(self, entry: AlarmEntry) -> bool:
         if entry.supplier is None:
-            return entry.kind not in _OF_AREA or DUTIES in self._held()
+            return entry.kind not in _OF_AREA or LEADER in self._held()
         return entry.supplier in self._held()
 
     def _save(self, entries: list[AlarmEntry]) -> list[AlarmEntry]:
         if ours := list(filter(self._is_ours, entries)):
-            self._recorder.keep(_Save(ours))
+            self._recorder.add(_Save(ours))
         return ours

@@ -4,25 +4,28 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from reservedesk.store.leases import DUTIES, ClusterState, NodeRecord
+from reservedesk.store.leases import EXPIRY_ROUNDS, LEADER, ClusterState, NodeRecord
 
-LAPSE_ROUNDS = 4
-"""A lease lapses once its node's beat has stood still for this many of another node's rounds."""
 _UNFIT_ROUNDS = 2
-_SETTLED_ROUNDS = 3
+_STABLE_ROUNDS = 3
+"""How long another node and this one must both have been fit before we take a part of its load."""
 
 
 @dataclass(frozen=True)
 class Moves:
+    """The nodes to remove in one round, and the leases to take."""
+
     silent: list[str] = field(default_factory=list)
     """Nodes that have died or frozen."""
     unfit: list[str] = field(default_factory=list)
-    """Nodes that beat, but cannot reach their suppliers while we can."""
+    """Nodes that are running, but cannot reach their suppliers while we can."""
     take: list[str] = field(default_factory=list)
 
 
 @dataclass
 class _Seen:
+    """Another node's last heartbeat, and for how many rounds it has been still, unfit or well."""
+
     beat: int
     still: int = 0
     unfit: int = 0
@@ -30,6 +33,8 @@ class _Seen:
 
 
 class Failover:
+    """Takes the leases of nodes that have failed and, between events, a fair part of a busier node's."""
+
     def __init__(self) -> None:
         self._seen: dict[str, _Seen] = {}
 
@@ -37,7 +42,7 @@ class Failover:
         """After a round fails, the others may have been without the database too, so each gets its full time again."""
         self._seen.clear()
 
-    def unsettle(self) -> None:
+    def delay_balancing(self) -> None:
         """After a round that hung, we may have missed an event, so we listen for a while before sharing the load."""
         for seen in self._seen.values():
             seen.well = 0
@@ -45,9 +50,9 @@ class Failover:
     def moves(self, me: NodeRecord, cluster: ClusterState, suppliers: Collection[str], *, may_balance: bool) -> Moves:
         others = {name: node for name, node in cluster.nodes.items() if name != me.id}
         self._seen = {name: self._observe(node, me) for name, node in others.items()}
-        held = Counter(lease.node for lease in cluster.leases.values() if lease.supplier != DUTIES)
+        held = Counter(lease.node for lease in cluster.leases.values() if lease.supplier != LEADER)
         holders = {lease.node for lease in cluster.leases.values()}
-        silent = [name for name, seen in self._seen.items() if seen.still >= LAPSE_ROUNDS]
+        silent = [name for name, seen in self._seen.items() if seen.still >= EXPIRY_ROUNDS]
         alive = {name: node for name, node in others.items() if name not in silent}
         if not me.fit and any(node.fit for node in alive.values()):
             return Moves()
@@ -57,17 +62,17 @@ class Failover:
         keeping = cluster.nodes.keys() - {*silent, *unfit}
         take = [
             name
-            for name in (DUTIES, *suppliers)
+            for name in (LEADER, *suppliers)
             if name not in cluster.leases or cluster.leases[name].node not in keeping
         ]
         if take or not (me.fit and may_balance):
             return Moves(silent, unfit, take)
-        settled = [name for name in alive if self._seen[name].well >= _SETTLED_ROUNDS]
+        stable = [name for name in alive if self._seen[name].well >= _STABLE_ROUNDS]
         fair = len(suppliers) // (1 + sum(node.fit for node in alive.values()))
         spare = [
             supplier
-            for name in settled
-            for supplier in sorted(cluster.held_by(name).keys() - {DUTIES})[fair:]
+            for name in stable
+            for supplier in sorted(cluster.held_by(name).keys() - {LEADER})[fair:]
             if cluster.leases[supplier].unserved_ms is None
         ]
         return Moves(silent, unfit, spare[: max(0, fair - held[me.id])])

@@ -10,6 +10,8 @@ from telemetry.alarms.conditions import Alarm, AlarmKind
 
 
 class DecisionMessage(msgspec.Struct):
+    """A `DispatchDecision` on the wire. It has either an event or an amendment."""
+
     stamp: AuditStamp
     revision: int | None
     event: Event | None = None
@@ -30,11 +32,15 @@ class DecisionMessage(msgspec.Struct):
 
 
 class Acknowledged(msgspec.Struct):
+    """Alarms that a person has just acknowledged, by kind and supplier, since their ids differ between nodes."""
+
     stamp: AuditStamp
     alarms: list[tuple[AlarmKind, str | None]]
 
 
 class PeerMessage(msgspec.Struct):
+    """All that one node has to tell the others."""
+
     store: str
     """Tells our nodes from those of another installation on the same broker."""
     node: str

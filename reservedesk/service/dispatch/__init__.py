@@ -1,1 +1,1 @@
-"""The dispatcher's events, and the setpoints and forecasts that follow from them."""
+"""The dispatcher's events, the setpoints and forecasts that follow from them, and our own outages."""

@@ -25,27 +25,33 @@ from telemetry.dispatch.plan import DispatchPlan
 from telemetry.dispatch.timeline import Call, Timeline
 from telemetry.samples.messages import MAX_AHEAD_S
 
-_TOLD, _TOLD_MS = 20, 2 * HOUR_MS
+_REPEATED, _REPEATED_FOR_MS = 20, 2 * HOUR_MS
+"""How many stored decisions are repeated to the other nodes, and for how long."""
 
 log = structlog.get_logger()
 
 
 @dataclass(frozen=True)
 class Declared:
+    """An event, and whether its id had not been declared before."""
+
     event: Event
     is_new: bool
 
 
 class Events:
+    """Every event and amendment, in memory, and the dispatch plan that follows from them."""
+
     def __init__(
         self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[DispatchPlan, int, bool], None], now_ms: int
     ) -> None:
         """`deploy` is given each new plan, the time, and whether it follows from a decision made on this node."""
+        self.plans_made = 0
         self._recorder = recorder
         self._deploy = deploy
         # A decision outranks every snapshot that was read before it was stored.
         self._unconfirmed: list[DispatchDecision] = []
-        self._told: list[DispatchDecision] = []
+        self._recent: list[DispatchDecision] = []
         self._declined: dict[str, Decline] = {}
         self._take(snapshot)
         self.plan = self._plan(now_ms)
@@ -57,22 +63,22 @@ class Events:
         if before != (snapshot.requirements, self.by_id, self._amendments):
             self._replan(now_ms)
 
-    def worth_telling(self, now_ms: int) -> list[DispatchDecision]:
+    def recent_decisions(self, now_ms: int) -> list[DispatchDecision]:
         """Return, in order, the decisions that another node may have missed: the last few, and any not yet stored."""
-        older, last = self._told[:-_TOLD], self._told[-_TOLD:]
-        self._told = [item for item in older if item.revision is None]
-        self._told += [item for item in last if item.revision is None or now_ms - item.stamp.at_ms < _TOLD_MS]
-        return self._told
+        older, last = self._recent[:-_REPEATED], self._recent[-_REPEATED:]
+        self._recent = [item for item in older if item.revision is None]
+        self._recent += [item for item in last if item.revision is None or now_ms - item.stamp.at_ms < _REPEATED_FOR_MS]
+        return self._recent
 
-    def hear(self, decisions: Iterable[DispatchDecision], now_ms: int) -> None:
+    def follow_decisions(self, decisions: Iterable[DispatchDecision], now_ms: int) -> None:
         """Take up what another node decided. We store what it has not, in case it never can."""
         unseen = (decision for decision in decisions if not decision.is_stored_by(self._snapshot.revision))
-        if news := [decision for decision in unseen if self._apply(decision)]:
-            self._unconfirmed += news
-            self._told += news
-            for decision in news:
+        if new := [decision for decision in unseen if self._apply(decision)]:
+            self._unconfirmed += new
+            self._recent += new
+            for decision in new:
                 if decision.revision is None:
-                    self._recorder.decide(decision)
+                    self._recorder.add_decision(decision)
             self._replan(now_ms)
 
     def call(self, event_id: str) -> Call:
@@ -137,7 +143,7 @@ class Events:
             raise refuse("mw", "this must be above zero")
         first = self._declined.setdefault(decline.id, next((item for item in stored if item.id == decline.id), decline))
         if first is decline:
-            self._recorder.decide(DispatchDecision(stamp, DECLINES, decline))
+            self._recorder.add_decision(DispatchDecision(stamp, DECLINES, decline))
         elif (first.kind, first.mw, first.plant) != (decline.kind, decline.mw, decline.plant):
             raise ConflictError(
                 Problem("id", f"{quoted(decline.id)} is already another declined request; use a new id")
@@ -177,7 +183,7 @@ class Events:
                     return
 
     def _is_running(self, call: Call, now_ms: int) -> bool:
-        return call.event.id in self._ours and now_ms < call.span.end_ms
+        return call.event.id in self._declared_here and now_ms < call.span.end_ms
 
     def _read(self, table: RecordTable, cells: Mapping[str, str | None], stamp: AuditStamp) -> Any:
         try:
@@ -208,16 +214,16 @@ class Events:
 
     def _decide(self, decision: DispatchDecision) -> None:
         self._unconfirmed.append(decision)
-        self._told = [*self.worth_telling(decision.stamp.at_ms), decision]
+        self._recent = [*self.recent_decisions(decision.stamp.at_ms), decision]
         self._apply(decision)
-        self._recorder.decide(decision)
+        self._recorder.add_decision(decision)
         self._replan(decision.stamp.at_ms, decided_here=True)
         details = {name: value for name, value in decision.table.show(decision.record).items() if value is not None}
         log.info(decision.stamp.action.replace(".", "_"), by=decision.stamp.actor, details=details)
 
     def _take(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self._ours = set(snapshot.declared_here)  # No file may start a deployment.
+        self._declared_here = set(snapshot.declared_here)  # No file may start a deployment.
         self.by_id = {event.id: event for event in snapshot.events}
         self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments}
         self._unconfirmed = [item for item in self._unconfirmed if not item.is_stored_by(snapshot.revision)]
@@ -227,9 +233,9 @@ class Events:
     def _apply(self, decision: DispatchDecision) -> bool:
         """Return whether it changed anything."""
         if isinstance(record := decision.record, Event):
-            before = self.by_id.get(record.id) if record.id in self._ours else None
+            before = self.by_id.get(record.id) if record.id in self._declared_here else None
             self.by_id[record.id] = combined(before, record) if before else record
-            self._ours.add(record.id)
+            self._declared_here.add(record.id)
             return self.by_id[record.id] != before
         assert isinstance(record, Amendment)
         earlier = self._amendments.get((record.event, record.time_ms))
@@ -238,13 +244,13 @@ class Events:
 
     def _plan(self, now_ms: int) -> DispatchPlan:
         snapshot, rules = self._snapshot, self._snapshot.book.rules
-        signalled = (
-            event for event in self.by_id.values() if event.id in self._ours and event.time_ms > now_ms - RECENT_MS
-        )
+        recent = (event for event in self.by_id.values() if event.time_ms > now_ms - RECENT_MS)
+        signalled = (event for event in recent if event.id in self._declared_here)
         return DispatchPlan(
             snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules)
         )
 
     def _replan(self, now_ms: int, *, decided_here: bool = False) -> None:
         self.plan = self._plan(now_ms)
+        self.plans_made += 1
         self._deploy(self.plan, now_ms, decided_here)

@@ -12,7 +12,7 @@ from compliance.forecast import EARLIEST_MS, HourSoFar, recovery_shortfalls_kw
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, hour_of
 from tariff.rulebook import Rules
 from tariff.units import mw_text, round_to_tenth_mw
-from telemetry.alarms.conditions import AlarmKind
+from telemetry.alarms.conditions import Alarm, AlarmKind
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.dispatch.timeline import Call
 from telemetry.responses.baseline import Calm, restless_kw, tolerance_kw
@@ -22,7 +22,8 @@ from telemetry.samples.messages import Setpoints
 from telemetry.samples.series import TELEMETRY
 
 EVERY_MS = 5 * SECOND_MS
-_SETTLE_MS = MINUTE_MS
+_MOST_IN_AN_ALARM = 3
+_LEAST_OF_HOUR_MS = MINUTE_MS
 """How much of an hour to see before forecasting it, so that one odd sample raises nothing."""
 _BUSY_FRAMES = 16
 """With this many waiting, a whole frame in the same second as the one before is passed over, as `Recent` would."""
@@ -31,6 +32,8 @@ _MOST_WAITING_FRAMES = 256
 
 @dataclass(frozen=True, slots=True)
 class StrikeForecast:
+    """A shortfall that will be a strike at its deadline, if nothing changes."""
+
     kind: AlarmKind
     supplier: str
     short_kw: int
@@ -42,6 +45,8 @@ class StrikeForecast:
 
 @dataclass
 class _Watch:
+    """What is remembered of one supplier."""
+
     recent: Recent = field(default_factory=Recent)
     waiting: list[Block] = field(default_factory=list)
     """Frames that `recent` has yet to take."""
@@ -53,7 +58,7 @@ class _Watch:
     calm: Calm | None = None
     swings_kw: dict[str, int] | None = None
     """Those that are over the usual tolerance. They too outlast their samples."""
-    unsettled: Span = field(default=Span(0, 0))
+    disturbed: Span = field(default=Span(0, 0))
     """From the supplier's last first signal until it has ramped back."""
     hour_ms: int = 0
     checked_ms: int = 0
@@ -67,6 +72,8 @@ def memory_ms(rules: Rules) -> int:
 
 
 class Forecaster:
+    """Forecasts each supplier's recovery during an event, and otherwise its reserve for the hour."""
+
     def __init__(self, dispatcher: Dispatcher) -> None:
         self.by_supplier: dict[str, list[StrikeForecast]] = {}
         self._dispatcher = dispatcher
@@ -94,12 +101,12 @@ class Forecaster:
             return
         watch, rules = self._watches[sent.supplier], self._dispatcher.plan.rules
         calls = self._calls(sent.supplier, sent.time_ms)
-        if sent.time_ms >= watch.unsettled.end_ms:
+        if sent.time_ms >= watch.disturbed.end_ms:
             first_ms = min(self._signal_ms(call, sent) for call in calls)
-            watch.calm = Calm.before(first_ms, [watch.unsettled], watch.calm, rules)
+            watch.calm = Calm.before(first_ms, [watch.disturbed], watch.calm, rules)
             watch.swings_kw = None if watch.calm.hour.end_ms == first_ms else watch.swings_kw
-            watch.targets_kw, watch.first_sent, watch.unsettled = None, {}, Span(first_ms, first_ms)
-        watch.unsettled = Span(watch.unsettled.start_ms, sent.time_ms + rules.recovery_ms)
+            watch.targets_kw, watch.first_sent, watch.disturbed = None, {}, Span(first_ms, first_ms)
+        watch.disturbed = Span(watch.disturbed.start_ms, sent.time_ms + rules.recovery_ms)
         watch.first_sent = {call.event.id: watch.first_sent.get(call.event.id, sent) for call in calls}
 
     async def update(self, now_ms: int) -> None:
@@ -109,6 +116,14 @@ class Forecaster:
             if (latest := self._dispatcher.latest.get(supplier)) and (sent := latest.sent):
                 self.by_supplier[supplier] = [*self._recoveries(sent, now_ms), *self._hour(sent, now_ms)]
             await asyncio.sleep(0)
+
+    def alarms(self, now_ms: int) -> Iterator[Alarm]:
+        """A supplier gets one alarm of each kind, which names the resources that will be shortest."""
+        for supplier, forecasts in self.by_supplier.items():
+            for kind in dict.fromkeys(forecast.kind for forecast in forecasts):
+                texts = [item.text for item in sorted(forecasts, key=lambda item: -item.short_kw) if item.kind is kind]
+                more = f"; and {len(texts) - _MOST_IN_AN_ALARM} more" if len(texts) > _MOST_IN_AN_ALARM else ""
+                yield Alarm(kind, "; ".join(texts[:_MOST_IN_AN_ALARM]) + more, supplier)
 
     def _calls(self, supplier: str, at_ms: int) -> list[Call]:
         return [call for call in self._dispatcher.plan.active(at_ms) if call.event.supplier in (None, supplier)]
@@ -190,7 +205,7 @@ class Forecaster:
         if watch.hour_ms != hour.start_ms:
             watch.hour_ms, watch.held, watch.spinning = hour.start_ms, HourSoFar(), HourSoFar()
         elapsed_ms, watch.checked_ms = min(now_ms - watch.checked_ms, plan.rules.period_ms), now_ms
-        if now_ms < watch.unsettled.end_ms or not plan.requirements.is_on_record(now_ms):
+        if now_ms < watch.disturbed.end_ms or not plan.requirements.is_on_record(now_ms):
             return
         requirement = plan.requirements.hourly(supplier, hour.start_ms)
         levels_kw = self._reserve_kw(supplier, now_ms, spinning=requirement.spinning_kw is not None)
@@ -204,7 +219,7 @@ class Forecaster:
             so_far.add(level_kw, max(0, elapsed_ms))
         for (what, so_far, needed_kw), level_kw in zip(needs, levels_kw, strict=True):
             mean_kw = round_to_tenth_mw(round(so_far.mean_if_held_kw(level_kw, hour.end_ms - now_ms)))
-            if so_far.duration_ms >= _SETTLE_MS and (short_kw := round_to_tenth_mw(needed_kw) - mean_kw) > 0:
+            if so_far.duration_ms >= _LEAST_OF_HOUR_MS and (short_kw := round_to_tenth_mw(needed_kw) - mean_kw) > 0:
                 text = (
                     f"{supplier} will be {mw_text(short_kw)} short{what} for the hour ending {self._time(hour.end_ms)}"
                 )
@@ -222,14 +237,3 @@ class Forecaster:
     def _time(self, at_ms: int) -> str:
         local = self._dispatcher.plan.area.calendar.local(at_ms)
         return local.strftime("%H:%M:%S %Z" if local.second else "%H:%M %Z")
-
-
-def reserve_now(dispatcher: Dispatcher, supplier: str, now_ms: int) -> dict[str, int | None]:
-    """Return the kW held by each resource in the supplier's last setpoints, or None if it has not lately shown that."""
-    latest = dispatcher.latest[supplier]
-    held_kw, _ = dispatcher.fleet(supplier, now_ms).held_kw(latest, now_ms, dispatcher.plan.rules)
-    by_name = dict(zip(latest.resources, held_kw.tolist(), strict=True))
-    return {
-        name: None if by_name[name] == MISSING else by_name[name]
-        for name in (latest.sent.resources if latest.sent else ())
-    }

@@ -19,6 +19,8 @@ _PATIENCE_MS = 2 * SECOND_MS
 
 
 class Sender:
+    """Sends the setpoints that are due to the suppliers that this node owns."""
+
     def __init__(
         self,
         dispatcher: Dispatcher,
@@ -28,9 +30,9 @@ class Sender:
         forecaster: Forecaster,
         metrics: Metrics,
         *,
-        is_sure: Callable[[], bool],
+        trusts_leases: Callable[[], bool],
     ) -> None:
-        self._is_sure = is_sure
+        self._trusts_leases = trusts_leases
         self._dispatcher = dispatcher
         self._broker = broker
         self._links = links
@@ -58,10 +60,15 @@ class Sender:
             self._metrics.setpoints.inc(len(sent))
             self._recorder.add_setpoints(sent)
 
+    def send_now(self, supplier: str, now_ms: int) -> None:
+        """Do not keep a supplier that has just connected waiting for its next period."""
+        self._dispatcher.hurry(supplier)
+        self.send_due(now_ms)
+
     def _send(self, setpoints: Setpoints) -> bool:
         """Return whether they left. What cannot leave is not recorded, so nobody is judged on it."""
         supplier = setpoints.supplier
-        if self._is_sure():
+        if self._trusts_leases():
             self._links.send(setpoints)
             is_taken = self._broker.publish(supplier, mqtt.SETPOINTS, mqtt_codec.encode_setpoints(setpoints))
             if is_taken or self._links.kind_of(supplier):
@@ -77,7 +84,7 @@ class Sender:
             period_ms = self._dispatcher.plan.rules.period_ms
             self._expected_ms[setpoints.supplier] = min(now_ms, setpoints.time_ms + period_ms) + period_ms
 
-    def expect(self, now_ms: int) -> None:
+    def expect_others(self, now_ms: int) -> None:
         """A decision was made here, so the other nodes must now be heard to act on it."""
         for name in self._dispatcher.latest.keys() - self._dispatcher.epochs.keys():
             self._expected_ms[name] = min(now_ms, self._expected_ms.get(name, now_ms))

@@ -3,26 +3,43 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
+from reservedesk.model.results import instant
+from reservedesk.reports.live.connections import FrameOutcome, FrameResult
 from reservedesk.store.records.intake import Receipt
 from telemetry.samples.messages import Frame, Refusal
 
 KEPT = 50
 _SHOWN_BYTES = 200
-_WAITING = "no_receipt"
+_WAITING: FrameOutcome = "no_receipt"
 
 
 @dataclass(slots=True)
 class Arrival:
+    """One frame, whose outcome is filled in when its receipt is sent."""
+
     received_ms: int
     seq: int | None
     time_ms: int | None = None
     samples: int | None = None
-    outcome: str = _WAITING
+    outcome: FrameOutcome = _WAITING
     reason: str | None = None
     start: str | None = None
 
+    def result(self) -> FrameResult:
+        return FrameResult(
+            received_at=instant(self.received_ms),
+            time=instant(self.time_ms),
+            seq=self.seq,
+            samples=self.samples,
+            outcome=self.outcome,
+            reason=self.reason,
+            start=self.start,
+        )
+
 
 class Arrivals:
+    """The last frames and the last refusals, by supplier."""
+
     def __init__(self) -> None:
         self.frames: dict[str, deque[Arrival]] = defaultdict(lambda: deque(maxlen=KEPT))
         self.refusals: dict[str, deque[Arrival]] = defaultdict(lambda: deque(maxlen=KEPT))
@@ -30,14 +47,14 @@ class Arrivals:
 
     def note(self, supplier: str, frame: Frame | Refusal, payload: bytes, now_ms: int, *, is_ours: bool) -> None:
         if isinstance(frame, Frame):
-            outcome = _WAITING if is_ours else "another_node"
+            outcome: FrameOutcome = _WAITING if is_ours else "another_node"
             self.frames[supplier].append(Arrival(now_ms, frame.seq, frame.time_ms, len(frame.samples.rows), outcome))
         else:
             self.frames[supplier].append(
                 Arrival(now_ms, frame.seq, start=payload[:_SHOWN_BYTES].decode(errors="replace"))
             )
 
-    def settle(self, supplier: str, receipt: Receipt, now_ms: int) -> None:
+    def note_receipt(self, supplier: str, receipt: Receipt, now_ms: int) -> None:
         stored, refused = receipt
         waiting = [item for item in self.frames[supplier] if item.outcome is _WAITING]
         for refusal in refused[-KEPT:]:

@@ -2,58 +2,61 @@
 
 import asyncio
 
-import structlog
-
-from reservedesk.service.dispatch.forecasts import memory_ms
-from reservedesk.service.node import Node
-from reservedesk.store import Store, StoreError
+from reservedesk.connections.brokers.protocol import Broker
+from reservedesk.service.dispatch.forecasts import Forecaster, memory_ms
+from reservedesk.store import Store
 from reservedesk.store.records import series
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
+from telemetry.clock import Clock
+from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.samples.blocks import Block
 from telemetry.samples.messages import MAX_AHEAD_S
 from telemetry.samples.series import TELEMETRY
 
 _AT_A_TIME = 25
-_CHECK_EVERY_S = 1
-
-log = structlog.get_logger()
 
 
-def _read(store: Store, suppliers: list[str], span: Span, *, whole: bool) -> list[Block]:
-    with store.read() as transaction:
-        return [
-            series.with_lead_in(transaction, name, span) if whole else series.load(transaction, TELEMETRY, name, span)
-            for name in suppliers
-        ]
+class Backfill:
+    """Loads stored samples into the dispatcher's latest values."""
 
+    def __init__(
+        self, store: Store, clock: Clock, dispatcher: Dispatcher, forecaster: Forecaster, broker: Broker
+    ) -> None:
+        self._store = store
+        self._clock = clock
+        self._dispatcher = dispatcher
+        self._forecaster = forecaster
+        self._broker = broker
+        self._complete_ms = clock.now_ms()
+        self._breaks: int | None = None
 
-async def recall(desk: Node, since_ms: int | None = None) -> None:
-    """With no time, take each supplier's last good values and all its samples of the last few minutes."""
-    now_ms, suppliers = desk.clock.now_ms(), list(desk.dispatcher.latest)
-    span = Span(since_ms or now_ms - memory_ms(desk.snapshot.book.rules), now_ms + MAX_AHEAD_S * SECOND_MS + 1)
-    for first in range(0, len(suppliers), _AT_A_TIME):
-        names = suppliers[first : first + _AT_A_TIME]
-        found = await asyncio.to_thread(_read, desk.store, names, span, whole=since_ms is None)
-        for supplier, samples in zip(names, found, strict=True):
-            if {*samples.names} <= {*desk.dispatcher.latest[supplier].resources}:
-                desk.dispatcher.latest[supplier].take(samples, at_once=True)
-                if since_ms is None:
-                    desk.forecaster.observe(supplier, samples, now_ms, now_ms)
+    async def load_at_start(self) -> None:
+        """Take each supplier's last good values, and all its samples of the last few minutes."""
+        self._complete_ms = self._clock.now_ms()
+        await self._load(self._complete_ms - memory_ms(self._dispatcher.plan.rules), at_start=True)
 
+    async def load_missed(self) -> None:
+        """A factor may be stated only once, and another node may have stored it while we had no broker."""
+        if not self._broker.failure:
+            now_ms, breaks = self._clock.now_ms(), self._broker.breaks
+            if breaks != self._breaks:
+                await self._load(self._complete_ms - MINUTE_MS, at_start=False)
+            self._complete_ms, self._breaks = now_ms, breaks
 
-async def keep_up(desk: Node, since_ms: int) -> None:
-    """A factor may be stated only once, and another node may have stored it while we had no broker."""
-    breaks = -1
-    while True:
-        await asyncio.sleep(_CHECK_EVERY_S)
-        if desk.broker.failure:
-            continue
-        now_ms, seen = desk.clock.now_ms(), desk.broker.breaks
-        try:
-            if seen != breaks:
-                await recall(desk, since_ms - MINUTE_MS)
-            since_ms, breaks = now_ms, seen
-        except StoreError:
-            continue  # The recorder raises the alarm.
-        except Exception:
-            log.exception("recall_failed")
+    async def _load(self, since_ms: int, *, at_start: bool) -> None:
+        now_ms, latest = self._clock.now_ms(), self._dispatcher.latest
+        span, suppliers = Span(since_ms, now_ms + MAX_AHEAD_S * SECOND_MS + 1), list(latest)
+        for first in range(0, len(suppliers), _AT_A_TIME):
+            names = suppliers[first : first + _AT_A_TIME]
+            found = await asyncio.to_thread(self._read, names, span, with_lead_in=at_start)
+            for supplier, samples in zip(names, found, strict=True):
+                if {*samples.names} <= {*latest[supplier].resources}:
+                    latest[supplier].take(samples, at_once=True)
+                    if at_start:
+                        self._forecaster.observe(supplier, samples, now_ms, now_ms)
+
+    def _read(self, suppliers: list[str], span: Span, *, with_lead_in: bool) -> list[Block]:
+        with self._store.read() as transaction:
+            if with_lead_in:
+                return [series.with_lead_in(transaction, name, span) for name in suppliers]
+            return [series.load(transaction, TELEMETRY, name, span) for name in suppliers]

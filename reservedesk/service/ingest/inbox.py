@@ -6,11 +6,13 @@ that follows the protocol sends them again and loses nothing.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from time import monotonic
 
 import structlog
+
+from reservedesk.service.timer import Timer
+from telemetry.alarms.conditions import Alarm, AlarmKind
 
 FRAMES_PER_S = 1000
 FRAME_BYTES = 8192
@@ -32,6 +34,8 @@ log = structlog.get_logger()
 
 @dataclass(slots=True)
 class _Lane:
+    """One supplier's queue, and its token bucket: `allowance` frames, as counted at `allowed_s`."""
+
     supplier: str
     allowance: float
     allowed_s: float
@@ -41,12 +45,14 @@ class _Lane:
 
 
 class Inbox:
+    """Queues each supplier's frames, and gives them to `take` in batches, a few from each in turn."""
+
     def __init__(
         self,
         take: Callable[[list[tuple[str, bytes]]], None],
         on_drop: Callable[[str, str], None],
-        frames_per_s: int = FRAMES_PER_S,
-        now_s: Callable[[], float] = monotonic,
+        frames_per_s: int,
+        timer: Timer,
     ) -> None:
         """`on_drop` is given a supplier and the reason, at most once a second."""
         self.frames_per_s = frames_per_s
@@ -54,7 +60,7 @@ class Inbox:
         self.queued = 0
         self._take = take
         self._on_drop = on_drop
-        self._now_s = now_s
+        self._timer = timer
         self._lanes: dict[str, _Lane] = {}
         self._turns: deque[_Lane] = deque()
         self._slowed_s: dict[str, float] = {}
@@ -64,12 +70,19 @@ class Inbox:
     @property
     def slowed(self) -> list[str]:
         """The suppliers that have lately been past the rate."""
-        self._slowed_s = {name: at_s for name, at_s in self._slowed_s.items() if self._now_s() - at_s < _REMEMBER_S}
+        self._slowed_s = {
+            name: at_s for name, at_s in self._slowed_s.items() if self._timer.now_s() - at_s < _REMEMBER_S
+        }
         return list(self._slowed_s)
+
+    def alarms(self, now_ms: int) -> Iterator[Alarm]:
+        for supplier in self.slowed:
+            text = f"{supplier} is being slowed to {self.frames_per_s:,} frames a second, so its values may be old"
+            yield Alarm(AlarmKind.FLOODING, text, supplier)
 
     def put(self, supplier: str, payload: bytes) -> None:
         if (lane := self._lanes.get(supplier)) is None:
-            lane = self._lanes[supplier] = _Lane(supplier, self.frames_per_s * BURST_S, self._now_s())
+            lane = self._lanes[supplier] = _Lane(supplier, self.frames_per_s * BURST_S, self._timer.now_s())
         if not lane.frames:
             self._turns.append(lane)
             self._has_work.set()
@@ -81,7 +94,7 @@ class Inbox:
         while lane.size > limit and len(lane.frames) > 1:
             self._pop(lane)
             self.dropped += 1
-            if (now_s := self._now_s()) - lane.told_s >= _TELL_EVERY_S:
+            if (now_s := self._timer.now_s()) - lane.told_s >= _TELL_EVERY_S:
                 lane.told_s = self._slowed_s[supplier] = now_s
                 reason = f"frames came faster than they can be taken, at most {self.frames_per_s:,} a second"
                 self._on_drop(supplier, f"{reason}; slow down, and send again those with no receipt")
@@ -94,7 +107,7 @@ class Inbox:
         return payload
 
     def next_batch(self) -> list[tuple[str, bytes]]:
-        now_s, rate, turns = self._now_s(), self.frames_per_s, self._turns
+        now_s, rate, turns = self._timer.now_s(), self.frames_per_s, self._turns
         batch, resting, until = [], [], self._size - _BATCH_BYTES
         while turns and self._size > until:
             lane = turns.popleft()
@@ -116,7 +129,6 @@ class Inbox:
         return batch
 
     async def run(self) -> None:
-        loop = asyncio.get_running_loop()
         while True:
             self._has_work.clear()
             if batch := self.next_batch():
@@ -127,7 +139,7 @@ class Inbox:
             if any(lane.allowance >= 1 for lane in self._turns):
                 await asyncio.sleep(0)
                 continue
-            timer = loop.call_later(_REST_S, self._has_work.set) if self._turns else None
+            rest = self._timer.call_later(_REST_S, self._has_work.set) if self._turns else None
             await self._has_work.wait()
-            if timer:
-                timer.cancel()
+            if rest:
+                rest.cancel()

@@ -27,6 +27,8 @@ log = structlog.get_logger()
 
 
 class Receiver:
+    """Decodes frames, gives them to dispatch, the forecaster and the recorder, and sends their receipts."""
+
     def __init__(
         self,
         clock: SteadiedClock,
@@ -61,9 +63,9 @@ class Receiver:
             message = mqtt_codec.decode_message(payload)
             if kind := self._links.kind_of(supplier):
                 reason = f"this supplier's telemetry comes by {kind}, so none is taken by MQTT"
-                self.turn_away(supplier, reason, message.seq)
+                self.refuse(supplier, reason, message.seq)
             elif supplier in revoked:  # A shared broker may not have cut it off yet.
-                self.turn_away(supplier, "every login of this supplier has been revoked", message.seq)
+                self.refuse(supplier, "every login of this supplier has been revoked", message.seq)
             elif isinstance(message, Refusal):
                 outcomes.append((supplier, message, payload))
             else:
@@ -110,19 +112,19 @@ class Receiver:
                 is_due = is_due or dispatcher.is_due(supplier, now_ms)
             self._forecaster.observe(supplier, frame.samples, frame.time_ms, now_ms)
         if refused:
-            self.answer(refused)
+            self.send_receipts(refused)
         if is_due:
             self._send_due(now_ms)
 
-    def turn_away(self, supplier: str, reason: str, seq: int | None = None) -> None:
+    def refuse(self, supplier: str, reason: str, seq: int | None = None) -> None:
         if supplier in self._dispatcher.epochs:
             self._broker.publish(supplier, mqtt.RECEIPTS, mqtt_codec.encode_receipt([], [Refusal(seq, reason)]))
 
-    def answer(self, receipts: dict[str, Receipt]) -> None:
+    def send_receipts(self, receipts: dict[str, Receipt]) -> None:
         now_ms, stored_count = self._clock.now_ms(), 0
         for supplier, receipt in receipts.items():
             stored, refused = receipt
-            self.arrivals.settle(supplier, receipt, now_ms)
+            self.arrivals.note_receipt(supplier, receipt, now_ms)
             if not stored and supplier not in self._dispatcher.epochs:
                 continue
             if not self._links.kind_of(supplier):

@@ -19,11 +19,15 @@ from telemetry.samples.series import ACKNOWLEDGEMENTS
 
 
 class Write(Protocol):
+    """Anything else that the recorder can be given to store."""
+
     def write(self, transaction: Transaction) -> None: ...
 
 
 @dataclass
 class Batch:
+    """All that has been handed to the recorder since its last write began."""
+
     frames: list[Frame] = field(default_factory=list)
     polled: list[Frame] = field(default_factory=list)
     setpoints: list[Setpoints] = field(default_factory=list)
@@ -34,7 +38,7 @@ class Batch:
     alive_ms: int | None = None
     written: list[asyncio.Event] = field(default_factory=list)
 
-    def follow(self, failed: "Batch") -> None:
+    def take_over(self, failed: "Batch") -> None:
         """Take over what an earlier batch could not store, but for the frames that their suppliers will resend."""
         self.polled[:0] = failed.polled
         self.setpoints[:0] = failed.setpoints

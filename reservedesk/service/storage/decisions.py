@@ -28,6 +28,8 @@ def combined(first: Event, second: Event) -> Event:
 
 @dataclass
 class DispatchDecision:
+    """An event, an amendment or a decline, with who decided it, on its way to the store."""
+
     stamp: audit.AuditStamp
     table: RecordTable
     record: Record

@@ -5,7 +5,7 @@ since their suppliers will resend them. Setpoints, decisions and the frames that
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import structlog
@@ -13,9 +13,11 @@ import structlog
 from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.batch import Batch, Write
 from reservedesk.service.storage.decisions import DispatchDecision, ProviderOutage
+from reservedesk.service.timer import Timer
 from reservedesk.store import Store, StoreError
 from reservedesk.store.records.intake import Receipt
 from tariff.instants import Span
+from telemetry.alarms.conditions import Alarm, AlarmKind
 from telemetry.dispatch.dispatcher import Frozen
 from telemetry.dispatch.latest import Unacknowledged
 from telemetry.samples.messages import Frame, Setpoints
@@ -33,13 +35,16 @@ log = structlog.get_logger()
 
 
 class Recorder:
+    """Gathers what it is handed into a batch, and writes one batch at a time on a thread of its own."""
+
     def __init__(
-        self, store: Store, node: str, metrics: Metrics, on_receipts: Callable[[dict[str, Receipt]], None]
+        self, store: Store, node: str, metrics: Metrics, timer: Timer, on_receipts: Callable[[dict[str, Receipt]], None]
     ) -> None:
         self.failure: str | None = None
         self._store = store
         self._node = node
         self._metrics = metrics
+        self._timer = timer
         self._on_receipts = on_receipts
         self._batch = Batch()
         self._frame_rows = self._polled_rows = self._setpoint_rows = 0
@@ -80,7 +85,7 @@ class Recorder:
         self._has_work.set()
 
     def _give_up(self, times_ms: list[int]) -> None:
-        self.keep(ProviderOutage(Span(min(times_ms), max(times_ms) + 1), "unrecorded"))
+        self.add(ProviderOutage(Span(min(times_ms), max(times_ms) + 1), "unrecorded"))
 
     def _count(self) -> None:
         self._polled_rows = sum(max(len(frame.samples), _LEAST_ROWS) for frame in self._batch.polled)
@@ -92,16 +97,16 @@ class Recorder:
     def add_frozen(self, supplier: str, frozen: Frozen) -> None:
         self._batch.frozen[supplier] = frozen
 
-    def decide(self, decision: DispatchDecision) -> None:
+    def add_decision(self, decision: DispatchDecision) -> None:
         self._batch.decisions.append(decision)
         self._has_work.set()
 
-    def keep(self, other: Write) -> None:
+    def add(self, other: Write) -> None:
         self._batch.others.append(other)
         self._has_work.set()
 
-    def vouch(self, until_ms: int) -> None:
-        """Say that all that we sent, and every outage of ours, up to this time has been handed over."""
+    def mark_alive(self, until_ms: int) -> None:
+        """Record that all that we sent, and every outage of ours, up to this time has been handed over."""
         self._batch.alive_ms = until_ms
         self._has_work.set()
 
@@ -110,12 +115,16 @@ class Recorder:
         self._batch.written.append(written := asyncio.Event())
         self._has_work.set()
         try:
-            # Not wait_for, which loses a cancellation that comes as the write ends, so that a stop would hang.
-            async with asyncio.timeout(timeout_s):
+            async with self._timer.timeout(timeout_s):
                 await written.wait()
         except TimeoutError:
             return False
         return True
+
+    def alarms(self, now_ms: int) -> Iterator[Alarm]:
+        if self.failure:
+            text = "the store cannot be written; dispatch goes on from memory, and frames get no receipt"
+            yield Alarm(AlarmKind.STORE_FAILED, f"{text} ({self.failure})")
 
     async def run(self) -> None:
         with ThreadPoolExecutor(1, "recorder") as thread:
@@ -129,19 +138,19 @@ class Recorder:
                         write = thread.submit(batch.write, self._store, self._node)
                         receipts = await self._watched(asyncio.wrap_future(write))
                 except Exception as error:
-                    self._keep(batch, error)
-                    await asyncio.sleep(_RETRY_S)
+                    self._note_failure(batch, error)
+                    await self._timer.sleep(_RETRY_S)
                     continue
                 self.failure = None
                 self._on_receipts(receipts)
                 for written in batch.written:
                     written.set()
                 if len(batch.frames) >= _BUSY_FRAMES or (batch.frames and self._batch.frames):
-                    await asyncio.sleep(_GATHER_S)
+                    await self._timer.sleep(_GATHER_S)
 
     async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
         """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""
-        alarm = asyncio.get_running_loop().call_later(_STUCK_S, self._note_stuck)
+        alarm = self._timer.call_later(_STUCK_S, self._note_stuck)
         try:
             return await write
         finally:
@@ -152,12 +161,12 @@ class Recorder:
             log.error("store_write_stuck", seconds=_STUCK_S)
             self.failure = f"a write has been waiting for over {_STUCK_S} s"
 
-    def _keep(self, failed: Batch, error: Exception) -> None:
+    def _note_failure(self, failed: Batch, error: Exception) -> None:
         if self.failure is None:
             log.error("store_write_failed", error=str(error), exc_info=not isinstance(error, StoreError))
         self.failure = str(error)
         self._metrics.frames.labels("deferred").inc(len(failed.frames))
-        self._batch.follow(failed)
+        self._batch.take_over(failed)
         self._count()
         self._has_work.set()
 

@@ -1,20 +1,22 @@
 """What the service keeps in memory of the store, so that it can dispatch with the store away."""
 
+import asyncio
 import secrets
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
 
-from reservedesk.model.users import User
 from reservedesk.store import Store, alarms, audit, marks, users
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import registry, table_rows
-from reservedesk.store.users import Session, UserAccount
+from reservedesk.store.users import Logins
 from tariff.instants import ALL_TIME, DAY_MS, Span
 from tariff.parties import Area
 from tariff.records.rows import Amendment, Blackout, Event, Obligation
 from tariff.records.tables import AMENDMENTS, BLACKOUTS, EVENTS
 from tariff.rulebook import RuleBook
 from telemetry.alarms.board import AlarmEntry
+from telemetry.clock import Clock
 from telemetry.dispatch.requirement import Requirements
 
 RECENT_MS = DAY_MS
@@ -22,6 +24,8 @@ RECENT_MS = DAY_MS
 
 @dataclass(frozen=True)
 class Snapshot:
+    """What dispatch and logins need of the store, as it stood at one revision of the audit log."""
+
     revision: int
     registry_revision: int
     records_version: object
@@ -33,19 +37,32 @@ class Snapshot:
     declared_here: frozenset[str]
     amendments: tuple[Amendment, ...]
     blackouts: tuple[Blackout, ...]
-    users: dict[str, User]
-    """By the digest of each secret."""
-    accounts: dict[str, UserAccount]
-    sessions: list[Session]
-
-    @cached_property
-    def revoked(self) -> frozenset[str]:
-        """The suppliers that have had users, and have none left."""
-        had = {account.user.supplier for account in self.accounts.values()}
-        return frozenset(name for name in had - {user.supplier for user in self.users.values()} if name)
+    logins: Logins
 
 
-def read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Snapshot:
+class Snapshots:
+    """Holds the latest snapshot, and gives each newer one to `on_change`."""
+
+    def __init__(self, store: Store, clock: Clock, on_change: Callable[[Snapshot], None]) -> None:
+        self.latest = _read_snapshot(store, clock.now_ms())
+        self._on_change = on_change
+        self._store = store
+        self._clock = clock
+        self._one_at_a_time = asyncio.Lock()
+        self._thread = ThreadPoolExecutor(1, "snapshots")
+
+    async def reload(self) -> bool:
+        """Return whether anything had been written to the store."""
+        async with self._one_at_a_time:
+            reading = self._thread.submit(_read_snapshot, self._store, self._clock.now_ms(), self.latest)
+            if (snapshot := await asyncio.wrap_future(reading)) is self.latest:
+                return False
+            self.latest = snapshot
+            self._on_change(snapshot)
+            return True
+
+
+def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Snapshot:
     """Return `last` itself if nothing has been written since, and otherwise reuse its unchanged parts."""
     with store.read() as transaction:
         revision = audit.latest(transaction)
@@ -55,9 +72,9 @@ def read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Sn
         kept = last if last and last.registry_revision == registry_revision else None
         area, book = (kept.area, kept.book) if kept else registry.load(transaction)
         version = table_rows.version(transaction)
-        logins = users.by_digest(transaction), users.accounts(transaction), users.open_sessions(transaction)
+        logins = users.logins(transaction)
         if kept and kept.records_version == version:
-            return replace(kept, revision=revision, users=logins[0], accounts=logins[1], sessions=logins[2])
+            return replace(kept, revision=revision, logins=logins)
         obligations = table_rows.obligations(transaction, ahead, book.rules)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
@@ -72,12 +89,12 @@ def read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Sn
             table_rows.declared_here(transaction, ahead),
             table_rows.load(transaction, AMENDMENTS),
             table_rows.load(transaction, BLACKOUTS, ahead),
-            *logins,
+            logins,
         )
 
 
 @dataclass(frozen=True)
-class Resumption:
+class SavedState:
     """Where the last run left off."""
 
     last_seq: int
@@ -85,7 +102,7 @@ class Resumption:
     alarms: list[AlarmEntry]
 
 
-def resume(store: Store, now_ms: int) -> Resumption:
+def read_saved_state(store: Store, now_ms: int) -> SavedState:
     with store.read() as transaction:
         last_seq, test_seed = marks.get(transaction, Mark.SEQ) or 0, marks.get(transaction, Mark.TEST_SEED)
         standing = alarms.recent(transaction, now_ms)
@@ -93,4 +110,4 @@ def resume(store: Store, now_ms: int) -> Resumption:
         with store.write() as transaction:
             test_seed = marks.get(transaction, Mark.TEST_SEED) or secrets.token_hex(16)
             marks.put(transaction, Mark.TEST_SEED, test_seed)
-    return Resumption(last_seq, test_seed, standing)
+    return SavedState(last_seq, test_seed, standing)

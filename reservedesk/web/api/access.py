@@ -29,11 +29,12 @@ async def _node(request: Request) -> Node:
 
 
 TheNode = Annotated[Node, Depends(_node)]
+"""The running node. `Node` lists all that a route may ask of it."""
 
 
 def allow(*roles: Role) -> Callable[..., Awaitable[User]]:
     async def check(node: TheNode, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> User:
-        user = await node.user(bearer.credentials) if bearer else None
+        user = await node.logins.user(bearer.credentials) if bearer else None
         if user is None:
             raise HTTPException(
                 401, "send a valid token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}

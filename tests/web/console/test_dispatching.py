@@ -72,7 +72,7 @@ async def test_a_form_that_arrives_twice_acts_once_and_ends_on_the_same_page(har
     await twice(await dispatcher.open("/live"), "acknowledge", alarms=alarm["id"])
     await twice(await dispatcher.open(f"/events/{event['id']}"), "amend", mw="300")
     await twice(await dispatcher.open(f"/events/{event['id']}"), "release")
-    await eventually(lambda: harness.service.node.recorder.flush(1))
+    await harness.flushed()
     actions = [entry["action"] for entry in await harness.get("/audit", actor="dispatcher")]
     assert sorted(actions) == ["alarm.acknowledge", "event.amend", "event.declare", "event.release", "session.begin"]
 

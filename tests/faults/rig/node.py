@@ -27,7 +27,7 @@ class Node:
         self._process = None
 
     def processes(self):
-        """Return the node, then its scorer if it has one."""
+        """Return the node, then any children: its scorer, and the process that multiprocessing starts with it."""
         with suppress(psutil.NoSuchProcess):
             if self._process and self._process.returncode is None:
                 return [own := psutil.Process(self._process.pid), *own.children()]
@@ -36,7 +36,7 @@ class Node:
     async def start(self):
         with self.log_file.open("ab") as log:
             self._process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-m", "tests.faults.launcher", json.dumps(self._settings)),
+                *(sys.executable, "-m", "tests.faults.rig.launcher", json.dumps(self._settings)),
                 env=self._environment | {"OPENBLAS_NUM_THREADS": "1"},
                 stdin=PIPE,
                 stdout=PIPE,
@@ -49,8 +49,9 @@ class Node:
             raise CheckError("recovery", f"node {self.name} did not start: {self.log_file.read_text()[-1000:]}")
 
     async def kill(self):
+        """Its children must end by themselves, or its output would stay open and this would hang."""
         self.url = None
-        _signal(self.processes(), signal.SIGKILL)
+        _signal(self.processes()[:1], signal.SIGKILL)
         if self._process:
             await self._process.communicate()
 

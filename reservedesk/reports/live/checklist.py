@@ -2,24 +2,32 @@
 
 from collections.abc import Callable, Iterator
 
-from reservedesk.model.results import Json
-from reservedesk.model.users import Role
-from reservedesk.service.storage.snapshot import Snapshot
+from reservedesk.model.results import Result
+from reservedesk.model.users import Role, User
 from tariff import elections
 from tariff.entries import Settings
+from tariff.parties import Area
+
+
+class SetupStep(Result):
+    """One step of setting up. `detail` says what is there, or what is still missing."""
+
+    step: str
+    title: str
+    done: bool
+    detail: str
 
 
 def checklist(
-    snapshot: Snapshot, now_ms: int, is_dialled: Callable[[str], object] = lambda supplier: False
-) -> Iterator[Json]:
-    area = snapshot.area
-    people = [account.user for account in snapshot.accounts.values() if account.revoked_ms is None]
+    area: Area, people: list[User], now_ms: int, *, on_record: bool, is_dialled: Callable[[str], object]
+) -> Iterator[SetupStep]:
+    """`people` are the users who are not revoked. `on_record` says whether this hour has obligations."""
     suppliers = list(area.suppliers)
     no_resources = [name for name in suppliers if not area.fleets[name]]
     no_login = [name for name in suppliers if not is_dialled(name) and all(user.supplier != name for user in people)]
     no_role = [role for role in (Role.DISPATCHER, Role.COMPLIANCE) if all(user.role is not role for user in people)]
     unsigned = list(elections.missing_agreements(area, now_ms))
-    is_named, on_record = area.settings.name != Settings().name, snapshot.requirements.is_on_record(now_ms)
+    is_named = area.settings.name != Settings().name
 
     def some(names: list[str], otherwise: str) -> str:
         return "; ".join(names[:5]) + (f"; and {len(names) - 5} more" if len(names) > 5 else "") or otherwise
@@ -68,4 +76,4 @@ def checklist(
             "This hour is on record" if on_record else "There are none for this hour",
         ),
     ):
-        yield {"step": step, "title": title, "done": bool(done), "detail": detail}
+        yield SetupStep(step=step, title=title, done=bool(done), detail=detail)

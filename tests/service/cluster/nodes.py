@@ -5,7 +5,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.serving import running
 from telemetry.clock import SteppedClock
-from tests.harness import Harness, api_client, at, eventually
+from tests.harness import Harness, ScoringThread, SkippingTimer, api_client, at, eventually
 
 
 class Nodes:
@@ -13,13 +13,17 @@ class Nodes:
         self.site = site
         self.broker = broker
         self.clock = SteppedClock(at("14:00"))
+        self.timers = {}
+        """They keep real time unless a test skips one, since a slow round would otherwise cost a node its leases."""
         self._stack = stack
         self._stops = {}
 
     async def start(self, name, **options):
         stop = self._stops[name] = await self._stack.enter_async_context(AsyncExitStack())
         shared = {"database": self.site.database, "broker": BrokerAddress.parse(self.broker.url), "node": name}
-        service = await stop.enter_async_context(running(None, self.clock, **shared | options))
+        self.timers[name] = SkippingTimer()
+        own = {"scoring": ScoringThread, "timer": self.timers[name]}
+        service = await stop.enter_async_context(running(None, self.clock, **shared | own | options))
         http = await stop.enter_async_context(api_client(service.url))
         links = await self._stack.enter_async_context(AsyncExitStack())
         return Harness(self.site, service, self.clock, http, links)
@@ -35,7 +39,7 @@ class Nodes:
 
 
 def owned(node):
-    return sorted(node.service.node.dispatcher.epochs)
+    return sorted(node.parts.dispatcher.epochs)
 
 
 @asynccontextmanager

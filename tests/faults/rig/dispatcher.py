@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import httpx
 
 from tariff.instants import SECOND_MS
-from tests.faults.area import PLANT, TRIP_MW_PER_SIGNAL_MW
+from tests.faults.rig.area import PLANT, TRIP_MW_PER_SIGNAL_MW
 from tests.faults.waiting import CheckError, until_none
 
 _LONG_BIT = 6

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from reservedesk.service.cluster.refresher import Refresher
 from reservedesk.store import StoreError, audit
 from reservedesk.store.records import table_rows
 from tariff.records.tables import EVENTS, OUTAGES
@@ -11,7 +12,7 @@ from tests import backends
 from tests.connections.bench import MILL, entry, plant_on
 from tests.harness import AREA, Site, at, eventually, frame, score_folder, utc
 from tests.servers.mosquitto import Mosquitto
-from tests.service.nodes import cluster, owned
+from tests.service.cluster.nodes import cluster, owned
 
 TRIP = {"id": "trip-1", "kind": "contingency", "plant": "coal-1", "mw": 400}
 
@@ -85,7 +86,7 @@ async def test_with_the_database_failing_a_trip_reaches_both_nodes_and_outlives_
         await nodes.stop("a")
         assert owned(b) == ["mill"]
     await eventually(lambda: owned(b) == ["cascade", "mill"])
-    await eventually(lambda: b.service.node.recorder.flush(1))
+    await b.flushed()
     assert [(event.id, event.declared_by) for event in nodes.site.read(table_rows.load, EVENTS)] == [
         ("trip-1", "dispatcher")
     ]
@@ -104,7 +105,7 @@ async def test_one_id_declared_on_both_nodes_at_once_is_one_event(nodes):
 
     (event,) = await eventually(agree)
     assert event["end"] == utc("14:00:05")
-    await eventually(lambda: a.service.node.recorder.flush(1))
+    await a.flushed()
     assert [(item.reason, item.end_ms) for item in nodes.site.read(table_rows.load, EVENTS)] == [
         (event["reason"], at("14:00:05"))
     ]
@@ -114,16 +115,16 @@ async def test_with_no_broker_a_trip_is_alarmed_as_unsent_and_goes_out_on_its_re
     a = await nodes.start("a")
     await a.run_until(at("14:00:10"))
     await asyncio.to_thread(nodes.broker.kill)
-    await eventually(lambda: a.service.node.broker.failure)
+    await eventually(lambda: a.parts.broker.failure)
     assert (await a.trip())["unsent"] == ["cascade", "mill"]
     assert {("unsent", None), ("broker_down", None)} <= await a.alarms()
     assert (await a.http.get("/healthz")).json()["checks"]["broker"] == "failing"
     await a.run_until(at("14:01"))
     await asyncio.to_thread(nodes.broker.start)
-    await eventually(lambda: not a.service.node.broker.failure)
+    await eventually(lambda: not a.parts.broker.failure)
     await a.run_until(at("14:01:01"))
     assert (await (await a.link("mill")).setpoints())["deployment_mw"] == 10
-    await eventually(lambda: a.service.node.recorder.flush(1))
+    await a.flushed()
     sent = nodes.site.rows("mill", "setpoints")
     assert sent["time_ms"][sent["deployment_kw"] > 0].min() == at("14:01:01")
     assert [(row["start"], row["end"], row["supplier"]) for row in await a.get("/outages")] == [
@@ -135,7 +136,7 @@ async def test_a_sign_in_a_sign_out_and_an_acknowledgement_reach_the_other_node(
     a, b = await nodes.pair()
     login = {"name": "dispatcher", "password": nodes.site.tokens["dispatcher"]}
     nodes.site.tokens["session"] = (await a.post("/sessions", login, None))["token"]
-    await eventually(lambda: a.service.node.recorder.flush(1))
+    await a.flushed()
     await a.run_until(at("14:01"))
     stale = [alarm["id"] for alarm in await b.get("/alarms", "session") if alarm["kind"] == "stale_link"]
     assert len((await b.post("/alarms/acknowledgements", {"alarms": stale}, "session"))["acknowledged"]) == 2
@@ -166,8 +167,8 @@ async def test_only_its_owner_dials_a_supplier_and_the_other_node_sees_its_sampl
     async with plant_on(nodes.clock, spec=MILL) as plant:
         (tmp_path / "links.toml").write_text(entry(plant, "mill-1"))
         a, b = await nodes.pair(links=tmp_path / "links.toml")
-        await eventually(lambda: b.service.node.links.of("mill") and b.service.node.links.is_idle)
-        assert a.service.node.links.of("mill") is None
+        await eventually(lambda: b.parts.links.of("mill") and b.parts.links.is_idle)
+        assert a.parts.links.of("mill") is None
         await a.run_until(at("14:00:05"))
 
         async def heard_at():
@@ -177,14 +178,14 @@ async def test_only_its_owner_dials_a_supplier_and_the_other_node_sees_its_sampl
         await a.trip()
         await eventually(lambda: plant.held("mill-1", "share_mw") == 10)
         await nodes.stop("b")
-        await eventually(lambda: a.service.node.links.of("mill"))
+        await eventually(lambda: a.parts.links.of("mill"))
         await a.post("/events/trip-1/amendments", {"mw": 200})
         await eventually(lambda: plant.held("mill-1", "share_mw") == 5)
 
 
 async def test_a_node_that_lacks_a_link_is_named_on_both_and_still_is_when_the_other_has_gone(nodes, tmp_path):
     def said(node):
-        return [alarm.text for alarm in node.service.node.peers.alarms() if alarm.kind == "links_differ"]
+        return [alarm.text for alarm in node.service.node.monitoring.alarms(None) if alarm.kind == "links_differ"]
 
     text = "node b cannot reach mill, which node a dials; give every node the same links.toml"
     async with plant_on(nodes.clock, spec=MILL) as plant:
@@ -192,7 +193,9 @@ async def test_a_node_that_lacks_a_link_is_named_on_both_and_still_is_when_the_o
         a, b = await nodes.start("a", links=tmp_path / "a.toml"), await nodes.start("b", links=tmp_path / "b.toml")
         await eventually(lambda: said(a) == said(b) == [text])
         await nodes.stop("a")
-        b.service.node.peers._peers.clear()
+        for _ in range(20):  # Long enough for a peer to be forgotten, in steps too short to be taken for a freeze.
+            nodes.timers["b"].skip(1)
+            await asyncio.sleep(0)
         assert said(b) == [text]
         (tmp_path / "b.toml").write_text(entry(plant, "mill-1"))
         await eventually(lambda: said(b) == [])
@@ -200,12 +203,13 @@ async def test_a_node_that_lacks_a_link_is_named_on_both_and_still_is_when_the_o
 
 
 async def test_a_node_cut_off_from_the_database_stops_sending_once_it_hears_of_a_new_owner(nodes, monkeypatch):
-    def refuse(*arguments, **options):
+    def refuse():
         raise StoreError("cut off")
 
     a, b = await nodes.pair()
     cascade = await b.link("cascade")
-    monkeypatch.setattr(a.service.node.store, "_transaction", refuse)
+    for transaction in ("read", "write", "lease"):
+        monkeypatch.setattr(a.service.node.store, transaction, refuse)
     await eventually(lambda: owned(b) == ["cascade", "mill"])
     await eventually(lambda: owned(a) == [])
     await cascade.report()
@@ -225,15 +229,15 @@ async def test_setpoints_that_are_too_large_for_the_broker_are_unsent_and_hold_u
         await cascade.report()
         assert (await a.trip())["unsent"] == ["mill"]
         assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
-        assert (a.service.node.broker.breaks, len(nodes.site.rows("mill", "setpoints"))) == (0, 0)
+        assert (a.parts.broker.breaks, len(nodes.site.rows("mill", "setpoints"))) == (0, 0)
 
 
 async def test_a_node_that_cannot_read_a_stored_event_still_hears_of_it(nodes, monkeypatch):
     a, b = await nodes.pair()
     mill = await a.link("mill")
-    monkeypatch.setattr(b.service.node, "refresh", lambda: asyncio.sleep(0))
+    nodes.site.sql("ALTER TABLE tokens RENAME TO unreadable")  # Every snapshot reads it, and no decision writes it.
     with monkeypatch.context() as deaf:
-        deaf.setattr(b.service.node.peers, "hear", lambda payload: None)
+        deaf.setattr(b.parts.peers, "hear", lambda payload: None)
         assert (await a.trip())["stored"]
         await a.run_until(at("14:00:03"))
         assert ("unsent", None) in await a.alarms()
@@ -241,11 +245,11 @@ async def test_a_node_that_cannot_read_a_stored_event_still_hears_of_it(nodes, m
 
 
 async def test_a_node_takes_up_what_is_stored_before_it_sends_under_a_new_lease(nodes, monkeypatch):
+    monkeypatch.setattr(Refresher, "refresh", lambda refresher: asyncio.sleep(0))
     a, b = await nodes.pair()
     cascade = await b.link("cascade")
     await cascade.report()
-    monkeypatch.setattr(b.service.node.peers, "hear", lambda payload: None)
-    monkeypatch.setattr(b.service.node, "refresh", lambda: asyncio.sleep(0))
+    monkeypatch.setattr(b.parts.peers, "hear", lambda payload: None)
     await a.trip()
     epoch = last(cascade)["epoch"]
     await nodes.stop("a")

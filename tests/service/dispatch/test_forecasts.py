@@ -1,5 +1,8 @@
 """A supplier that is heading for a strike is told while it can still act, and nobody else's supplier is."""
 
+import gc
+
+from telemetry.samples.messages import Setpoints
 from tests.harness import PERIOD_MS, at, eventually, score_folder, utc
 
 
@@ -37,9 +40,14 @@ async def test_an_hour_heading_for_a_capacity_strike_is_forecast_until_the_reser
 
 
 async def test_a_chain_of_trips_keeps_only_the_active_ones_setpoints_in_memory(harness):
-    for number, until in enumerate(("14:01", "14:02", "14:03")):
+    def kept():
+        return sum(type(item) is Setpoints and item.verified for item in gc.get_objects())
+
+    counts = []
+    for number in range(5):
         await harness.trip(f"trip-{number}")
-        await harness.run_until(at(until))
+        await harness.run_until(at(f"14:0{number + 1}"))
         await harness.post(f"/events/trip-{number}/release")
-    await harness.trip("last")
-    assert list(harness.service.node.forecaster._watches["mill"].first_sent) == ["last"]
+        await harness.flushed()
+        counts.append(kept())
+    assert counts[-1] == counts[0]

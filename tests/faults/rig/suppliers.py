@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from simulators.client import Reading, SupplierClient
 from tariff.instants import SECOND_MS, to_datetime, to_ms
-from tests.faults.area import BASEPOINT_MW, FRAME_EVERY_S, LAGGARD, idle
+from tests.faults.rig.area import BASEPOINT_MW, FRAME_EVERY_S, LAGGARD, idle
 
 
 class Supplier:

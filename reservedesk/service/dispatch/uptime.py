@@ -1,6 +1,8 @@
-"""Our own outages. Time is vouched for only while setpoints can go out, and each gap is recorded when it closes.
+"""Our own outages, in which no supplier can be struck.
 
-A node that dies leaves its last gap open, and whoever takes its suppliers over records that.
+On each tick at which setpoints can go out, the node marks itself alive up to that time. A gap between two such marks is
+recorded as an outage when it closes. A node that dies leaves its last gap open, and whoever takes its suppliers
+over records that.
 """
 
 from collections.abc import Collection
@@ -38,6 +40,8 @@ class TakeoverOutage:
 
 
 class Uptime:
+    """Notices stalls, clock steps and breaks with the broker, and records the outage that each causes."""
+
     def __init__(self, dispatcher: Dispatcher, broker: Broker, links: DialledLinks, recorder: Recorder) -> None:
         self._dispatcher = dispatcher
         self._broker = broker
@@ -63,17 +67,17 @@ class Uptime:
             self._since_ms -= _NOTICED_MS
         self._causes.add(cause)
 
-    def vouch(self, now_ms: int, *, is_sure: bool) -> bool:
-        """Vouch for the time up to now, if setpoints can go out. Return whether that ends an outage."""
+    def mark_alive(self, now_ms: int, *, trusts_leases: bool) -> bool:
+        """Record being alive up to now, if setpoints can go out. Return whether that ends an outage."""
         if self._broker.failure or self._breaks != self._broker.breaks:
             self._breaks = self._broker.breaks
             self.interrupt(_BROKER)
-        if self._broker.failure or not is_sure:
+        if self._broker.failure or not trusts_leases:
             return False
         if causes := self._causes:
             names = [name for name in self._dispatcher.epochs if causes != {_BROKER} or not self._links.kind_of(name)]
             affected = None if len(names) == len(self._dispatcher.latest) else names
-            self._recorder.keep(ProviderOutage(Span(*sorted((self._since_ms, now_ms))), max(causes), affected))
+            self._recorder.add(ProviderOutage(Span(*sorted((self._since_ms, now_ms))), max(causes), affected))
         self._since_ms, self._causes = now_ms, set()
-        self._recorder.vouch(now_ms)
+        self._recorder.mark_alive(now_ms)
         return bool(causes)

@@ -29,7 +29,7 @@ async def test_a_trip_deploys_with_the_store_away_and_is_stored_afterwards(harne
     cascade, body = await harness.link("cascade"), frame("cascade", at("14:00"), seq=1)
     with store_away(harness.site):
         await cascade.publish(body)
-        await eventually(lambda: harness.service.node.dispatcher.latest["cascade"].frame)
+        await eventually(lambda: harness.parts.dispatcher.latest["cascade"].frame)
         assert (await harness.trip())["stored"] is False
         assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
         await eventually(is_failing)
@@ -40,7 +40,7 @@ async def test_a_trip_deploys_with_the_store_away_and_is_stored_afterwards(harne
         assert cascade.stored == []
         assert harness.site.read(table_rows.load, EVENTS) == ()
 
-    await eventually(lambda: harness.service.node.recorder.flush(1))
+    await harness.flushed()
     assert [event.time_ms for event in harness.site.read(table_rows.load, EVENTS)] == [at("14:00")]
     assert (await harness.trip())["stored"] is True
     assert await health() == "ok"

@@ -2,19 +2,19 @@
 
 import pytest
 
-from reservedesk.service.cluster.failover import LAPSE_ROUNDS, Failover, Moves
-from reservedesk.store.leases import DUTIES, ClusterState, Lease, NodeRecord
+from reservedesk.service.cluster.failover import Failover, Moves
+from reservedesk.store.leases import EXPIRY_ROUNDS, LEADER, ClusterState, Lease, NodeRecord
 
 SUPPLIERS = ["s1", "s2", "s3", "s4", "s5"]
-EVERYTHING = [DUTIES, *SUPPLIERS]
+EVERYTHING = [LEADER, *SUPPLIERS]
 
 
-def moves_of(rounds, *, me_fit=True, may_balance=False, shares=True, succession=None, unserved_ms=None):
+def moves_of(rounds, *, me_fit=True, may_balance=False, shares=True, failover=None, unserved_ms=None):
     """Node `a` holds every lease, and `rounds` gives its beat and fitness as `b` sees them."""
-    succession, me = succession or Failover(), NodeRecord("b", "b", True, 1, me_fit)
+    failover, me = failover or Failover(), NodeRecord("b", "b", True, 1, me_fit)
     leases = {name: Lease(name, "a", 1, 0, unserved_ms) for name in EVERYTHING}
     return [
-        succession.moves(
+        failover.moves(
             me,
             ClusterState({"a": NodeRecord("a", "a", shares, *seen), "b": me}, leases),
             SUPPLIERS,
@@ -28,8 +28,8 @@ def beating(count, *, fit=True):
     return [(beat, fit) for beat in range(count)]
 
 
-def test_a_lease_lapses_after_four_rounds_without_a_beat_and_not_before():
-    *waiting, last = moves_of([(7, True)] * (LAPSE_ROUNDS + 1))
+def test_a_lease_expires_after_four_rounds_without_a_beat_and_not_before():
+    *waiting, last = moves_of([(7, True)] * (EXPIRY_ROUNDS + 1))
     assert (waiting, last) == ([Moves()] * 4, Moves(silent=["a"], take=EVERYTHING))
 
 
@@ -38,17 +38,17 @@ def test_one_late_beat_starts_the_count_again():
 
 
 def test_after_the_database_was_away_every_node_gets_its_full_time_again():
-    succession = Failover()
-    moves_of([(7, True)] * 4, succession=succession)
-    succession.forget()
-    assert moves_of([(7, True)] * 4, succession=succession) == [Moves()] * 4
+    failover = Failover()
+    moves_of([(7, True)] * 4, failover=failover)
+    failover.forget()
+    assert moves_of([(7, True)] * 4, failover=failover) == [Moves()] * 4
 
 
 def test_after_a_round_that_hung_a_node_listens_before_it_takes_its_share():
-    succession = Failover()
-    assert moves_of(beating(4), may_balance=True, succession=succession)[-1].take
-    succession.unsettle()
-    after = moves_of(beating(7)[4:], may_balance=True, succession=succession)
+    failover = Failover()
+    assert moves_of(beating(4), may_balance=True, failover=failover)[-1].take
+    failover.delay_balancing()
+    after = moves_of(beating(7)[4:], may_balance=True, failover=failover)
     assert [bool(moves.take) for moves in after] == [False, False, True]
 
 
@@ -64,7 +64,7 @@ def test_a_node_with_no_broker_still_takes_over_from_a_dead_one_for_the_sake_of_
     assert moves_of([(7, True)] * 5, me_fit=False)[-1].take == EVERYTHING
 
 
-def test_a_new_node_takes_a_fair_part_of_the_suppliers_and_not_the_duties():
+def test_a_new_node_takes_a_fair_part_of_the_suppliers_and_does_not_become_the_leader():
     assert [moves.take for moves in moves_of(beating(4), may_balance=True)] == [[], [], [], ["s3", "s4"]]
 
 

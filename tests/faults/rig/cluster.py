@@ -11,11 +11,11 @@ from reservedesk.store import Store
 from reservedesk.store.database.location import Database
 from tariff.instants import SECOND_MS
 from telemetry.clock import WallClock
-from tests.faults import area, disk
-from tests.faults.dispatcher import Dispatcher
-from tests.faults.node import Node
-from tests.faults.proxy import Proxy
-from tests.faults.suppliers import Supplier
+from tests.faults.rig import area, disk
+from tests.faults.rig.dispatcher import Dispatcher
+from tests.faults.rig.node import Node
+from tests.faults.rig.proxy import Proxy
+from tests.faults.rig.suppliers import Supplier
 from tests.faults.waiting import PATIENCE_S, CheckError, until_none
 from tests.servers.mosquitto import Mosquitto
 from tests.servers.postgres import Postgres

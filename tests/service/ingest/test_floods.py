@@ -3,13 +3,13 @@
 from collections import Counter
 
 from reservedesk.service.ingest.inbox import BURST_S, FRAME_BYTES, MOST_QUEUED_BYTES, Inbox
-from tests.harness import at, eventually, frame, serving
+from tests.harness import StoppedTimer, at, eventually, frame, serving
 
 
 class Bench:
     def __init__(self, frames_per_s):
-        self.now_s, self.told = 0, []
-        self.inbox = Inbox(list, lambda *told: self.told.append(told), frames_per_s, lambda: self.now_s)
+        self.timer, self.told = StoppedTimer(), []
+        self.inbox = Inbox(list, lambda *told: self.told.append(told), frames_per_s, self.timer)
 
     def put(self, supplier, count, size=100):
         for number in range(count):
@@ -25,9 +25,9 @@ def test_a_burst_is_taken_whole_and_the_frame_after_it_waits_for_the_rate():
     assert (len(bench.drain()), bench.inbox.slowed) == (100, [])
     bench.put("mill", 15)
     assert (bench.drain(), bench.inbox.slowed) == ([], ["mill"])
-    bench.now_s = 1
+    bench.timer.skip(1)
     assert [int(payload) for _, payload in bench.drain()] == list(range(10))
-    bench.now_s = 7
+    bench.timer.skip(6)
     assert (len(bench.drain()), bench.inbox.slowed, bench.told) == (5, [], [])
 
 
@@ -60,7 +60,7 @@ async def test_a_flood_raises_an_alarm_and_holds_up_neither_another_supplier_nor
         cascade, mill = await harness.link("cascade"), await harness.link("mill")
         for number in range(300):
             await mill.publish(frame("mill", at("13:59") + number))
-        await eventually(lambda: harness.service.node.inbox.slowed)
+        await eventually(lambda: harness.parts.inbox.slowed)
         await cascade.report()
         await harness.trip()
         assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}

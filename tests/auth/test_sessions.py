@@ -5,7 +5,7 @@ import pytest
 
 from reservedesk.auth.passwords import FREE_GUESSES, Throttle
 from reservedesk.auth.sessions import IDLE_MS
-from tests.harness import at, eventually, serving
+from tests.harness import at, serving
 from tests.history import refusal
 
 pytestmark = pytest.mark.both_databases
@@ -39,7 +39,7 @@ async def test_a_password_is_kept_as_an_argon2_hash_and_setting_it_ends_other_se
     assert await works(harness, await session(harness, "dispatcher", PASSWORD))
     assert (await sign_in(harness, "admin", PASSWORD)).status_code == 401
     assert (await sign_in(harness, "admin", harness.site.tokens["mill"])).status_code == 401
-    await eventually(lambda: harness.service.node.recorder.flush(1))
+    await harness.flushed()
     stored = str(harness.site.contents())
     assert ("$argon2id$" in stored, PASSWORD in stored, after in stored) == (True, False, False)
 

@@ -1,0 +1,38 @@
+"""Add users, and change or revoke their secrets and passwords."""
+
+from reservedesk.model.users import User
+from reservedesk.reports.live.users import AddedUser, NamedUser, RotatedSecret
+from reservedesk.store import Store, users
+from reservedesk.store.audit import AuditStamp
+from reservedesk.store.records import registry
+from tariff.errors import ConflictError, Problem
+
+
+def add(store: Store, user: User, stamp: AuditStamp) -> AddedUser:
+    with store.write() as transaction:
+        secret = users.add(transaction, user, stamp)
+    return AddedUser(name=user.name, role=user.role, supplier=user.supplier, secret=secret)
+
+
+def has_suppliers(store: Store) -> bool:
+    """Until it has, a user may be added for any supplier, but cannot log in."""
+    with store.read() as transaction:
+        return bool(list(registry.load(transaction)[0].suppliers))
+
+
+def rotate(store: Store, name: str, stamp: AuditStamp) -> RotatedSecret:
+    with store.write() as transaction:
+        return RotatedSecret(name=name, secret=users.rotate(transaction, name, stamp))
+
+
+def revoke(store: Store, name: str, stamp: AuditStamp) -> NamedUser:
+    if name == stamp.actor:
+        raise ConflictError(Problem("name", "you cannot revoke yourself, or there might be no admin left"))
+    with store.write() as transaction:
+        users.revoke(transaction, name, stamp)
+    return NamedUser(name=name)
+
+
+def set_password(store: Store, name: str, password_hash: str, stamp: AuditStamp) -> None:
+    with store.write() as transaction:
+        users.set_password(transaction, name, password_hash, stamp)

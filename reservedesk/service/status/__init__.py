@@ -1,1 +1,0 @@
-"""What a node can say of itself now: its suppliers, events and alarms."""
