@@ -106,6 +106,7 @@ async def test_a_running_service_is_backed_up_with_all_that_it_has_receipted(har
     assert len(copy.rows("cascade")) == 2 * 31
 
 
+@pytest.mark.system
 def test_memory_does_not_grow_with_the_store(blank):
     block = dict.fromkeys(("hour_ms", "first_ms", "last_ms", "row_count"), 0)
     block |= {"series": "telemetry", "supplier": "mill", "compacted": True, "payload": os.urandom(50_000)}

@@ -24,8 +24,9 @@ from reservedesk.store.results import findings
 from tariff.errors import ConflictError, InputError
 from tariff.instants import DAY_MS, Span
 from tests.cli.commands import reservedesk
-from tests.harness import AREA, USERS, Site, at, obligations, score_folder, serving, telemetry, utc, write_folder
+from tests.harness import AREA, USERS, Site, at, obligations, serving, telemetry, utc, write_folder
 from tests.history import PRICE, TRIP, response, score
+from tests.store.copies import copy_store
 from tests.web.console.pages import Visitor
 
 pytestmark = pytest.mark.both_databases
@@ -44,11 +45,17 @@ SAMPLES = [
 ]
 
 
+@pytest.fixture(scope="module")
+def scored_day(tmp_path_factory):
+    site = Site(tmp_path_factory.mktemp("day"))
+    site.load(obligations=obligations(utc("06:00")), events=[TRIP], telemetry=SAMPLES, prices=PRICE)
+    score(site, LATER)
+    return site
+
+
 @pytest.fixture
-def day(blank):
-    blank.load(obligations=obligations(utc("06:00")), events=[TRIP], telemetry=SAMPLES, prices=PRICE)
-    score(blank, LATER)
-    return blank
+def day(scored_day, blank):
+    return copy_store(scored_day, blank)
 
 
 def prune(site, before_ms=LATER, **options):
@@ -76,18 +83,33 @@ def records_of(site, item):
         return {name: archive.read(name) for name in archive.namelist() if name.startswith("records/")}
 
 
-def test_by_default_only_hours_with_no_finding_go_and_no_bundle_changes(day):
-    chosen = [hour(day, "06:00"), hour(day, "09:00"), *day.read(findings.current, kinds=[FindingKind.DEPLOYMENT])]
-    before, bundles = day.contents(), [records_of(day, item) for item in chosen]
+def test_by_default_only_hours_with_no_finding_go_and_the_nearest_bundle_does_not_change(day):
+    nearest = hour(day, "06:00")
+    before, records = day.contents(), records_of(day, nearest)
     done = prune(day)
     assert day.read(pruned.load).spans == spans(("02:00", "05:00"))
     # Each of two resources keeps its last sample of each hour, and the one that states its limits.
     assert (done.hours, done.rows) == (3, 3 * 120 - 3 * 2 - 2)
     assert done.kept == {"passed": 7, "finding": 3, "event": 3}
-    assert [records_of(day, item) for item in chosen] == bundles
+    assert records_of(day, nearest) == records
     assert {name for name, rows in day.contents().items() if rows != before[name]} == {"audit", "blocks", "pruned"}
 
 
+@pytest.mark.system
+def test_no_bundle_of_a_failed_hour_or_a_deployment_changes(day):
+    chosen = [hour(day, "09:00"), *day.read(findings.current, kinds=[FindingKind.DEPLOYMENT])]
+    bundles = [records_of(day, item) for item in chosen]
+    prune(day)
+    assert [records_of(day, item) for item in chosen] == bundles
+
+
+def test_a_passed_hour_that_was_pruned_has_no_bundle(day):
+    prune(day, passed_hours=True)
+    with pytest.raises(ConflictError, match="stands, but its samples were pruned"):
+        records_of(day, hour(day, "06:00"))
+
+
+@pytest.mark.system
 def test_passed_hours_go_only_when_asked_and_every_other_finding_still_verifies(day):
     prune(day, passed_hours=True)
     assert day.read(pruned.load).spans == spans(("02:00", "08:00"), ("11:00", "13:00"), ("16:00", "18:00"))
@@ -169,8 +191,10 @@ def test_an_export_says_what_was_pruned_and_is_never_scored_there(day):
     prune(day, passed_hours=True)
     folder = day.root / "out"
     assert "were pruned" in reservedesk("export", folder, *day.options).stderr
-    assert "were pruned" in reservedesk("score", folder, "--json").stderr
-    hours = [(run["start"], run["verdict"]) for run in score_folder(folder)["hours"] if run["supplier"] == "cascade"]
+    scored = reservedesk("score", folder, "--json")
+    assert "were pruned" in scored.stderr
+    runs = json.loads(scored.stdout)["hours"]
+    hours = [(run["start"], run["verdict"]) for run in runs if run["supplier"] == "cascade"]
     assert hours == [(utc("08:00"), "pass"), (utc("09:00"), "fail"), (utc("10:00"), "pass"), (utc("13:00"), "pass")]
     assert not read_folder(day.export(supplier="mill")).registry.pruned
     assert not any(tally.added for tally in day.load_folder(folder).values())

@@ -1,4 +1,4 @@
-"""Synthetic areas, written as a study's table and studied through the command line."""
+"""Made-up areas: studied in memory, or written as a table and studied through the command line."""
 
 import json
 from datetime import UTC, datetime, timedelta
@@ -6,6 +6,12 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 
+from reservedesk.files.layouts.pairs import PairColumn
+from reservedesk.studies.rates.study import study_rates
+from reservedesk.studies.reserves.columns import SeriesColumn, StudyColumns
+from reservedesk.studies.reserves.request import read_request
+from reservedesk.studies.reserves.study import study_reserves
+from tariff.instants import MINUTE_MS, to_ms
 from tests.cli.commands import reservedesk
 
 START = datetime(2016, 1, 4, 8, tzinfo=UTC)  # Midnight, Pacific.
@@ -35,12 +41,28 @@ def write(path, *, step=1, start=START, keep=slice(None), **columns):
     return path
 
 
+def area(*, step=1, start=START, **columns):
+    """Return the readings of the table that `write` would write."""
+    count, readings = max(np.size(values) for values in columns.values()), {}
+    at_ms = to_ms(start) + np.arange(count) * step * MINUTE_MS
+    for name, values in columns.items():
+        mw = np.broadcast_to(np.round(values, 6), count).astype(float)
+        tag = PairColumn(name.removesuffix("_schedule"), "schedule" if name.endswith("_schedule") else "actual")
+        readings[tag] = SeriesColumn(at_ms[~np.isnan(mw)], mw[~np.isnan(mw)], "memory", str)
+    return StudyColumns(readings, is_bpa=False)
+
+
+def sized(columns, **options):
+    """Return the JSON of an `area`'s study."""
+    return study_reserves(columns, read_request([], **options))[0].to_dict()
+
+
 def study(*arguments):
     return json.loads(reservedesk("study", "reserves", *arguments, "--json").stdout)
 
 
-def rates(*arguments):
-    return json.loads(reservedesk("study", "rates", *arguments, "--json").stdout)
+def rates(inputs=None, **files):
+    return study_rates(inputs, **files).to_dict()
 
 
 def refusal(*arguments):

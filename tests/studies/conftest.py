@@ -1,16 +1,11 @@
 import pytest
 
-from tests.studies.areas import study, write
+from tests.studies.areas import write
 
 
 @pytest.fixture
 def table(tmp_path):
     return lambda name="area.csv", **columns: write(tmp_path / name, **columns)
-
-
-@pytest.fixture
-def studied(table):
-    return lambda *options, **columns: study(table(**columns), *options)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 import xlwt
 
 from tests.paths import SHARED
-from tests.studies.areas import noise, noted, pair, refusal, study
+from tests.studies.areas import area, noise, noted, pair, refusal, sized, study
 
 YEAR = SHARED / "data" / "bpa" / "WindGenTotalLoadYTD_"
 HEADINGS = [
@@ -48,8 +48,8 @@ def made_up(tmp_path):
     return write_csv(tmp_path / "year.csv", made_up_rows())
 
 
-def test_the_layout_is_recognised_and_studied_like_a_plain_table_without_hydro(made_up, studied):
-    found, plain = study(made_up), studied(step=5, load=LOAD, wind=WIND, wind_schedule=BASEPOINT, thermal=THERMAL)
+def test_the_layout_is_recognised_and_studied_like_a_plain_table_without_hydro(made_up):
+    found, plain = study(made_up), sized(area(step=5, load=LOAD, wind=WIND, wind_schedule=BASEPOINT, thermal=THERMAL))
     assert (found["data"]["start"], list(found["allocation"])) == ("2016-01-13T08:00:00Z", ["load", "wind", "thermal"])
     assert (found["total"], found["allocation"]) == (plain["total"], plain["allocation"])
     assert noted(found, "regulation is understated")
@@ -89,6 +89,7 @@ def test_dates_that_a_spreadsheet_has_damaged_are_refused(tmp_path):
     assert "damaged the dates" in refusal("reserves", write_csv(tmp_path / "year.csv", rows))
 
 
+@pytest.mark.system
 @needs_bpa_files
 def test_2014_gives_the_figures_of_the_manual():
     found = study(f"{YEAR}2014_1.csv", f"{YEAR}2014_2.csv")
@@ -98,6 +99,7 @@ def test_2014_gives_the_figures_of_the_manual():
     assert noted(found, "no schedule for load, thermal")
 
 
+@pytest.mark.system
 @needs_bpa_files
 def test_winds_total_in_2014_is_the_percentile_of_its_basepoint_less_its_output():
     with open(path := f"{YEAR}2014_1.csv", newline="", encoding="utf-8-sig") as file:
@@ -107,6 +109,7 @@ def test_winds_total_in_2014_is_the_percentile_of_its_basepoint_less_its_output(
     assert pair(total) == pytest.approx(np.percentile(errors, (99.75, 0.25)), abs=1)
 
 
+@pytest.mark.system
 @needs_bpa_files
 def test_bpas_workbook_is_read_and_its_damaged_dates_are_refused():
     assert study(f"{YEAR}2014_short.xls")["data"]["samples"] > 3000

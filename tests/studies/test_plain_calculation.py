@@ -5,7 +5,7 @@ from statistics import fmean, pstdev
 import numpy as np
 import pytest
 
-from tests.studies.areas import COMPONENTS, pair
+from tests.studies.areas import COMPONENTS, area, pair, sized
 
 DAYS = 4
 
@@ -38,7 +38,7 @@ def shares_of(errors, hours, percentile):
 
 
 @pytest.mark.parametrize(("seed", "step", "percentile"), [(1, 1, 99.75), (2, 1, 95), (3, 2, 99), (4, 5, 99.75)])
-def test_every_figure_agrees(studied, seed, step, percentile):
+def test_every_figure_agrees(seed, step, percentile):
     random, count = np.random.default_rng(seed), DAYS * 1440 // step
     columns, errors = {}, {}
     for name, sign in (("load", 1), ("wind", -1), ("thermal", -1)):
@@ -47,7 +47,7 @@ def test_every_figure_agrees(studied, seed, step, percentile):
         columns |= {name: actual, f"{name}_schedule": schedule}
         hours, *own = np.array(list(errors_of(actual.tolist(), schedule, step))).T
         errors[name] = sign * np.array(own)
-    found, net = studied("--percentile", percentile, step=step, **columns), sum(errors.values())
+    found, net = sized(area(step=step, **columns), percentile=percentile), sum(errors.values())
     assert found["data"]["samples"] == len(hours)
     for side, at in enumerate((percentile, 100 - percentile)):
         total, regulation, following = (np.percentile(signal, at) for signal in (net.sum(axis=0), net[0], net[1]))

@@ -5,11 +5,10 @@ from decimal import Decimal
 
 import pytest
 
-from reservedesk.studies.rates.study import study_rates
 from tariff.errors import InputError
 from tests.cli.commands import reservedesk
 from tests.paths import EXAMPLES
-from tests.studies.areas import COMPONENTS, noise, noted, rates, refusal
+from tests.studies.areas import COMPONENTS, area, noise, noted, rates, refusal, sized
 
 MONTH = EXAMPLES / "one-month"
 BP_14 = {
@@ -27,12 +26,16 @@ BP_14 = {
 }
 
 
+def printed(*arguments):
+    return json.loads(reservedesk("study", "rates", *arguments, "--json").stdout)
+
+
 def changed(section, key, value, title="Own"):
     return f'title = "{title}"\nextends = "bp-14"\n[{section}]\n{key} = {{ value = {value}, source = "memo 7" }}\n'
 
 
 def test_the_studys_inputs_give_its_figures_and_each_other_last_digit_is_shown():
-    found = rates()
+    found = printed()
     assert found["rates"] == BP_14
     assert found["unit_costs"] == {"balancing": "6.93", "operating": "7.26", "spinning": "7.93"}
     assert {own["key"]: (own["derived"], own["printed"]) for own in found["differences"]} == {
@@ -100,7 +103,7 @@ def test_a_bad_input_is_refused_by_its_line(toml, section, key, value, cause):
 def test_an_extreme_input_gives_a_rate_or_a_refusal(toml, key, value):
     path = toml(changed(*key.split("."), value))
     try:
-        assert set(study_rates(path, reserves_file=None, book_file=None).to_dict()["rates"]) == set(BP_14)
+        assert set(rates(path)["rates"]) == set(BP_14)
     except InputError as error:
         assert "own.toml" in str(error)  # noqa: PT017
 
@@ -113,7 +116,7 @@ def test_a_value_with_no_source_is_not_credited_to_the_study(toml):
 def test_a_month_is_settled_at_the_derived_rates(toml, tmp_path):
     book = tmp_path / "book.toml"
     for usd in (0, 2 * 2_247_867):
-        derived = rates(toml(changed("operating", "variable_usd", usd, title='a \\"b\\" \\\\')), "--book", book)
+        derived = printed(toml(changed("operating", "variable_usd", usd, title='a \\"b\\" \\\\')), "--book", book)
         month = json.loads(reservedesk("settle", MONTH, "--month", "2016-02", "--rates", book, "--json").stdout)
         lines = [line for line in month["lines"] if line["charge"] == "spinning"]
         assert lines
@@ -132,10 +135,10 @@ def test_quantities_come_from_a_reserve_study(table, toml):
     path = table(load=6000 + noise(5, 20, seed=2), wind=wind, hydro=8000, gas=1000 + noise(5, 5, seed=3))
     options = "--persistence", "wind=30/60", "--compare", "wind", "--plan", toml("[series.wind]\ncapacity_mw = 4000")
     text = reservedesk("study", "reserves", path, *options, "--json").stdout
-    sized, found = json.loads(text), rates("--reserves", toml(text, "sized.json"))
+    study, found = json.loads(text), printed("--reserves", toml(text, "sized.json"))
     inputs = {own["key"]: own for own in found["inputs"]}
-    regulation_mw = sized["allocation"]["load"]["regulation"]["inc_mw"]
-    wind_mw = sum(sized["allocation"]["wind"][name]["inc_mw"] for name in COMPONENTS)
+    regulation_mw = study["allocation"]["load"]["regulation"]["inc_mw"]
+    wind_mw = sum(study["allocation"]["wind"][name]["inc_mw"] for name in COMPONENTS)
     assert (float(inputs["regulation.inc_mw"]["value"]), inputs["wind.inc_mw"]["source"]) == (
         regulation_mw,
         "sized.json",
@@ -153,44 +156,49 @@ def test_what_is_no_reserve_study_is_refused(toml, text):
 
 
 @pytest.fixture
-def sized(table, toml):
+def reserves(toml):
+    """Write the JSON of one area's reserve study, with some options."""
     wind, gas = 2000 + noise(10, 5, seed=4).cumsum(), 1000 + noise(10, 5, seed=5)
-    path = table(load=6000 + noise(10, 20, seed=6), wind=wind, wind_schedule=wind.round(-2), gas=gas, gas_schedule=1000)
-    return lambda *options: toml(reservedesk("study", "reserves", path, *options, "--json").stdout, "sized.json")
+    columns = area(
+        load=6000 + noise(10, 20, seed=6), wind=wind, wind_schedule=wind.round(-2), gas=gas, gas_schedule=1000
+    )
+    return lambda **options: toml(json.dumps(sized(columns, **options)), "sized.json")
 
 
 def verbs(found):
     return [float(found["rates"][f"verbs_{name}"]) for name in COMPONENTS]
 
 
-def test_the_base_rate_of_verbs_is_for_30_60_whatever_schedule_was_studied(sized):
-    base = rates("--reserves", sized("--persistence", "wind=30/60"))
+def test_the_base_rate_of_verbs_is_for_30_60_whatever_schedule_was_studied(reserves):
+    base = rates(reserves_file=reserves(persistence=["wind=30/60"]))
     assert not noted(base, "base rate")
-    for options in ((), ("--persistence", "wind=30/15")):
-        assert noted(rates("--reserves", sized(*options)), "VERBS's base rate is for 30/60")
-        rebased = rates("--reserves", sized(*options, "--compare", "wind"))
+    for persistence in ([], ["wind=30/15"]):
+        assert noted(rates(reserves_file=reserves(persistence=persistence)), "VERBS's base rate is for 30/60")
+        rebased = rates(reserves_file=reserves(persistence=persistence, compare=["wind"]))
         assert (verbs(rebased), noted(rebased, "base rate")) == (pytest.approx(verbs(base), abs=0.011), False)
 
 
-def test_a_component_that_wind_does_not_need_has_no_rate_and_the_others_are_derived(sized):
-    found = rates("--reserves", sized("--compare", "wind", "--self-supply", "wind"))
+def test_a_component_that_wind_does_not_need_has_no_rate_and_the_others_are_derived(reserves):
+    found = rates(reserves_file=reserves(compare=["wind"], self_supply=["wind"]))
     assert (verbs(found)[1] > 0, verbs(found)[2]) == (True, 0)
     assert noted(found, "VERBS has no imbalance rate")
     assert not noted(found, "VERBS for wind keeps")
 
 
-def test_derbs_takes_a_fleets_need_only_with_that_fleets_use(sized, toml):
-    path = sized()
-    assert rates("--reserves", path)["rates"]["derbs_inc"] == BP_14["derbs_inc"]
-    found = rates(toml(changed("derbs", "inc_use_mw", 1000)), "--reserves", path)
+def test_derbs_takes_a_fleets_need_only_with_that_fleets_use(reserves, toml):
+    path = reserves()
+    assert rates(reserves_file=path)["rates"]["derbs_inc"] == BP_14["derbs_inc"]
+    found = rates(toml(changed("derbs", "inc_use_mw", 1000)), reserves_file=path)
     need_mw = sum(own["inc_mw"] for own in json.loads(path.read_text())["allocation"]["gas"].values())
     assert float(found["rates"]["derbs_inc"]) == pytest.approx(need_mw * 4_644_000 / 52 / 1000, abs=0.01)
 
 
-def test_a_value_of_ones_own_is_not_replaced_in_silence_and_the_book_keeps_the_notes(sized, toml, tmp_path):
-    found = rates(toml(changed("regulation", "load_mw", 7000)), "--reserves", sized(), "--book", tmp_path / "book.toml")
+def test_a_value_of_ones_own_is_not_replaced_in_silence_and_the_book_keeps_the_notes(reserves, toml, tmp_path):
+    found = rates(
+        toml(changed("regulation", "load_mw", 7000)), reserves_file=reserves(), book_file=tmp_path / "book.toml"
+    )
     assert [note for note in found["notes"] if "replaced" in note] == [
         "the inputs' own regulation.load_mw is replaced by that of sized.json"
     ]
     assert all(f"# {note}" in (tmp_path / "book.toml").read_text() for note in found["notes"])
-    assert "--reserves" in refusal("rates", sized())
+    assert "--reserves" in refusal("rates", reserves())

@@ -1,9 +1,9 @@
-"""The studies as tables in a terminal, and as pages."""
+"""What the commands print: JSON, tables in a terminal, and pages."""
 
 import re
 
 from tests.cli.commands import reservedesk
-from tests.studies.areas import noise, refusal, study
+from tests.studies.areas import area, noise, refusal, sized, study
 
 HOSTILE = "<script>alert(1)</script> [bold]x"
 
@@ -39,3 +39,22 @@ def test_users_text_stays_text(table, toml):
         assert "<script>" not in page
         assert "&lt;script&gt;alert(1)" in page
         assert "[bold]x" in reservedesk("study", *arguments).stdout
+
+
+def test_the_command_passes_on_each_option(table, toml):
+    columns = {"load": 5000 + noise(2, 5, seed=5), "wind": 900 + noise(2, 9, seed=6), "gas": 300, "gas_schedule": 290}
+    plan = toml("[series.wind]\ncapacity_mw = 2000")
+    flags = "--percentile 95 --interval 5 --zone UTC --series wind --series gas --ramp"
+    flags += " --persistence wind=30/15 --compare wind --self-supply wind=40%"
+    assert study(table(**columns), *flags.split(), "--plan", plan) == sized(
+        area(**columns),
+        percentile=95,
+        interval=5,
+        zone="UTC",
+        series=["wind", "gas"],
+        ramp=True,
+        persistence=["wind=30/15"],
+        compare=["wind"],
+        self_supply=["wind=40"],
+        plan=plan,
+    )

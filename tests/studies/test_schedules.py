@@ -3,26 +3,26 @@
 import numpy as np
 import pytest
 
-from tests.studies.areas import minutes, noise, noted, pair, refusal, study
+from tests.studies.areas import area, minutes, noise, noted, pair, refusal, sized, study
 
 LAGS = {"30/60": 30 + 30, "30/30": 30 + 15, "45/60": 45 + 30, "40/15": 40 + 7.5, "30/15": 30 + 7.5}
 """Minutes from the persisted sample to the middle of its period."""
 
 
-def test_a_given_schedule_is_ramped_only_if_asked(table):
+def test_a_given_schedule_is_ramped_only_if_asked():
     levels = np.tile([100, 300], 24)
     corners = np.arange(1, 48).repeat(2) * 60 + np.tile([-10, 10], 47)
-    path = table(wind=np.interp(minutes(2), corners, levels.repeat(2)[1:-1]), wind_schedule=levels.repeat(60))
-    assert pair(study(path)["total"]) == (100, -100)
-    found = study(path, "--ramp")
+    columns = area(wind=np.interp(minutes(2), corners, levels.repeat(2)[1:-1]), wind_schedule=levels.repeat(60))
+    assert pair(sized(columns)["total"]) == (100, -100)
+    found = sized(columns, ramp=True)
     assert pair(found["total"]) == (0, 0)
     assert found["series"]["wind"]["schedule"] == "given, and ramped"
 
 
-def test_a_schedule_that_has_ramps_is_not_ramped_again(table):
-    path = table(wind=500 + noise(2, 9, seed=1), wind_schedule=500 + noise(2, 3, seed=2))
-    found = study(path, "--ramp")
-    assert found["total"] == study(path)["total"]
+def test_a_schedule_that_has_ramps_is_not_ramped_again():
+    columns = area(wind=500 + noise(2, 9, seed=1), wind_schedule=500 + noise(2, 3, seed=2))
+    found = sized(columns, ramp=True)
+    assert found["total"] == sized(columns)["total"]
     assert noted(found, "not ramped again")
 
 
@@ -35,21 +35,21 @@ def test_an_hourly_schedule_holds_for_its_hour(table):
 
 
 @pytest.mark.parametrize("option", LAGS)
-def test_persistence_trails_a_steady_climb_by_its_lag(studied, option):
+def test_persistence_trails_a_steady_climb_by_its_lag(option):
     """At 1 MW a minute, the error swings about the lag by the part of a period that is flat."""
-    found = studied("--persistence", f"wind={option}", "--percentile", 100, wind=minutes(2))
+    found = sized(area(wind=minutes(2)), persistence=[f"wind={option}"], percentile=100)
     period = int(option[3:])
     swing = period / 2 - (10 if period == 60 else 5)
     assert pair(found["total"]) == pytest.approx((-LAGS[option] + swing, -LAGS[option] - swing))
     assert found["series"]["wind"]["schedule"] == f"{option} persistence"
 
 
-def test_a_comparison_gives_what_each_option_gives_alone(table):
-    path = table(load=5000 + noise(20, 5, seed=5), wind=2000 + noise(20, 5, seed=6).cumsum(), wind_schedule=2000)
-    options = {own["option"]: own for own in study(path, "--compare", "wind")["scheduling"]}
+def test_a_comparison_gives_what_each_option_gives_alone():
+    columns = area(load=5000 + noise(20, 5, seed=5), wind=2000 + noise(20, 5, seed=6).cumsum(), wind_schedule=2000)
+    options = {own["option"]: own for own in sized(columns, compare=["wind"])["scheduling"]}
     assert list(options) == [*LAGS, "as scheduled"]
     for option in LAGS:
-        alone = study(path, "--persistence", f"wind={option}")
+        alone = sized(columns, persistence=[f"wind={option}"])
         assert pair(options[option]["total"]) == pytest.approx(pair(alone["total"]), rel=0.005)
     inc = {name: own["total"]["inc_mw"] for name, own in options.items()}
     assert inc["30/15"] < inc["30/30"] < inc["30/60"] < inc["45/60"]
@@ -59,6 +59,6 @@ def test_a_comparison_gives_what_each_option_gives_alone(table):
 
 
 def test_options_that_the_interval_cannot_show_are_left_out_or_refused(table):
-    path = table(step=30, wind=500 + noise(1, 9, seed=7))
-    assert [own["option"] for own in study(path, "--compare", "wind")["scheduling"]] == ["30/60", "30/30"]
-    assert "40/15 cannot be simulated from 30-minute data" in refusal("reserves", path, "--persistence", "wind=40/15")
+    file = table(step=30, wind=500 + noise(1, 9, seed=7))
+    assert [own["option"] for own in study(file, "--compare", "wind")["scheduling"]] == ["30/60", "30/30"]
+    assert "40/15 cannot be simulated from 30-minute data" in refusal("reserves", file, "--persistence", "wind=40/15")

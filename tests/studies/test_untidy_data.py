@@ -6,19 +6,21 @@ import numpy as np
 import pytest
 
 from tests.cli.commands import reservedesk
-from tests.studies.areas import START, minutes, noise, noted, pair, refusal, study
+from tests.studies.areas import START, area, minutes, noise, noted, pair, refusal, sized, study
 
 LOAD = 5000 + noise(3, 10, seed=1)
 
 
 @pytest.mark.parametrize("how", ["rows", "cells", "schedule"])
-def test_gaps_are_left_out_and_counted(studied, how):
+def test_gaps_are_left_out_and_counted(table, how):
     is_gap = (minutes(3) // 60 == 30) | (minutes(3) == 100)
     holed = np.where(is_gap, np.nan, 5000)
-    found = studied(
-        load=holed if how == "cells" else np.full(len(holed), 5000),
-        load_schedule=holed - 10 if how == "schedule" else 4990,
-        keep=~is_gap if how == "rows" else slice(None),
+    found = study(
+        table(
+            load=holed if how == "cells" else np.full(len(holed), 5000),
+            load_schedule=holed - 10 if how == "schedule" else 4990,
+            keep=~is_gap if how == "rows" else slice(None),
+        )
     )
     assert pair(found["total"]) == (10, 10)
     assert found["data"]["missing"] == 61
@@ -26,27 +28,27 @@ def test_gaps_are_left_out_and_counted(studied, how):
     assert noted(found, "gaps: 61 samples")
 
 
-def test_an_hour_with_too_few_samples_has_no_mean(studied):
-    found = studied(load=LOAD, keep=~np.isin(minutes(3), range(620, 627)))
+def test_an_hour_with_too_few_samples_has_no_mean(table):
+    found = study(table(load=LOAD, keep=~np.isin(minutes(3), range(620, 627))))
     assert (found["data"]["missing"], found["data"]["in_broken_hours"]) == (7, 53)
 
 
 @pytest.mark.parametrize(
     ("step", "harm"), [(5, "regulation is understated"), (15, "following is understated"), (60, "cannot be seen")]
 )
-def test_coarse_data_says_what_is_understated(studied, step, harm):
-    found = studied(step=step, load=LOAD)
+def test_coarse_data_says_what_is_understated(step, harm):
+    found = sized(area(step=step, load=LOAD))
     assert found["data"]["interval_minutes"] == step
     assert noted(found, harm)
     assert noted(found, "no schedule for load; a perfect one is assumed, so imbalance is understated")
 
 
-def test_ten_second_readings_are_averaged_to_the_minute(tmp_path, studied):
+def test_ten_second_readings_are_averaged_to_the_minute(tmp_path):
     readings = LOAD[: 1440 + 120].repeat(6) + np.tile([-3, 3], (1440 + 120) * 3)
     rows = (f"{(START + timedelta(seconds=10 * row)).isoformat()},{mw:.6f}\n" for row, mw in enumerate(readings))
     (tmp_path / "fine.csv").write_text("time,load_actual_mw\n" + "".join(rows))
     found = study(tmp_path / "fine.csv")
-    assert found["total"] == studied(load=LOAD[: 1440 + 120])["total"]
+    assert found["total"] == sized(area(load=LOAD[: 1440 + 120]))["total"]
     assert noted(found, "are averaged")
 
 
@@ -78,8 +80,8 @@ def test_files_may_overlap_in_any_order_but_not_disagree(table):
     assert "a.csv, line 2101" in said
 
 
-def test_the_day_that_the_clocks_go_back_has_25_hours(studied):
-    found = studied(start=datetime(2016, 11, 6, 7, tzinfo=UTC), load=LOAD[: 25 * 60])
+def test_the_day_that_the_clocks_go_back_has_25_hours():
+    found = sized(area(start=datetime(2016, 11, 6, 7, tzinfo=UTC), load=LOAD[: 25 * 60]))
     assert [own["samples"] for own in found["bins"]["following"][1:4]] == [120, 60, 60]
 
 
@@ -125,9 +127,9 @@ def test_bad_input_exits_with_2_and_prints_no_result(table):
     assert (done.stdout, "too little data" in done.stderr) == ("", True)
 
 
-@pytest.mark.parametrize("options", [["--ramp"], ["--persistence", "wind=45/60"]])
-def test_the_ends_that_a_worked_out_schedule_loses_are_not_gaps(studied, options):
-    found = studied(*options, wind=LOAD, wind_schedule=5000)
+@pytest.mark.parametrize("options", [{"ramp": True}, {"persistence": ["wind=45/60"]}])
+def test_the_ends_that_a_worked_out_schedule_loses_are_not_gaps(options):
+    found = sized(area(wind=LOAD, wind_schedule=5000), **options)
     assert (found["data"]["missing"], noted(found, "gaps")) == (0, False)
     assert found["data"]["samples"] + found["data"]["in_broken_ramps"] == 3 * 1440
 
@@ -140,6 +142,6 @@ def test_the_ends_that_a_worked_out_schedule_loses_are_not_gaps(studied, options
         ({"load": LOAD, "wind": LOAD, "wind_schedule": 5200}, "MW under its schedule on average"),
     ],
 )
-def test_a_likely_mistake_is_noted(studied, columns, note):
-    assert noted(studied(**columns), note)
-    assert not noted(studied(load=LOAD, wind=LOAD, wind_schedule=5000), note)
+def test_a_likely_mistake_is_noted(columns, note):
+    assert noted(sized(area(**columns)), note)
+    assert not noted(sized(area(load=LOAD, wind=LOAD, wind_schedule=5000)), note)

@@ -46,6 +46,7 @@ def reserves(
 ) -> None:
     """Size balancing reserves from measured MW, allocate them, and forecast the operating reserve obligation."""
     from reservedesk.studies.reserves import report
+    from reservedesk.studies.reserves.columns import read_columns
     from reservedesk.studies.reserves.request import read_request
     from reservedesk.studies.reserves.study import study_reserves
 
@@ -67,7 +68,9 @@ def reserves(
         sample=sample,
     )
     with Ticker() as ticker:
-        study, signals = study_reserves(request, warn, ticker)
+        columns = read_columns(request, warn, ticker)
+        ticker("working out the components")
+        study, signals = study_reserves(columns, request)
     for note in study.notes:
         warn(note)
     if as_json:

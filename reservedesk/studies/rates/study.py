@@ -22,7 +22,9 @@ _EXPECTED = "it should be what `reservedesk study reserves --json` printed"
 _LARGEST_EXPONENT = 100
 
 
-def study_rates(inputs_file: Path | None, *, reserves_file: Path | None, book_file: Path | None) -> RateStudy:
+def study_rates(
+    inputs_file: Path | None = None, *, reserves_file: Path | None = None, book_file: Path | None = None
+) -> RateStudy:
     """With no `inputs_file`, the inputs are the BP-14 study's own."""
     if book_file:
         rate_book.check_destination(book_file)

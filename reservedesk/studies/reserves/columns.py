@@ -1,7 +1,8 @@
 """A study's files, read into one column of readings for each series' actual MW and for each schedule."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +17,6 @@ from reservedesk.files.layouts.pairs import PairColumn, Pairs, Role
 from reservedesk.files.reading import recognise
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.scanning import pages_of
-from reservedesk.files.reading.values import Values
 from reservedesk.studies.reserves.request import StudyRequest
 from settlement.ratemaking.sizing.grid import Floats
 from tariff import rulebook
@@ -36,22 +36,14 @@ class SeriesColumn:
 
     at_ms: Integers
     mw: Floats
-    pages: Sequence[Values]
-    rows: Integers | None = None
-    """Each reading's row, counting through all the pages. None is for all their rows, in order."""
-
-    def place(self, index: int) -> str:
-        """Return the file and line of a reading."""
-        row = index if self.rows is None else int(self.rows[index])
-        for page in self.pages[:-1]:
-            if row < len(page):
-                return page.place(row)
-            row -= len(page)
-        return self.pages[-1].place(row)
+    file: str
+    """The first file that has any of them."""
+    place: Callable[[int], str]
+    """Gives the file and line of a reading, by its index."""
 
     def kept(self, indexes: Integers) -> "SeriesColumn":
-        rows = indexes if self.rows is None else self.rows[indexes]
-        return SeriesColumn(self.at_ms[indexes], self.mw[indexes], self.pages, rows)
+        place = self.place
+        return SeriesColumn(self.at_ms[indexes], self.mw[indexes], self.file, lambda index: place(int(indexes[index])))
 
 
 @dataclass(frozen=True)
@@ -105,7 +97,7 @@ def _paired(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
         at_ms = page.times["time"].at()
         for heading, mw in page.numbers.items():
             if tag := pairs.tag_of(heading):
-                yield tag, SeriesColumn(at_ms, mw, [page])
+                yield tag, SeriesColumn(at_ms, mw, page.notes.name, page.place)
 
 
 def _mapped(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
@@ -119,16 +111,13 @@ def _mapped(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
                     mw = np.where(np.isnan(mw), page.numbers["mwh"] * 60 / page.numbers["minutes"], mw)
                 yield (
                     PairColumn(pairs.series_name(plants.values[code]), role),
-                    SeriesColumn(page.times["start"].at(), mw, [page]),
+                    SeriesColumn(page.times["start"].at(), mw, page.notes.name, page.place),
                 )
 
 
 def _joined(tag: PairColumn, parts: list[SeriesColumn], calendar: Calendar, problems: list[Problem]) -> SeriesColumn:
     """A reading that is there twice counts once, and two that disagree are a problem."""
-    column = parts[0]
-    if parts[1:]:
-        at_ms, mw = np.concatenate([part.at_ms for part in parts]), np.concatenate([part.mw for part in parts])
-        column = SeriesColumn(at_ms, mw, [part.pages[0] for part in parts])
+    column = _end_to_end(parts) if parts[1:] else parts[0]
     if (is_missing := np.isnan(column.mw)).any():
         column = column.kept(np.flatnonzero(~is_missing))
     if (column.at_ms[1:] > column.at_ms[:-1]).all():
@@ -140,3 +129,15 @@ def _joined(tag: PairColumn, parts: list[SeriesColumn], calendar: Calendar, prob
         about = f"the {tag.role} of {tag.name} at {calendar.text(int(column.at_ms[index]))}"
         problems.append(Problem(column.place(index + 1), f"{about} is {second}, but {first} in {column.place(index)}"))
     return column.kept(np.flatnonzero(np.append(True, ~is_repeat)))
+
+
+def _end_to_end(parts: Sequence[SeriesColumn]) -> SeriesColumn:
+    starts: list[int] = np.cumsum([0, *(len(part.mw) for part in parts)]).tolist()
+    places = [part.place for part in parts]
+
+    def place(index: int) -> str:
+        number = bisect_right(starts, index) - 1
+        return places[number](index - starts[number])
+
+    at_ms, mw = np.concatenate([part.at_ms for part in parts]), np.concatenate([part.mw for part in parts])
+    return SeriesColumn(at_ms, mw, parts[0].file, place)

@@ -66,7 +66,7 @@ class PreparedSeries:
                 self.notes.append(f"the {tag.role} column of {tag.name} has fewer than two values, and is left out")
             elif tag._replace(role="actual") not in usable:
                 cause = f"{tag.name} has a schedule, but no values of {tag.name}_actual_mw"
-                raise refuse(columns[tag].pages[0].notes.name, cause)
+                raise refuse(columns[tag].file, cause)
         return usable
 
     def _add_recorded(self, columns: Mapping[PairColumn, SeriesColumn]) -> None:

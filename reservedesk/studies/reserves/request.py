@@ -42,17 +42,17 @@ class StudyRequest:
 def read_request(
     files: Sequence[Path],
     *,
-    mapping: str | None,
-    zone: str | None,
-    percentile: float,
-    interval: int | None,
-    series: Sequence[str],
-    ramp: bool,
-    persistence: Sequence[str],
-    self_supply: Sequence[str],
-    compare: Sequence[str],
-    plan: Path | None,
-    sample: str | None,
+    mapping: str | None = None,
+    zone: str | None = None,
+    percentile: float = 99.75,
+    interval: int | None = None,
+    series: Sequence[str] = (),
+    ramp: bool = False,
+    persistence: Sequence[str] = (),
+    self_supply: Sequence[str] = (),
+    compare: Sequence[str] = (),
+    plan: Path | None = None,
+    sample: str | None = None,
 ) -> StudyRequest:
     if not 50 < percentile <= 100:
         raise refuse("--percentile", "this must be over 50 and at most 100, such as 99.75")

@@ -1,15 +1,14 @@
-"""Run a reserve study.
+"""Run a reserve study on the columns that `columns.read_columns` has read.
 
-`columns` reads the files, `gridding` puts their readings on one grid, and `preparing` applies the options and the
-plan. `settlement.ratemaking.sizing` does the statistics, and this module rounds them into a `ReserveStudy`.
+`gridding` puts their readings on one grid, and `preparing` applies the options and the plan.
+`settlement.ratemaking.sizing` does the statistics, and this module rounds them into a `ReserveStudy`.
 """
 
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from reservedesk.files.reading.reader import Say
-from reservedesk.studies.reserves.columns import read_columns
+from reservedesk.studies.reserves.columns import StudyColumns
 from reservedesk.studies.reserves.coverage import coverage
 from reservedesk.studies.reserves.notes import notes
 from reservedesk.studies.reserves.preparing import PreparedSeries
@@ -34,10 +33,9 @@ from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
 from tariff.units import KW_PER_MW
 
 
-def study_reserves(request: StudyRequest, warn: Say, progress: Say) -> tuple[ReserveStudy, Signals]:
+def study_reserves(columns: StudyColumns, request: StudyRequest) -> tuple[ReserveStudy, Signals]:
     """Return the study, and the signals behind it, which its report draws."""
-    prepared = PreparedSeries(read_columns(request, warn, progress), request)
-    progress("working out the components")
+    prepared = PreparedSeries(columns, request)
     signals = Signals(prepared.grid, prepared.studied)
     covered = coverage(signals, prepared.gaps, request.place)
     fractions = {name: float(percent) / 100 for name, percent in request.self_supply_percents.items()}

@@ -1,11 +1,13 @@
 """Schedules and meter reads in the store."""
 
+from datetime import datetime
+
 import pytest
 
 from reservedesk.store.records import periods
 from reservedesk.store.records.table_rows import RowCounts
 from tariff.errors import ConflictError
-from tariff.instants import ALL_TIME, MINUTE_MS, Span, iso
+from tariff.instants import ALL_TIME, MINUTE_MS, Span, iso, to_ms
 from telemetry.samples.cells import shown
 from telemetry.samples.metering import PERIOD_SERIES
 from tests.harness import at
@@ -22,8 +24,9 @@ def row(after, minutes, mw, **cells):
 
 
 def brief(rows):
-    starts = {iso(START_MS + after * MINUTE_MS): after for after in range(-120, 15_000, 15)}
-    return [(starts[item["start"]], item["minutes"], item["mw"]) for item in rows]
+    rows = list(rows)
+    afters = ((to_ms(datetime.fromisoformat(item["start"])) - START_MS) / MINUTE_MS for item in rows)
+    return [(after, item["minutes"], item["mw"]) for after, item in zip(afters, rows, strict=True)]
 
 
 def stored(site, table, span=ALL_TIME):

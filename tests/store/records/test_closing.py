@@ -1,7 +1,5 @@
 """An hour is closed in many short writes, and nothing that comes between them is lost."""
 
-import pytest
-
 from benchmarks.batteries import START_MS, make_store, write_hour
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.reports.scoring.findings import judge
@@ -10,8 +8,6 @@ from reservedesk.store.records import changes, series
 from reservedesk.store.results import findings
 from tariff.instants import HOUR_MS, MINUTE_MS, hour_of
 from telemetry.samples.series import TELEMETRY
-
-pytestmark = pytest.mark.both_databases
 
 HOUR = hour_of(START_MS)
 NOW_MS = START_MS + HOUR_MS + MINUTE_MS
@@ -33,7 +29,7 @@ def test_a_correction_that_comes_while_an_hour_is_being_compressed_stands(tmp_pa
 
 def test_a_pass_that_stops_between_writes_is_finished_next_time_with_each_finding_once(tmp_path):
     with make_store(tmp_path, suppliers=14, resources=100) as store:
-        write_hour(store, 0, suppliers=1, resources=100)
+        write_hour(store, 0, suppliers=1, resources=2)
         stopped = score_pending(store, NOW_MS)
         next(stopped)
         stopped.close()

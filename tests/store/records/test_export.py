@@ -5,7 +5,8 @@ import pytest
 from reservedesk.store.records import registry
 from tariff.errors import ConflictError, InputError
 from tariff.instants import Span
-from tests.harness import AREA, at, obligations, score_folder, telemetry, utc, write_folder
+from tests.harness import AREA, Site, at, obligations, score_folder, telemetry, utc, write_folder
+from tests.store.copies import copy_store
 
 pytestmark = pytest.mark.both_databases
 
@@ -36,33 +37,48 @@ def source(tmp_path_factory):
     )
 
 
+@pytest.fixture(scope="module")
+def whole(source):
+    return score_folder(source)
+
+
+@pytest.fixture(scope="module")
+def loaded_once(source, tmp_path_factory):
+    (site := Site(tmp_path_factory.mktemp("loaded"))).load_folder(source)
+    return site
+
+
 @pytest.fixture
-def loaded(source, blank):
-    blank.load_folder(source)
-    return blank
+def loaded(loaded_once, blank):
+    return copy_store(loaded_once, blank)
 
 
-def test_an_export_scores_as_the_imported_folder_did(source, loaded):
-    expected = score_folder(source)
-    assert {item["verdict"] for item in expected["deployments"]} == {"pass", "fail"}
-    assert score_folder(loaded.export()) == expected
+def test_an_export_scores_as_the_imported_folder_did(whole, loaded):
+    assert {item["verdict"] for item in whole["deployments"]} == {"pass", "fail"}
+    assert score_folder(loaded.export()) == whole
 
 
 def test_an_export_imports_into_its_own_store_as_nothing_new(loaded):
     assert not any(tally.added or tally.revised for tally in loaded.load_folder(loaded.export()).values())
 
 
-@pytest.fixture
-def one_trip(blank):
+@pytest.fixture(scope="module")
+def one_trip_once(tmp_path_factory):
     """Factors and limits are stated only at 11:00, and there is a trip at 16:40."""
-    blank.load(
+    site = Site(tmp_path_factory.mktemp("one_trip"))
+    site.load(
         obligations=obligations(),
         events=[{"id": "trip-2", "time": utc("16:40"), "kind": "contingency", "plant": "coal-1", "mw": 400}],
         telemetry=telemetry("cascade", "11:00", "11:00:01")
         + telemetry("cascade", "14:00", "16:41", IDLE, every_s=30)
         + telemetry("cascade", "16:41", "18:00", DELIVERING, every_s=30),
     )
-    return blank
+    return site
+
+
+@pytest.fixture
+def one_trip(one_trip_once, blank):
+    return copy_store(one_trip_once, blank)
 
 
 def test_a_span_is_widened_to_whole_events_with_their_baselines_and_keeps_factors_from_hours_before(one_trip):
@@ -78,8 +94,8 @@ def test_an_hour_alone_keeps_limits_from_hours_before(one_trip):
 
 
 @pytest.mark.parametrize("supplier", ["cascade", "mill"])
-def test_a_suppliers_export_scores_the_same_for_that_supplier(source, loaded, supplier):
-    whole, part = score_folder(source), score_folder(loaded.export(supplier=supplier))
+def test_a_suppliers_export_scores_the_same_for_that_supplier(whole, loaded, supplier):
+    part = score_folder(loaded.export(supplier=supplier))
     for section in ("deployments", "hours", "strikes", "standing"):
         assert part[section] == [item for item in whole[section] if item["supplier"] == supplier]
     ours, theirs = ([line for line in item["reserve_energy"] if line["party"] == supplier] for item in (whole, part))
@@ -103,20 +119,15 @@ def with_own_rules(parent, text=OWN_RULES):
     return folder
 
 
-def test_a_users_own_rule_book_travels_through_the_store(blank, tmp_path):
+def test_a_users_own_rule_book_travels_through_the_store_and_imports_back_as_nothing_new(blank, tmp_path):
     site, folder = blank, with_own_rules(tmp_path)
     site.load_folder(folder)
     expected = score_folder(folder)
     (folder / "ours.toml").unlink()
     assert site.read(registry.load_book).rules.requirement.load_percent == 6
     assert expected["standing"][0]["average_requirement_mw"] == 42
-    assert score_folder(site.export()) == expected
-
-
-def test_an_export_with_its_own_rule_book_imports_back_as_nothing_new(blank, tmp_path):
-    site = blank
-    site.load_folder(with_own_rules(tmp_path))
-    assert not any(tally.added or tally.revised for tally in site.load_folder(site.export()).values())
+    assert score_folder(export := site.export()) == expected
+    assert not any(tally.added or tally.revised for tally in site.load_folder(export).values())
 
 
 def test_changing_the_rule_book_needs_a_correction(blank, tmp_path):

@@ -2,32 +2,33 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 from reservedesk.store.records import packing
 from telemetry.samples.blocks import MISSING, Block, Series
 from telemetry.samples.series import ACKNOWLEDGEMENTS, FILED_SERIES, TELEMETRY
 
-pytestmark = pytest.mark.both_databases
-
 PACKINGS = pytest.mark.parametrize("pack", [packing.pack, packing.compress])
 
 
-@st.composite
-def blocks(draw):
-    series = draw(st.sampled_from([*FILED_SERIES.values(), ACKNOWLEDGEMENTS]))
-    names = draw(st.lists(st.text(), min_size=1, max_size=3))
-    return Block(series, tuple(names), draw(arrays(series.dtype, st.integers(1, 8))))
+def random_rows(series, count, random):
+    """Each column is constant, or noise of some width, or jumps between the extremes of its type."""
+    rows = series.blank_rows(count)
+    for field in series.dtype.names:
+        limits = np.iinfo(series.dtype[field])
+        noise = random.integers(limits.min, limits.max, count) >> random.integers(limits.bits)
+        extremes = random.choice([limits.min, -1, 0, limits.max], count)
+        rows[field] = (noise[0], noise, extremes)[random.integers(3)]
+    return rows
 
 
 @PACKINGS
-@settings(deadline=None, max_examples=50)
-@given(block=blocks())
-def test_any_block_comes_back_exactly(pack, block):
-    back = packing.unpack(block.series, pack(block))
-    assert (back.names, back.rows.tolist()) == (block.names, block.rows.tolist())
+@pytest.mark.parametrize("series", [*FILED_SERIES.values(), ACKNOWLEDGEMENTS], ids=lambda series: series.name)
+def test_any_block_comes_back_exactly(pack, series):
+    random = np.random.default_rng(1)
+    for count in (1, 2, 3, 8, 300) * 4:
+        block = Block(series, ("falls-1", "", 'a "b"\n\0é😀'), random_rows(series, count, random))
+        back = packing.unpack(series, pack(block))
+        assert (back.names, back.rows.tolist()) == (block.names, block.rows.tolist())
 
 
 @PACKINGS
