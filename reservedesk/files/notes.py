@@ -8,18 +8,24 @@ from tariff.errors import MAX_PROBLEMS, InputError, Problem
 
 @dataclass
 class Notes:
+    """The notes on one page. Each dict is a set that keeps its order."""
+
     name: str
     noun: str = "line"
+    """What the page's rows are counted as: `line` or `row`."""
     form: str = ""
+    """What kind of file it is, such as `UTF-8 text, commas`."""
     mapping: str | None = None
-    wants_a_mark: bool = False
-    """Whether the decimal mark was left open, and another file with the same separator could yet settle it."""
+    """The title of the mapping that it was read with."""
+    lacks_decimal_mark: bool = False
+    """Whether the decimal mark is undecided or guessed, and another file with the same separator could yet prove it."""
     zone: dict[str, None] = field(default_factory=dict)
     skipped: dict[str, None] = field(default_factory=dict)
     assumed: dict[str, None] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
-    """Those of the above that any command tells its user, asked or not."""
-    faults: dict[tuple[int, str], None] = field(default_factory=dict)
+    """What every command tells its user. Only `check` and a preview tell all that was skipped and assumed."""
+    errors: dict[tuple[int, str], None] = field(default_factory=dict)
+    """Each line and cause. Line 0 is the page as a whole."""
 
     def place(self, line: int) -> str:
         return f"{self.name}, {self.noun} {line}" if line else self.name
@@ -40,18 +46,18 @@ class Notes:
         if warn:
             self.warn(f"assumed that {text}")
 
-    def fault(self, line: int, cause: str) -> None:
-        self.faults[line, cause] = None
+    def error(self, line: int, cause: str) -> None:
+        self.errors[line, cause] = None
 
     def problems(self) -> list[Problem]:
-        ordered = sorted(self.faults, key=lambda fault: fault[0])
+        ordered = sorted(self.errors, key=lambda error: error[0])
         return [Problem(self.place(line), cause) for line, cause in ordered[: MAX_PROBLEMS + 1]]
 
     def refusal(self) -> InputError:
         return InputError(*self.problems())
 
-    def refuse_if_faulty(self) -> None:
-        if self.faults:
+    def refuse_if_errors(self) -> None:
+        if self.errors:
             raise self.refusal()
 
 

@@ -4,15 +4,12 @@ import os
 import random
 import shutil
 from collections import Counter
-from fractions import Fraction
 
 import polars as pl
 import pytest
 
 from reservedesk.files.folders.folder import read_folder
-from reservedesk.files.formats import delimited
-from reservedesk.files.numbers.parsing import NumberColumn
-from reservedesk.files.numbers.units import Measure
+from reservedesk.files.formats import splitting
 from tariff.errors import InputError
 from tests.files.damage import EXAMPLE, KINDS, damaged_file
 
@@ -90,23 +87,8 @@ def test_whatever_polars_reads_is_what_python_would_read(separator):
     compared = 0
     for seed in range(10 * len(SEEDS)):
         text = random_text(random.Random(seed), separator)
-        if (frame := delimited.regular(text, separator, 3, (), ".")) is not None:
-            chunk = delimited.irregular(text, separator, 3)
-            assert (stripped(frame), []) == (stripped(chunk.frame), chunk.faults), f"seed {seed}: {text}"
+        if (frame := splitting.split_regular(text, separator, 3)) is not None:
+            chunk = splitting.split_irregular(text, separator, 3)
+            assert (stripped(frame), []) == (stripped(chunk.frame), chunk.errors), f"seed {seed}: {text}"
             compared += 1
     assert compared > len(SEEDS)
-
-
-@pytest.mark.parametrize("mark", [".", ","])
-def test_a_number_that_polars_reads_in_a_late_chunk_is_read_so_in_the_first(mark):
-    pieces, compared = ("1", "23", "456", "0", mark, mark, "-", "+", "e", " ", "_", "d", "x", "%", "nan", "inf"), 0
-    for seed in range(5 * len(SEEDS)):
-        chance = random.Random(seed)
-        cell = "".join(chance.choices(pieces, k=chance.randint(1, 4)))
-        typed = delimited.regular(f"a;{cell}\n".encode(), ";", 2, {1}, mark)[:, 1]
-        if typed.dtype == pl.Float64:
-            column = NumberColumn("mw", Measure.POWER, Fraction(1))
-            late, early = (column.read(cells, [1], mark) for cells in (typed, pl.Series([cell])))
-            assert str(late) == str(early), f"seed {seed}: {cell!r}"
-            compared += 1
-    assert compared > len(SEEDS) / 2

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from reservedesk.files.folders.folder import read_folder
-from reservedesk.files.formats.streams import CHUNK_BYTES, FIRST_CHUNK_BYTES
+from reservedesk.files.formats.streams import BLOCK_BYTES, FIRST_BLOCK_BYTES
 from tariff.instants import HOUR_MS, iso
 from tests.builders import at
 from tests.files import resaving
@@ -15,7 +15,7 @@ from tests.files.reads import meters, read, refusal, save
 HEADER = "start,minutes,plant,mw,note"
 NOTE = "x" * 2000
 FIRST_OF_SECOND_CHUNK, FIRST_OF_THIRD_CHUNK = (
-    size // len(NOTE) for size in (FIRST_CHUNK_BYTES, FIRST_CHUNK_BYTES + CHUNK_BYTES)
+    size // len(NOTE) for size in (FIRST_BLOCK_BYTES, FIRST_BLOCK_BYTES + BLOCK_BYTES)
 )
 ROWS = FIRST_OF_THIRD_CHUNK + 20
 

@@ -81,15 +81,16 @@ class _AreaFile(Settings):
 
 @dataclass(frozen=True)
 class Registry:
-    """An area and its rules. An export also says which span it is for, and how far the service had scored."""
+    """What `area.toml` gives: an area and its rule book. An export adds its span, and how far it had been scored."""
 
     area: Area
     book: RuleBook
     window: Span = ALL_TIME
     as_of_ms: int = ALL_TIME.end_ms
     foreign: tuple[MappedFiles, ...] = ()
+    """The publishers' files that `area.toml` lists under `[[files]]`."""
     exact_ids: bool = field(default=False, compare=False)
-    """An export spells each id as it was stored, and there two that differ in case are two."""
+    """Whether ids that differ only in case are different ids, as they are in an export."""
     pruned: Pruned = field(default_factory=Pruned)
 
 
@@ -141,7 +142,7 @@ def _pruned(export: _Export, area: Area, document: Document) -> Pruned:
 
 
 def check_rate_book_name(name: str, place: str) -> None:
-    """A store and its exports know a user's rate book by its file's name."""
+    """Refuse a file name that a user's rate book could not keep in a store and its exports."""
     if name.lower() in (AREA_FILE, _OWN_RULES_FILE) or not re.fullmatch(r"\w[\w .()-]{0,100}\.toml", name):
         taken = f"{AREA_FILE} or {_OWN_RULES_FILE}"
         raise refuse(place, f"name a rate book with letters, digits and dashes, ending in .toml, and not {taken}")
@@ -154,6 +155,7 @@ def read_rate_book(path: Path) -> Document:
 
 
 def _with_own_rates(area: Area, folder: Path, document: Document, *, own_files_only: bool) -> Area:
+    """Return the area with the text of each rate book of its own, which it then knows by the file's name alone."""
     texts: dict[str, str] = {}
     names: dict[str, str] = {}
     for key, named in area.rate_books_named():

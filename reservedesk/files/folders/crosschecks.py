@@ -1,4 +1,4 @@
-"""What one table of a folder must, or probably should, have in common with another."""
+"""Checks between the tables of a folder. Some refuse it, and others only warn of a likely slip."""
 
 from collections.abc import Iterable, Iterator
 
@@ -36,7 +36,7 @@ def amendment_problems(amendments: Placed, known: Iterable[Event]) -> Iterator[P
             yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
 
 
-def doubts(rows: dict[str, Placed], series: dict[str, Assembly], registry: Registry) -> list[Problem]:
+def likely_slips(rows: dict[str, Placed], series: dict[str, Assembly], registry: Registry) -> list[Problem]:
     return [
         *_customers_spelt_twice(registry.area),
         *_absent_customers(rows, registry),
@@ -54,7 +54,7 @@ def _customers_spelt_twice(area: Area) -> Iterator[Problem]:
 
 
 def _doubled_schedules(schedules: Block) -> Iterator[Problem]:
-    """Tags add up, so the same schedules saved once with a tag and once without would count twice."""
+    """Find schedules that were saved once with an e-tag and once without. Tags add up, so they would count twice."""
     if "" not in schedules.names:
         return
     for plant, rows in schedules.by_name.items():
@@ -76,7 +76,7 @@ def _negative_loads(meters: Block, area: Area) -> Iterator[Problem]:
 
 
 def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
-    """Obligations may name any customer, so a misspelt one shows only as a supplier with less to supply."""
+    """Find suppliers' customers that have no obligations. A misspelt one shows in no other way."""
     named = {row.customer for _, row in rows[OBLIGATIONS.name]}
     served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
     if rows[EVENTS.name] and served and not named:

@@ -1,7 +1,7 @@
 """Read a records folder whole, or refuse it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from reservedesk.files.folders.area import AREA_FILE, MappedFiles, Registry, rea
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.mapped import Mapped
 from reservedesk.files.layouts.names import Names
-from reservedesk.files.layouts.native import Native
+from reservedesk.files.layouts.native import NativePlanner
 from reservedesk.files.reading.assembly import Assembly, Placed
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.recognise import table_named_by
@@ -39,6 +39,8 @@ def _quiet(text: str) -> None:
 
 @dataclass(frozen=True)
 class Folder:
+    """Everything that was read from a records folder, or from one file."""
+
     path: Path
     registry: Registry
     rows: dict[str, Placed]
@@ -81,6 +83,10 @@ def read_folder(
     describes: bool = False,
     isolate: bool = False,
 ) -> Folder:
+    """Read `area.toml` and every table, or raise InputError with all their problems.
+
+    `own_files_only` is as for `read_area`, and the other options are those of `Reader`.
+    """
     if not path.is_dir():
         raise refuse(
             str(path), "this is a file; give the folder that holds it" if path.exists() else "there is no such folder"
@@ -91,11 +97,11 @@ def read_folder(
     if registry.pruned:
         warn(f"{path / AREA_FILE}: the samples of the hours listed under [export] were pruned, so those are not scored")
     names = Names(registry.area, is_exact=registry.exact_ids)
-    foreign = [_foreign_files(path, entry, names) for entry in registry.foreign]
-    groups = [*foreign, *_table_files(path, {file.path for files in foreign for file in files}, warn)]
+    mapped = [_mapped_files(path, entry, names) for entry in registry.foreign]
+    groups = [*mapped, *_table_files(path, {file.path for files in mapped for file in files}, warn)]
     folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes, isolate))
-    for doubt in crosschecks.doubts(folder.rows, folder.series, registry):
-        warn(str(doubt))
+    for slip in crosschecks.likely_slips(folder.rows, folder.series, registry):
+        warn(str(slip))
     folder.files[AREA_FILE] = path / AREA_FILE
     return folder
 
@@ -116,17 +122,12 @@ def read_files(
     reader.finish(() if events is None else crosschecks.amendment_problems(rows[AMENDMENTS.name], known))
     source = SetpointSource.RECORDED if len(series[SETPOINTS.name]) else SetpointSource.DERIVED
     rows[EVENTS.name] = [(place, replace(row, setpoints=row.setpoints or source)) for place, row in rows[EVENTS.name]]
-    return Folder(
-        path,
-        registry,
-        rows,
-        series,
-        {file.name.removeprefix(f"{path}/"): file.path for files in groups for file in files},
-        reader.pages,
-    )
+    paths = {file.name.removeprefix(f"{path}/"): file.path for files in groups for file in files}
+    return Folder(path, registry, rows, series, paths, reader.pages)
 
 
 def mapping_named(name: str, beside: Path, place: str) -> mapping.FileMapping:
+    """Return a shipped mapping, or read a user's own from a path relative to the folder `beside`."""
     if name.endswith(".toml"):
         return mapping.read_mapping(read_document(beside / name))
     if name not in (shipped := mapping.shipped_names()):
@@ -134,9 +135,9 @@ def mapping_named(name: str, beside: Path, place: str) -> mapping.FileMapping:
     return mapping.shipped(name)
 
 
-def _foreign_files(path: Path, entry: MappedFiles, names: Names) -> list[File]:
+def _mapped_files(path: Path, entry: MappedFiles, names: Names) -> list[File]:
     found = mapping_named(entry.mapping, path, entry.place)
-    planner = Mapped(found.model_copy(update={"ids": found.ids | entry.ids}), names)
+    planner = Mapped(found.with_ids(entry.ids), names)
     exact = path / entry.path
     root = Path(exact.anchor) if Path(entry.path).is_absolute() else path
     pattern = exact.relative_to(root)
@@ -149,18 +150,18 @@ def _foreign_files(path: Path, entry: MappedFiles, names: Names) -> list[File]:
     return [File(file, str(file), planner) for file in paths]
 
 
-def _table_files(path: Path, taken: set[Path], warn: Callable[[str], None]) -> list[list[File]]:
+def _table_files(path: Path, taken: set[Path], warn: Say) -> list[list[File]]:
     """A table may be split over several files that start with its name, or that lie in a folder of its name."""
     tables: dict[str, list[File]] = defaultdict(list)
     for entry in sorted(path.iterdir()):
-        is_shelf = entry.is_dir() and entry.name.lower() in mapping.TARGETS
+        is_table_folder = entry.is_dir() and entry.name.lower() in mapping.TARGETS
         table = table_named_by(entry.name)
-        for file in sorted(entry.rglob("*")) if is_shelf else [entry]:
+        for file in sorted(entry.rglob("*")) if is_table_folder else [entry]:
             stem, suffix = file.name.lower().partition(".")[0], file.suffix.lower()
             if file in taken or file.is_dir() or file.name.startswith((".", "~")) or stem in _NOT_RECORDS:
                 continue
             if table and suffix in SUFFIXES:
-                tables[table].append(File(file, str(file), Native(mapping.TARGETS[table])))
+                tables[table].append(File(file, str(file), NativePlanner(mapping.TARGETS[table])))
             elif table and (suffix in _UNREADABLE or (not suffix and stem == table)):
                 raise refuse(str(file), f"a table must be one of {', '.join(SUFFIXES)}")
             elif suffix in SUFFIXES:

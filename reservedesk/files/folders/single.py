@@ -11,10 +11,11 @@ from reservedesk.files.layouts.layout import Planner, Target
 from reservedesk.files.layouts.mapped import Mapped
 from reservedesk.files.layouts.mapping import TARGETS, FileMapping
 from reservedesk.files.layouts.names import Names
-from reservedesk.files.layouts.native import Native
-from reservedesk.files.layouts.survey import Survey
+from reservedesk.files.layouts.native import NativePlanner
+from reservedesk.files.layouts.unknown_table import UnknownTablePlanner
 from reservedesk.files.reading import assembly, recognise
 from reservedesk.files.reading.reader import File, Reader, Say
+from reservedesk.files.reading.records import records_of
 from reservedesk.files.reading.scanning import pages_of
 from tariff import rulebook
 from tariff.entries import DEFAULT_RULES
@@ -25,7 +26,7 @@ from tariff.records.rows import Event
 
 @dataclass(frozen=True)
 class Single:
-    """With neither a table nor a mapping, the file's name and headings say what it is."""
+    """One file to read. With neither a table nor a mapping, its name and headings must say what it is."""
 
     path: Path
     name: str
@@ -47,18 +48,18 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
     if file.table:
         if file.table not in TARGETS:
             raise refuse("table", unknown("table", file.table, TARGETS))
-        return Native(TARGETS[file.table])
+        return NativePlanner(TARGETS[file.table])
     pages = pages_of(file.path, file.name, reader.progress, isolate=reader.isolate)
     named = recognise.table_named_by(Path(file.name).name)
-    if named and recognise.columns_read(pages, Native(TARGETS[named])):
-        return Native(TARGETS[named])
+    if named and recognise.columns_read(pages, NativePlanner(TARGETS[named])):
+        return NativePlanner(TARGETS[named])
     if name := recognise.shipped_mapping_for(pages, reader.names):
         return Mapped(mapping.shipped(name), reader.names)
     tables = [named] if named else recognise.tables_for(pages)
     if len(tables) == 1:
-        return Native(TARGETS[tables[0]])
+        return NativePlanner(TARGETS[tables[0]])
     if any_table and not tables:
-        return Survey()
+        return UnknownTablePlanner()
     cause = f"it could be {' or '.join(tables)}" if tables else "neither its name nor its headings are those of a table"
     raise refuse(file.name, f"{cause}; say which table it is, or give a mapping")
 
@@ -66,7 +67,7 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
 def read_rows(path: Path, target: Target, area: Area, warn: Say, *, isolate: bool = False) -> assembly.Placed:
     """Read a file that is no table of a folder, such as a bill. Each row is its values by column."""
     reader = Reader(Names(area), rulebook.shipped(DEFAULT_RULES).rules, warn, isolate=isolate)
-    reader.read([File(path, str(path), Native(target))])
-    rows = [row for values in reader.take(target.name) for row in assembly.records_of(values, dict)]
+    reader.read([File(path, str(path), NativePlanner(target))])
+    rows = [row for values in reader.take(target.name) for row in records_of(values, dict)]
     reader.finish()
     return rows

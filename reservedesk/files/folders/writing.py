@@ -6,12 +6,15 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
 
 from reservedesk.files.folders.area import Registry, write_area
-from reservedesk.files.folders.series import as_text
-from reservedesk.files.text import defused
+from reservedesk.files.formulas import defused
 from tariff.errors import refuse
-from tariff.records.columns import Column, Text
+from tariff.records.columns import Choice, Column, Number, Text, Time
 from tariff.records.rows import Record, Tables
 from tariff.records.tables import TABLES, RecordTable
 from telemetry.samples.blocks import Block
@@ -63,6 +66,30 @@ def _write_series(file: Path, name: str, blocks: Iterable[Block]) -> int:
     with file.open("wb") as stream:
         stream.write(",".join(column.name for column in SERIES[name].columns).encode() + b"\n")
         for block in filter(len, blocks):
-            stream.write(as_text(block).write_csv(include_header=False).encode())
+            stream.write(_as_cells(block).write_csv(include_header=False).encode())
             count += len(block)
     return count
+
+
+def _as_cells(block: Block) -> pl.DataFrame:
+    """Return a block as the cells of its file, in time order."""
+    rows = block.rows[np.argsort(block.rows["time_ms"], kind="stable")]
+    frame = pl.DataFrame({column.name: rows[column.field].astype(np.int64) for column in block.series.columns})
+    return frame.select(_text(column, block).alias(column.name) for column in block.series.columns)
+
+
+def _text(column: Column, block: Block) -> pl.Expr:
+    value = pl.when(pl.col(column.name) != block.series.missing(column.field)).then(pl.col(column.name))
+    if isinstance(column, Time):
+        return value.cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
+    if isinstance(column, Number):
+        if not column.places:
+            return value.cast(pl.String)
+        scale = 10**column.places
+        fraction = (value.abs() % scale).cast(pl.String).str.zfill(column.places)
+        digits = pl.concat_str(
+            pl.when(value < 0).then(pl.lit("-")).otherwise(pl.lit("")), value.abs() // scale, pl.lit("."), fraction
+        )
+        return digits.str.strip_chars_end("0").str.strip_chars_end(".")
+    labels: Any = column.choices if isinstance(column, Choice) else (defused(name) or None for name in block.names)
+    return value.replace_strict(dict(enumerate(labels)), return_dtype=pl.String)

@@ -1,35 +1,29 @@
-"""A text file, a chunk at a time. Polars reads each chunk that is regular, and Python's reader any other."""
+"""A text file as a page, read a block of lines at a time so that its size does not matter."""
 
-import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
 from functools import cached_property
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
-import numpy as np
-import polars as pl
-
 from reservedesk.files.formats import limits
-from reservedesk.files.formats.pages import HEAD_ROWS, SPACES, Chunk, Fault, Header, Row
-from reservedesk.files.formats.streams import Lines, opened
+from reservedesk.files.formats.lines import LineBlocks
+from reservedesk.files.formats.pages import HEAD_ROWS, SPACES, Chunk, Header, Row, RowError
+from reservedesk.files.formats.splitting import rows_of, split_block
+from reservedesk.files.formats.streams import opened
 from reservedesk.files.markers import is_footer
+from reservedesk.files.text import NOT_TEXT
 from tariff.errors import MAX_PROBLEMS, quoted, refuse
-from telemetry.samples.blocks import Integers
 
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-SEPARATOR_ADVICE = "quote any cell that holds the separator, such as a number with a decimal comma"
-_RUNS = re.compile(rb"[ \t]*\t[ \t]*| {2,}")
 _UNFINISHED = re.compile(r"[-$]*\d+[.,]")
 _TAIL_ROWS, _TAIL_BYTES = 20, 2**16
-_SPARSE_CELLS = 2_000_000
-_SAMPLE_STEP = 61
-_LEAST_THINNED_BYTES = 2**17
 
 
-class Delimited:
+class TextPage:
+    """The `Page` of a text file, whose cells are separated by commas or the like."""
+
     noun = "line"
 
     def __init__(self, path: Path, name: str, progress: Callable[[str], None]) -> None:
@@ -44,36 +38,37 @@ class Delimited:
     @cached_property
     def _head(self) -> bytes:
         with opened(self._path, self.name) as stream:
-            lines = list(islice(chain.from_iterable(map(io.BytesIO, islice(Lines(stream), 2))), HEAD_ROWS))
+            lines = list(islice(chain.from_iterable(map(io.BytesIO, islice(LineBlocks(stream), 2))), HEAD_ROWS))
         if lines and b"\0" in lines[0]:
-            raise refuse(self.name, "this is not a text file, a workbook or a Parquet file")
+            raise refuse(self.name, NOT_TEXT)
         return b"".join(lines)
 
-    def heads(self) -> dict[str, list[tuple[int, Row]]]:
-        found = {separator: list(_rows(self._head, separator, [])) for separator in (*SEPARATORS, SPACES)}
+    def first_rows(self) -> dict[str, list[tuple[int, Row]]]:
+        found = {separator: list(rows_of(self._head, separator, [])) for separator in (*SEPARATORS, SPACES)}
         for line, row in chain.from_iterable(found[separator] for separator in SEPARATORS):
             limits.check_width(len(row), self._place(line + 1))
         return {separator: [(line + 1, row) for line, row in rows] for separator, rows in found.items()}
 
     def _last_line_of(self, header: Header) -> int:
         """A heading that is wrapped in its cell takes more than one line."""
-        rows = (row for line, row in _rows(self._head, header.separator, []) if line + 1 == header.line)
+        rows = (row for line, row in rows_of(self._head, header.separator, []) if line + 1 == header.line)
         return header.line + sum(cell.count("\n") for cell in next(rows, []))
 
-    def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
-        line, fault_count, tail = self._last_line_of(header) + 1, 0, b""
+    def chunks(self, header: Header, width: int, numbers: Collection[int]) -> Iterator[Chunk]:
+        line, error_count, tail = self._last_line_of(header) + 1, 0, b""
         with opened(self._path, self.name) as stream:
-            lines = Lines(stream)
+            lines = LineBlocks(stream)
             for text, is_last in _with_quotes_closed(_after(iter(lines), line - 1)):
                 if (at := text.find(b"\0")) >= 0:
                     place = self._place(line + text.count(b"\n", 0, at))
                     raise refuse(place, "this holds a NUL byte; the file is damaged")
                 text, cut = self._without_cut_row(tail, text, header, line) if is_last else (text, [])
-                # The first chunk is read as text, since only that shows which decimal mark the file uses.
-                is_typed = tail and mark is not None and not (mark == "," and b"." in text)
-                chunk, count = self._chunk(text, line, header.separator, width, set(numbers if is_typed else ()), mark)
-                yield Chunk(chunk.frame, chunk.lines, [*chunk.faults, *cut])
-                if (fault_count := fault_count + len(chunk.faults)) > MAX_PROBLEMS:
+                try:
+                    chunk, count = split_block(text, line, header.separator, width)
+                except ValueError as error:
+                    raise refuse(self._place(line), str(error)) from None
+                yield Chunk(chunk.frame, chunk.lines, [*chunk.errors, *cut])
+                if (error_count := error_count + len(chunk.errors)) > MAX_PROBLEMS:
                     break
                 line, tail = line + count, (tail + text[-_TAIL_BYTES:])[-_TAIL_BYTES:]
                 self._progress(f"reading {self._path.name}: {stream.percent}%")
@@ -82,36 +77,23 @@ class Delimited:
     def _place(self, line: int) -> str:
         return f"{self.name}, line {line}"
 
-    def _chunk(
-        self, text: bytes, first: int, separator: str, width: int, numbers: Collection[int], mark: str | None
-    ) -> tuple[Chunk, int]:
-        """Return a text's rows, and how many lines it has."""
-        kept, offsets = _thinned(text, separator) if _is_mostly_blank(text, separator) else (text, None)
-        frame = regular(kept, separator, width, numbers, mark)
-        if frame is not None and offsets is None:
-            return Chunk(frame, range(first, first + len(frame))), len(frame)
-        try:
-            chunk = irregular(kept, separator, width) if frame is None else Chunk(frame, np.arange(len(frame)))
-        except ValueError as error:
-            raise refuse(self._place(first), str(error)) from None
-        lines = first + (np.arange(_line_count(text)) if offsets is None else offsets)
-        faults = [(int(lines[at]), cause) for at, cause in chunk.faults]
-        return Chunk(chunk.frame, lines[np.asarray(chunk.lines)], faults), _line_count(text)
-
-    def _without_cut_row(self, tail: bytes, text: bytes, header: Header, first: int) -> tuple[bytes, list[Fault]]:
-        """`text` is the file's last chunk, and `tail` the end of what came before it."""
+    def _without_cut_row(self, tail: bytes, text: bytes, header: Header, first: int) -> tuple[bytes, list[RowError]]:
+        """Replace a last row that was cut off with an error. `text` is the last block, and `tail` what precedes it."""
         ending = (tail + text[-_TAIL_BYTES:])[-_TAIL_BYTES:]
         self.is_unended = bool(ending[ending.rfind(b"\n") + 1 :].strip())
-        cause = _cut_off(ending.rstrip(b"\r\n").split(b"\n")[-_TAIL_ROWS:], header, is_unended=self.is_unended)
+        cause = _why_cut_off(ending.rstrip(b"\r\n").split(b"\n")[-_TAIL_ROWS:], header, is_unended=self.is_unended)
         if cause is None:
             return text, []
         whole = text[: text.rstrip(b"\r\n").rfind(b"\n") + 1]
         return whole, [(first + whole.count(b"\n"), cause)]
 
 
-def _cut_off(lines: list[bytes], header: Header, *, is_unended: bool) -> str | None:
-    """A last row with fewer cells than those before it was cut off. Some publishers end with times alone."""
-    rows = [row for line in lines for _, row in _rows(line, header.separator, [])]
+def _why_cut_off(lines: list[bytes], header: Header, *, is_unended: bool) -> str | None:
+    """Return the cause if a file's last row seems cut off, as it has fewer cells than both the header and those above.
+
+    Short rows alone prove nothing, since some publishers end a file with times that have no values yet.
+    """
+    rows = [row for line in lines for _, row in rows_of(line, header.separator, [])]
     if not lines[-1].strip() or not rows or lines[-1].count(b'"') % 2:
         return None
     *before, last = rows
@@ -126,10 +108,6 @@ def _cut_off(lines: list[bytes], header: Header, *, is_unended: bool) -> str | N
     return cause if is_unended else f"{cause}, or else end the row with a separator for each empty cell"
 
 
-def _line_count(text: bytes) -> int:
-    return text.count(b"\n") + (text[-1:] not in b"\n")
-
-
 def _after(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
     """Leave out so many lines from the start."""
     for text in chunks:
@@ -141,7 +119,7 @@ def _after(chunks: Iterator[bytes], count: int) -> Iterator[bytes]:
 
 
 def _with_quotes_closed(chunks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
-    """Move the start of a quoted cell that runs over a chunk's end into the next chunk. Say which is the last."""
+    """Move the start of a quoted cell that runs over a block's end into the next block. Say which is the last."""
     held = b""
     for chunk, following in pairwise(chain(chunks, [None])):
         assert chunk is not None
@@ -161,99 +139,3 @@ def _open_row_start(text: bytes) -> int:
         if quotes % 2:
             return start
     return len(text)
-
-
-def _is_mostly_blank(text: bytes, separator: str) -> bool:
-    sample = text[::_SAMPLE_STEP]
-    filled = sample.translate(None, b"\r\n\t " + separator.encode())
-    return len(text) > _LEAST_THINNED_BYTES and 3 * len(filled) < len(sample)
-
-
-def _thinned(text: bytes, separator: str) -> tuple[bytes, Integers]:
-    """Keep one line of each run of blank ones, which could otherwise fill memory. Return the kept lines' offsets."""
-    codes, is_content = np.frombuffer(text, np.uint8), np.ones(256, bool)
-    is_content[list(b"\r\n\t " + separator.encode())] = False
-    line_of = np.zeros(len(codes), np.int32)
-    np.cumsum(codes[:-1] == ord("\n"), dtype=np.int32, out=line_of[1:])
-    is_filled = np.zeros(line_of[-1] + 1, bool)
-    is_filled[line_of[is_content[codes]]] = True
-    if b'"' in text and not text.count(b'"') % 2:
-        is_filled[line_of[np.logical_xor.accumulate(codes == ord('"'))]] = True
-    keep = is_filled | np.append(True, is_filled[:-1])
-    return codes[keep[line_of]].tobytes(), np.flatnonzero(keep)
-
-
-def regular(text: bytes, separator: str, width: int, numbers: Collection[int], mark: str | None) -> pl.DataFrame | None:
-    """Return a chunk in which each line is one row of no more than `width` cells, or else None."""
-    has_quotes = b'"' in text
-    if not text or separator == SPACES or (has_quotes and not _is_plainly_quoted(text, separator)):
-        return None
-    if width > 16 and _line_count(text) * width > max(_SPARSE_CELLS, 4 * len(text)):
-        return None
-    names = list(map(str, range(width)))
-    content = b"".join((separator.join(names).encode(), b"\n", text, b"" if text.endswith(b"\n") else b"\n"))
-    for typed in (numbers, ()) if numbers else ((),):
-        schema = {name: pl.Float64 if index in typed else pl.String for index, name in enumerate(names)}
-        with suppress(pl.exceptions.PolarsError):
-            frame = pl.read_csv(content, separator=separator, schema=schema, decimal_comma=mark == "," != separator)
-            return frame if not has_quotes or len(frame) == _line_count(text) else None
-    return None
-
-
-def _is_plainly_quoted(text: bytes, separator: str) -> bool:
-    """Polars reads `"1"0"0"` as 100, so it gets only quotes that stand at a cell's two ends, or are doubled in it."""
-    codes, is_edge = np.frombuffer(text, np.uint8), np.zeros(256, bool)
-    is_edge[list(b'"\r\n' + separator.encode())] = True
-    quotes = np.flatnonzero(codes == ord('"'))
-    outside = np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])
-    return len(quotes) % 2 == 0 and bool(is_edge[codes.take(outside, mode="clip")].all())
-
-
-def irregular(text: bytes, separator: str, width: int) -> Chunk:
-    """Lines count from 0. A misshapen row is left out, as a fault. Raises ValueError for a text too sparse to hold."""
-    lines, columns, faults = list[int](), dict[int, dict[int, str]](), list[Fault]()
-    for line, row in _rows(text, separator, faults):
-        if len(faults) > MAX_PROBLEMS:
-            break
-        # An empty cell too many counts as well: a decimal comma pushes an empty last cell off the end.
-        if len(row) > width and any(map(str.strip, row if separator == "," else row[width:])):
-            faults.append((line, f"there are {len(row)} cells under {width} headings; {SEPARATOR_ADVICE}"))
-            continue
-        for index, cell in enumerate(row[:width]):
-            if cell.strip():
-                columns.setdefault(index, {})[len(lines)] = cell
-        lines.append(line)
-    if len(lines) * width > max(_SPARSE_CELLS, 8 * len(text)):
-        raise ValueError(f"the header has {width:,} columns, and the rows from here on have almost none")
-    empty = pl.Series([None], dtype=pl.String).new_from_index(0, len(lines))
-    filled = {at: pl.Series(list(map(cells.get, range(len(lines)))), dtype=pl.String) for at, cells in columns.items()}
-    frame = pl.DataFrame({str(index): filled.get(index, empty) for index in range(width)})
-    return Chunk(frame, np.array(lines, np.int64), faults)
-
-
-def _rows(text: bytes, separator: str, faults: list[Fault]) -> Iterator[tuple[int, Row]]:
-    """Yield each row with the line that it starts on, from 0. `faults` gains those that cannot be read."""
-    if separator == SPACES:
-        text, separator = b"\n".join(_RUNS.sub(b"\t", line.strip()) for line in text.split(b"\n")), "\t"
-    if b'" ' in text:
-        # Python's reader takes spaces before a quoted cell, but not after it.
-        padded = rb'("[^"]*") +(?=[%b\r\n]|$)|("[^"]*")' % separator.encode()
-        text = re.sub(padded, rb"\1\2", text)
-    lines = io.StringIO(text.decode(errors="replace").replace("\0", "\ufffd"), newline="\n")
-    reader = csv.reader(lines, delimiter=separator, strict=True, skipinitialspace=True)
-    while True:
-        line = reader.line_num
-        try:
-            yield line, next(reader) or [""]
-        except StopIteration:
-            return
-        except csv.Error as error:
-            faults.append((line, _why_unread(error)))
-
-
-def _why_unread(error: csv.Error) -> str:
-    if "limit" in str(error):
-        return "a cell is too long, or its quote is never closed"
-    if "end of data" in str(error):
-        return "a quote is misplaced or never closed, or the file was cut off"
-    return "a quote is misplaced or never closed"

@@ -1,4 +1,4 @@
-"""What a file may be. Each limit is far above a year of real data, and is checked before memory is spent."""
+"""How large a file may be. Each limit is far above a year of real data, and is checked before memory is spent."""
 
 from tariff.errors import refuse
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from pebble import ProcessPool
 
 from reservedesk.files.formats import limits, parquet, workbooks
-from reservedesk.files.formats.delimited import Delimited
+from reservedesk.files.formats.delimited import TextPage
 from reservedesk.files.formats.pages import Page
 from reservedesk.files.formats.streams import opened
 from reservedesk.processes import child_process
@@ -35,13 +35,13 @@ class FileOpener(ExitStack):
         with opened(path, name) as stream:
             start = stream.read(512)
         with opened(path, name) as stream:
-            if start.startswith((workbooks.ZIP, workbooks.OLD_EXCEL)):
+            if start.startswith((workbooks.ZIP, workbooks.XLS)):
                 return workbooks.sheets(stream.whole(limits.WORKBOOK_BYTES), name)
             if start.startswith(parquet.PARQUET):
                 source = stream.whole(limits.WORKBOOK_BYTES) if stream.is_packed else path
                 if self._isolate:
                     parquet.try_in_child(source, name, stream.size, self._child)
-                return [parquet.Parquet(source, name, stream.size)]
+                return [parquet.ParquetPage(source, name, stream.size)]
         if start.lstrip(b"\xef\xbb\xbf \t\r\n").lower().startswith(_MARKUP):
             raise refuse(name, "this is a web page or XML, not a table; open it in a spreadsheet, and save it as CSV")
-        return [Delimited(path, name, self._progress)]
+        return [TextPage(path, name, self._progress)]

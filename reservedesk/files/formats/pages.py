@@ -1,4 +1,4 @@
-"""One table's worth of a file: all of a text or Parquet file, or one sheet of a workbook."""
+"""What every kind of file is opened into: pages, whose rows come in chunks."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,17 +12,19 @@ from telemetry.samples.blocks import Integers
 Row = list[str]
 SPACES = " "
 """As a separator: any run of tabs, or of two or more spaces."""
-Fault = tuple[int, str]
+RowError = tuple[int, str]
 """A line and a cause."""
 _SAMPLE_ROWS = 50
 HEAD_ROWS = limits.TITLE_LINES + _SAMPLE_ROWS + 10
 
 
 class Header(NamedTuple):
-    """A row that may be the header, and those around it. With no header, `line` is the one above the first record."""
+    """A row that may be the header, and the rows around it with their lines."""
 
     separator: str
+    """Empty for a workbook or a Parquet file."""
     line: int
+    """In a file that has no header, this is the line above the first record."""
     cells: Row
     above: Sequence[tuple[int, Row]]
     below: Sequence[tuple[int, Row]]
@@ -30,31 +32,34 @@ class Header(NamedTuple):
 
 @dataclass(frozen=True)
 class Chunk:
-    """Columns are named by their index. Each is text, unless it was asked for as numbers and holds nothing else."""
+    """Some rows of a page, and the line of each. Columns are named by their index, and hold text or else floats."""
 
     frame: pl.DataFrame
     lines: range | Integers
-    faults: Sequence[Fault] = ()
+    errors: Sequence[RowError] = ()
     """The rows that are left out, as they could not be split into cells."""
 
 
 class Page(Protocol):
+    """One table's worth of a file: all of a text or Parquet file, or one sheet of a workbook."""
+
     name: str
     noun: str
     """What its rows are counted as: lines or rows."""
 
-    def form(self, separator: str) -> str: ...
+    def form(self, separator: str) -> str:
+        """Say what kind of file this is. Ask after reading it, when its encoding is known."""
 
-    def heads(self) -> dict[str, list[tuple[int, Row]]]:
+    def first_rows(self) -> dict[str, list[tuple[int, Row]]]:
         """Return the first rows with their line numbers, as each possible separator splits them."""
 
-    def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
-        """Yield what is below the header. `numbers` may change between chunks; `mark` is the decimal mark."""
+    def chunks(self, header: Header, width: int, numbers: Collection[int]) -> Iterator[Chunk]:
+        """Yield what is below the header. The columns in `numbers` may come as floats, if the file holds them so."""
 
 
 def headers_of(page: Page, *, spaces: bool = False) -> Iterator[Header]:
     """Yield each row that could be the header, under each separator. Runs of spaces separate only if asked for."""
-    for separator, rows in page.heads().items():
+    for separator, rows in page.first_rows().items():
         if separator == "" or (separator == SPACES) == spaces:
             for at, (line, cells) in enumerate(rows[: limits.TITLE_LINES + 1]):
                 if any(map(str.strip, cells)):

@@ -37,11 +37,11 @@ def _decode(source: Path | bytes, size: int) -> None:
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), sys.stderr.fileno())  # Polars prints a backtrace as it aborts.
     with suppress(InputError):
-        for _ in Parquet(source, "", size).chunks(Header("", 0, [], [], []), 0, (), None):
+        for _ in ParquetPage(source, "", size).chunks(Header("", 0, [], [], []), 0, ()):
             pass
 
 
-class Parquet:
+class ParquetPage:
     """The `Page` of a Parquet file. `size` is the file's, in bytes."""
 
     noun = "row"
@@ -78,12 +78,12 @@ class Parquet:
             raise refuse(self.name, _DAMAGED)
         return frame
 
-    def heads(self) -> dict[str, list[tuple[int, Row]]]:
+    def first_rows(self) -> dict[str, list[tuple[int, Row]]]:
         limits.check_width(len(self._schema), self.name)
         rows = ([cell or "" for cell in row] for row in self._slice(0, HEAD_ROWS, ()).rows())
         return {"": list(enumerate([self._schema.names(), *rows]))}
 
-    def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
+    def chunks(self, header: Header, width: int, numbers: Collection[int]) -> Iterator[Chunk]:
         for first in range(header.line, self._count, _CHUNK_ROWS):
             frame = self._slice(first, _CHUNK_ROWS, numbers)
             yield Chunk(frame, range(first + 1, first + 1 + len(frame)))

@@ -7,18 +7,20 @@ from typing import Any
 
 import polars as pl
 
-from reservedesk.files.formats import limits, xlsx_size
+from reservedesk.files.formats import limits, xlsx
 from reservedesk.files.formats.pages import HEAD_ROWS, Chunk, Header, Row
 from tariff.errors import InputError, quoted, refuse
 from tariff.instants import DAY_MS
 
-ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CHUNK_ROWS = 500_000
 _DAY_ZERO, _MAC_DAY_ZERO = datetime.fromisoformat("1899-12-30"), datetime.fromisoformat("1904-01-01")
 _FALSE_LEAP_DAY, _LAST_DAY = 60, 2_900_000
 
 
-class Sheet:
+class SheetPage:
+    """The `Page` of one sheet. Its `name` has the file's too."""
+
     noun = "row"
 
     def __init__(self, name: str, title: str, frame: pl.DataFrame) -> None:
@@ -27,19 +29,19 @@ class Sheet:
     def form(self, separator: str) -> str:
         return "Excel workbook"
 
-    def heads(self) -> dict[str, list[tuple[int, Row]]]:
+    def first_rows(self) -> dict[str, list[tuple[int, Row]]]:
         rows = self._frame.head(HEAD_ROWS).rows()
         return {"": [(number, [cell or "" for cell in row]) for number, row in enumerate(rows, 1)]}
 
-    def chunks(self, header: Header, width: int, numbers: Collection[int], mark: str | None) -> Iterator[Chunk]:
+    def chunks(self, header: Header, width: int, numbers: Collection[int]) -> Iterator[Chunk]:
         for first in range(header.line, len(self._frame), _CHUNK_ROWS):
             frame = self._frame.slice(first, _CHUNK_ROWS)
             yield Chunk(frame, range(first + 1, first + 1 + len(frame)))
 
 
-def sheets(content: bytes, name: str) -> list[Sheet]:
+def sheets(content: bytes, name: str) -> list[SheetPage]:
     try:
-        frames = xlsx_size.sheet_frames(content, name) if content.startswith(ZIP) else _old_frames(content, name)
+        frames = xlsx.sheet_frames(content, name) if content.startswith(ZIP) else _xls_frames(content, name)
     except BaseException as error:
         # Damage comes out of these libraries as an error of any kind, or as a panic, whose class cannot be imported.
         is_damage = isinstance(error, Exception) or type(error).__name__ == "PanicException"
@@ -49,13 +51,13 @@ def sheets(content: bytes, name: str) -> list[Sheet]:
     if not frames:
         raise refuse(name, "this is not an Excel workbook, or it is damaged, cut off or locked with a password")
     return [
-        Sheet(f"{name}, sheet {quoted(title)}" if len(frames) > 1 else name, title, frame)
+        SheetPage(f"{name}, sheet {quoted(title)}" if len(frames) > 1 else name, title, frame)
         for title, frame in frames.items()
     ]
 
 
-def _old_frames(content: bytes, name: str) -> dict[str, pl.DataFrame]:
-    """The faster reader of `.xlsx` also takes `.xls`, but a damaged one makes it fill memory and abort."""
+def _xls_frames(content: bytes, name: str) -> dict[str, pl.DataFrame]:
+    """Read `.xls` with xlrd. fastexcel takes it too, but a damaged file makes that fill memory and abort."""
     import xlrd
 
     frames, spanned, filled = {}, 0, 0
@@ -66,15 +68,15 @@ def _old_frames(content: bytes, name: str) -> dict[str, pl.DataFrame]:
             filled += sum(cell.ctype != xlrd.XL_CELL_EMPTY for row in rows for cell in row)
             limits.check_sheets(spanned=spanned, filled=filled, place=name)
             columns = {
-                str(index): [_old_text(row[index], book.datemode) if index < len(row) else None for row in rows]
+                str(index): [_xls_text(row[index], book.datemode) if index < len(row) else None for row in rows]
                 for index in range(sheet.ncols)
             }
             frames[sheet.name] = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
     return frames
 
 
-def _old_text(cell: Any, date_mode: int) -> str | None:
-    """Write a cell as the reader of `.xlsx` does."""
+def _xls_text(cell: Any, date_mode: int) -> str | None:
+    """Write a cell as fastexcel does."""
     import xlrd
 
     if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < _LAST_DAY:

@@ -15,6 +15,8 @@ _GLUED_UNIT = re.compile(r"(.+?)([kmg]wh?)")
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's heading, taken apart. `Output in kW (net)` has the stem `output`, a unit and one remark."""
+
     text: str
     key: str
     """Its letters and digits outside any brackets, in lower case."""
@@ -26,6 +28,7 @@ class Heading:
     """Whatever else its brackets say."""
 
 
+@lru_cache(maxsize=2**16)
 def key_of(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 

@@ -1,16 +1,16 @@
-"""Which columns of a file feed which columns of our tables."""
+"""The layout of a page, and what a planner must do to make one."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 from reservedesk.files.formats.pages import Header, Page
+from reservedesk.files.layouts.mapping import TagSettings
 from reservedesk.files.notes import Notes
-from reservedesk.files.numbers.units import Measure
-from reservedesk.files.times.notation import Order, Zone
-from reservedesk.files.times.numbered_hours import Hour25
-from reservedesk.files.times.stamps import Shape
+from reservedesk.files.numbers.units import Measure, Unit
+from reservedesk.files.times.notation import DateOrder
+from reservedesk.files.times.source import TimeSource
 from tariff.records.columns import Column
 
 Indexes = tuple[int, ...]
@@ -28,29 +28,16 @@ class Target(Protocol):
 
 @dataclass(frozen=True)
 class TableShape:
+    """A `Target` that is no table of a records folder, such as a bill."""
+
     name: str
     columns: tuple[Column, ...]
 
 
 @dataclass(frozen=True)
-class TimeSource:
-    indexes: Indexes
-    heading: str
-    shape: Shape = "text"
-    zone: Zone | None = None
-    ending: bool | None = None
-    """None is for the cells to show."""
-    is_hour: bool = False
-    """Whether its column is named for an hour, and does not say which end of it."""
-    period_ms: int | None = None
-    hour_25: Hour25 | None = None
-    since_ms: int | None = None
-    date: str | None = None
-    """For a file that gives its date only in its title."""
-
-
-@dataclass(frozen=True)
 class NumberSource:
+    """A file's column of numbers. Multiplying by `scale` converts them to the measure's own unit."""
+
     index: int
     heading: str
     measure: Measure
@@ -59,7 +46,7 @@ class NumberSource:
 
 @dataclass(frozen=True)
 class Output:
-    """Each mapping is by the name of the target's column."""
+    """One table that a page feeds, and where each of that table's columns comes from, by the column's name."""
 
     target: Target
     times: Mapping[str, TimeSource] = field(default_factory=dict)
@@ -71,18 +58,38 @@ class Output:
     """Our own id for each of a publisher's."""
 
 
+class Point(NamedTuple):
+    """What a historian's tag measures: one column of one resource's telemetry."""
+
+    resource: str
+    field: str
+    unit: Unit | None
+
+
+@dataclass(frozen=True)
+class HistorianExport:
+    """How to turn a page of tags and values into telemetry."""
+
+    settings: TagSettings
+    is_long: bool
+    """Whether each row is one tag's value. A wide export has a column for each tag instead."""
+    point_of: Callable[[str], Point | None]
+
+
 @dataclass(frozen=True)
 class Layout:
+    """How to read a page: its header, the tables that it feeds, and whatever else a mapping says of it."""
+
     header: Header
     outputs: tuple[Output, ...]
     where: Mapping[int, Callable[[str], bool]] = field(default_factory=dict)
-    order: Order | None = None
-    mark: str | None = None
+    """A test of the cell in each of these columns, which a row must pass to be read."""
+    order: DateOrder | None = None
+    decimal_mark: str | None = None
     ends_at_blank: bool = False
-    reshape: Callable[[Any], Any] | None = None
-    """Turns the values of a layout that is none of our tables into those of one that is."""
+    historian: HistorianExport | None = None
 
-    def coded(self) -> Iterator[Indexes]:
+    def text_columns(self) -> Iterator[Indexes]:
         """Yield the columns that are read as text. The first is the one that every record fills."""
         for output in self.outputs:
             yield from (source.indexes for source in output.times.values())
@@ -90,15 +97,18 @@ class Layout:
 
 
 class Planner(Protocol):
+    """Finds the header of one kind of file, and makes its layout."""
+
     needs: str
     """What to say of a file that is empty."""
     least_fit: float
     """A sheet that fits this well is read too, even if another fits better."""
 
-    def headers(self, page: Page) -> Iterator[Header]: ...
+    def headers(self, page: Page) -> Iterator[Header]:
+        """Yield each row that could be the header."""
 
     def fit(self, header: Header) -> float:
         """Say how well a row does as the header. Zero is not at all."""
 
     def plan(self, header: Header, notes: Notes) -> Layout:
-        """Raises BadInputError if the header lacks something."""
+        """Raises InputError if the header lacks something."""

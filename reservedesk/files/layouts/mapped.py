@@ -5,25 +5,24 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
-from functools import lru_cache
 
 from reservedesk.files.formats.pages import Header, Page, headers_of
 from reservedesk.files.layouts import tags
 from reservedesk.files.layouts.headings import key_of, read_heading
-from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TimeSource
-from reservedesk.files.layouts.mapping import TARGETS, FileMapping, MappedTable, SourceColumn, Tags
+from reservedesk.files.layouts.layout import Layout, NumberSource, Output
+from reservedesk.files.layouts.mapping import TARGETS, FileMapping, MappedTable, SourceColumn, TagSettings
 from reservedesk.files.layouts.names import Names, folded
 from reservedesk.files.layouts.native import PERIODIC, main_time, with_units_row
 from reservedesk.files.layouts.time_columns import find_time
 from reservedesk.files.notes import Notes, counted
 from reservedesk.files.numbers.units import Measure, fits, measure_of, unit_named
 from reservedesk.files.times.notation import Zone, zone_named
+from reservedesk.files.times.source import TimeSource
 from tariff.calendar import Calendar
 from tariff.errors import nearest, quoted, unknown
 from tariff.instants import MINUTE_MS, to_ms
 from tariff.records.columns import Column, Name, Number, Time
 
-_key = lru_cache(maxsize=2**16)(key_of)
 _ENDING = re.compile(r"(?i)(?<![ps])ending|(?<![a-z])he(?![a-z])|(hour|hr)[ _]?end")
 _STARTING = re.compile(r"(?i)begin|start|(?<![a-z])hb(?![a-z])")
 _END = Time("end")
@@ -33,13 +32,15 @@ _MOST_HEADINGS, _MOST_NAMED = 200, 3
 def find(header: Header, patterns: Sequence[str] | None) -> list[int]:
     """Return the columns under the first of some headings that is there. Case, spaces and punctuation do not count."""
     for pattern in patterns or ():
-        keys = "*".join(map(_key, pattern.split("*")))
-        if found := [index for index, cell in enumerate(header.cells) if _key(cell) and fnmatchcase(_key(cell), keys)]:
+        wanted = "*".join(map(key_of, pattern.split("*")))
+        if found := [index for index, key in enumerate(map(key_of, header.cells)) if key and fnmatchcase(key, wanted)]:
             return found
     return []
 
 
 class Mapped:
+    """The `Planner` that follows a mapping."""
+
     least_fit = float("inf")
 
     def __init__(self, mapping: FileMapping, names: Names) -> None:
@@ -93,7 +94,7 @@ class Mapped:
         layout = Layout(header, (), where, mapping.dates, mapping.decimal_mark, mapping.ends_at_blank)
         if mapping.tags:
             time, long = self._time(header, notes), _long_columns(mapping.tags, header, notes)
-            notes.refuse_if_faulty()
+            notes.refuse_if_errors()
             return tags.plan(layout, time, long, mapping, self._names, notes)
         parts = [
             part
@@ -102,8 +103,8 @@ class Mapped:
         ]
         outputs = tuple(self._output(part, header, notes) for part in parts if self._is_wanted(part, notes))
         if not outputs:
-            notes.fault(header.line, "; ".join(notes.skipped) or "it has none of the columns that the mapping names")
-        notes.refuse_if_faulty()
+            notes.error(header.line, "; ".join(notes.skipped) or "it has none of the columns that the mapping names")
+        notes.refuse_if_errors()
         layout = replace(layout, outputs=outputs)
         _note_unread(layout, notes)
         return layout
@@ -114,7 +115,7 @@ class Mapped:
         if headings := [own.heading] if own else self._time_headings():
             source = _named_time(header, tuple(_index(header, patterns, notes) for patterns in headings))
         elif (found := _usual_time(header)) is None:
-            notes.fault(header.line, "no column is named for the time; say which it is, under [time] in the mapping")
+            notes.error(header.line, "no column is named for the time; say which it is, under [time] in the mapping")
             return TimeSource((0,), "")
         else:
             source = found
@@ -135,7 +136,7 @@ class Mapped:
             else:
                 since_ms = to_ms(since) if since.tzinfo else to_ms(since.replace(tzinfo=UTC)) - zone
         except (ValueError, OverflowError) as error:
-            notes.fault(0, f"the mapping's elapsed_from: {error}")
+            notes.error(0, f"the mapping's elapsed_from: {error}")
             return source
         notes.assume(f"times are seconds since {since.isoformat()}")
         return replace(source, shape="elapsed", since_ms=since_ms, ending=False)
@@ -159,7 +160,7 @@ class Mapped:
                 self._names.read(columns[name], text)
             except ValueError as error:
                 hint = " (give your own id for it with --id, or under ids)" if isinstance(columns[name], Name) else ""
-                notes.fault(0, f"in what the mapping sets, {error}{hint}")
+                notes.error(0, f"in what the mapping sets, {error}{hint}")
             else:
                 constants[name] = text
         return constants
@@ -172,7 +173,7 @@ class Mapped:
             time = self._time(header, notes, part.columns.get(main.name))
             if time.ending and part.table not in PERIODIC:
                 cause = f"{quoted(time.heading)} gives the end of a period, and {part.table} needs the time itself"
-                notes.fault(header.line, f"{cause}; put ending = false under [time] if it is that")
+                notes.error(header.line, f"{cause}; put ending = false under [time] if it is that")
             period_ms = int(float(constants["minutes"])) * MINUTE_MS if "minutes" in constants else None
             times[main.name], zone = replace(time, period_ms=period_ms), time.zone
         for name, source in part.columns.items():
@@ -203,10 +204,10 @@ def _needs(mapping: FileMapping) -> str:
 def _index(header: Header, patterns: Sequence[str], notes: Notes) -> int:
     if len(found := find(header, patterns)) > 1:
         both = " and ".join(quoted(header.cells[index]) for index in found[:2])
-        notes.fault(header.line, f"{quoted(patterns[0])} fits both {both}")
+        notes.error(header.line, f"{quoted(patterns[0])} fits both {both}")
     elif not found:
         hint = f"; is it {quoted(near)}?" if (near := nearest(patterns[0], header.cells[:_MOST_HEADINGS])) else ""
-        notes.fault(header.line, f"the column {quoted(patterns[0])}, which the mapping names, is missing{hint}")
+        notes.error(header.line, f"the column {quoted(patterns[0])}, which the mapping names, is missing{hint}")
     return found[0] if found else 0
 
 
@@ -227,7 +228,7 @@ def _named_time(header: Header, indexes: tuple[int, ...]) -> TimeSource:
     )
 
 
-def _long_columns(said: Tags, header: Header, notes: Notes) -> dict[str, int]:
+def _long_columns(said: TagSettings, header: Header, notes: Notes) -> dict[str, int]:
     if not said.tag or not said.value:
         return {}
     optional = {"quality": find(header, said.quality), "unit": find(header, said.unit)}
@@ -243,12 +244,12 @@ def _number(part: MappedTable, name: str, index: int, header: Header, notes: Not
         measure = Measure.ENERGY
     elif not fits(unit, measure):
         cause = f"{quoted(heading)} is in {unit.name}, and '{name}' needs {measure}"
-        notes.fault(header.line, f"{cause}; give its true unit in the mapping")
+        notes.error(header.line, f"{cause}; give its true unit in the mapping")
     return NumberSource(index, heading, measure, unit.scale)
 
 
 def _note_unread(layout: Layout, notes: Notes) -> None:
-    read = {*layout.where, *(index for indexes in layout.coded() for index in indexes)}
+    read = {*layout.where, *(index for indexes in layout.text_columns() for index in indexes)}
     read |= {source.index for output in layout.outputs for source in output.numbers.values()}
     if unread := [cell.strip() for index, cell in enumerate(layout.header.cells) if index not in read and cell.strip()]:
         more = f" and {len(unread) - _MOST_NAMED:,} more" if unread[_MOST_NAMED:] else ""

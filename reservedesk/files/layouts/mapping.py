@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from reservedesk.files.numbers.units import unit_named
-from reservedesk.files.times.notation import Order, zone_named
-from reservedesk.files.times.numbered_hours import Hour25
+from reservedesk.files.times.notation import DateOrder, zone_named
+from reservedesk.files.times.source import Hour25
 from tariff.errors import InputError, quoted, unknown
 from tariff.records.tables import TABLES
 from tariff.toml_files import Document, Model, OneLine
@@ -70,7 +70,9 @@ class SourceColumn(Model):
         return value if isinstance(value, dict) else {"heading": value}
 
 
-class When(Model):
+class TimeSettings(Model):
+    """`[time]`: which columns give a row's time, and how to read them."""
+
     column: Texts | None = None
     """One column, by any of these headings."""
     columns: Annotated[tuple[OneLine, ...], Field(min_length=2, max_length=4)] | None = None
@@ -93,6 +95,8 @@ class When(Model):
 
 
 class MappedTable(Model):
+    """One of `[[tables]]`: a table of ours, and the heading or the constant for each of its columns."""
+
     table: str
     columns: dict[str, SourceColumn] = Field(default_factory=dict)
     set: dict[str, Constant] = Field(default_factory=dict)
@@ -124,6 +128,8 @@ class MappedTable(Model):
 
 
 class HistorianTag(Model):
+    """One of `[tags.names]`: the resource and the column of telemetry that a tag gives."""
+
     resource: OneLine
     column: str
     unit: UnitName | None = None
@@ -134,8 +140,8 @@ class HistorianTag(Model):
         return self
 
 
-class Tags(Model):
-    """A historian's export. With `tag` and `value` it is long, with a row for each value; otherwise it is wide."""
+class TagSettings(Model):
+    """`[tags]`: a historian's export. With `tag` and `value` it is long, with a row for each value; else wide."""
 
     tag: Texts | None = None
     value: Texts | None = None
@@ -161,9 +167,11 @@ class Tags(Model):
 
 
 class FileMapping(Model):
+    """A whole mapping. Its fields are the keys of the TOML file."""
+
     title: OneLine = "Your own mapping"
     zone: Annotated[str, AfterValidator(_zone)] | None = None
-    dates: Order | None = None
+    dates: DateOrder | None = None
     decimal_mark: Literal[".", ","] | None = None
     separator: Literal["spaces"] | None = None
     sheet: OneLine | None = None
@@ -173,9 +181,9 @@ class FileMapping(Model):
     ends_at_blank: bool = False
     where: dict[str, Texts] = Field(default_factory=dict)
     ids: dict[str, OneLine] = Field(default_factory=dict)
-    time: When = When()
+    time: TimeSettings = TimeSettings()
     tables: tuple[MappedTable, ...] = ()
-    tags: Tags | None = None
+    tags: TagSettings | None = None
 
     @model_validator(mode="after")
     def _feeds_something(self) -> Self:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from reservedesk.files import markers
-from reservedesk.files.text import restored
+from reservedesk.files.formulas import unescape_formula
 from tariff.errors import quoted
 from tariff.parties import Area
 from tariff.records.columns import Boolean, Choice, Column, Name
@@ -17,11 +17,12 @@ _FLAGS = {"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", 
 
 
 def folded(text: str) -> str:
+    """Return text with its case and spacing evened out, for comparing."""
     return " ".join(unicodedata.normalize("NFKC", text).replace("\u200b", "").casefold().split())
 
 
 def by_fold(names: Iterable[str]) -> dict[str, str]:
-    """Ids that differ only in case are left out, and so must be written exactly."""
+    """Return each id by its folded form. Ids that differ only in case are left out, and must be written exactly."""
     spellings: dict[str, set[str]] = defaultdict(set)
     for name in names:
         spellings[folded(name)].add(name)
@@ -29,7 +30,10 @@ def by_fold(names: Iterable[str]) -> dict[str, str]:
 
 
 class Names:
-    """With `is_open` there is no area to check ids against. With `is_exact`, as in an export, they are as they were."""
+    """Reads cells of text, and gives each id one spelling across all the files that are read together.
+
+    With `is_open`, ids are not checked against the area. With `is_exact`, as for an export, their spelling is kept.
+    """
 
     def __init__(self, area: Area, *, is_open: bool = False, is_exact: bool = False) -> None:
         self.area, self.is_open, self.is_exact = area, is_open, is_exact
@@ -55,7 +59,7 @@ class Names:
         return None if self.is_exact and not column.of else self._spellings(column).get(folded(text))
 
     def learn(self, column: Name, counts: Mapping[str, int]) -> None:
-        """Of the spellings of an id that the area does not list, the commonest stands, whatever the rows' order."""
+        """Choose the commonest spelling of each id that the area does not list, given how many rows have each."""
         if not self.is_exact and (self.is_open or not column.of):
             for text in sorted(counts, key=lambda text: (counts[text], text), reverse=True):
                 self._spellings(column).setdefault(folded(text), unicodedata.normalize("NFC", text))
@@ -98,4 +102,4 @@ def _choice(column: Choice, text: str) -> str:
 
 
 def cleaned(text: str) -> str:
-    return restored(text).strip() if text.startswith("'") else text.strip()
+    return unescape_formula(text).strip()

@@ -7,10 +7,11 @@ from itertools import zip_longest
 
 from reservedesk.files.formats.pages import Header, Page, headers_of
 from reservedesk.files.layouts.headings import Heading, key_of, read_heading
-from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TableShape, Target, TimeSource
+from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TableShape, Target
 from reservedesk.files.layouts.time_columns import find_time, has_date, loose_minutes, other_time, samples
 from reservedesk.files.notes import Notes
 from reservedesk.files.numbers.units import FOREIGN, RESCALED, Measure, fits, measure_of, unit_named
+from reservedesk.files.times.source import TimeSource
 from tariff.errors import nearest, quoted
 from tariff.records.columns import Column, Number, Time
 
@@ -36,10 +37,12 @@ _WITH_END = TableShape("", (Time("end"),))
 _METERED = ("", "mw", "mwh", "meter", "metered", *_OTHER_NAMES["mw"], *_OTHER_NAMES["mwh"])
 _WATTS = (Measure.POWER, Measure.ENERGY)
 _KIN = {Measure.POWER: _WATTS, Measure.ENERGY: _WATTS, Measure.PRICE: (Measure.PRICE,)}
+_OWN_UNIT = re.compile(r"(mwh?|usd)$")
 _SCALED_WATTS = re.compile(r"(?i)(?<![a-z])([kg]w|kilo|giga)")
 
 
 def main_time(target: Target) -> Column | None:
+    """Return the column that says when a row is."""
     return next((column for column in target.columns if column.name in ("time", "start")), None)
 
 
@@ -56,7 +59,9 @@ def with_units_row(header: Header, notes: Notes) -> Header:
     return header._replace(line=line, cells=cells, below=header.below[1:])
 
 
-class Native:
+class NativePlanner:
+    """The `Planner` for one of our own tables."""
+
     def __init__(self, target: Target) -> None:
         self._target, self._main = target, main_time(target)
         self._names = {column.name for column in target.columns}
@@ -67,10 +72,10 @@ class Native:
     def headers(self, page: Page) -> Iterator[Header]:
         return headers_of(page)
 
-    def _strength(self, column: Column, heading: Heading) -> float:
-        """Our own name for a column comes before its stem alone, and that before another word for it."""
+    def _match_score(self, column: Column, heading: Heading) -> float:
+        """Score a heading for a column: 3 for our own name, 2 for that name less its unit, less for a synonym, or 0."""
         own, measure = key_of(column.name), heading.unit and heading.unit.measure
-        stem = key_of(re.sub(r"_?(mwh?|usd)$", "", column.name)) if isinstance(column, Number) else own
+        stem = _OWN_UNIT.sub("", own) if isinstance(column, Number) else own
         # Where a table takes either power or energy, the unit alone says which this is.
         if not stem and measure and "mwh" in self._names:
             is_ours = heading.stem in _METERED and measure is measure_of(column.name)
@@ -84,30 +89,31 @@ class Native:
         # An end's date is claimed alone only where no column has its time of day.
         return (0.5 if heading.stem == "enddate" else 1) * (heading.stem in _OTHER_NAMES.get(column.name, ()))
 
-    def _claims(self, headings: Sequence[Heading]) -> Iterator[tuple[Column, list[int]]]:
+    def _matches(self, headings: Sequence[Heading]) -> Iterator[tuple[Column, list[int]]]:
+        """Yield each of our columns that the file has, with the indexes of the headings that match it best."""
         for column in self._target.columns:
             if column is not self._main:
-                strengths = [self._strength(column, heading) if heading.text else 0 for heading in headings]
-                if best := max(strengths, default=0):
-                    yield column, [index for index, strength in enumerate(strengths) if strength == best]
+                scores = [self._match_score(column, heading) if heading.text else 0 for heading in headings]
+                if best := max(scores, default=0):
+                    yield column, [index for index, score in enumerate(scores) if score == best]
 
     def fit(self, header: Header) -> float:
         if 2 * sum(cell[:1].isdigit() for cell in header.cells) > len(header.cells):
             return 0
         headings = [read_heading(cell) for cell in header.cells[:200]]
-        return sum(1 for _ in self._claims(headings)) + bool(self._main and find_time(headings, header))
+        return sum(1 for _ in self._matches(headings)) + bool(self._main and find_time(headings, header))
 
     def plan(self, header: Header, notes: Notes) -> Layout:
         header = with_units_row(header, notes)
         headings = [read_heading(cell) for cell in header.cells]
         times, numbers, texts = self._main_time(headings, header, notes), dict[str, NumberSource](), dict[str, int]()
-        claims = list(self._claims(headings))
-        if "minutes" in self._names - {column.name for column, _ in claims}:
-            claims += Native(_WITH_END)._claims(headings)
-        for column, (index, *rivals) in claims:
+        matches = list(self._matches(headings))
+        if "minutes" in self._names - {column.name for column, _ in matches}:
+            matches += NativePlanner(_WITH_END)._matches(headings)
+        for column, (index, *rivals) in matches:
             if rivals:
                 both = f"{quoted(headings[index].text)} and {quoted(headings[rivals[0]].text)}"
-                notes.fault(header.line, f"the column '{column.name}' appears twice, as {both}")
+                notes.error(header.line, f"the column '{column.name}' appears twice, as {both}")
             elif isinstance(column, Time):
                 main = next(iter(times.values()), None)
                 times[column.name] = other_time(column.name, index, headings, header, main)
@@ -116,12 +122,12 @@ class Native:
             else:
                 texts[column.name] = index
         _check_unit_column(headings, header, numbers.values(), notes)
-        _doubt_end_date(times.get("end"), headings, notes)
+        _warn_of_end_date(times.get("end"), headings, notes)
         output = Output(self._target, times, numbers, texts, self._implied(times, numbers, notes))
-        used = {index for _, indexes in claims for index in indexes}.union(*(own.indexes for own in times.values()))
+        used = {index for _, indexes in matches for index in indexes}.union(*(own.indexes for own in times.values()))
         spare = [heading.text for index, heading in enumerate(headings) if index not in used and heading.text]
-        self._account_for(spare, {*times, *(column.name for column, _ in claims), *output.constants}, header, notes)
-        notes.refuse_if_faulty()
+        self._note_unmatched(spare, {*times, *(column.name for column, _ in matches), *output.constants}, header, notes)
+        notes.refuse_if_errors()
         return Layout(header, (output,))
 
     def _main_time(self, headings: Sequence[Heading], header: Header, notes: Notes) -> dict[str, TimeSource]:
@@ -129,10 +135,10 @@ class Native:
             return {}
         if source.ending and self._target.name not in PERIODIC:
             cause = f"{quoted(source.heading)} gives the end of an hour, and this table needs the time itself"
-            notes.fault(header.line, cause)
+            notes.error(header.line, cause)
         if (index := loose_minutes(headings, header, source)) is not None and not source.ending:
             cause = f"{quoted(headings[index].text)} is apart from its hour; put both in one column, like 14:10"
-            notes.fault(header.line, cause)
+            notes.error(header.line, cause)
         return {self._main.name: source}
 
     def _number(self, column: Column, index: int, heading: Heading, header: Header, notes: Notes) -> NumberSource:
@@ -144,7 +150,7 @@ class Native:
         foreign = None if column.name == "usd_per_kw_day" else next(filter(_is_foreign, heading.remarks), None)
         if stated := foreign or (unit and not fits(unit, measure) and unit.name):
             cause = f"the heading {quoted(heading.text)} is in {stated}, and '{column.name}' needs {needed}"
-            notes.fault(header.line, cause)
+            notes.error(header.line, cause)
         elif unit and (measure is not needed or unit.scale != 1):
             notes.assume(f"{quoted(heading.text)} is in {unit.name}, which is converted to {needed}")
         return NumberSource(index, heading.text, measure, unit.scale if unit else Fraction(1))
@@ -157,14 +163,15 @@ class Native:
             return {"minutes": "60"}
         return {}
 
-    def _account_for(self, spare: list[str], found: set[str], header: Header, notes: Notes) -> None:
+    def _note_unmatched(self, spare: list[str], found: set[str], header: Header, notes: Notes) -> None:
+        """Note our columns that were not `found`, and the file's `spare` ones that are not read."""
         found |= {"minutes"} if "end" in found else set()
         absent = {column.name: column for column in self._target.columns if column.name not in found}
         for name in (name for name, column in absent.items() if column.required):
             hint = f"; is it misspelt as {quoted(near)}?" if (near := nearest(name, spare[:200])) else ""
-            notes.fault(header.line, f"the column '{name}' is missing{hint}")
+            notes.error(header.line, f"the column '{name}' is missing{hint}")
         if {"mw", "mwh"} <= absent.keys():
-            notes.fault(header.line, "it needs a column 'mw' or 'mwh'")
+            notes.error(header.line, "it needs a column 'mw' or 'mwh'")
         for text in spare[:20]:
             hint = f"; did you mean {quoted(near)}?" if (near := nearest(text, absent)) else ""
             notes.skip(f"the column {quoted(text)}, which is not read{hint}", warn=True)
@@ -173,23 +180,23 @@ class Native:
 
 
 def _is_foreign(remark: str) -> bool:
-    """A note such as "kW/h" or "MW x 1000" is no unit that we read, but it is not MW either."""
+    """Say whether a heading's remark is a unit that we cannot convert, such as "kW/h" or "MW x 1000"."""
     return any(pattern.search(remark) for pattern in (FOREIGN, RESCALED, _SCALED_WATTS))
 
 
 def _check_unit_column(
     headings: Sequence[Heading], header: Header, numbers: Collection[NumberSource], notes: Notes
 ) -> None:
-    """A column that says kW beside numbers that would be read as MW cannot be passed over."""
+    """Refuse a column of units that says kW beside numbers that would be read as MW."""
     for index in (index for index, heading in enumerate(headings) if heading.key in ("unit", "units", "uom")):
         for unit in filter(None, map(unit_named, samples(header, index))):
             kin = [source for source in numbers if source.measure in _KIN.get(unit.measure, ())]
             if kin and all(source.scale != unit.scale for source in kin):
                 said = f"the column {quoted(headings[index].text)} says {unit.name}"
                 fix = "put the unit in the heading alone, or beside each number"
-                notes.fault(header.line, f"{said}, and the heading {quoted(kin[0].heading)} does not; {fix}")
+                notes.error(header.line, f"{said}, and the heading {quoted(kin[0].heading)} does not; {fix}")
 
 
-def _doubt_end_date(end: TimeSource | None, headings: Sequence[Heading], notes: Notes) -> None:
+def _warn_of_end_date(end: TimeSource | None, headings: Sequence[Heading], notes: Notes) -> None:
     if end and len(end.indexes) == 1 and headings[end.indexes[0]].stem == "enddate":
         notes.assume(f"a day under {quoted(end.heading)} is not itself included, unless it has a time", warn=True)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from reservedesk.files.formats.pages import Header, Page, headers_of
 from reservedesk.files.layouts.headings import read_heading
 from reservedesk.files.layouts.layout import Layout, TableShape
-from reservedesk.files.layouts.native import Native
+from reservedesk.files.layouts.native import NativePlanner
 from reservedesk.files.layouts.time_columns import find_time
 from reservedesk.files.notes import Notes
 from tariff.records.columns import Number, Time
@@ -19,6 +19,8 @@ Role = Literal["actual", "schedule"]
 
 
 class PairColumn(NamedTuple):
+    """One column of a pair: the series that it belongs to, such as `wind`, and which of the two it is."""
+
     name: str
     role: Role
 
@@ -38,6 +40,8 @@ def _columns(header: Header) -> list[str]:
 
 
 class Pairs:
+    """The `Planner` for a study's table."""
+
     least_fit = 2.0
     needs = "it needs a header, with time and at least one column such as load_actual_mw"
 
@@ -52,8 +56,8 @@ class Pairs:
         if not 0 < len(names := _columns(header)) <= MOST_COLUMNS:
             too_many = f"there are {len(names):,} columns of series, over the limit of {MOST_COLUMNS}"
             too_few = "no column is named like load_actual_mw or wind_schedule_mw, and this is not BPA's workbook"
-            notes.fault(header.line, too_many if names else f"{too_few}; rename its columns, or give --mapping")
+            notes.error(header.line, too_many if names else f"{too_few}; rename its columns, or give --mapping")
             raise notes.refusal()
-        return Native(TableShape(TABLE, (Time("time"), *(Number(name, blank=True) for name in names)))).plan(
+        return NativePlanner(TableShape(TABLE, (Time("time"), *(Number(name, blank=True) for name in names)))).plan(
             header, notes
         )

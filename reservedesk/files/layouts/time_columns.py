@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from reservedesk.files.formats.pages import Header
 from reservedesk.files.layouts.headings import Heading, key_of
-from reservedesk.files.layouts.layout import TimeSource
 from reservedesk.files.times import notation
+from reservedesk.files.times.source import TimeSource
 
 _MOMENT = ("time", "timestamp", "datetime", "dateandtime", "eventtime")
 _STARTING = (
@@ -54,11 +54,11 @@ def samples(header: Header, index: int) -> list[str]:
 
 
 def _sample(header: Header, index: int) -> str:
-    return next((row[index].strip() for _, row in header.below if index < len(row) and row[index].strip()), "")
+    return next(iter(samples(header, index)), "")
 
 
 def _named(headings: Sequence[Heading], *words: str) -> int | None:
-    """Of two columns with one name, such as a local time and a UTC one, a fixed zone is the surer."""
+    """Find the column named by the first of some words that is there. Of a local time and a UTC one, prefer UTC."""
     for word in words:
         found = [at for at, own in enumerate(headings) if own.stem == word or (own.key == word and not own.unit)]
         if found:
@@ -111,10 +111,10 @@ def _date_and_clock(headings: Sequence[Heading], header: Header) -> tuple[tuple[
     if clock is None or not has_date(_sample(header, clock)):
         return _date_columns(headings, header), clock
     beside = _named(headings, *(word for word in _CLOCKS if word not in (headings[clock].stem, "hours")))
-    return ((clock,), beside) if beside is not None and _are_halves(header, clock, beside) else ((), clock)
+    return ((clock,), beside) if beside is not None and _are_date_and_time(header, clock, beside) else ((), clock)
 
 
-def _are_halves(header: Header, date: int, clock: int) -> bool:
+def _are_date_and_time(header: Header, date: int, clock: int) -> bool:
     """Say whether one column holds only dates, and the other their times of day."""
     dates, times = [_HAS_DATE.match(text) for text in samples(header, date)], samples(header, clock)
     if not (dates and all(found and _MIDNIGHT.fullmatch(found["clock"]) for found in dates)):
@@ -137,14 +137,19 @@ def loose_minutes(headings: Sequence[Heading], header: Header, main: TimeSource)
 def other_time(
     name: str, index: int, headings: Sequence[Heading], header: Header, main: TimeSource | None
 ) -> TimeSource:
-    """A time of day alone takes its date from a column named for it, or else from the row's own date."""
+    """Return the source of a row's other time, such as its end.
+
+    If that is a time of day alone, its date comes from a column named for it, or else from the row's main time.
+    """
     indexes: tuple[int, ...] = (index,)
     key, sample = key_of(name), _sample(header, index)
     if sample and not has_date(sample) and _TIME_OF_DAY.fullmatch(sample):
         own = _named(headings, f"{key}date")
         shared = main.indexes[:1] if main and len(main.indexes) > 1 and main.shape == "text" else ()
         indexes = (*(shared if own is None else (own,)), index)
-    elif (clock := _named(headings, f"{key}time", f"{key}hour")) is not None and _are_halves(header, index, clock):
+    elif (clock := _named(headings, f"{key}time", f"{key}hour")) is not None and _are_date_and_time(
+        header, index, clock
+    ):
         indexes = (index, clock)
     heading, zone = " and ".join(headings[own].text for own in indexes), headings[index].zone
     if zone is None and not _states_zone(sample):
@@ -153,7 +158,7 @@ def other_time(
 
 
 def _states_zone(text: str) -> bool:
-    clock = notation.read_clock(found["clock"]) if (found := _HAS_DATE.match(text)) else None
+    clock = notation.read_time_of_day(found["clock"]) if (found := _HAS_DATE.match(text)) else None
     return bool(clock and clock.zone is not None) or bool(_UNIX_TIME.fullmatch(text))
 
 

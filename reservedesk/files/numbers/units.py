@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Measure(StrEnum):
+    """What a column of numbers measures. Each value names the unit that we hold it in."""
+
     POWER = "MW"
     ENERGY = "MWh"
     PRICE = "$/MWh"
@@ -18,9 +20,10 @@ class Measure(StrEnum):
 
 
 class Unit(NamedTuple):
+    """A unit that a file may use. One of it is `scale` of its measure's own: a kW is 1/1000 of a MW."""
+
     measure: Measure
     scale: Fraction
-    """So many of the measure's own unit."""
     name: str
 
 
@@ -56,7 +59,7 @@ FOREIGN = re.compile(
 )
 """Units that we know to be none of ours."""
 RESCALED = re.compile(r"(?i)(?<![a-z])[x×*] ?[01]|000s?\b|thousand|hundred|tenth")
-"""A note that multiplies its unit."""
+"""A note in a heading that multiplies its unit, such as `x 1000`."""
 
 
 def unit_named(text: str) -> Unit | None:
@@ -69,7 +72,7 @@ def fits(unit: Unit, measure: Measure) -> bool:
 
 
 def measure_of(column: str) -> Measure:
-    """Our own columns end in their unit."""
+    """Return what one of our own columns measures, which the end of its name says."""
     for pattern, measure in (
         (r"(^|_)mw$", Measure.POWER),
         (r"(^|_)mwh$", Measure.ENERGY),

@@ -1,5 +1,6 @@
 """The one reader of tables, as people really save them.
 
-A file is opened into `pages`, whose headings give a `layout`. Its chunks are gathered into `cells`, and only then are
-times and names decided, since those need the whole file. The resulting `values` become rows or a block.
+`reader` has each file scanned into cells (`scanning`). Then `interpret` makes each page's `Values`: it reads ids
+(`labels`) and times (`row_times`), works out `periods`, and `checks` the numbers. Lastly the values of all of a table's
+pages become `records`, or the rows of a series (`assembly`).
 """

@@ -11,15 +11,16 @@ from reservedesk.files.formats.opening import FileOpener
 from reservedesk.files.formats.pages import Page
 from reservedesk.files.layouts.layout import Planner
 from reservedesk.files.layouts.names import Names
-from reservedesk.files.layouts.native import Native
+from reservedesk.files.layouts.native import NativePlanner
 from reservedesk.files.notes import Notes
 from reservedesk.files.reading import summary
-from reservedesk.files.reading.assembly import Assembly, Placed, records_of
-from reservedesk.files.reading.interpret import Scan
+from reservedesk.files.reading.assembly import Assembly, Placed
+from reservedesk.files.reading.interpret import ScannedPage
 from reservedesk.files.reading.recognise import columns_read, shipped_mapping_for
+from reservedesk.files.reading.records import records_of
 from reservedesk.files.reading.scanning import scan
 from reservedesk.files.reading.values import Values
-from reservedesk.files.times.date_order import Neighbours
+from reservedesk.files.times.date_order import OtherFileDates
 from tariff.errors import InputError, Problem
 from tariff.records.overlaps import reconcile
 from tariff.records.tables import RecordTable
@@ -27,10 +28,13 @@ from tariff.rulebook import Rules
 from telemetry.samples.blocks import Series
 
 Say = Callable[[str], None]
+"""Takes a warning, or a line of progress."""
 
 
 @dataclass(frozen=True)
 class File:
+    """A file to read, and the planner for its kind."""
+
     path: Path
     name: str
     """What its user calls it."""
@@ -43,24 +47,26 @@ class File:
 
 @dataclass
 class Reader:
-    """With `describes`, it also keeps a summary of each page, which takes about as long again."""
+    """Reads the files that belong together. Call `read`, then take each table, and then `finish`."""
 
     names: Names
     rules: Rules
     warn: Say = lambda text: None
     progress: Say = lambda text: None
     describes: bool = False
+    """Whether to keep a summary of each page in `pages`, which takes about as long again."""
     isolate: bool = False
     """Whether to try each Parquet file in a child process first, so that a damaged one cannot abort this one."""
     pages: list[dict[str, Any]] = field(default_factory=list)
     _hints: dict[str, str] = field(default_factory=dict)
-    _neighbours: Neighbours = field(default_factory=Neighbours)
+    """The decimal mark that the files so far have proved, for each separator."""
+    _other_files: OtherFileDates = field(default_factory=OtherFileDates)
     _values: dict[str, list[Values]] = field(default_factory=lambda: defaultdict(list))
     _notes: list[Notes] = field(default_factory=list)
     _problems: list[Problem] = field(default_factory=list)
 
     def read(self, *groups: Sequence[File]) -> None:
-        """Each group is the files of one table. The larger go first, as they settle most of what others leave open."""
+        """Each group is the files of one table. The larger go first, as they prove the most about dates and marks."""
         tables = sorted(groups, key=lambda files: -sum(file.size for file in files))
         with FileOpener(self.progress, isolate=self.isolate) as opener:
             by_size = [
@@ -69,19 +75,19 @@ class Reader:
             ]
             for files in tables:
                 scans = {file: self._with_later_marks(file, found, opener) for file, found in by_size.pop(0).items()}
-                self._neighbours.siblings = {
+                self._other_files.siblings = {
                     order for found in scans.values() for page in found for order in page.orders()
                 }
                 for file in files:
                     for page in scans[file]:
                         self._interpret(page)
 
-    def _with_later_marks(self, file: File, found: list[Scan], opener: FileOpener) -> list[Scan]:
-        """Read a file again if one that came after it has proved the decimal mark that it left open."""
-        is_settled = any(page.notes.wants_a_mark and page.layout.header.separator in self._hints for page in found)
-        return self._scan(file, opener) if is_settled else found
+    def _with_later_marks(self, file: File, found: list[ScannedPage], opener: FileOpener) -> list[ScannedPage]:
+        """Read a file again if one that came after it has proved the decimal mark that it could not."""
+        is_proved = any(page.notes.lacks_decimal_mark and page.layout.header.separator in self._hints for page in found)
+        return self._scan(file, opener) if is_proved else found
 
-    def _scan(self, file: File, opener: FileOpener) -> list[Scan]:
+    def _scan(self, file: File, opener: FileOpener) -> list[ScannedPage]:
         self.progress(f"reading {file.path.name}")
         pages: Sequence[Page] = ()
         try:
@@ -91,22 +97,23 @@ class Reader:
             self._problems += [*error.found, *self._advice(file, pages)]
             return []
 
-    def _interpret(self, page: Scan) -> None:
+    def _interpret(self, page: ScannedPage) -> None:
         self._notes.append(page.notes)
         try:
-            tables = list(page.values(self.names, self._neighbours))
+            tables = list(page.values(self.names, self._other_files))
         except InputError as error:
             self._problems += error.found
             return
         for values in tables:
             self._values[values.target.name].append(values)
-        if self.describes and not page.notes.faults:
+        if self.describes and not page.notes.errors:
             described = [summary.of_table(values, self.names.area.calendar) for values in tables]
             self.pages.append(summary.of_page(page.notes, described))
 
     def _advice(self, file: File, pages: Sequence[Page]) -> list[Problem]:
+        """Suggest a shipped mapping for a file that was refused as one of our own tables."""
         with suppress(InputError):
-            is_foreign = isinstance(file.planner, Native) and pages and not columns_read(pages, file.planner)
+            is_foreign = isinstance(file.planner, NativePlanner) and pages and not columns_read(pages, file.planner)
             if is_foreign and (name := shipped_mapping_for(pages, self.names)):
                 cause = f"this looks like a publisher's own file; read it with the mapping '{name}'"
                 return [Problem(file.name, cause)]
@@ -118,8 +125,8 @@ class Reader:
     def assembly(self, series: Series) -> Assembly:
         found = Assembly(series, self.take(series.name))
         try:
-            # An export holds what a store held, where a read that is no measurement is a gap.
-            found.settle(self.names.area, None if self.names.is_exact else self.rules.metering)
+            # An export holds what a store held, which may include reads that the metering rules would refuse.
+            found.sort_and_check(self.names.area, None if self.names.is_exact else self.rules.metering)
         except InputError as error:
             self._problems += error.found
             return Assembly(series)
@@ -136,7 +143,7 @@ class Reader:
             return []
 
     def finish(self, more: Iterable[Problem] = ()) -> None:
-        """Raise every problem, or else tell the warnings. `more` is asked for only if all else is sound."""
+        """Raise every problem, or else tell the warnings. `more` is asked for only if there is no other problem."""
         if problems := [*(item for notes in self._notes for item in notes.problems()), *self._problems] or list(more):
             raise InputError(*problems)
         for notes in self._notes:

@@ -9,7 +9,7 @@ from reservedesk.files.layouts.layout import Planner
 from reservedesk.files.layouts.mapped import Mapped
 from reservedesk.files.layouts.mapping import TARGETS
 from reservedesk.files.layouts.names import Names
-from reservedesk.files.layouts.native import Native
+from reservedesk.files.layouts.native import NativePlanner
 from reservedesk.files.notes import Notes
 from reservedesk.files.reading.scanning import best_header
 from tariff.errors import InputError
@@ -20,7 +20,7 @@ _TABLE_FILE = re.compile(rf"[\d\W_]*({'|'.join(TARGETS)})(?![a-z])")
 
 
 def table_named_by(file_name: str) -> str | None:
-    """A table's files start with its name, or with a date and then its name."""
+    """Return the table whose name a file's starts with, perhaps after a date."""
     found = _TABLE_FILE.match(file_name.lower())
     return found[1] if found else None
 
@@ -40,7 +40,10 @@ def columns_read(pages: Sequence[Page], planner: Planner) -> int:
 
 
 def shipped_mapping_for(pages: Sequence[Page], names: Names) -> str | None:
-    """Any table with a time could be a historian's wide export, so that takes the area's own resources to tell."""
+    """Return the name of the first shipped mapping that can read a file.
+
+    Any table with a time could be a historian's wide export, so that mapping must find one of the area's resources.
+    """
     unchecked = Names(names.area, is_open=True)
     for name in mapping.shipped_names():
         found = mapping.shipped(name)
@@ -56,5 +59,5 @@ def shipped_mapping_for(pages: Sequence[Page], names: Names) -> str | None:
 
 def tables_for(pages: Sequence[Page]) -> list[str]:
     """Return those of our tables that would read the most of the file's columns."""
-    counts = {name: columns_read(pages, Native(target)) for name, target in TARGETS.items()}
+    counts = {name: columns_read(pages, NativePlanner(target)) for name, target in TARGETS.items()}
     return [name for name, count in counts.items() if count == max(counts.values()) > 0]

@@ -1,18 +1,18 @@
-"""Open a file, find the header of each of its pages, and gather their cells."""
+"""Scan a file's pages: find each one's header, check the titles above it, and gather its cells."""
 
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from reservedesk.files.cells.gathering import gather
 from reservedesk.files.formats import limits
-from reservedesk.files.formats.delimited import Delimited
+from reservedesk.files.formats.delimited import TextPage
 from reservedesk.files.formats.opening import FileOpener
 from reservedesk.files.formats.pages import Header, Page, Row, headers_of
 from reservedesk.files.layouts.layout import Layout, Output, Planner
 from reservedesk.files.layouts.time_columns import has_date, is_local
 from reservedesk.files.notes import Notes
-from reservedesk.files.reading.cells import gather
-from reservedesk.files.reading.interpret import Scan
+from reservedesk.files.reading.interpret import ScannedPage
 from tariff.errors import quoted, refuse
 
 SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz")
@@ -28,20 +28,20 @@ def pages_of(path: Path, name: str, progress: Callable[[str], None], *, isolate:
 
 
 def best_header(page: Page, planner: Planner) -> tuple[float, Header | None]:
-    """Of rows that fit equally well, the first with the most cells is the header."""
+    """Return the row that fits best, and its fit. Of rows that fit equally, the first with the most cells wins."""
     scored = ((planner.fit(header), header) for header in planner.headers(page))
     return max(scored, key=lambda item: (item[0], len(item[1].cells) if item[0] else -item[1].line), default=(0, None))
 
 
-def scan(pages: Sequence[Page], planner: Planner, hints: dict[str, str]) -> list[Scan]:
-    """Each sheet that holds the table is read, as a workbook may have one for each month."""
+def scan(pages: Sequence[Page], planner: Planner, hints: dict[str, str]) -> list[ScannedPage]:
+    """Scan each page that holds the table, as a workbook may have a sheet for each month."""
     found = [(page, *best_header(page, planner)) for page in pages]
     best = max((fit for _, fit, _ in found), default=0)
     if not any(header for _, _, header in found):
         cause = f"the file is empty, or its first {limits.TITLE_LINES} {pages[0].noun}s are; {planner.needs}"
         has_rows = any(next(headers_of(page), None) for page in pages)
         raise refuse(pages[0].name.partition(", sheet ")[0], planner.needs if has_rows else cause)
-    scans, skipped = list[Scan](), []
+    scans, skipped = list[ScannedPage](), []
     for page, fit, header in found:
         if header and (fit >= min(best, planner.least_fit) if best else not scans):
             scans.append(_scanned(page, header, planner, hints))
@@ -52,15 +52,15 @@ def scan(pages: Sequence[Page], planner: Planner, hints: dict[str, str]) -> list
     return scans
 
 
-def _scanned(page: Page, header: Header, planner: Planner, hints: dict[str, str]) -> Scan:
+def _scanned(page: Page, header: Header, planner: Planner, hints: dict[str, str]) -> ScannedPage:
     notes = Notes(page.name, page.noun)
     layout = planner.plan(header, notes)
     _check_titles(layout, notes)
     cells = gather(page, layout, notes, hints)
     notes.form = page.form(header.separator)
-    if isinstance(page, Delimited) and page.is_unended:
+    if isinstance(page, TextPage) and page.is_unended:
         notes.assume("the last line is whole, though it has no line end")
-    return Scan(layout, cells, notes)
+    return ScannedPage(layout, cells, notes)
 
 
 def _check_titles(layout: Layout, notes: Notes) -> None:
@@ -69,21 +69,21 @@ def _check_titles(layout: Layout, notes: Notes) -> None:
     for line, row in titles:
         if _is_record([cell.strip() for cell in row] + [""] * len(layout.header.cells), layout.outputs[0]):
             raise refuse(notes.place(line), "this looks like a record, but is above the header; put the header first")
-        _doubt_unit_in_title(" ".join(row), line, layout, notes)
-        _doubt_zone_in_title(" ".join(row), line, layout, notes)
+        _warn_of_unit_in_title(" ".join(row), line, layout, notes)
+        _warn_of_zone_in_title(" ".join(row), line, layout, notes)
     if titles:
         last = layout.header.above[-1][0]
         notes.skip(f"{notes.noun}s 1 to {last}, above the header" if last > 1 else f"{notes.noun} 1, above the header")
 
 
-def _doubt_unit_in_title(title: str, line: int, layout: Layout, notes: Notes) -> None:
+def _warn_of_unit_in_title(title: str, line: int, layout: Layout, notes: Notes) -> None:
     sources = [source for output in layout.outputs for source in output.numbers.values()]
     if (unit := _TITLE_UNIT.search(title)) and not notes.mapping and all(source.scale == 1 for source in sources):
         doubt = f"the {unit[0]} in {notes.noun} {line} is not the numbers' unit; if it is, put it in their headings"
         notes.assume(doubt, warn=True)
 
 
-def _doubt_zone_in_title(title: str, line: int, layout: Layout, notes: Notes) -> None:
+def _warn_of_zone_in_title(title: str, line: int, layout: Layout, notes: Notes) -> None:
     time = next(iter(layout.outputs[0].times.values()), None)
     if (zone := _TITLE_ZONE.search(title)) and not notes.mapping and time and is_local(time, layout.header):
         doubt = f"the {zone[0]} in {notes.noun} {line} is not the times' zone; if it is, put it in their heading"

@@ -1,4 +1,8 @@
-"""A column of times as instants: hours ending, the zone, and the clock changes."""
+"""Turn a column of wall-clock times into instants: apply the zone, and move hours ending back to their starts.
+
+Every text gets two instants, one by the offset before a change of the clocks and one by the offset after it. They are
+equal for an ordinary time. The first is earlier for a time that autumn repeats, and later for one that spring skips.
+"""
 
 import re
 from collections.abc import Callable
@@ -7,18 +11,18 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from reservedesk.files.layouts.layout import TimeSource
 from reservedesk.files.notes import Notes
 from reservedesk.files.times import date_order, notation, numbered_hours
-from reservedesk.files.times.notation import Order, Zone
-from reservedesk.files.times.stamps import JOIN, NO_OFFSET, Stamps, TimeError
+from reservedesk.files.times.notation import DateOrder, Zone
+from reservedesk.files.times.parsing import JOIN, NO_OFFSET, ParsedTimes, TimeColumnError
+from reservedesk.files.times.source import TimeSource
 from tariff.calendar import Calendar
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS
 from telemetry.samples.blocks import Integers, Mask
 
 NO_TIME = int(np.iinfo(np.int64).min)
 Passes = tuple[Integers, Integers]
-"""Readings' instants before and after a change of the clocks. For one that is skipped, the first is the later."""
+"""Each text's first and second instant."""
 _UNREADABLE = {
     r"#+": "is a date that a spreadsheet has damaged, as its column was too narrow; widen it, and save the file again",
     r"(.* )?\d\d:\d\d[.,]\d|\d([.,]\d+)?[eE]\+\d+|\d{5}[.,]\d\d?": (
@@ -36,19 +40,20 @@ class Instants:
     second_ms: Integers
     is_blank: Mask
     is_skipped: Mask
-    """A time that its day does not have."""
+    """Times that their day does not have, such as 02:30 in spring."""
     is_edge: Mask
-    """An end such as 02:00 in autumn, which is its second instant unless another period starts at its first."""
+    """Ends such as 02:00 in autumn. One is its second instant, unless another period starts at its first."""
     cause: Callable[[int], str]
+    """Says why the text with this code is wrong."""
     zone: Zone
     taken_off_ms: int
-    """If the texts are the ends of periods, these are their starts, for periods of this length."""
+    """Where the texts are the ends of periods, the length that was subtracted to give their starts. Otherwise 0."""
 
 
-class Readings:
-    """One column's texts on their way to being instants. Each array has an entry for each distinct text."""
+class InstantResolver:
+    """Works out the `Instants` of one column. Each array has an entry for each distinct text."""
 
-    def __init__(self, column: Stamps, source: TimeSource, order: Order, area: Calendar, notes: Notes) -> None:
+    def __init__(self, column: ParsedTimes, source: TimeSource, order: DateOrder, area: Calendar, notes: Notes) -> None:
         date_order.refuse_damage(column)
         self._column, self._source, self._area, self._notes = column, source, area, notes
         wall_ms, self._is_real = column.wall_ms(order)
@@ -62,7 +67,7 @@ class Readings:
         self._is_past_its_day = self._in_range & (column.day_codes >= 0) & (column.clock_ms > DAY_MS)
 
     def instants(self, codes: Integers, *, is_periodic: bool, is_end: bool) -> Instants:
-        """`codes` gives the file's rows in order. `is_end` is for a column beside the periods' starts."""
+        """`codes` gives each row's text, in the file's order. `is_end` is for the `end` column of a table."""
         self._note_zones()
         taken_off_ms, is_edge = 0, np.zeros_like(self._in_range)
         if self._is_ending(is_periodic=is_periodic):
@@ -75,7 +80,7 @@ class Readings:
         is_skipped = self._in_range & ((first_ms > second_ms) | self._is_past_its_day)
         is_misplaced = self._column.is_second_pass & (first_ms >= second_ms) & (self._offset_ms == NO_OFFSET)
         first_ms, second_ms = _by_marks(first_ms, second_ms, self._column.is_second_pass)
-        self._doubt_season(first_ms)
+        self._warn_of_season(first_ms)
         is_wrong = ~self._in_range | is_skipped | is_misplaced
         return Instants(
             first_ms=np.where(is_wrong, NO_TIME, first_ms),
@@ -112,11 +117,11 @@ class Readings:
         if is_numbered and source.is_hour:
             code = int(column.is_bare.argmax())
             cause = f"nothing says whether the hour in {column.text(code)} starts or ends then"
-            raise TimeError(column, code, f"{cause}; name its column 'Hour Ending' or 'Hour Beginning'")
+            raise TimeColumnError(column, code, f"{cause}; name its column 'Hour Ending' or 'Hour Beginning'")
         if is_periodic and reaches_24 and not re.search(r"(?i)start|begin|from", source.heading):
             code = int((column.is_read & (column.day_codes >= 0) & (column.clock_ms >= DAY_MS)).argmax())
             cause = f"days run up to {column.text(code)} and have no 00:00, so each time may be the end of its period"
-            raise TimeError(column, code, f"{cause}; name its column 'Interval Ending' or 'Start'")
+            raise TimeColumnError(column, code, f"{cause}; name its column 'Interval Ending' or 'Start'")
         return False
 
     def _starts(self, length_ms: int, codes: Integers) -> Passes:
@@ -127,7 +132,7 @@ class Readings:
             return self._localised(starts_ms)
         days_ms = (self._wall_ms - 2 * HOUR_MS * self._is_past_its_day - 1) // DAY_MS * DAY_MS
         number = (self._wall_ms - days_ms) // HOUR_MS
-        numbered = numbered_hours.Hours(self._column, codes, starts_ms, self._offset_ms, number, self._notes)
+        numbered = numbered_hours.NumberedHours(self._column, codes, starts_ms, self._offset_ms, number, self._notes)
         is_hourly = length_ms == HOUR_MS and not (self._wall_ms % HOUR_MS).any()
         by_clock = np.zeros_like(self._is_local)
         for change in numbered_hours.changes(days_ms[self._is_local], self._zone):
@@ -135,7 +140,7 @@ class Readings:
             if change.goes_back and self._shows_the_new_time(change, length_ms, codes):
                 by_clock |= own
             elif is_hourly:
-                numbered.settle(change, own, self._source.hour_25)
+                numbered.correct(change, own, self._source.hour_25)
                 self._is_past_its_day &= ~(own & change.goes_back)
         first_ms, second_ms = self._localised(starts_ms)
         if not is_hourly:
@@ -148,7 +153,7 @@ class Readings:
             np.where(by_clock, second_end_ms - length_ms, second_ms),
         )
 
-    def _shows_the_new_time(self, change: numbered_hours.Change, length_ms: int, codes: Integers) -> bool:
+    def _shows_the_new_time(self, change: numbered_hours.ClockChange, length_ms: int, codes: Integers) -> bool:
         """Say whether the period that ends as the clocks go back is labelled 01:00, as they then read, or 02:00."""
 
         def rows_at(wall_ms: int) -> int:
@@ -177,8 +182,8 @@ class Readings:
             offsets_ms[:, is_local] = _offsets_ms(wall_ms[is_local], self._zone)
         return wall_ms - offsets_ms[0], wall_ms - offsets_ms[1]
 
-    def _doubt_season(self, at_ms: Integers) -> None:
-        """People write PST for Pacific time of any season, and some meters do keep standard time all year."""
+    def _warn_of_season(self, at_ms: Integers) -> None:
+        """Warn of PST in July. People write it for Pacific time of any season, but some meters do keep it all year."""
         if isinstance(self._zone, int) and notation.SEASON.search(self._source.heading):
             offsets, where = np.full(len(at_ms), self._zone), self._is_local
         elif self._column.names_a_season:
@@ -234,9 +239,9 @@ def _by_marks(first_ms: Integers, second_ms: Integers, is_marked: Mask) -> Passe
     is_twice = first_ms < second_ms
     if not (is_second := is_twice & is_marked).any():
         return first_ms, second_ms
-    is_settled = is_twice & np.isin(first_ms // HOUR_MS, first_ms[is_second] // HOUR_MS)
+    is_decided = is_twice & np.isin(first_ms // HOUR_MS, first_ms[is_second] // HOUR_MS)
     first_ms = np.where(is_second, second_ms, first_ms)
-    return first_ms, np.where(is_settled, first_ms, second_ms)
+    return first_ms, np.where(is_decided, first_ms, second_ms)
 
 
 def _is_out_of_season(at_ms: Integers, offset_ms: int, area: Calendar) -> bool:

@@ -1,4 +1,4 @@
-"""The ways in which a date, a time of day and a zone are written. Each distinct text is read once."""
+"""The ways in which one date, one time of day or one zone is written."""
 
 import calendar
 import re
@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from tariff.calendar import REGIONS, Calendar
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 
-Order = Literal["month_first", "day_first"]
+DateOrder = Literal["month_first", "day_first"]
 Zone = Calendar | int
 """Clocks that change with the seasons, or a fixed offset from UTC in milliseconds."""
 
@@ -80,8 +80,8 @@ def zone_text(zone: Zone) -> str:
 
 
 @cache
-def customary_order(zone_name: str) -> Order | None:
-    """Return how dates are written where a zone is. UTC is nowhere."""
+def customary_order(zone_name: str) -> DateOrder | None:
+    """Return the date order of a zone's country, or None for a zone that has no country, such as UTC."""
     rows = (line.split("\t") for line in (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8").splitlines())
     country = next((row[0] for row in rows if row[2:3] == [zone_name]), None)
     if country in ("US", "CA", "PR", "GU", "PH") or re.match(r"(US|Canada)/|[PMCE]ST", zone_name):
@@ -89,18 +89,18 @@ def customary_order(zone_name: str) -> Order | None:
     return "day_first" if country or re.match(r"(Europe|Asia|Australia)/|CET", zone_name) else None
 
 
-class Day(NamedTuple):
-    """A date as written. In an open one, the month and the day are in the file's order, which may be the other."""
+class WrittenDate(NamedTuple):
+    """A date as written. In an ambiguous one, such as 03/04/2016, `month` is the first number and `day` the second."""
 
     year: int
     month: int
     day: int
-    is_open: bool = False
+    is_ambiguous: bool = False
     is_dotted: bool = False
 
-    def number(self, order: Order = "month_first") -> int | None:
+    def number(self, order: DateOrder = "month_first") -> int | None:
         """Return the days since 1970, or None if there is no such date."""
-        month, day = (self.day, self.month) if self.is_open and order == "day_first" else (self.month, self.day)
+        month, day = (self.day, self.month) if self.is_ambiguous and order == "day_first" else (self.month, self.day)
         if not (1 <= month <= 12 and 1 <= self.year <= 9999 and 1 <= day <= calendar.monthrange(self.year, month)[1]):
             return None
         return date(self.year, month, day).toordinal() - _EPOCH
@@ -110,35 +110,39 @@ def _year(text: str) -> int:
     return int(text) if len(text) > 2 else int(text) + (1900 if int(text) >= 80 else 2000)
 
 
-def read_day(text: str) -> Day | None:
-    """Read what `DATE` found."""
+def read_date(text: str) -> WrittenDate | None:
+    """Read the `date` group of a match of `DATE`."""
     if not text.isascii():
         return None
     numbers = re.findall(r"\d+", text)
     if word := re.search(r"[a-z]{3,}", text.lower()):
         month = next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(word[0])), None)
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
-        return Day(_year(year), month, int(day)) if month else None
+        return WrittenDate(_year(year), month, int(day)) if month else None
     if len(text) == 5 and text.isdigit():
         serial = date.fromordinal(_EPOCH + EXCEL_EPOCH_DAYS + int(text))
-        return Day(serial.year, serial.month, serial.day)
+        return WrittenDate(serial.year, serial.month, serial.day)
     if len(numbers) == 1:
-        return Day(int(text[:4]), int(text[4:6]), int(text[6:]))
+        return WrittenDate(int(text[:4]), int(text[4:6]), int(text[6:]))
     if len(numbers[0]) == 4:
-        return Day(int(numbers[0]), int(numbers[1]), int(numbers[2]))
-    return Day(_year(numbers[2]), int(numbers[0]), int(numbers[1]), is_open=True, is_dotted="." in text)
+        return WrittenDate(int(numbers[0]), int(numbers[1]), int(numbers[2]))
+    return WrittenDate(_year(numbers[2]), int(numbers[0]), int(numbers[1]), is_ambiguous=True, is_dotted="." in text)
 
 
 class TimeOfDay(NamedTuple):
+    """What follows a date: the time since midnight, and any marks or zone beside it."""
+
     ms: int = 0
     is_bare: bool = False
-    """An hour's number, with no minutes."""
+    """Whether it is an hour's number alone, with no minutes."""
     is_second_pass: bool = False
+    """Whether it is marked as the second time that the clocks show this hour, as in `02*`."""
     says_ending: bool = False
+    """Whether it is marked as an hour ending, as in `HE 14`."""
     zone: Zone | None = None
 
 
-def read_clock(text: str) -> TimeOfDay | None:
+def read_time_of_day(text: str) -> TimeOfDay | None:
     """Read what follows a date. Nothing at all is midnight."""
     if len(text) > _MOST_CLOCK_LETTERS:
         return None

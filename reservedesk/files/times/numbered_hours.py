@@ -6,27 +6,26 @@ Autumn: 1, 2, 2*, 3; or 1, 2, 2, 3; or 1 to 25; or 1, 2, 25, 3. Spring: 1, 2, 4;
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from reservedesk.files.notes import Notes
-from reservedesk.files.times.stamps import Stamps, TimeError
+from reservedesk.files.times.parsing import ParsedTimes, TimeColumnError
+from reservedesk.files.times.source import Hour25
 from tariff.calendar import Calendar
 from tariff.instants import DAY_MS, HOUR_MS
 from telemetry.samples.blocks import Integers, Mask
 
-Hour25 = Literal["last", "repeated"]
 
-
-class Change(NamedTuple):
+class ClockChange(NamedTuple):
     """A day on which the clocks change, with their offsets from UTC on either side."""
 
     day_ms: int
     before_ms: int
     after_ms: int
     hour: int
-    """The number, by its end on the clock's face, of the hour that is repeated or skipped."""
+    """The number, by its end on the wall clock, of the hour that is repeated or skipped."""
 
     @property
     def day(self) -> date:
@@ -38,34 +37,35 @@ class Change(NamedTuple):
 
     @property
     def hour_ms(self) -> int:
-        """The start of that hour, on the clock's face."""
+        """The start of that hour, on the wall clock."""
         return self.day_ms + (self.hour - 1) * HOUR_MS
 
 
-def changes(days_ms: Integers, calendar: Calendar) -> Iterator[Change]:
-    """`days_ms` are midnights on the clock's face."""
+def changes(days_ms: Integers, calendar: Calendar) -> Iterator[ClockChange]:
+    """Yield those of some days on which the clocks change. `days_ms` are their midnights on the wall clock."""
     for day_ms in np.unique(days_ms).tolist():
         before_ms, after_ms = calendar.offsets_ms(day_ms)[0], calendar.offsets_ms(day_ms + DAY_MS - 1)[1]
         if before_ms != after_ms:
             odd = (hour + 1 for hour in range(24) if len(set(calendar.offsets_ms(day_ms + hour * HOUR_MS))) > 1)
-            yield Change(day_ms, before_ms, after_ms, next(odd, 0))
+            yield ClockChange(day_ms, before_ms, after_ms, next(odd, 0))
 
 
 @dataclass
-class Hours:
-    """For each of a column's texts, its hour's number and its start on the clock's face.
+class NumberedHours:
+    """A column of hours ending. For each distinct text, it holds the hour's number and its start on the wall clock.
 
-    `settle` moves `start_ms` and sets `offset_ms` wherever the face would mislead. `codes` gives the file's rows.
+    `codes` gives each row's text.
     """
 
-    column: Stamps
+    column: ParsedTimes
     codes: Integers
     start_ms: Integers
     offset_ms: Integers
     number: Integers
     notes: Notes
 
-    def settle(self, change: Change, own: Mask, hour_25: Hour25 | None) -> None:
+    def correct(self, change: ClockChange, own: Mask, hour_25: Hour25 | None) -> None:
+        """Correct `start_ms` and `offset_ms` in place for `own`, the texts of one day on which the clocks change."""
         numbers = set(self.number[own].tolist())
         if not change.goes_back:
             self._spring(change, own, numbers)
@@ -73,29 +73,29 @@ class Hours:
             self.offset_ms[own] = change.before_ms
             self.notes.assume(f"the hours of {change.day} are counted straight through, from 1 to 25")
         elif 25 in numbers:
-            self._repeat(change, own, own & (self.number == 25), "25")
+            self._mark_repeated(change, own, own & (self.number == 25), "25")
         elif (starred := own & self.column.is_second_pass & (self.number == change.hour)).any():
-            self._repeat(change, own, starred, f"{change.hour}*")
+            self._mark_repeated(change, own, starred, f"{change.hour}*")
         elif change.hour not in numbers and max(numbers) > change.hour:
             self.notes.assume(f"on {change.day}, which has 25 hours, the hours are numbered by the clock", warn=True)
         elif min(numbers) == change.hour < max(numbers) < 24:
             self._refuse_unless_twice(change, own)
 
-    def _refuse_unless_twice(self, change: Change, own: Mask) -> None:
-        """A part of the day that runs 2, 3 is the repeated hour's two passes if the day is counted from 1 to 25."""
+    def _refuse_unless_twice(self, change: ClockChange, own: Mask) -> None:
+        """Refuse a part of a day that runs 2, 3: if the day is counted from 1 to 25, both are the repeated hour."""
         repeated, following = (own & (self.number == number) for number in (change.hour, change.hour + 1))
         if repeated[self.codes].sum() <= following[self.codes].sum():
             code = int(following.argmax())
             cause = "could be the hour that the clocks repeat, in a day counted from 1 to 25, or the one after it"
             fix = "give the whole day, or mark the repeated hour as 02*"
-            raise TimeError(self.column, code, f"{self.column.text(code)} {cause}; {fix}")
+            raise TimeColumnError(self.column, code, f"{self.column.text(code)} {cause}; {fix}")
 
-    def _repeat(self, change: Change, own: Mask, second: Mask, label: str) -> None:
+    def _mark_repeated(self, change: ClockChange, own: Mask, second: Mask, label: str) -> None:
         self.offset_ms[own & (self.number == change.hour)] = change.before_ms
         self.start_ms[second], self.offset_ms[second] = change.hour_ms, change.after_ms
         self.notes.assume(f"on {change.day}, hour {label} is the one that the clocks repeat")
 
-    def _spring(self, change: Change, own: Mask, numbers: set[int]) -> None:
+    def _spring(self, change: ClockChange, own: Mask, numbers: set[int]) -> None:
         if {change.hour - 1, change.hour} <= numbers and 24 not in numbers:
             self.offset_ms[own] = change.before_ms
             # In part of a day, the hour that does not exist could as well be a filler.
@@ -104,7 +104,7 @@ class Hours:
         elif change.hour - 1 not in numbers:
             self.offset_ms[own & (self.number == change.hour)] = change.after_ms
 
-    def _hour_25_by_order(self, change: Change, own: Mask) -> Hour25:
+    def _hour_25_by_order(self, change: ClockChange, own: Mask) -> Hour25:
         """Hour 25 is the day's last if the file puts it beside hour 24, and the repeated one if beside that."""
         numbers = self.number[self.codes[own[self.codes]]]
         numbers = np.pad(numbers[np.append(True, numbers[1:] != numbers[:-1])], 1)
@@ -115,7 +115,7 @@ class Hours:
         if change.hour in numbers and np.isin([before, after], (0, change.hour, change.hour + 1)).all():
             return "repeated"
         code = int((own & (self.number == 25)).argmax())
-        raise TimeError(
+        raise TimeColumnError(
             self.column,
             code,
             f"{self.column.text(code)} could be its day's last hour or the one that the clocks repeat, and the order "

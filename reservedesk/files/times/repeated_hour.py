@@ -1,4 +1,9 @@
-"""The autumn hour that the clocks repeat, told apart by the order of a file's rows, for each series."""
+"""Tell apart the two passes through the hour that the clocks repeat in autumn, by the order of a file's rows.
+
+A local time such as 01:30 then has a first and a second possible instant. If a series runs 01:00, 01:30, 01:00, 01:30,
+the step back shows where the second pass begins. We look for the one choice that puts the rows in time order, oldest
+first or newest first. A row that no such choice decides is left ambiguous, and the caller refuses it.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -33,33 +38,32 @@ def by_order(
     *,
     is_regular: bool,
 ) -> tuple[Integers, Mask]:
-    """Each row has two possible instants, which are the same outside the repeated hour.
+    """Return each row's instant, and which rows stay ambiguous. `is_regular` is for rows that come at an even step."""
+    at_ms, is_ambiguous = first_ms.copy(), usable & (first_ms != second_ms)
 
-    Return the rows' instants, and those that order cannot settle. `is_regular` is for rows that come at an even step.
-    """
-    at_ms, is_open = first_ms.copy(), usable & (first_ms != second_ms)
-
-    def settle(rows: Integers, *, is_regular: bool) -> None:
-        if is_open[rows].any():
-            found = _settled(_Rows(first_ms[rows], second_ms[rows], _contents(numbers, rows)), is_regular=is_regular)
+    def resolve(rows: Integers, *, is_regular: bool) -> None:
+        if is_ambiguous[rows].any():
+            found = _in_time_order(
+                _Rows(first_ms[rows], second_ms[rows], _contents(numbers, rows)), is_regular=is_regular
+            )
             if found is not None:
-                at_ms[rows] = np.where(is_open[rows], found, at_ms[rows])
-                is_open[rows] = False
+                at_ms[rows] = np.where(is_ambiguous[rows], found, at_ms[rows])
+                is_ambiguous[rows] = False
 
-    for hour_ms in np.unique(first_ms[is_open] // HOUR_MS * HOUR_MS).tolist():
+    for hour_ms in np.unique(first_ms[is_ambiguous] // HOUR_MS * HOUR_MS).tolist():
         near = np.flatnonzero(usable & (np.abs(first_ms - hour_ms) < _AROUND_MS))
         ordered = near[np.argsort(series[near], kind="stable")]
         for part in runs_of(series[ordered]):
-            settle(ordered[part], is_regular=is_regular)
-        # A series with few rows may still be settled by its place among the others.
-        settle(near, is_regular=False)
-    return at_ms, is_open
+            resolve(ordered[part], is_regular=is_regular)
+        # A series with few rows may still be resolved by its place among the others.
+        resolve(near, is_regular=False)
+    return at_ms, is_ambiguous
 
 
 def as_oldest_first(
     first_ms: Integers, second_ms: Integers, series: Integers, numbers: Sequence[NDArray[Any]]
 ) -> Integers | None:
-    """Settle a file of the repeated hour alone, in which each series has one row for it and then another."""
+    """Resolve a file of the repeated hour alone, in which each series has one row for it and then another."""
     if (first_ms != first_ms[0]).any() or (first_ms == second_ms).any():
         return None
     at_ms, ordered = first_ms.copy(), np.argsort(series, kind="stable")
@@ -74,20 +78,21 @@ def as_oldest_first(
 
 
 def _contents(numbers: Sequence[NDArray[Any]], rows: Integers) -> Integers:
+    """Return a hash of each row's numbers."""
     mixed = np.zeros(len(rows), np.int64)
     for column in numbers:
         mixed = mixed * 1_000_003 + column[rows].astype(np.float64).view(np.int64)
     return mixed
 
 
-def _settled(rows: _Rows, *, is_regular: bool) -> Integers | None:
+def _in_time_order(rows: _Rows, *, is_regular: bool) -> Integers | None:
     """Return instants that put the rows in order, oldest first or else newest first, if there are any."""
     for direction in (1, -1):
         turned = rows.take(slice(None, None, direction))
         stretches = np.split(np.arange(len(rows.first_ms)), _restarts(turned))
         found = [_rising(turned.take(stretch), is_regular=is_regular) for stretch in stretches[:100]]
-        if len(settled := [at_ms for at_ms in found if at_ms is not None]) == len(stretches):
-            return np.concatenate(settled)[::direction]
+        if len(resolved := [at_ms for at_ms in found if at_ms is not None]) == len(stretches):
+            return np.concatenate(resolved)[::direction]
     return None
 
 
@@ -101,6 +106,7 @@ def _restarts(rows: _Rows) -> Integers:
 
 
 def _rising(rows: _Rows, *, is_regular: bool) -> Integers | None:
+    """Return instants that put the rows oldest first, if there are any."""
     at_ms, twice = rows.first_ms.copy(), np.flatnonzero(rows.first_ms != rows.second_ms)
     if len(twice):
         if (count := _first_pass(rows, twice, is_regular=is_regular)) is None:
@@ -129,7 +135,10 @@ def _step_ms(rows: _Rows) -> float:
 
 
 def _first_of_one_time(rows: _Rows, twice: Integers, changes: Integers) -> int | None:
-    """Hourly rows show no step back. Equal ones are both hours, unless the file repeats its other rows as often."""
+    """Do as `_first_pass` for hourly rows, which show no step back: the second pass begins where the values change.
+
+    Two equal rows are both passes, unless the file repeats its other rows as often.
+    """
     others = np.unique(np.delete(rows.first_ms, twice), return_counts=True)[1]
     if len(changes):
         # With no other rows, nothing says whether the oldest comes first.
@@ -138,7 +147,7 @@ def _first_of_one_time(rows: _Rows, twice: Integers, changes: Integers) -> int |
 
 
 def _one_pass(rows: _Rows, twice: Integers) -> int | None:
-    """An hour that is there once is clear only if the rows run up to it and stop, or start in it and run on."""
+    """Do as `_first_pass` for an hour that is there once. The rows must run up to it and stop, or start in it."""
     first, last = twice[0], twice[-1]
     has_before, has_after = first > 0, last < len(rows.first_ms) - 1
     reach_ms = min(HOUR_MS, 1.5 * _step_ms(rows))
@@ -150,24 +159,28 @@ def _one_pass(rows: _Rows, twice: Integers) -> int | None:
 
 
 def nearest(first_ms: Integers, second_ms: Integers, main_ms: Integers) -> Integers:
-    """Settle a time such as that of a sample's receipt by the row's main one."""
+    """Resolve a second time, such as when a sample was received, as the instant nearer to the row's main time."""
     return np.where(np.abs(first_ms - main_ms) <= np.abs(second_ms - main_ms), first_ms, second_ms)
 
 
 def ends(
     first_ms: Integers, second_ms: Integers, starts_ms: Integers, series: Integers, *, is_regular: bool
 ) -> tuple[Integers, Mask]:
-    """An end comes after its start. It is where its series has another start, or else makes the usual length."""
-    at_ms, is_open = second_ms.copy(), (first_ms != second_ms) & (first_ms > starts_ms)
-    if not len(rows := np.flatnonzero(is_open)):
-        return at_ms, is_open
+    """Resolve the ends of periods, and say which stay ambiguous.
+
+    An end comes after its start. If both of its instants do, we take the one at which the series has another start, or
+    else the one that gives the period the usual length.
+    """
+    at_ms, is_ambiguous = second_ms.copy(), (first_ms != second_ms) & (first_ms > starts_ms)
+    if not len(rows := np.flatnonzero(is_ambiguous)):
+        return at_ms, is_ambiguous
     later = np.flatnonzero(np.isin(starts_ms, [first_ms[rows], second_ms[rows]]))
     starts = (series[later] << _TIME_BITS) + starts_ms[later]
     is_first, is_second = (np.isin((series[rows] << _TIME_BITS) + ms[rows], starts) for ms in (first_ms, second_ms))
     at_ms[rows[is_first]] = first_ms[rows[is_first]]
-    is_open[rows[is_first | is_second]] = False
-    if is_regular and is_open.any() and not is_open.all():
-        usual_ms = starts_ms + np.median((at_ms - starts_ms)[~is_open])
-        at_ms = np.where(is_open & (first_ms == usual_ms), first_ms, at_ms)
-        is_open &= at_ms != usual_ms
-    return at_ms, is_open
+    is_ambiguous[rows[is_first | is_second]] = False
+    if is_regular and is_ambiguous.any() and not is_ambiguous.all():
+        usual_ms = starts_ms + np.median((at_ms - starts_ms)[~is_ambiguous])
+        at_ms = np.where(is_ambiguous & (first_ms == usual_ms), first_ms, at_ms)
+        is_ambiguous &= at_ms != usual_ms
+    return at_ms, is_ambiguous

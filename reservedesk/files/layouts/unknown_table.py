@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from reservedesk.files import markers
 from reservedesk.files.formats.pages import Header, Page, headers_of
 from reservedesk.files.layouts.headings import read_heading
-from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TableShape, TimeSource
+from reservedesk.files.layouts.layout import Layout, NumberSource, Output, TableShape
 from reservedesk.files.layouts.native import with_units_row
 from reservedesk.files.layouts.time_columns import find_time, has_date
 from reservedesk.files.notes import Notes
 from reservedesk.files.numbers.units import Measure
+from reservedesk.files.times.source import TimeSource
 from tariff.errors import quoted
 from tariff.records.columns import Number, Text, Time
 
@@ -42,7 +43,9 @@ def _time_of(header: Header) -> TimeSource | None:
     return None if index is None else TimeSource((index,), headings[index].text, zone=headings[index].zone)
 
 
-class Survey:
+class UnknownTablePlanner:
+    """The `Planner` with which `check` describes a table that it does not recognise."""
+
     least_fit = float("inf")
     needs = "it needs a header, with a column for the time"
 
@@ -58,7 +61,7 @@ class Survey:
         header = with_units_row(header, notes)
         if not self.fit(header) or (time := _time_of(header)) is None:
             cause = "no header names a column of dates or times"
-            notes.fault(0, f"{cause}; if this is a table of records, describe it in a mapping")
+            notes.error(0, f"{cause}; if this is a table of records, describe it in a mapping")
             raise notes.refusal()
         numbers, texts = dict[str, NumberSource](), dict[str, int]()
         for index, cell in enumerate(header.cells):

@@ -1,8 +1,11 @@
-"""A column's distinct texts as readings of a clock, before any zone is applied."""
+"""Parse a column's distinct texts as wall-clock times, before the date order or any zone is applied.
+
+Each kind of notation takes the texts that those before it left: ISO 8601, blanks, Excel's serial days, Unix times, and
+lastly dates as people write them.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -10,7 +13,8 @@ from numpy.typing import NDArray
 
 from reservedesk.files import markers
 from reservedesk.files.times import notation
-from reservedesk.files.times.notation import Day, Order, TimeOfDay
+from reservedesk.files.times.notation import DateOrder, TimeOfDay, WrittenDate
+from reservedesk.files.times.source import TimeShape
 from tariff.calendar import Calendar
 from tariff.errors import quoted
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS
@@ -18,7 +22,6 @@ from telemetry.samples.blocks import Integers, Mask
 
 JOIN = "\x1f"
 """Stands between the cells of a time that is spread over several columns."""
-Shape = Literal["text", "year_month_day", "elapsed"]
 NO_OFFSET = int(np.iinfo(np.int64).min)
 _ISO, _EPOCH = "%Y-%m-%dT%H:%M:%S", "1970-01-01T00:00:00"
 _MOST_DAYS = 100_000
@@ -26,7 +29,7 @@ _MOST_BAD_CLOCKS = 1000
 _PADDING = " \t\u00a0'"
 _ROUND_STEPS_MS = (10, SECOND_MS, 10 * SECOND_MS, MINUTE_MS, 5 * MINUTE_MS, 15 * MINUTE_MS, HOUR_MS)
 _YEAR_MONTH_DAY = rf"^(\d{{4}})(?:\.0)?\s*{JOIN}\s*(\w+)(?:\.0)?\s*{JOIN}\s*(\d+)(?:\.0)?"
-_JOINTS = (
+_JOIN_FIXES = (
     # A spreadsheet gives a date a midnight, and a time of day a date. Its 24:00 is the day after its day zero,
     # which is in 1904 on older Macs.
     (rf"^([^{JOIN}]*?)([ T]0?0:00(:00(\.0+)?)?| 12:00(:00)? AM|\.0)\s*{JOIN}(\s*(\d|HE|$))", f"${{1}}{JOIN}${{6}}"),
@@ -40,18 +43,19 @@ _JOINTS = (
 )
 
 
-class Stamps:
-    """Each array has an entry for each text. `clock_ms` is on the clock's own face, and counts from its day."""
+class ParsedTimes:
+    """A column of times as they were written. Each array has an entry for each distinct text, by its code."""
 
     def __init__(self, texts: pl.Series) -> None:
         count, self.texts = len(texts), texts
         self.clock_ms: Integers = np.zeros(count, np.int64)
+        """The wall-clock time since the midnight of its date."""
         self.offset_ms: Integers = np.full(count, NO_OFFSET)
         self.is_blank: Mask = np.zeros(count, bool)
         self.is_read: Mask = np.zeros(count, bool)
         self.is_bare: Mask = np.zeros(count, bool)
         self.is_second_pass: Mask = np.zeros(count, bool)
-        self.days: list[Day | None] = []
+        self.days: list[WrittenDate | None] = []
         self.day_codes: Integers = np.full(count, -1)
         """An index into `days`, or -1 where `clock_ms` holds the date too."""
         self.says_ending = self.names_a_season = False
@@ -64,7 +68,7 @@ class Stamps:
         return quoted(self.texts[code].replace(JOIN, " ").strip())
 
     def round_to_minutes(self, *, are_ends: bool) -> None:
-        """A spreadsheet's series drifts by milliseconds as it is filled down, and an end may be its last second."""
+        """Round local times that a spreadsheet's fill-down has let drift by milliseconds, and ends such as 14:59:59."""
         is_local, past_ms = self.is_read & (self.offset_ms == NO_OFFSET), self.clock_ms % MINUTE_MS
         if not past_ms[is_local].any():
             return
@@ -74,60 +78,60 @@ class Stamps:
             self.assumed["times within half a second of a minute are that minute"] = False
         self.clock_ms[is_local] = (self.clock_ms[is_local] + MINUTE_MS // 2) // MINUTE_MS * MINUTE_MS
 
-    def orders(self) -> dict[Order, int]:
+    def orders(self) -> dict[DateOrder, int]:
         """Return each order that some date proves, with the code of a text that has that date."""
-        proofs: dict[Order, int] = {}
+        proofs: dict[DateOrder, int] = {}
         for index, day in enumerate(self.days):
-            if day and day.is_open and max(day.month, day.day) > 12 >= min(day.month, day.day):
+            if day and day.is_ambiguous and max(day.month, day.day) > 12 >= min(day.month, day.day):
                 proofs.setdefault("day_first" if day.month > 12 else "month_first", index)
         return {order: self._first_on(index) for order, index in proofs.items()}
 
-    def first_open_date(self) -> int | None:
+    def first_ambiguous_date(self) -> int | None:
         """Return the code of a text whose date depends on the order of day and month."""
-        found = (index for index, day in enumerate(self.days) if day and day.is_open and day.month != day.day)
+        found = (index for index, day in enumerate(self.days) if day and day.is_ambiguous and day.month != day.day)
         return next(map(self._first_on, found), None)
 
     def _first_on(self, day_index: int) -> int:
         return int((self.day_codes == day_index).argmax())
 
-    def wall_ms(self, order: Order) -> tuple[Integers, Mask]:
-        """Return the clock's readings with their dates, and which of them are real."""
+    def wall_ms(self, order: DateOrder) -> tuple[Integers, Mask]:
+        """Return the wall-clock times since 1970, and which of them have a date that exists."""
         return self.on_days([day.number(order) if day else None for day in self.days])
 
     def on_days(self, numbers: Sequence[int | None]) -> tuple[Integers, Mask]:
-        """Return the same, with `days` taken as so many days since 1970."""
+        """Return what `wall_ms` does, given the number of days since 1970 for each of `days`."""
         is_known = np.array([*(number is not None for number in numbers), True])[self.day_codes]
         days = np.array([*(number or 0 for number in numbers), 0])[self.day_codes]
         return days * DAY_MS + self.clock_ms, is_known & self.is_read
 
 
-class TimeError(Exception):
+class TimeColumnError(Exception):
     """A column as a whole cannot be read. `code` is a text that shows why."""
 
-    def __init__(self, column: Stamps, code: int, cause: str) -> None:
+    def __init__(self, column: ParsedTimes, code: int, cause: str) -> None:
         super().__init__(cause)
         self.column, self.code = column, code
 
 
-def read_stamps(texts: pl.Series, shape: Shape) -> Stamps:
-    stamps, cells = Stamps(texts), texts.str.strip_chars(_PADDING)
+def parse_times(texts: pl.Series, shape: TimeShape) -> ParsedTimes:
+    parsed, cells = ParsedTimes(texts), texts.str.strip_chars(_PADDING)
     if shape == "elapsed":
-        _read_elapsed(stamps, cells)
-        return stamps
+        _read_elapsed(parsed, cells)
+        return parsed
     if shape == "year_month_day":
         cells = cells.str.replace(_YEAR_MONTH_DAY, "${1}-${2}-${3}")
     if cells.head(5).str.contains(JOIN, literal=True).any() or not cells.head(5).str.len_bytes().sum():
         cells = _joined(cells)
-    _read_iso(stamps, cells)
-    for read in (_read_blanks, _read_serials, _read_unix, _read_words):
-        if len(left := np.flatnonzero(~stamps.is_read & ~stamps.is_blank)):
-            read(stamps, cells.gather(left), left)
-    return stamps
+    _read_iso(parsed, cells)
+    for read in (_read_blanks, _read_serials, _read_unix, _read_dates):
+        if len(left := np.flatnonzero(~parsed.is_read & ~parsed.is_blank)):
+            read(parsed, cells.gather(left), left)
+    return parsed
 
 
 def _joined(cells: pl.Series) -> pl.Series:
     """Make one text of several cells. A date beside an empty time of day is no time, and so is not midnight."""
-    for pattern, replacement in _JOINTS:
+    for pattern, replacement in _JOIN_FIXES:
         cells = cells.str.replace(pattern, replacement)
     is_date_alone = cells.str.extract(rf"^([^{JOIN}]*)").str.strip_chars().str.contains(notation.DATE_ALONE)
     is_unfinished = is_date_alone & cells.str.contains(rf"^[^{JOIN}]*{JOIN}\s*({JOIN}|$)")
@@ -135,20 +139,20 @@ def _joined(cells: pl.Series) -> pl.Series:
     return cells.scatter(is_unfinished.arg_true(), "") if is_unfinished.any() else cells
 
 
-def _read_blanks(stamps: Stamps, cells: pl.Series, at: Integers) -> None:
-    stamps.is_blank[at] = ((cells == "") | cells.str.contains(markers.MISSING)).to_numpy()
+def _read_blanks(parsed: ParsedTimes, cells: pl.Series, at: Integers) -> None:
+    parsed.is_blank[at] = ((cells == "") | cells.str.contains(markers.MISSING)).to_numpy()
 
 
-def _read_elapsed(stamps: Stamps, cells: pl.Series) -> None:
+def _read_elapsed(parsed: ParsedTimes, cells: pl.Series) -> None:
     seconds = cells.str.replace(",", ".").cast(pl.Float64, strict=False).to_numpy()
-    stamps.is_read[:] = np.abs(seconds) < 10**10
-    stamps.clock_ms[stamps.is_read] = np.rint(seconds[stamps.is_read] * SECOND_MS)
-    left = np.flatnonzero(~stamps.is_read)
-    _read_blanks(stamps, cells.gather(left), left)
+    parsed.is_read[:] = np.abs(seconds) < 10**10
+    parsed.clock_ms[parsed.is_read] = np.rint(seconds[parsed.is_read] * SECOND_MS)
+    left = np.flatnonzero(~parsed.is_read)
+    _read_blanks(parsed, cells.gather(left), left)
 
 
-def _read_iso(stamps: Stamps, cells: pl.Series) -> None:
-    """Times that state their offset are read in bulk. So are local ones, if the column holds no other kind."""
+def _read_iso(parsed: ParsedTimes, cells: pl.Series) -> None:
+    """Read ISO 8601 times that state their offset, and local ones too if the column holds no other kind."""
     sample = cells.head(5)
     if not sample.str.contains(r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d").any():
         return
@@ -162,8 +166,8 @@ def _read_iso(stamps: Stamps, cells: pl.Series) -> None:
     # The parser also takes years of other lengths, and a 60th second.
     is_read = (found.is_not_null() & (cells.str.slice(4, 1) == "-") & (cells.str.slice(17, 1) != "6")).to_numpy()
     if has_offset or (is_read | (cells == "").to_numpy()).all():
-        stamps.is_read[:], stamps.clock_ms[:] = is_read, found.fill_null(0).to_numpy()
-        stamps.offset_ms[is_read] = 0 if has_offset else NO_OFFSET
+        parsed.is_read[:], parsed.clock_ms[:] = is_read, found.fill_null(0).to_numpy()
+        parsed.offset_ms[is_read] = 0 if has_offset else NO_OFFSET
 
 
 def _parsed(cells: pl.Series, layout: str) -> pl.Series:
@@ -171,7 +175,7 @@ def _parsed(cells: pl.Series, layout: str) -> pl.Series:
 
 
 def _roundest_ms(days: pl.Series) -> tuple[NDArray[np.float64], float]:
-    """A number of days is only as fine as its digits, so it is taken as the roundest time that would be written so.
+    """Take each number of days as the roundest time that would be written with those digits: 0.5417 is 13:00.
 
     Return those times, and how far out they could be, which is not at all if none needed rounding.
     """
@@ -185,27 +189,27 @@ def _roundest_ms(days: pl.Series) -> tuple[NDArray[np.float64], float]:
     return rounded_ms, error_ms if (np.abs(rounded_ms - exact_ms) >= 1).any() else 0
 
 
-def _read_serials(stamps: Stamps, cells: pl.Series, at: Integers) -> None:
-    """Excel's serials are days on the local clock. With two places or fewer they can tell only whole hours."""
+def _read_serials(parsed: ParsedTimes, cells: pl.Series, at: Integers) -> None:
+    """Read Excel's serials, which count days on the wall clock. With two places or fewer they tell only whole hours."""
     if not (is_serial := cells.str.contains(r"^[0-9]{5}[.,][0-9]+$").to_numpy()).any():
         return
     serials, at = cells.filter(is_serial), at[is_serial]
     rounded_ms, error_ms = _roundest_ms(serials)
-    stamps.clock_ms[at] = rounded_ms + notation.EXCEL_EPOCH_DAYS * DAY_MS
-    stamps.is_read[at] = (error_ms < MINUTE_MS) | ((rounded_ms % HOUR_MS == 0) & (error_ms < HOUR_MS))
+    parsed.clock_ms[at] = rounded_ms + notation.EXCEL_EPOCH_DAYS * DAY_MS
+    parsed.is_read[at] = (error_ms < MINUTE_MS) | ((rounded_ms % HOUR_MS == 0) & (error_ms < HOUR_MS))
     said, is_rough = f"numbers such as {quoted(serials[0])} are Excel's serial days", error_ms > SECOND_MS
     if is_rough:
         said += f", each the roundest time within {error_ms / SECOND_MS:.0f} s, as they have few digits"
-    stamps.assumed[said] = is_rough
+    parsed.assumed[said] = is_rough
 
 
-def _read_unix(stamps: Stamps, cells: pl.Series, at: Integers) -> None:
-    """Ten digits from 1980 on would be 2032 or later as Unix time, and are far likelier a date and an hour."""
+def _read_unix(parsed: ParsedTimes, cells: pl.Series, at: Integers) -> None:
+    """Read Unix times. Ten digits such as 2016030114 would be 2032 or later, and are left as a date and an hour."""
     if (is_unix := cells.str.contains(r"^(1([0-8][0-9]|9[0-7])[0-9]{7}(\.[0-9]+)?|[0-9]{13})$").to_numpy()).any():
         numbers, at = cells.filter(is_unix).cast(pl.Float64).to_numpy(), at[is_unix]
-        stamps.clock_ms[at] = np.rint(np.where(numbers < 1e10, numbers * SECOND_MS, numbers))
-        stamps.offset_ms[at], stamps.is_read[at] = 0, True
-        stamps.assumed["numbers of 10 or 13 digits are Unix times"] = False
+        parsed.clock_ms[at] = np.rint(np.where(numbers < 1e10, numbers * SECOND_MS, numbers))
+        parsed.offset_ms[at], parsed.is_read[at] = 0, True
+        parsed.assumed["numbers of 10 or 13 digits are Unix times"] = False
 
 
 def _coded(cells: pl.Series) -> tuple[list[str], Integers]:
@@ -213,31 +217,33 @@ def _coded(cells: pl.Series) -> tuple[list[str], Integers]:
     return distinct.to_list(), cells.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
 
 
-def _read_words(stamps: Stamps, cells: pl.Series, at: Integers) -> None:
-    """A column has few distinct dates and few distinct times of day, so each is read apart."""
+def _read_dates(parsed: ParsedTimes, cells: pl.Series, at: Integers) -> None:
+    """Read dates and times of day separately, since a column has few distinct ones of either."""
     parts = cells.str.replace_all("[\u00a0\u202f]", " ").str.extract_groups(notation.DATE).struct.unnest().fill_null("")
-    dates, stamps.day_codes[at] = _coded(parts["date"])
-    stamps.days = [notation.read_day(text) if text and index < _MOST_DAYS else None for index, text in enumerate(dates)]
+    dates, parsed.day_codes[at] = _coded(parts["date"])
+    parsed.days = [
+        notation.read_date(text) if text and index < _MOST_DAYS else None for index, text in enumerate(dates)
+    ]
     texts, codes = _coded(parts["clock"])
     read = list(_clocks(texts))
     zones = {clock.zone for clock in read if clock and isinstance(clock.zone, Calendar)}
-    stamps.zone = min(zones, key=notation.zone_text, default=None)
-    other_zones, known = zones - {stamps.zone}, [clock or TimeOfDay() for clock in read]
-    stamps.is_read[at] = np.array([clock is not None and clock.zone not in other_zones for clock in read])[codes]
-    stamps.clock_ms[at] = np.array([clock.ms for clock in known])[codes]
-    stamps.offset_ms[at] = np.array([clock.zone if isinstance(clock.zone, int) else NO_OFFSET for clock in known])[
+    parsed.zone = min(zones, key=notation.zone_text, default=None)
+    other_zones, known = zones - {parsed.zone}, [clock or TimeOfDay() for clock in read]
+    parsed.is_read[at] = np.array([clock is not None and clock.zone not in other_zones for clock in read])[codes]
+    parsed.clock_ms[at] = np.array([clock.ms for clock in known])[codes]
+    parsed.offset_ms[at] = np.array([clock.zone if isinstance(clock.zone, int) else NO_OFFSET for clock in known])[
         codes
     ]
-    stamps.is_bare[at] = np.array([clock.is_bare for clock in known])[codes]
-    stamps.is_second_pass[at] = np.array([clock.is_second_pass for clock in known])[codes]
-    stamps.says_ending = any(clock.says_ending for clock in known)
-    stamps.names_a_season = bool(notation.SEASON.search(" ".join(texts)))
+    parsed.is_bare[at] = np.array([clock.is_bare for clock in known])[codes]
+    parsed.is_second_pass[at] = np.array([clock.is_second_pass for clock in known])[codes]
+    parsed.says_ending = any(clock.says_ending for clock in known)
+    parsed.names_a_season = bool(notation.SEASON.search(" ".join(texts)))
 
 
 def _clocks(texts: list[str]) -> Iterator[TimeOfDay | None]:
     fractions, failures = _fractions(texts), 0
     for text in texts:
-        clock = fractions.get(text) or (notation.read_clock(text) if failures < _MOST_BAD_CLOCKS else None)
+        clock = fractions.get(text) or (notation.read_time_of_day(text) if failures < _MOST_BAD_CLOCKS else None)
         failures += clock is None
         yield clock
 

@@ -1,4 +1,8 @@
-"""An `.xlsx` workbook, measured before it is read. Its reader sets memory aside for every cell up to the farthest."""
+"""Read an `.xlsx` workbook with fastexcel, after a scan of its XML.
+
+fastexcel sets memory aside for every cell up to the farthest, so the scan measures each sheet first. It also finds the
+error cells, such as `#N/A`, which fastexcel reads as empty.
+"""
 
 import io
 import re
@@ -39,7 +43,7 @@ def sheet_frames(content: bytes, name: str) -> dict[str, pl.DataFrame]:
 
 
 def _with_errors(frame: pl.DataFrame, errors: Errors, first_column: int) -> pl.DataFrame:
-    """The reader hands over an error cell as if it were empty, which in some columns means "as before"."""
+    """Put the error cells back, since in some columns an empty cell means "as before"."""
     for column, cells in errors.items():
         inside = {row: text for row, text in cells.items() if 0 <= row < len(frame)}
         if inside and 0 <= column - first_column < frame.width:

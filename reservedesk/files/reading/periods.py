@@ -1,0 +1,92 @@
+"""Work out the periods of schedules, meter reads and the like, however a file gives them, and average short ones."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reservedesk.files.layouts.layout import Output
+from reservedesk.files.notes import counted
+from reservedesk.files.numbers.units import Measure
+from reservedesk.files.reading.values import Times, Values
+from reservedesk.files.times.instants import NO_TIME
+from tariff.errors import quoted
+from tariff.instants import HOUR_MS, MINUTE_MS
+from telemetry.samples.blocks import Integers, Mask
+
+
+def complete_periods(values: Values, output: Output, taken_off_ms: int) -> list[Mask]:
+    """Work out minutes from an end, a start from an end and minutes, and power from energy.
+
+    Change `values` in place, and return the rows to leave out. `taken_off_ms` is that of the starts' `Instants`.
+    """
+    has_spare_end = "end" in values.times and all(column.name != "end" for column in values.target.columns)
+    dropped = _minutes_from_ends(values) if has_spare_end else []
+    minutes = values.numbers.get("minutes")
+    if taken_off_ms and minutes is not None and (minutes * MINUTE_MS != taken_off_ms).any():
+        lengths_ms = np.where(np.abs(minutes) < 10**6, minutes * MINUTE_MS, 0).astype(np.int64)
+        values.times["start"] = Times(values.times["start"].at() + taken_off_ms - lengths_ms)
+    for name, source in output.numbers.items():
+        if source.measure is Measure.ENERGY and not name.endswith("mwh"):
+            lengths: Any = 60 if minutes is None else np.where(np.isfinite(minutes) & (minutes > 0), minutes, 60)
+            values.numbers[name] = values.numbers[name] * 60 / lengths
+            if minutes is None:
+                dropped.append(_check_hourly(values, source.heading))
+    return dropped
+
+
+def _minutes_from_ends(values: Values) -> list[Mask]:
+    starts_ms, ends_ms = values.times["start"].at(), values.times.pop("end").at()
+    spans_ms = np.where((starts_ms == NO_TIME) | (ends_ms == NO_TIME), MINUTE_MS, ends_ms - starts_ms)
+    values.numbers["minutes"] = spans_ms / MINUTE_MS
+    is_wrong = (spans_ms <= 0) | (spans_ms % MINUTE_MS != 0)
+    return [values.error(is_wrong, lambda row: _wrong_end(int(spans_ms[row])))] if is_wrong.any() else []
+
+
+def _wrong_end(span_ms: int) -> str:
+    if span_ms <= 0:
+        return "end must be after start"
+    return f"end is {span_ms / MINUTE_MS:.6g} minutes after start, and a period lasts whole minutes"
+
+
+def _check_hourly(values: Values, heading: str) -> Mask:
+    """In a table that has no minutes, energy is the mean power only of a row that is for one hour."""
+    starts_ms = values.times["start"].at()
+    ends_ms = values.times["end"].at() if "end" in values.times else np.full(len(values), NO_TIME)
+    is_an_hour = (starts_ms % HOUR_MS == 0) & ((ends_ms == NO_TIME) | (ends_ms - starts_ms == HOUR_MS))
+    cause = f"{quoted(heading)} is energy, and this row is not for one hour; give its mean MW instead"
+    return values.error(~is_an_hour & (starts_ms != NO_TIME), lambda row: cause)
+
+
+def _each_once(values: Values) -> tuple[Values, Integers]:
+    """Return periods in order, less their repeats, and the series of each."""
+    series = values.series()
+    order = np.lexsort((values.times["start"].at(), series))
+    values, series = values.kept(order), series[order]
+    is_repeat = np.append(False, (np.diff(values.times["start"].at()) == 0) & (np.diff(series) == 0))
+    for numbers in values.numbers.values():
+        known = np.nan_to_num(numbers, nan=-np.inf)
+        differs = is_repeat & (known != np.roll(known, 1))
+        values.error(differs, lambda row: f"this row has the same time as {values.place(row - 1)}, but other values")
+    return values.kept(~is_repeat), series[~is_repeat]
+
+
+def averaged(values: Values, minutes: int) -> Values:
+    """Return the mean of each whole period of the clock. One that lacks any of its rows has no value."""
+    (values, series), period_ms = _each_once(values), minutes * MINUTE_MS
+    starts_ms, lengths = values.times["start"].at(), values.numbers["minutes"]
+    cause = f"this row does not lie within one period of {minutes} minutes, so it cannot be averaged into one"
+    values.error(starts_ms % period_ms + lengths * MINUTE_MS > period_ms, lambda row: cause)
+    periods = starts_ms // period_ms
+    firsts = np.flatnonzero(np.append(True, (np.diff(periods) != 0) | (np.diff(series) != 0)))
+    is_whole = np.add.reduceat(lengths, firsts) == minutes
+    means = {
+        name: np.where(is_whole, np.add.reduceat(numbers * lengths, firsts) / minutes, np.nan)
+        for name, numbers in values.numbers.items()
+    }
+    means["minutes"] = np.full(len(firsts), float(minutes))
+    values.notes.assume(f"{values.target.name} are the means of each {minutes} minutes")
+    if not is_whole.all():
+        count = counted(int((~is_whole).sum()), "period")
+        values.notes.assume(f"there is no mean for {count} of {minutes} minutes with rows missing", warn=True)
+    return replace(values.kept(firsts), times={"start": Times(periods[firsts] * period_ms)}, numbers=means)
