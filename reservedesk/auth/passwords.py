@@ -10,7 +10,7 @@ from functools import cache
 
 import argon2
 
-from reservedesk.store.users import Logins
+from reservedesk.store.users import Credentials
 from tariff.errors import refuse
 
 PASSWORD_LENGTHS = range(12, 257)
@@ -85,7 +85,7 @@ class Passwords:
     def __init__(self, now_s: Callable[[], float]) -> None:
         self._by_name, self._by_address = Throttle(FREE_GUESSES, now_s), Throttle(_FREE_GUESSES_PER_ADDRESS, now_s)
 
-    async def check(self, logins: Logins, name: str, password: str, address: str) -> bool:
+    async def check(self, logins: Credentials, name: str, password: str, address: str) -> bool:
         """A user's secret serves as a password too. It cannot be guessed, so others' guesses never lock it out."""
         holder, account = logins.holder(password), logins.accounts.get(name)
         if holder and holder.name == name:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from reservedesk.model.users import User
 from reservedesk.store import Transaction, audit, users
 from reservedesk.store.audit import AuditStamp
-from reservedesk.store.users import Logins, Session
+from reservedesk.store.users import Credentials, Session
 from tariff.instants import DAY_MS, HOUR_MS
 
 IDLE_MS = 12 * HOUR_MS
@@ -33,7 +33,7 @@ class SessionChange:
 class Sessions:
     """The open sessions, and when each was last used. `record` has a change written to the store, without waiting."""
 
-    def __init__(self, logins: Logins, record: Callable[[SessionChange], None], now_ms: int) -> None:
+    def __init__(self, logins: Credentials, record: Callable[[SessionChange], None], now_ms: int) -> None:
         self._record = record
         self._sessions: dict[str, Session] = {}
         self._used_ms: dict[str, int] = {}
@@ -41,7 +41,7 @@ class Sessions:
         self._lately_used: set[str] = set()
         self.follow(logins, now_ms)
 
-    def follow(self, logins: Logins, now_ms: int) -> None:
+    def follow(self, logins: Credentials, now_ms: int) -> None:
         """Take up the sessions that other nodes have begun or ended. Our own changes outrank an older reading."""
         self._accounts = logins.accounts
         self._unconfirmed = [item for item in self._unconfirmed if (item.revision or math.inf) > logins.revision]

@@ -1,7 +1,8 @@
 """The real service and a simulated fleet in one process, over real sockets, on a clock that we step.
 
-The clock moves on only when every frame has its receipt and every setpoint has arrived. Hours pass in seconds,
-and a slow machine changes no result.
+The clock moves on only when the node has heard every frame and every setpoint has arrived. Hours pass in seconds, and
+a slow machine changes no result. A step does not wait for its frames to be stored: dispatch works from memory, and the
+scorer has them written before each pass.
 """
 
 import asyncio
@@ -19,6 +20,7 @@ from reservedesk.model.results import Json
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.findings import results
+from reservedesk.service.ingest.arrivals import KEPT
 from reservedesk.serving import RunningService, running
 from reservedesk.store import Store, exists, users
 from reservedesk.store.audit import AuditStamp
@@ -35,8 +37,10 @@ from telemetry.clock import Clock, SteppedClock
 
 _STEP_TIMEOUT_S = 60
 _PERIOD_S = 10
+_COMMIT_GAP_S = 0.5
+"""One transaction then holds many steps. Otherwise each would have three, and they would take a third of the time."""
 _BUSY_TURNS, _PAUSE_S = 2000, 0.001
-_ACTOR = "(rehearsal)"
+_ACTOR = "(simulation)"
 
 
 @dataclass(frozen=True)
@@ -78,32 +82,41 @@ class Simulation:
         return await asyncio.to_thread(results.score, self.service.node.store)
 
     async def _step(self) -> None:
-        now_ms = self.clock.now_ms()
+        now_ms, recorder, links = self.clock.now_ms(), self.service.parts.recorder, self.service.parts.links
         try:
             async with asyncio.timeout(_STEP_TIMEOUT_S):
                 await self.fleet.send_due(now_ms)
-                await self._links_idle()
-                await self.fleet.receipted()
+                for client in self.fleet.linked:
+                    await client.wait_until(lambda client: client.connected)
+                    while client.unreceipted > KEPT:  # A backlog, of which the node remembers only the last.
+                        await recorder.flush(_STEP_TIMEOUT_S)
+                await _until(lambda: links.is_idle and all(map(self._is_heard, self.fleet.linked)))
                 if not self.fleet.linked:
-                    await self.service.parts.recorder.flush(_STEP_TIMEOUT_S)
+                    await recorder.flush(_STEP_TIMEOUT_S)
                 await self.script.send_due(now_ms)
-                await self._links_idle()
+                await _until(lambda: links.is_idle)
                 await self.stations.catch_up()
                 for client in self.fleet.linked:
                     await client.wait_until(self._has_latest_setpoints)
         except TimeoutError:
-            cause = self.service.parts.recorder.failure or "no receipt or setpoint came"
+            cause = recorder.failure or "no receipt or setpoint came"
             raise ServiceError(f"the simulated fleet waited {_STEP_TIMEOUT_S} s for the service: {cause}") from None
 
-    async def _links_idle(self) -> None:
-        """Both ends share this loop, so a few turns of it are usually enough."""
-        turns = count()
-        while not self.service.parts.links.is_idle:  # noqa: ASYNC110
-            await asyncio.sleep(0 if next(turns) < _BUSY_TURNS else _PAUSE_S)
+    def _is_heard(self, client: SupplierClient) -> bool:
+        """Say whether the node has had every frame for which a client still awaits a receipt."""
+        heard = {arrival.seq or 0 for arrival in self.service.parts.arrivals.frames[client.supplier]}
+        return sum(map(client.holds, heard)) == client.unreceipted
 
     def _has_latest_setpoints(self, client: SupplierClient) -> bool:
         sent = self.service.parts.dispatcher.latest[client.supplier].sent
         return bool(sent and client.setpoints and client.setpoints.seq >= sent.seq)
+
+
+async def _until(is_done: Callable[[], bool]) -> None:
+    """Both ends of each connection share this loop, so a few turns of it are usually enough."""
+    turns = count()
+    while not is_done():  # noqa: ASYNC110
+        await asyncio.sleep(0 if next(turns) < _BUSY_TURNS else _PAUSE_S)
 
 
 def _prepare(location: Location, folder: Folder, now_ms: int) -> dict[str, str]:
@@ -146,7 +159,13 @@ async def simulation(
             await asyncio.to_thread(links.write_text, text, encoding="utf-8")
             async with (
                 running(
-                    data, clock, http_port=http_port, mqtt_port=mqtt_port, links=links, database=database
+                    data,
+                    clock,
+                    http_port=http_port,
+                    mqtt_port=mqtt_port,
+                    links=links,
+                    database=database,
+                    commit_gap_s=_COMMIT_GAP_S,
                 ) as service,
                 api(service.url, tokens[Role.DISPATCHER]) as client,
                 Fleet(by_supplier.values(), logins, clock, host=service.host, port=service.mqtt_port) as fleet,

@@ -23,6 +23,7 @@ from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.dispatch.uptime import Uptime
 from reservedesk.service.dispatch_loop import DispatchLoop
+from reservedesk.service.ingest.arrivals import Arrivals
 from reservedesk.service.ingest.backfill import Backfill
 from reservedesk.service.ingest.inbox import Inbox
 from reservedesk.service.ingest.receiver import Receiver
@@ -61,6 +62,7 @@ class NodeParts:
     links: DialledLinks
     membership: Membership
     inbox: Inbox
+    arrivals: Arrivals
     backfill: Backfill
     peers: Peers
     scorer: Scorer
@@ -76,6 +78,7 @@ def assemble(
     *,
     shared_broker: BrokerAddress | None,
     frames_per_s: int,
+    commit_gap_s: float,
 ) -> NodeParts:
     # What the node keeps of the store, and its one writer.
     def on_snapshot(snapshot: Snapshot) -> None:
@@ -88,7 +91,9 @@ def assemble(
     snapshots = Snapshots(store, clock, on_snapshot)
     now_ms = clock.now_ms()
     saved = read_saved_state(store, now_ms)
-    recorder: Recorder = Recorder(store, me.id, metrics, timer, lambda receipts: receiver.send_receipts(receipts))
+    recorder: Recorder = Recorder(
+        store, me.id, metrics, timer, lambda receipts: receiver.send_receipts(receipts), commit_gap_s
+    )
     sessions = Sessions(snapshots.latest.logins, recorder.add, now_ms)
 
     # The state of dispatch.
@@ -193,5 +198,6 @@ def assemble(
         clock, snapshots, refresher, events, annunciator, sessions,
     )  # fmt: skip
     return NodeParts(
-        node, clock, snapshots, recorder, dispatcher, broker, links, membership, inbox, backfill, peers, scorer, loop
-    )
+        node, clock, snapshots, recorder, dispatcher, broker, links, membership, inbox, receiver.arrivals, backfill,
+        peers, scorer, loop,
+    )  # fmt: skip

@@ -39,7 +39,7 @@ class Session:
 
 
 @dataclass(frozen=True)
-class Logins:
+class Credentials:
     """Every way of logging in, as it stood at one revision of the audit log."""
 
     revision: int
@@ -125,8 +125,10 @@ def _revoke_tokens(transaction: Transaction, name: str, now_ms: int) -> None:
     )
 
 
-def logins(transaction: Transaction) -> Logins:
-    return Logins(audit.latest(transaction), by_digest(transaction), accounts(transaction), open_sessions(transaction))
+def logins(transaction: Transaction) -> Credentials:
+    return Credentials(
+        audit.latest(transaction), by_digest(transaction), accounts(transaction), open_sessions(transaction)
+    )
 
 
 def accounts(transaction: Transaction) -> dict[str, UserAccount]:

@@ -7,6 +7,7 @@ since their suppliers will resend them. Setpoints, decisions and the frames that
 import asyncio
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import structlog
 
@@ -38,17 +39,26 @@ class Recorder:
     """Gathers what it is handed into a batch, and writes one batch at a time on a thread of its own."""
 
     def __init__(
-        self, store: Store, node: str, metrics: Metrics, timer: Timer, on_receipts: Callable[[dict[str, Receipt]], None]
+        self,
+        store: Store,
+        node: str,
+        metrics: Metrics,
+        timer: Timer,
+        on_receipts: Callable[[dict[str, Receipt]], None],
+        commit_gap_s: float,
     ) -> None:
+        """It waits at least `commit_gap_s` after each write, unless it is asked to flush."""
         self.failure: str | None = None
         self._store = store
         self._node = node
         self._metrics = metrics
         self._timer = timer
         self._on_receipts = on_receipts
+        self._commit_gap_s = commit_gap_s
         self._batch = Batch()
         self._frame_rows = self._polled_rows = self._setpoint_rows = 0
         self._has_work = asyncio.Event()
+        self._is_awaited = asyncio.Event()
         metrics.backlog.set_function(
             lambda: len(self._batch.frames) + len(self._batch.polled) + len(self._batch.setpoints)
         )
@@ -114,6 +124,7 @@ class Recorder:
         """Wait for all that was handed over so far to be on disk. Return whether it is."""
         self._batch.written.append(written := asyncio.Event())
         self._has_work.set()
+        self._is_awaited.set()
         try:
             async with self._timer.timeout(timeout_s):
                 await written.wait()
@@ -131,6 +142,7 @@ class Recorder:
             while True:
                 await self._has_work.wait()
                 self._has_work.clear()
+                self._is_awaited.clear()
                 batch, self._batch = self._batch, Batch()
                 self._frame_rows = self._polled_rows = self._setpoint_rows = 0
                 try:
@@ -145,8 +157,11 @@ class Recorder:
                 self._on_receipts(receipts)
                 for written in batch.written:
                     written.set()
-                if len(batch.frames) >= _BUSY_FRAMES or (batch.frames and self._batch.frames):
-                    await self._timer.sleep(_GATHER_S)
+                is_busy = len(batch.frames) >= _BUSY_FRAMES or (batch.frames and self._batch.frames)
+                if gap_s := max(self._commit_gap_s, _GATHER_S if is_busy else 0):
+                    with suppress(TimeoutError):
+                        async with self._timer.timeout(gap_s):
+                            await self._is_awaited.wait()
 
     async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
         """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""

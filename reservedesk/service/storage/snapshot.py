@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from reservedesk.store import Store, alarms, audit, marks, users
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import registry, table_rows
-from reservedesk.store.users import Logins
+from reservedesk.store.users import Credentials
 from tariff.instants import ALL_TIME, DAY_MS, Span
 from tariff.parties import Area
 from tariff.records.rows import Amendment, Blackout, Event, Obligation
@@ -37,7 +37,7 @@ class Snapshot:
     declared_here: frozenset[str]
     amendments: tuple[Amendment, ...]
     blackouts: tuple[Blackout, ...]
-    logins: Logins
+    logins: Credentials
 
 
 class Snapshots:
