@@ -19,6 +19,8 @@ _VARIANTS = 16
 
 
 class Supplier(asyncio.Protocol):
+    """One supplier's MQTT 5 connection, which sends frames that were encoded beforehand."""
+
     def __init__(self, name: str, resources: list[str], on_message: Callable[["Supplier", str, bytes], None]) -> None:
         self.name = name
         self.seq = 0

@@ -34,6 +34,8 @@ class _Head(msgspec.Struct):
 
 
 class Fleet:
+    """Keeps every supplier sending, and times their receipts and setpoints."""
+
     def __init__(self) -> None:
         self.suppliers: list[crowd.Supplier] = []
         self.receipt_waits_s: list[float] = []

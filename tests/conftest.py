@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import shutil
@@ -8,6 +9,7 @@ import structlog
 
 pytest.register_assert_rewrite("tests.harness")
 
+from reservedesk.cli import GC_ALLOCATIONS  # noqa: E402
 from reservedesk.store import Store  # noqa: E402
 from reservedesk.store.database.copying import copy_tables  # noqa: E402
 from tests import backends  # noqa: E402
@@ -80,6 +82,12 @@ def _no_test_reaches_a_real_store():
 @pytest.fixture(autouse=True, scope="session")
 def _only_warnings_are_logged():
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING))
+    logging.getLogger("amqtt").setLevel(logging.ERROR)  # It warns of each acknowledgement that we did not wait for.
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _garbage_is_collected_as_seldom_as_in_a_command():
+    gc.set_threshold(GC_ALLOCATIONS)
 
 
 @pytest.fixture

@@ -356,6 +356,8 @@ async def serving(site, start_ms=None, **options):
 
 
 class Harness:
+    """A site that is being served, and the ways in which a test drives it."""
+
     def __init__(self, site, service, clock, http, links):
         self.site = site
         self.service = service
@@ -418,6 +420,8 @@ def _accepted(response):
 
 
 class Link:
+    """A supplier's MQTT connection, which keeps all that arrives."""
+
     def __init__(self, harness, supplier, client):
         self.supplier = supplier
         self.client = client

@@ -149,6 +149,7 @@ async def test_a_suppliers_oldest_connection_gives_way_to_its_own_id_or_to_one_t
     await eventually(lambda: connections(harness) == len(client_ids) - 1)
 
 
+@pytest.mark.system
 async def test_a_client_that_outstays_its_keep_alive_is_dropped(harness):
     async with connection(harness, connect(harness, "mill", keep_alive_s=1)) as (reader, _):
         assert await until_closed(reader) == ACCEPTED

@@ -20,6 +20,8 @@ _SCORE_IN_CHILD = scoring_process._score_in_child
 
 @dataclass(frozen=True)
 class Break:
+    """A way to break the product, the check that must catch it, and the faults that bring it out."""
+
     apply: Callable[[], None]
     check: str
     faults: tuple[str, ...]

@@ -8,6 +8,8 @@ from tests.faults.rig.cluster import NODES
 
 @dataclass(frozen=True)
 class Step:
+    """One fault, with all that the seed chose for it."""
+
     number: int
     fault: str
     node: str

@@ -28,6 +28,8 @@ _SECONDS_A_FAULT = 10
 
 @dataclass
 class Outcome:
+    """What a run counted, and the checks that failed."""
+
     faults: Counter = field(default_factory=Counter)
     counts: Counter = field(default_factory=Counter)
     waits_s: dict = field(default_factory=dict)

@@ -10,6 +10,8 @@ PATIENCE_S = 90
 
 
 class CheckError(Exception):
+    """One of the guarantees, named by `check`, did not hold."""
+
     def __init__(self, check, text):
         super().__init__(check, text)
         self.check, self.text = check, text

@@ -4,9 +4,9 @@ Every node shows every alarm. A supplier's are stored by its owner, the area's b
 itself.
 """
 
-from collections import Counter
 from collections.abc import Callable, Collection, Container, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import structlog
 
@@ -62,7 +62,8 @@ class Annunciator:
         """How many have been made, on any node."""
         self._held = held
         self._recorder = recorder
-        self._metrics = metrics
+        for kind in AlarmKind:
+            metrics.alarms.labels(kind.value).set_function(partial(self._count, kind))
 
     @property
     def uncovered(self) -> set[str | None]:
@@ -77,9 +78,6 @@ class Annunciator:
                 log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)
             elif entry.times == 1:
                 log.info("alarm_cleared", kind=entry.kind.value, supplier=entry.supplier)
-        counts = Counter(kind for kind, _ in self.board.standing)
-        for kind in AlarmKind:
-            self._metrics.alarms.labels(kind.value).set(counts[kind])
 
     def acknowledge(self, ids: Iterable[str], stamp: AuditStamp) -> list[AlarmEntry]:
         self.acknowledgements += 1
@@ -106,6 +104,9 @@ class Annunciator:
         """Return the standing alarms of some kinds, of those that this node stores."""
         ours = (entry for entry in self.board.standing.values() if entry.kind in kinds and self._is_ours(entry))
         return [Alarm(entry.kind, entry.text, entry.supplier) for entry in ours]
+
+    def _count(self, kind: AlarmKind) -> int:
+        return sum(standing is kind for standing, _ in self.board.standing)
 
     def _is_ours(self, entry: AlarmEntry) -> bool:
         if entry.supplier is None:

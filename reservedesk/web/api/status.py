@@ -1,5 +1,6 @@
 """Routes for the service's state: live values and alarms, and, with no login, health and metrics."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Response
@@ -27,10 +28,24 @@ class Acknowledgement(Model):
     alarms: list[str] = Field(description="The alarms' ids", max_length=10_000)
 
 
-@router.get("/state")
-async def live_state(node: TheNode, supplier: OnlySupplier) -> LiveState:
+async def _in_pieces(state: LiveState) -> bytes:
+    """Return the state's JSON, and empty its list of suppliers.
+
+    Writing 100,000 resources at once would hold up a trip for 0.3 s, and freeing them for 0.1 s more. So each supplier
+    is written and freed in a turn of the loop of its own.
+    """
+    suppliers = []
+    while state.suppliers:
+        suppliers.append(state.suppliers.pop(0).model_dump_json().encode())
+        await asyncio.sleep(0)
+    before, _, after = state.model_dump_json(exclude_unset=True).encode().partition(b'"suppliers":[]')
+    return b'%b"suppliers":[%b]%b' % (before, b",".join(suppliers), after)
+
+
+@router.get("/state", response_model=LiveState)
+async def live_state(node: TheNode, supplier: OnlySupplier) -> Response:
     """Requirements, links, signals, setpoints and forecasts now, and what the default provider must cover."""
-    return await node.monitoring.state(supplier)
+    return Response(await _in_pieces(await node.monitoring.state(supplier)), media_type="application/json")
 
 
 @router.get("/alarms")

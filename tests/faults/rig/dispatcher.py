@@ -19,6 +19,8 @@ _LONG_BIT = 6
 
 @dataclass
 class Trip:
+    """An event that the run declared."""
+
     id: str
     signal_mw: int
     declared_ms: int

@@ -15,6 +15,8 @@ from tests.faults.breaks import BREAKS
 
 
 class SettableClock(WallClock):
+    """The machine's clock, set wrong by `error_ms`."""
+
     error_ms = 0
 
     def now_ms(self):

@@ -9,6 +9,8 @@ from tests.harness import Harness, ScoringThread, SkippingTimer, api_client, at,
 
 
 class Nodes:
+    """Starts and stops nodes by name."""
+
     def __init__(self, site, broker, stack):
         self.site = site
         self.broker = broker

@@ -1,5 +1,7 @@
 """With the store away, dispatch goes on from memory, receipts stop, and nothing decided is lost."""
 
+import asyncio
+
 import pytest
 
 from reservedesk.store import audit
@@ -30,7 +32,8 @@ async def test_a_trip_deploys_with_the_store_away_and_is_stored_afterwards(harne
     with store_away(harness.site):
         await cascade.publish(body)
         await eventually(lambda: harness.parts.dispatcher.latest["cascade"].frame)
-        assert (await harness.trip())["stored"] is False
+        await eventually((trip := asyncio.create_task(harness.trip())).done)  # This skips its wait for the store.
+        assert trip.result()["stored"] is False
         assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
         await eventually(is_failing)
         assert (await harness.http.get("/healthz")).status_code == 503
