@@ -24,14 +24,15 @@ import numpy as np
 from benchmarks.fleets import process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.findings import FindingKind
+from reservedesk.model.results import instant
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.findings.scoring import score_pending
-from reservedesk.reports.scoring.findings import FindingKind
-from reservedesk.store import Store, audit, tallies, users
+from reservedesk.store import Store, audit, scoring_inputs, tallies, users
 from reservedesk.store.records import changes, series, table_rows
 from reservedesk.store.results import findings
-from reservedesk.web.console.page_request import SESSION_COOKIE
+from reservedesk.web.console.routing import SESSION_COOKIE
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start, iso
 from tariff.records.rows import Event, EventKind, Obligation
 from tariff.records.tables import EVENTS, OBLIGATIONS
@@ -92,6 +93,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
 def copy_back(store: Store, scored: list, names: list[str], hours_back: range, real_ms: int) -> None:
     draw = random.Random(1)
     with store.write() as transaction:
+        inputs = scoring_inputs.load(transaction, Span(real_ms, real_ms + HOUR_MS))
         for back in reversed(hours_back):
             hour, copies = Span(real_ms - back * HOUR_MS, real_ms - (back - 1) * HOUR_MS), []
             has_trip = back % TRIP_EVERY_HOURS == 0
@@ -104,11 +106,12 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
                 event = (
                     {"event": f"trip-{back}", "run": f"trip-{back}"} if finding.kind is FindingKind.DEPLOYMENT else {}
                 )
-                document = finding.document | {"finding": name, "start": iso(hour.start_ms)} | event
-                copies.append(replace(finding, id=name, span=hour, verdict=verdict, document=document))
+                moved = {"hour" if finding.kind is FindingKind.RESERVE_ENERGY else "start": instant(hour.start_ms)}
+                result = finding.result.replace(finding=name, **moved, **event)
+                copies.append(replace(finding, id=name, span=hour, verdict=verdict, result=result))
             lines = [item for item in copies if item.kind is FindingKind.RESERVE_ENERGY]
             verdicts = [item for item in copies if item.kind is not FindingKind.RESERVE_ENERGY]
-            findings.conclude(transaction, hour, verdicts, hour.end_ms, suppliers=names)
+            findings.conclude(transaction, replace(inputs, window=hour), verdicts, hour.end_ms, suppliers=names)
             findings.conclude_energy(transaction, hour, lines, hour.end_ms)
             revision = audit.append(
                 transaction, audit.AuditStamp(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}

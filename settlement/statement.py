@@ -1,30 +1,30 @@
-"""A month's statement: every party's lines, gaps and persistent deviations."""
+"""The entry point of settlement. A month's statement is every party's lines, gaps and persistent deviations."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import NamedTuple
 
 from settlement.charges import additions
 from settlement.charges.capacity import CapacityCharges
 from settlement.charges.persistent import PersistentRun
 from settlement.lines import Account, Charge, Gap, Line
 from settlement.month.market import Market
-from settlement.month.statement_inputs import Spread, StatementInputs
+from settlement.month.statement_inputs import StatementInputs
 from settlement.plants import PlantMonth, first_span, settle_plant
 from tariff.errors import refuse
 from tariff.instants import Span, merged, outside
 from tariff.parties import Area
+from tariff.progress import Say, quiet
 from tariff.ratebook import DEFAULT_RATES, RateBook
 
-Progress = Callable[[list[str]], Iterable[str]]
-"""Is given the plants, and yields each as its turn comes."""
 _ORDER = {charge: number for number, charge in enumerate(Charge)}
 
 
 @dataclass(frozen=True)
 class Statement:
+    """The exact lines of a month, for some or all customers, and what could not be billed."""
+
     market: Market
     customers: list[str]
     lines: list[Line]
@@ -32,19 +32,20 @@ class Statement:
     unassessed: list[Gap]
     runs: list[tuple[Account, PersistentRun]]
     plants: dict[str, PlantMonth]
-    """Kept only in a statement that is opened."""
+    """Kept only if the periods were asked for."""
 
 
-class _Share(NamedTuple):
-    """What a statement takes from one plant."""
-
-    items: list[Line | Gap]
-    unassessed: list[Gap]
-    runs: list[PersistentRun]
-    plant: PlantMonth | None
+def counted(names: list[str], progress: Say) -> Iterator[str]:
+    """Yield each name, and say how far the work has got."""
+    for number, name in enumerate(names, 1):
+        progress(f"settling {number:,} of {len(names):,}")
+        yield name
+    progress("putting it together")
 
 
 class Month:
+    """Settles one month. Charges on a plant come from `settlement.plants`, and the rest are added in `statement`."""
+
     def __init__(self, inputs: StatementInputs, month: Span, book: RateBook | None = None) -> None:
         self.inputs = inputs
         self._market_over = cache(partial(Market, inputs, book or _rate_book(inputs.area, month), month))
@@ -53,11 +54,6 @@ class Month:
 
     def plant(self, name: str) -> PlantMonth:
         return settle_plant(self.inputs, self._market_over, self.market.month, name)
-
-    def _share(self, name: str, *, opened: bool) -> _Share:
-        plant = self.plant(name)
-        lines = (line if opened else replace(line, steps=tuple) for line in plant.lines)
-        return _Share([*plant.gaps, *lines], plant.unassessed, plant.persistence.runs, plant if opened else None)
 
     def owners(self, plant: str) -> set[str]:
         terms = self.market.area.plants.terms(plant)
@@ -68,11 +64,10 @@ class Month:
         customers: Collection[str] | None = None,
         *,
         party: str | None = None,
-        opened: bool = False,
-        progress: Progress = iter,
-        spread: Spread = map,
+        with_periods: bool = False,
+        progress: Say = quiet,
     ) -> Statement:
-        """Only the lines of an opened statement have their steps, as a large area's would not fit in memory."""
+        """Lines keep their periods only if that is asked for, since a large area's would not fit in memory."""
         market = self.market
 
         def wanted(customer: str) -> bool:
@@ -84,15 +79,15 @@ class Month:
         unassessed: list[Gap] = []
         runs: list[tuple[Account, PersistentRun]] = []
         plants: dict[str, PlantMonth] = {}
-        names = [name for name, own in owners.items() if own]
-        shares = (map if opened else spread)(partial(self._share, opened=opened), names)
-        for name, share in zip(progress(names), shares, strict=True):
-            items += share.items
-            unassessed += share.unassessed
-            for run in share.runs:
+        for name in counted([name for name, own in owners.items() if own], progress):
+            plant = self.plant(name)
+            items += plant.gaps
+            items += plant.lines if with_periods else (replace(line, steps=tuple) for line in plant.lines)
+            unassessed += plant.unassessed
+            for run in plant.persistence.runs:
                 runs.append((additions.account_of(market, name, run.span.within(market.month).start_ms), run))
-            if share.plant:
-                plants[name] = share.plant
+            if with_periods:
+                plants[name] = plant
         items = [item for item in items if wanted(item.account.customer) and party in (None, item.account.party)]
         lines = [item for item in items if isinstance(item, Line)]
         lines += [added for line in lines for added in additions.adjustments(market, line)]

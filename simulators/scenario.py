@@ -1,4 +1,4 @@
-"""A scenario: a fleet, its faults and its events, in minutes from the start. docs/simulators.md has the keys."""
+"""A scenario: a fleet, its faults and its events, in minutes from the start. See docs/developers/simulators.md."""
 
 import random
 from collections.abc import Iterator

@@ -1,11 +1,14 @@
 """Bad input, said so that a person can find it and fix it."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 MAX_PROBLEMS = 20
 _MAX_QUOTED = 80
+_LINE = re.compile(r", (?:line|row) (\d[\d,]*)$")
+_SHEET = re.compile(r", sheet ['\"].*$")
 
 
 @dataclass(frozen=True)
@@ -18,9 +21,23 @@ class Problem:
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}" if self.place else self.cause
 
+    @property
+    def file(self) -> str:
+        """The place without its sheet or line. For a bad argument, this is the argument's name."""
+        return _SHEET.sub("", _LINE.sub("", self.place))
+
+    @property
+    def line(self) -> int | None:
+        """The line of a text file, or the row of a sheet, counted from 1."""
+        found = _LINE.search(self.place)
+        return int(found[1].replace(",", "")) if found else None
+
 
 class InputError(Exception):
-    """A file, setting or request was refused, and nothing was changed."""
+    """A file, setting or request was refused, and nothing was changed.
+
+    `problems` lists what is wrong. `file`, `line` and `cause` are those of the first.
+    """
 
     def __init__(self, *problems: Problem) -> None:
         self.problems = problems[:MAX_PROBLEMS]
@@ -30,6 +47,21 @@ class InputError(Exception):
         if len(problems) > MAX_PROBLEMS:
             lines.append(f"There are more problems; these are the first {MAX_PROBLEMS}.")
         super().__init__("\n".join(lines))
+
+    def __reduce__(self) -> tuple[type["InputError"], tuple[Problem, ...]]:
+        return type(self), self.found
+
+    @property
+    def file(self) -> str:
+        return self.found[0].file
+
+    @property
+    def line(self) -> int | None:
+        return self.found[0].line
+
+    @property
+    def cause(self) -> str:
+        return self.found[0].cause
 
 
 class ConflictError(InputError):

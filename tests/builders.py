@@ -178,7 +178,7 @@ class Case:
         return folder
 
     def score(self, **bounds):
-        return report.score(self.scoring_inputs(**bounds))
+        return report.score(self.scoring_inputs(**bounds)).to_dict()
 
     def deployment(self, event=None):
         (found,) = [item for item in self.score()["deployments"] if event in (None, item["event"])]

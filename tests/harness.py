@@ -40,8 +40,9 @@ from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
-from reservedesk.operations.exporting import export_folder
+from reservedesk.operations.evidence.bundle import make_bundle
 from reservedesk.operations.findings.scoring import GRACE_MS
+from reservedesk.operations.records.exporting import export_folder
 from reservedesk.reports.scoring import report
 from reservedesk.service.scoring_process import FencedStore, score
 from reservedesk.service.timer import Timer
@@ -140,7 +141,7 @@ def write_folder(parent, area=AREA, **tables):
 
 def score_folder(folder):
     """Return what `reservedesk score --json` prints."""
-    return json.loads(json.dumps(report.score(read_folder(folder).scoring_inputs())))
+    return report.score(read_folder(folder).scoring_inputs()).to_dict()
 
 
 class SkippingTimer(Timer):
@@ -257,6 +258,11 @@ class Site:
         with Store(self.location) as store:
             export_folder(store, folder, span, supplier)
         return folder
+
+    def bundle(self, finding):
+        """Return a finding's evidence bundle, as compliance staff would get it."""
+        with Store(self.location) as store:
+            return make_bundle(store, finding.id, None, AuditStamp(0, "test", "finding.bundle"))[1]
 
     def read(self, query, *arguments, **options):
         """Call one of the store's functions that takes a transaction."""

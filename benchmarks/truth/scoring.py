@@ -8,7 +8,8 @@ from decimal import Decimal
 import numpy as np
 
 from benchmarks.truth.responses import MOST_SIZE, Conduct, Response, Truth
-from reservedesk.reports.scoring.findings import FindingKind, judge
+from reservedesk.model.findings import FindingKind
+from reservedesk.reports.scoring.findings import all_findings
 from tariff import rulebook
 from tariff.entries import Plant, Resource, Settings, Supplier
 from tariff.instants import HOUR_MS
@@ -72,8 +73,8 @@ def inputs_of(response: Response) -> ScoringInputs:
 
 
 def outcome_of(response: Response) -> str:
-    (finding,) = (item for item in judge(inputs_of(response)) if item.kind is FindingKind.DEPLOYMENT)
-    is_flagged = finding.verdict == "pass" and any(part["flags"] for part in finding.document["resources"])
+    (finding,) = (item for item in all_findings(inputs_of(response)) if item.kind is FindingKind.DEPLOYMENT)
+    is_flagged = finding.verdict == "pass" and any(part.flags for part in finding.result.resources)
     return FLAGGED if is_flagged else finding.verdict
 
 

@@ -56,7 +56,7 @@ app = typer.Typer(
 )
 app.command()(simulation.demo)
 app.command()(serving.serve)
-app.command()(records.score)
+app.command()(scoring.score)
 app.command()(scoring.backtest)
 app.command()(scoring.rescore)
 app.command()(settling.settle)

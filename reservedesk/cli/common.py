@@ -3,14 +3,17 @@
 import json
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tariff.errors import refuse
 
 if TYPE_CHECKING:
+    from reservedesk.model.results import Result
+    from reservedesk.reports.scoring.report import ScoreReport
     from reservedesk.store.audit import AuditStamp
     from reservedesk.store.database.location import Database, Location
 
@@ -71,19 +74,20 @@ def warn(message: str) -> None:
     say(f"warning: {message}")
 
 
-def print_json(content: object) -> None:
+def print_json(content: "Result | Sequence[Result]") -> None:
     import msgspec
 
+    plain = [item.to_dict() for item in content] if isinstance(content, Sequence) else content.to_dict()
     try:
-        text = msgspec.json.format(msgspec.json.encode(content), indent=2)
+        text = msgspec.json.format(msgspec.json.encode(plain), indent=2)
     except UnicodeError:  # A file's name need not be Unicode.
-        text = json.dumps(content, indent=2).encode()
+        text = json.dumps(plain, indent=2).encode()
     sys.stdout.flush()
     sys.stdout.buffer.write(text + b"\n")
     sys.stdout.flush()
 
 
-def show_report(report: dict[str, Any], *, as_json: bool) -> None:
+def show_report(report: "ScoreReport", *, as_json: bool) -> None:
     if as_json:
         print_json(report)
     else:

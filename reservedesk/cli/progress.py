@@ -2,7 +2,6 @@
 
 import sys
 import time
-from collections.abc import Iterator
 
 from reservedesk.cli.common import say
 
@@ -29,15 +28,5 @@ class Ticker:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self.clear()
-
-    def clear(self) -> None:
         if self._width:
             print(" " * self._width, end="\r", file=sys.stderr, flush=True)
-            self._width = 0
-
-    def settling(self, names: list[str]) -> Iterator[str]:
-        for number, name in enumerate(names, 1):
-            self(f"settling {number:,} of {len(names):,}")
-            yield name
-        self.clear()

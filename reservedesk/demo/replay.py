@@ -8,8 +8,8 @@ from urllib.parse import quote
 from reservedesk.demo.simulation import simulation
 from reservedesk.files.folders.folder import Folder
 from reservedesk.files.reading.assembly import Assembly
-from reservedesk.model.results import Json
 from reservedesk.operations.findings.scoring import GRACE_MS
+from reservedesk.reports.scoring.report import ScoreReport
 from reservedesk.store.database.location import Database
 from simulators.script import ScriptedRequest
 from simulators.sources import FrameSource, RecordedSupplier
@@ -61,7 +61,7 @@ def _span(folder: Folder) -> Span:
     return span
 
 
-async def replay(folder: Folder, data: Path, database: Database | None = None) -> tuple[Json, Span]:
+async def replay(folder: Folder, data: Path, database: Database | None = None) -> tuple[ScoreReport, Span]:
     """Return what the service concluded, and the hours that it ran through."""
     span = _span(folder)
     standing = replace(
@@ -76,12 +76,12 @@ async def replay(folder: Folder, data: Path, database: Database | None = None) -
         return await run.report(), span
 
 
-def differences(live: Json, offline: Json) -> Iterator[str]:
+def differences(live: ScoreReport, offline: ScoreReport) -> Iterator[str]:
     """Yield each verdict, strike or amount on which two reports disagree."""
     for section, (key_fields, value_fields) in _COMPARED.items():
         served, scored = (
             {tuple(item[key] for key in key_fields): [item[key] for key in value_fields] for item in report[section]}
-            for report in (live, offline)
+            for report in (live.to_dict(), offline.to_dict())
         )
         for key in served | scored:
             if served.get(key) != scored.get(key):

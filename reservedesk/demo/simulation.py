@@ -16,10 +16,10 @@ from pathlib import Path
 from reservedesk.connections import links_file
 from reservedesk.files.folders.folder import Folder
 from reservedesk.model.errors import ServiceError
-from reservedesk.model.results import Json
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
-from reservedesk.operations.findings import results
+from reservedesk.operations.findings import queries
+from reservedesk.reports.scoring.report import ScoreReport
 from reservedesk.service.ingest.arrivals import KEPT
 from reservedesk.serving import RunningService, running
 from reservedesk.store import Store, exists, users
@@ -77,9 +77,9 @@ class Simulation:
             await self.clock.advance_to(next_ms)
             await self._step()
 
-    async def report(self) -> Json:
+    async def report(self) -> ScoreReport:
         await self.service.parts.scorer.catch_up()
-        return await asyncio.to_thread(results.score, self.service.node.store)
+        return await asyncio.to_thread(queries.score, self.service.node.store)
 
     async def _step(self) -> None:
         now_ms, recorder, links = self.clock.now_ms(), self.service.parts.recorder, self.service.parts.links

@@ -3,15 +3,19 @@
 In JSON, times are UTC, as `2016-03-01T22:10:00Z`. Dollars and MWh are decimal strings, and MW are numbers.
 """
 
+from collections.abc import Hashable, Iterable
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Any, Self, overload
+from functools import cache
+from types import GenericAlias, UnionType
+from typing import Annotated, Any, Self, TypedDict, TypeVar, cast, overload
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, PlainSerializer, TypeAdapter, WithJsonSchema
 
-from tariff.instants import iso, to_datetime, to_ms
+from tariff.instants import Span, iso, to_datetime, to_ms
 from tariff.units import Exact, round_to, to_mw
 
+T = TypeVar("T")
 Json = dict[str, Any]
 
 Instant = Annotated[
@@ -25,6 +29,13 @@ Amount = Annotated[
     WithJsonSchema({"type": "string", "format": "decimal"}),
 ]
 """An exact figure, such as dollars or MWh."""
+
+
+class Bounds(TypedDict):
+    """The `start` and `end` that many results have, to be passed with `**`."""
+
+    start: datetime
+    end: datetime
 
 
 class Result(BaseModel):
@@ -42,6 +53,15 @@ class Result(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
+
+    def outline(self, title: str, lists: Iterable[str]) -> str:
+        """Return a short repr for a large result: a title, and the length of each of its lists."""
+        counts = (f"  .{name}: {len(getattr(self, name)):,}" for name in lists)
+        return "\n".join([f"{type(self).__name__}: {title}", *counts])
+
+
+def span_of(span: Span) -> Bounds:
+    return {"start": to_datetime(span.start_ms), "end": to_datetime(span.end_ms)}
 
 
 @overload
@@ -62,3 +82,19 @@ def mw(power_kw: Exact | None) -> float | None:
 
 def ratio(value: Exact) -> float:
     return float(round_to(value, 9))
+
+
+def parsed(kind: type[T] | UnionType, text: str | bytes) -> T:
+    """Read JSON as a result, or as a list or a union of them."""
+    found: T = _adapter(cast(Hashable, kind)).validate_json(text)
+    return found
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+def list_of(kind: type[T]) -> type[list[T]]:
+    """Return `list[kind]`, for a class that is made while the program runs."""
+    return cast(type[list[T]], GenericAlias(list, kind))

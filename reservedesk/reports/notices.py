@@ -2,29 +2,18 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
+from decimal import Decimal
 
-from reservedesk.reports.scoring.findings import BILLED, GAP, Finding, FindingKind
+from reservedesk.model.findings import BILLED, GAP, EnergyGap, EnergyResult, Finding
+from reservedesk.model.notices import Notice, NoticeKind
 from reservedesk.reports.zones import zoned
 from tariff.instants import Span
 from tariff.parties import Area
 
 
-@dataclass(frozen=True)
-class Notice:
-    """The id comes from what is notified, so that no notice is made twice."""
-
-    id: str
-    kind: str
-    supplier: str
-    subject: str
-    body: str
-    finding: str | None = None
-
-
 def _notice(
-    area: Area, kind: str, supplier: str, key: str, subject: str, *paragraphs: str, finding: str | None = None
+    area: Area, kind: NoticeKind, supplier: str, key: str, subject: str, *paragraphs: str, finding: str | None = None
 ) -> Notice:
     name = hashlib.sha256(f"{kind}/{supplier}/{key}".encode()).hexdigest()[:16]
     opening = f"To {area.suppliers.latest(supplier).name or supplier}:"
@@ -36,12 +25,8 @@ def strike(
     area: Area, finding: Finding, *, reason: str, confirmed: int, limit: int, entry: int, rescinded: bool
 ) -> Notice:
     when, year = area.calendar.text(finding.span.start_ms), area.calendar.fiscal_year(finding.span.start_ms)
-    run = finding.document.get("run")
-    what = (
-        f"the event {event}, signalled at {when}"
-        if (event := finding.document.get("event"))
-        else f"the hour from {when}"
-    )
+    event, run = finding.event, finding.run
+    what = f"the event {event}, signalled at {when}" if event else f"the hour from {when}"
     return _notice(
         area,
         "rescission" if rescinded else "strike",
@@ -49,7 +34,7 @@ def strike(
         f"{finding.id}/{entry}",
         f"Strike {'rescinded' if rescinded else 'notice'}: {finding.party}, {when}",
         f"The strike for {what} is rescinded." if rescinded else f"This is notice under C.14 of a strike for {what}.",
-        f"Finding {finding.id}: {zoned(finding.document['summary'], finding.document, area.calendar)}.",
+        f"Finding {finding.id}: {zoned(finding.result.summary, finding.result, area.calendar)}.",
         f"The reviewer's reason: {reason}",
         *([f"Events that overlap {run} give one strike at most between them."] if run not in (None, event) else []),
         f"You have {confirmed} confirmed in fiscal year {year}; {limit} call for suspension (C.12). "
@@ -61,11 +46,9 @@ def strike(
 def suspension(
     area: Area, supplier: str, *, day: date, span: Span, ineligible: bool, reason: str, entry: int
 ) -> Notice:
-    kind, state, clause = (
-        ("ineligibility", "no longer eligible to supply", "C.7.c")
-        if ineligible
-        else ("suspension", "suspended from supplying", "C.12 and C.15")
-    )
+    kind: NoticeKind = "ineligibility" if ineligible else "suspension"
+    state = "no longer eligible to supply" if ineligible else "suspended from supplying"
+    clause = "C.7.c" if ineligible else "C.12 and C.15"
     return _notice(
         area,
         kind,
@@ -81,20 +64,20 @@ def suspension(
 
 def deliveries(area: Area, line: Finding) -> Iterator[Notice]:
     """An hour with no price yet still gets its notice, and a revised figure gets another."""
-    if line.kind is not FindingKind.RESERVE_ENERGY:
-        return
-    delivered: dict[str, str] = line.document.get("delivered_mwh", {}) if line.verdict == GAP else {}
-    if line.verdict == BILLED and line.party in area.suppliers:
-        delivered = {line.party: line.document["mwh"].removeprefix("-")}
+    delivered: dict[str, Decimal] = {}
+    if isinstance(line.result, EnergyGap) and line.verdict == GAP:
+        delivered = line.result.delivered_mwh
+    elif isinstance(line.result, EnergyResult) and line.verdict == BILLED and line.party in area.suppliers:
+        delivered = {line.party: abs(line.result.mwh)}
     when = area.calendar.text(line.span.start_ms)
     for supplier, mwh in delivered.items():
         yield _notice(
             area,
             "delivery",
             supplier,
-            f"{line.span.start_ms}/{mwh}",
+            f"{line.span.start_ms}/{mwh:f}",
             f"Reserve energy delivered: {supplier}, hour from {when}",
-            f"This is notice under E.8 that you delivered {mwh} MWh of reserve energy in the hour from {when}.",
+            f"This is notice under E.8 that you delivered {mwh:f} MWh of reserve energy in the hour from {when}.",
             "It replaces any earlier notice for that hour. The credit is in the console once the hour has a price.",
             finding=line.id if line.party == supplier else None,
         )

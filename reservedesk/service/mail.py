@@ -12,15 +12,14 @@ from urllib.parse import unquote, urlsplit
 
 import structlog
 
-from reservedesk.reports.notices import Notice
+from reservedesk.model.notices import Notice
 from reservedesk.store import Store
 from reservedesk.store.results import outbox
 from tariff.entries import checked_email
 from tariff.errors import refuse
-from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
+from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
 from tariff.parties import Area
 
-GIVE_UP_MS = 30 * DAY_MS
 _FIRST_RETRY_MS = 30 * SECOND_MS
 _CLAIM_MS = 10 * MINUTE_MS
 _TIMEOUT_S = 10
@@ -101,7 +100,7 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcome
     note_outcomes(store, unnoted)
     addresses = {name: email for name in area.suppliers if (email := area.suppliers.latest(name).email)}
     with store.read() as transaction:
-        waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - GIVE_UP_MS, limit=_BATCH)
+        waiting = outbox.due(transaction, addresses, now_ms=now_ms, since_ms=now_ms - outbox.GIVE_UP_MS, limit=_BATCH)
     for item in waiting:
         notice, outcome, is_server_away = item.notice, dict[str, object](), False
         with store.write() as transaction:

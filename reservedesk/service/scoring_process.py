@@ -61,7 +61,7 @@ def score(store: FencedStore, now_ms: int, epoch: int) -> ScoringPass:
         for revision in score_pending(store, until_ms):
             done.revisions += 1
             if (finding := revision.finding).verdict == Verdict.FAIL:
-                summary = finding.document["summary"]
+                summary = finding.result.summary
                 done.strikes.append({"finding": finding.id, "supplier": finding.party, "summary": summary})
         done.until_ms = until_ms
     except _SupersededError:

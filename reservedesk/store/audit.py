@@ -8,9 +8,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from reservedesk.model.audit import AuditEntry
+from reservedesk.model.results import instant
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import audit
-from tariff.instants import Span, iso
+from tariff.instants import Span
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def search(
     actor: str | None = None,
     limit: int | None = None,
     offset: int = 0,
-) -> list[dict[str, Any]]:
+) -> list[AuditEntry]:
     """Return entries, newest first. `text` is looked for, in any case, in who, what and the detail."""
     query = sa.select(audit).order_by(audit.c.id.desc()).limit(limit).offset(offset)
     if span:
@@ -87,13 +89,13 @@ def search(
         places = ((audit.c.actor, text), (audit.c.action, text), (audit.c.detail, json.dumps(text)[1:-1]))
         query = query.where(sa.or_(*(column.icontains(sought, autoescape=True) for column, sought in places)))
     return [
-        {
-            "entry": row.id,
-            "at": iso(row.at_ms),
-            "actor": row.actor,
-            "action": row.action,
-            "detail": _detail(row.detail),
-            "digest": row.digest,
-        }
+        AuditEntry(
+            entry=row.id,
+            at=instant(row.at_ms),
+            actor=row.actor,
+            action=row.action,
+            detail=_detail(row.detail),
+            digest=row.digest,
+        )
         for row in transaction.execute(query)
     ]

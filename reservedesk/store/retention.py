@@ -12,7 +12,7 @@ from enum import StrEnum
 import sqlalchemy as sa
 
 from compliance.verdicts import Verdict
-from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.model.findings import FindingKind
 from reservedesk.store import Store, Transaction, audit, marks, scoring_inputs
 from reservedesk.store.database.schema import blocks, findings, reviews
 from reservedesk.store.marks import Mark

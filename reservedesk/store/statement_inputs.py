@@ -2,10 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from functools import cache
 
-from reservedesk.reports.scoring.findings import GAP, Finding, FindingKind
+from reservedesk.model.findings import EnergyGap, EnergyResult, Finding, FindingKind
 from reservedesk.store import Transaction, marks, scoring_inputs
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes, periods, table_rows
@@ -67,12 +66,20 @@ def load(
 
 
 def _settled(finding: Finding) -> EnergyLine | UnbilledHour:
-    said = finding.document
-    if finding.verdict == GAP:
-        delivered = {supplier: Decimal(mwh) for supplier, mwh in said["delivered_mwh"].items()}
-        return UnbilledHour(finding.span, finding.party, said["missing"], delivered)
-    mwh, price, usd = (Decimal(said[key]) for key in ("mwh", "price_usd_per_mwh", "amount_usd"))
-    return EnergyLine(finding.span, finding.party, mwh, price, usd, said["clause"], said["explanation"], {})
+    said = finding.result
+    if isinstance(said, EnergyGap):
+        return UnbilledHour(finding.span, finding.party, said.missing, said.delivered_mwh)
+    assert isinstance(said, EnergyResult)
+    return EnergyLine(
+        finding.span,
+        finding.party,
+        said.mwh,
+        said.price_usd_per_mwh,
+        said.amount_usd,
+        said.clause,
+        said.explanation,
+        {},
+    )
 
 
 def on_record(transaction: Transaction, until_ms: int) -> list[Span]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 from settlement.reserve_energy.billing import EnergyLine, UnbilledHour, settle_hours
 from settlement.reserve_energy.delivery import deliveries
@@ -15,9 +14,6 @@ from tariff.rulebook import Rules
 from telemetry.responses.deployment import runs
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.metering import Metering
-
-Spread = Callable[[Callable[[str], Any], list[str]], Iterable[Any]]
-"""Does what `map` does for some plants or suppliers, perhaps in other processes."""
 
 
 @dataclass(frozen=True)

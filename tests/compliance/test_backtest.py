@@ -12,7 +12,7 @@ from tests.cli.commands import reservedesk
 
 def tried(case, share_mw=None):
     (found,) = backtests(case.scoring_inputs(), ["mill-1"], share_mw, lambda text: None)
-    return found
+    return found.to_dict()
 
 
 def counts(tally):

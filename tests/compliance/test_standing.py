@@ -92,5 +92,5 @@ def test_july_to_september_do_not_count_toward_eligibility():
 
 def test_the_mean_so_far_counts_only_the_hours_that_have_passed():
     inputs = Case(hours=("14:00", "15:00")).owe("15:00", "17:00", load_mw=4000).scoring_inputs()
-    (standing,) = report.score(inputs, now_ms=at("15:59"))["standing"]
+    (standing,) = report.score(inputs, now_ms=at("15:59")).to_dict()["standing"]
     assert (standing["hours_on_record"], standing["average_requirement_mw"]) == (1, 30)

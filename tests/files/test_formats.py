@@ -14,7 +14,7 @@ def scored(folder):
     inputs = read_folder(folder, warnings.append).scoring_inputs()
     (warning,) = warnings
     assert "mw is missing in 1 row (empty)" in warning
-    return score(inputs)
+    return score(inputs).to_dict()
 
 
 def typed(name, text):

@@ -11,7 +11,7 @@ import pytest
 
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.reports.scoring.report import score
-from reservedesk.reports.statements.documents import document
+from reservedesk.reports.statements.publishing import published
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tests.cli.commands import reservedesk
@@ -115,9 +115,9 @@ WAYS = {
 def result(folder, example):
     inputs = read_folder(folder).scoring_inputs()
     if example == "one-afternoon":
-        return json.dumps(score(inputs))
+        return json.dumps(score(inputs).to_dict())
     return json.dumps(
-        document(Month(StatementInputs.of(inputs), inputs.area.calendar.month("2016-02", "")).statement())
+        published(Month(StatementInputs.of(inputs), inputs.area.calendar.month("2016-02", "")).statement()).to_dict()
     )
 
 

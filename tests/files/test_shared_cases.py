@@ -7,7 +7,7 @@ import pytest
 
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.reports.scoring.report import score
-from reservedesk.reports.statements.documents import document
+from reservedesk.reports.statements.publishing import published
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tests.paths import SHARED
@@ -24,7 +24,7 @@ def cases_with(answer):
 def test_the_report_agrees_with_the_expected_score(name):
     differences = runpy.run_path(str(CASES / "check.py"))["differences"]
     expected = json.loads((CASES / name / "expected-score.json").read_text())
-    report = json.loads(json.dumps(score(read_folder(CASES / name).scoring_inputs())))
+    report = score(read_folder(CASES / name).scoring_inputs()).to_dict()
     assert list(differences(expected, report)) == []
 
 
@@ -35,4 +35,4 @@ def test_the_statement_agrees_with_the_expected_one_to_two_cents_for_each_party_
     expected = json.loads((CASES / name / "expected-settle.json").read_text())
     inputs = read_folder(CASES / name).scoring_inputs()
     month = Month(StatementInputs.of(inputs), inputs.area.calendar.month(expected["month"], "month"))
-    assert list(check["differences"](expected, json.loads(json.dumps(document(month.statement()))))) == []
+    assert list(check["differences"](expected, published(month.statement()).to_dict())) == []

@@ -1,11 +1,12 @@
 import pytest
 
+from reservedesk.reports.scoring.report import score
 from reservedesk.reports.scoring.terminal import print_report
 from tests.builders import Case
 
 
 def printed(case, capsys):
-    print_report(case.score())
+    print_report(score(case.scoring_inputs()))
     return " ".join(capsys.readouterr().out.split())
 
 

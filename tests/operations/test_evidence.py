@@ -3,19 +3,17 @@
 import hashlib
 import io
 import re
+import shutil
 import zipfile
 
 import pytest
 
-from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.model.findings import FindingKind
 from reservedesk.operations.evidence.verify import MAX_FILES, verify
-from reservedesk.operations.findings.results import revision_document
-from reservedesk.reports.scoring.findings import FindingKind
-from reservedesk.store import Store
 from reservedesk.store.results import findings
 from tariff.errors import InputError
 from tests.cli.commands import reservedesk
-from tests.harness import AREA, at, obligations, utc, write_folder
+from tests.harness import AREA, Site, at, obligations, utc, write_folder
 from tests.history import PRICE, TRIP, correct, decide, deployment, ids, refusal, response
 
 pytestmark = pytest.mark.both_databases
@@ -39,11 +37,12 @@ def packed(folder, files, *, resum=False, method=zipfile.ZIP_STORED):
 
 
 @pytest.fixture(scope="module")
-def files(scored_once):
+def files(scored_once, tmp_path_factory):
     """The files in the bundle for cascade's failed deployment."""
     (item,) = scored_once.read(findings.current, kinds=[FindingKind.DEPLOYMENT], party="cascade")
-    with Store(scored_once.location) as store:
-        return unpacked(make_bundle(store, item.finding, "cascade", revision_document(item), []))
+    site = Site(tmp_path_factory.mktemp("bundled"))
+    shutil.copytree(scored_once.data, site.data)  # Making a bundle adds to the audit log.
+    return unpacked(site.bundle(item.finding))
 
 
 async def test_every_kind_of_finding_has_a_working_and_a_bundle_that_verifies(evening, tmp_path):

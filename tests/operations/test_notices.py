@@ -10,7 +10,7 @@ from functools import partial
 import pytest
 from aiosmtpd.smtp import SMTP
 
-from reservedesk.reports.notices import Notice
+from reservedesk.model.notices import Notice
 from reservedesk.service.mail import Smtp, send_due
 from reservedesk.store import Store
 from reservedesk.store.records import registry

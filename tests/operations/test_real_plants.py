@@ -60,8 +60,8 @@ async def test_history_with_a_late_customer_is_doubted_until_its_obligations_com
 def test_correcting_a_late_customers_last_row_scores_the_later_hours_that_keep_it(tmp_path):
     site = scored_site(tmp_path, obligations=late_others())
     correct(site, obligations=[late_others()[2] | {"load_mw": 28_000}])
-    moved = [item.finding for item in score(site) if item.finding.document.get("event")]
-    assert {finding.party: finding.document["deployed_mw"] for finding in moved} == {"cascade": 10, "mill": 5}
+    moved = [item.finding for item in score(site) if item.finding.event]
+    assert {finding.party: finding.result.deployed_mw for finding in moved} == {"cascade": 10, "mill": 5}
 
 
 async def test_a_supplier_whose_only_unit_trips_is_covered_by_the_provider_and_not_judged(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import trustme
 from aiosmtpd.smtp import SMTP, AuthResult
 
-from reservedesk.reports.notices import Notice
+from reservedesk.model.notices import Notice
 from reservedesk.service.mail import Smtp
 
 NOTICE = Notice("n1", "strike", "mill", "Strike notice", "Body")

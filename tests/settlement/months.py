@@ -8,7 +8,7 @@ from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
-from reservedesk.reports.statements import documents
+from reservedesk.reports.statements import publishing
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tariff.entries import Exemption, RatePeriod
@@ -103,10 +103,10 @@ class Records(Case):
         return Month(StatementInputs.of(self.scoring_inputs()), CALENDAR.month(month, "month"), book)
 
     def statement(self, month=MARCH):
-        return explained(self.month(month).statement(opened=True))
+        return explained(self.month(month).statement(with_periods=True))
 
     def document(self, month=MARCH, billed_ms=None):
-        return documents.document(self.statement(month), billed_ms)
+        return publishing.published(self.statement(month), billed_ms).to_dict()
 
     def lines(self, charge="", party="plant", month=MARCH):
         lines = self.statement(month).lines

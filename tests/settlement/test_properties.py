@@ -1,11 +1,10 @@
 from datetime import date
-from decimal import Decimal
 from fractions import Fraction
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from reservedesk.reports.statements import documents
+from reservedesk.reports.statements.publishing import published
 from tests.settlement.months import Records, explained, later, on
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=15)
@@ -49,18 +48,18 @@ def test_the_bands_sum_to_the_deviation(kind, periods):
 @given(months())
 def test_steps_sum_to_their_line_and_lines_to_their_statement(records):
     month = records.month()
-    whole = documents.document(explained(month.statement(opened=True)))
-    assert Decimal(whole["total_usd"]) == sum(Decimal(line["amount_usd"]) for line in whole["lines"])
-    for heading in whole["statements"]:
-        own = month.statement([heading["customer"]])
-        assert Decimal(heading["total_usd"]) == sum(line.amount_usd for line in own.lines)
-        assert documents.document(own)["statements"] == [heading]
+    whole = published(explained(month.statement(with_periods=True)))
+    assert whole.total_usd == sum(line.amount_usd for line in whole.lines)
+    for heading in whole.statements:
+        own = month.statement([heading.customer])
+        assert heading.total_usd == sum(line.amount_usd for line in own.lines)
+        assert published(own).statements == [heading]
 
 
 @quick
 @given(months(), st.randoms(use_true_random=False))
 def test_row_order_changes_nothing(records, random):
-    before = documents.document(records.month().statement())
+    before = published(records.month().statement())
     for rows in (*records.rows.values(), records.plants):
         random.shuffle(rows)
-    assert documents.document(records.month().statement()) == before
+    assert published(records.month().statement()) == before

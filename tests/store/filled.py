@@ -1,10 +1,10 @@
-"""A small store with rows of every kind: the day in live/history.py, then served, reviewed, pruned and billed."""
+"""A small store with rows of every kind: the day in history.py, then served, reviewed, pruned and billed."""
 
 import hashlib
 import json
 
-from reservedesk.operations import statements
-from reservedesk.operations.findings import results
+from reservedesk.operations.findings import queries
+from reservedesk.operations.statements import issuing
 from reservedesk.store import Store, audit, retention, users
 from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import periods, pruned, series
@@ -35,7 +35,7 @@ async def filled_site(root):
     score(site, APRIL)
     with Store(site.location) as store:
         retention.prune(store, APRIL, AuditStamp(APRIL, "test", "store.prune"))
-        statements.issue(store, MONTH, None, "One day only", AuditStamp(APRIL, "settlement", "statement.issue"))
+        issuing.issue(store, MONTH, None, "One day only", AuditStamp(APRIL, "settlement", "statement.issue"))
         with store.write() as transaction:
             credentials = users.accounts(transaction)["admin"].credentials
             users.begin_session(transaction, users.Session(users.digest("a cookie"), "admin", credentials, APRIL))
@@ -51,7 +51,7 @@ async def deployment_at(harness, clock_time):
 def told(location):
     """Return what a store says, as JSON that does not depend on its format."""
     with Store(location, create=False) as store:
-        report = results.score(store)
+        report = queries.score(store).to_dict()
         with store.read() as transaction:
             samples = {
                 f"{name} of {supplier}": _summary(series.load(transaction, kind, supplier, ALL_TIME))
@@ -63,7 +63,7 @@ def told(location):
                 for name, kind in PERIOD_SERIES.items()
             }
             documents = [
-                issued.document(transaction, issued.Key(MONTH, item["customer"], item["revision"]))
+                issued.load(transaction, issued.StatementKey(MONTH, item.customer, item.revision)).to_dict()
                 for item in issued.headings(transaction)
             ]
             said = {
@@ -73,10 +73,10 @@ def told(location):
                 "reserve_energy": [[item["party"], item["amount_usd"]] for item in report["reserve_energy"]],
                 "samples": samples,
                 "pruned": pruned.load(transaction).spans,
-                "reviews": [results.review_document(*pair) for pair in reviews.find(transaction)],
+                "reviews": [queries.review_result(*pair).to_dict() for pair in reviews.find(transaction)],
                 "statements": [_digest(document) for document in documents],
                 "users": sorted([user.name, user.role] for user in users.by_digest(transaction).values()),
-                "audit": [audit.first_break(transaction), audit.search(transaction, limit=1)[0]["digest"]],
+                "audit": [audit.first_break(transaction), audit.search(transaction, limit=1)[0].digest],
             }
     return json.loads(json.dumps(said))
 

@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from reservedesk.model.users import Role, User
-from reservedesk.operations.findings import results
+from reservedesk.operations.findings import queries
 from reservedesk.store import FILE_NAME, Store, StoreError, audit, backups, exists
 from reservedesk.store.database import schema
 from reservedesk.store.database.location import Database
@@ -35,7 +35,7 @@ def lasting(site):
 
 def report(site):
     with Store(site.location) as store:
-        return results.score(store)
+        return queries.score(store).to_dict()
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,9 @@ import json
 
 import pytest
 
-from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.model.findings import FindingKind
 from reservedesk.operations.evidence.verify import verify
-from reservedesk.operations.findings.results import revision_document
-from reservedesk.reports.scoring.findings import FindingKind
-from reservedesk.store import FILE_NAME, FORMAT, Store, backups
+from reservedesk.store import FILE_NAME, FORMAT, backups
 from reservedesk.store.results import findings
 from tests.harness import Site
 from tests.store.filled import told
@@ -34,9 +32,7 @@ def assert_whole(site, name):
     assert {key: said[key] for key in expected["told"]} == expected["told"]
     assert {table: len(contents[table]) for table in expected["rows"]} == expected["rows"]
     failed = site.read(findings.current, kinds=[FindingKind.DEPLOYMENT], party="cascade", verdict="fail")[0]
-    with Store(site.location) as store:
-        bundle = make_bundle(store, failed.finding, "cascade", revision_document(failed), [])
-    (file := site.root / "bundle.zip").write_bytes(bundle)
+    (file := site.root / "bundle.zip").write_bytes(site.bundle(failed.finding))
     assert (verify(file).faults, failed.case.decision) == ([], "confirmed")
 
 

@@ -9,11 +9,9 @@ import zipfile
 
 import pytest
 
-from reservedesk.operations.evidence.bundle import make_bundle
+from reservedesk.model.findings import FindingKind
 from reservedesk.operations.evidence.verify import verify
-from reservedesk.operations.findings.results import revision_document
-from reservedesk.reports.scoring.findings import FindingKind
-from reservedesk.store import Store, audit, backups
+from reservedesk.store import audit, backups
 from reservedesk.store.results import findings
 from tests.cli.commands import reservedesk
 from tests.harness import AREA, at, utc, write_folder
@@ -94,10 +92,7 @@ def test_an_old_bundle_says_what_it_was_scored_under_and_gives_no_verdict_from_r
 
 def test_so_does_a_new_bundle_of_an_old_finding(upgraded):
     item = deployments(upgraded)["cascade"]
-    with Store(upgraded.location) as store:
-        (file := upgraded.root / "bundle.zip").write_bytes(
-            make_bundle(store, item.finding, "cascade", revision_document(item), [])
-        )
+    (file := upgraded.root / "bundle.zip").write_bytes(upgraded.bundle(item.finding))
     assert (verify(file).faults, verify(file).earlier.release) == ([], "reservedesk 0.1")
     text = parse(zipfile.ZipFile(file).read("report.html").decode()).text
     assert "was scored under the rules of reservedesk 0.1" in text

@@ -12,11 +12,10 @@ import pytest
 
 from compliance.review import Action
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.findings import FindingKind
 from reservedesk.operations.changes import previewing
-from reservedesk.operations.evidence.bundle import make_bundle
 from reservedesk.operations.evidence.verify import verify
-from reservedesk.operations.findings import results, reviewing
-from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.operations.findings import reviewing
 from reservedesk.store import Store, audit, retention
 from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import pruned
@@ -72,14 +71,8 @@ def hour(site, start):
     return site.read(findings.current, span, kinds=[FindingKind.HOUR], party="cascade")[0]
 
 
-def bundle(site, item):
-    supplier = item.finding.party if item.finding.party in ("cascade", "mill") else None
-    with Store(site.location) as store:
-        return make_bundle(store, item.finding, supplier, results.revision_document(item), [])
-
-
 def records_of(site, item):
-    with zipfile.ZipFile(io.BytesIO(bundle(site, item))) as archive:
+    with zipfile.ZipFile(io.BytesIO(site.bundle(item.finding))) as archive:
         return {name: archive.read(name) for name in archive.namelist() if name.startswith("records/")}
 
 
@@ -117,10 +110,10 @@ def test_passed_hours_go_only_when_asked_and_every_other_finding_still_verifies(
     for item in day.read(findings.current):
         if item.finding.is_pruned(gone):
             with pytest.raises(ConflictError, match="stands, but its samples were pruned"):
-                bundle(day, item)
+                day.bundle(item.finding)
             assert item.finding.verdict == "pass"
         elif item.finding.party != "mill":
-            (file := day.root / "bundle.zip").write_bytes(bundle(day, item))
+            (file := day.root / "bundle.zip").write_bytes(day.bundle(item.finding))
             assert verify(file).faults == []
             verified.add((item.finding.kind, item.finding.verdict))
     assert verified >= {("hour", "pass"), ("hour", "fail"), ("deployment", "pass"), ("reserve_energy", "billed")}

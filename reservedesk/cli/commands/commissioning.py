@@ -45,7 +45,7 @@ def commission(
             supplier, where, links_file, WallClock(), seconds=seconds, move_mw=move, hold_s=hold, say=say
         )
         if as_json:
-            print_json(report.to_dict())
+            print_json(report)
         else:
             _print(report)
         if not report.passed:

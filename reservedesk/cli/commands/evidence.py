@@ -21,7 +21,7 @@ def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evi
     if earlier := result.earlier:
         print(f"It was scored under the earlier rules of {earlier.release}, and states {quoted(earlier.verdict)}.")
     if result.finding:
-        print(f"Worked out again from its records: {result.finding.verdict}. {result.finding.document['summary']}")
+        print(f"Worked out again from its records: {result.finding.verdict}. {result.finding.result.summary}")
     for fault in result.faults:
         print(f"FAULT: {fault}")
     if result.faults:
@@ -36,26 +36,24 @@ def verify(bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="An evi
 @audit_app.command()
 def check(data: StoreOption = None, database: DatabaseOption = None) -> None:
     """Check that each entry follows from those before it. Exits with 1 if one does not."""
-    from reservedesk.store import Store, audit
+    from reservedesk.operations import audit
+    from reservedesk.store import Store
 
-    with Store(location(data, database), create=False) as store, store.read() as transaction:
-        if (broken := audit.first_break(transaction)) is not None:
-            raise ServiceError(
-                f"the audit chain breaks at entry {broken}: it, or the entry before it, was altered or removed"
-            )
-        last = audit.search(transaction, limit=1)
-    print(
-        f"The chain holds through entry {last[0]['entry']}, whose digest is {last[0]['digest']}"
-        if last
-        else "The log is empty."
-    )
+    with Store(location(data, database), create=False) as store:
+        found, last = audit.check_chain(store)
+    if found.first_break is not None:
+        raise ServiceError(
+            f"the audit chain breaks at entry {found.first_break}: it, or the entry before it, was altered or removed"
+        )
+    print(f"The chain holds through entry {last.entry}, whose digest is {last.digest}" if last else "The log is empty.")
 
 
 @audit_app.command()
 def export(data: StoreOption = None, database: DatabaseOption = None) -> None:
     """Print the whole log as CSV, oldest first."""
     from reservedesk.files.sheets import csv_text
-    from reservedesk.store import Store, audit
+    from reservedesk.operations import audit
+    from reservedesk.store import Store
 
-    with Store(location(data, database), create=False) as store, store.read() as transaction:
-        print(csv_text(audit.search(transaction)[::-1]), end="")
+    with Store(location(data, database), create=False) as store:
+        print(csv_text([entry.to_dict() for entry in reversed(audit.search(store))]), end="")

@@ -1,5 +1,6 @@
-"""Commands that try the rules on records: backtest and rescore."""
+"""Commands that apply the rules to records: score, backtest and rescore."""
 
+import sys
 from typing import Annotated
 
 import typer
@@ -11,11 +12,30 @@ from reservedesk.cli.common import (
     StoreOption,
     location,
     print_json,
+    show_report,
     stamp,
     warn,
 )
 from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
+
+
+def score(
+    folder: FolderArgument,
+    as_json: JsonOption = False,
+    html: Annotated[bool, typer.Option("--html", help="Print a self-contained HTML report, with charts.")] = False,
+) -> None:
+    """Score deployments, hours, strikes, standing and reserve energy, from files alone."""
+    from reservedesk.operations.findings import folders
+
+    if html and as_json:
+        raise refuse("--html", "choose this or --json, not both")
+    with Ticker() as ticker:
+        if html:
+            sys.stdout.buffer.write(folders.printable_report(folder, warn=warn, progress=ticker).encode())
+            return
+        report = folders.score_folder(folder, warn=warn, progress=ticker, isolate=True)
+    show_report(report, as_json=as_json)
 
 
 def backtest(
@@ -27,35 +47,12 @@ def backtest(
     as_json: JsonOption = False,
 ) -> None:
     """Score trial signals on ordinary telemetry: how often a plant would be struck, and what tolerance to agree."""
-    from reservedesk.files.folders.folder import read_folder
-    from reservedesk.reports.scoring.backtests import backtests, share_given
-    from reservedesk.reports.scoring.layouts import BACKTEST_RESOURCES, BACKTEST_VERDICTS
-    from reservedesk.reports.statements.terminal import Printer
+    from reservedesk.operations.findings.folders import backtest_folder
+    from reservedesk.reports.scoring.terminal import print_backtests
 
     with Ticker() as ticker:
-        records = read_folder(folder, warn, progress=ticker)
-        inputs = records.scoring_inputs()
-        if not len(records.series["telemetry"]):
-            raise refuse(str(folder), "there is no telemetry to lay trial signals over")
-        area = inputs.area
-        names = [name for fleet in area.fleets.values() for name in fleet]
-        found = list(backtests(inputs, names, share_given(mw, area, "--mw"), ticker))
-    if as_json:
-        print_json({"area": area.settings.name, "rules": inputs.rules.title, "resources": found})
-        return
-    printer = Printer(area.settings.timezone)
-    printer.say(f"{area.settings.name}: trial signals, scored under {inputs.rules.title}", "bold")
-    printer.table(BACKTEST_RESOURCES, found)
-    tallies = [
-        {"resource": item["resource"], "response": response, "flagged": item["flagged_passes"][response]}
-        | item[response]
-        for item in found
-        for response in ("perfect", "absent")
-        if item["trials"]
-    ]
-    printer.section("Verdicts", BACKTEST_VERDICTS, tallies)
-    for item in found:
-        printer.say(f"\n{item['summary']}")
+        found = backtest_folder(folder, mw, warn=warn, progress=ticker)
+    (print_json if as_json else print_backtests)(found)
 
 
 def rescore(
@@ -66,25 +63,9 @@ def rescore(
 ) -> None:
     """Score all stored time again under this release's rules. The service may be running."""
     from reservedesk.operations.findings import rescoring
-    from reservedesk.reports.scoring.layouts import RESCORED_ENERGY, RESCORED_STATEMENTS, RESCORED_VERDICTS
-    from reservedesk.reports.statements.terminal import Printer
+    from reservedesk.reports.changes.terminal import print_rescoring
     from reservedesk.store import Store
 
     with Store(location(data, database), create=False) as store, Ticker() as ticker:
         done = rescoring.rescore(store, stamp("rescore"), preview=preview, progress=ticker)
-    if as_json:
-        print_json(done)
-        return
-    printer, were = Printer(done["timezone"]), "would be" if preview else "were"
-    printer.say(
-        f"Under the rules of {done['rules']}, {done['revised']:,} findings {were} revised and {done['added']:,} added."
-    )
-    printer.section("Verdicts that move, and findings that need a person", RESCORED_VERDICTS, done["verdicts"])
-    printer.section("Reserve energy that moves", RESCORED_ENERGY, done["reserve_energy"])
-    printer.section(
-        "Issued statements that stay as they are, and now have a draft", RESCORED_STATEMENTS, done["statements"]
-    )
-    if not any(done[key] for key in ("verdicts", "reserve_energy", "statements")):
-        printer.say("No verdict, reserve energy or issued statement is affected.")
-    if preview:
-        printer.say("\nThis was a preview, and nothing was stored.")
+    (print_json if as_json else print_rescoring)(done)

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,11 +22,13 @@ from reservedesk.cli.months import (
     RatesOption,
     RevisionOption,
     SourceArgument,
-    issued_revision,
-    opened,
+    month_records,
 )
 from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
+
+if TYPE_CHECKING:
+    from reservedesk.model.statements import Settlement
 
 
 def settle(
@@ -48,56 +50,20 @@ def settle(
         raise refuse("--json", "choose one of --json, --csv, --html and --xlsx")
     if xlsx and (xlsx.suffix.lower() != ".xlsx" or not xlsx.parent.is_dir() or xlsx.is_dir()):
         raise refuse("--xlsx", "name a file that ends in .xlsx, in a folder that exists")
-    is_full = bool(html or xlsx)
-    if revision is None:
-        statement = _drafted(folder, data, database, month, customer, rates, periods=periods, is_full=is_full)
-    elif rates:
+    if revision and rates:
         raise refuse("--revision", "an issued revision keeps its own rate book, so leave out --rates")
-    else:
-        statement = issued_revision(folder, data, database, month, customer, revision, is_opened=periods or is_full)
-    if not statement["complete"] and (as_csv or is_full):
-        warn(f"the statement is incomplete: its gaps ({len(statement['gaps']):,}) are not billed")
+    is_document = bool(html or xlsx)
+    with month_records(folder, data, database, month) as records:
+        if revision:
+            statement = records.issued(customer, revision, periods=periods or is_document)
+        else:
+            statement = records.settle(customer, rates=rates, periods=periods, periods_if_few=is_document)
+    if not statement.complete and (as_csv or is_document):
+        warn(f"the statement is incomplete: its gaps ({len(statement.gaps):,}) are not billed")
     _show(statement, as_json=as_json, as_csv=as_csv, html=html, xlsx=xlsx)
 
 
-def _drafted(
-    folder: Path | None,
-    data: Path | None,
-    database: str | None,
-    month_text: str,
-    customer: str | None,
-    rates: str | None,
-    *,
-    periods: bool,
-    is_full: bool,
-) -> dict[str, Any]:
-    from reservedesk.cli import cores
-    from reservedesk.reports.statements import analysis, documents
-    from settlement.month.statement_inputs import Spread
-
-    with opened(folder, data, database, month_text, rates) as source:
-        month = source.month
-        if source.transaction is None:
-            customers = analysis.chosen(month, customer, "--customer")
-        else:
-            from reservedesk.operations import statements
-
-            customers = statements.chosen(source.transaction, month, customer, "--customer")
-        is_opened = periods or (is_full and analysis.is_small(month, customers))
-        if is_full and not is_opened:
-            warn("with so many plants, the lines are not opened; add --customer, or --periods")
-        spread: Spread = cores.for_plants if source.transaction is None else map
-        statement = month.statement(customers, opened=is_opened, progress=source.ticker.settling, spread=spread)
-        if source.transaction is not None and not rates:
-            document = statements.current(source.transaction, statement, customers)
-        else:
-            document = documents.document(statement)
-        if not month.market.priced[month.market.in_month].any():
-            warn(f"there is no price for any hour of {document['month']}; check --month")
-        return documents.opened(statement, document, source.ticker) if is_opened else document
-
-
-def _show(statement: dict[str, Any], *, as_json: bool, as_csv: bool, html: bool, xlsx: Path | None) -> None:
+def _show(statement: "Settlement", *, as_json: bool, as_csv: bool, html: bool, xlsx: Path | None) -> None:
     if as_json:
         print_json(statement)
     elif xlsx or as_csv:
@@ -113,9 +79,9 @@ def _show(statement: dict[str, Any], *, as_json: bool, as_csv: bool, html: bool,
 
         sys.stdout.buffer.write(as_html(statement).encode())
     else:
-        from reservedesk.reports.statements.terminal import Printer
+        from reservedesk.reports.statements.terminal import print_settlement
 
-        Printer(statement["timezone"]).statements(statement)
+        print_settlement(statement)
 
 
 def issue(
@@ -127,9 +93,8 @@ def issue(
     as_json: JsonOption = False,
 ) -> None:
     """Issue a month's draft statements, all or none. An issued one never changes; a correction makes a new revision."""
-    from decimal import Decimal
 
-    from reservedesk.operations import statements
+    from reservedesk.operations.statements import issuing
     from reservedesk.store import Store
     from settlement.lines import dollars
     from tariff.records.columns import checked_text
@@ -139,12 +104,12 @@ def issue(
     except ValueError as error:
         raise refuse("--reason", str(error)) from None
     with Store(location(data, database), create=False) as store, Ticker() as ticker:
-        issued = statements.issue(store, month, customer or None, reason, stamp("statement.issue"), ticker.settling)
+        issued = issuing.issue(store, month, customer or None, reason, stamp("statement.issue"), ticker)
     if as_json:
         print_json(issued)
         return
     for item in issued:
-        adjusted = f", an adjustment of {dollars(Decimal(item['adjustment_usd']))}" if item["adjustment_usd"] else ""
-        print(f"{item['customer']}: revision {item['revision']}, {dollars(Decimal(item['total_usd']))}{adjusted}")
+        adjusted = "" if item.adjustment_usd is None else f", an adjustment of {dollars(item.adjustment_usd)}"
+        print(f"{item.customer}: revision {item.revision}, {dollars(item.total_usd)}{adjusted}")
     if not issued:
         print("There is nothing to issue: every statement agrees with its last revision.")

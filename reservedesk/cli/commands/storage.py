@@ -70,33 +70,29 @@ def prune(
     as_json: JsonOption = False,
 ) -> None:
     """Drop old samples and setpoints that are the evidence of no finding. The service may be running."""
-    from reservedesk.store import Store, retention
-    from reservedesk.store.records import registry
-    from tariff.instants import DAY_MS, hour_start, iso
+    from reservedesk.operations import pruning
+    from reservedesk.store import Store
 
     if (before is None) == (keep_days is None) or before == "":
         raise refuse("--before", "give either this or --keep-days")
-    pruning = stamp("store.prune")
     with Store(location(data, database), create=False) as store, Ticker() as ticker:
-        with store.read() as transaction:
-            calendar = registry.load(transaction)[0].calendar
-        if keep_days:
-            before_ms = pruning.at_ms - keep_days * DAY_MS
-        else:
-            before_ms = calendar.span(None, before, places=("--before", "--before")).end_ms
-        if before_ms > pruning.at_ms:
-            raise refuse("--before", "this is in the future")
-        done = retention.prune(store, before_ms, pruning, passed_hours=passed_hours, preview=preview, progress=ticker)
-    if done.before_ms < hour_start(before_ms):
-        warn(f"the last day that was scored always stays, so this stops at {calendar.text(done.before_ms)}")
-    kept = {reason.value: done.kept[reason] for reason in retention.Kept}
+        done, until = pruning.prune(
+            store,
+            before,
+            keep_days,
+            stamp("store.prune"),
+            passed_hours=passed_hours,
+            preview=preview,
+            warn=warn,
+            progress=ticker,
+        )
     if as_json:
-        counts = {"pruned_hours": done.hours, "dropped_rows": done.rows, "kept_hours": kept}
-        print_json({"before": iso(done.before_ms), "preview": preview, **counts})
+        print_json(done)
         return
-    print(f"Before {calendar.text(done.before_ms)}, counting each supplier's hour once:")
-    print(f"  {done.hours:,} {'would be ' * preview}pruned, dropping {done.rows:,} samples, setpoints and totals")
-    for reason, count in kept.items():
+    print(f"Before {until}, counting each supplier's hour once:")
+    dropping = f"dropping {done.dropped_rows:,} samples, setpoints and totals"
+    print(f"  {done.pruned_hours:,} {'would be ' * preview}pruned, {dropping}")
+    for reason, count in done.kept_hours.items():
         if count:
             print(f"  {count:,} kept {_KEPT[reason]}")
     if preview:

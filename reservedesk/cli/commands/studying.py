@@ -74,7 +74,7 @@ def reserves(
     for note in study.notes:
         warn(note)
     if as_json:
-        print_json(study.to_dict())
+        print_json(study)
     elif html:
         sys.stdout.buffer.write(report.as_html(study, signals, request.sample_ms).encode())
     else:
@@ -110,7 +110,7 @@ def rates(
     for note in study.notes:
         warn(note)
     if as_json:
-        print_json(study.to_dict())
+        print_json(study)
     elif html:
         sys.stdout.buffer.write(report.as_html(study).encode())
     else:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from msgspec.structs import replace
 
@@ -19,6 +18,7 @@ from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.recognise import table_named_by
 from reservedesk.files.reading.scanning import SUFFIXES
 from reservedesk.files.text import read_document
+from reservedesk.model.file_summaries import FileSummary
 from tariff.errors import nearest, quoted, refuse, unknown
 from tariff.instants import Span
 from tariff.records.rows import Event, SetpointSource, Tables
@@ -48,7 +48,7 @@ class Folder:
     series: dict[str, Assembly]
     files: dict[str, Path]
     """Every file that was read, by what its user calls it."""
-    pages: Sequence[dict[str, Any]] = ()
+    pages: Sequence[FileSummary] = ()
     """How each was read, if that was asked for."""
 
     @property

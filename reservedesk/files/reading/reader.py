@@ -21,6 +21,7 @@ from reservedesk.files.reading.records import records_of
 from reservedesk.files.reading.scanning import scan
 from reservedesk.files.reading.values import Values
 from reservedesk.files.times.date_order import OtherFileDates
+from reservedesk.model.file_summaries import FileSummary
 from tariff.errors import InputError, Problem
 from tariff.records.overlaps import reconcile
 from tariff.records.tables import RecordTable
@@ -57,7 +58,7 @@ class Reader:
     """Whether to keep a summary of each page in `pages`, which takes about as long again."""
     isolate: bool = False
     """Whether to try each Parquet file in a child process first, so that a damaged one cannot abort this one."""
-    pages: list[dict[str, Any]] = field(default_factory=list)
+    pages: list[FileSummary] = field(default_factory=list)
     _hints: dict[str, str] = field(default_factory=dict)
     """The decimal mark that the files so far have proved, for each separator."""
     _other_files: OtherFileDates = field(default_factory=OtherFileDates)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from reservedesk.reports.changes.results import StoredRows
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import periods, registry, table_rows
-from reservedesk.store.records.table_rows import RowCounts
 from tariff.errors import MAX_PROBLEMS, InputError, Problem, nearest, quoted
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties import Area
@@ -24,7 +24,7 @@ def enter(
     stamp: audit.AuditStamp,
     *,
     correction: bool,
-) -> RowCounts:
+) -> StoredRows:
     """Store all the rows or none. What has not yet happened may be revised freely; the past needs `correction`."""
     with store.write() as transaction:
         read = _read(transaction, table, rows)
@@ -32,21 +32,28 @@ def enter(
         past, coming = _split(transaction, table, read, stamp.at_ms) if not correction else (read, [])
         before = table_rows.put(transaction, table, past, revision=revision, correction=correction)
         after = table_rows.put(transaction, table, coming, revision=revision, correction=True)
-    return RowCounts(before.added + after.added, before.revised + after.revised, before.unchanged + after.unchanged)
+        warnings = _likely_misspelt(filter(None, (row.get("customer") for row in rows)), registry.load(transaction)[0])
+    counts = StoredRows(
+        added=before.added + after.added,
+        revised=before.revised + after.revised,
+        unchanged=before.unchanged + after.unchanged,
+    )
+    return counts.replace(warnings=warnings) if warnings else counts
 
 
 def enter_periods(
     store: Store, series: Series, rows: Sequence[Mapping[str, str | None]], stamp: audit.AuditStamp, *, correction: bool
-) -> RowCounts:
+) -> StoredRows:
     with store.read() as transaction:
         area, book = registry.load(transaction)
     block, numbers = block_of(series, rows, area, book.rules.metering)
     with store.write() as transaction:
         revision = audit.append(transaction, stamp, {"rows": len(rows), "correction": correction})
         free_from_ms = ALL_TIME.start_ms if correction else stamp.at_ms
-        return periods.put(
+        counts = periods.put(
             transaction, block, lambda index: f"row {numbers[index] + 1}", revision=revision, free_from_ms=free_from_ms
         )
+    return StoredRows(**vars(counts))
 
 
 def withdraw(
@@ -59,7 +66,7 @@ def withdraw(
     return len(read)
 
 
-def likely_misspelt(customers: Iterable[str], area: Area) -> list[str]:
+def _likely_misspelt(customers: Iterable[str], area: Area) -> list[str]:
     """A customer need not be listed, but a misspelt one adds to the area's requirement and lowers every signal."""
     known = area.customer_ids
     near = ((name, nearest(name, known)) for name in sorted(set(customers) - set(known))[:MAX_PROBLEMS])

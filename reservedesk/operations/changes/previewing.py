@@ -4,28 +4,37 @@ The import is tried and undone, to learn which time it reaches. That time is the
 and with the folder laid over it, so the store is locked for no longer than the import itself would lock it.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
-from decimal import Decimal
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from compliance.review import Decision
 from compliance.standing import Failure, standings
 from compliance.verdicts import Verdict
 from reservedesk.files.folders.folder import Folder
-from reservedesk.model.results import Json
-from reservedesk.operations.changes.importing import load_folder
+from reservedesk.model.findings import WITHDRAWN, Finding, FindingKind
+from reservedesk.model.results import instant
+from reservedesk.operations.changes.importing import imported, load_folder
 from reservedesk.operations.changes.overlay import Overlay
 from reservedesk.operations.findings import scoring
-from reservedesk.operations.findings.standing import PROPOSED, counted
-from reservedesk.reports.scoring import documents as results
-from reservedesk.reports.scoring.findings import WITHDRAWN, Finding, FindingKind, judge
-from reservedesk.reports.statements import comparison, documents
+from reservedesk.operations.findings.standing import strike_statuses
+from reservedesk.reports.changes.results import (
+    ImportPreview,
+    LineChange,
+    StandingChange,
+    StatementChange,
+    StrikeChange,
+    VerdictChange,
+)
+from reservedesk.reports.scoring.findings import all_findings
+from reservedesk.reports.scoring.report import standing_result
+from reservedesk.reports.statements import comparison, publishing
 from reservedesk.reports.zones import zoned
 from reservedesk.store import Store, Transaction, audit, scoring_inputs, statement_inputs
 from reservedesk.store.records import changes, registry
 from reservedesk.store.results import findings, statements
 from settlement.statement import Month
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, iso, merged, outside
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, merged, outside, to_ms
+from tariff.progress import Say, quiet
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 Failures = dict[str, tuple[Failure, Decision | None]]
@@ -34,6 +43,8 @@ _STANDING = ("strikes", "sixth_strike_at", "eligibility", "average_requirement_m
 
 @dataclass(frozen=True)
 class _Reach:
+    """The time that an import touches, and the windows that must be scored again for it."""
+
     changed: list[Span]
     windows: list[Span]
     backlog: list[Span]
@@ -41,9 +52,7 @@ class _Reach:
     on_record: list[Span]
 
 
-def preview(
-    folder: Folder, store: Store, stamp: audit.AuditStamp, progress: Callable[[str], None] = lambda text: None
-) -> Json:
+def preview(folder: Folder, store: Store, stamp: audit.AuditStamp, progress: Say = quiet) -> ImportPreview:
     with store.trial() as transaction:
         as_of_ms, waiting = min(scoring_inputs.as_of_ms(transaction), stamp.at_ms), changes.pending(transaction)
         backlog = scoring.windows(transaction, merged(waiting.values()), as_of_ms)
@@ -59,26 +68,26 @@ def preview(
         if before != after or (moves_standing and windows):
             _add_backlog(transaction, reach, (before, after), progress)
         strikes = list(_strikes(before, after))
-        spans = [Span(at_ms, at_ms + 1) for at_ms in (overlay.area.calendar.parse(item["at"]) for item in strikes)]
+        spans = [Span(at_ms, at_ms + 1) for at_ms in (to_ms(item.at) for item in strikes)]
         spans += windows if moves_standing else []
         totals, lines = _dollars(transaction, overlay, reach, _months(overlay, reach, moved), progress)
-        return {
-            "timezone": overlay.area.settings.timezone,
-            "tables": {name: asdict(tally) for name, tally in tallies.items()},
-            "verdicts": verdicts,
-            "strikes": strikes,
-            "standing": list(_standing(transaction, overlay, spans, before, after, stamp.at_ms)),
-            "statements": totals,
-            "lines": lines,
-            "awaiting_rescore": sum(
+        return ImportPreview(
+            timezone=overlay.area.settings.timezone,
+            tables=imported(tallies).tables,
+            verdicts=verdicts,
+            strikes=strikes,
+            standing=list(_standing(transaction, overlay, spans, before, after, stamp.at_ms)),
+            statements=totals,
+            lines=lines,
+            awaiting_rescore=sum(
                 item.awaits_rescore for window in windows for item in findings.current(transaction, window)
             ),
-        }
+        )
 
 
 def _rescored(
-    transaction: Transaction, overlay: Overlay, reach: _Reach, progress: Callable[[str], None]
-) -> tuple[list[Json], Failures, Failures]:
+    transaction: Transaction, overlay: Overlay, reach: _Reach, progress: Say
+) -> tuple[list[VerdictChange], Failures, Failures]:
     """Return the verdicts that would change, and every failure with its decision, before and after."""
     before: Failures = {item.finding: (item, decision) for item, decision in findings.failures(transaction, None)}
     calendar, verdicts = overlay.area.calendar, []
@@ -92,23 +101,21 @@ def _rescored(
         for name, finding in (old | new).items():
             was, would_be = (side[name].verdict if name in side else None for side in (old, new))
             if was != would_be or (name in lapses and old.get(name) != new.get(name)):
-                said = finding.document
-                verdicts.append(
-                    {
-                        "finding": name,
-                        "supplier": finding.party,
-                        "at": iso(finding.span.start_ms),
-                        "event": said.get("event"),
-                    }
-                    | {"before": was, "after": would_be or WITHDRAWN, "lapses": lapses.get(name)}
-                    | {"summary": zoned(said["summary"], said, calendar) if would_be else None}
+                change = VerdictChange(
+                    finding=name,
+                    supplier=finding.party,
+                    at=instant(finding.span.start_ms),
+                    event=finding.event,
+                    before=was,
+                    after=would_be or WITHDRAWN,
+                    lapses=lapses.get(name),
+                    summary=zoned(finding.result.summary, finding.result, calendar) if would_be else None,
                 )
-    return sorted(verdicts, key=lambda item: (item["at"], item["supplier"])), before, after
+                verdicts.append(change)
+    return sorted(verdicts, key=lambda item: (item.at, item.supplier)), before, after
 
 
-def _add_backlog(
-    transaction: Transaction, reach: _Reach, sides: tuple[Failures, Failures], progress: Callable[[str], None]
-) -> None:
+def _add_backlog(transaction: Transaction, reach: _Reach, sides: tuple[Failures, Failures], progress: Say) -> None:
     """It may be a whole history that was never served, so it is scored only if the standing depends on it."""
     waiting = [part for window in reach.backlog for part in outside(window, merged(reach.windows))]
     for number, window in enumerate(waiting, 1):
@@ -119,14 +126,16 @@ def _add_backlog(
 
 
 def _judged(transaction: Transaction, loaded: ScoringInputs) -> dict[str, Finding]:
-    found = {finding.id: finding for finding in judge(loaded) if finding.kind is not FindingKind.RESERVE_ENERGY}
+    found = {finding.id: finding for finding in all_findings(loaded) if finding.kind is not FindingKind.RESERVE_ENERGY}
     stored = findings.current(transaction, loaded.window, kinds=[FindingKind.DEPLOYMENT, FindingKind.HOUR])
     return found | {
         item.finding.id: item.finding for item in stored if findings.stands(item, found.get(item.finding.id), loaded)
     }
 
 
-def _conclude(transaction: Transaction, failures: Failures, window: Span, found: dict[str, Finding]) -> dict[str, str]:
+def _conclude(
+    transaction: Transaction, failures: Failures, window: Span, found: dict[str, Finding]
+) -> dict[str, Decision]:
     """Replace a window's failures as the service would. Return the decisions that would lapse."""
     stored = {item.finding.id: item for item in findings.current(transaction, window)}
     for name in [name for name, (failure, _) in failures.items() if window.holds(failure.at_ms)]:
@@ -134,53 +143,49 @@ def _conclude(transaction: Transaction, failures: Failures, window: Span, found:
     cases = {name: findings.case_after(stored.get(name), finding) for name, finding in found.items()}
     for name, finding in found.items():
         if finding.verdict == Verdict.FAIL or cases[name].decision in (Decision.CONFIRMED, Decision.RESCINDED):
-            failure = Failure(name, finding.party, finding.span.start_ms, (), run=finding.document.get("run"))
+            failure = Failure(name, finding.party, finding.span.start_ms, (), run=finding.run)
             failures[name] = failure, cases[name].decision
     decided = ((name, item.case.decision) for name, item in stored.items() if item.case.decision)
-    return {name: str(decision) for name, decision in decided if name not in cases or not cases[name].decision}
+    return {name: decision for name, decision in decided if name not in cases or not cases[name].decision}
 
 
-def _statuses(failures: Failures) -> dict[Failure, str]:
-    confirmed, proposed = counted(list(failures.values()))
-    return dict.fromkeys(confirmed, str(Decision.CONFIRMED)) | dict.fromkeys(proposed, PROPOSED)
-
-
-def _strikes(before: Failures, after: Failures) -> Iterator[Json]:
-    old, new = _statuses(before), _statuses(after)
+def _strikes(before: Failures, after: Failures) -> Iterator[StrikeChange]:
+    old, new = (strike_statuses(list(side.values())) for side in (before, after))
     for strike in sorted(old | new, key=lambda strike: (strike.at_ms, strike.supplier)):
-        if old.get(strike) != new.get(strike):
-            about = {"finding": strike.finding, "supplier": strike.supplier, "at": iso(strike.at_ms)}
-            yield about | {"before": old.get(strike, "none"), "after": new.get(strike, "none")}
+        if (was := old.get(strike, "none")) != (would_be := new.get(strike, "none")):
+            yield StrikeChange(
+                finding=strike.finding, supplier=strike.supplier, at=instant(strike.at_ms), before=was, after=would_be
+            )
 
 
 def _standing(
     transaction: Transaction, overlay: Overlay, spans: list[Span], before: Failures, after: Failures, now_ms: int
-) -> Iterator[Json]:
+) -> Iterator[StandingChange]:
     calendar = overlay.area.calendar
     for year in sorted({calendar.fiscal_year(at_ms) for span in spans for at_ms in (span.start_ms, span.end_ms - 1)}):
         stored = scoring_inputs.load_obligations(transaction, calendar.fiscal_year_span(year))
         old, new = (
             {
-                item.supplier: results.standing(item, calendar, side.rules)
-                for item in standings(side, sorted(_statuses(failures), key=lambda strike: strike.at_ms), now_ms)
+                item.supplier: standing_result(item, calendar, side.rules)
+                for item in standings(
+                    side, sorted(strike_statuses(list(failures.values())), key=lambda strike: strike.at_ms), now_ms
+                )
                 if item.fiscal_year == year
             }
             for side, failures in ((stored, before), (overlay.over(stored), after))
         )
         for supplier in sorted(old | new):
-            was, would_be = old.get(supplier, {}), new.get(supplier, {})
-            if any(was.get(key) != would_be.get(key) for key in _STANDING):
-                figures = {
-                    f"{key}_{when}": side.get(key)
-                    for key in _STANDING
-                    for when, side in (("before", was), ("after", would_be))
-                }
-                yield {
-                    "supplier": supplier,
-                    "fiscal_year": year,
-                    "before": was.get("summary"),
-                    "after": would_be.get("summary"),
-                } | figures
+            was, would_be = old.get(supplier), new.get(supplier)
+            figures = {name: (getattr(was, name, None), getattr(would_be, name, None)) for name in _STANDING}
+            if any(first != second for first, second in figures.values()):
+                yield StandingChange(
+                    supplier=supplier,
+                    fiscal_year=year,
+                    before=was.summary if was else None,
+                    after=would_be.summary if would_be else None,
+                    **{f"{name}_before": first for name, (first, _) in figures.items()},
+                    **{f"{name}_after": second for name, (_, second) in figures.items()},
+                )
 
 
 def _months(overlay: Overlay, reach: _Reach, moved: set[str]) -> list[Span]:
@@ -198,34 +203,29 @@ def _months(overlay: Overlay, reach: _Reach, moved: set[str]) -> list[Span]:
 
 
 def _dollars(
-    transaction: Transaction, overlay: Overlay, reach: _Reach, months: list[Span], progress: Callable[[str], None]
-) -> tuple[list[Json], list[Json]]:
+    transaction: Transaction, overlay: Overlay, reach: _Reach, months: list[Span], progress: Say
+) -> tuple[list[StatementChange], list[LineChange]]:
     sides = statement_inputs.load(transaction), statement_inputs.load(transaction, overlay.over, reach.changed)
-    totals: list[Json] = []
-    lines: list[Json] = []
+    totals: list[StatementChange] = []
+    lines: list[LineChange] = []
     for month in (month for month in months if all(side.area.has_rates(month.start_ms) for side in sides)):
         progress(f"settling {(name := overlay.area.calendar.month_text(month.start_ms))}")
-        old, new = (documents.document(Month(side, month).statement()) for side in sides)
-        lines += (
-            {"month": name} | line for line in comparison.differences(old["lines"], new["lines"], ("before", "after"))
-        )
-        issued = {item["customer"]: item["revision"] for item in reversed(statements.headings(transaction, month=name))}
-        before, after = ({item["customer"]: item for item in side["statements"]} for side in (old, new))
+        old, new = (publishing.published(Month(side, month).statement()) for side in sides)
+        lines += (LineChange(month=name, **line.given()) for line in comparison.adjustments(old.lines, new.lines))
+        issued = {item.customer: item.revision for item in reversed(statements.headings(transaction, month=name))}
+        before, after = ({item.customer: item for item in side.statements} for side in (old, new))
         for customer in sorted(before | after):
-            was, would_be = (side.get(customer) or documents.heading(customer, [], []) for side in (before, after))
-            if was["digest"] != would_be["digest"]:
-                totals.append(
-                    {
-                        "month": name,
-                        "customer": customer,
-                        "before_usd": was["total_usd"],
-                        "after_usd": would_be["total_usd"],
-                    }
-                    | {"difference_usd": f"{Decimal(would_be['total_usd']) - Decimal(was['total_usd']):f}"}
-                    | {
-                        "gaps_before": was["gaps"],
-                        "gaps_after": would_be["gaps"],
-                        "issued_revision": issued.get(customer),
-                    }
+            was, would_be = (side.get(customer) or publishing.heading(customer) for side in (before, after))
+            if was.digest != would_be.digest:
+                change = StatementChange(
+                    month=name,
+                    customer=customer,
+                    before_usd=was.total_usd,
+                    after_usd=would_be.total_usd,
+                    difference_usd=would_be.total_usd - was.total_usd,
+                    gaps_before=was.gaps,
+                    gaps_after=would_be.gaps,
+                    issued_revision=issued.get(customer),
                 )
+                totals.append(change)
     return totals, lines

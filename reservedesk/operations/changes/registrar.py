@@ -36,6 +36,9 @@ def set_settings(store: Store, settings: Settings, stamp: audit.AuditStamp, *, c
 
 
 def put_entry(store: Store, section: str, entry: Entry, stamp: audit.AuditStamp, *, correction: bool) -> None:
+    if isinstance(entry, Election):
+        _elect(store, entry, stamp, correction=correction)
+        return
     with store.write() as transaction:
         area, _ = registry.load(transaction)
         versions = [item for item in area.sections()[section] if item.id == entry.id]
@@ -77,7 +80,7 @@ def put_entry(store: Store, section: str, entry: Entry, stamp: audit.AuditStamp,
         _put(transaction, area, {section: [entry, *others]}, stamp, detail)
 
 
-def elect(store: Store, election: Election, stamp: audit.AuditStamp, *, correction: bool) -> None:
+def _elect(store: Store, election: Election, stamp: audit.AuditStamp, *, correction: bool) -> None:
     """Record an election, and move the customer from the first day of its fiscal year, or from a waiver's date."""
     with store.write() as transaction:
         area, book = registry.load(transaction)

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from reservedesk.files.folders.area import AREA_FILE, Registry, check_rate_book_name, read_rate_book, write_area
@@ -13,14 +13,13 @@ from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.reader import Reader
 from reservedesk.files.reading.scanning import SUFFIXES
-from reservedesk.model.results import Json
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.changes.previewing import preview
+from reservedesk.operations.changes.reading import stored_area
+from reservedesk.reports.changes.results import Consequences, StoredRows, UploadPreview
 from reservedesk.store import Store, audit
-from reservedesk.store.records import registry, table_rows
-from reservedesk.store.records.table_rows import RowCounts
 from tariff.errors import InputError, Problem, quoted, refuse, unknown
-from tariff.records.tables import EVENTS
+from tariff.progress import Say, quiet
 from tariff.toml_files import Document
 
 _DOCUMENTS = ("area", "rates")
@@ -78,8 +77,7 @@ def _mapping(text: str | None) -> mapping.FileMapping | None:
 
 @contextmanager
 def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tuple[Folder, list[str]]]:
-    with store.read() as transaction:
-        stored, events = Registry(*registry.load(transaction)), table_rows.load(transaction, EVENTS)
+    stored, events = stored_area(store)
     if (found := _mapping(upload.mapping)) and upload.table != "mapped":
         raise refuse("mapping", "a mapping says which tables a file feeds, so send the file as the table 'mapped'")
     with tempfile.TemporaryDirectory() as scratch:
@@ -89,7 +87,7 @@ def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tup
             return
         with under_its_name(path, "upload", upload.name, upload.content) as (file, warnings):
             single = Single(file, upload.name, None if upload.table == "mapped" else upload.table, found)
-            reader = Reader(Names(stored.area), stored.book.rules, warnings.append, describes=describes)
+            reader = Reader(Names(stored.area), stored.book.rules, warnings.append, describes=describes, isolate=True)
             yield read_single(single, stored, reader, events), warnings
 
 
@@ -115,25 +113,28 @@ def _fed(folder: Folder, upload: Upload) -> list[str]:
 
 def store_upload(
     store: Store, upload: Upload, stamp: audit.AuditStamp, permit: Callable[[list[str]], None], *, correction: bool
-) -> Json:
+) -> StoredRows:
     """`permit` is given the tables that the file feeds, and raises if its sender may not write them."""
     with _as_folder(store, upload, describes=False) as (folder, warnings):
         permit(_fed(folder, upload))
-        tallies = import_folder(folder, store, stamp, correction=correction)
-    return _tally({name: asdict(tally) for name, tally in tallies.items()}, upload.table) | {"warnings": warnings}
+        tables = import_folder(folder, store, stamp, correction=correction).tables
+    return _summed(tables, upload.table, warnings)
 
 
-def preview_upload(
-    store: Store, upload: Upload, stamp: audit.AuditStamp, progress: Callable[[str], None] = lambda text: None
-) -> Json:
+def preview_upload(store: Store, upload: Upload, stamp: audit.AuditStamp, progress: Say = quiet) -> UploadPreview:
     with _as_folder(store, upload, describes=True) as (folder, warnings):
         found = preview(folder, store, stamp, progress)
-    read = {"feeds": _fed(folder, upload), "files": list(folder.pages), "warnings": warnings}
-    return _tally(found.pop("tables"), upload.table) | found | read
+    return UploadPreview(
+        **_summed(found.tables, upload.table, warnings).given(),
+        **{name: getattr(found, name) for name in Consequences.model_fields},
+        feeds=_fed(folder, upload),
+        files=list(folder.pages),
+    )
 
 
-def _tally(tallies: dict[str, Json], table: str) -> Json:
-    own = [tally for name, tally in tallies.items() if (name == "area") == (table in _DOCUMENTS)]
-    total = {key: sum(tally[key] for tally in own) for key in asdict(RowCounts())}
-    # A rate book is stored with the area, whose other entries are no news.
-    return total | {"unchanged": 1 - total["added"] - total["revised"]} if table == "rates" else total
+def _summed(tables: dict[str, StoredRows], table: str, warnings: list[str]) -> StoredRows:
+    own = [rows for name, rows in tables.items() if (name == "area") == (table in _DOCUMENTS)]
+    added, revised = sum(rows.added for rows in own), sum(rows.revised for rows in own)
+    # A rate book is stored with the area, whose other entries were not sent and so are not counted.
+    unchanged = 1 - added - revised if table == "rates" else sum(rows.unchanged for rows in own)
+    return StoredRows(added=added, revised=revised, unchanged=unchanged, warnings=warnings)

@@ -1,1 +1,1 @@
-"""Evidence that stands by itself: the HTML report, and the bundle that anyone can verify."""
+"""Evidence that stands by itself: a finding's bundle, which anyone can verify with no service."""

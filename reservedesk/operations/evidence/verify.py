@@ -11,9 +11,10 @@ from pathlib import Path
 
 from compliance.verdicts import EDITION, EDITIONS
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.findings import FIRST_EDITION, Finding
 from reservedesk.model.results import Json
 from reservedesk.reports.scoring.changes import changes
-from reservedesk.reports.scoring.findings import Finding, edition_of, judge
+from reservedesk.reports.scoring.findings import all_findings
 from tariff.errors import InputError, quoted, refuse
 from telemetry.responses.scoring_inputs import ScoringInputs
 
@@ -27,7 +28,7 @@ _WORDING = ("summary", "text", "explanation", "allocated_mwh")
 
 
 @dataclass(frozen=True)
-class Earlier:
+class EarlierBundle:
     """What a bundle states that was scored under earlier rules, which this release cannot apply."""
 
     release: str
@@ -36,21 +37,23 @@ class Earlier:
 
 @dataclass(frozen=True)
 class Verification:
+    """What checking a bundle found. `finding` is the one that its records give. A sound bundle has no faults."""
+
     sha256: str
     files: int
     faults: list[str]
     finding: Finding | None
-    earlier: Earlier | None = None
+    earlier: EarlierBundle | None = None
 
 
-def rejudge(root: Path, finding_id: str) -> tuple[ScoringInputs, Finding | None]:
-    inputs = read_folder(root / RECORDS, own_files_only=True).scoring_inputs()
-    return inputs, next((finding for finding in judge(inputs) if finding.id == finding_id), None)
+def score_again(root: Path, finding_id: str) -> tuple[ScoringInputs, Finding | None]:
+    inputs = read_folder(root / RECORDS, own_files_only=True, isolate=True).scoring_inputs()
+    return inputs, next((finding for finding in all_findings(inputs) if finding.id == finding_id), None)
 
 
 def differences(stated: Json, again: Finding) -> list[str]:
     """A later release may add keys, so only those that the bundle states are compared, and the verdict always."""
-    worked = again.document | {"verdict": again.verdict}
+    worked = again.result.to_dict() | {"verdict": again.verdict}
     shared = [key for key in worked if key in stated or key == "verdict"]
     return [
         f"{FINDING} says that {quoted(path)} is {quoted(said)}, but the records give {quoted(found)}"
@@ -77,17 +80,17 @@ def verify(path: Path) -> Verification:
         return Verification(hashlib.file_digest(stream, "sha256").hexdigest(), len(listed), faults, finding, earlier)
 
 
-def _reproduce(root: Path, faults: list[str]) -> tuple[Finding | None, Earlier | None]:
+def _reproduce(root: Path, faults: list[str]) -> tuple[Finding | None, EarlierBundle | None]:
     try:
         stated = json.loads((root / FINDING).read_bytes())
-        name, edition = stated["finding"], edition_of(stated)
+        name, edition = stated["finding"], int(stated.get("rules_edition", FIRST_EDITION))
         if edition not in EDITIONS:
             faults.append("it was scored under the rules of a later release; upgrade reservedesk")
             return None, None
-        _, again = rejudge(root, name)
+        _, again = score_again(root, name)
         if edition != EDITION:
             # Its records were chosen for the old rules. Without those that today's need, a pass could read as a fail.
-            return None, Earlier(EDITIONS[edition], stated["verdict"])
+            return None, EarlierBundle(EDITIONS[edition], stated["verdict"])
         faults += differences(stated, again) if again else ["the records give no such finding"]
     except InputError as error:
         faults += [f"the records cannot be read: {problem}".replace(f"{root}/", "") for problem in error.problems]

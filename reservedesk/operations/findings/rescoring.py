@@ -5,30 +5,30 @@ A preview does the very same work, and undoes each write.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 from compliance.verdicts import EDITION, EDITIONS
-from reservedesk.model.results import Json
-from reservedesk.operations import statements
+from reservedesk.model.findings import BILLED, EnergyResult, Finding, FindingKind
+from reservedesk.model.results import instant
+from reservedesk.model.statements import NO_DOLLARS
 from reservedesk.operations.findings import scoring
-from reservedesk.reports.scoring.findings import BILLED, FindingKind, judge
+from reservedesk.operations.statements.drafts import awaiting_revision
+from reservedesk.reports.changes.results import DraftRevision, EnergyChange, RescoredVerdict, Rescoring
+from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.reports.zones import zoned
 from reservedesk.store import Store, audit, scoring_inputs, tallies
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings
 from reservedesk.store.results.findings import Revision
 from tariff.calendar import Calendar
-from tariff.instants import ALL_TIME, Span, hour_of, iso
+from tariff.instants import ALL_TIME, Span, hour_of
+from tariff.progress import Say, quiet
 
 Change = tuple[Revision | None, Revision]
-_OF_DRAFTS = ("month", "customer", "revision", "total_usd", "adjustment_usd", "gaps")
 
 
-def rescore(
-    store: Store, stamp: audit.AuditStamp, *, preview: bool, progress: Callable[[str], None] = lambda text: None
-) -> Json:
+def rescore(store: Store, stamp: audit.AuditStamp, *, preview: bool, progress: Say = quiet) -> Rescoring:
     """If this is stopped, running it again does the rest."""
     with store.read() as transaction:
         calendar, as_of_ms = (
@@ -37,14 +37,14 @@ def rescore(
         )
         windows = scoring.windows(transaction, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
     counts: Counter[str] = Counter()
-    verdicts: list[Json] = []
-    energy: list[Json] = []
+    verdicts: list[RescoredVerdict] = []
+    energy: list[EnergyChange] = []
     for window in windows:
         progress(f"scoring {calendar.day(window.start_ms)}")
         for before, after in _rescore_window(store, window, stamp, preview=preview):
             counts["revised" if before else "added"] += 1
             if before and after.finding.kind is FindingKind.RESERVE_ENERGY:
-                energy += _energy_moved(before, after)
+                energy += _energy_moved(before.finding, after.finding)
             elif after.finding.kind is not FindingKind.RESERVE_ENERGY:
                 verdicts += _verdict_moved(before, after, calendar)
     totals = {"revised": counts["revised"], "added": counts["added"]}
@@ -52,9 +52,20 @@ def rescore(
         tallies.bring_up_to_date(store, as_of_ms)
         with store.write() as transaction:
             audit.append(transaction, stamp, totals | {"rules_edition": EDITION, "verdicts_moved": len(verdicts)})
-    about = {"preview": preview, "timezone": calendar.zone.key, "rules": EDITIONS[EDITION], "as_of": iso(as_of_ms)}
-    drafts = [{key: item[key] for key in _OF_DRAFTS} for item in statements.awaiting_revision(store, progress)]
-    return about | totals | {"verdicts": verdicts, "reserve_energy": energy, "statements": drafts}
+    drafts = (
+        DraftRevision(**{name: getattr(heading, name) for name in DraftRevision.model_fields})
+        for heading in awaiting_revision(store, progress)
+    )
+    return Rescoring(
+        preview=preview,
+        timezone=calendar.zone.key,
+        rules=EDITIONS[EDITION],
+        as_of=instant(as_of_ms),
+        **totals,
+        verdicts=verdicts,
+        reserve_energy=energy,
+        statements=list(drafts),
+    )
 
 
 def _rescore_window(store: Store, window: Span, stamp: audit.AuditStamp, *, preview: bool) -> list[Change]:
@@ -63,7 +74,7 @@ def _rescore_window(store: Store, window: Span, stamp: audit.AuditStamp, *, prev
         with store.read() as transaction:
             loaded, seen = scoring_inputs.load(transaction, window), findings.current(transaction, window)
             loaded = replace(loaded, as_of_ms=min(loaded.as_of_ms, stamp.at_ms))
-            found = list(judge(loaded))
+            found = list(all_findings(loaded))
         own = [finding for finding in found if finding.kind is not FindingKind.RESERVE_ENERGY]
         lines = [finding for finding in found if finding.kind is FindingKind.RESERVE_ENERGY]
         with store.trial() if preview else store.write() as transaction:
@@ -77,32 +88,30 @@ def _rescore_window(store: Store, window: Span, stamp: audit.AuditStamp, *, prev
         return [(earlier.get(item.finding.id), item) for item in revisions]
 
 
-def _verdict_moved(before: Revision | None, after: Revision, calendar: Calendar) -> Iterator[Json]:
+def _verdict_moved(before: Revision | None, after: Revision, calendar: Calendar) -> Iterator[RescoredVerdict]:
     """A pass that has gained a flag counts, and so does a new finding that needs a person."""
     finding, was = after.finding, before.finding.verdict if before else None
     if (was, before.case.queue) != (finding.verdict, after.case.queue) if before else after.case.queue:
-        yield {
-            "finding": finding.id,
-            "supplier": finding.party,
-            "at": iso(finding.span.start_ms),
-            "event": finding.document.get("event"),
-            "before": was,
-            "after": finding.verdict,
-            "lapses": before.case.decision if before and not after.case.decision else None,
-            "queue": after.case.queue,
-            "summary": zoned(finding.document["summary"], finding.document, calendar),
-        }
+        yield RescoredVerdict(
+            finding=finding.id,
+            supplier=finding.party,
+            at=instant(finding.span.start_ms),
+            event=finding.event,
+            before=was,
+            after=finding.verdict,
+            lapses=before.case.decision if before and not after.case.decision else None,
+            queue=after.case.queue,
+            summary=zoned(finding.result.summary, finding.result, calendar),
+        )
 
 
-def _energy_moved(before: Revision, after: Revision) -> Iterator[Json]:
+def _energy_moved(before: Finding, after: Finding) -> Iterator[EnergyChange]:
     was_usd, now_usd = (
-        Decimal(item.finding.document["amount_usd"] if item.finding.verdict == BILLED else "0.00")
+        item.result.amount_usd if isinstance(item.result, EnergyResult) and item.verdict == BILLED else NO_DOLLARS
         for item in (before, after)
     )
     if was_usd != now_usd:
-        amounts = {
-            "before_usd": f"{was_usd:f}",
-            "after_usd": f"{now_usd:f}",
-            "difference_usd": f"{now_usd - was_usd:f}",
-        }
-        yield {"hour": iso(after.finding.span.start_ms), "party": after.finding.party} | amounts
+        hour = instant(after.span.start_ms)
+        yield EnergyChange(
+            hour=hour, party=after.party, before_usd=was_usd, after_usd=now_usd, difference_usd=now_usd - was_usd
+        )

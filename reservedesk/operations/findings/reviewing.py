@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from compliance.review import Action
+from reservedesk.model.findings import FindingKind
+from reservedesk.operations.findings.queries import latest, published
 from reservedesk.operations.findings.standing import confirmed_in_year
 from reservedesk.reports import notices
-from reservedesk.reports.scoring.findings import FindingKind
+from reservedesk.reports.scoring.revisions import Reviewed
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings, outbox, reviews
 from reservedesk.store.results.findings import Revision
 from reservedesk.store.results.reviews import Review
-from tariff.errors import ConflictError, NotFoundError, Problem, quoted
+from tariff.errors import ConflictError, Problem
+from tariff.units import round_to_cent
 
 _NOTICED = (Action.CONFIRM, Action.FAIL, Action.RESCIND)
 
@@ -26,8 +29,9 @@ def review(
     *,
     amount_usd: Decimal | None = None,
     supplier: str | None = None,
-) -> list[Revision]:
+) -> Reviewed:
     """A reference is a finding's id, or `ID@REVISION` to be refused if the finding has been revised since."""
+    amount_usd = None if amount_usd is None else round_to_cent(amount_usd)
     with store.write() as transaction:
         chosen = {item.finding.id: item for item in (_chosen(transaction, text, supplier) for text in references)}
         if problems := [_not_allowed(item, action) for item in chosen.values() if action not in item.case.actions()]:
@@ -53,15 +57,7 @@ def review(
                     rescinded=action is Action.RESCIND,
                 )
                 outbox.post(transaction, [notice], stamp.at_ms)
-        return done
-
-
-def latest(transaction: Transaction, finding_id: str, supplier: str | None) -> Revision:
-    """Another supplier's finding gets the same answer as one that does not exist."""
-    history = findings.history(transaction, finding_id)
-    if not history or supplier not in (None, history[-1].finding.party):
-        raise NotFoundError(Problem("", f"there is no finding {quoted(finding_id)}"))
-    return history[-1]
+    return Reviewed(findings=[published(item) for item in done])
 
 
 def _chosen(transaction: Transaction, reference: str, supplier: str | None) -> Revision:
@@ -70,7 +66,7 @@ def _chosen(transaction: Transaction, reference: str, supplier: str | None) -> R
     if item.finding.kind is FindingKind.RESERVE_ENERGY:
         raise ConflictError(Problem("", f"{finding_id} is a line of reserve energy, which has no verdict to review"))
     if seen and seen != str(item.number):
-        cause = f"late data has revised this finding since you saw it: {item.finding.document['summary']}. Look again"
+        cause = f"late data has revised this finding since you saw it: {item.finding.result.summary}. Look again"
         raise ConflictError(Problem("", cause))
     return item
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from compliance.scoring import SupplierScoring
+from reservedesk.model.findings import DeploymentResult, Finding, HourResult
 from reservedesk.reports import notices
-from reservedesk.reports.scoring.findings import Finding, judge_in_turn, settle
+from reservedesk.reports.scoring.findings import energy_findings, supplier_findings
 from reservedesk.store import Store, Transaction, marks, scoring_inputs, tallies
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes, registry, series, table_rows
@@ -59,7 +61,7 @@ def _conclude(store: Store, loaded: ScoringInputs, now_ms: int) -> Iterator[Revi
         with store.write() as transaction:
             revisions = findings.conclude(transaction, loaded, found, now_ms, suppliers=suppliers)
         yield from revisions
-    lines = list(settle(loaded, delivered))
+    lines = energy_findings(loaded, delivered)
     for hour in map(hour_of, loaded.window.hours()):
         with store.write() as transaction:
             revisions = conclude_energy(transaction, loaded.area, hour, lines, now_ms)
@@ -73,7 +75,7 @@ def conclude_energy(
     revisions = findings.conclude_energy(transaction, hour, [line for line in lines if line.span == hour], now_ms)
     if hour.end_ms > now_ms - _NOTICE_MS:
         made = (notice for item in revisions for notice in notices.deliveries(area, item.finding))
-        outbox.post_if_news(transaction, made, now_ms)
+        outbox.post_if_changed(transaction, made, now_ms)
     return revisions
 
 
@@ -82,11 +84,14 @@ def _batches(loaded: ScoringInputs, delivered: list[Delivery]) -> Iterator[tuple
     suppliers: list[str] = []
     found: list[Finding] = []
     parts = 0
-    for supplier, own, energy in judge_in_turn(loaded):
+    for supplier in loaded.area.suppliers:
+        scoring = SupplierScoring(loaded, supplier)
+        own = supplier_findings(scoring)
         suppliers.append(supplier)
         found += own
-        delivered += energy
-        parts += 1 + sum(1 + len(finding.document["resources"]) for finding in own)
+        delivered += scoring.delivered()
+        results = (item.result for item in own if isinstance(item.result, DeploymentResult | HourResult))
+        parts += 1 + sum(1 + len(result.resources) for result in results)
         if parts >= _PARTS_A_WRITE:
             yield suppliers, found
             suppliers, found, parts = [], [], 0

@@ -1,23 +1,25 @@
 """Strikes and standing as compliance staff have left them. `score`, which has no reviewer, counts every proposal."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Iterable, Iterator
+from datetime import date
 
 from compliance.review import Decision
 from compliance.standing import Eligibility, Failure, RequirementTally, standing_of, strikes, suppliers_in
-from reservedesk.model.results import Json
-from reservedesk.reports.scoring import documents
-from reservedesk.reports.scoring.findings import Finding
+from reservedesk.model.findings import Finding
+from reservedesk.model.paging import Paging
+from reservedesk.model.results import instant
+from reservedesk.reports.scoring.report import Strike, StrikeStatus, standing_result, strike_result
+from reservedesk.reports.scoring.revisions import ReviewedStanding
 from reservedesk.store import Store, Transaction, tallies
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings
 from tariff.calendar import Calendar
-from tariff.instants import Span, iso, iso_or_none
+from tariff.instants import Span
 from tariff.parties import Area
 from tariff.rulebook import Rules
 
-PROPOSED = "proposed"
+_SET_ASIDE: dict[Decision | None, StrikeStatus] = {Decision.EXCUSED: "excused", Decision.RESCINDED: "rescinded"}
 
 
 def counted(failures: list[tuple[Failure, Decision | None]]) -> tuple[list[Failure], list[Failure]]:
@@ -29,36 +31,37 @@ def counted(failures: list[tuple[Failure, Decision | None]]) -> tuple[list[Failu
     )
 
 
+def strike_statuses(failures: list[tuple[Failure, Decision | None]]) -> dict[Failure, StrikeStatus]:
+    confirmed, proposed = counted(failures)
+    statuses: dict[Failure, StrikeStatus] = dict.fromkeys(confirmed, "confirmed")
+    return statuses | dict.fromkeys(proposed, "proposed")
+
+
 def confirmed_in_year(transaction: Transaction, calendar: Calendar, finding: Finding) -> int:
     year = calendar.fiscal_year_span(calendar.fiscal_year(finding.span.start_ms))
     confirmed, _ = counted(findings.failures(transaction, finding.party))
     return sum(year.holds(strike.at_ms) for strike in confirmed)
 
 
-def strike_documents(
-    store: Store, span: Span, supplier: str | None, *, status: str | None, page: slice, newest_first: bool
-) -> list[Json]:
+def list_strikes(
+    store: Store, span: Span, page: Paging, supplier: str | None, *, status: StrikeStatus | None, newest_first: bool
+) -> list[Strike]:
     with store.read() as transaction:
         # All of them, since a failure before the span can be the strike for a run that reaches into it.
         failures = findings.failures(transaction, supplier)
-        confirmed, proposed = counted(failures)
-        listed = [(item, str(Decision.CONFIRMED)) for item in confirmed] + [(item, PROPOSED) for item in proposed]
-        listed += [
-            (item, str(decision)) for item, decision in failures if decision in (Decision.EXCUSED, Decision.RESCINDED)
-        ]
-        listed = [(item, state) for item, state in listed if span.holds(item.at_ms) and status in (None, state)]
-        listed.sort(key=lambda pair: (pair[0].at_ms, pair[0].supplier, pair[0].finding), reverse=newest_first)
-        shown = findings.documents(transaction, [item.finding for item, _ in listed[page]])
-    return [
-        {"supplier": item.supplier, "at": iso(item.at_ms), "status": state}
-        | {key: shown[item.finding].get(key) for key in ("causes", "event", "finding", "clause", "summary")}
-        for item, state in listed[page]
-    ]
+        statuses = strike_statuses(failures)
+        statuses |= {item: _SET_ASIDE[decision] for item, decision in failures if decision in _SET_ASIDE}
+        listed = [item for item, own in statuses.items() if span.holds(item.at_ms) and status in (None, own)]
+        listed = page.of(
+            sorted(listed, key=lambda item: (item.at_ms, item.supplier, item.finding), reverse=newest_first)
+        )
+        found = findings.by_id(transaction, [item.finding for item in listed])
+    return [strike_result(found[item.finding], statuses[item]) for item in listed]
 
 
-def standing_documents(
+def list_standing(
     store: Store, supplier: str | None, fiscal_year: int | None, *, newest_first: bool
-) -> Iterator[Json]:
+) -> Iterator[ReviewedStanding]:
     with store.read() as transaction:
         area, book = registry.load(transaction)
         confirmed, proposed = counted(findings.failures(transaction, supplier))
@@ -88,20 +91,26 @@ def _standing(
     so_far: RequirementTally,
     confirmed_ms: list[int],
     proposed_ms: list[int],
-) -> Json:
+) -> ReviewedStanding:
     calendar, span = area.calendar, area.calendar.fiscal_year_span(year)
     item = standing_of(supplier, year, so_far, sorted(confirmed_ms + proposed_ms), calendar, rules)
     due_ms = standing_of(supplier, year, so_far, confirmed_ms, calendar, rules).suspending_strike_ms
-    bars: Json = {"suspended_from": None, "ineligible_from": None}
-    for (_, entry), field in product(area.suppliers.terms(supplier), bars):
-        if (day := getattr(entry, field)) and rules.standing.barred(calendar, day).overlaps(span):
-            bars[field] = str(day)
-    calls_for = "suspension" if due_ms else "ineligibility" if item.eligibility is Eligibility.MISSED else None
-    return documents.standing(item, calendar, rules) | {
-        "confirmed_strikes": len(confirmed_ms),
-        "proposed_strikes": len(proposed_ms),
-        "strikes_to_suspend": rules.standing.strikes_to_suspend,
-        "sixth_confirmed_at": iso_or_none(due_ms),
-        "calls_for": None if any(bars.values()) else calls_for,
-        **bars,
-    }
+
+    def in_this_year(days: Iterable[date | None]) -> date | None:
+        barring = [day for day in days if day and rules.standing.barred(calendar, day).overlaps(span)]
+        return barring[-1] if barring else None
+
+    entries = [entry for _, entry in area.suppliers.terms(supplier)]
+    suspended_from = in_this_year(entry.suspended_from for entry in entries)
+    ineligible_from = in_this_year(entry.ineligible_from for entry in entries)
+    is_barred, is_too_small = bool(suspended_from or ineligible_from), item.eligibility is Eligibility.MISSED
+    return ReviewedStanding(
+        **standing_result(item, calendar, rules).given(),
+        confirmed_strikes=len(confirmed_ms),
+        proposed_strikes=len(proposed_ms),
+        strikes_to_suspend=rules.standing.strikes_to_suspend,
+        sixth_confirmed_at=instant(due_ms),
+        calls_for=None if is_barred else "suspension" if due_ms else "ineligibility" if is_too_small else None,
+        suspended_from=suspended_from,
+        ineligible_from=ineligible_from,
+    )

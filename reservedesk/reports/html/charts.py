@@ -6,9 +6,8 @@ as well, and would add megabytes to every evidence report.
 
 import math
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
 
+from reservedesk.model.charts import Chart, Stroke
 from tariff.calendar import Calendar
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span, to_ms
 
@@ -28,8 +27,8 @@ _BANDS = {
 
 @dataclass(frozen=True)
 class Drawing:
-    title: str
-    start: str
+    """A chart's lines, ticks, marks and bands, placed in the SVG's coordinates."""
+
     paths: list[tuple[str, str, str]]
     """Each line's name, role and SVG path."""
     x_ticks: list[tuple[float, str]]
@@ -61,9 +60,9 @@ def _times(span: Span, calendar: Calendar) -> list[tuple[int, str]]:
     return ticks[:: math.ceil(len(ticks) / _MOST_TIME_TICKS) or 1] if step_ms == DAY_MS else ticks
 
 
-def draw(chart: dict[str, Any], calendar: Calendar) -> Drawing:
-    span = Span(*(to_ms(datetime.fromisoformat(chart[key])) for key in ("start", "end")))
-    values = [mw for line in chart["lines"] for stroke in line["strokes"] for _, mw in stroke] or [0]
+def draw(chart: Chart, calendar: Calendar) -> Drawing:
+    span = Span(to_ms(chart.start), to_ms(chart.end))
+    values = [mw for line in chart.lines for stroke in line.strokes for _, mw in stroke] or [0]
     levels, places = levels_for(min(values), max(values))
 
     def x(offset_s: float) -> float:
@@ -72,20 +71,15 @@ def draw(chart: dict[str, Any], calendar: Calendar) -> Drawing:
     def y(mw: float) -> float:
         return round(BOTTOM - (BOTTOM - TOP) * (mw - levels[0]) / (levels[-1] - levels[0]), 1)
 
-    def path(strokes: list[list[list[float]]]) -> str:
+    def path(strokes: list[Stroke]) -> str:
         # The closing `h0` gives a lone sample a dot.
         return "".join("M" + "L".join(f"{x(at_s)} {y(mw)}" for at_s, mw in stroke) + "h0" for stroke in strokes)
 
     return Drawing(
-        chart["title"],
-        chart["start"],
-        [(line["name"], line["role"], path(line["strokes"])) for line in chart["lines"]],
+        [(line.name, line.role, path(line.strokes)) for line in chart.lines],
         [(x((at_ms - span.start_ms) / SECOND_MS), label) for at_ms, label in _times(span, calendar)],
         [(y(level), f"{level:,.{places}f}".replace("-", "−")) for level in levels],
-        [(x(mark["at_s"]), mark["label"]) for mark in chart["marks"]],
-        [
-            (x(band["start_s"]), round(max(1, x(band["end_s"]) - x(band["start_s"])), 1), band["kind"])
-            for band in chart["bands"]
-        ],
-        {band["kind"]: _BANDS[band["kind"]] for band in chart["bands"]},
+        [(x(mark.at_s), mark.label) for mark in chart.marks],
+        [(x(band.start_s), round(max(1, x(band.end_s) - x(band.start_s)), 1), band.kind) for band in chart.bands],
+        {band.kind: _BANDS[band.kind] for band in chart.bands},
     )

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from decimal import Decimal
 from fractions import Fraction
 
 from compliance.deployments.scores import DeploymentScore, ResourceScore
 from compliance.deployments.sustain import Sustain, most_strays
 from compliance.sentences import FLAGS, count, duration
 from compliance.verdicts import Doubt, Verdict
-from reservedesk.model.results import Json
+from reservedesk.model.findings import EnergyResult, HourResult
+from reservedesk.model.results import Result
 from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, Span
 from tariff.rulebook import Rules
@@ -28,8 +28,24 @@ _DOUBTS = {
 }
 
 
-def _step(label: str, text: str, clause: str, verdict: str | None = None) -> Json:
-    return {"label": label, "text": re.sub(r"(?<![^\s($])-(?=\d)", "−", text), "clause": clause, "verdict": verdict}
+class ArithmeticStep(Result):
+    """One step of a finding's arithmetic, with its clause, and its verdict if it has one."""
+
+    label: str
+    text: str
+    clause: str
+    verdict: str | None
+
+
+class StepGroup(Result):
+    """The steps that are about one supplier or one resource."""
+
+    title: str
+    steps: list[ArithmeticStep]
+
+
+def _step(label: str, text: str, clause: str, verdict: str | None = None) -> ArithmeticStep:
+    return ArithmeticStep(label=label, text=re.sub(r"(?<![^\s($])-(?=\d)", "−", text), clause=clause, verdict=verdict)
 
 
 def _n(power_kw: Exact, places: int = 1) -> str:
@@ -42,7 +58,7 @@ def _time(inputs: ScoringInputs, at_ms: int) -> str:
     return f"{inputs.area.calendar.local(at_ms):%H:%M:%S %Z}"
 
 
-def of_deployment(score: DeploymentScore, resources: list[ResourceScore], inputs: ScoringInputs) -> list[Json]:
+def of_deployment(score: DeploymentScore, resources: list[ResourceScore], inputs: ScoringInputs) -> list[StepGroup]:
     sent, event = score.deployment, score.deployment.call.event
     signal, ratio = f"{_n(sent.signal_kw, 3)} MW", f"{round_to(sent.ratio, 6).normalize():f}"
     loss_kw = sum((call.loss_kw.at(sent.span.start_ms) for call in score.run.calls), Fraction(0))
@@ -60,11 +76,13 @@ def of_deployment(score: DeploymentScore, resources: list[ResourceScore], inputs
         steps.append(_step("Tripped", f"{', '.join(score.run.tripped)} had tripped, and so had no factor", "D.6.e"))
     if score.together and len(resources) > 1:
         steps.append(_step("Sustain, together", _sustain(score.together, inputs), "C.28", score.together.verdict.value))
-    groups = [{"title": score.supplier, "steps": steps}]
-    return groups + [{"title": item.resource, "steps": list(_of_resource(item, score, inputs))} for item in resources]
+    groups = [StepGroup(title=score.supplier, steps=steps)]
+    return groups + [
+        StepGroup(title=item.resource, steps=list(_of_resource(item, score, inputs))) for item in resources
+    ]
 
 
-def _of_resource(item: ResourceScore, score: DeploymentScore, inputs: ScoringInputs) -> Iterator[Json]:
+def _of_resource(item: ResourceScore, score: DeploymentScore, inputs: ScoringInputs) -> Iterator[ArithmeticStep]:
     recovery, baseline, signal_kw = item.recovery, item.share.baseline, score.deployment.signal_kw
     target_kw, pre_error_kw, samples = item.duty.standard.target_kw, baseline.pre_error_kw, baseline.pre_error_samples
     factor = round_to(item.share_kw / signal_kw, 4).normalize()
@@ -164,8 +182,8 @@ def _sustain(sustain: Sustain, inputs: ScoringInputs) -> str:
     return text
 
 
-def of_hour(hour: Json, rules: Rules) -> list[Json]:
-    minutes, required = hour["minutes_judged"], hour["requirement_mw"]
+def of_hour(hour: HourResult, rules: Rules) -> list[StepGroup]:
+    minutes, required = hour.minutes_judged, hour.requirement_mw
     steps = [
         _step("Requirement", f"the mean over the minutes judged is {required:.1f} MW", "C.16-19"),
         _step(
@@ -174,31 +192,31 @@ def of_hour(hour: Json, rules: Rules) -> list[Json]:
             "C.28",
         ),
     ]
-    for part in hour["resources"]:
-        seen = f"usable samples in {part['minutes']} of {minutes} minutes"
-        counted = part["held_mw"] is not None
-        text = f"{seen}, whose means average {part['held_mw']:.3f} MW" if counted else f"{seen}, so it does not count"
-        if part["spinning_minutes"] is not None and part["spinning_mw"] is None:
-            text += f"; spinning capability in {part['spinning_minutes']} minutes, too few to count as spinning"
-        steps.append(_step(part["resource"], text, "D.6.d"))
-    for label, key, needed_mw in (
-        ("Reserve held", "held_mw", required),
-        ("Spinning", "spinning_mw", hour["spinning_requirement_mw"]),
+    for part in hour.resources:
+        seen = f"usable samples in {part.minutes} of {minutes} minutes"
+        counted = part.held_mw is not None
+        text = f"{seen}, whose means average {part.held_mw:.3f} MW" if counted else f"{seen}, so it does not count"
+        if part.spinning_minutes is not None and part.spinning_mw is None:
+            text += f"; spinning capability in {part.spinning_minutes} minutes, too few to count as spinning"
+        steps.append(_step(part.resource, text, "D.6.d"))
+    for label, total_mw, needed_mw, parts_mw in (
+        ("Reserve held", hour.held_mw, required, [part.held_mw for part in hour.resources]),
+        ("Spinning", hour.spinning_mw, hour.spinning_requirement_mw, [part.spinning_mw for part in hour.resources]),
     ):
-        if hour[key] is not None:
-            terms = " + ".join(f"{part[key]:.3f}" for part in hour["resources"] if part[key] is not None) or "0"
-            steps.append(_step(label, f"{terms} = {hour[key]:.1f} MW, {_against(hour[key], needed_mw)}", "C.13.a"))
-    if low := hour["low_minutes"]:
+        if total_mw is not None and needed_mw is not None:
+            terms = " + ".join(f"{part_mw:.3f}" for part_mw in parts_mw if part_mw is not None) or "0"
+            steps.append(_step(label, f"{terms} = {total_mw:.1f} MW, {_against(total_mw, needed_mw)}", "C.13.a"))
+    if low := hour.low_minutes:
         text = f"{low} held under {rules.capacity.low_percent:f}% of what was needed"
         steps.append(
             _step("Low minutes", f"{text}; over {rules.capacity.most_low_minutes} leave a pass in doubt", "C.28")
         )
     firm = (
         "none is on record, so it is not judged"
-        if hour["firm_mw"] is None
-        else f"{hour['firm_mw']:.1f} MW, {_against(hour['firm_mw'], hour['firm_requirement_mw'])}"
+        if hour.firm_mw is None or hour.firm_requirement_mw is None
+        else f"{hour.firm_mw:.1f} MW, {_against(hour.firm_mw, hour.firm_requirement_mw)}"
     )
-    return [{"title": hour["supplier"], "steps": [*steps, _step("Firm transmission", firm, "C.33")]}]
+    return [StepGroup(title=hour.supplier, steps=[*steps, _step("Firm transmission", firm, "C.33")])]
 
 
 def _against(held_mw: float, needed_mw: float) -> str:
@@ -209,18 +227,10 @@ def _against(held_mw: float, needed_mw: float) -> str:
     )
 
 
-def of_energy(line: Json) -> list[Json]:
-    if "amount_usd" not in line:
-        return []
-    steps = [_step("Energy", f"{line['mwh']} MWh: {line['explanation']}", line["clause"])]
-    if round_to(Decimal(line["mwh"]) * Decimal(line["price_usd_per_mwh"]), 2) == Decimal(line["amount_usd"]):
-        steps.append(
-            _step(
-                "Amount",
-                f"{line['mwh']} MWh × ${line['price_usd_per_mwh']}/MWh = {line['amount_usd']} dollars",
-                "B.6.g",
-            )
-        )
+def of_energy(line: EnergyResult) -> list[StepGroup]:
+    if round_to(line.mwh * line.price_usd_per_mwh, 2) == line.amount_usd:
+        amount = f"{line.mwh:f} MWh × ${line.price_usd_per_mwh:f}/MWh = {line.amount_usd:f} dollars"
     else:
-        steps.append(_step("Amount", f"{line['amount_usd']} dollars, which brings the hour's sum to zero", "B.6.g"))
-    return [{"title": line["party"], "steps": steps}]
+        amount = f"{line.amount_usd:f} dollars, which brings the hour's sum to zero"
+    steps = [_step("Energy", f"{line.mwh:f} MWh: {line.explanation}", line.clause), _step("Amount", amount, "B.6.g")]
+    return [StepGroup(title=line.party, steps=steps)]

@@ -1,4 +1,4 @@
-"""A backtest as its published JSON, with a sentence of advice for each resource."""
+"""Backtests as they are published, with a sentence of advice for each resource."""
 
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
@@ -7,7 +7,7 @@ from functools import lru_cache
 from compliance.backtest import Backtest, ShareBasis, TrialCounts, backtest
 from compliance.sentences import count
 from compliance.verdicts import Verdict
-from reservedesk.model.results import Json, mw
+from reservedesk.model.results import Result, mw
 from tariff.entries import ResourceKind
 from tariff.errors import refuse
 from tariff.instants import MINUTE_MS
@@ -25,6 +25,39 @@ _BASES = {
 }
 
 
+class FlaggedPasses(Result):
+    """How many of the trials that passed would have gone to a reviewer."""
+
+    perfect: int
+    absent: int
+
+
+class BacktestResult(Result):
+    """How many trials of one resource got each verdict, with a perfect response and with none."""
+
+    resource: str
+    supplier: str
+    share_mw: float
+    share_basis: ShareBasis
+    swing_mw: float | None
+    trials: int
+    tolerance_mw: float
+    suggested_tolerance_mw: float | None
+    perfect: dict[Verdict, int]
+    absent: dict[Verdict, int]
+    absent_if_agreed: dict[Verdict, int]
+    flagged_passes: FlaggedPasses
+    summary: str
+
+
+class BacktestReport(Result):
+    """The backtest of every resource in a folder."""
+
+    area: str
+    rules: str
+    resources: list[BacktestResult]
+
+
 def share_given(text: str | None, area: Area, place: str) -> Decimal | None:
     try:
         share_mw: Decimal | None = Number("the share", 0, places=3, required=False).read(text, area)
@@ -37,34 +70,34 @@ def share_given(text: str | None, area: Area, place: str) -> Decimal | None:
 
 def backtests(
     inputs: ScoringInputs, resources: Iterable[str], share_mw: Decimal | None, progress: Callable[[str], None]
-) -> Iterator[Json]:
+) -> Iterator[BacktestResult]:
     """Give each supplier's resources together, since one supplier's samples are held at a time."""
     evidence = lru_cache(1)(inputs.evidence)
     for resource in map(inputs.area.resources.latest, resources):
         progress(f"trying {resource.id}")
-        yield _document(backtest(inputs, resource, evidence(resource.supplier), share_mw), inputs.rules)
+        yield _result(backtest(inputs, resource, evidence(resource.supplier), share_mw), inputs.rules)
 
 
-def _document(test: Backtest, rules: Rules) -> Json:
-    return {
-        "resource": test.resource.id,
-        "supplier": test.resource.supplier,
-        "share_mw": mw(test.share_kw),
-        "share_basis": test.basis.value,
-        "swing_mw": mw(test.swing_kw),
-        "trials": test.trials,
-        "tolerance_mw": mw(tolerance_kw(test.resource.tolerance_mw, rules)),
-        "suggested_tolerance_mw": mw(test.suggested_kw),
-        "perfect": _counts(test.perfect),
-        "absent": _counts(test.absent),
-        "absent_if_agreed": _counts(test.absent_if_agreed),
-        "flagged_passes": {"perfect": test.perfect.flagged, "absent": test.absent.flagged},
-        "summary": _summary(test, rules),
-    }
+def _result(test: Backtest, rules: Rules) -> BacktestResult:
+    return BacktestResult(
+        resource=test.resource.id,
+        supplier=test.resource.supplier,
+        share_mw=mw(test.share_kw),
+        share_basis=test.basis,
+        swing_mw=mw(test.swing_kw),
+        trials=test.trials,
+        tolerance_mw=mw(tolerance_kw(test.resource.tolerance_mw, rules)),
+        suggested_tolerance_mw=mw(test.suggested_kw),
+        perfect=_counts(test.perfect),
+        absent=_counts(test.absent),
+        absent_if_agreed=_counts(test.absent_if_agreed),
+        flagged_passes=FlaggedPasses(perfect=test.perfect.flagged, absent=test.absent.flagged),
+        summary=_summary(test, rules),
+    )
 
 
-def _counts(tally: TrialCounts) -> dict[str, int]:
-    return {verdict.value: tally.verdicts[verdict] for verdict in Verdict}
+def _counts(tally: TrialCounts) -> dict[Verdict, int]:
+    return {verdict: tally.verdicts[verdict] for verdict in Verdict}
 
 
 def _summary(test: Backtest, rules: Rules) -> str:

@@ -1,112 +1,227 @@
-"""Score a dossier into findings: one for each deployment, each supplier's hour, and each line of reserve energy."""
+"""Score records into findings. This turns the rules' exact scores into published results, and decides nothing."""
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import StrEnum
-from functools import partial
-from typing import Any
+from decimal import Decimal
 
-from compliance.deployments.excuses import excuses
-from compliance.deployments.scores import score_deployment
-from compliance.hours.capacity import score_hours
-from compliance.verdicts import EDITION
-from reservedesk.reports.scoring import documents
-from settlement.month.statement_inputs import Spread
-from settlement.reserve_energy.billing import UnbilledHour, settle_hours
-from settlement.reserve_energy.delivery import Delivery, deliveries
-from tariff.instants import Span, iso
-from telemetry.responses.deployment import EventRun, runs
-from telemetry.responses.scoring_inputs import Pruned, ScoringInputs
-from telemetry.samples.series import Evidence
-
-BILLED, GAP, WITHDRAWN = "billed", "gap", "withdrawn"
-
-
-class FindingKind(StrEnum):
-    DEPLOYMENT = "deployment"
-    HOUR = "hour"
-    RESERVE_ENERGY = "reserve_energy"
-
-
-@dataclass(frozen=True)
-class Finding:
-    """`document` is the published JSON, which is also what the store keeps."""
-
-    id: str
-    kind: FindingKind
-    party: str
-    span: Span
-    verdict: str
-    document: dict[str, Any]
-
-    @property
-    def edition(self) -> int:
-        return edition_of(self.document)
-
-    def is_pruned(self, pruned: Pruned) -> bool:
-        """Say whether samples that it rests on are gone. Reserve energy rests on every supplier's."""
-        return bool(pruned) and pruned.touches(
-            self.span, None if self.kind is FindingKind.RESERVE_ENERGY else self.party
-        )
+from compliance import sentences
+from compliance.deployments.excuses import Excuse
+from compliance.deployments.scores import Basis, DeploymentScore, ResourceScore
+from compliance.deployments.sustain import Sustain
+from compliance.hours.capacity import HourScore, Sum
+from compliance.scoring import SupplierScoring, reserve_energy
+from compliance.sentences import Sentence
+from compliance.verdicts import EDITION, Verdict
+from reservedesk.model.findings import (
+    BILLED,
+    GAP,
+    DeploymentResult,
+    EnergyGap,
+    EnergyResult,
+    ExcuseResult,
+    Finding,
+    FindingKind,
+    HourResult,
+    PreError,
+    RecoveryResult,
+    ResourceHolding,
+    ResourceResult,
+    SustainResult,
+)
+from reservedesk.model.results import instant, mw, ratio, span_of
+from settlement.reserve_energy.billing import EnergyLine, UnbilledHour
+from settlement.reserve_energy.delivery import Delivery
+from tariff.calendar import Calendar
+from tariff.instants import iso, seconds
+from tariff.units import KW_PER_MW, Exact, divide_rounded, round_to, round_to_tenth_mw
+from telemetry.responses.scoring_inputs import ScoringInputs
 
 
-def edition_of(document: dict[str, Any]) -> int:
-    """Return the edition of the rules that a finding was scored under. Those of the first do not state it."""
-    return int(document.get("rules_edition", 1))
-
-
-def _finding(
-    kind: FindingKind, party: str, subject: str, span: Span, verdict: str, document: dict[str, Any]
-) -> Finding:
-    # The id depends only on what is judged, so every revision, export and node gives it the same one.
-    name = hashlib.sha256(f"{kind}/{party}/{subject}".encode()).hexdigest()[:16]
-    return Finding(name, kind, party, span, verdict, {"finding": name, **document, "rules_edition": EDITION})
-
-
-def judge(inputs: ScoringInputs, spread: Spread = map) -> Iterator[Finding]:
+def all_findings(inputs: ScoringInputs) -> Iterator[Finding]:
     delivered: list[Delivery] = []
-    for _, found, own in spread(partial(_judged, inputs), list(inputs.area.suppliers)):
-        yield from found
-        delivered += own
-    yield from settle(inputs, delivered)
+    for supplier in inputs.area.suppliers:
+        scoring = SupplierScoring(inputs, supplier)
+        yield from supplier_findings(scoring)
+        delivered += scoring.delivered()
+    yield from energy_findings(inputs, delivered)
 
 
-def judge_in_turn(inputs: ScoringInputs) -> Iterator[tuple[str, list[Finding], list[Delivery]]]:
-    """Yield each supplier with its deployments and hours, and the energy that it delivered."""
-    return (_judged(inputs, supplier) for supplier in inputs.area.suppliers)
+def supplier_findings(scoring: SupplierScoring) -> list[Finding]:
+    """Return a supplier's deployments and hours, less any whose samples were pruned."""
+    inputs = scoring.inputs
+    found = [_deployment(score, excuses, inputs) for score, excuses in scoring.deployments()]
+    found += (_hour(score, inputs) for score in scoring.hours())
+    return [finding for finding in found if not finding.is_pruned(inputs.pruned)]
 
 
-def _judged(inputs: ScoringInputs, supplier: str) -> tuple[str, list[Finding], list[Delivery]]:
-    evidence = inputs.evidence(supplier)
-    supplier_runs = runs(inputs, supplier, evidence)
-    judged = judge_supplier(inputs, supplier, supplier_runs, evidence)
-    found = [finding for finding in judged if not finding.is_pruned(inputs.pruned)]
-    return supplier, found, deliveries(inputs, supplier, supplier_runs, evidence)
+def energy_findings(inputs: ScoringInputs, delivered: list[Delivery]) -> list[Finding]:
+    lines = reserve_energy(inputs, delivered)
+    return [_energy(line) if isinstance(line, EnergyLine) else _gap(line) for line in lines]
 
 
-def settle(inputs: ScoringInputs, delivered: list[Delivery]) -> Iterator[Finding]:
-    """Yield the lines of reserve energy, given all that every supplier delivered."""
-    for line in settle_hours(inputs, delivered):
-        if inputs.pruned.touches(line.hour):
-            continue
-        verdict, document = (
-            (GAP, documents.gap(line)) if isinstance(line, UnbilledHour) else (BILLED, documents.energy(line))
-        )
-        yield _finding(FindingKind.RESERVE_ENERGY, line.party, iso(line.hour.start_ms), line.hour, verdict, document)
+def _id(kind: FindingKind, party: str, subject: str) -> str:
+    """An id depends only on what is judged, so every revision, export and node gives a finding the same one."""
+    return hashlib.sha256(f"{kind}/{party}/{subject}".encode()).hexdigest()[:16]
 
 
-def judge_supplier(
-    inputs: ScoringInputs, supplier: str, supplier_runs: list[EventRun], evidence: Evidence
-) -> Iterator[Finding]:
-    rules, calendar = inputs.rules, inputs.area.calendar
-    for run in supplier_runs:
-        for deployment in run.deployments:
-            if inputs.window.holds(deployment.span.start_ms):
-                score = score_deployment(inputs, supplier, deployment, run)
-                document = documents.deployment(score, excuses(score, evidence, rules), calendar, rules)
-                event = deployment.call.event.id
-                yield _finding(FindingKind.DEPLOYMENT, supplier, event, deployment.span, score.verdict.value, document)
-    for hour in score_hours(inputs, supplier, supplier_runs, evidence):
-        document = documents.hour(hour, calendar, rules)
-        yield _finding(FindingKind.HOUR, supplier, iso(hour.span.start_ms), hour.span, hour.verdict.value, document)
+def _percent(value: Exact | None) -> float | None:
+    return None if value is None else float(round_to(value, 1))
+
+
+def _deployment(score: DeploymentScore, excuses: list[Excuse], inputs: ScoringInputs) -> Finding:
+    sent, event, calendar = score.deployment, score.deployment.call.event, inputs.area.calendar
+    sentence, is_open = sentences.of_deployment(score, calendar, inputs.rules), score.basis is Basis.OPEN
+    acknowledged_ms = None if is_open else sent.acknowledged_ms
+    result = DeploymentResult(
+        finding=_id(FindingKind.DEPLOYMENT, score.supplier, event.id),
+        event=event.id,
+        supplier=score.supplier,
+        **span_of(sent.span),
+        allocation_ratio=ratio(sent.ratio),
+        deployed_mw=mw(sent.signal_kw),
+        verdict=score.verdict,
+        causes=list(score.causes),
+        clause=sentence.clause,
+        summary=str(sentence),
+        open=is_open,
+        event_kind=event.kind,
+        event_mw=float(event.mw),
+        run=score.run.calls[0].event.id,
+        acknowledged_after_s=None if acknowledged_ms is None else seconds(acknowledged_ms - sent.span.start_ms),
+        excuses=[ExcuseResult(kind=excuse.kind, text=excuse.text) for excuse in excuses],
+        sustain=_sustain(score.together) if score.together else None,
+        tripped=list(score.run.tripped),
+        resources=[_resource(resource, event.mw, calendar) for resource in score.resources],
+        rules_edition=EDITION,
+    )
+    return Finding(result.finding, FindingKind.DEPLOYMENT, score.supplier, sent.span, score.verdict.value, result)
+
+
+def _resource(score: ResourceScore, loss_mw: Decimal, calendar: Calendar) -> ResourceResult:
+    recovery, baseline, standard = score.recovery, score.share.baseline, score.duty.standard
+    factor, factor_as_written = score.compliance_factors(loss_mw)
+    sentence, reached_ms = sentences.of_resource(score, calendar), recovery.recovered_at_ms
+    return ResourceResult(
+        resource=score.resource,
+        share_mw=mw(score.share_kw),
+        pre_error_mw=mw(baseline.pre_error_kw),
+        target_mw=mw(standard.target_kw),
+        tolerance_mw=mw(standard.tolerance_kw),
+        swing_mw=mw(baseline.swing.kw),
+        restless=bool(standard.swing_kw),
+        best_error_mw=mw(recovery.best_error_kw),
+        recovered_after_s=None if reached_ms is None else seconds(reached_ms - recovery.window.start_ms),
+        compliance_factor=_percent(factor),
+        compliance_factor_as_written=_percent(factor_as_written),
+        verdict=score.verdict,
+        flags=list(score.flags),
+        clause=sentence.clause,
+        summary=str(sentence),
+        pre_error=PreError(before=instant(baseline.calm.before_ms), samples=baseline.pre_error_samples),
+        recovery=RecoveryResult(
+            verdict=recovery.verdict,
+            deadline=instant(recovery.window.end_ms),
+            samples=recovery.samples,
+            longest_gap_s=seconds(recovery.longest_gap_ms),
+            best_at=instant(recovery.best_at_ms),
+            deadline_error_mw=mw(recovery.last_error_kw),
+            doubt=recovery.doubt,
+        ),
+        sustain=_sustain(score.sustain),
+    )
+
+
+def _sustain(sustain: Sustain) -> SustainResult:
+    lowest, (delivered_kw, asked_kw) = sustain.lowest, sustain.shortfall or (None, None)
+    return SustainResult(
+        verdict=sustain.verdict,
+        target_mw=mw(sustain.standard.target_kw),
+        tolerance_mw=mw(sustain.standard.tolerance_kw),
+        allowed_swing_mw=mw(sustain.standard.swing_kw),
+        ripple_mw=mw(sustain.standard.ripple_kw),
+        minutes=sustain.minutes,
+        failed_minutes=len(sustain.having(Verdict.FAIL)),
+        undetermined_minutes=len(sustain.having(Verdict.UNDETERMINED)),
+        lowest_mean_error_mw=mw(lowest.mean_error_kw) if lowest else None,
+        lowest_at=instant(lowest.span.start_ms) if lowest else None,
+        mean_delivered_mw=mw(delivered_kw),
+        mean_asked_mw=mw(asked_kw),
+    )
+
+
+def _hour(score: HourScore, inputs: ScoringInputs) -> Finding:
+    capacity, requirement = score.capacity, score.capacity.requirement
+    held, spinning = capacity.held, capacity.spinning
+    sentence = sentences.of_hour(score, inputs.area.calendar, inputs.rules)
+    result = HourResult(
+        finding=_id(FindingKind.HOUR, score.supplier, iso(score.span.start_ms)),
+        supplier=score.supplier,
+        **span_of(score.span),
+        verdict=score.verdict,
+        causes=list(score.causes),
+        clause=sentence.clause,
+        summary=str(sentence),
+        requirement_mw=mw(round_to_tenth_mw(requirement.total_kw)),
+        held_mw=mw(held.kw if held else None),
+        spinning_requirement_mw=None
+        if requirement.spinning_kw is None
+        else mw(round_to_tenth_mw(requirement.spinning_kw)),
+        spinning_mw=mw(spinning.kw if spinning else None),
+        firm_mw=mw(score.firm_kw),
+        firm_requirement_mw=mw(score.requirement_kw),
+        minutes_judged=capacity.minutes,
+        low_minutes=max((part.low_minutes for part in (held, spinning) if part), default=0),
+        resources=[
+            ResourceHolding(
+                resource=name,
+                minutes=held.minutes[index] if held else None,
+                held_mw=_mean_mw(held, index),
+                spinning_minutes=spinning.minutes[index] if spinning else None,
+                spinning_mw=_mean_mw(spinning, index),
+            )
+            for index, name in enumerate(capacity.resources)
+        ],
+        rules_edition=EDITION,
+    )
+    return Finding(result.finding, FindingKind.HOUR, score.supplier, score.span, score.verdict.value, result)
+
+
+def _mean_mw(part: Sum | None, index: int) -> float | None:
+    if part is None or not part.means.known[index]:
+        return None
+    return divide_rounded(int(part.means.scaled[index]), part.means.scale) / KW_PER_MW
+
+
+def _energy(line: EnergyLine) -> Finding:
+    deal = "is credited" if line.amount_usd < 0 or (not line.amount_usd and line.mwh < 0) else "owes"
+    sale = f"${abs(line.amount_usd):,} for {abs(line.mwh)} MWh at ${line.price_usd_per_mwh:f}/MWh"
+    result = EnergyResult(
+        finding=_id(FindingKind.RESERVE_ENERGY, line.party, iso(line.hour.start_ms)),
+        hour=instant(line.hour.start_ms),
+        party=line.party,
+        mwh=line.mwh,
+        amount_usd=line.amount_usd,
+        price_usd_per_mwh=line.price_usd_per_mwh,
+        clause=line.clause,
+        summary=str(Sentence(f"{line.party} {deal} {sale}: {line.explanation}", line.clause)),
+        explanation=line.explanation,
+        **line.working,
+        rules_edition=EDITION,
+    )
+    return Finding(result.finding, FindingKind.RESERVE_ENERGY, line.party, line.hour, BILLED, result)
+
+
+def _gap(item: UnbilledHour) -> Finding:
+    missing = item.missing.replace("_", " ")
+    sentence = Sentence(f"{item.party} cannot be billed until the hour's {missing} is on record", "B.6.g")
+    result = EnergyGap(
+        finding=_id(FindingKind.RESERVE_ENERGY, item.party, iso(item.hour.start_ms)),
+        party=item.party,
+        **span_of(item.hour),
+        missing=item.missing,
+        delivered_mwh=item.delivered_mwh,
+        clause=sentence.clause,
+        summary=str(sentence),
+        rules_edition=EDITION,
+    )
+    return Finding(result.finding, FindingKind.RESERVE_ENERGY, item.party, item.hour, GAP, result)

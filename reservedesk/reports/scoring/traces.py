@@ -1,24 +1,27 @@
-"""Charts as data: lines of (seconds from the start, MW), marked instants and shaded spans."""
+"""The charts of a finding: what each resource did against its setpoint, and the reserve held through an hour."""
 
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
 from compliance.deployments.scores import ResourceScore
 from compliance.hours.capacity import left_out_of, minutes_in
 from compliance.hours.holdings import Holdings
+from compliance.scoring import SupplierScoring
 from compliance.verdicts import Verdict
-from reservedesk.model.results import Json
-from reservedesk.reports.scoring.findings import Finding
+from reservedesk.model.charts import Chart, ChartBand, ChartLine, ChartMark
+from reservedesk.model.findings import Finding, HourResult
+from reservedesk.model.results import span_of
 from tariff.entries import ResourceKind
-from tariff.instants import MINUTE_MS, SECOND_MS, Span, inside, iso, merged
-from tariff.units import KW_PER_MW, Exact, mw_text, to_mw
-from telemetry.responses.deployment import EventRun, Share
+from tariff.instants import MINUTE_MS, SECOND_MS, Span, inside, merged
+from tariff.units import KW_PER_MW, Exact, mw_text, to_kw, to_mw
+from telemetry.responses.deployment import Share
 from telemetry.responses.response import Response
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Integers
 from telemetry.samples.means import Means
-from telemetry.samples.series import Evidence, last_good
+from telemetry.samples.series import last_good
 
 MOST_POINTS = 1200
 _MARGIN_MS = 2 * MINUTE_MS
@@ -43,30 +46,31 @@ def gaps(times_ms: Integers, span: Span, longest_ms: int) -> list[Span]:
 
 def line(
     name: str, role: str, times_ms: Integers, values_kw: Integers, span: Span, breaks: Sequence[Span] = ()
-) -> Json:
+) -> ChartLine:
     """Each of `strokes` is unbroken. Nothing is drawn across a gap."""
     kept = thinned(times_ms, values_kw, span)
     points = np.column_stack(((times_ms[kept] - span.start_ms) / SECOND_MS, values_kw[kept] / KW_PER_MW))
     cuts = np.unique(np.searchsorted(times_ms[kept], [gap.end_ms for gap in breaks])).astype(int)
-    return {"name": name, "role": role, "strokes": [part.tolist() for part in np.split(points, cuts) if len(part)]}
+    return ChartLine(name=name, role=role, strokes=[part.tolist() for part in np.split(points, cuts) if len(part)])
 
 
-def chart(title: str, span: Span, lines: list[Json], marks: dict[str, int], bands: dict[str, Iterable[Span]]) -> Json:
+def chart(
+    title: str, span: Span, lines: list[ChartLine], marks: dict[str, int], bands: dict[str, Iterable[Span]]
+) -> Chart:
     def offset_s(at_ms: int) -> float:
         return (at_ms - span.start_ms) / SECOND_MS
 
-    return {
-        "title": title,
-        "start": iso(span.start_ms),
-        "end": iso(span.end_ms),
-        "lines": lines,
-        "marks": [{"label": label, "at_s": offset_s(at_ms)} for label, at_ms in marks.items()],
-        "bands": [
-            {"kind": kind, "start_s": offset_s(part.start_ms), "end_s": offset_s(part.end_ms)}
+    return Chart(
+        title=title,
+        **span_of(span),
+        lines=lines,
+        marks=[ChartMark(label=label, at_s=offset_s(at_ms)) for label, at_ms in marks.items()],
+        bands=[
+            ChartBand(kind=kind, start_s=offset_s(part.start_ms), end_s=offset_s(part.end_ms))
             for kind, spans in bands.items()
             for part in merged(item.within(span) for item in spans)
         ],
-    }
+    )
 
 
 def _setpoint(response: Response, share: Share, span: Span) -> tuple[Integers, Integers]:
@@ -82,7 +86,7 @@ def _setpoint(response: Response, share: Share, span: Span) -> tuple[Integers, I
     return np.append(np.repeat(times_ms[moves], 2)[1:], span.end_ms - 1), np.repeat(levels_kw[moves], 2)
 
 
-def of_resource(inputs: ScoringInputs, finding: Finding, score: ResourceScore) -> Json:
+def of_resource(inputs: ScoringInputs, finding: Finding, score: ResourceScore) -> Chart:
     share, rules = score.share, inputs.rules
     span = Span(finding.span.start_ms - _MARGIN_MS, finding.span.end_ms)
     response = share.response.within(span)
@@ -105,7 +109,7 @@ def of_resource(inputs: ScoringInputs, finding: Finding, score: ResourceScore) -
     )
 
 
-def of_swing(finding: Finding, score: ResourceScore) -> Json:
+def of_swing(finding: Finding, score: ResourceScore) -> Chart:
     """Chart a restless resource's mean errors: the quiet minutes that give its swing, and those that are judged."""
     swing, sustain, standard = score.share.baseline.swing, score.sustain, score.duty.standard
     before = score.share.baseline.calm.hour
@@ -129,12 +133,12 @@ def _failed(score: ResourceScore) -> list[Span]:
     return [minute.span for minute in score.sustain.having(Verdict.FAIL)]
 
 
-def _levels(name: str, role: str, levels_kw: Iterable[Exact], over: Span, span: Span) -> Json:
-    strokes = [[[(at_ms - span.start_ms) / SECOND_MS, to_mw(kw)] for at_ms in over] for kw in levels_kw]
-    return {"name": name, "role": role, "strokes": strokes}
+def _levels(name: str, role: str, levels_kw: Iterable[Exact], over: Span, span: Span) -> ChartLine:
+    strokes = [[((at_ms - span.start_ms) / SECOND_MS, to_mw(kw)) for at_ms in over] for kw in levels_kw]
+    return ChartLine(name=name, role=role, strokes=strokes)
 
 
-def _by_minute(name: str, role: str, means: Means, start_ms: int, span: Span) -> Json:
+def _by_minute(name: str, role: str, means: Means, start_ms: int, span: Span) -> ChartLine:
     """Draw each known mean in the middle of its minute."""
     starts_ms = start_ms + MINUTE_MS * np.arange(len(means.known))
     breaks = [Span(at_ms, at_ms + MINUTE_MS) for at_ms in starts_ms[~means.known].tolist()]
@@ -142,11 +146,11 @@ def _by_minute(name: str, role: str, means: Means, start_ms: int, span: Span) ->
     return line(name, role, starts_ms[means.known] + MINUTE_MS // 2, values_kw, span, breaks)
 
 
-def of_hour(inputs: ScoringInputs, finding: Finding, runs: list[EventRun], evidence: Evidence) -> Json:
+def of_hour(scoring: SupplierScoring, hour: Span, result: HourResult) -> Chart:
     """Chart the supplier's reserve minute by minute. A minute in which any resource is unknown is a gap."""
-    hour, document = finding.span, finding.document
-    left_out = inside(hour, left_out_of(runs, inputs.rules))
-    resources = inputs.area.resources_at(finding.party, hour.start_ms)
+    inputs, supplier, evidence = scoring.inputs, scoring.supplier, scoring.evidence
+    left_out = inside(hour, left_out_of(scoring.runs, inputs.rules))
+    resources = inputs.area.resources_at(supplier, hour.start_ms)
     judged = ~minutes_in(hour, left_out)
     withdrawn = [last_good(evidence.of(resource.id), "participation", hour.end_ms) == 0 for resource in resources]
 
@@ -156,15 +160,15 @@ def of_hour(inputs: ScoringInputs, finding: Finding, runs: list[EventRun], evide
 
     held, spinning = map(total, Holdings(resources, evidence, inputs.rules.capacity).since(hour.start_ms, judged))
     lines = [
-        _levels("Requirement", "target", [document["requirement_mw"] * KW_PER_MW], hour, hour),
+        _levels("Requirement", "target", [to_kw(Decimal(str(result.requirement_mw)))], hour, hour),
         _by_minute("Reserve held", "actual", held, hour.start_ms, hour),
     ]
-    if (needed_mw := document["spinning_requirement_mw"]) is not None:
+    if (needed_mw := result.spinning_requirement_mw) is not None:
         lines += [
-            _levels("Spinning requirement", "base", [needed_mw * KW_PER_MW], hour, hour),
+            _levels("Spinning requirement", "base", [to_kw(Decimal(str(needed_mw)))], hour, hour),
             _by_minute("Spinning", "extra", spinning, hour.start_ms, hour),
         ]
     starts_ms = hour.start_ms + MINUTE_MS * np.flatnonzero(judged & ~held.known)
     missing = [Span(at_ms, at_ms + MINUTE_MS) for at_ms in starts_ms.tolist()]
-    bands = {"deployed": left_out, "gap": missing, "outage": inputs.outages(finding.party)}
-    return chart(finding.party, hour, lines, {}, dict(bands))
+    bands = {"deployed": left_out, "gap": missing, "outage": inputs.outages(supplier)}
+    return chart(supplier, hour, lines, {}, dict(bands))

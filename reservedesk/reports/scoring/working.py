@@ -1,16 +1,19 @@
-"""A finding laid open: its charts, its arithmetic step by step, its clauses, and its verdict under other readings."""
+"""How a finding was reached: its charts, its arithmetic, its clauses, and its verdict under other readings."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 
-from compliance.deployments.scores import DeploymentScore, ResourceScore, score_deployment
+from compliance.deployments.scores import ResourceScore
+from compliance.scoring import SupplierScoring
 from compliance.verdicts import EDITION, EDITIONS, Verdict
-from reservedesk.model.results import Json
+from reservedesk.model.charts import Chart
+from reservedesk.model.findings import DeploymentResult, EnergyGap, EnergyResult, Finding, FindingKind, HourResult
+from reservedesk.model.results import Result
 from reservedesk.reports.scoring import arithmetic, traces
-from reservedesk.reports.scoring.findings import Finding, FindingKind, judge_supplier
-from telemetry.responses.deployment import runs
+from reservedesk.reports.scoring.arithmetic import StepGroup
+from reservedesk.reports.scoring.findings import supplier_findings
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 MOST_CHARTS = 12
@@ -50,45 +53,93 @@ _CLAUSES = {
 }
 
 
-def working(inputs: ScoringInputs, finding: Finding) -> Json:
-    """One that was scored under earlier rules is laid open under today's, and says so."""
-    inputs = replace(
-        inputs, evidence=cache(inputs.evidence), window=finding.span._replace(end_ms=finding.span.start_ms + 1)
-    )
+class ClauseGist(Result):
+    """A clause that a finding cites, in our own words."""
+
+    clause: str
+    gist: str
+
+
+class OtherReading(Result):
+    """A finding's verdict under one reading of a clause that can be read in several ways."""
+
+    reading: str
+    setting: str
+    in_force: bool
+    verdict: str
+    summary: str
+
+
+class VerdictToday(Result):
+    """What this release's rules make of a finding that was scored under earlier ones."""
+
+    verdict: str
+    summary: str
+
+
+class EarlierRules(Result):
+    """The release whose rules a finding was scored under, if they are not this release's."""
+
+    release: str | None
+    today: VerdictToday | None
+
+
+class FindingWorking(Result):
+    """All that shows how a finding was reached."""
+
+    charts: list[Chart]
+    steps: list[StepGroup]
+    clauses: list[ClauseGist]
+    readings: list[OtherReading]
+    pruned: bool
+    earlier_rules: EarlierRules | None
+
+
+def working(inputs: ScoringInputs, finding: Finding) -> FindingWorking:
+    """A finding that was scored under earlier rules is worked through under today's, and says so."""
+    window = finding.span._replace(end_ms=finding.span.start_ms + 1)
+    inputs = replace(inputs, evidence=cache(inputs.evidence), window=window)
     if inputs.requirements.is_barred(finding.party, finding.span.start_ms):
         inputs = replace(inputs, area=inputs.area.unbarred())  # A strike stands, as it was judged before that.
-    document, is_pruned = finding.document, finding.is_pruned(inputs.pruned)
-    is_earlier = finding.edition != EDITION
+    result, is_pruned, is_earlier = finding.result, finding.is_pruned(inputs.pruned), finding.edition != EDITION
     worked: Finding | None = finding
+    today = None
     if is_earlier and finding.kind is not FindingKind.RESERVE_ENERGY:
-        worked = None if is_pruned else _judged_again(inputs, finding)
-    charts, steps = _laid_open(inputs, worked, is_pruned=is_pruned) if worked else ([], [])
-    today = (
-        {"verdict": worked.verdict, "summary": worked.document["summary"]} if worked and worked is not finding else None
-    )
-    cited = [document["clause"], *(part.get("clause", "") for part in document.get("resources", ()))]
+        worked = _scored_again(inputs, finding)
+        today = VerdictToday(verdict=worked.verdict, summary=worked.result.summary) if worked else None
+    charts, steps = _charts_and_steps(inputs, worked, is_pruned=is_pruned) if worked else ([], [])
+    cited = [
+        result.clause,
+        *(part.clause for part in (result.resources if isinstance(result, DeploymentResult) else ())),
+    ]
     clauses = dict.fromkeys(clause for text in cited for clause in text.split(", ") if clause in _CLAUSES)
-    return {
-        "charts": charts,
-        "steps": steps,
-        "clauses": [{"clause": clause, "gist": _CLAUSES[clause]} for clause in clauses],
-        "readings": [] if is_pruned else list(_readings(inputs, finding)),
-        "pruned": is_pruned,
-        "earlier_rules": {"release": EDITIONS.get(finding.edition), "today": today} if is_earlier else None,
-    }
+    return FindingWorking(
+        charts=charts,
+        steps=steps,
+        clauses=[ClauseGist(clause=clause, gist=_CLAUSES[clause]) for clause in clauses],
+        readings=[] if is_pruned else list(_readings(inputs, finding)),
+        pruned=is_pruned,
+        earlier_rules=EarlierRules(release=EDITIONS.get(finding.edition), today=today) if is_earlier else None,
+    )
 
 
-def _laid_open(inputs: ScoringInputs, finding: Finding, *, is_pruned: bool) -> tuple[list[Json], list[Json]]:
-    """Return a finding's charts and its arithmetic."""
-    if finding.kind is FindingKind.RESERVE_ENERGY:
-        return [], arithmetic.of_energy(finding.document)
-    if finding.kind is FindingKind.HOUR:
-        evidence = inputs.evidence(finding.party)
-        charts = [] if is_pruned else [traces.of_hour(inputs, finding, runs(inputs, finding.party, evidence), evidence)]
-        return charts, arithmetic.of_hour(finding.document, inputs.rules)
-    if (score := _deployment_score(inputs, finding)) is None:
+def _charts_and_steps(
+    inputs: ScoringInputs, finding: Finding, *, is_pruned: bool
+) -> tuple[list[Chart], list[StepGroup]]:
+    result = finding.result
+    if isinstance(result, EnergyGap):
         return [], []
-    resources, charts = sorted(score.resources, key=_telling_first), []
+    if isinstance(result, EnergyResult):
+        return [], arithmetic.of_energy(result)
+    scoring = SupplierScoring(inputs, finding.party)
+    if isinstance(result, HourResult):
+        return [] if is_pruned else [traces.of_hour(scoring, finding.span, result)], arithmetic.of_hour(
+            result, inputs.rules
+        )
+    scores = (score for score, _ in scoring.deployments() if score.deployment.call.event.id == result.event)
+    if (score := next(scores, None)) is None:
+        return [], []
+    resources, charts = sorted(score.resources, key=_worst_first), []
     for item in resources[:MOST_CHARTS]:
         charts.append(traces.of_resource(inputs, finding, item))
         if item.duty.standard.swing_kw:
@@ -96,33 +147,25 @@ def _laid_open(inputs: ScoringInputs, finding: Finding, *, is_pruned: bool) -> t
     return charts, arithmetic.of_deployment(score, resources, inputs)
 
 
-def _judged_again(inputs: ScoringInputs, finding: Finding) -> Finding | None:
-    evidence = inputs.evidence(finding.party)
-    again = judge_supplier(inputs, finding.party, runs(inputs, finding.party, evidence), evidence)
-    return next((item for item in again if item.id == finding.id), None)
+def _scored_again(inputs: ScoringInputs, finding: Finding) -> Finding | None:
+    return next(
+        (item for item in supplier_findings(SupplierScoring(inputs, finding.party)) if item.id == finding.id), None
+    )
 
 
-def _telling_first(score: ResourceScore) -> tuple[bool, bool, bool]:
+def _worst_first(score: ResourceScore) -> tuple[bool, bool, bool]:
     return score.verdict is not Verdict.FAIL, score.verdict is Verdict.PASS, not score.flags
 
 
-def _deployment_score(inputs: ScoringInputs, finding: Finding) -> DeploymentScore | None:
-    for run in runs(inputs, finding.party, inputs.evidence(finding.party)):
-        for deployment in run.deployments:
-            if deployment.call.event.id == finding.document["event"]:
-                return score_deployment(inputs, finding.party, deployment, run)
-    return None
-
-
-def _readings(inputs: ScoringInputs, finding: Finding) -> Iterator[Json]:
+def _readings(inputs: ScoringInputs, finding: Finding) -> Iterator[OtherReading]:
     for section, key, value, text in _READINGS.get(finding.kind, ()):
         settings = getattr(inputs.rules, section)
         rules = inputs.rules.model_copy(update={section: settings.model_copy(update={key: value})})
-        if found := _judged_again(replace(inputs, book=replace(inputs.book, rules=rules)), finding):
-            yield {
-                "reading": text,
-                "setting": f"{section}.{key} = {value}",
-                "in_force": getattr(settings, key) == value,
-                "verdict": found.verdict,
-                "summary": found.document["summary"],
-            }
+        if found := _scored_again(replace(inputs, book=replace(inputs.book, rules=rules)), finding):
+            yield OtherReading(
+                reading=text,
+                setting=f"{section}.{key} = {value}",
+                in_force=getattr(settings, key) == value,
+                verdict=found.verdict,
+                summary=found.result.summary,
+            )

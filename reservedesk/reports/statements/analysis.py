@@ -1,37 +1,69 @@
-"""An analyst's questions about a month, answered as JSON."""
+"""An analyst's questions about a month: what it would cost on other terms, and whether a plant leans one way."""
 
 from collections.abc import Collection, Iterator, Mapping
+from decimal import Decimal
 from fractions import Fraction
 
-from reservedesk.model.results import Json
-from reservedesk.reports.statements import comparison, documents
+from reservedesk.model.results import Amount, Result
+from reservedesk.model.statements import PartyCharge, Settlement
+from reservedesk.reports.statements.comparison import Comparison, amounts, differences
+from reservedesk.reports.statements.publishing import published, shown
 from settlement.analysis import alternatives
 from settlement.analysis.bias import bias
-from settlement.lines import plain
-from settlement.statement import Month, Progress
-from tariff.entries import PROVIDER, SHARING_GROUP
-from tariff.errors import NotFoundError, Problem, refuse, unknown
+from settlement.statement import Month, counted
+from tariff.entries import Service
+from tariff.progress import Say
 from tariff.ratebook import RateBook
-from tariff.records.columns import Number
 from tariff.units import round_to, round_to_cent
 
-_MOST_OPENED_PLANTS = 25
+
+class WhatIfDifference(PartyCharge):
+    """How a charge would differ on the other terms."""
+
+    actual_usd: Amount | None
+    what_if_usd: Amount | None
+    difference_usd: Amount
 
 
-def chosen(month: Month, customer: str | None, place: str = "customer") -> Collection[str] | None:
-    """Check the name of a statement's holder, and return it as the only one wanted."""
-    area = month.market.area
-    known = {*area.customer_ids, *month.capacity.customers, *area.suppliers, PROVIDER, SHARING_GROUP}
-    if customer is not None and customer not in known:
-        owner = f"; that is a plant of {area.plants.latest(customer).customer!r}" if customer in area.plants else ""
-        raise NotFoundError(Problem(place, unknown("customer", customer, () if owner else known) + owner))
-    return None if customer is None else [customer]
+class WhatIf(Comparison):
+    """A month settled again under another rate book or wind scheduling option."""
+
+    actual_usd: Amount
+    what_if_usd: Amount
+    difference_usd: Amount
+    differences: list[WhatIfDifference]
+    supposing: list[str]
+    cautions: list[str]
 
 
-def is_small(month: Month, customers: Collection[str] | None) -> bool:
-    """Say whether a workbook or a page can hold all the periods and still open quickly."""
-    owners = (month.owners(plant) for plant in month.market.area.plants)
-    return sum(any(customers is None or name in customers for name in own) for own in owners) <= _MOST_OPENED_PLANTS
+class SelfSupplyCost(Result):
+    """What one half of a customer's requirement costs to buy, against what it would cost to supply."""
+
+    customer: str
+    service: Service
+    mw_hours: Amount
+    mean_mw: float
+    peak_mw: float
+    billed_usd: Amount
+    buying_usd: Amount
+    defaulting_usd: Amount
+    break_even_usd_per_mw_hour: Amount
+    own_cost_usd: Amount | None
+    saving_usd: Amount | None
+    large_enough: bool
+
+
+class BiasResult(Result):
+    """A plant's deviation at one time of day, over a month. Positive is energy taken."""
+
+    plant: str
+    when: str
+    hours: float
+    taken_hours: float
+    given_hours: float
+    mean_deviation_mw: float
+    net_mwh: Amount
+    leans: str | None
 
 
 def what_if(
@@ -41,76 +73,70 @@ def what_if(
     book: RateBook | None,
     scheduling: Mapping[str, str],
     place: str,
-    progress: Progress = iter,
-) -> Json:
+    progress: Say,
+) -> WhatIf:
     other = Month(alternatives.rescheduled(month.inputs, scheduling, place), month.market.month, book)
-    actual, supposed = (documents.document(item.statement(customers, progress=progress)) for item in (month, other))
+    actual, supposed = (published(item.statement(customers, progress=progress)) for item in (month, other))
     changes = [f"the rates are those of {book.rates.title}"] if book else []
     changes += (
         f"{plant} takes {option} scheduling, with its schedules as they were" for plant, option in scheduling.items()
     )
-    return comparison.compared(actual, actual["lines"], supposed["lines"], ("actual", "what_if")) | {
-        "supposing": changes,
-        "cautions": list(_cautions(actual, supposed)),
-    }
+    return WhatIf(
+        **Comparison.of(actual).given(),
+        actual_usd=actual.total_usd,
+        what_if_usd=supposed.total_usd,
+        difference_usd=supposed.total_usd - actual.total_usd,
+        differences=[
+            WhatIfDifference(**charge.given(), actual_usd=first_usd, what_if_usd=second_usd, difference_usd=apart_usd)
+            for charge, first_usd, second_usd, apart_usd in differences(amounts(actual.lines), amounts(supposed.lines))
+        ],
+        supposing=changes,
+        cautions=list(_cautions(actual, supposed)),
+    )
 
 
-def _cautions(actual: Json, supposed: Json) -> Iterator[str]:
+def _cautions(actual: Settlement, supposed: Settlement) -> Iterator[str]:
     """A charge that cannot be worked out on the other terms would look like a saving."""
-    if supposed["gaps"] != actual["gaps"]:
+    if supposed.gaps != actual.gaps:
         yield "On these terms the statement has other gaps, which it does not bill."
-    before, after = ({(item["party"], item["service"]) for item in own["unassessed"]} for own in (actual, supposed))
+    before, after = ({(item.party, item.service) for item in own.unassessed} for own in (actual, supposed))
     for party, service in sorted(after - before):
         yield f"On these terms {party} would be liable for {service}, which its records are not enough to assess."
 
 
-def self_supply(month: Month, customers: Collection[str] | None, own_cost: str | None, place: str) -> list[Json]:
-    try:
-        own_usd_per_mw_hour = Number("$ per MW-hour", 0, required=False).read(own_cost, month.market.area)
-    except ValueError as error:
-        raise refuse(place, str(error)) from None
-    least_mw, found = month.inputs.rules.standing.least_average_mw, []
-    for customer in month.capacity.customers if customers is None else customers:
-        halves = alternatives.self_supply(month, customer)
-        is_enough = sum(half.mean_mw for half in halves) >= least_mw
-        for half in halves:
-            own_usd = (
-                None if own_usd_per_mw_hour is None else round_to_cent(half.mw_hours * Fraction(own_usd_per_mw_hour))
-            )
-            found.append(
-                {
-                    "customer": customer,
-                    "service": half.service.value,
-                    "mw_hours": plain(half.mw_hours, 3),
-                    "mean_mw": float(round_to(half.mean_mw, 3)),
-                    "peak_mw": float(round_to(half.peak_mw, 3)),
-                    "billed_usd": f"{half.billed_usd:f}",
-                    "buying_usd": f"{half.buying_usd:f}",
-                    "defaulting_usd": f"{half.defaulting_usd:f}",
-                    "break_even_usd_per_mw_hour": plain(Fraction(half.buying_usd) / (half.mw_hours or 1), 2, 2),
-                    "own_cost_usd": None if own_usd is None else f"{own_usd:f}",
-                    "saving_usd": None if own_usd is None else f"{half.buying_usd - own_usd:f}",
-                    "large_enough": is_enough,
-                }
-            )
-    return found
+def self_supply(month: Month, customer: str, own_usd_per_mw_hour: Decimal | None) -> Iterator[SelfSupplyCost]:
+    halves = alternatives.self_supply(month, customer)
+    is_enough = sum(half.mean_mw for half in halves) >= month.inputs.rules.standing.least_average_mw
+    for half in halves:
+        own_usd = None if own_usd_per_mw_hour is None else round_to_cent(half.mw_hours * Fraction(own_usd_per_mw_hour))
+        yield SelfSupplyCost(
+            customer=customer,
+            service=half.service,
+            mw_hours=shown(half.mw_hours, 3),
+            mean_mw=float(round_to(half.mean_mw, 3)),
+            peak_mw=float(round_to(half.peak_mw, 3)),
+            billed_usd=half.billed_usd,
+            buying_usd=half.buying_usd,
+            defaulting_usd=half.defaulting_usd,
+            break_even_usd_per_mw_hour=shown(Fraction(half.buying_usd) / (half.mw_hours or 1), 2, 2),
+            own_cost_usd=own_usd,
+            saving_usd=None if own_usd is None else half.buying_usd - own_usd,
+            large_enough=is_enough,
+        )
 
 
-def bias_report(month: Month, plant: str | None, place: str, progress: Progress = iter) -> list[Json]:
-    plants = month.market.area.plants
-    if plant is not None and plant not in plants:
-        raise refuse(place, unknown("plant", plant, plants))
+def bias_by_time_of_day(month: Month, plants: list[str], progress: Say) -> list[BiasResult]:
     return [
-        {
-            "plant": name,
-            "when": item.when,
-            "hours": float(item.hours),
-            "taken_hours": float(item.taken_hours),
-            "given_hours": float(item.given_hours),
-            "mean_deviation_mw": float(round_to(item.net_mwh / item.hours, 3)),
-            "net_mwh": plain(item.net_mwh, 3),
-            "leans": item.leans,
-        }
-        for name in progress([name for name in plants if plant in (None, name) and month.owners(name)])
+        BiasResult(
+            plant=name,
+            when=item.when,
+            hours=float(item.hours),
+            taken_hours=float(item.taken_hours),
+            given_hours=float(item.given_hours),
+            mean_deviation_mw=float(round_to(item.net_mwh / item.hours, 3)),
+            net_mwh=shown(item.net_mwh, 3),
+            leans=item.leans,
+        )
+        for name in counted([name for name in plants if month.owners(name)], progress)
         for item in bias(month.plant(name).periods)
     ]

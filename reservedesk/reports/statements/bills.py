@@ -10,12 +10,13 @@ from typing import NamedTuple
 from reservedesk.files import markers
 from reservedesk.files.folders.single import read_rows
 from reservedesk.files.layouts.layout import TableShape
-from reservedesk.files.reading.reader import Say
-from reservedesk.model.results import Json
-from reservedesk.reports.statements import comparison, documents
+from reservedesk.model.statements import Settlement
+from reservedesk.reports.statements.comparison import Amounts, BillCheck, checked_bill
+from reservedesk.reports.statements.publishing import charge_name
 from settlement.lines import SHOWN_PLACES, Charge, dollars
 from tariff.errors import InputError, Problem, quoted, refuse, unknown
 from tariff.parties import Area
+from tariff.progress import Say
 from tariff.records.columns import Name, Number, Text
 from tariff.units import round_to_cent
 
@@ -35,23 +36,23 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-_CHARGES = {_key(name): charge.value for charge in Charge for name in (charge, documents.charge_name(charge))}
+_CHARGES = {_key(name): charge.value for charge in Charge for name in (charge, charge_name(charge))}
 
 
-def check_bill(path: Path, area: Area, statement: Json, warn: Say, *, is_whole: bool) -> Json:
+def check_bill(path: Path, area: Area, statement: Settlement, warn: Say, *, is_whole: bool) -> BillCheck:
     """Of a whole area's statement, only the customers that the bill names are compared.
 
     A charge that we do not make is a difference like any other. A party that we do not know is refused.
     """
-    owners = {item["customer"]: item["customer"] for item in statement["statements"]}
+    owners = {item.customer: item.customer for item in statement.statements}
     owners |= {name: area.plants.latest(name).customer for name in area.plants}
-    owners |= {line["party"]: line["customer"] for line in statement["lines"]}
-    holders = {item["customer"] for item in statement["statements"]}
+    owners |= {line.party: line.customer for line in statement.lines}
+    holders = {item.customer for item in statement.statements}
     known = [name for name, customer in owners.items() if customer in holders]
     spellings = {name.casefold(): name for name in known} | {name: name for name in known}
     rows: dict[tuple[str, str], list[_Row]] = defaultdict(list)
     problems = []
-    for place, row in read_rows(path, BILL, area, warn):
+    for place, row in read_rows(path, BILL, area, warn, isolate=True):
         if markers.is_footer(row["charge"]) or _TOTAL.match(row["charge"]):
             warn(f"{place}: skipped, as {quoted(row['charge'])} is no charge")
             continue
@@ -63,27 +64,18 @@ def check_bill(path: Path, area: Area, statement: Json, warn: Say, *, is_whole: 
         if charge is None:
             warn(f"{place}: {unknown('charge', row['charge'], Charge)}")
         rows[party, charge or row["charge"]].append(_Row(place, row["charge"], row["amount_usd"]))
-    billed = []
+    billed: Amounts = {}
     for (party, charge), own in rows.items():
         first, *others = _by_sheet(own)
         problems += (problem for other in others for problem in _disagreement(first, other))
-        billed.append(
-            {"customer": owners[party], "party": party, "charge": charge, "amount_usd": f"{_total_usd(first):f}"}
-        )
+        billed[owners[party], party, charge] = _total_usd(first)
     if problems:
         raise InputError(*problems)
     if not billed:
         raise refuse(
             str(path), f"the bill has no lines under its header, {quoted(', '.join(c.name for c in BILL.columns))}"
         )
-    named = {line["customer"] for line in billed} if is_whole else holders
-    ours = [line for line in statement["lines"] if line["customer"] in named]
-    complete = not any(gap["customer"] in named for gap in statement["gaps"])
-    return comparison.compared(statement, ours, billed, ("statement", "billed")) | {
-        "complete": complete,
-        "customers": sorted(named),
-        "revision": next((item.get("revision") for item in statement["statements"]), None),
-    }
+    return checked_bill(statement, billed, {customer for customer, _, _ in billed} if is_whole else holders)
 
 
 def _by_sheet(rows: list[_Row]) -> list[list[_Row]]:

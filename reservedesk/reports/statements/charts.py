@@ -4,50 +4,52 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from reservedesk.model.results import Json
+from reservedesk.model.charts import ChartBand, ChartLine, Stroke
+from reservedesk.model.results import span_of
+from reservedesk.model.statements import PlantChart
 from settlement.charges.imbalance import LOAD_HOURS
+from settlement.lines import Account
 from settlement.month import grids
 from settlement.month.grids import Exacts
 from settlement.month.periods import QUARTERS, Periods
 from settlement.plants import PlantMonth
-from tariff.instants import SECOND_MS, Span, iso
+from tariff.instants import SECOND_MS, Span
 from telemetry.samples.blocks import Mask
 
 
-def charts(plant: PlantMonth, customers: Collection[str]) -> Iterator[Json]:
+def charts(plant: PlantMonth, customers: Collection[str]) -> Iterator[PlantChart]:
     for account, hours in plant.periods.terms.accounts.items():
         shown = plant.periods.billed & hours[plant.periods.hour]
         if account.customer in customers and shown.any():
-            yield from (account._asdict() | chart for chart in _Charts(plant, shown).both())
+            yield from _Charts(plant, account, shown).both()
 
 
 class _Charts:
-    def __init__(self, plant: PlantMonth, shown: Mask) -> None:
+    def __init__(self, plant: PlantMonth, account: Account, shown: Mask) -> None:
+        self._account = account
         self._plant, self._shown = plant, shown
         self._periods: Periods = plant.periods
         first, last = np.flatnonzero(shown)[[0, -1]]
         self._span = Span(int(self._periods.edges_ms[first]), int(self._periods.edges_ms[last + 1]))
         self._offsets_s = (self._periods.edges_ms - self._span.start_ms) // SECOND_MS
 
-    def both(self) -> Iterator[Json]:
+    def both(self) -> Iterator[PlantChart]:
         periods, shown, name = self._periods, self._shown, self._periods.terms.plant
         unit, has_band_3 = periods.profile.unit, shown & periods.terms.has_band_3[periods.hour]
         limits = [
-            {
-                "name": label,
-                "role": role,
-                "strokes": self._steps(values, where, unit) + self._steps(-values, where, unit),
-            }
+            ChartLine(
+                name=label, role=role, strokes=self._steps(values, where, unit) + self._steps(-values, where, unit)
+            )
             for label, role, values, where in (
                 ("Edge of band 2", "base", periods.band_2_limit, has_band_3),
                 ("Edge of band 1", "target", periods.band_1_limit, shown),
             )
             if where.any()
         ]
-        deviation = {"name": "Deviation", "role": "actual", "strokes": self._steps(periods.deviation, shown, unit)}
+        deviation = ChartLine(name="Deviation", role="actual", strokes=self._steps(periods.deviation, shown, unit))
         marked = (("unbilled", ~shown), ("penalty", self._plant.persistence.penalised & shown))
         bands = [
-            {"kind": kind, "start_s": self._offset_s(inside.start_ms), "end_s": self._offset_s(inside.end_ms)}
+            ChartBand(kind=kind, start_s=self._offset_s(inside.start_ms), end_s=self._offset_s(inside.end_ms))
             for kind, where in marked
             for span in grids.spans(where, periods.edges_ms)
             if (inside := span.within(self._span)).duration_ms
@@ -60,23 +62,30 @@ class _Charts:
         for (heavy, label), role in zip(LOAD_HOURS.items(), ("actual", "target"), strict=True):
             moved = self._plant.imbalance.movements * (shown & (periods.market.heavy[periods.hour] == heavy))
             strokes = self._steps(moved.astype(float).cumsum(), within, unit * QUARTERS)
-            accounts.append({"name": label.capitalize(), "role": role, "strokes": strokes})
+            accounts.append(ChartLine(name=label.capitalize(), role=role, strokes=strokes))
         yield self._chart(f"{name}: the band 1 accounts (above zero is owed)", "MWh", accounts[::-1], [])
 
     def _offset_s(self, at_ms: int) -> int:
         return (at_ms - self._span.start_ms) // SECOND_MS
 
-    def _steps(self, values: Exacts, where: Mask, unit: int) -> list[list[list[float]]]:
+    def _steps(self, values: Exacts, where: Mask, unit: int) -> list[Stroke]:
         """Draw each value level across its period, with a point only where the level changes."""
         levels, strokes = np.round(values.astype(float) / unit, 3), []
         for first, after in zip(*(edges.tolist() for edges in grids.stretches(where)), strict=True):
             starts = np.append(first, first + 1 + np.flatnonzero(np.diff(levels[first:after])))
             times_s = self._offsets_s[np.column_stack([starts, np.append(starts[1:], after)]).ravel()]
-            strokes.append(
-                [list(point) for point in zip(times_s.tolist(), np.repeat(levels[starts], 2).tolist(), strict=True)]
-            )
+            strokes.append(list(zip(times_s.tolist(), np.repeat(levels[starts], 2).tolist(), strict=True)))
         return strokes
 
-    def _chart(self, title: str, unit: str, lines: list[Json], bands: list[Json]) -> Json:
-        span = {"start": iso(self._span.start_ms), "end": iso(self._span.end_ms)}
-        return {"title": title, "unit": unit, **span, "lines": lines, "marks": [], "bands": bands}
+    def _chart(self, title: str, unit: str, lines: list[ChartLine], bands: list[ChartBand]) -> PlantChart:
+        customer, party = self._account
+        return PlantChart(
+            customer=customer,
+            party=party,
+            title=title,
+            unit=unit,
+            **span_of(self._span),
+            lines=lines,
+            marks=[],
+            bands=bands,
+        )

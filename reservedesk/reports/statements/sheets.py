@@ -1,84 +1,79 @@
 """A statement as CSV and as an Excel workbook. Users' text stays text in both."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
 import xlsxwriter
 
 from reservedesk.files.sheets import csv_lines
-from reservedesk.model.results import Json
-from reservedesk.reports.statements import layout
-from reservedesk.reports.statements.layout import CUSTOMER, Cell
+from reservedesk.model.results import Result
+from reservedesk.model.statements import Settlement
+from reservedesk.reports.statements import columns
+from reservedesk.reports.statements.columns import CUSTOMER, Columns
+from reservedesk.reports.tables import Column
 from tariff.calendar import Calendar
 
-_LINE_KEYS = (
-    "customer",
-    "party",
-    "charge",
-    "description",
-    "quantity",
-    "unit",
-    "rate",
-    "amount_usd",
-    "clause",
-    "arithmetic",
-)
+_NAMING_KEYS = ("customer", "party", "charge", "description")
+_LINE_KEYS = (*_NAMING_KEYS, "quantity", "unit", "rate", "amount_usd", "clause", "arithmetic")
+_PERIOD_KEYS = (*_NAMING_KEYS, "unit", *(column.key for column in columns.PERIODS))
 _SHEET_ROWS = 1_048_576
 _WIDTHS = {
     "prose": 70,
+    "clause": 70,
     "minute": 22,
     "text": 24,
-    "description": 42,
+    "label": 42,
     "state": 32,
     "unit": 11,
     "band": 9,
     "arithmetic": 140,
 }
-_SUMMARY = (
-    CUSTOMER,
-    Cell("state", "Status"),
-    Cell("total_usd", "Total", "usd"),
-    Cell("adjustment_usd", "Adjustment", "usd"),
-    Cell("gaps", "Gaps", "exact"),
-    Cell("issued_at", "Issued", "minute"),
-    Cell("reason", "Reason", "prose"),
-    *(Cell(key, key.capitalize()) for key in ("month", "area", "rates")),
-)
+"""By a column's key, or else by its kind."""
 
 
-def as_csv(statement: Json) -> str:
-    """Write a row for each line or, if the statement is opened, for each period.
+def as_csv(settlement: Settlement) -> str:
+    """Write a row for each line or, if the periods were asked for, for each period.
 
     Every row carries its statement's status and count of gaps, so that a draft or a part is not taken for the bill.
     """
-    if "charts" in statement:
-        keys = (*_LINE_KEYS[:4], "unit", *(cell.key for cell in layout.PERIODS))
-        rows: Iterable[Json] = layout.periods_of(statement)
-    else:
-        keys, rows = _LINE_KEYS, statement["lines"]
-    states = {item["customer"]: (layout.status_text(item), item["gaps"]) for item in statement["statements"]}
-    cells = ([statement["month"], *(row[key] for key in keys), *states[row["customer"]]] for row in rows)
-    return csv_lines([("month", *keys, "status", "gaps"), *cells])
+    keys = _PERIOD_KEYS if settlement.has_periods else _LINE_KEYS
+    results: Iterable[Result] = settlement.periods() if settlement.has_periods else settlement.lines
+    states = {item.customer: (item.status_text, item.gaps) for item in settlement.statements}
+    rows = (
+        [settlement.month, *(row[key] for key in keys), *states[row["customer"]]]
+        for row in map(Result.to_dict, results)
+    )
+    return csv_lines([("month", *keys, "status", "gaps"), *rows])
 
 
-def as_workbook(statement: Json) -> bytes:
-    stream, calendar = io.BytesIO(), Calendar.named(statement["timezone"])
-    about = {key: statement[key] for key in ("month", "area", "rates")}
-    headings = [about | item | {"state": layout.status_text(item)} for item in statement["statements"]]
+def as_workbook(settlement: Settlement) -> bytes:
+    stream = io.BytesIO()
+    summary: Columns = (
+        CUSTOMER,
+        Column("status_text", "Status", "label"),
+        Column("total_usd", "Total", "usd"),
+        Column("adjustment_usd", "Adjustment", "usd"),
+        Column("gaps", "Gaps", "exact"),
+        Column("issued_at", "Issued", "minute"),
+        Column("reason", "Reason", "prose"),
+        Column("month", "Month", read=lambda _: settlement.month),
+        Column("area", "Area", read=lambda _: settlement.area),
+        Column("rates", "Rates", read=lambda _: settlement.rates),
+    )
     with xlsxwriter.Workbook(stream, {"constant_memory": True}) as book:
-        writer = _Writer(book, calendar)
-        writer.sheet("Statements", _SUMMARY, headings)
-        writer.sheet("Lines", (CUSTOMER, *layout.LINES.cells, layout.ARITHMETIC), statement["lines"])
-        if adjustments := [line for item in headings for line in item.get("adjustments", ())]:
-            writer.sheet("Adjustments", (CUSTOMER, *layout.ADJUSTMENTS), adjustments)
-        for section in layout.NOTES:
-            if statement[section.key] or section.key == "gaps":
-                writer.sheet(section.title.partition(",")[0], (CUSTOMER, *section.cells), statement[section.key])
-        if "charts" in statement:
-            cells = (CUSTOMER, *layout.LINES.cells[:2], Cell("unit", "Unit"), *layout.PERIODS)
-            writer.sheet("Periods", cells, layout.periods_of(statement))
+        writer = _Writer(book, Calendar.named(settlement.timezone))
+        writer.sheet("Statements", summary, settlement.statements)
+        writer.sheet("Lines", (CUSTOMER, *columns.LINES, columns.ARITHMETIC), settlement.lines)
+        if adjustments := [line for item in settlement.statements for line in item.adjustments]:
+            writer.sheet("Adjustments", (CUSTOMER, *columns.ADJUSTMENTS), adjustments)
+        for name, table in columns.notes(settlement).items():
+            if table.rows or name == "gaps":
+                writer.sheet(table.title.partition(",")[0], (CUSTOMER, *table.columns), table.rows)
+        if settlement.has_periods:
+            shown = (CUSTOMER, *columns.PARTY_AND_CHARGE, Column[Any]("unit", "Unit"), *columns.PERIODS)
+            writer.sheet("Periods", shown, settlement.periods())
     return stream.getvalue()
 
 
@@ -88,34 +83,32 @@ class _Writer:
         self._header = book.add_format({"bold": True, "bottom": 1})
         self._formats = {"usd": book.add_format({"num_format": "$#,##0.00;-$#,##0.00"})}
 
-    def sheet(self, title: str, cells: Sequence[Cell], rows: Iterable[Json]) -> None:
+    def sheet(self, title: str, shown: Columns, rows: Iterable[Result]) -> None:
         """Rows beyond Excel's limit go on in another sheet."""
-        sheet, number, count = self._start(title, cells), 0, 1
+        sheet, number, count = self._start(title, shown), 0, 1
         for row in rows:
             if (number := number + 1) == _SHEET_ROWS:
                 count += 1
-                sheet, number = self._start(f"{title} {count}", cells), 1
-            for column, cell in enumerate(cells):
-                self._write(sheet, number, column, cell, row.get(cell.key))
-        sheet.autofilter(0, 0, number, len(cells) - 1)
+                sheet, number = self._start(f"{title} {count}", shown), 1
+            for index, column in enumerate(shown):
+                self._write(sheet, (number, index), column, row)
+        sheet.autofilter(0, 0, number, len(shown) - 1)
 
-    def _start(self, title: str, cells: Sequence[Cell]) -> Any:
+    def _start(self, title: str, shown: Columns) -> Any:
         sheet = self._book.add_worksheet(title)
         sheet.freeze_panes(1, 0)
-        for column, cell in enumerate(cells):
-            sheet.set_column(column, column, _WIDTHS.get(cell.key) or _WIDTHS.get(cell.kind, 18))
-            sheet.write_string(0, column, cell.label, self._header)
+        for index, column in enumerate(shown):
+            sheet.set_column(index, index, _WIDTHS.get(column.key) or _WIDTHS.get(column.kind, 18))
+            sheet.write_string(0, index, column.label, self._header)
         return sheet
 
-    def _write(self, sheet: Any, row: int, column: int, cell: Cell, value: Any) -> None:
-        if isinstance(value, bool):
-            sheet.write_boolean(row, column, value)
-        elif value is None:
+    def _write(self, sheet: Any, cell: tuple[int, int], column: Column[Any], row: Result) -> None:
+        if (value := column.value(row)) is None:
             return
-        elif cell.kind in ("usd", "quantity", "exact"):
-            sheet.write_number(row, column, Decimal(str(value)), self._formats.get(cell.kind))
-        elif cell.kind == "minute":
-            # Excel's own times have no zone, and could not tell the autumn's repeated hours apart.
-            sheet.write_string(row, column, layout.minute_text(self._calendar, value))
+        if isinstance(value, bool):
+            sheet.write_boolean(*cell, value)
+        elif column.is_number:
+            sheet.write_number(*cell, Decimal(str(value)), self._formats.get(column.kind))
         else:
-            sheet.write_string(row, column, str(value))
+            # Times are text too. Excel's own have no zone, and could not tell the autumn's repeated hours apart.
+            sheet.write_string(*cell, column.text(row, self._calendar))

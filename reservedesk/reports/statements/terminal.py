@@ -1,116 +1,74 @@
-"""Statements and analyses as tables for a person, in local time."""
+"""Statements, and comparisons of them, as tables for a person."""
 
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
-from typing import Any
+from collections.abc import Sequence
 
-from rich import box
-from rich.table import Table
-from rich.text import Text
-
-from reservedesk.model.results import Json
-from reservedesk.reports.scoring.terminal import plain_console
-from reservedesk.reports.statements import documents, layout
-from reservedesk.reports.statements.layout import Cell
-from settlement.lines import dollars, figure
-from tariff.calendar import Calendar
+from reservedesk.model.statements import Settlement
+from reservedesk.reports.statements import columns
+from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, WhatIf
+from reservedesk.reports.statements.comparison import BillCheck
+from reservedesk.reports.tables import Table, local_time
+from reservedesk.reports.terminal import Printer
+from settlement.lines import dollars
 
 _MOST_NOTES = 12
-_SIDES = {"exact": "right", "quantity": "right", "usd": "right"}
 
 
-class Printer:
-    def __init__(self, timezone: str) -> None:
-        self._console, self._calendar = plain_console(), Calendar.named(timezone)
+def print_settlement(whole: Settlement) -> None:
+    printer, hours = Printer(whole.timezone), whole.load_hours
+    printer.say(f"{whole.area}, {whole.month}: settled under {whole.rates}", "bold")
+    printer.say(f"{hours.heavy} heavy and {hours.light} light load hours. Positive is owed; negative is a credit.")
+    for statement in whole.by_customer():
+        _statement(printer, statement)
+    if len(whole.statements) != 1:
+        gaps = "" if whole.complete else f", with {len(whole.gaps):,} gap{'s' * (len(whole.gaps) > 1)}"
+        printer.say(f"\n{len(whole.statements):,} statements: {dollars(whole.total_usd)} in all{gaps}", "bold")
 
-    def say(self, text: str = "", style: str = "") -> None:
-        self._console.print(Text(text, style))
 
-    def table(self, cells: Sequence[Cell], rows: Iterable[Json]) -> None:
-        """Leave out any column that no row fills."""
-        rows = list(rows)
-        cells = [cell for cell in cells if any(row.get(cell.key) is not None for row in rows)]
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for cell in cells:
-            side: Any = _SIDES.get(cell.kind, "left")
-            width = max(len(self._text(cell, row.get(cell.key))) for row in rows) if cell.kind in _SIDES else None
-            table.add_column(cell.label, justify=side, overflow="fold", min_width=width)
-        for row in rows:
-            table.add_row(*(Text(self._text(cell, row.get(cell.key))) for cell in cells))
-        self._console.print(table)
+def _statement(printer: Printer, statement: Settlement) -> None:
+    (heading,) = statement.statements
+    state = heading.status_text + ("" if heading.complete else ", incomplete")
+    printer.say()
+    printer.rule(f"{heading.customer}: {dollars(heading.total_usd)} ({state})")
+    if heading.reason:
+        printer.say(f"Reason: {heading.reason}")
+    printer.table(Table("", columns.LINES, statement.lines))
+    if heading.adjustment_usd is not None:
+        title = f"Adjustment to revision {heading.revision - 1}: {dollars(heading.adjustment_usd)}"
+        printer.table(Table(title, columns.ADJUSTMENTS, heading.adjustments))
+    for table in columns.notes(statement).values():
+        printer.table(table, _MOST_NOTES)
+    for line in (line for line in statement.lines if line.periods is not None):
+        printer.say(f"\n{line.party}, {line.description}: {line.arithmetic}", "bold")
+        for period in line.periods or ():
+            start = local_time(period.start, printer.calendar, "minute")
+            printer.say(f"  {start}  {period.amount_usd:>18,f}  {period.arithmetic} ({period.clause})")
 
-    def _text(self, cell: Cell, value: Any) -> str:
-        if value is None or isinstance(value, bool):
-            return {None: "", True: "yes", False: "no"}[value]
-        if cell.kind == "minute":
-            return layout.minute_text(self._calendar, value)
-        if cell.kind == "quantity":
-            return f"{Decimal(value):,f}" if isinstance(value, str) else figure(Decimal(str(value)))
-        return dollars(Decimal(value)) if cell.kind == "usd" else str(value)
 
-    def section(self, title: str, cells: Sequence[Cell], rows: Sequence[Json], most: int | None = None) -> None:
-        if rows:
-            self.say(f"\n{title}", "bold")
-            self.table(cells, rows[:most])
-            if most and len(rows) > most:
-                self.say(f"and {len(rows) - most:,} more, which --json and --xlsx list")
+def print_self_supply(halves: Sequence[SelfSupplyCost]) -> None:
+    Printer().table(Table("", columns.SELF_SUPPLY, halves, columns.SELF_SUPPLY_NOTE))
 
-    def statements(self, whole: Json) -> None:
-        hours = whole["load_hours"]
-        self.say(f"{whole['area']}, {whole['month']}: settled under {whole['rates']}", "bold")
-        self.say(
-            f"{hours['heavy']} heavy and {hours['light']} light load hours. Positive is owed; negative is a credit."
-        )
-        for statement in documents.split(whole):
-            self._statement(statement)
-        if len(whole["statements"]) != 1:
-            gaps = "" if whole["complete"] else f", with {(count := len(whole['gaps'])):,} gap{'s' * (count > 1)}"
-            total = dollars(Decimal(whole["total_usd"]))
-            self.say(f"\n{len(whole['statements']):,} statements: {total} in all{gaps}", "bold")
 
-    def _statement(self, statement: Json) -> None:
-        (heading,) = statement["statements"]
-        state = layout.status_text(heading) + ("" if heading["complete"] else ", incomplete")
-        self.say()
-        self._console.rule(
-            Text(f"{heading['customer']}: {dollars(Decimal(heading['total_usd']))} ({state})"), align="left"
-        )
-        if heading.get("reason"):
-            self.say(f"Reason: {heading['reason']}")
-        if statement["lines"]:
-            self.table(layout.LINES.cells, statement["lines"])
-        if heading.get("adjustment_usd"):
-            title = f"Adjustment to revision {heading['revision'] - 1}: {dollars(Decimal(heading['adjustment_usd']))}"
-            self.section(title, layout.ADJUSTMENTS, heading["adjustments"])
-        for section in layout.NOTES:
-            self.section(section.title, section.cells, statement[section.key], _MOST_NOTES)
-        for line in (line for line in statement["lines"] if "periods" in line):
-            self.say(f"\n{line['party']}, {line['description']}: {line['arithmetic']}", "bold")
-            for period in line["periods"]:
-                start, amount = self._text(layout.PERIODS[0], period["start"]), Decimal(period["amount_usd"])
-                self._console.print(
-                    Text(f"  {start}  {amount:>18,f}  {period['arithmetic']} ({period['clause']})"), soft_wrap=True
-                )
+def print_bias(rows: Sequence[BiasResult]) -> None:
+    Printer().table(Table("", columns.BIAS, rows, columns.BIAS_NOTE))
 
-    def comparison(self, title: str, cells: Sequence[Cell], found: Json) -> None:
-        self.say(f"{found['area']}, {found['month']}: {title}", "bold")
-        if not found["complete"]:
-            self.say("The statement has gaps, which it does not bill. `reservedesk settle` lists them.", "yellow")
-        for caution in found.get("cautions", ()):
-            self.say(caution, "yellow")
-        if found["differences"]:
-            self.table(cells, found["differences"])
-        else:
-            self.say("No line differs.")
-        self.say(
-            "; ".join(f"{cell.label}: {dollars(Decimal(found[cell.key]))}" for cell in cells if cell.kind == "usd"),
-            "bold",
-        )
 
-    def preview(self, preview: Json) -> None:
-        for section in layout.PREVIEW:
-            self.section(section.title, section.cells, preview[section.key])
-        if not any(preview[section.key] for section in layout.PREVIEW):
-            self.say("No verdict, strike, standing or statement would change.")
-        if note := layout.awaiting_rescore(preview):
-            self.say(note)
+def print_bill_check(check: BillCheck) -> None:
+    _comparison(check, f"the {check.subject}. A positive difference was overbilled", columns.BILL)
+
+
+def print_what_if(found: WhatIf) -> None:
+    _comparison(found, f"supposing that {' and '.join(found.supposing)}", columns.WHAT_IF, found.cautions)
+
+
+def _comparison(found: BillCheck | WhatIf, title: str, shown: columns.Columns, cautions: Sequence[str] = ()) -> None:
+    printer = Printer(found.timezone)
+    printer.say(f"{found.area}, {found.month}: {title}", "bold")
+    if not found.complete:
+        printer.say("The statement has gaps, which it does not bill. `reservedesk settle` lists them.", "yellow")
+    for caution in cautions:
+        printer.say(caution, "yellow")
+    printer.table(Table("", shown, found.differences))
+    if not found.differences:
+        printer.say("No line differs.")
+    totals = (f"{column.label}: {dollars(column.value(found))}" for column in shown if column.kind == "usd")
+    printer.say("; ".join(totals), "bold")

@@ -53,4 +53,4 @@ class Dialect(PGDialect_psycopg):
 
     supports_statement_cache = True
     type_compiler_cls = _Types
-    colspecs = {**PGDialect_psycopg.colspecs, sa.String: _Text, sa.Text: _Column, sa.Integer: _Integer}  # noqa: RUF012
+    colspecs = {**PGDialect_psycopg.colspecs, sa.String: _Text, sa.Text: _Column, sa.Integer: _Integer}

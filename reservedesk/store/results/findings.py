@@ -15,18 +15,34 @@ import sqlalchemy as sa
 from compliance.review import Case, Decision, Queue
 from compliance.standing import Failure
 from compliance.verdicts import EDITION, EDITIONS, Verdict
-from reservedesk.reports.scoring.findings import WITHDRAWN, Finding, FindingKind
+from reservedesk.model.findings import (
+    WITHDRAWN,
+    DeploymentResult,
+    EnergyGap,
+    EnergyResult,
+    Finding,
+    FindingKind,
+    HourResult,
+)
+from reservedesk.model.results import parsed
 from reservedesk.store import MAX_PARAMETERS, Transaction, audit
 from reservedesk.store.database.schema import findings
 from reservedesk.store.records import pruned
 from tariff.instants import ALL_TIME, Span
 from telemetry.responses.scoring_inputs import ScoringInputs
 
+_RESULTS: dict[FindingKind, Any] = {
+    FindingKind.DEPLOYMENT: DeploymentResult,
+    FindingKind.HOUR: HourResult,
+    FindingKind.RESERVE_ENERGY: EnergyResult | EnergyGap,
+}
 _LATEST = findings.c.latest == sa.true()
 
 
 @dataclass(frozen=True)
 class Revision:
+    """One version of a finding, and where its review stands."""
+
     finding: Finding
     number: int
     concluded_ms: int
@@ -39,8 +55,11 @@ class Revision:
 
 
 def _new_case(finding: Finding) -> Case:
-    flagged = any(part.get("flags") for part in finding.document.get("resources", ()))
-    return Case(finding.verdict, flagged, bool(finding.document.get("open")) and finding.verdict != WITHDRAWN)
+    if not isinstance(result := finding.result, DeploymentResult):
+        return Case(finding.verdict, False, False)
+    return Case(
+        finding.verdict, any(part.flags for part in result.resources), result.open and finding.verdict != WITHDRAWN
+    )
 
 
 def case_after(before: Revision | None, finding: Finding) -> Case:
@@ -56,7 +75,7 @@ def case_after(before: Revision | None, finding: Finding) -> Case:
         if before.finding.edition == finding.edition
         else f"it was scored again under the rules of {EDITIONS[finding.edition]}"
     )
-    return before.case.revised(_new_case(finding), f"{cause}: {finding.document['summary']}")
+    return before.case.revised(_new_case(finding), f"{cause}: {finding.result.summary}")
 
 
 def stands(item: Revision, again: Finding | None, loaded: ScoringInputs, *, rescoring: bool = False) -> bool:
@@ -73,7 +92,8 @@ def stands(item: Revision, again: Finding | None, loaded: ScoringInputs, *, resc
 
 def _revision(row: sa.Row[Any]) -> Revision:
     span = Span(row.start_ms, row.end_ms)
-    finding = Finding(row.id, FindingKind(row.kind), row.party, span, row.verdict, json.loads(row.document))
+    kind = FindingKind(row.kind)
+    finding = Finding(row.id, kind, row.party, span, row.verdict, parsed(_RESULTS[kind], row.document))
     decision, lapsed = (text and Decision(text) for text in (row.decision, row.lapsed))
     disputed = row.queue == Queue.DISPUTED
     case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=disputed, moved=row.moved)
@@ -139,8 +159,8 @@ def _latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
     return [_revision(found[name]) for name in ids]
 
 
-def documents(transaction: Transaction, ids: Sequence[str]) -> dict[str, dict[str, Any]]:
-    return {item.finding.id: item.finding.document for item in _latest(transaction, ids)}
+def by_id(transaction: Transaction, ids: Sequence[str]) -> dict[str, Finding]:
+    return {item.finding.id: item.finding for item in _latest(transaction, ids)}
 
 
 def failures(transaction: Transaction, party: str | None) -> list[tuple[Failure, Decision | None]]:
@@ -245,6 +265,6 @@ def _values(item: Revision) -> dict[str, Any]:
         "verdict": finding.verdict,
         "concluded_ms": item.concluded_ms,
         "latest": True,
-        "run": finding.document.get("run"),
-        "document": json.dumps(finding.document, separators=(",", ":")),
+        "run": finding.run,
+        "document": json.dumps(finding.result.to_dict(), separators=(",", ":")),
     }

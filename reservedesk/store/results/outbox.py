@@ -7,15 +7,20 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.reports.notices import Notice
+from reservedesk.model.notices import Notice
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import notices
+from tariff.instants import DAY_MS
 
+GIVE_UP_MS = 30 * DAY_MS
+"""A notice that no server has taken in this time is not tried again."""
 _COUNT_DIGITS = 4
 
 
 @dataclass(frozen=True)
 class Posted:
+    """A notice, and how far it has got by mail."""
+
     notice: Notice
     created_ms: int
     attempts: int
@@ -33,23 +38,23 @@ def post(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
         transaction.execute(notices.insert(), [vars(notice) | unsent for notice in new.values()])
 
 
-def post_if_news(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
-    """Post each notice unless the last one on its subject said the same. A figure that moves back is news again."""
+def post_if_changed(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
+    """Post each notice unless the last one on its subject said the same. A figure that moves back is posted again."""
     if not (made := list(made)):
         return
     ids: dict[tuple[str, str], list[str]] = defaultdict(list)
     alike = sa.select(notices.c.id, notices.c.supplier, notices.c.subject)
     for row in transaction.execute(alike.where(notices.c.subject.in_({notice.subject for notice in made}))):
         ids[row.supplier, row.subject].append(row.id)
-    news = []
+    changed = []
     for notice in made:
         # An id is what was said, then how many notices on the subject came before it.
         earlier = ids[notice.supplier, notice.subject]
         said, last = notice.id[:-_COUNT_DIGITS], max(earlier, key=lambda name: name[-_COUNT_DIGITS:], default="")
         if not last.startswith(said):
             earlier.append(f"{said}{len(earlier):0{_COUNT_DIGITS}x}")
-            news.append(replace(notice, id=earlier[-1]))
-    post(transaction, news, now_ms)
+            changed.append(replace(notice, id=earlier[-1]))
+    post(transaction, changed, now_ms)
 
 
 def _posted(transaction: Transaction, query: sa.Select[Any]) -> list[Posted]:

@@ -1,4 +1,4 @@
-"""What people did with findings. Each act is one more row, and none is ever changed."""
+"""What people did with findings. Each review is one more row, and none is ever changed."""
 
 from dataclasses import asdict, dataclass
 from decimal import Decimal
@@ -12,6 +12,8 @@ from reservedesk.store.database.schema import findings, reviews
 
 @dataclass(frozen=True)
 class Review:
+    """A decision, a dispute, an answer or a penalty, on one revision of a finding."""
+
     finding: str
     revision: int
     action: Action

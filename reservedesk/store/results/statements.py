@@ -4,18 +4,19 @@ import hashlib
 import json
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import sqlalchemy as sa
 
+from reservedesk.model.results import Result, parsed
+from reservedesk.model.statements import PartyDetail, Settlement, StatementHeading
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import statement_parts, statements
 
-Json = dict[str, Any]
-
 
 @dataclass(frozen=True)
-class Key:
+class StatementKey:
+    """Names one issued revision."""
+
     month: str
     customer: str
     revision: int
@@ -24,35 +25,35 @@ class Key:
         return table.c.month == self.month, table.c.customer == self.customer, table.c.revision == self.revision
 
 
-def _packed(content: Json) -> bytes:
-    return zlib.compress(json.dumps(content, separators=(",", ":")).encode(), 3)
+def _packed(content: Result) -> bytes:
+    return zlib.compress(json.dumps(content.to_dict(), separators=(",", ":")).encode(), 3)
 
 
-def add(transaction: Transaction, key: Key, heading: Json, document: Json) -> str:
-    """Return the SHA-256 of the document. `heading` is the part of it that lists show."""
-    values = {"heading": json.dumps(heading), "document": _packed(document)}
+def add(transaction: Transaction, key: StatementKey, statement: Settlement) -> str:
+    """Store one customer's statement, and return its SHA-256. Its heading is also kept apart, for lists."""
+    (heading,) = statement.statements
+    values = {"heading": json.dumps(heading.to_dict()), "document": _packed(statement)}
     transaction.execute(statements.insert(), vars(key) | values)
-    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(statement.to_dict(), sort_keys=True).encode()).hexdigest()
 
 
-def add_part(transaction: Transaction, key: Key, party: str, packed: bytes) -> None:
+def pack_detail(detail: PartyDetail) -> bytes:
+    """Packing is slow, so it is done before the store is locked."""
+    return _packed(detail)
+
+
+def add_detail(transaction: Transaction, key: StatementKey, party: str, packed: bytes) -> None:
     transaction.execute(statement_parts.insert(), vars(key) | {"party": party, "payload": packed})
 
 
-def pack_part(periods: dict[str, list[Json]], charts: list[Json]) -> bytes:
-    """A party's periods, by line, and its charts are kept apart from the statement, since they are far larger."""
-    return _packed({"periods": periods, "charts": charts})
-
-
-def document(transaction: Transaction, key: Key) -> Json | None:
+def load(transaction: Transaction, key: StatementKey) -> Settlement | None:
     payload = transaction.scalar(sa.select(statements.c.document).where(*key.of(statements)))
-    return json.loads(zlib.decompress(payload)) if payload else None
+    return parsed(Settlement, zlib.decompress(payload)) if payload else None
 
 
-def part(transaction: Transaction, key: Key, party: str) -> Json:
+def detail(transaction: Transaction, key: StatementKey, party: str) -> PartyDetail:
     query = sa.select(statement_parts.c.payload).where(*key.of(statement_parts), statement_parts.c.party == party)
-    found: Json = json.loads(zlib.decompress(transaction.execute(query).scalar_one()))
-    return found
+    return parsed(PartyDetail, zlib.decompress(transaction.execute(query).scalar_one()))
 
 
 def headings(
@@ -62,13 +63,16 @@ def headings(
     customer: str | None = None,
     limit: int | None = None,
     offset: int = 0,
-) -> list[Json]:
+) -> list[StatementHeading]:
     """Return issued revisions, with the latest month first, and in it each customer's latest first."""
     query = sa.select(statements.c.heading)
     for column, value in ((statements.c.month, month), (statements.c.customer, customer)):
         query = query.where(column == value) if value else query
     order = (statements.c.month.desc(), statements.c.customer, statements.c.revision.desc())
-    return [json.loads(text) for text in transaction.scalars(query.order_by(*order).limit(limit).offset(offset))]
+    return [
+        parsed(StatementHeading, text)
+        for text in transaction.scalars(query.order_by(*order).limit(limit).offset(offset))
+    ]
 
 
 def last_month(transaction: Transaction) -> str | None:

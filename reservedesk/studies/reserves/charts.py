@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservedesk.model.results import Json
+from reservedesk.model.charts import Chart, ChartLine
+from reservedesk.model.results import span_of
 from reservedesk.reports.html.charts import levels_for
 from reservedesk.studies.reserves.results import ReserveStudy
 from settlement.month import grids
 from settlement.ratemaking.sizing.grid import Floats
 from settlement.ratemaking.sizing.signals import COMPONENTS, TOTAL, Signals
-from tariff.instants import iso
+from tariff.instants import Span
 
 SAMPLE_HOURS = 3
 _BARS = 80
@@ -31,31 +32,26 @@ def sample_row(signals: Signals) -> int:
     return int(rows[np.argsort(sizes[rows], kind="stable")[len(rows) * 3 // 4]])
 
 
-def sample(signals: Signals, row: int) -> Iterator[Json]:
+def sample(signals: Signals, row: int) -> Iterator[Chart]:
     grid, curves = signals.grid, signals.net(slice(row, row + SAMPLE_HOURS))
     times_s = np.arange(curves.actual.size) * grid.step_minutes * 60
 
-    def line(name: str, role: str, values: Floats) -> Json:
+    def line(name: str, role: str, values: Floats) -> ChartLine:
         points = np.column_stack([times_s, values.ravel().round(3)])
         stretches = zip(*grids.stretches(~np.isnan(values.ravel())), strict=True)
-        return {"name": name, "role": role, "strokes": [points[first:after].tolist() for first, after in stretches]}
+        return ChartLine(name=name, role=role, strokes=[points[first:after].tolist() for first, after in stretches])
 
-    span = {
-        "start": iso(grid.hour_ms(row)),
-        "end": iso(grid.hour_ms(row + len(curves.actual))),
-        "marks": [],
-        "bands": [],
-    }
+    span = span_of(Span(grid.hour_ms(row), grid.hour_ms(row + len(curves.actual))))
     lines = [
         line("Schedule", "imbalance", curves.schedule),
         line("Perfect schedule", "following", curves.perfect),
         line("Ten-minute average", "regulation", curves.ten_minute),
         line("Actual", "actual", curves.actual),
     ]
-    yield {"title": "Load net of generation", "lines": lines, **span}
+    yield Chart(title="Load net of generation", lines=lines, marks=[], bands=[], **span)
     lines = [line(name.capitalize(), name, values) for name, values in reversed(curves.errors().items())]
     lines.append(line("Total", "actual", curves.actual - curves.schedule))
-    yield {"title": "Its components (above zero calls for inc)", "lines": lines, **span}
+    yield Chart(title="Its components (above zero calls for inc)", lines=lines, marks=[], bands=[], **span)
 
 
 class MwAxis:

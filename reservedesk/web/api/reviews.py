@@ -1,21 +1,20 @@
 """Routes for what people do with findings, the notices that follow, and the audit log."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from fastapi import Query, Request
+from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, Field
 
 from compliance.review import Action, Queue
-from reservedesk.model.results import Json
-from reservedesk.model.users import User
-from reservedesk.operations.findings import results, reviewing
-from reservedesk.service.mail import GIVE_UP_MS
-from reservedesk.service.node import Node
-from reservedesk.store import audit
-from reservedesk.store.results import findings, outbox, reviews
+from reservedesk.model.audit import AuditEntry
+from reservedesk.model.notices import NoticeKind
+from reservedesk.operations import audit
+from reservedesk.operations.audit import ChainCheck
+from reservedesk.operations.findings import queries
+from reservedesk.operations.findings.reviewing import review
+from reservedesk.operations.notices import NoticeResult, Notices
+from reservedesk.reports.scoring.revisions import Reviewed, ReviewResult, StoredFinding
 from reservedesk.web.api.access import (
     Anyone,
     Auditor,
@@ -28,11 +27,8 @@ from reservedesk.web.api.access import (
     stamp,
 )
 from reservedesk.web.api.routing import Paged, new_router
-from tariff.errors import NotFoundError, Problem, quoted
-from tariff.instants import iso, iso_or_none
 from tariff.records.columns import checked_text
 from tariff.toml_files import Model
-from tariff.units import round_to_cent
 
 router = new_router("review")
 
@@ -47,10 +43,14 @@ Reason = Annotated[str, AfterValidator(_reason)]
 
 
 class Reasoned(Model):
+    """A request that needs only a reason."""
+
     reason: Reason
 
 
 class ReviewRequest(Reasoned):
+    """One decision or answer, for one or more findings."""
+
     findings: list[Annotated[str, Field(max_length=40)]] = Field(
         min_length=1, max_length=1000, description="Ids; or `ID@REVISION`, to be refused if revised since"
     )
@@ -58,97 +58,68 @@ class ReviewRequest(Reasoned):
 
 
 class Penalty(Reasoned):
+    """A penalty that the provider paid, and passes on."""
+
     amount_usd: Decimal = Field(ge=Decimal("0.01"), lt=10**12, decimal_places=2)
 
 
-def _review(
-    node: Node, user: User, references: Sequence[str], action: Action, reason: str, amount_usd: Decimal | None = None
-) -> Json:
-    done = stamp(node, user, f"review.{action}")
-    reviewed = reviewing.review(
-        node.store, references, action, reason, done, amount_usd=amount_usd, supplier=user.supplier
-    )
-    return {"findings": [results.revision_document(item) for item in reviewed]}
+async def _notices(request: Request, node: TheNode, user: Anyone) -> Notices:
+    return Notices(node.store, node.area, node.now_ms(), request.app.state.sends_mail, user.supplier)
+
+
+OwnNotices = Annotated[Notices, Depends(_notices)]
 
 
 @router.get("/review-queue")
 def review_queue(
     user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: Queue | None = None
-) -> list[Json]:
+) -> list[StoredFinding]:
     """The findings that need a person, oldest first."""
-    with node.store.read() as transaction:
-        found = findings.waiting(transaction, [reason] if reason else list(Queue), supplier, **asdict(page))
-    return [results.revision_document(item) for item in found]
+    return queries.review_queue(node.store, page, supplier, reason)
 
 
 @router.post("/reviews")
-def review_findings(body: ReviewRequest, user: Compliance, node: TheNode) -> Json:
+def review_findings(body: ReviewRequest, user: Compliance, node: TheNode) -> Reviewed:
     """Decide findings, or answer their disputes: all of them, or none."""
-    return _review(node, user, body.findings, Action(body.action), body.reason)
+    return review(
+        node.store, body.findings, Action(body.action), body.reason, stamp(node, user, f"review.{body.action}")
+    )
 
 
 @router.post("/findings/{finding_id}/disputes")
-def dispute_finding(finding_id: str, body: Reasoned, user: SupplierUser, node: TheNode) -> Json:
-    return _review(node, user, [finding_id], Action.DISPUTE, body.reason)
+def dispute_finding(finding_id: str, body: Reasoned, user: SupplierUser, node: TheNode) -> Reviewed:
+    """Dispute one of your own findings. It goes to the review queue until compliance answers."""
+    done = stamp(node, user, f"review.{Action.DISPUTE}")
+    return review(node.store, [finding_id], Action.DISPUTE, body.reason, done, supplier=user.supplier)
 
 
 @router.post("/findings/{finding_id}/penalties")
-def record_penalty(finding_id: str, body: Penalty, user: Compliance, node: TheNode) -> Json:
+def record_penalty(finding_id: str, body: Penalty, user: Compliance, node: TheNode) -> Reviewed:
     """Record a penalty that is passed on for a confirmed strike (C.31-32)."""
-    return _review(node, user, [finding_id], Action.PENALTY, body.reason, round_to_cent(body.amount_usd))
+    done = stamp(node, user, f"review.{Action.PENALTY}")
+    return review(node.store, [finding_id], Action.PENALTY, body.reason, done, amount_usd=body.amount_usd)
 
 
 @router.get("/reviews")
-def list_reviews(node: TheNode, supplier: OnlySupplier, page: Paged, action: Action | None = None) -> list[Json]:
+def list_reviews(
+    node: TheNode, supplier: OnlySupplier, page: Paged, action: Action | None = None
+) -> list[ReviewResult]:
     """Decisions, disputes, answers and penalties, newest first."""
-    with node.store.read() as transaction:
-        return [
-            results.review_document(*pair)
-            for pair in reviews.find(transaction, supplier=supplier, action=action, **asdict(page))
-        ]
-
-
-def _notice(item: outbox.Posted, node: Node, request: Request, user: User) -> Json:
-    if item.sent_ms is not None:
-        status = "sent"
-    elif not request.app.state.sends_mail:
-        status = "print_only"
-    elif not node.area.suppliers.latest(item.notice.supplier).email:
-        status = "no_address"
-    else:
-        status = "not_sent" if node.now_ms() - item.created_ms > GIVE_UP_MS else "retrying" if item.error else "queued"
-    mail = {"status": status, "attempts": item.attempts, "sent_at": iso_or_none(item.sent_ms), "sent_to": item.sent_to}
-    return (
-        asdict(item.notice)
-        | {"created_at": iso(item.created_ms)}
-        | mail
-        | {"error": None if user.supplier else item.error}
-    )
+    return queries.list_reviews(node.store, page, supplier, action)
 
 
 @router.get("/notices")
 def list_notices(
-    request: Request,
-    node: TheNode,
-    user: Anyone,
-    supplier: OnlySupplier,
-    page: Paged,
-    kind: Literal["strike", "rescission", "suspension", "ineligibility", "delivery"] | None = None,
-    finding: str | None = None,
-) -> list[Json]:
+    notices: OwnNotices, supplier: OnlySupplier, page: Paged, kind: NoticeKind | None = None, finding: str | None = None
+) -> list[NoticeResult]:
     """Notices to suppliers, newest first, with how far each has got by mail."""
-    with node.store.read() as transaction:
-        found = outbox.find(transaction, supplier=supplier, kind=kind, finding=finding, **asdict(page))
-    return [_notice(item, node, request, user) for item in found]
+    return notices.find(page, supplier, kind, finding)
 
 
 @router.get("/notices/{notice_id}")
-def get_notice(notice_id: str, request: Request, node: TheNode, user: Anyone) -> Json:
-    with node.store.read() as transaction:
-        found = outbox.find(transaction, id=notice_id, supplier=user.supplier)
-    if not found:
-        raise NotFoundError(Problem("", f"there is no notice {quoted(notice_id)}"))
-    return _notice(found[0], node, request, user)
+def get_notice(notice_id: str, notices: OwnNotices) -> NoticeResult:
+    """One notice."""
+    return notices.get(notice_id)
 
 
 @router.get("/audit")
@@ -159,14 +130,12 @@ def audit_log(
     page: Paged,
     search: Annotated[str | None, Query(max_length=200)] = None,
     actor: str | None = None,
-) -> list[Json]:
+) -> list[AuditEntry]:
     """The audit log, newest first."""
-    with node.store.read() as transaction:
-        return audit.search(transaction, span, text=search, actor=actor, **asdict(page))
+    return audit.search(node.store, span, page, text=search, actor=actor)
 
 
 @router.post("/audit/checks")
-def check_audit_log(user: Auditor, node: TheNode) -> Json:
+def check_audit_log(user: Auditor, node: TheNode) -> ChainCheck:
     """Check the whole chain. `first_break` is null if it holds."""
-    with node.store.read() as transaction:
-        return {"entries": audit.latest(transaction), "first_break": audit.first_break(transaction)}
+    return audit.check_chain(node.store)[0]

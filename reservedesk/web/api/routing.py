@@ -2,26 +2,14 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Coroutine, Iterable
-from dataclasses import dataclass
-from itertools import islice
-from typing import Annotated, Any, Literal, TypeVar
+from collections.abc import Callable, Coroutine
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.routing import APIRoute
 
 from reservedesk.files.sheets import csv_text
-
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Paging:
-    limit: int
-    offset: int
-
-    def of(self, items: Iterable[T]) -> list[T]:
-        return list(islice(items, self.offset, self.offset + self.limit))
+from reservedesk.model.paging import Paging
 
 
 async def _page(
@@ -66,3 +54,7 @@ class _Route(APIRoute):
 
 def new_router(tag: str, prefix: str = "") -> APIRouter:
     return APIRouter(prefix=prefix, tags=[tag], route_class=_Route)
+
+
+def attachment(name: str, media_type: str, content: str | bytes) -> Response:
+    return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})

@@ -1,26 +1,25 @@
 """Routes that read and write the tables of a records folder, with the same columns."""
 
 from collections.abc import Sequence
-from contextlib import closing
-from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Any
 
 from fastapi import Body, Depends, Query
 from pydantic import BaseModel, create_model
 
-from reservedesk.model.results import Json
+from reservedesk.model.charts import Chart
+from reservedesk.model.results import Result, list_of
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes import entries
-from reservedesk.store.records import periods, table_rows
-from reservedesk.web.api.access import STAFF, During, Staff, TheNode, allow, stamp, stored
+from reservedesk.operations.records.requirements import RequirementResult, requirements
+from reservedesk.operations.records.rows import list_periods, list_rows, stored_row
+from reservedesk.operations.records.trends import trend
+from reservedesk.reports.changes.results import StoredRows
+from reservedesk.web.api.access import STAFF, Anyone, During, OnlySupplier, Staff, TheNode, allow, stamp, stored
 from reservedesk.web.api.routing import Correction, NewestFirst, Paged, new_router
-from tariff.errors import refuse, unknown
-from tariff.instants import merged
-from tariff.parties import Area
+from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records import tables
 from tariff.records.columns import Column, Number
-from tariff.records.rows import Obligation, Record
 from tariff.toml_files import Model
 from telemetry.samples.blocks import Series
 from telemetry.samples.metering import METERS, SCHEDULES
@@ -36,21 +35,15 @@ Superseded = Annotated[bool, Query(description="Include rows that were later cor
 router = new_router("records")
 
 
+class Withdrawn(Result):
+    """How many rows were withdrawn."""
+
+    withdrawn: int
+
+
 def cells_of(model: BaseModel) -> dict[str, str | None]:
     """Return a request's fields as a file's cells, so that both are read by one set of rules."""
     return {name: None if value is None else str(value) for name, value in model}
-
-
-def _customers_of(supplier: str, area: Area) -> set[str]:
-    return {customer for entry in area.supplier_entries if entry.id == supplier for customer in entry.customers}
-
-
-def _is_visible(record: Record, supplier: str, area: Area) -> bool:
-    if isinstance(record, Obligation):
-        terms = area.suppliers.terms(supplier) if supplier in area.suppliers else []
-        served = merged(span for span, entry in terms if record.customer in entry.customers)
-        return any(record.span.within(span) == record.span for span in served)
-    return getattr(record, "supplier", None) in (None, supplier)
 
 
 def _row_model(name: str, columns: Sequence[Column]) -> Any:
@@ -58,14 +51,14 @@ def _row_model(name: str, columns: Sequence[Column]) -> Any:
     for column in columns:
         kind = Decimal if isinstance(column, Number) else str
         fields[column.name] = (kind, ...) if column.required and not column.blank else (kind | None, None)
-    return create_model(name, __base__=Model, **fields)
+    return create_model(name, __base__=Model, __doc__="A row to be stored, with the columns of its file.", **fields)
 
 
 def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
     WRITERS[table.name] = writers
     row_model: Any = _row_model(table.record.__name__, table.columns)
 
-    @router.get(f"/{table.name}", name=f"list_{table.name}")
+    @router.get(f"/{table.name}", name=f"list_{table.name}", response_model=list_of(stored_row(table.name)))
     def read(
         user: Annotated[User, Depends(allow(*readers))],
         node: TheNode,
@@ -73,19 +66,18 @@ def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: 
         page: Paged,
         newest_first: NewestFirst,
         superseded: Superseded = False,
-    ) -> list[Json]:
+    ) -> list[Result]:
         """The rows that touch a span, each with its revision."""
-        area, own = node.area, user.supplier
-        subjects = _customers_of(own, area) if own and table is tables.OBLIGATIONS else None
-        with node.store.read() as transaction:
-            rows = table_rows.revisions(
-                transaction, table, span, superseded=superseded, newest_first=newest_first, subjects=subjects
-            )
-            with closing(rows):
-                shown = page.of(row for row in rows if not own or _is_visible(row[0], own, area))
-        return [
-            table.show(record) | {"revision": revision, "superseded_by": later} for record, revision, later in shown
-        ]
+        return list_rows(
+            node.store,
+            node.area,
+            table,
+            span,
+            page,
+            own_supplier=user.supplier,
+            superseded=superseded,
+            newest_first=newest_first,
+        )
 
     @router.post(f"/{table.name}", name=f"add_{table.name}")
     async def write(
@@ -93,13 +85,11 @@ def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: 
         node: TheNode,
         rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
         correction: Correction = False,
-    ) -> Json:
+    ) -> StoredRows:
         """Store all of these rows, or none."""
         done = stamp(node, user, f"{table.name}.enter")
         cells = list(map(cells_of, rows))
-        tally = await stored(node, lambda: entries.enter(node.store, table, cells, done, correction=correction))
-        warnings = entries.likely_misspelt(filter(None, (row.get("customer") for row in cells)), node.area)
-        return asdict(tally) | ({"warnings": warnings} if warnings else {})
+        return await stored(node, lambda: entries.enter(node.store, table, cells, done, correction=correction))
 
     if table.name in WITHDRAWABLE:
 
@@ -108,21 +98,17 @@ def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: 
             user: Annotated[User, Depends(allow(*writers))],
             node: TheNode,
             rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
-        ) -> Json:
+        ) -> Withdrawn:
             """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
-            done = stamp(node, user, f"{table.name}.withdraw")
-            return {
-                "withdrawn": await stored(
-                    node, lambda: entries.withdraw(node.store, table, list(map(cells_of, rows)), done)
-                )
-            }
+            done, cells = stamp(node, user, f"{table.name}.withdraw"), list(map(cells_of, rows))
+            return Withdrawn(withdrawn=await stored(node, lambda: entries.withdraw(node.store, table, cells, done)))
 
 
 def _add_period_routes(series: Series) -> None:
     WRITERS[series.name] = _SETTLE
     row_model: Any = _row_model(series.name.capitalize().removesuffix("s"), series.columns)
 
-    @router.get(f"/{series.name}", name=f"list_{series.name}")
+    @router.get(f"/{series.name}", name=f"list_{series.name}", response_model=list_of(stored_row(series.name)))
     def read(
         user: Staff,
         node: TheNode,
@@ -131,15 +117,11 @@ def _add_period_routes(series: Series) -> None:
         newest_first: NewestFirst,
         superseded: Superseded = False,
         plant: str | None = None,
-    ) -> list[Json]:
+    ) -> list[Result]:
         """The rows that touch a span, each with its revision."""
-        if plant is not None and plant not in (plants := node.area.plants):
-            raise refuse("plant", unknown("plant", plant, plants))
-        part = slice(page.offset, page.offset + page.limit)
-        with node.store.read() as transaction:
-            return periods.revisions(
-                transaction, series, span, plant=plant, superseded=superseded, newest_first=newest_first, page=part
-            )
+        return list_periods(
+            node.store, node.area, series, span, page, plant=plant, superseded=superseded, newest_first=newest_first
+        )
 
     @router.post(f"/{series.name}", name=f"add_{series.name}")
     async def write(
@@ -147,12 +129,25 @@ def _add_period_routes(series: Series) -> None:
         node: TheNode,
         rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
         correction: Correction = False,
-    ) -> Json:
+    ) -> StoredRows:
         """Store all of these rows, or none."""
         done, cells = stamp(node, user, f"{series.name}.enter"), list(map(cells_of, rows))
-        return asdict(
-            await stored(node, lambda: entries.enter_periods(node.store, series, cells, done, correction=correction))
-        )
+        return await stored(node, lambda: entries.enter_periods(node.store, series, cells, done, correction=correction))
+
+
+@router.get("/requirements")
+def list_requirements(node: TheNode, supplier: OnlySupplier, span: During, page: Paged) -> list[RequirementResult]:
+    """Each supplier's mean requirement for each hour on record, with its allocation ratio as the hour ends."""
+    return page.of(requirements(node.store, span, supplier))
+
+
+@router.get("/telemetry/{resource}")
+def telemetry_chart(resource: str, node: TheNode, user: Anyone, span: During) -> Chart:
+    """A resource's good samples as a chart, thinned to keep its extremes. By default, the last hour."""
+    area = node.area
+    if resource not in (known := list(area.fleets.get(user.supplier, ()) if user.supplier else area.resources)):
+        raise NotFoundError(Problem("resource", unknown("resource", resource, known)))
+    return trend(node.store, area.resources.latest(resource).supplier, resource, span, node.rules, node.now_ms())
 
 
 _add_routes(tables.OBLIGATIONS, readers=tuple(Role), writers=(*_DISPATCH, Role.SETTLEMENT))

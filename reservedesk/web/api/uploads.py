@@ -6,12 +6,12 @@ from typing import Annotated
 
 from fastapi import HTTPException, Query, Request
 
-from reservedesk.model.results import Json
 from reservedesk.model.users import Role
+from reservedesk.reports.changes.results import StoredRows, UploadPreview
 from reservedesk.web.api.access import STAFF, Staff, TheNode, stamp, stored
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, new_router
 from reservedesk.web.api.tables import WRITERS
-from reservedesk.web.api.work import Working
+from reservedesk.web.api.work import Progress
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records.columns import Column
 from tariff.records.tables import TABLES
@@ -37,7 +37,7 @@ async def upload_file(
     request: Request,
     user: Staff,
     node: TheNode,
-    job: Working,
+    progress: Progress,
     correction: Correction = False,
     preview: Annotated[
         bool, Query(description="Store nothing; show how it is read and all that it would change")
@@ -45,9 +45,9 @@ async def upload_file(
     mapping: Annotated[
         str | None, Query(max_length=20_000, description="For `mapped`: a shipped mapping's name, or your own TOML")
     ] = None,
-) -> Json:
+) -> UploadPreview | StoredRows:
     """Import one file, sent as the body: any table, `area`, `rates` for a rate book, or `mapped` for a publisher's."""
-    from reservedesk.operations.changes import uploads  # It brings polars, which dispatch has no use for.
+    from reservedesk.operations.changes import uploads  # It brings polars, which a node seldom needs.
 
     if table not in UPLOADABLE:
         raise NotFoundError(Problem("table", unknown("table", table, UPLOADABLE)))
@@ -60,5 +60,5 @@ async def upload_file(
         permit([table])
     upload, done = uploads.Upload(table, name, await request.body(), mapping), stamp(node, user, "upload")
     if preview:
-        return await asyncio.to_thread(uploads.preview_upload, node.store, upload, done, job)
+        return await asyncio.to_thread(uploads.preview_upload, node.store, upload, done, progress)
     return await stored(node, lambda: uploads.store_upload(node.store, upload, done, permit, correction=correction))

@@ -4,9 +4,9 @@ from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
 
-from reservedesk.model.users import Role
 from reservedesk.reports.html.rendering import STATIC
-from reservedesk.web.console.page_request import PageError, PageRequest, router, serve
+from reservedesk.web.console.api_client import PageError
+from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.pages import (
     admin,
     analysis,
@@ -21,6 +21,7 @@ from reservedesk.web.console.pages import (
     uploads,
 )
 from reservedesk.web.console.repeats import Repeats
+from reservedesk.web.console.routing import EVERYBODY, router, serve
 
 __all__ = [
     "admin",
@@ -38,7 +39,7 @@ __all__ = [
 ]
 
 
-async def _missing(visit: PageRequest) -> Response:
+async def _missing(request: PageRequest) -> Response:
     raise PageError(404, "There is no such page.")
 
 
@@ -58,6 +59,6 @@ def install(app: FastAPI) -> None:
         if scope["path"].startswith("/api/") or "text/html" not in request.headers.get("accept", ""):
             await refuse_as_json(scope, receive, send)
         else:
-            await (await serve(request, _missing, tuple(Role)))(scope, receive, send)
+            await (await serve(request, _missing, EVERYBODY))(scope, receive, send)
 
     app.router.default = unknown_path

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from starlette.datastructures import ImmutableMultiDict
 
-from reservedesk.model.results import Json
-from reservedesk.reports.html.rendering import words
+from reservedesk.model.results import Json, parsed
+from reservedesk.reports.tables import words
 
-Kind = Literal[
+T = TypeVar("T")
+FieldKind = Literal[
     "text",
     "number",
     "date",
@@ -36,9 +37,11 @@ _PLAINER = {
 
 @dataclass(frozen=True)
 class Field:
+    """One input of a form or of a filter. Its name is the API's for it."""
+
     name: str
     label: str = ""
-    kind: Kind = "text"
+    kind: FieldKind = "text"
     required: bool = False
     options: Mapping[str, str] = field(default_factory=dict)
     help: str = ""
@@ -68,6 +71,11 @@ def named(values: Iterable[str]) -> dict[str, str]:
     return {value: value for value in values}
 
 
+def told(kind: type[T], say: Callable[[T], str]) -> Callable[[bytes], str]:
+    """Return a form's `done`, which says something of the API's answer."""
+    return lambda answer: say(parsed(kind, answer))
+
+
 CORRECTION = Field("correction", "This is a correction, and may change past results", "flag", in_query=True)
 REASON = Field("reason", "Reason", "textarea", required=True)
 
@@ -86,7 +94,8 @@ class Form:
     """Whether its first button stands out."""
     intro: str = ""
     method: str = "POST"
-    done: str | Callable[[Any], str] | None = None
+    done: str | Callable[[bytes], str] | None = None
+    """What to say once the API has accepted it. `told` makes that from the answer."""
     then: str | None = None
     shape: Callable[[Json], Any] = lambda body: body
     query: Json = field(default_factory=dict)

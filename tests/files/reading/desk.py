@@ -81,11 +81,11 @@ class Desk:
 
     @property
     def assumed(self):
-        return " | ".join(text for page in self.pages for text in page["assumed"])
+        return " | ".join(text for page in self.pages for text in page.assumed)
 
     @property
     def skipped(self):
-        return " | ".join(text for page in self.pages for text in page["skipped"])
+        return " | ".join(text for page in self.pages for text in page.skipped)
 
     def records(self, table):
         return [record for _, record in self.folder.rows[table]]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from reservedesk.files.reading.wording import facts
+from reservedesk.reports.changes.file_facts import facts
 from tariff.calendar import Calendar
 from tests.cli.commands import reservedesk
 from tests.files.reading.desk import MINUTE, PACIFIC, lines, local, meters, steps

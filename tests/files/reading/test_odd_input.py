@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from reservedesk.files.reading.wording import facts
+from reservedesk.reports.changes.file_facts import facts
 from tariff.calendar import Calendar
 from tariff.errors import InputError
 from tests.files.reading.desk import lines

@@ -186,7 +186,7 @@ def test_pjms_spin_events(desk):
     sheet = xlrd.open_workbook(path).sheet_by_index(0)
     spans = [tuple(ms(face(cell, eastern)) for cell in sheet.row_values(row, 0, 2)) for row in range(5, sheet.nrows)]
     found = desk.map(mapping, path).read().records("conditions")
-    assert len(spans) == desk.pages[0]["tables"][0]["rows"] == 893
+    assert len(spans) == desk.pages[0].tables[0].rows == 893
     assert {(row.start_ms, row.end_ms) for row in found} == set(spans)
 
 

@@ -23,7 +23,7 @@ from html import unescape
 from typer.testing import CliRunner
 
 from reservedesk.cli import app
-from reservedesk.operations import statements
+from reservedesk.operations.statements import issuing
 from reservedesk.store import Store
 from reservedesk.store.audit import AuditStamp
 from tariff.calendar import PACIFIC, Calendar
@@ -90,9 +90,8 @@ def correct(site, **rows):
 
 def issue(site, customers=None, reason=None, *, now_ms=NOW_MS, **options):
     with Store(site.location) as store:
-        return statements.issue(
-            store, MONTH, customers, reason, AuditStamp(now_ms, "ana", "statement.issue"), **options
-        )
+        stamp = AuditStamp(now_ms, "ana", "statement.issue")
+        return [heading.to_dict() for heading in issuing.issue(store, MONTH, customers, reason, stamp, **options)]
 
 
 def command(*arguments):

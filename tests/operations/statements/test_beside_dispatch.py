@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 
+import pytest
 import sqlalchemy as sa
 
 from tests.cli.commands import TIMEOUT_S
@@ -14,7 +15,7 @@ _SERVE = """
 import asyncio, sys
 from pathlib import Path
 import httpx
-from reservedesk.live.service import running
+from reservedesk.serving import running
 from telemetry.clock import SteppedClock
 
 async def main(data, token, now_ms, month):
@@ -52,6 +53,7 @@ async def test_no_page_reads_the_store_on_the_event_loop(harness):
     assert threading.current_thread() not in threads
 
 
+@pytest.mark.system
 def test_polars_is_not_loaded_until_a_file_is_uploaded(site):
     arguments = map(str, (site.data, site.tokens["settlement"], NOW_MS, MONTH))
     done = subprocess.run([sys.executable, "-c", _SERVE, *arguments], capture_output=True, text=True, timeout=TIMEOUT_S)

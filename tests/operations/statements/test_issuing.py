@@ -140,10 +140,11 @@ def test_what_does_not_exist_is_named(site):
 
 
 def test_of_two_issuers_at_once_the_slower_issues_nothing(site):
-    def overtaken(names):
-        if names == ["gorge", "town"]:
-            issue(site, ["town"])
-        return names
+    rival = [["town"]]
+
+    def overtaken(text):
+        if rival:
+            issue(site, rival.pop())
 
     with pytest.raises(ConflictError, match="somebody has just issued 'town'"):
         issue(site, progress=overtaken)
@@ -154,8 +155,8 @@ def test_the_audit_log_holds_the_hash_of_what_was_issued(site):
     issue(site, ["town"], "On time.")
     (entry,) = site.read(audit.search, text="statement.issue")
     digest = hashlib.sha256(json.dumps(revision(site, 1), sort_keys=True).encode()).hexdigest()
-    assert entry["actor"] == "ana"
-    assert entry["detail"].items() >= {"total_usd": "31864.80", "reason": "On time.", "sha256": digest}.items()
+    assert entry.actor == "ana"
+    assert entry.detail.items() >= {"total_usd": "31864.80", "reason": "On time.", "sha256": digest}.items()
 
 
 async def test_a_plant_or_a_rate_period_cannot_change_an_issued_month_unasked(harness):

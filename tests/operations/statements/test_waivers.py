@@ -2,7 +2,7 @@
 
 import pytest
 
-from reservedesk.operations import waivers
+from reservedesk.operations.statements import waivers
 from reservedesk.store import Store, audit
 from reservedesk.store.audit import AuditStamp
 from tariff.errors import ConflictError, InputError, NotFoundError
@@ -32,14 +32,15 @@ def site(tmp_path):
 
 def request(site, on="2016-03-01", **cells):
     with Store(site.location) as store:
-        return waivers.request(store, ASKED | cells, AuditStamp(CALENDAR.parse(f"{on}T23:59"), "ana", "waiver.request"))
+        stamp = AuditStamp(CALENDAR.parse(f"{on}T23:59"), "ana", "waiver.request")
+        return waivers.request(store, ASKED | cells, stamp).to_dict()
 
 
 def decide(site, status, name="w-1", *, accept_late=False, correction=False, **cells):
     stamp, cells = AuditStamp(CALENDAR.parse("2016-08-01T09:00"), "ana", "waiver.decide"), cells | {"status": status}
     with Store(site.location) as store:
         cells |= {"decision": "As discussed"}
-        return waivers.decide(store, name, cells, stamp, accept_late=accept_late, correction=correction)
+        return waivers.decide(store, name, cells, stamp, accept_late=accept_late, correction=correction).to_dict()
 
 
 def penalty_and_band_3(site):
@@ -58,7 +59,7 @@ def test_only_a_granted_waiver_puts_the_run_back_in_the_bands(site):
     decide(site, "granted", correction=True)
     assert penalty_and_band_3(site) == (None, "2625.00")
     assert [item["adjustment_usd"] for item in issue(site)] == ["-5778.00"]
-    assert [entry["detail"]["status"] for entry in site.read(audit.search, text="waiver.")] == [
+    assert [entry.detail["status"] for entry in site.read(audit.search, text="waiver.")] == [
         "granted",
         "refused",
         "requested",
@@ -106,7 +107,8 @@ def test_a_late_request_is_granted_only_on_purpose(site):
 def test_an_answer_is_overdue_after_90_days(site):
     assert request(site)["decision_due"] == "2016-05-30"
     with Store(site.location) as store:
-        listed = [waivers.listed(store, CALENDAR.parse(time)) for time in ("2016-05-30T23:59", "2016-05-31T00:00")]
+        times = ("2016-05-30T23:59", "2016-05-31T00:00")
+        listed = [[item.to_dict() for item in waivers.listed(store, CALENDAR.parse(time))] for time in times]
     assert [item["overdue"] for (item,) in listed] == [False, True]
 
 

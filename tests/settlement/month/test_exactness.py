@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from reservedesk.reports.statements import documents
+from reservedesk.reports.statements import publishing
 from tests.settlement.months import FIRST, Records, later, on
 
 MILLION = 1_000_000
@@ -46,7 +46,7 @@ def test_the_ninth_decimal_counts():
 
 def test_a_statement_of_the_largest_powers_opens_down_to_its_periods():
     statement = Records("wind").period("14:00", MILLION, 0, price=MILLION, reference_mw=0).statement()
-    lines = documents.opened(statement, documents.document(statement))["lines"]
+    lines = publishing.with_details(publishing.published(statement), [publishing.detail(statement)]).to_dict()["lines"]
     # 1.5% at the index; the rest at 110% of it; all but 1 MW at $100.
     assert [line["periods"][0]["amount_usd"] for line in lines[:3]] == [
         "15000000000.00",

@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import sqlalchemy as sa
 
+from reservedesk.model.findings import Finding, FindingKind
 from reservedesk.model.users import Role, User
-from reservedesk.reports.scoring.findings import Finding, FindingKind
 from reservedesk.store import Store, audit, scoring_inputs, users
 from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database import schema
@@ -79,7 +79,7 @@ def test_events_that_differ_in_case_are_two(store):
 
 def test_a_number_beyond_32_bits_finds_nothing(store):
     with store.read() as transaction:
-        assert statements.document(transaction, statements.Key("2016-03", "town", 2**40)) is None
+        assert statements.load(transaction, statements.StatementKey("2016-03", "town", 2**40)) is None
         assert audit.search(transaction, limit=10, offset=2**40) == []
 
 

@@ -2,7 +2,7 @@
 
 from benchmarks.batteries import START_MS, make_store, write_hour
 from reservedesk.operations.findings.scoring import score_pending
-from reservedesk.reports.scoring.findings import judge
+from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.store import scoring_inputs
 from reservedesk.store.records import changes, series
 from reservedesk.store.results import findings
@@ -38,6 +38,8 @@ def test_a_pass_that_stops_between_writes_is_finished_next_time_with_each_findin
         list(score_pending(store, NOW_MS))
         with store.write() as transaction:
             stored = {item.finding.id: (item.number, item.finding) for item in findings.current(transaction)}
-            assert stored == {finding.id: (1, finding) for finding in judge(scoring_inputs.load(transaction, HOUR))}
+            assert stored == {
+                finding.id: (1, finding) for finding in all_findings(scoring_inputs.load(transaction, HOUR))
+            }
             changes.note(transaction, [HOUR])
         assert list(score_pending(store, NOW_MS)) == []

@@ -90,7 +90,9 @@ async def test_every_route_and_page_lets_in_exactly_the_roles_listed_here(harnes
         bearer = {"Authorization": f"Bearer {harness.site.tokens[user]}"} if user else {}
         for route in sorted(ALLOWED, key=lambda route: route == "POST /signout"):
             method, pattern = route.split()
-            path = re.sub(r"{\w+}", "x", pattern.replace("{customer}", "mill")).replace("/static", "/static/desk.css")
+            path = re.sub(r"{\w+}", "x", pattern.replace("{customer}", "mill")).replace(
+                "/static", "/static/console.css"
+            )
             if pattern in PAGES:
                 form = {"csrf": sign_in_csrf if path.startswith("/signin") else own_csrf} if method == "POST" else None
                 answer = await visitor.http.request(method, path, data=form)

@@ -21,6 +21,9 @@ FORECAST = "mill-1 will be 5.0 MW short at 14:20 PST"
 expect.set_options(timeout=TIMEOUT_S * 1000)
 
 
+pytestmark = pytest.mark.system
+
+
 @pytest.fixture
 async def browse():
     """Return a function that signs a user in to a harness's console, in a browser profile of its own."""
@@ -176,12 +179,12 @@ async def test_no_page_is_wider_than_a_narrow_window(struck, browse):
 
 
 async def test_long_work_shows_how_far_it_has_got(tmp_path, browse, monkeypatch):
-    may_go_on, settling = threading.Event(), Job.settling
+    may_go_on, say = threading.Event(), Job.say
 
-    def slowly(job, names):
-        for name in settling(job, names):
+    def slowly(job, text):
+        say(job, text)
+        if text.startswith("settling"):
             may_go_on.wait(TIMEOUT_S)
-            yield name
 
     async with serving(site_of(tmp_path, RUN)) as served:
         page = await browse(served, "settlement")
@@ -189,7 +192,7 @@ async def test_long_work_shows_how_far_it_has_got(tmp_path, browse, monkeypatch)
         await page.evaluate("""const note = document.getElementById("working");
             const tell = () => note.hidden || console.log(note.textContent);
             new MutationObserver(tell).observe(note, {childList: true})""")
-        monkeypatch.setattr(Job, "settling", slowly)
+        monkeypatch.setattr(Job, "say", slowly)
         async with page.expect_console_message(lambda said: said.text.startswith("Working: settling 1 of")):
             await page.locator("a[href*='/town']").first.click(no_wait_after=True)
         assert (await served.get("/work", user="admin")) == []

@@ -1,6 +1,6 @@
 """Tables: their pages, their CSV, and users' text in them."""
 
-from reservedesk.web.console.tables import PAGE_ROWS
+from reservedesk.web.console.listings import PAGE_ROWS
 from tariff.instants import HOUR_MS, iso
 from tests.harness import at
 from tests.web.console.pages import strike_path
@@ -57,7 +57,7 @@ async def test_names_and_reasons_stay_text_in_pages_and_in_csv(struck, visit):
     for address in [*paths, "/audit", "/setup", f"/audit?search={SCRIPT}"]:
         page = await admin.open(address)
         assert SCRIPT in page.text, address
-        assert [script.attrs for script in page.all("script")] == [{"src": "/static/desk.js"}]
+        assert [script.attrs for script in page.all("script")] == [{"src": "/static/console.js"}]
     for address in ("/events?csv=events", "/area/customers?csv=customers", "/reviews?csv=reviews"):
         cells = [cell for row in await admin.download(address) for cell in row.values()]
         assert f"'{FORMULA}" in cells

@@ -1,12 +1,14 @@
-"""A finding laid open: its arithmetic, its chart, and the zone of each time in its sentence."""
+"""How a finding was reached: its arithmetic, its chart, and the zone of each time in its sentence."""
 
 import re
 
 import numpy as np
 import pytest
 
-from reservedesk.operations.evidence import report
-from reservedesk.reports.scoring.findings import FindingKind, judge
+from reservedesk.model.findings import FindingKind
+from reservedesk.model.results import Instant, Result
+from reservedesk.reports.scoring import printable
+from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.reports.scoring.traces import MOST_POINTS, line
 from reservedesk.reports.scoring.working import working
 from reservedesk.reports.zones import zoned
@@ -15,10 +17,10 @@ from tests.builders import CALENDAR, Case, at, utc
 from tests.web.console.pages import parse
 
 
-def laid_open(case):
+def working_of(case):
     inputs = case.scoring_inputs()
-    (finding,) = [item for item in judge(inputs) if item.kind is FindingKind.DEPLOYMENT]
-    return working(inputs, finding)
+    (finding,) = [item for item in all_findings(inputs) if item.kind is FindingKind.DEPLOYMENT]
+    return working(inputs, finding).to_dict()
 
 
 @pytest.mark.parametrize(
@@ -32,7 +34,7 @@ def laid_open(case):
 def test_the_steps_show_each_kind_of_resource_its_own_error(kind, mw, values, formula):
     case = Case({"mill-1": kind}).trip().respond(mw, **values)
     case.samples("14:00", "14:10:10", 100, **dict.fromkeys(values, 0))
-    steps = {step["label"]: step["text"] for group in laid_open(case)["steps"] for step in group["steps"]}
+    steps = {step["label"]: step["text"] for group in working_of(case)["steps"] for step in group["steps"]}
     assert steps["Signal"] == "120.0 MW lost × allocation ratio 0.05 = 6.000 MW, sent at 14:10:00 PST"
     assert steps["Share"] == "6.000 MW × participation factor 1 = 6.000 MW"
     assert steps["Best error"].startswith(f"{formula} = −1.5 MW")
@@ -42,7 +44,7 @@ def test_the_steps_show_each_kind_of_resource_its_own_error(kind, mw, values, fo
 
 def test_the_setpoint_steps_when_it_was_sent_and_goes_on_across_a_gap():
     case = Case().trip("14:10:05").amend("14:32", 60).respond(106).silence("14:30", "14:35")
-    (chart,) = laid_open(case)["charts"]
+    (chart,) = working_of(case)["charts"]
     lines = {item["name"]: item["strokes"] for item in chart["lines"]}
     assert lines["Setpoint"] == [[[5, 100], [120, 100], [120, 106], [1435, 106], [1435, 103], [3114.999, 103]]]
     assert len(lines["Actual"]) == 2
@@ -55,10 +57,17 @@ def test_a_month_is_thinned_without_losing_any_days_extremes():
     values_kw = np.random.default_rng(1).integers(99_000, 101_000, len(times_ms))
     spikes = np.arange(30) * 8640 + 4321
     values_kw[spikes], values_kw[spikes + 1] = 250_000, -7000
-    (points,) = line("Actual", "actual", times_ms, values_kw, span)["strokes"]
+    (points,) = line("Actual", "actual", times_ms, values_kw, span).strokes
     assert len(points) <= MOST_POINTS
     assert points == sorted(points)
     assert [mw for _, mw in points if not 99 <= mw <= 101] == [250, -7] * 30
+
+
+class Times(Result):
+    start: Instant | None = None
+    at: Instant | None = None
+    end: Instant | None = None
+    lowest_at: Instant | None = None
 
 
 BACK = {"start": "2016-11-06T08:55:00Z", "end": "2016-11-06T10:00:00Z"}
@@ -77,11 +86,11 @@ BACK = {"start": "2016-11-06T08:55:00Z", "end": "2016-11-06T10:00:00Z"}
     ],
 )
 def test_a_sentences_time_gets_the_zone_of_that_instant(finding, clock_time, zone):
-    assert zoned(f"short at {clock_time} (E.6)", finding, CALENDAR) == f"short at {clock_time} {zone} (E.6)"
+    assert zoned(f"short at {clock_time} (E.6)", Times(**finding), CALENDAR) == f"short at {clock_time} {zone} (E.6)"
 
 
 def test_the_report_fetches_nothing_keeps_names_as_text_and_gives_every_time_its_zone():
-    page = parse(report.of_folder(Case(name="<script>").trip().respond(104.5).scoring_inputs(), now_ms=at("18:00")))
+    page = parse(printable.of_folder(Case(name="<script>").trip().respond(104.5).scoring_inputs(), now_ms=at("18:00")))
     assert page.all("h1")[0].text.startswith("<script>")
     assert not [item for item in page.all() if "src" in item.attrs or item.attrs.get("href", "#")[0] != "#"]
     assert "short of its 6.0 MW share at 14:20:00 PST" in page.text

@@ -4,10 +4,14 @@ from dataclasses import replace
 
 from fastapi import Response
 
-from reservedesk.model.users import Role
+from compliance.verdicts import Verdict
+from reservedesk.reports.scoring.backtests import BacktestResult
+from reservedesk.reports.tables import Column
+from reservedesk.web.console.blocks import url
 from reservedesk.web.console.forms import Field
-from reservedesk.web.console.page_request import PageRequest, page
-from reservedesk.web.console.tables import FROM, UNTIL, Column, Table, url
+from reservedesk.web.console.listings import FROM, UNTIL, ApiList, Listing
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.routing import EVERYBODY, page
 
 _INTRO = (
     "Trial signals are laid over each resource's quiet hours, by default in the last day. "
@@ -15,38 +19,42 @@ _INTRO = (
 )
 
 
-def _count(response: str, verdict: str, label: str) -> Column:
-    return Column(f"{response}_{verdict}", label, "count", read=lambda row: row[response][verdict])
+def _perfect(verdict: Verdict, label: str) -> Column[BacktestResult]:
+    return Column(f"perfect_{verdict}", label, "count", read=lambda row: row.perfect[verdict])
 
 
-@page("/commissioning", tuple(Role))
-async def commissioning(visit: PageRequest) -> Response:
-    asked = visit.request.query_params.get("supplier")
-    supplier = visit.own_supplier or asked or next(iter(visit.node.area.suppliers), None)
+def _absent(verdict: Verdict, label: str) -> Column[BacktestResult]:
+    return Column(f"absent_{verdict}", label, "count", read=lambda row: row.absent[verdict])
+
+
+@page("/commissioning", EVERYBODY)
+async def commissioning(request: PageRequest) -> Response:
+    asked = request.query.get("supplier")
+    supplier = request.own_supplier or asked or next(iter(request.node.area.suppliers), None)
     if supplier is None:
-        return await visit.show("Commissioning", intro="There are no suppliers yet.")
-    filters = [*(replace(item, required=True) for item in visit.supplier_filter()), FROM, UNTIL]
-    columns = [
-        Column("resource", "Resource", link=lambda row: url("trend", resource=row["resource"])),
+        return await request.show("Commissioning", intro="There are no suppliers yet.")
+    filters = [*(replace(item, required=True) for item in request.supplier_filter()), FROM, UNTIL]
+    columns: list[Column[BacktestResult]] = [
+        Column("resource", "Resource", link=lambda row: url("trend", resource=row.resource)),
         Column("share_mw", "Share MW", "mw"),
         Column("swing_mw", "Swing MW", "mw"),
         Column("trials", "Trials", "count"),
-        _count("perfect", "pass", "Perfect: passed"),
-        Column("perfect_flagged", "Of which flagged", "count", read=lambda row: row["flagged_passes"]["perfect"]),
-        _count("perfect", "undetermined", "Doubted"),
-        _count("perfect", "fail", "Struck"),
-        _count("absent", "pass", "Absent: passed"),
-        _count("absent", "undetermined", "Doubted"),
-        _count("absent", "fail", "Struck"),
+        _perfect(Verdict.PASS, "Perfect: passed"),
+        Column("perfect_flagged", "Of which flagged", "count", read=lambda row: row.flagged_passes.perfect),
+        _perfect(Verdict.UNDETERMINED, "Doubted"),
+        _perfect(Verdict.FAIL, "Struck"),
+        _absent(Verdict.PASS, "Absent: passed"),
+        _absent(Verdict.UNDETERMINED, "Doubted"),
+        _absent(Verdict.FAIL, "Struck"),
         Column("suggested_tolerance_mw", "Suggested MW", "mw"),
         Column("summary", "In short", "prose", is_beneath=True),
     ]
-    table = Table(
+    table = Listing(
         "backtests",
         "Backtest",
-        url("backtests", supplier),
+        ApiList(list[BacktestResult], url("backtests", supplier)),
         columns,
         filters=[*filters, Field("mw", "Share, MW", "number")],
         empty="It has no resources.",
     )
-    return await visit.show(f"Commissioning: {supplier}", table, intro=_INTRO)
+    return await request.show(f"Commissioning: {supplier}", table, intro=_INTRO)

@@ -3,42 +3,56 @@
 import asyncio
 from dataclasses import replace
 from time import monotonic
+from typing import Any
 
 from fastapi import Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from markupsafe import Markup
 
+from reservedesk.model.charts import Chart
 from reservedesk.model.results import Json
-from reservedesk.model.users import Role
 from reservedesk.reports.html import rendering
+from reservedesk.reports.live.alarms import AlarmResult
+from reservedesk.reports.live.connections import ChannelState, ConnectionResult, FrameResult
+from reservedesk.reports.live.nodes import NodeResult
+from reservedesk.reports.live.state import LiveState
+from reservedesk.reports.live.suppliers import ResourceState, SupplierState
+from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import ACKNOWLEDGERS, STAFF
+from reservedesk.web.api.work import WorkInHand
+from reservedesk.web.console.blocks import Facts, Picker, url
 from reservedesk.web.console.forms import Field, Form, choices, named
-from reservedesk.web.console.page_request import PageRequest, page
-from reservedesk.web.console.tables import FROM, SUPPLIER, UNTIL, Column, Facts, Picker, Table, url
+from reservedesk.web.console.listings import FROM, SUPPLIER, UNTIL, ApiList, Listing
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.routing import EVERYBODY, page
 from tariff.instants import DAY_MS, HOUR_MS, iso
 
 _SHARED_S = 0.9
 _SPANS_MS = {"hour": HOUR_MS, "day": DAY_MS, "week": 7 * DAY_MS, "month": 31 * DAY_MS}
 
 
-async def _render(visit: PageRequest) -> str:
-    state = await visit.get("/state")
-    context = {"state": state, "own": visit.own_supplier, "may_acknowledge": visit.has_role(*ACKNOWLEDGERS), "url": url}
-    return await asyncio.to_thread(lambda: rendering.render("live_view.html", visit.calendar, **context))
+async def _render(request: PageRequest) -> str:
+    state = await request.api.get(LiveState, "/state")
+    context = {
+        "state": state,
+        "own": request.own_supplier,
+        "may_acknowledge": request.has_role(*ACKNOWLEDGERS),
+        "url": url,
+    }
+    return await asyncio.to_thread(lambda: rendering.render("live_view.html", request.calendar, **context))
 
 
-async def _view(visit: PageRequest) -> str:
+async def _view(request: PageRequest) -> str:
     """Consoles that see the same thing share one rendering, so more of them cost dispatch nothing more."""
-    shared, key = visit.request.app.state.live_views, (visit.own_supplier, visit.has_role(*ACKNOWLEDGERS))
-    made_s, version, rendering = shared.get(key, (0, None, None))
-    if rendering is None or version != visit.node.decisions or (rendering.done() and monotonic() - made_s > _SHARED_S):
-        rendering = asyncio.ensure_future(_render(visit))
-        shared[key] = monotonic(), visit.node.decisions, rendering
-    html: str = await asyncio.shield(rendering)
-    return html
+    shared, key = request.http.app.state.live_views, (request.own_supplier, request.has_role(*ACKNOWLEDGERS))
+    made_s, version, html = shared.get(key, (0, None, None))
+    if html is None or version != request.node.decisions or (html.done() and monotonic() - made_s > _SHARED_S):
+        html = asyncio.ensure_future(_render(request))
+        shared[key] = monotonic(), request.node.decisions, html
+    return str(await asyncio.shield(html))
 
 
-def _acknowledge(visit: PageRequest) -> Form:
+def _acknowledge(request: PageRequest) -> Form:
     def shape(body: Json) -> Json:
         return {"alarms": [name for group in body["alarms"] for name in group.split()]}
 
@@ -46,33 +60,34 @@ def _acknowledge(visit: PageRequest) -> Form:
     return Form("acknowledge", "", "/alarms/acknowledgements", fields, "", shape=shape, done="")
 
 
-@page("/live", tuple(Role))
-async def live(visit: PageRequest) -> Response:
-    form = _acknowledge(visit)
-    await visit.submit(form)
-    return await visit.show("Live", form, template="live.html", view=Markup(await _view(visit)))
+@page("/live", EVERYBODY)
+async def live(request: PageRequest) -> Response:
+    form = _acknowledge(request)
+    await request.submit(form)
+    return await request.show("Live", form, template="live.html", view=Markup(await _view(request)))
 
 
-@page("/live/feed", tuple(Role))
-async def feed(visit: PageRequest) -> Response:
-    return HTMLResponse(await _view(visit))
+@page("/live/feed", EVERYBODY)
+async def feed(request: PageRequest) -> Response:
+    return HTMLResponse(await _view(request))
 
 
-@page("/work", tuple(Role))
-async def work(visit: PageRequest) -> Response:
-    return PlainTextResponse("; ".join(job["doing"] for job in await visit.get("/work")))
+@page("/work", EVERYBODY)
+async def work(request: PageRequest) -> Response:
+    return PlainTextResponse("; ".join(job.doing for job in await request.api.get(list[WorkInHand], "/work")))
 
 
-@page("/fleet", tuple(Role))
-async def fleet(visit: PageRequest) -> Response:
-    suppliers = (await visit.get("/state", supplier=visit.request.query_params.get("supplier")))["suppliers"]
-    resources = [resource | {"supplier": item["supplier"]} for item in suppliers for resource in item["resources"]]
+@page("/fleet", EVERYBODY)
+async def fleet(request: PageRequest) -> Response:
+    suppliers = (await request.api.get(LiveState, "/state", supplier=request.query.get("supplier"))).suppliers
+    resources = [resource for item in suppliers for resource in item.resources]
+    owners = {resource.resource: item.supplier for item in suppliers for resource in item.resources}
 
-    def figures(**labels: str) -> list[Column]:
+    def figures(**labels: str) -> list[Column[Any]]:
         return [Column(f"{key}_mw", f"{label} MW", "mw") for key, label in labels.items()]
 
-    supplier_columns = [
-        replace(SUPPLIER, link=lambda row: url("connection", supplier=row["supplier"])),
+    supplier_columns: list[Column[SupplierState]] = [
+        replace(SUPPLIER, link=lambda row: url("connection", supplier=row.supplier)),
         Column("link", "Link", "state"),
         Column("ems", "EMS", "state"),
         Column("heard_at", "Last frame", "time"),
@@ -84,9 +99,9 @@ async def fleet(visit: PageRequest) -> Response:
             delivered="Delivering",
         ),
     ]
-    resource_columns = [
-        SUPPLIER,
-        Column("resource", "Resource", link=lambda row: url("trend", resource=row["resource"])),
+    resource_columns: list[Column[ResourceState]] = [
+        Column("supplier", "Supplier", read=lambda row: owners[row.resource]),
+        Column("resource", "Resource", link=lambda row: url("trend", resource=row.resource)),
         Column("kind", "Kind", "words"),
         Column("participation", "Factor", "exact"),
         Column("mw", "Actual MW", "mw"),
@@ -101,17 +116,17 @@ async def fleet(visit: PageRequest) -> Response:
         ),
         Column("energy_mwh", "Stored MWh", "mw"),
     ]
-    return await visit.show(
+    return await request.show(
         "Fleet",
-        Table("suppliers", "Suppliers", suppliers, supplier_columns, filters=visit.supplier_filter()),
-        Table("resources", "Resources", resources, resource_columns),
+        Listing("suppliers", "Suppliers", suppliers, supplier_columns, filters=request.supplier_filter()),
+        Listing("resources", "Resources", resources, resource_columns),
         intro="As it stood when this page was opened.",
     )
 
 
-@page("/alarms", tuple(Role))
-async def alarms(visit: PageRequest) -> Response:
-    columns = [
+@page("/alarms", EVERYBODY)
+async def alarms(request: PageRequest) -> Response:
+    columns: list[Column[AlarmResult]] = [
         Column("since", "Raised", "time"),
         Column("state", "State", "state"),
         Column("text", "Alarm", "prose"),
@@ -119,39 +134,35 @@ async def alarms(visit: PageRequest) -> Response:
         Column("cleared_at", "Cleared", "time"),
         Column("acknowledged_by", "Acknowledged by"),
     ]
-    return await visit.show(
-        "Alarms", Table("alarms", "", "/alarms/history", columns, filters=[*visit.supplier_filter(), FROM, UNTIL])
+    return await request.show(
+        "Alarms",
+        Listing(
+            "alarms",
+            "",
+            ApiList(list[AlarmResult], "/alarms/history"),
+            columns,
+            filters=[*request.supplier_filter(), FROM, UNTIL],
+        ),
     )
 
 
 @page("/nodes", STAFF)
-async def nodes(visit: PageRequest) -> Response:
-    rows = [
-        {
-            "name": node["name"] + " (this one)" * node["is_this_node"],
-            "broker": "up" if node["fit"] else "down",
-            "scores": "Yes" if node["scores"] else "No",
-            "count": len(node["suppliers"]),
-            "suppliers": ", ".join(node["suppliers"]),
-        }
-        for node in await visit.get("/nodes")
-    ]
-    columns = [
-        Column("name", "Node"),
-        Column("broker", "Link to the broker", "state"),
+async def nodes(request: PageRequest) -> Response:
+    columns: list[Column[NodeResult]] = [
+        Column("name", "Node", read=lambda node: node.name + " (this one)" * node.is_this_node),
+        Column("broker", "Link to the broker", "state", read=lambda node: "up" if node.fit else "down"),
         Column("scores", "Scores and mails"),
-        Column("count", "Suppliers", "count"),
+        Column("count", "Suppliers", "count", read=lambda node: len(node.suppliers)),
         Column("suppliers", "Which", "prose"),
     ]
-    return await visit.show(
-        "Nodes", Table("nodes", "", rows, columns), intro="As this node last saw them in the store."
-    )
+    listing = Listing("nodes", "", ApiList(list[NodeResult], "/nodes"), columns)
+    return await request.show("Nodes", listing, intro="As this node last saw them in the store.")
 
 
-@page("/trend", tuple(Role))
-async def trend(visit: PageRequest) -> Response:
-    area, asked = visit.node.area, visit.request.query_params
-    resources = list(area.fleets.get(visit.own_supplier, ()) if visit.own_supplier else area.resources)
+@page("/trend", EVERYBODY)
+async def trend(request: PageRequest) -> Response:
+    area, asked = request.node.area, request.query
+    resources = list(area.fleets.get(request.own_supplier, ()) if request.own_supplier else area.resources)
     resource, span = asked.get("resource") or next(iter(resources), None), asked.get("span") or "hour"
     filters = [
         Field("resource", "Resource", "select", required=True, options=named(resources)),
@@ -161,25 +172,23 @@ async def trend(visit: PageRequest) -> Response:
     chart = None
     if resource:
         end_ms = (
-            visit.calendar.span(None, asked["end"], places=("", "end")).end_ms
+            request.calendar.span(None, asked["end"], places=("", "end")).end_ms
             if asked.get("end")
-            else visit.node.now_ms() + 1
+            else request.node.now_ms() + 1
         )
-        chart = await visit.get(
-            url("telemetry", resource), start=iso(end_ms - _SPANS_MS.get(span, HOUR_MS)), end=iso(end_ms)
+        chart = await request.api.get(
+            Chart, url("telemetry", resource), start=iso(end_ms - _SPANS_MS.get(span, HOUR_MS)), end=iso(end_ms)
         )
-    return await visit.show("Trend", template="trend.html", filters=filters, chart=chart)
+    return await request.show("Trend", template="trend.html", filters=filters, chart=chart)
 
 
-@page("/connection", tuple(Role))
-async def connection(visit: PageRequest) -> Response:
-    supplier = (
-        visit.own_supplier or visit.request.query_params.get("supplier") or next(iter(visit.node.area.suppliers), None)
-    )
+@page("/connection", EVERYBODY)
+async def connection(request: PageRequest) -> Response:
+    supplier = request.own_supplier or request.query.get("supplier") or next(iter(request.node.area.suppliers), None)
     if supplier is None:
-        return await visit.show("Connection", intro="There are no suppliers yet.")
-    link = await visit.get(url("connections", supplier))
-    frames = [
+        return await request.show("Connection", intro="There are no suppliers yet.")
+    link = await request.api.get(ConnectionResult, url("connections", supplier))
+    frames: list[Column[FrameResult]] = [
         Column("received_at", "Received", "time"),
         Column("seq", "Seq", "exact"),
         Column("time", "Dated", "time"),
@@ -187,22 +196,26 @@ async def connection(visit: PageRequest) -> Response:
         Column("outcome", "Outcome", "state"),
     ]
     refusals = [*frames[:2], Column("reason", "Why", "prose"), Column("start", "The frame began", "code")]
-    facts = [
+    facts: list[Column[ConnectionResult]] = [
         Column("link", "Link", "state"),
         Column("node", "Served by"),
         Column("connections", "Connections", "count"),
         Column("heard_at", "Last frame", "time"),
         Column("seq", "Last setpoint sent", "exact"),
         Column("acknowledged_seq", "Last acknowledged", "exact"),
-        Column("topics", "Topics", "code") if link["protocol"] == "mqtt" else Column("protocol", "Protocol", "code"),
+        Column("topics", "Topics", "code") if link.protocol == "mqtt" else Column("protocol", "Protocol", "code"),
     ]
-    channels = [Column("name", "Reaches"), Column("link", "Link", "state"), Column("fault", "Fault", "prose")]
-    filters = [replace(item, required=True) for item in visit.supplier_filter()]
-    return await visit.show(
+    channels: list[Column[ChannelState]] = [
+        Column("name", "Reaches"),
+        Column("link", "Link", "state"),
+        Column("fault", "Fault", "prose"),
+    ]
+    filters = [replace(item, required=True) for item in request.supplier_filter()]
+    return await request.show(
         f"Connection: {supplier}",
         filters and Picker(filters),
         Facts("", link, facts),
-        link["channels"] and Table("channels", "Devices and control centers", link["channels"], channels),
-        Table("refusals", "Refused frames", link["refusals"], refusals, empty="None since the service started."),
-        Table("frames", "Last frames", link["frames"], frames, empty="None since the service started."),
+        link.channels and Listing("channels", "Devices and control centers", link.channels, channels),
+        Listing("refusals", "Refused frames", link.refusals, refusals, empty="None since the service started."),
+        Listing("frames", "Last frames", link.frames, frames, empty="None since the service started."),
     )

@@ -1,18 +1,36 @@
 """Findings: the review queue, each finding laid open, and what was decided."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
+from typing import Any, NamedTuple, get_args
 
 from fastapi import Response
 
 from compliance.review import Action, Queue
 from reservedesk.model.results import Json
 from reservedesk.model.users import Role
-from reservedesk.reports.html.rendering import local, words
+from reservedesk.operations.notices import NoticeResult
+from reservedesk.reports.scoring.columns import REVIEWS, STRIKES, subject
+from reservedesk.reports.scoring.report import Strike, StrikeStatus
+from reservedesk.reports.scoring.revisions import (
+    FieldChange,
+    Reviewed,
+    ReviewResult,
+    StoredDeployment,
+    StoredFinding,
+    StoredVerdict,
+)
+from reservedesk.reports.scoring.working import FindingWorking
+from reservedesk.reports.tables import Column, Row, local_time, words
 from reservedesk.web.api.access import STAFF
-from reservedesk.web.console.forms import REASON, Field, Form, choices
-from reservedesk.web.console.page_request import PageRequest, page
-from reservedesk.web.console.tables import FROM, SUMMARY, SUPPLIER, UNTIL, Column, Table, finding_link, url
+from reservedesk.web.console.blocks import url
+from reservedesk.web.console.forms import REASON, Field, Form, choices, told
+from reservedesk.web.console.listings import FROM, NEWEST_FIRST, SUMMARY, SUPPLIER, UNTIL, ApiList, Listing, Ticks
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.pages.standing import NOTICES
+from reservedesk.web.console.routing import EVERYBODY, page
 
 _BUTTONS = {
     Action.CONFIRM: "Confirm strike",
@@ -23,51 +41,61 @@ _BUTTONS = {
     Action.ANSWER: "Answer the dispute",
 }
 _INSTANT = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
-_START = Column("start", "From", "minute")
-_WHAT = Column("event", "For", read=lambda row: row.get("event") or "hour")
-_VERDICT = Column("verdict", "Verdict", "state", read=lambda row: "open" if row.get("open") else row["verdict"])
-_REVIEWS = [
-    Column("at", "When", "time"),
-    Column("action", "Action", "words"),
-    Column("by", "By"),
-    Column("reason", "Reason", "prose"),
-    Column("amount_usd", "Penalty", "usd"),
-]
+_START: Column[StoredVerdict] = Column("start", "From", "minute")
+_WHAT: Column[StoredVerdict] = Column("event", "For", read=subject)
+VERDICT: Column[Any] = Column("verdict", "Verdict", "state", read=lambda row: "open" if _is_open(row) else row.verdict)
 
 
-def _reference(row: Json) -> str:
-    return f"{row['finding']}@{row['revision']}" if "revision" in row else str(row["finding"])
+class _ChangeRow(NamedTuple):
+    field: str
+    before: str | None
+    after: str | None
+    start: datetime | None
+    """The finding's, by which the times of day in a sentence are given their zone."""
 
 
-def _recorded(reviewed: Json) -> str:
-    count = len(reviewed["findings"])
+def _is_open(finding: StoredFinding) -> bool:
+    return isinstance(finding, StoredDeployment) and finding.open
+
+
+def _reference(finding: StoredFinding) -> str:
+    return f"{finding.finding}@{finding.revision}"
+
+
+def _recorded(reviewed: Reviewed) -> str:
+    count = len(reviewed.findings)
     return f"Recorded for {count} finding{'' if count == 1 else 's'}."
 
 
-def _bulk(visit: PageRequest, table: Table, *actions: Action) -> Form | None:
-    if not visit.has_role(Role.COMPLIANCE):
+def _bulk(
+    request: PageRequest, listing: Listing[Row], reference: Callable[[Row], str], *actions: Action
+) -> Form | None:
+    if not request.has_role(Role.COMPLIANCE):
         return None
-    table.tick = "review", "findings", _reference
+    listing.ticks = Ticks("review", "findings", reference, SUMMARY)
     fields = [Field("findings", kind="rows", required=True), replace(REASON, help="The supplier sees this.")]
     buttons = {action.value: _BUTTONS[action] for action in actions}
-    return Form("review", "Decide the ticked findings", "/reviews", fields, buttons=buttons, done=_recorded)
-
-
-@page("/queue", STAFF)
-async def queue(visit: PageRequest) -> Response:
-    filters = [*visit.supplier_filter(), Field("reason", "Why", "select", options=choices(Queue))]
-    columns = [_START, SUPPLIER, _WHAT, Column("queue", "Why", "state"), SUMMARY]
-    table = Table("queue", "", "/review-queue", columns, filters=filters, empty="Nothing is waiting for review.")
-    form = _bulk(visit, table, Action.CONFIRM, Action.EXCUSE, Action.PASS, Action.FAIL)
-    return await visit.show(
-        "Review queue", table, form, intro="Oldest first. A strike counts only once it is confirmed."
+    return Form(
+        "review", "Decide the ticked findings", "/reviews", fields, buttons=buttons, done=told(Reviewed, _recorded)
     )
 
 
-@page("/findings", tuple(Role))
-async def findings(visit: PageRequest) -> Response:
+@page("/queue", STAFF)
+async def queue(request: PageRequest) -> Response:
+    filters = [*request.supplier_filter(), Field("reason", "Why", "select", options=choices(Queue))]
+    columns = [_START, SUPPLIER, _WHAT, Column("queue", "Why", "state"), SUMMARY]
+    source = ApiList(list[StoredVerdict], "/review-queue")
+    listing = Listing("queue", "", source, columns, filters, empty="Nothing is waiting for review.")
+    form = _bulk(request, listing, _reference, Action.CONFIRM, Action.EXCUSE, Action.PASS, Action.FAIL)
+    return await request.show(
+        "Review queue", listing, form, intro="Oldest first. A strike counts only once it is confirmed."
+    )
+
+
+@page("/findings", EVERYBODY)
+async def findings(request: PageRequest) -> Response:
     filters = [
-        *visit.supplier_filter(),
+        *request.supplier_filter(),
         Field("kind", "Kind", "select", options=choices(("deployment", "hour"))),
         Field(
             "verdict", "Verdict", "select", options=choices(("pass", "fail", "undetermined", "not_judged", "withdrawn"))
@@ -75,46 +103,40 @@ async def findings(visit: PageRequest) -> Response:
         FROM,
         UNTIL,
     ]
-    columns = [
-        _START,
-        SUPPLIER,
-        _WHAT,
-        _VERDICT,
-        Column("review", "Review", "state", read=lambda row: row["queue"] or row["decision"]),
-        SUMMARY,
+    review: Column[StoredVerdict] = Column("review", "Review", "state", read=lambda row: row.queue or row.decision)
+    columns = [_START, SUPPLIER, _WHAT, VERDICT, review, SUMMARY]
+    source = ApiList(list[StoredVerdict], "/findings", NEWEST_FIRST)
+    return await request.show("Findings", Listing("findings", "", source, columns, filters))
+
+
+@page("/strikes", EVERYBODY)
+async def strikes(request: PageRequest) -> Response:
+    filters = [
+        *request.supplier_filter(),
+        Field("status", "Status", "select", options=choices(get_args(StrikeStatus))),
+        FROM,
+        UNTIL,
     ]
-    return await visit.show("Findings", Table("findings", "", "/findings", columns, {"order": "newest"}, filters))
-
-
-@page("/strikes", tuple(Role))
-async def strikes(visit: PageRequest) -> Response:
-    statuses = choices(("proposed", "confirmed", "excused", "rescinded"))
-    filters = [*visit.supplier_filter(), Field("status", "Status", "select", options=statuses), FROM, UNTIL]
-    columns = [
-        Column("at", "Dated", "minute"),
-        SUPPLIER,
-        _WHAT,
-        Column("causes", "Causes", "words"),
-        Column("status", "Status", "state"),
-        SUMMARY,
-    ]
-    table = Table("strikes", "", "/strikes", columns, {"order": "newest"}, filters, empty="No strikes.")
-    return await visit.show("Strikes", table, _bulk(visit, table, Action.CONFIRM, Action.EXCUSE, Action.RESCIND))
-
-
-@page("/reviews", tuple(Role))
-async def reviews(visit: PageRequest) -> Response:
-    columns = [*_REVIEWS[:1], SUPPLIER, Column("finding", "Finding", "code", finding_link), *_REVIEWS[1:]]
-    filters = [*visit.supplier_filter(), Field("action", "Action", "select", options=choices(Action))]
-    return await visit.show(
-        "Decisions, disputes and penalties", Table("reviews", "", "/reviews", columns, filters=filters)
+    columns = [*STRIKES, Column("status", "Status", "state"), SUMMARY]
+    listing = Listing(
+        "strikes", "", ApiList(list[Strike], "/strikes", NEWEST_FIRST), columns, filters, empty="No strikes."
     )
+    form = _bulk(request, listing, lambda strike: strike.finding, Action.CONFIRM, Action.EXCUSE, Action.RESCIND)
+    return await request.show("Strikes", listing, form)
 
 
-def _forms(visit: PageRequest, finding: Json) -> list[Form]:
-    path, actions, forms = url("findings", finding["finding"]), finding["actions"], []
+@page("/reviews", EVERYBODY)
+async def reviews(request: PageRequest) -> Response:
+    columns = [REVIEWS[0], SUPPLIER, replace(SUMMARY, key="finding", kind="code"), *REVIEWS[1:]]
+    filters = [*request.supplier_filter(), Field("action", "Action", "select", options=choices(Action))]
+    listing = Listing("reviews", "", ApiList(list[ReviewResult], "/reviews"), columns, filters)
+    return await request.show("Decisions, disputes and penalties", listing)
+
+
+def _forms(request: PageRequest, finding: StoredFinding) -> list[Form]:
+    path, actions, forms = url("findings", finding.finding), finding.actions, []
     buttons = {action.value: label for action, label in _BUTTONS.items() if action in actions}
-    if buttons and visit.has_role(Role.COMPLIANCE):
+    if buttons and request.has_role(Role.COMPLIANCE):
         fields = [
             Field("finding", kind="hidden", default=_reference(finding)),
             replace(REASON, help="The supplier sees this."),
@@ -135,7 +157,7 @@ def _forms(visit: PageRequest, finding: Json) -> list[Form]:
                 done="Your decision is recorded.",
             )
         )
-    if Action.PENALTY in actions and visit.has_role(Role.COMPLIANCE):
+    if Action.PENALTY in actions and request.has_role(Role.COMPLIANCE):
         fields = [
             Field("amount_usd", "Amount, dollars", "number", required=True),
             replace(REASON, label="What it is for", kind="text"),
@@ -151,7 +173,7 @@ def _forms(visit: PageRequest, finding: Json) -> list[Form]:
                 done="The penalty is recorded.",
             )
         )
-    if Action.DISPUTE in actions and visit.own_supplier:
+    if Action.DISPUTE in actions and request.own_supplier:
         fields = [replace(REASON, label="Why this finding is wrong")]
         forms.append(
             Form(
@@ -166,22 +188,22 @@ def _forms(visit: PageRequest, finding: Json) -> list[Form]:
     return forms
 
 
-def _change(visit: PageRequest, change: Json, finding: Json) -> Json:
+def _change_row(request: PageRequest, change: FieldChange, finding: StoredFinding) -> _ChangeRow:
     def text(value: object) -> str | None:
         if isinstance(value, str) and _INSTANT.fullmatch(value):
-            return f"{local(visit.calendar, value):%Y-%m-%d %H:%M:%S %Z}"
+            return local_time(datetime.fromisoformat(value), request.calendar)
         if isinstance(value, bool):
             return "yes" if value else "no"
         return None if value in (None, {}) else words(value) if isinstance(value, list) else str(value)
 
-    return change | {side: text(change[side]) for side in ("before", "after")} | {"start": finding.get("start")}
+    return _ChangeRow(change.field, text(change.before), text(change.after), getattr(finding, "start", None))
 
 
-@page("/findings/{finding_id}", tuple(Role))
-async def finding(visit: PageRequest, finding_id: str) -> Response:
+@page("/findings/{finding_id}", EVERYBODY)
+async def finding(request: PageRequest, finding_id: str) -> Response:
     path = url("findings", finding_id)
-    shown = await visit.get(path)
-    changes = [
+    shown: StoredFinding = await request.api.get(StoredFinding, path)
+    changes: list[Column[_ChangeRow]] = [
         Column("field", "What changed", "code"),
         Column("before", "Before", "sentence"),
         Column("after", "After", "sentence"),
@@ -189,34 +211,28 @@ async def finding(visit: PageRequest, finding_id: str) -> Response:
     history = [
         Column("revision", "Revision", "count"),
         Column("concluded_at", "Concluded", "time"),
-        _VERDICT,
+        VERDICT,
         replace(SUMMARY, link=None),
     ]
-    notices = [
-        Column("created_at", "Made", "time"),
-        Column("subject", "Notice", "prose", lambda row: url("notices", row["id"])),
-        Column("status", "Mail", "state"),
-    ]
-    posted = await visit.get("/notices", finding=finding_id)
+    notices = await request.api.get(list[NoticeResult], "/notices", finding=finding_id)
     # While an event runs its finding is only a placeholder, so the first verdict is no change.
-    earlier = [item for item in shown["earlier_revisions"] if not item.get("open")]
-    changed = [_change(visit, item, shown) for item in shown["changes"]] if earlier else []
-    return await visit.show(
-        f"Finding {shown['finding']}",
-        *_forms(visit, shown),
-        changed and Table("changes", f"What revision {shown['revision']} changed", changed, changes),
-        earlier and Table("revisions", "Earlier revisions", earlier[::-1], history),
-        posted and Table("notices", "Notices", posted, notices),
+    earlier = [item for item in shown.earlier_revisions if not _is_open(item)]
+    changed = [_change_row(request, item, shown) for item in shown.changes] if earlier else []
+    return await request.show(
+        f"Finding {shown.finding}",
+        *_forms(request, shown),
+        changed and Listing("changes", f"What revision {shown.revision} changed", changed, changes),
+        earlier and Listing("revisions", "Earlier revisions", earlier[::-1], history),
+        notices and Listing("notices", "Notices", notices, NOTICES),
         template="finding.html",
         finding=shown,
-        working=await visit.get(f"{path}/working"),
-        url=url,
+        working=await request.api.get(FindingWorking, f"{path}/working"),
     )
 
 
-@page("/findings/{finding_id}/bundle", tuple(Role))
-async def bundle(visit: PageRequest, finding_id: str) -> Response:
-    answer = await visit.fetch(url("findings", finding_id, "bundle"))
+@page("/findings/{finding_id}/bundle", EVERYBODY)
+async def bundle(request: PageRequest, finding_id: str) -> Response:
+    answer = await request.api.fetch(url("findings", finding_id, "bundle"))
     return Response(
         answer.content, headers={name: answer.headers[name] for name in ("Content-Type", "Content-Disposition")}
     )

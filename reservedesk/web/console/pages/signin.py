@@ -6,11 +6,15 @@ import secrets
 from fastapi import FastAPI, Response
 from fastapi.responses import RedirectResponse
 
-from reservedesk.model.users import Role
+from reservedesk.model.results import parsed
+from reservedesk.reports.live.users import SessionToken, UserResult
+from reservedesk.reports.tables import Column
+from reservedesk.web.console.api_client import PageError
+from reservedesk.web.console.blocks import Facts, url
 from reservedesk.web.console.forms import Field, Form
 from reservedesk.web.console.menu import home
-from reservedesk.web.console.page_request import SESSION_COOKIE, SIGN_IN_COOKIE, PageError, PageRequest, page
-from reservedesk.web.console.tables import Column, Facts, url
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.routing import EVERYBODY, SESSION_COOKIE, SIGN_IN_COOKIE, page
 from tariff.errors import refuse
 
 _OWN_PATH = re.compile(r"/(?![/\\])[\x21-\x7e]*")
@@ -23,23 +27,25 @@ def sign_in_link(app: FastAPI, name: str, secret: str) -> str:
     return url("signin", code)
 
 
-def _set_cookie(visit: PageRequest, response: Response, name: str, value: str) -> Response:
-    response.set_cookie(name, value, httponly=True, samesite="lax", secure=visit.request.url.scheme == "https")
+def _set_cookie(request: PageRequest, response: Response, name: str, value: str) -> Response:
+    response.set_cookie(name, value, httponly=True, samesite="lax", secure=request.http.url.scheme == "https")
     return response
 
 
-def _signed_in(visit: PageRequest, token: str, then: str = "/") -> Response:
-    return _set_cookie(visit, RedirectResponse(then if _OWN_PATH.fullmatch(then) else "/", 303), SESSION_COOKIE, token)
+def _signed_in(request: PageRequest, token: str, then: str = "/") -> Response:
+    return _set_cookie(
+        request, RedirectResponse(then if _OWN_PATH.fullmatch(then) else "/", 303), SESSION_COOKIE, token
+    )
 
 
-@page("/", tuple(Role))
-async def start(visit: PageRequest) -> Response:
-    assert visit.user
-    return RedirectResponse(home(visit.user.role), 303)
+@page("/", EVERYBODY)
+async def start(request: PageRequest) -> Response:
+    assert request.user
+    return RedirectResponse(home(request.user.role), 303)
 
 
 @page("/signin", None)
-async def sign_in(visit: PageRequest) -> Response:
+async def sign_in(request: PageRequest) -> Response:
     fields = [
         Field("name", "Name", required=True, autocomplete="username"),
         Field(
@@ -52,26 +58,26 @@ async def sign_in(visit: PageRequest) -> Response:
         ),
     ]
     form = Form("signin", "", "/sessions", fields, "Sign in")
-    if session := await visit.submit(form):
-        return _signed_in(visit, session["token"], visit.request.query_params.get("next", "/"))
-    visit.cookie = visit.cookie or secrets.token_urlsafe(16)
-    response = await visit.show("Sign in", form, template="signin.html", has_users=bool(visit.node.user_names))
-    return _set_cookie(visit, response, SIGN_IN_COOKIE, visit.cookie)
+    if session := await request.answer_to(form, SessionToken):
+        return _signed_in(request, session.token, request.query.get("next", "/"))
+    request.cookie = request.cookie or secrets.token_urlsafe(16)
+    response = await request.show("Sign in", form, template="signin.html", has_users=bool(request.node.user_names))
+    return _set_cookie(request, response, SIGN_IN_COOKIE, request.cookie)
 
 
 @page("/signin/{code}", None)
-async def follow_link(visit: PageRequest, code: str) -> Response:
-    login = visit.request.app.state.links.get(code)
-    if login is None or (response := await visit.client.post("/sessions", json=login)).is_error:
+async def follow_link(request: PageRequest, code: str) -> Response:
+    login = request.http.app.state.links.get(code)
+    if login is None or (response := await request.api.http.post("/sessions", json=login)).is_error:
         raise PageError(404, "This link no longer signs anybody in.")
-    return _signed_in(visit, response.json()["token"])
+    return _signed_in(request, parsed(SessionToken, response.content).token)
 
 
-@page("/signout", tuple(Role))
-async def sign_out(visit: PageRequest) -> Response:
-    if visit.posted is None:
+@page("/signout", EVERYBODY)
+async def sign_out(request: PageRequest) -> Response:
+    if request.posted is None:
         return RedirectResponse("/", 303)
-    await visit.client.delete("/sessions/current")
+    await request.api.http.delete("/sessions/current")
     response = RedirectResponse("/signin", 303)
     response.delete_cookie(SESSION_COOKIE)
     return response
@@ -83,8 +89,8 @@ def _typed_twice(body: dict[str, str]) -> dict[str, str]:
     return body
 
 
-@page("/account", tuple(Role))
-async def account(visit: PageRequest) -> Response:
+@page("/account", EVERYBODY)
+async def account(request: PageRequest) -> Response:
     fields = [
         Field("current", "Current password or secret", "password", required=True, autocomplete="current-password"),
         Field(
@@ -100,9 +106,13 @@ async def account(visit: PageRequest) -> Response:
     form = Form(
         "password", "Set your password", "/me/password", fields, "Set password", method="PUT", shape=_typed_twice
     )
-    if session := await visit.submit(form):
-        visit.cookie = session["token"]
-        answer = visit.leave("Your password is set, and your other sessions have ended.")
-        return _set_cookie(visit, answer.response, SESSION_COOKIE, visit.cookie)
-    columns = [Column("name", "Name"), Column("role", "Role", "words"), Column("supplier", "Supplier")]
-    return await visit.show("Your account", Facts("", await visit.get("/me"), columns), form)
+    if session := await request.answer_to(form, SessionToken):
+        request.cookie = session.token
+        answer = request.leave("Your password is set, and your other sessions have ended.")
+        return _set_cookie(request, answer.response, SESSION_COOKIE, request.cookie)
+    columns: list[Column[UserResult]] = [
+        Column("name", "Name"),
+        Column("role", "Role", "words"),
+        Column("supplier", "Supplier"),
+    ]
+    return await request.show("Your account", Facts("", await request.api.get(UserResult, "/me"), columns), form)

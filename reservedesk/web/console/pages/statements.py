@@ -1,18 +1,25 @@
-"""A month's statements, each customer's, and each line laid open."""
+"""A month's statements, each customer's, and each line with its periods."""
 
-from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from fastapi import Response
 
-from reservedesk.model.results import Json
-from reservedesk.model.users import Role
+from reservedesk.model.statements import PersistentDeviation, Settlement, StatementHeading
+from reservedesk.operations.statements.stored import LineInFull, MonthOnRecord
 from reservedesk.reports.html.rendering import usd
-from reservedesk.reports.statements import layout
+from reservedesk.reports.statements import columns
+from reservedesk.reports.statements.printable import periods_table
+from reservedesk.reports.tables import Column, Table
 from reservedesk.web.api.statements import ISSUERS
-from reservedesk.web.console.forms import Field, Form, named
-from reservedesk.web.console.page_request import PageError, PageRequest, page
-from reservedesk.web.console.tables import Buttons, Charts, Column, Facts, Note, Picker, Table, url
+from reservedesk.web.console.api_client import PageError
+from reservedesk.web.console.blocks import Buttons, Charts, Facts, Note, Picker, url
+from reservedesk.web.console.forms import Field, Form, named, told
+from reservedesk.web.console.listings import ApiList, Listing, Ticks
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.routing import EVERYBODY, page
+from settlement.lines import Charge
+from tariff.instants import iso, to_ms
 
 _FORMATS = {"xlsx": "Excel workbook", "csv": "CSV", "html": "Printable page", "json": "JSON"}
 _WHY = Field("reason", "Reason", "textarea", help="Needed to issue a statement that has gaps, and printed on it.")
@@ -21,30 +28,26 @@ _MOST_TICKED = 1500
 """A form takes only so many fields. Up to this, one page issues the whole month."""
 
 
-def columns(cells: Iterable[layout.Cell]) -> list[Column]:
-    return [Column(cell.key, cell.label, "clause" if cell.key == "clause" else cell.kind) for cell in cells]
-
-
-async def month_field(visit: PageRequest) -> tuple[Field, str]:
+async def month_field(request: PageRequest) -> tuple[Field, str]:
     """Return the choice of months, and the one chosen: at first, the last that has ended."""
-    known = await visit.get("/months")
-    usual = next((item["month"] for item in (*filter(lambda item: item["ended"], known), *known)), None)
-    month = visit.request.query_params.get("month") or usual or visit.calendar.month_text(visit.node.now_ms())
-    options = named(sorted({month, *(item["month"] for item in known)}, reverse=True))
+    known = await request.api.get(list[MonthOnRecord], "/months")
+    usual = next((item.month for item in (*filter(lambda item: item.ended, known), *known)), None)
+    month = request.query.get("month") or usual or request.calendar.month_text(request.node.now_ms())
+    options = named(sorted({month, *(item.month for item in known)}, reverse=True))
     return Field("month", "Month", "select", required=True, options=options, default=month), month
 
 
-def _is_open(visit: PageRequest, statement: Json) -> bool:
-    return visit.calendar.month(statement["month"], "month").end_ms > visit.node.now_ms()
+def _is_open(request: PageRequest, statement: Settlement) -> bool:
+    return request.calendar.month(statement.month, "month").end_ms > request.node.now_ms()
 
 
-def _state(heading: Json) -> str:
-    return "needs_revision" if heading["status"] == "draft" and heading["revision"] > 1 else str(heading["status"])
+def _state(heading: StatementHeading) -> str:
+    return "needs_revision" if heading.status == "draft" and heading.revision > 1 else heading.status
 
 
-def _issued(headings: list[Json]) -> str:
+def _issued(headings: list[StatementHeading]) -> str:
     if len(headings) == 1:
-        return f"Revision {headings[0]['revision']} is issued to {headings[0]['customer']}."
+        return f"Revision {headings[0].revision} is issued to {headings[0].customer}."
     return f"{len(headings):,} statements are issued."
 
 
@@ -55,8 +58,8 @@ def _downloads(*parts: str, revision: str | None = None) -> Buttons:
     )
 
 
-async def _download(visit: PageRequest, path: str, form: str) -> Response:
-    answer = await visit.fetch(path, format=form, revision=visit.request.query_params.get("revision"))
+async def _download(request: PageRequest, path: str, form: str) -> Response:
+    answer = await request.api.fetch(path, format=form, revision=request.query.get("revision"))
     disposition = answer.headers.get("Content-Disposition", 'attachment; filename="statement.json"')
     mark = b"\xef\xbb\xbf" if form == "csv" else b""  # Excel reads a CSV file as UTF-8 only if it starts so.
     return Response(
@@ -65,70 +68,70 @@ async def _download(visit: PageRequest, path: str, form: str) -> Response:
     )
 
 
-def _revisions(month: str, customer: str | None) -> Table:
-    shown = [
-        Column("customer", "Customer"),
-        Column(
-            "revision", "Revision", link=lambda row: url("statements", month, row["customer"], revision=row["revision"])
-        ),
+def _revisions(month: str, customer: str | None) -> Listing[StatementHeading]:
+    shown: list[Column[StatementHeading]] = [
+        columns.CUSTOMER,
+        Column("revision", "Revision", link=lambda row: url("statements", month, row.customer, revision=row.revision)),
         Column("issued_at", "Issued", "minute"),
         Column("issued_by", "By"),
         Column("total_usd", "Total", "usd"),
         Column("adjustment_usd", "Adjustment", "usd"),
         Column("reason", "Reason", "prose"),
     ]
-    return Table(
-        "issued",
-        "Issued revisions",
-        "/statements",
-        shown,
-        {"month": month, "customer": customer},
-        empty="None is issued yet.",
-    )
+    source = ApiList(list[StatementHeading], "/statements", {"month": month, "customer": customer})
+    return Listing("issued", "Issued revisions", source, shown, empty="None is issued yet.")
 
 
-@page("/statements", tuple(Role))
-async def month_of_statements(visit: PageRequest) -> Response:
-    choice, month = await month_field(visit)
-    if form := visit.request.query_params.get("format"):
-        return await _download(visit, url("statements", month), form)
+@page("/statements", EVERYBODY)
+async def month_of_statements(request: PageRequest) -> Response:
+    choice, month = await month_field(request)
+    if form := request.query.get("format"):
+        return await _download(request, url("statements", month), form)
     try:
-        whole = await visit.get(url("statements", month))
+        whole = await request.api.get(Settlement, url("statements", month))
     except PageError as error:  # A month with no rate book must not hide the way to the others.
-        visit.status = error.status
-        return await visit.show("Statements", Picker([choice]), Note(str(error), "doubtful"))
-    shown = [
-        Column("customer", "Customer", link=lambda row: url("statements", month, row["customer"])),
+        request.status = error.status
+        return await request.show("Statements", Picker([choice]), Note(str(error), "doubtful"))
+    shown: list[Column[StatementHeading]] = [
+        Column("customer", "Customer", link=lambda row: url("statements", month, row.customer)),
         Column("status", "Status", "state", read=_state),
         Column("revision", "Revision", "exact"),
         Column("total_usd", "Total", "usd"),
         Column("adjustment_usd", "Adjustment", "usd"),
         Column("gaps", "Gaps", "count"),
-        Column("complete", "", "state", read=lambda row: None if row["complete"] else "incomplete"),
+        Column("complete", "", "state", read=lambda row: None if row.complete else "incomplete"),
     ]
-    table = Table("statements", "", whole["statements"], shown, empty="There is nothing to settle for this month.")
-    table.is_whole, issue = len(whole["statements"]) <= _MOST_TICKED, None
+    table = Listing("statements", "", whole.statements, shown, empty="There is nothing to settle for this month.")
+    table.is_whole, issue = len(whole.statements) <= _MOST_TICKED, None
     if (
-        visit.has_role(*ISSUERS)
-        and not _is_open(visit, whole)
-        and any(item["status"] == "draft" for item in whole["statements"])
+        request.has_role(*ISSUERS)
+        and not _is_open(request, whole)
+        and any(item.status == "draft" for item in whole.statements)
     ):
-        table.tick = (
+        table.ticks = Ticks(
             "issue",
             "customers",
-            lambda row: f"{row['customer']}/{row['digest']}" if row["status"] == "draft" else None,
+            lambda row: f"{row.customer}/{row.digest}" if row.status == "draft" else None,
+            columns.CUSTOMER,
         )
         fields = [Field("customers", kind="rows", required=True), _WHY]
-        issue = Form("issue", "Issue", url("statements", month), fields, "Issue the ticked statements", done=_issued)
+        issue = Form(
+            "issue",
+            "Issue",
+            url("statements", month),
+            fields,
+            "Issue the ticked statements",
+            done=told(list[StatementHeading], _issued),
+        )
         issue.intro = "An issued statement never changes. A later correction makes a new revision, with an adjustment."
     downloads = Buttons(
         {label: url("statements", month=month, format=form) for form, label in _FORMATS.items()}, is_download=True
     )
-    intro = f"{usd(whole['total_usd'])} in all, under {whole['rates']}. A negative amount is a credit."
-    return await visit.show(
-        f"Statements for {whole['month']}",
+    intro = f"{usd(whole.total_usd)} in all, under {whole.rates}. A negative amount is a credit."
+    return await request.show(
+        f"Statements for {whole.month}",
         Picker([choice]),
-        _is_open(visit, whole) and _STILL_OPEN,
+        _is_open(request, whole) and _STILL_OPEN,
         table,
         downloads,
         issue,
@@ -137,103 +140,101 @@ async def month_of_statements(visit: PageRequest) -> Response:
     )
 
 
-@page("/statements/{month}/{customer}", tuple(Role))
-async def statement(visit: PageRequest, month: str, customer: str) -> Response:
-    path, asked = url("statements", month, customer), visit.request.query_params
+@page("/statements/{month}/{customer}", EVERYBODY)
+async def statement(request: PageRequest, month: str, customer: str) -> Response:
+    path, asked = url("statements", month, customer), request.query
     if form := asked.get("format"):
-        return await _download(visit, path, form)
-    found = await visit.get(path, revision=asked.get("revision"))
-    if not found["statements"]:
-        return await visit.show(f"{customer}, {found['month']}", Note("There is nothing to settle for this month."))
-    (heading,) = found["statements"]
-    revision = str(heading["revision"]) if heading["status"] == "issued" else None
-    facts = [
+        return await _download(request, path, form)
+    found = await request.api.get(Settlement, path, revision=asked.get("revision"))
+    if not found.statements:
+        return await request.show(f"{customer}, {found.month}", Note("There is nothing to settle for this month."))
+    (heading,) = found.statements
+    revision = str(heading.revision) if heading.status == "issued" else None
+    facts: list[Column[StatementHeading]] = [
         Column("total_usd", "Total", "usd"),
-        Column("state", "Status", read=layout.status_text),
+        Column("status_text", "Status"),
         Column("issued_at", "Issued", "minute"),
         Column("adjustment_usd", "Adjustment", "usd"),
-        Column("rates", "Rate book"),
-        Column("hours", "Load hours", read=lambda row: "{heavy} heavy, {light} light".format_map(found["load_hours"])),
+        Column("rates", "Rate book", read=lambda _: found.rates),
+        Column("hours", "Load hours", read=lambda _: f"{found.load_hours.heavy} heavy, {found.load_hours.light} light"),
         Column("reason", "Reason", "prose"),
     ]
-    shown = columns(layout.LINES.cells)
-    shown[1] = replace(shown[1], link=lambda row: url("statements", month, customer, row["line"], revision=revision))
+    shown = list(columns.LINES)
+    shown[1] = replace(shown[1], link=lambda row: url("statements", month, customer, row.line, revision=revision))
     issue = None
-    if visit.has_role(*ISSUERS) and not revision and not _is_open(visit, found):
-        fields = [Field("customers", kind="hidden", default=f"{customer}/{heading['digest']}"), _WHY]
-        label, api_path = f"Issue revision {heading['revision']}", url("statements", month)
+    if request.has_role(*ISSUERS) and not revision and not _is_open(request, found):
+        fields = [Field("customers", kind="hidden", default=f"{customer}/{heading.digest}"), _WHY]
+        label, api_path = f"Issue revision {heading.revision}", url("statements", month)
         issue = Form(
             "issue",
             "Issue",
             api_path,
             fields,
             label,
-            done=_issued,
+            done=told(list[StatementHeading], _issued),
             shape=lambda body: body | {"customers": [body.get("customers", "")]},
         )
-    return await visit.show(
-        f"{customer}, {found['month']}",
-        _is_open(visit, found) and _STILL_OPEN,
-        *(await _since(visit, month, heading) if asked.get("revision") else ()),
-        not heading["complete"]
+    return await request.show(
+        f"{customer}, {found.month}",
+        _is_open(request, found) and _STILL_OPEN,
+        *(await _since(request, month, heading) if asked.get("revision") else ()),
+        not heading.complete
         and Note("This statement is incomplete. The gaps listed below are not billed.", "doubtful"),
-        Facts("", heading | {"rates": found["rates"]}, facts),
+        Facts("", heading, facts),
         _downloads(month, customer, revision=revision),
-        Table(
+        Listing(
             "lines",
             "Lines",
-            found["lines"],
+            found.lines,
             shown,
             empty="Nothing is billed.",
             intro="Open a line for its periods and charts.",
         ),
-        heading["adjustments"]
-        and Table(
+        heading.adjustments
+        and Listing(
             "adjustments",
-            f"Adjustment to revision {heading['revision'] - 1}",
-            heading["adjustments"],
-            columns(layout.ADJUSTMENTS),
+            f"Adjustment to revision {heading.revision - 1}",
+            heading.adjustments,
+            columns.ADJUSTMENTS,
         ),
-        *(_notes(visit, section, found[section.key]) for section in layout.NOTES if found[section.key]),
+        *(_notes(request, name, table) for name, table in columns.notes(found).items() if table.rows),
         issue,
         _revisions(month, customer),
     )
 
 
-async def _since(visit: PageRequest, month: str, heading: Json) -> list[object]:
+async def _since(request: PageRequest, month: str, heading: StatementHeading) -> list[object]:
     """Say so if a later revision has replaced this one."""
-    (latest,) = await visit.get("/statements", month=month, customer=heading["customer"], limit=1)
-    replaced = Note(f"Revision {latest['revision']} has replaced this one.", "doubtful")
-    today = Buttons({"See it on today's records": url("statements", month, heading["customer"])})
-    return [latest["revision"] > heading["revision"] and replaced, today]
+    (latest,) = await request.api.get(
+        list[StatementHeading], "/statements", month=month, customer=heading.customer, limit=1
+    )
+    replaced = Note(f"Revision {latest.revision} has replaced this one.", "doubtful")
+    today = Buttons({"See it on today's records": url("statements", month, heading.customer)})
+    return [latest.revision > heading.revision and replaced, today]
 
 
-def _notes(visit: PageRequest, section: layout.Section, rows: list[Json]) -> Table:
-    def ask(run: Json) -> str:
-        return url("waivers", **{key: run[key] for key in ("plant", "start", "end")}) + "#request"
+def _notes(request: PageRequest, name: str, table: Table[Any]) -> Listing[Any]:
+    def ask(run: PersistentDeviation) -> str:
+        return url("waivers", plant=run.plant, start=iso(to_ms(run.start)), end=iso(to_ms(run.end))) + "#request"
 
-    linked = "waiver_request_due" if visit.has_role(*ISSUERS) else None
-    shown = [replace(column, link=ask) if column.key == linked else column for column in columns(section.cells)]
-    return Table(section.key, section.title, rows, shown)
+    linked = "waiver_request_due" if request.has_role(*ISSUERS) else None
+    shown = [replace(column, link=ask) if column.key == linked else column for column in table.columns]
+    return Listing.of(name, replace(table, columns=shown))
 
 
-@page("/statements/{month}/{customer}/{line}", tuple(Role))
-async def opened_line(visit: PageRequest, month: str, customer: str, line: str) -> Response:
-    revision = visit.request.query_params.get("revision")
-    found = await visit.get(url("statements", month, customer, "lines", line), revision=revision)
-    filled = [
-        cell._replace(label=found["unit"]) if cell.key == "quantity" else cell
-        for cell in layout.PERIOD_FIGURES
-        if any(period[cell.key] is not None for period in found["periods"])
-    ]
-    worked = [Column(key, key.capitalize(), key, is_beneath=True) for key in ("arithmetic", "clause")]
-    rounding = "Each hour is rounded." if found["charge"] == "reserve_energy" else "Only the line's total is rounded."
-    is_deviation = found["charge"].startswith("imbalance") or found["charge"].endswith("deviation")
-    return await visit.show(
-        f"{found['party']}: {found['description']}, {month}",
+@page("/statements/{month}/{customer}/{line}", EVERYBODY)
+async def line_in_full(request: PageRequest, month: str, customer: str, line: str) -> Response:
+    revision = request.query.get("revision")
+    found = await request.api.get(LineInFull, url("statements", month, customer, "lines", line), revision=revision)
+    periods = periods_table(found.periods or [])
+    shown = [replace(column, label=found.unit) if column.key == "quantity" else column for column in periods.columns]
+    rounding = "Each hour is rounded." if found.charge is Charge.RESERVE_ENERGY else "Only the line's total is rounded."
+    is_deviation = found.charge.startswith("imbalance") or found.charge.endswith("deviation")
+    return await request.show(
+        f"{found.party}: {found.description}, {month}",
         Buttons({f"Back to the statement of {customer}": url("statements", month, customer, revision=revision)}),
-        Facts("", found, [*columns(layout.LINES.cells[2:]), Column("arithmetic", "Arithmetic", "arithmetic")]),
-        is_deviation and Charts(found["charts"]),
-        Table("periods", "Periods", found["periods"], [*columns(filled), *worked], intro=rounding),
+        Facts("", found, [*columns.LINES[2:], columns.ARITHMETIC]),
+        is_deviation and Charts(found.charts),
+        Listing.of("periods", replace(periods, columns=shown), intro=rounding),
         intro=f"As it was issued, in revision {revision}." if revision else "On today's records.",
     )

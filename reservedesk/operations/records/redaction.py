@@ -1,0 +1,116 @@
+"""Cut the records down to one supplier, keeping all that its own results depend on."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from itertools import pairwise
+
+from msgspec import structs
+
+from tariff.entries import Plant
+from tariff.instants import Span, merged
+from tariff.parties import Area
+from tariff.records.rows import Event, Obligation, SetpointSource, Tables
+from tariff.rulebook import Rules
+from telemetry.dispatch.requirement import Requirements, owed
+
+OTHER_CUSTOMERS, SOME_PLANT = "(other customers)", "(a plant)"
+
+
+def only(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
+    """Leave out the other suppliers. Every customer's obligations stay, as the allocation ratio needs them."""
+    sections = area.sections()
+    sections["suppliers"] = tuple(entry for entry in area.supplier_entries if entry.id == supplier)
+    for name in ("resources", "agreements", "elections"):
+        sections[name] = tuple(entry for entry in sections[name] if getattr(entry, "supplier", None) == supplier)
+    rows = {
+        name: tuple(row for row in table if getattr(row, "supplier", None) in (None, supplier))
+        for name, table in structs.asdict(tables).items()
+    }
+    events = {event.id for event in rows["events"]}
+    rows["amendments"] = tuple(amendment for amendment in rows["amendments"] if amendment.event in events)
+    return Area.of(area.settings, sections, area.own_rates), Tables(**rows)
+
+
+def anonymous(area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[Area, Tables]:
+    """In one supplier's records, hide who else there is: other customers become one sum, and plants one name.
+
+    The supplier's own plants keep their names, since their trips bear on its verdicts.
+    """
+    terms = [term for name in area.suppliers for term in area.suppliers.terms(name)]
+    customers = {customer for span, entry in terms if span.overlaps(window) for customer in entry.customers}
+    plants = list(area.resources_of_plants)
+    events = (
+        Event(
+            id=row.id,
+            time_ms=row.time_ms,
+            kind=row.kind,
+            mw=row.mw,
+            plant=row.plant if row.plant in (None, *plants) else SOME_PLANT,
+            supplier=row.supplier,
+            end_ms=row.end_ms,
+            occurred_ms=row.occurred_ms if row.plant in plants else None,
+            setpoints=row.setpoints,
+        )
+        for row in tables.events
+    )
+    bare = Area(
+        area.settings.model_copy(update={"test_every_days": None, "rates": None}),
+        area.supplier_entries,
+        area.resource_entries,
+        tuple(Plant(id=name, customer=OTHER_CUSTOMERS, kind="thermal") for name in (SOME_PLANT, *plants)),
+        tuple(entry for entry in area.customer_entries if entry.id in customers),
+        exemption_entries=tuple(entry for entry in area.exemption_entries if entry.customer in customers),
+        largest_contingency_entries=area.largest_contingency_entries,
+    )
+    return bare, Tables(
+        obligations=(
+            *(row for row in tables.obligations if row.customer in customers),
+            *_others(area, tables, customers, rules),
+        ),
+        events=tuple(events),
+        amendments=tables.amendments,
+        outages=tables.outages,
+        transmission=tables.transmission,
+        prices=tables.prices,
+    )
+
+
+def _others(area: Area, tables: Tables, customers: set[str], rules: Rules) -> Iterator[Obligation]:
+    """Yield the sum of the other customers' obligations, counting those that are kept for a late one.
+
+    With no record of the setpoints sent, a verdict turns on a customer's being late. Such a one stands apart, unnamed.
+    """
+    kept = [row for row in Requirements(area, rules, tables.obligations).kept if row.customer not in customers]
+    is_derived = any(event.setpoints is not SetpointSource.RECORDED for event in tables.events)
+    late = sorted({row.customer for row in kept}) if is_derived else []
+    names = {name: f"(late customer {number})" for number, name in enumerate(late, 1)}
+    rows = [part for row in tables.obligations if row.customer not in customers for part in owed(row, area)]
+    yield from (structs.replace(row, customer=names[row.customer]) for row in rows if row.customer in names)
+    # Zeros throughout, so that the sum itself is never taken to be late.
+    zeros = (
+        Obligation(start_ms=start_ms, end_ms=end_ms, customer="", load_mw=Decimal(0), generation_mw=Decimal(0))
+        for start_ms, end_ms in merged(row.span for row in tables.obligations)
+    )
+    yield from _summed(row for row in (*rows, *kept, *zeros) if row.customer not in names)
+
+
+def _summed(obligations: Iterable[Obligation]) -> Iterator[Obligation]:
+    changes: dict[int, list[Decimal]] = defaultdict(lambda: [Decimal(0)] * 4)
+    for row in obligations:
+        values = (Decimal(1), row.load_mw, row.generation_mw, row.thermal_mw or Decimal(0))
+        for at_ms, sign in zip(row.span, (1, -1), strict=True):
+            changes[at_ms] = [total + sign * value for total, value in zip(changes[at_ms], values, strict=True)]
+    totals = [Decimal(0)] * 4
+    for start_ms, end_ms in pairwise(sorted(changes)):
+        totals = [total + change for total, change in zip(totals, changes[start_ms], strict=True)]
+        rows, load_mw, generation_mw, thermal_mw = totals
+        if rows:
+            yield Obligation(
+                start_ms=start_ms,
+                end_ms=end_ms,
+                customer=OTHER_CUSTOMERS,
+                load_mw=load_mw,
+                generation_mw=generation_mw,
+                thermal_mw=thermal_mw,
+            )

@@ -1,0 +1,70 @@
+"""The `page` decorator, and what it checks before a page runs: the session, the role, and a form's origin."""
+
+import hmac
+from collections.abc import Awaitable, Callable, Collection
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from reservedesk.model.users import Role
+from reservedesk.web.api.access import TheNode
+from reservedesk.web.console.api_client import ApiClient, PageError
+from reservedesk.web.console.blocks import url
+from reservedesk.web.console.page_request import AnswerNow, PageRequest, csrf_token
+from reservedesk.web.console.repeats import Repeats
+from tariff.errors import InputError
+
+SESSION_COOKIE, SIGN_IN_COOKIE = "reservedesk_session", "reservedesk_signin"
+EVERYBODY = tuple(Role)
+
+router = APIRouter(include_in_schema=False)
+PageFunction = Callable[..., Awaitable[Response]]
+
+
+def page(path: str, roles: Collection[Role] | None) -> Callable[[PageFunction], PageFunction]:
+    """Serve a page, and take its forms, for these roles. With None it is open to those who have not signed in."""
+
+    def register(build: PageFunction) -> PageFunction:
+        async def endpoint(http: Request) -> Response:
+            return await serve(http, build, roles)
+
+        router.add_api_route(path, endpoint, methods=["GET", "POST"], name=build.__name__)
+        return build
+
+    return register
+
+
+async def serve(http: Request, build: PageFunction, roles: Collection[Role] | None) -> Response:
+    node: TheNode = http.app.state.node
+    cookie = http.cookies.get(SIGN_IN_COOKIE if roles is None else SESSION_COOKIE, "")
+    user = node.signed_in(cookie) if roles else None
+    request = PageRequest(http, node, ApiClient(http, cookie if user else None), cookie, user)
+    if roles and not user:
+        return RedirectResponse(url("signin", next=request.here() if http.url.path != "/" else None), 303)
+    if roles and not request.has_role(*roles):
+        return await _refusal(request, 403, f"This page is for the role {' or '.join(roles)}.")
+    if http.method != "POST":
+        return await _answer(request, build)
+    async with http.form(max_files=1, max_fields=2000) as request.posted:
+        sent = str(request.posted.get("csrf")).encode(errors="replace")
+        if not cookie or not hmac.compare_digest(sent, csrf_token(cookie).encode()):
+            return await _refusal(request, 403, "This form is out of date, or came from another site. Open it again.")
+        if not user:
+            return await _answer(request, build)
+        repeats: Repeats = http.app.state.repeats
+        return await repeats.once(cookie, request.path, request.posted, node.now_ms(), lambda: _answer(request, build))
+
+
+async def _answer(request: PageRequest, build: PageFunction) -> Response:
+    try:
+        return await build(request, **request.http.path_params)
+    except AnswerNow as answer:
+        return answer.response
+    except (PageError, InputError) as error:
+        return await _refusal(request, error.status if isinstance(error, PageError) else 422, str(error))
+
+
+async def _refusal(request: PageRequest, status: int, message: str) -> Response:
+    request.status = status
+    title = "That cannot be done" if request.posted else "That cannot be shown"
+    return await request.show(title, template="refusal.html", message=message)
