@@ -1,11 +1,9 @@
 """Dispatch, score and settle operating reserves under BPA's published rules.
 
->>> report = reservedesk.score("records")
->>> statements = reservedesk.settle("records", month="2016-03")
-
-These print nothing. docs/library.md shows how to use their results, and docs/development.md how the code is laid out.
+This module is the Python library, which docs/library.md describes. docs/development.md shows how the code is laid out.
 """
 
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,9 +13,17 @@ if TYPE_CHECKING:
     from reservedesk.model.statements import Settlement
     from reservedesk.reports.scoring.report import ScoreReport
 
-__all__ = ["InputError", "score", "settle"]
+__all__ = ["InputError", "ScoreReport", "Settlement", "score", "settle"]
 
-# Every command and every node imports this module, so each function imports what it needs when it is called.
+# Every command and every node imports this module, so it loads numpy and polars only when they are asked for.
+_RESULTS = {"ScoreReport": "reservedesk.reports.scoring.report", "Settlement": "reservedesk.model.statements"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> type:
+        if name not in _RESULTS:
+            raise AttributeError(f"module 'reservedesk' has no attribute {name!r}")
+        return getattr(import_module(_RESULTS[name]), name)
 
 
 def score(folder: str | Path, *, isolate: bool = False) -> "ScoreReport":

@@ -60,7 +60,8 @@ class Document:
         try:
             return tomllib.loads(self.text, parse_float=_decimal)
         except tomllib.TOMLDecodeError as error:
-            raise refuse(self.name, f"not valid TOML: {error}") from None
+            line = re.search(r"\(at line (\d+)", str(error))
+            raise refuse(f"{self.name}, line {line[1]}" if line else self.name, f"not valid TOML: {error}") from None
         except (ValueError, ArithmeticError):
             raise refuse(self.name, "a number in it is far too large or too small") from None
         except RecursionError:

@@ -54,10 +54,11 @@ class Result(BaseModel):
     def replace(self, **changes: Any) -> Self:
         return self.model_copy(update=changes)
 
-    def outline(self, title: str, lists: Iterable[str]) -> str:
-        """Return a short repr for a large result: a title, and the length of each of its lists."""
+    def outline(self, title: str, lists: Iterable[str], warnings: list[str]) -> str:
+        """Return a short repr for a large result: a title, the length of each of its lists, and the first warnings."""
         counts = (f"  .{name}: {len(getattr(self, name)):,}" for name in lists)
-        return "\n".join([f"{type(self).__name__}: {title}", *counts])
+        said = [f"  .warnings: {len(warnings):,}", *(f"    {text}" for text in warnings[:3])] if warnings else []
+        return "\n".join([f"{type(self).__name__}: {title}", *counts, *said])
 
 
 def span_of(span: Span) -> Bounds:

@@ -15,6 +15,7 @@ from reservedesk.model.charts import Chart
 from reservedesk.model.frames import frame_of
 from reservedesk.model.results import Amount, Instant, Result
 from settlement.lines import Charge, dollars
+from tariff.errors import refuse
 from tariff.records.rows import WaiverStatus
 
 if TYPE_CHECKING:
@@ -216,6 +217,8 @@ class Settlement(Result):
 
     def table(self, name: str) -> "pl.DataFrame":
         """Return one of its lists, or `periods`, as a polars table."""
+        if name == "periods" and not self.has_periods:
+            raise refuse("name", "these lines have no periods; settle with periods=True")
         return frame_of(
             name,
             statements=(StatementHeading, self.statements),
@@ -231,7 +234,8 @@ class Settlement(Result):
         state = "complete" if self.complete else "INCOMPLETE"
         return self.outline(
             f"{self.area}, {self.month}: {dollars(self.total_usd)}, {state}",
-            ["statements", "lines", "gaps", "unassessed", "persistent_deviations", "waivers", "warnings"],
+            ["statements", "lines", "gaps", "unassessed", "persistent_deviations", "waivers"],
+            self.warnings,
         )
 
     __str__ = __repr__

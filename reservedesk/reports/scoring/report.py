@@ -122,8 +122,8 @@ class ScoreReport(Result):
         )
 
     def __repr__(self) -> str:
-        lists = ["deployments", "hours", "strikes", "standing", "reserve_energy", "gaps", "warnings"]
-        return self.outline(f"{self.area}, under {self.rules}", lists)
+        lists = ["deployments", "hours", "strikes", "standing", "reserve_energy", "gaps"]
+        return self.outline(f"{self.area}, under {self.rules}", lists, self.warnings)
 
     __str__ = __repr__
 

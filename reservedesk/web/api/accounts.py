@@ -57,6 +57,7 @@ async def sign_in(login: SignIn, request: Request, node: TheNode) -> SessionToke
 
 @router.delete("/sessions/current")
 async def sign_out(user: Anyone, bearer: Bearer, node: TheNode) -> SignedOut:
+    """End the session whose token this is."""
     node.logins.sign_out(bearer.credentials if bearer else "", user)
     return SignedOut()
 
@@ -75,6 +76,7 @@ async def set_password(body: NewPassword, request: Request, user: Anyone, node: 
 
 @router.get("/users")
 async def list_users(user: Admin, node: TheNode, page: Paged) -> list[UserAccountResult]:
+    """Every user, including those who were revoked."""
     return page.of(node.logins.accounts())
 
 
@@ -94,5 +96,6 @@ async def rotate_secret(name: str, user: Admin, node: TheNode) -> RotatedSecret:
 
 @router.post("/users/{name}/revoke")
 async def revoke_user(name: str, user: Admin, node: TheNode) -> NamedUser:
+    """End a user's access, sessions and connections at once."""
     done = stamp(node, user, "user.revoke")
     return await stored(node, lambda: users.revoke(node.store, name, done))

@@ -104,6 +104,7 @@ async def decline_request(request: Declined, user: Dispatcher, node: TheNode) ->
 def list_declines(
     user: Staff, node: TheNode, span: During, page: Paged, newest_first: NewestFirst
 ) -> list[DeclineResult]:
+    """The requests for reserves that were turned down."""
     declines = dispatch_history.declines(node.store, span)
     return list(map(describe_decline, page.of(reversed(declines) if newest_first else declines)))
 
@@ -122,4 +123,5 @@ async def list_events(
 
 @router.get("/events/{event_id}")
 async def get_event(event_id: str, user: Staff, node: TheNode) -> EventResult:
+    """One event, with its amendments."""
     return node.events.get(event_id)

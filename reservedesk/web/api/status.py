@@ -64,6 +64,7 @@ def alarm_history(node: TheNode, supplier: OnlySupplier, span: During, page: Pag
 async def acknowledge_alarms(
     body: Acknowledgement, user: Annotated[User, Depends(allow(*ACKNOWLEDGERS))], node: TheNode
 ) -> AcknowledgedAlarms:
+    """Acknowledge alarms. Each stands until its condition clears."""
     return node.monitoring.acknowledge(body.alarms, user)
 
 
@@ -103,4 +104,5 @@ async def health(node: TheNode, response: Response) -> Health:
 
 @open_router.get("/metrics", response_class=Response)
 async def metrics(node: TheNode) -> Response:
+    """The node's metrics, in Prometheus's text format."""
     return Response(node.diagnostics.metrics(), media_type=CONTENT_TYPE_LATEST)
