@@ -34,9 +34,10 @@ _SILENT_CHECKS = 6
 """Counted, not timed, so that a pause of our own is not taken for the broker's silence."""
 _CONNECT_S = 3
 _KEEP_ALIVE_S = 10
-_READ_S = 0.005
-"""How long one turn of the loop may spend reading."""
+_BYTES_PER_TURN = 512 * 2**10
+"""How much is read in one turn of the loop, so that a flood cannot hold up dispatch."""
 _HEADER_BYTES = 1024
+"""What a message is taken to need beyond its payload."""
 _MOST_IN_FLIGHT = 65_535
 _PING_TOPIC = "reservedesk/v1/ping"
 _OTHER_PROTOCOL = "it does not speak MQTT 5"
@@ -179,13 +180,13 @@ class _Connection:
             self._paho.publish(topic, payload, qos=1, retain=retain_s is not None, properties=_expiring(retain_s))
 
     def _read(self) -> None:
-        self._silent_checks, until_s = 0, self._loop.time() + _READ_S
-        while not self._ended.done():
+        self._silent_checks = size = 0
+        while size < _BYTES_PER_TURN and not self._ended.done():
             self._check(self._paho.loop_read())
-            is_dry = not self._received
-            self._deliver()
-            if is_dry or self._loop.time() > until_s:
+            if not self._received:
                 break
+            size += sum(len(message.payload) + _HEADER_BYTES for message in self._received)
+            self._deliver()
         if not self._ended.done():
             self._send_waiting()
             if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
