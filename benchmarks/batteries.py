@@ -12,8 +12,9 @@ import numpy as np
 
 from benchmarks.fleets import resource_ids, supplier_ids, write_area
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.changes.importing import import_folder
-from reservedesk.store import Store, audit
+from reservedesk.store import Store
 from reservedesk.store.records import series
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, iso
 from telemetry.samples.blocks import Block, Series
@@ -36,7 +37,7 @@ def make_store(scratch: Path, *, suppliers: int, resources: int) -> Store:
     outages = (f"{iso(START_MS)},{iso(START_MS + SECOND_MS)},{name}\n" for name in supplier_ids(suppliers))
     (area / "outages.csv").write_text("start,end,supplier\n" + "".join(outages))
     store = Store(scratch / "data")
-    import_folder(read_folder(area), store, audit.AuditStamp(START_MS + HOUR_MS, "benchmark", "prepare"))
+    import_folder(read_folder(area), store, AuditStamp(START_MS + HOUR_MS, "benchmark", "prepare"))
     return store
 
 

@@ -24,6 +24,7 @@ import numpy as np
 from benchmarks.fleets import process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.model.results import instant
 from reservedesk.model.users import Role, User
@@ -67,7 +68,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
     )
     (scratch / "area/prices.csv").write_text(f"start,price\n{iso(real.start_ms)},25\n")
     stamp, noise, names = (
-        audit.AuditStamp(now_ms, "benchmark", "prepare"),
+        AuditStamp(now_ms, "benchmark", "prepare"),
         np.random.default_rng(1),
         supplier_ids(suppliers),
     )
@@ -114,7 +115,7 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
             findings.conclude(transaction, replace(inputs, window=hour), verdicts, hour.end_ms, suppliers=names)
             findings.conclude_energy(transaction, hour, lines, hour.end_ms)
             revision = audit.append(
-                transaction, audit.AuditStamp(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
+                transaction, AuditStamp(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
             )
             rows = [
                 Obligation(

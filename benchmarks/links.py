@@ -103,9 +103,9 @@ def suppliers(pipe: Connection, case: Case, offset_ms: int) -> None:
 
 def prepare(scratch: Path, case: Case, start_ms: int) -> str:
     from reservedesk.files.folders.folder import read_folder
+    from reservedesk.model.audit import AuditStamp
     from reservedesk.operations.changes.importing import import_folder
     from reservedesk.store import Store, users
-    from reservedesk.store.audit import AuditStamp
 
     area, stamp = scratch / "area", AuditStamp(start_ms, "benchmark", "prepare")
     write_area(area, suppliers=case.suppliers, resources=case.resources, start_ms=start_ms, end_ms=start_ms + DAY_MS)

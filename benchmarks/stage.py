@@ -14,10 +14,10 @@ import psutil
 from benchmarks.crowd import allow_many_connections
 from benchmarks.fleets import write_area
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.store import Store, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database.location import Database
 from tariff.instants import DAY_MS, hour_start
 from telemetry.clock import WallClock

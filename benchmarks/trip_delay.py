@@ -45,9 +45,9 @@ def readings(names: list[str]) -> list[mqtt.Reading]:
 def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[str, str]:
     """Make a store that holds the hour so far, frame by frame as the service writes it. Return the users' secrets."""
     from reservedesk.files.folders.folder import read_folder
+    from reservedesk.model.audit import AuditStamp
     from reservedesk.operations.changes.importing import import_folder
     from reservedesk.store import Store, users
-    from reservedesk.store.audit import AuditStamp
     from reservedesk.store.records import intake
     from telemetry.links.mqtt_codec import decode_frame
     from telemetry.samples.messages import Frame

@@ -38,6 +38,7 @@ import psycopg
 
 from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.evidence.bundle import make_bundle
@@ -48,7 +49,6 @@ from reservedesk.service.scoring_process import FencedStore, score
 from reservedesk.service.timer import Timer
 from reservedesk.serving import running
 from reservedesk.store import FILE_NAME, Store, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database import schema
 from reservedesk.store.database.location import Database
 from reservedesk.store.records import series
@@ -212,13 +212,12 @@ class Site:
     @classmethod
     def prepared(cls, root, area=AREA, **tables):
         site = cls(root)
-        is_usual = area == AREA and not tables and not site.database
-        if not site.database:
-            _, template = _template(is_usual)
+        if site.database:
+            site._fill(area, **tables)
+        else:
+            _, template = _template(area, json.dumps(tables, default=str))
             shutil.copytree(template.data, site.data, dirs_exist_ok=True)
             site.tokens |= template.tokens
-        if not is_usual:
-            site._fill(area, **tables)
         return site
 
     def _fill(self, area=AREA, **tables):
@@ -317,13 +316,15 @@ class Site:
 
 
 @cache
-def _template(is_filled):
-    """Return a site to copy, made once, and its folder, which goes when the process ends."""
+def _template(area=None, tables_json="{}"):
+    """Return a site to copy, made once for these records, and its folder, which goes when the process ends."""
     folder = TemporaryDirectory(prefix="site-")
     site = Site(Path(folder.name))
-    Store(site.location).close()
-    if is_filled:
-        site._fill()
+    if area is None:
+        Store(site.location).close()
+    else:
+        shutil.copytree(_template()[1].data, site.data)  # Copying an empty store is quicker than migrating one.
+        site._fill(area, **json.loads(tables_json))
     return folder, site
 
 

@@ -5,9 +5,9 @@ import secrets
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import User
 from reservedesk.store import Transaction, audit, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.users import Credentials, Session
 from tariff.instants import DAY_MS, HOUR_MS
 

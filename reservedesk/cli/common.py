@@ -12,9 +12,9 @@ import typer
 from tariff.errors import refuse
 
 if TYPE_CHECKING:
+    from reservedesk.model.audit import AuditStamp
     from reservedesk.model.results import Result
     from reservedesk.reports.scoring.report import ScoreReport
-    from reservedesk.store.audit import AuditStamp
     from reservedesk.store.database.location import Database, Location
 
 _DATABASE = "RESERVEDESK_DATABASE"
@@ -97,7 +97,7 @@ def show_report(report: "ScoreReport", *, as_json: bool) -> None:
 
 
 def stamp(action: str) -> "AuditStamp":
-    from reservedesk.store.audit import AuditStamp
+    from reservedesk.model.audit import AuditStamp
     from telemetry.clock import WallClock
 
     return AuditStamp(WallClock().now_ms(), "(command line)", action)

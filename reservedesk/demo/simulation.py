@@ -15,6 +15,7 @@ from pathlib import Path
 
 from reservedesk.connections import links_file
 from reservedesk.files.folders.folder import Folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.errors import ServiceError
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
@@ -23,7 +24,6 @@ from reservedesk.reports.scoring.report import ScoreReport
 from reservedesk.service.ingest.arrivals import KEPT
 from reservedesk.serving import RunningService, running
 from reservedesk.store import Store, exists, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database.location import Database, Location
 from simulators.client import SupplierClient
 from simulators.fleet import Fleet, Login

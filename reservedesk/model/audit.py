@@ -1,8 +1,18 @@
-"""The audit log, as it is published."""
+"""Who did what and when, and the entry that the audit log keeps of it."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from reservedesk.model.results import Instant, Result
+
+
+@dataclass(frozen=True)
+class AuditStamp:
+    """Who did what, and when."""
+
+    at_ms: int
+    actor: str
+    action: str
 
 
 class AuditEntry(Result):

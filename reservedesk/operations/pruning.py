@@ -1,8 +1,8 @@
 """Drop old samples on which no finding rests, up to a date as its user gave it."""
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import Instant, Result, instant
 from reservedesk.store import Store, retention
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import registry
 from tariff.errors import refuse
 from tariff.instants import DAY_MS, hour_start

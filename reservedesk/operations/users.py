@@ -1,9 +1,9 @@
 """Add users, and change or revoke their secrets and passwords."""
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import User
 from reservedesk.reports.live.users import AddedUser, NamedUser, RotatedSecret
 from reservedesk.store import Store, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import registry
 from tariff.errors import ConflictError, Problem
 

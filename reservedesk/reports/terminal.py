@@ -38,7 +38,7 @@ class Printer:
             self.say(f"\n{table.title}", "bold")
         shown = replace(table, rows=table.rows[:most_rows]).without_empty_columns()
         cells = [[column.text(row, self.calendar) for column in shown.columns] for row in shown.rows]
-        drawn = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        drawn = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, texts in zip(shown.columns, zip(*cells, strict=True), strict=True):
             is_unbroken = column.is_number or column.kind in ("time", "minute")
             drawn.add_column(

@@ -3,25 +3,15 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.model.audit import AuditEntry
+from reservedesk.model.audit import AuditEntry, AuditStamp
 from reservedesk.model.results import instant
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import audit
 from tariff.instants import Span
-
-
-@dataclass(frozen=True)
-class AuditStamp:
-    """Who did what, and when."""
-
-    at_ms: int
-    actor: str
-    action: str
 
 
 def _digest(previous: str, number: int, at_ms: int, actor: str, action: str, detail: str) -> str:

@@ -12,6 +12,7 @@ from enum import StrEnum
 import sqlalchemy as sa
 
 from compliance.verdicts import Verdict
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.store import Store, Transaction, audit, marks, scoring_inputs
 from reservedesk.store.database.schema import blocks, findings, reviews
@@ -49,7 +50,7 @@ class PruneResult:
 def prune(
     store: Store,
     before_ms: int,
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     *,
     passed_hours: bool = False,
     preview: bool = False,

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import sqlalchemy as sa
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.broker_logins import BrokerLogin, hashed
 from reservedesk.model.users import Role, User
 from reservedesk.store import Transaction, audit
@@ -75,7 +76,7 @@ def check(user: User) -> None:
         raise refuse("name", "a name in brackets is kept for the service's own entries in the audit log")
 
 
-def add(transaction: Transaction, user: User, stamp: audit.AuditStamp) -> str:
+def add(transaction: Transaction, user: User, stamp: AuditStamp) -> str:
     """Return the new user's secret, which cannot be read again."""
     check(user)
     known = list(registry.load(transaction)[0].suppliers) if user.supplier else []
@@ -89,23 +90,23 @@ def add(transaction: Transaction, user: User, stamp: audit.AuditStamp) -> str:
     return _issue(transaction, user.name, stamp.at_ms)
 
 
-def rotate(transaction: Transaction, name: str, stamp: audit.AuditStamp) -> str:
+def rotate(transaction: Transaction, name: str, stamp: AuditStamp) -> str:
     """Replace a user's secret and remove its password, ending its sessions and connections. It undoes a revocation."""
     _change(transaction, name, stamp, revoked_ms=None, password_hash=None)
     _revoke_tokens(transaction, name, stamp.at_ms)
     return _issue(transaction, name, stamp.at_ms)
 
 
-def revoke(transaction: Transaction, name: str, stamp: audit.AuditStamp) -> None:
+def revoke(transaction: Transaction, name: str, stamp: AuditStamp) -> None:
     _change(transaction, name, stamp, revoked_ms=stamp.at_ms, password_hash=None)
     _revoke_tokens(transaction, name, stamp.at_ms)
 
 
-def set_password(transaction: Transaction, name: str, password_hash: str, stamp: audit.AuditStamp) -> None:
+def set_password(transaction: Transaction, name: str, password_hash: str, stamp: AuditStamp) -> None:
     _change(transaction, name, stamp, password_hash=password_hash)
 
 
-def _change(transaction: Transaction, name: str, stamp: audit.AuditStamp, **values: object) -> None:
+def _change(transaction: Transaction, name: str, stamp: AuditStamp, **values: object) -> None:
     entry = audit.append(transaction, stamp, {"name": name})
     if not transaction.execute(users.update().where(users.c.name == name).values(credentials=entry, **values)).rowcount:
         raise NotFoundError(Problem("name", unknown("user", name, accounts(transaction))))

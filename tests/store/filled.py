@@ -3,10 +3,10 @@
 import hashlib
 import json
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.findings import queries
 from reservedesk.operations.statements import issuing
 from reservedesk.store import Store, audit, retention, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import periods, pruned, series
 from reservedesk.store.results import reviews
 from reservedesk.store.results import statements as issued

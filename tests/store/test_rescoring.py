@@ -79,7 +79,7 @@ def test_a_confirmed_strike_that_the_new_rules_doubt_returns_to_the_queue_with_t
     assert (cases["cascade"].lapsed, cases["cascade"].queue) == ("confirmed", "verdict_moved")
     assert "scored again under the rules of reservedesk 0.2: falls-2 was 0.2 MW short" in cases["cascade"].moved
     (entry,) = upgraded.read(audit.search, text="finding.move")
-    assert (entry["detail"]["reason"], upgraded.read(audit.first_break)) == (cases["cascade"].moved, None)
+    assert (entry.detail["reason"], upgraded.read(audit.first_break)) == (cases["cascade"].moved, None)
     assert rescore(upgraded)["revised"] == 0
 
 

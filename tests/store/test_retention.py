@@ -12,12 +12,12 @@ import pytest
 
 from compliance.review import Action
 from reservedesk.files.folders.folder import read_folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.changes import previewing
 from reservedesk.operations.evidence.verify import verify
 from reservedesk.operations.findings import reviewing
 from reservedesk.store import Store, audit, retention
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records import pruned
 from reservedesk.store.results import findings
 from tariff.errors import ConflictError, InputError
@@ -145,7 +145,9 @@ def test_no_later_change_gives_a_pruned_hour_another_verdict(day):
     larger = [row | {"load_mw": row["load_mw"] * 10} for row in obligations(utc("02:00"))]
     folder = write_folder(day.root, f"largest_contingency_mw = 900\n{AREA}", obligations=larger)
     with Store(day.location) as store:
-        moved = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import"))["verdicts"]
+        moved = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import")).to_dict()[
+            "verdicts"
+        ]
     day.load_folder(folder, correction=True)
     score(day, LATER)
     assert [item for item in day.read(findings.current) if item.finding.is_pruned(gone)] == before
@@ -230,7 +232,7 @@ def test_a_preview_drops_nothing_and_a_prune_is_audited(day):
     assert (previewed["before"], previewed["pruned_hours"], previewed["dropped_rows"]) == (utc("04:00"), 2, 234)
     assert "2 pruned, dropping 234 samples" in reservedesk(*arguments).stdout
     terms = {"before": utc("04:00"), "passed_hours": False}
-    assert [entry["detail"] for entry in day.read(audit.search, text="store.prune")] == [
+    assert [entry.detail for entry in day.read(audit.search, text="store.prune")] == [
         terms | {"stage": "done", "hours": 2, "rows": 234},
         terms | {"stage": "begun"},
     ]

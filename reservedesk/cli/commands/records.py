@@ -35,7 +35,7 @@ def import_(
 ) -> None:
     """Load a records folder, or one file, into the store, all or nothing. The service may be running."""
     from reservedesk.operations.changes import previewing
-    from reservedesk.operations.changes.importing import import_folder
+    from reservedesk.operations.changes.importing import import_folder, imported
     from reservedesk.operations.changes.reading import read_for_import
     from reservedesk.reports.changes.results import Imported
     from reservedesk.reports.changes.terminal import print_import
@@ -49,7 +49,7 @@ def import_(
                 found: Imported = previewing.preview(records, store, stamp("import"), ticker)
             else:
                 ticker("storing")
-                found = import_folder(records, store, stamp("import"), correction=correction)
+                found = imported(import_folder(records, store, stamp("import"), correction=correction))
     if file:
         del found.tables["area"]
     (print_json if as_json else print_import)(found)

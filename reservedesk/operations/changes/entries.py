@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.reports.changes.results import StoredRows
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import periods, registry, table_rows
@@ -21,7 +22,7 @@ def enter(
     store: Store,
     table: RecordTable,
     rows: Sequence[Mapping[str, str | None]],
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     *,
     correction: bool,
 ) -> StoredRows:
@@ -42,7 +43,7 @@ def enter(
 
 
 def enter_periods(
-    store: Store, series: Series, rows: Sequence[Mapping[str, str | None]], stamp: audit.AuditStamp, *, correction: bool
+    store: Store, series: Series, rows: Sequence[Mapping[str, str | None]], stamp: AuditStamp, *, correction: bool
 ) -> StoredRows:
     with store.read() as transaction:
         area, book = registry.load(transaction)
@@ -56,9 +57,7 @@ def enter_periods(
     return StoredRows(**vars(counts))
 
 
-def withdraw(
-    store: Store, table: RecordTable, rows: Sequence[Mapping[str, str | None]], stamp: audit.AuditStamp
-) -> int:
+def withdraw(store: Store, table: RecordTable, rows: Sequence[Mapping[str, str | None]], stamp: AuditStamp) -> int:
     with store.write() as transaction:
         read = _read(transaction, table, rows)
         revision = audit.append(transaction, stamp, {"rows": [table.show(row) for _, row in read]})

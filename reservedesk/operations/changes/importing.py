@@ -10,6 +10,7 @@ import numpy as np
 from reservedesk.files.folders.area import AREA_FILE
 from reservedesk.files.folders.crosschecks import respelt
 from reservedesk.files.folders.folder import Folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.reports.changes.results import Imported, StoredRows
 from reservedesk.store import Store, Transaction, audit, scoring_inputs
 from reservedesk.store.records import changes, periods, pruned, registry, series, table_rows
@@ -31,14 +32,14 @@ _OWN_IDS = {
 """Ids that the area need not list, and the stored table whose spelling of them stands."""
 
 
-def import_folder(folder: Folder, store: Store, stamp: audit.AuditStamp, *, correction: bool = False) -> Imported:
+def import_folder(folder: Folder, store: Store, stamp: AuditStamp, *, correction: bool = False) -> dict[str, RowCounts]:
     """Return what happened to each table's rows. Importing the same folder again changes nothing."""
     checksums = {}
     for name, file in folder.files.items():
         with file.open("rb") as stream:
             checksums[name] = hashlib.file_digest(stream, "sha256").hexdigest()
     with store.write() as transaction:
-        return imported(load_folder(transaction, folder, stamp, correction=correction, checksums=checksums))
+        return load_folder(transaction, folder, stamp, correction=correction, checksums=checksums)
 
 
 def imported(tallies: dict[str, RowCounts]) -> Imported:
@@ -48,7 +49,7 @@ def imported(tallies: dict[str, RowCounts]) -> Imported:
 def load_folder(
     transaction: Transaction,
     folder: Folder,
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     *,
     correction: bool,
     checksums: dict[str, str] | None = None,

@@ -11,6 +11,7 @@ from compliance.review import Decision
 from compliance.standing import Failure, standings
 from compliance.verdicts import Verdict
 from reservedesk.files.folders.folder import Folder
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import WITHDRAWN, Finding, FindingKind
 from reservedesk.model.results import instant
 from reservedesk.operations.changes.importing import imported, load_folder
@@ -29,7 +30,7 @@ from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.reports.scoring.report import standing_result
 from reservedesk.reports.statements import comparison, publishing
 from reservedesk.reports.zones import zoned
-from reservedesk.store import Store, Transaction, audit, scoring_inputs, statement_inputs
+from reservedesk.store import Store, Transaction, scoring_inputs, statement_inputs
 from reservedesk.store.records import changes, registry
 from reservedesk.store.results import findings, statements
 from settlement.statement import Month
@@ -52,7 +53,7 @@ class _Reach:
     on_record: list[Span]
 
 
-def preview(folder: Folder, store: Store, stamp: audit.AuditStamp, progress: Say = quiet) -> ImportPreview:
+def preview(folder: Folder, store: Store, stamp: AuditStamp, progress: Say = quiet) -> ImportPreview:
     with store.trial() as transaction:
         as_of_ms, waiting = min(scoring_inputs.as_of_ms(transaction), stamp.at_ms), changes.pending(transaction)
         backlog = scoring.windows(transaction, merged(waiting.values()), as_of_ms)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.reports import notices
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import registry
@@ -16,7 +17,7 @@ from tariff.parties import Area
 _CONTACT_FIELDS = ("name", "email")
 
 
-def set_settings(store: Store, settings: Settings, stamp: audit.AuditStamp, *, correction: bool) -> None:
+def set_settings(store: Store, settings: Settings, stamp: AuditStamp, *, correction: bool) -> None:
     with store.write() as transaction:
         area, book = registry.load(transaction)
         if settings.rules != area.settings.rules:
@@ -35,7 +36,7 @@ def set_settings(store: Store, settings: Settings, stamp: audit.AuditStamp, *, c
         registry.put(transaction, Area(settings), book, place="", revision=revision, correction=True)
 
 
-def put_entry(store: Store, section: str, entry: Entry, stamp: audit.AuditStamp, *, correction: bool) -> None:
+def put_entry(store: Store, section: str, entry: Entry, stamp: AuditStamp, *, correction: bool) -> None:
     if isinstance(entry, Election):
         _elect(store, entry, stamp, correction=correction)
         return
@@ -80,7 +81,7 @@ def put_entry(store: Store, section: str, entry: Entry, stamp: audit.AuditStamp,
         _put(transaction, area, {section: [entry, *others]}, stamp, detail)
 
 
-def _elect(store: Store, election: Election, stamp: audit.AuditStamp, *, correction: bool) -> None:
+def _elect(store: Store, election: Election, stamp: AuditStamp, *, correction: bool) -> None:
     """Record an election, and move the customer from the first day of its fiscal year, or from a waiver's date."""
     with store.write() as transaction:
         area, book = registry.load(transaction)
@@ -106,7 +107,7 @@ def _elect(store: Store, election: Election, stamp: audit.AuditStamp, *, correct
 
 
 def bar(
-    store: Store, supplier: str, day: date, reason: str, stamp: audit.AuditStamp, *, ineligible: bool, correction: bool
+    store: Store, supplier: str, day: date, reason: str, stamp: AuditStamp, *, ineligible: bool, correction: bool
 ) -> None:
     """Record a suspension or a loss of eligibility, with its notice. Dispatch follows (OR C.7.c, C.15)."""
     field = "ineligible_from" if ineligible else "suspended_from"
@@ -147,7 +148,7 @@ def _has_results(transaction: Transaction, span: Span) -> bool:
     return bool(findings.current(transaction, span, limit=1))
 
 
-def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place: str, stamp: audit.AuditStamp) -> None:
+def _keep_the_past(transaction: Transaction, area: Area, day: date | None, place: str, stamp: AuditStamp) -> None:
     since_ms = area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms
     if _has_results(transaction, Span(since_ms, ALL_TIME.end_ms)):
         tomorrow = area.calendar.local(stamp.at_ms).date() + timedelta(days=1)
@@ -166,7 +167,7 @@ def _put(
     transaction: Transaction,
     area: Area,
     entries: dict[str, Sequence[Entry]],
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     detail: dict[str, object],
 ) -> int:
     revision = audit.append(transaction, stamp, detail)

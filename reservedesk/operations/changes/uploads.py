@@ -12,13 +12,14 @@ from reservedesk.files.folders.single import Single, read_single
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.reader import Reader
-from reservedesk.files.reading.scanning import SUFFIXES
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.model.audit import AuditStamp
+from reservedesk.operations.changes.importing import import_folder, imported
 from reservedesk.operations.changes.previewing import preview
 from reservedesk.operations.changes.reading import stored_area
+from reservedesk.operations.sent_files import under_its_name
 from reservedesk.reports.changes.results import Consequences, StoredRows, UploadPreview
-from reservedesk.store import Store, audit
-from tariff.errors import InputError, Problem, quoted, refuse, unknown
+from reservedesk.store import Store
+from tariff.errors import InputError, Problem, refuse, unknown
 from tariff.progress import Say, quiet
 from tariff.toml_files import Document
 
@@ -34,26 +35,6 @@ class Upload:
     content: bytes
     mapping: str | None = None
     """A shipped mapping's name, or a mapping's own text."""
-
-
-@contextmanager
-def under_its_name(
-    path: Path, stem: str, file_name: str, content: bytes, suffixes: tuple[str, ...] = SUFFIXES
-) -> Iterator[tuple[Path, list[str]]]:
-    """Write a user's file under a name of ours, and put theirs back in every refusal and warning."""
-    if (suffix := Path(file_name).suffix.lower()) not in suffixes:
-        raise refuse("file", f"{quoted(file_name)} must be one of {', '.join(suffixes)}")
-    file, warnings = path / f"{stem}{suffix}", list[str]()
-    file.write_bytes(content)
-
-    def renamed(text: str) -> str:
-        return text.replace(str(file), file_name).replace(f"{path}/", "")
-
-    try:
-        yield file, warnings
-    except InputError as error:
-        raise type(error)(*(Problem(renamed(item.place), renamed(item.cause)) for item in error.found)) from None
-    warnings[:] = map(renamed, warnings)
 
 
 def _own_mapping(text: str) -> mapping.FileMapping:
@@ -112,16 +93,16 @@ def _fed(folder: Folder, upload: Upload) -> list[str]:
 
 
 def store_upload(
-    store: Store, upload: Upload, stamp: audit.AuditStamp, permit: Callable[[list[str]], None], *, correction: bool
+    store: Store, upload: Upload, stamp: AuditStamp, permit: Callable[[list[str]], None], *, correction: bool
 ) -> StoredRows:
     """`permit` is given the tables that the file feeds, and raises if its sender may not write them."""
     with _as_folder(store, upload, describes=False) as (folder, warnings):
         permit(_fed(folder, upload))
-        tables = import_folder(folder, store, stamp, correction=correction).tables
+        tables = imported(import_folder(folder, store, stamp, correction=correction)).tables
     return _summed(tables, upload.table, warnings)
 
 
-def preview_upload(store: Store, upload: Upload, stamp: audit.AuditStamp, progress: Say = quiet) -> UploadPreview:
+def preview_upload(store: Store, upload: Upload, stamp: AuditStamp, progress: Say = quiet) -> UploadPreview:
     with _as_folder(store, upload, describes=True) as (folder, warnings):
         found = preview(folder, store, stamp, progress)
     return UploadPreview(

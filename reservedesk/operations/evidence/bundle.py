@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 from compliance.verdicts import EDITION
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import WITHDRAWN, Finding
 from reservedesk.operations.evidence.verify import CHECKSUMS, FINDING, RECORDS, REPORT, differences, score_again
 from reservedesk.operations.findings import queries
@@ -20,7 +21,7 @@ from reservedesk.store.results import reviews
 from tariff.errors import ConflictError, Problem
 
 
-def make_bundle(store: Store, finding_id: str, own_supplier: str | None, stamp: audit.AuditStamp) -> tuple[str, bytes]:
+def make_bundle(store: Store, finding_id: str, own_supplier: str | None, stamp: AuditStamp) -> tuple[str, bytes]:
     """Return the zip's name and content, and put its SHA-256 in the audit log.
 
     A supplier's bundle says nothing of any other party, so it can be handed to the supplier as it is.

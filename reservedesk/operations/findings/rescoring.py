@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from compliance.verdicts import EDITION, EDITIONS
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import BILLED, EnergyResult, Finding, FindingKind
 from reservedesk.model.results import instant
 from reservedesk.model.statements import NO_DOLLARS
@@ -28,7 +29,7 @@ from tariff.progress import Say, quiet
 Change = tuple[Revision | None, Revision]
 
 
-def rescore(store: Store, stamp: audit.AuditStamp, *, preview: bool, progress: Say = quiet) -> Rescoring:
+def rescore(store: Store, stamp: AuditStamp, *, preview: bool, progress: Say = quiet) -> Rescoring:
     """If this is stopped, running it again does the rest."""
     with store.read() as transaction:
         calendar, as_of_ms = (
@@ -68,7 +69,7 @@ def rescore(store: Store, stamp: audit.AuditStamp, *, preview: bool, progress: S
     )
 
 
-def _rescore_window(store: Store, window: Span, stamp: audit.AuditStamp, *, preview: bool) -> list[Change]:
+def _rescore_window(store: Store, window: Span, stamp: AuditStamp, *, preview: bool) -> list[Change]:
     """Judging takes no lock. If the service revises the window meanwhile, it is judged again."""
     while True:
         with store.read() as transaction:

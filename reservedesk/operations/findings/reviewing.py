@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from compliance.review import Action
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.findings.queries import latest, published
 from reservedesk.operations.findings.standing import confirmed_in_year
@@ -25,7 +26,7 @@ def review(
     references: Sequence[str],
     action: Action,
     reason: str,
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     *,
     amount_usd: Decimal | None = None,
     supplier: str | None = None,

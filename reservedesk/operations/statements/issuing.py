@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import instant
 from reservedesk.model.statements import Settlement, StatementHeading
 from reservedesk.operations.statements import drafts
@@ -21,7 +22,7 @@ def issue(
     month_text: str,
     references: Sequence[str] | None,
     reason: str | None,
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     progress: Say = quiet,
 ) -> list[StatementHeading]:
     """Issue drafts, all or none: those named, or every one. `CUSTOMER/DIGEST` is refused if that draft has changed."""

@@ -88,9 +88,7 @@ class StoredMonth(MonthRecords):
         return LineInFull(**line.given(), charts=statement.charts or [])
 
     def check_uploaded_bill(self, name: str, content: bytes, customer: str | None, revision: int | None) -> BillCheck:
-        from reservedesk.operations.changes.uploads import (
-            under_its_name,  # It brings polars, which a node seldom needs.
-        )
+        from reservedesk.operations.sent_files import under_its_name
 
         with (
             tempfile.TemporaryDirectory() as scratch,

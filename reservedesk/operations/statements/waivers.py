@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import cache
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.statements import WaiverResult
 from reservedesk.operations.statements.drafts import billed_ms
 from reservedesk.reports.statements import publishing
@@ -41,7 +42,7 @@ def _read(transaction: Transaction, cells: Mapping[str, str | None]) -> Waiver:
     return row
 
 
-def request(store: Store, cells: Mapping[str, str | None], stamp: audit.AuditStamp) -> WaiverResult:
+def request(store: Store, cells: Mapping[str, str | None], stamp: AuditStamp) -> WaiverResult:
     """A late request is kept, and marked as late. Each must be about a penalty, since GI D.4 takes no general ones."""
     with store.read() as transaction:
         row = _read(transaction, {**cells, "requested_at": cells.get("requested_at") or iso(stamp.at_ms)})
@@ -61,7 +62,7 @@ def decide(
     store: Store,
     name: str,
     cells: Mapping[str, str | None],
-    stamp: audit.AuditStamp,
+    stamp: AuditStamp,
     *,
     accept_late: bool,
     correction: bool,
@@ -80,7 +81,7 @@ def decide(
         return _put(transaction, row, stamp)
 
 
-def _put(transaction: Transaction, row: Waiver, stamp: audit.AuditStamp) -> WaiverResult:
+def _put(transaction: Transaction, row: Waiver, stamp: AuditStamp) -> WaiverResult:
     revision = audit.append(transaction, stamp, WAIVERS.show(row))
     table_rows.put(transaction, WAIVERS, [("", row)], revision=revision, correction=True)
     return _shown(transaction, [row], stamp.at_ms)[0]

@@ -10,10 +10,10 @@ from functools import partial
 
 import structlog
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.leases import LEADER
 from telemetry.alarms.board import AlarmEntry, Board
 from telemetry.alarms.conditions import UNCOVERED, Alarm, AlarmKind

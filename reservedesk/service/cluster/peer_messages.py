@@ -2,8 +2,8 @@
 
 import msgspec
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.service.storage.decisions import DispatchDecision
-from reservedesk.store.audit import AuditStamp
 from tariff.records.rows import Amendment, Event
 from tariff.records.tables import AMENDMENTS, EVENTS
 from telemetry.alarms.conditions import Alarm, AlarmKind

@@ -9,10 +9,10 @@ from typing import Any
 import structlog
 from msgspec.structs import replace
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.service.storage.decisions import SERVICE, DispatchDecision, combined
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.service.storage.snapshot import RECENT_MS, Snapshot
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records.table_rows import DECLARE
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import User
 from reservedesk.operations import dispatch_history
 from reservedesk.reports.live.events import (
@@ -22,7 +23,6 @@ from reservedesk.service.dispatch.events import Events
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Store, StoreError
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.records.table_rows import DECLARE
 from tariff.instants import Span
 from tariff.records.rows import Decline

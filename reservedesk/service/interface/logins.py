@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from reservedesk.auth.passwords import Passwords, hash_password
 from reservedesk.auth.sessions import Sessions
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import instant
 from reservedesk.model.users import User
 from reservedesk.operations import users
@@ -13,7 +14,6 @@ from reservedesk.reports.live.users import SessionToken, UserAccountResult
 from reservedesk.service.cluster.refresher import Refresher
 from reservedesk.service.storage.snapshot import Snapshots
 from reservedesk.store import Store, StoreError
-from reservedesk.store.audit import AuditStamp
 from tariff.errors import refuse
 from telemetry.clock import Clock
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from reservedesk.connections.brokers.embedded import EmbeddedBroker
 from reservedesk.connections.brokers.protocol import Broker
 from reservedesk.connections.dialled import DialledLinks
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import instant, mw
 from reservedesk.model.users import User
 from reservedesk.reports.live.alarms import AcknowledgedAlarms, AlarmResult, ForecastResult
@@ -20,7 +21,6 @@ from reservedesk.service.cluster.peers import Peers
 from reservedesk.service.dispatch.events import Events
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.ingest.arrivals import Arrivals
-from reservedesk.store.audit import AuditStamp
 from tariff.errors import NotFoundError, Problem, unknown
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import Dispatcher

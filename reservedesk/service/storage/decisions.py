@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import msgspec
 from msgspec.structs import replace
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Transaction, audit
 from reservedesk.store.records import table_rows
 from tariff.instants import Span
@@ -30,7 +31,7 @@ def combined(first: Event, second: Event) -> Event:
 class DispatchDecision:
     """An event, an amendment or a decline, with who decided it, on its way to the store."""
 
-    stamp: audit.AuditStamp
+    stamp: AuditStamp
     table: RecordTable
     record: Record
     revision: int | None = None
@@ -63,7 +64,5 @@ class ProviderOutage:
         if names and self.span.duration_ms > 0:
             rows = [Outage(**self.span._asdict(), supplier=name) for name in names]
             detail = OUTAGES.show(rows[0]) | ({"supplier": None, "suppliers": names} if len(names) > 1 else {})
-            revision = audit.append(
-                transaction, audit.AuditStamp(self.span.end_ms, SERVICE, f"outage.{self.cause}"), detail
-            )
+            revision = audit.append(transaction, AuditStamp(self.span.end_ms, SERVICE, f"outage.{self.cause}"), detail)
             table_rows.put(transaction, OUTAGES, [("", row) for row in rows], revision=revision, correction=True)

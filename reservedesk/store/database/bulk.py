@@ -7,14 +7,12 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from reservedesk.store import Transaction
 
-
-def is_postgresql(transaction: Transaction) -> bool:
+def is_postgresql(transaction: sa.Connection) -> bool:
     return transaction.dialect.name == "postgresql"
 
 
-def upsert(transaction: Transaction, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
+def upsert(transaction: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:
     """Insert rows, each in place of any that has its primary key."""
     if rows:
         statement = postgresql.insert(table) if is_postgresql(transaction) else sqlite.insert(table)
@@ -22,7 +20,7 @@ def upsert(transaction: Transaction, table: sa.Table, rows: Sequence[dict[str, A
         transaction.execute(statement.on_conflict_do_update(index_elements=table.primary_key, set_=values), rows)
 
 
-def texts(transaction: Transaction, values: Collection[str]) -> sa.TableValuedAlias:
+def texts(transaction: sa.Connection, values: Collection[str]) -> sa.TableValuedAlias:
     """Return a table of one column, `value`, that costs one parameter however long it is."""
     listed = sa.cast(json.dumps(list(values), ensure_ascii=False), sa.Text)
     if is_postgresql(transaction):

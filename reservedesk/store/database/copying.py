@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import sqlalchemy as sa
 
-from reservedesk.store import Transaction
 from reservedesk.store.database.bulk import is_postgresql
 from reservedesk.store.database.schema import metadata
 
@@ -12,11 +11,13 @@ _ROWS, _LARGE_ROWS = 2000, 32
 """How many rows are held in memory at once: of most tables, and of those with binary payloads."""
 
 
-def is_empty(transaction: Transaction) -> bool:
+def is_empty(transaction: sa.Connection) -> bool:
     return not any(transaction.scalar(sa.select(table.select().exists())) for table in metadata.sorted_tables)
 
 
-def copy_tables(source: Transaction, target: Transaction, progress: Callable[[str], None] = lambda text: None) -> int:
+def copy_tables(
+    source: sa.Connection, target: sa.Connection, progress: Callable[[str], None] = lambda text: None
+) -> int:
     """Return the number of rows. Each keeps its id, and later ones are numbered on from the last."""
     count = 0
     for table in metadata.sorted_tables:
@@ -32,7 +33,7 @@ def copy_tables(source: Transaction, target: Transaction, progress: Callable[[st
     return count
 
 
-def _update_sequence_and_statistics(transaction: Transaction, table: sa.Table) -> None:
+def _update_sequence_and_statistics(transaction: sa.Connection, table: sa.Table) -> None:
     """PostgreSQL's sequence and statistics know nothing of rows that came with their ids."""
     if (column := table.autoincrement_column) is not None:
         sequence = sa.func.pg_get_serial_sequence(table.name, column.name)

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from compliance.review import Case, Decision, Queue
 from compliance.standing import Failure
 from compliance.verdicts import EDITION, EDITIONS, Verdict
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import (
     WITHDRAWN,
     DeploymentResult,
@@ -243,7 +244,7 @@ def _revise(
         )
         if item.case.moved and before and before.finding.verdict != finding.verdict:
             detail = {"finding": name, "revision": item.number, "supplier": finding.party, "reason": item.case.moved}
-            audit.append(transaction, audit.AuditStamp(now_ms, "(scoring)", "finding.move"), detail)
+            audit.append(transaction, AuditStamp(now_ms, "(scoring)", "finding.move"), detail)
     if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
         transaction.execute(
             findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier

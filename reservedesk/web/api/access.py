@@ -8,10 +8,10 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
 from reservedesk.service.node import Node
 from reservedesk.store import StoreError
-from reservedesk.store.audit import AuditStamp
 from tariff.errors import refuse, unknown
 from tariff.instants import Span
 

@@ -8,9 +8,9 @@ import aiomqtt
 
 from reservedesk.connections.brokers.address import NODE_USER
 from reservedesk.connections.mosquitto.sync import Sync
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
 from reservedesk.store import Store, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database.location import Location
 from tests.cli.commands import reservedesk
 from tests.harness import TIMEOUT_S

@@ -23,9 +23,9 @@ from html import unescape
 from typer.testing import CliRunner
 
 from reservedesk.cli import app
+from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.statements import issuing
 from reservedesk.store import Store
-from reservedesk.store.audit import AuditStamp
 from tariff.calendar import PACIFIC, Calendar
 from tariff.instants import iso
 from tests import harness

@@ -2,9 +2,9 @@
 
 import pytest
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.statements import waivers
 from reservedesk.store import Store, audit
-from reservedesk.store.audit import AuditStamp
 from tariff.errors import ConflictError, InputError, NotFoundError
 from tests.operations.statements.february import (
     CALENDAR,

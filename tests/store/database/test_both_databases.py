@@ -1,19 +1,21 @@
 """Where SQLite and PostgreSQL differ by nature, the store gives one answer."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pytest
 import sqlalchemy as sa
 
-from reservedesk.model.findings import Finding, FindingKind
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
+from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.store import Store, audit, scoring_inputs, users
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database import schema
 from reservedesk.store.records import table_rows
 from reservedesk.store.results import findings, statements
-from tariff.instants import ALL_TIME, Span
+from tariff.instants import ALL_TIME
 from tariff.records.tables import OBLIGATIONS
+from tests.builders import Case
 
 pytestmark = pytest.mark.both_databases
 
@@ -59,7 +61,7 @@ def test_the_audit_chain_holds_over_odd_text(store):
         for text in ODD:
             audit.append(transaction, AuditStamp(0, text, "test"), {"text": text})
         assert audit.first_break(transaction) is None
-        found = {text: [entry["actor"] for entry in audit.search(transaction, text=text)] for text in ("%", "_", "É")}
+        found = {text: [entry.actor for entry in audit.search(transaction, text=text)] for text in ("%", "_", "É")}
     assert found == {"%": ["%s"], "_": ["_"], "É": []}
 
 
@@ -69,9 +71,8 @@ def test_users_are_listed_in_one_order(blank):
 
 
 def test_events_that_differ_in_case_are_two(store):
-    made = [
-        Finding(name, FindingKind.DEPLOYMENT, "mill", Span(*ALL_TIME), "pass", {"event": name, "a": 1}) for name in "aA"
-    ]
+    deployment = next(all_findings(Case().trip().respond(106).scoring_inputs()))
+    made = [replace(deployment, id=name, result=deployment.result.replace(event=name)) for name in "aA"]
     with store.write() as transaction:
         findings.conclude(transaction, scoring_inputs.load(transaction, ALL_TIME), made, 0, suppliers=["mill"])
         assert [item.finding.id for item in findings.current(transaction, event="A")] == ["A"]

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Store, StoreError, audit
-from reservedesk.store.audit import AuditStamp
 from reservedesk.store.database.location import Database
 from tariff.errors import InputError
 from tests.cli.commands import reservedesk

@@ -119,4 +119,4 @@ async def test_every_section_goes_out_to_area_toml_and_back_unchanged(harness, t
     assert all(sections[name] for name in SECTIONS)
     assert sections == harness.site.read(registry.load)[0].sections()
     assert sections["elections"][0].effective_from == date(2017, 10, 1)
-    assert not harness.site.load_folder(folder).tables["area"].added
+    assert not harness.site.load_folder(folder)["area"].added

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from reservedesk.web.api.errors import MAX_BODY_BYTES
 from tests.harness import obligations, utc
 from tests.history import decide, deployment
@@ -25,6 +27,17 @@ ODD_VALUES = [
     *("sNaN", "1e-999999", "1e99999999999999999999", "0001-01-01T00:00+23:59", "9999-12-31T23:59-23:59"),
     *("2016-11-06T01:30", "2199-12-31T23:59:59Z", "1980-01-01T00:00Z"),
 ]
+
+
+@pytest.fixture(params=[pytest.param(4, id="some"), pytest.param(1, id="all", marks=pytest.mark.system)])
+def odd_fields(request):
+    """Return a function that pairs a body's fields with odd values. By default each field gets every fourth."""
+
+    def pairs(body):
+        every = request.param
+        return [(name, value) for number, name in enumerate(body) for value in ODD_VALUES[number % every :: every]]
+
+    return pairs
 
 
 def assert_names(answer, status, place, cause):
@@ -103,12 +116,12 @@ async def test_an_unknown_event_is_a_404_with_the_nearest_id(harness):
     assert_names(await harness.request("dispatcher", "POST", "/events/trip1/release"), 404, "id", "mean 'trip-1'?")
 
 
-async def test_no_value_in_any_field_of_a_body_is_a_server_error(harness):
+async def test_no_value_in_any_field_of_a_body_is_a_server_error(harness, odd_fields):
     await harness.trip()
     optional = dict.fromkeys(("supplier", "unit", "occurred_at", "minutes", "cutout", "override_reason"))
     bodies = {f"/{table}": row for table, row in GOOD_ROWS.items() if table not in ("meters", "outages")}
     for path, good in (bodies | {"/events": TRIP | optional, "/events/trip-1/amendments": {"mw": 1}}).items():
-        for number, (name, value) in enumerate((name, value) for name in good for value in ODD_VALUES):
+        for number, (name, value) in enumerate(odd_fields(good)):
             body = good | ({"id": f"odd-{number}"} if "id" in good else {}) | {name: value}
             user, body = ("dispatcher", body) if "events" in path else ("admin", [body])
             answer = await harness.request(user, "POST", path, content=json.dumps(body), headers=JSON)
@@ -127,7 +140,7 @@ async def test_no_value_in_a_query_or_a_path_is_a_server_error(harness):
     assert (await harness.http.get("/api/v1/me", headers={"Authorization": b"Bearer \xff\xfe"})).status_code == 401
 
 
-async def test_no_odd_value_in_a_review_an_entry_or_a_login_is_a_server_error(evening):
+async def test_no_odd_value_in_a_review_an_entry_or_a_login_is_a_server_error(evening, odd_fields):
     strike, day = await deployment(evening), "2016-04-01"
     await decide(evening, "confirm", strike)
     dated, why = {"id": "new", "effective_from": day}, {"reason": "Why"}
@@ -145,7 +158,7 @@ async def test_no_odd_value_in_a_review_an_entry_or_a_login_is_a_server_error(ev
         ("admin", "PUT /area", {"name": "A", "timezone": "America/Los_Angeles", "rules": "bal-002-wecc-2"}),
         ("admin", "PUT /me/password", {"current": evening.site.tokens["admin"], "password": "short"}),
     ]:
-        for key, value in ((key, value) for key in body for value in ODD_VALUES):
+        for key, value in odd_fields(body):
             content = json.dumps(body | {key: [value] if isinstance(body[key], list) else value})
             answer = await evening.request(user, *route.split(), content=content, headers=JSON)
             assert answer.status_code < 500, (route, key, value)

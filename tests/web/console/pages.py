@@ -115,17 +115,15 @@ AFTER_THE_TRIP_MS = at("15:10")
 
 def struck_site(root):
     """A trip at 14:10 that `cascade` met, while `mill` shed 8 MW of its 10 MW. Neither has samples after 15:00."""
-    site = Site.prepared(
+    responses = {"cascade": {"falls-1": 112, "falls-2": 58}, "mill": {"mill-1": 32}}
+    idle = [row for supplier in responses for row in telemetry(supplier, "14:00", "14:10:10")]
+    moved = [row for supplier, mw in responses.items() for row in telemetry(supplier, "14:10:10", "15:00", mw)]
+    return Site.prepared(
         root,
         events=[{"id": "trip-1", "time": utc("14:10"), "kind": "contingency", "mw": 400, "plant": "coal-1"}],
         prices=[{"start": utc("14:00"), "price": 25}],
+        telemetry=idle + moved,
     )
-    responses = {"cascade": {"falls-1": 112, "falls-2": 58}, "mill": {"mill-1": 32}}
-    idle = [row for supplier in responses for row in telemetry(supplier, "14:00", "14:10:10")]
-    site.load(
-        telemetry=idle + [row for item in responses.items() for row in telemetry(item[0], "14:10:10", "15:00", item[1])]
-    )
-    return site
 
 
 async def strike_path(harness):
