@@ -4,6 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from tariff.errors import MAX_PROBLEMS, InputError, Problem
+from telemetry.samples.blocks import Integers
+
+Lines = range | Integers
+"""Each row's line in its file. It is a range for as long as no line has been left out."""
 
 
 @dataclass

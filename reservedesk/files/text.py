@@ -21,8 +21,10 @@ _WIDE = {f"utf-{bits}{order}": f"UTF-{bits}" for bits in (16, 32) for order in (
 _ENCODINGS = {"ascii": UTF_8, "utf-8": UTF_8, "utf-8-sig": UTF_8, "cp1252": "Windows-1252", **_WIDE}
 """The codecs that chardet chooses among, and what people call each."""
 _NOT_ASCII = bytes(range(0x80, 0x100))
+_CONTROLS_AS_SPACES = bytes.maketrans(bytes(range(1, 32)), b" " * 31)
+"""chardet takes a short text for binary if it has one control character, such as Ctrl-Z. Only NUL should count."""
 _DOS_END_OF_FILE = "\x1a"
-_BYTE_ORDER_MARK = "\ufeff"
+_BYTE_ORDER_MARK, _MARK_IN_WINDOWS_1252 = "\ufeff", codecs.BOM_UTF8.decode("cp1252")
 
 
 def decoded(blocks: Iterable[bytes], name: str) -> Iterator[tuple[str, str]]:
@@ -38,12 +40,12 @@ def decoded(blocks: Iterable[bytes], name: str) -> Iterator[tuple[str, str]]:
         except UnicodeError:
             raise refuse(name, f"the file is damaged {_ENCODINGS[codec]}, or was cut off") from None
         # Files that were joined end to end each bring a byte-order mark.
-        text = text.replace(_BYTE_ORDER_MARK, "").removeprefix(codecs.BOM_UTF8.decode("cp1252"))
+        text = text.replace(_BYTE_ORDER_MARK, "").replace(_MARK_IN_WINDOWS_1252, "")
         yield text.rstrip(_DOS_END_OF_FILE) if is_last else text, _ENCODINGS[codec]
 
 
 def _codec_of(block: bytes, name: str) -> str:
-    content = block.rstrip(_DOS_END_OF_FILE.encode())
+    content = block.translate(_CONTROLS_AS_SPACES)
     codec = chardet.detect(content, max_bytes=len(block) + 1, include_encodings=_ENCODINGS, compat_names=False)[
         "encoding"
     ]

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.builders import PAIR, Case
+from tests.files.scratch import ScratchFolder
 
 
 @pytest.fixture
@@ -17,5 +18,12 @@ def case():
 
 @pytest.fixture
 def folder(tmp_path):
-    """A folder with an area and its obligations, and nothing else. A read may be of nearly any size."""
-    return Case(rules="[metering]\nnameplate_multiple = 1000").write(tmp_path / "records")
+    """A folder with an area, and nothing else. A read may be of nearly any size."""
+    return Case(hours=None, rules="[metering]\nnameplate_multiple = 1000").write(tmp_path / "records")
+
+
+@pytest.fixture
+def scratch(tmp_path):
+    """An empty folder whose area has two resources and six plants."""
+    (tmp_path / "records").mkdir()
+    return ScratchFolder(tmp_path / "records")

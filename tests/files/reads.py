@@ -1,5 +1,7 @@
 """Put a file in a folder, and see what is read of it."""
 
+from collections import Counter
+
 import pytest
 
 from reservedesk.files.folders.folder import read_folder
@@ -25,6 +27,18 @@ def read(folder, name, content):
     warnings = []
     block = read_folder(folder, warnings.append).blocks[name.partition(".")[0]]
     return list(shown(block)), "\n".join(warnings).replace(f"{folder}/", "")
+
+
+def contents(folder):
+    """Return a folder's records and samples, with no trace of their order or of the files that held them."""
+    records = {table: Counter(record for _, record in rows) for table, rows in folder.rows.items()}
+    return records | {name: Counter(_spelt_out(block)) for name, block in folder.blocks.items()}
+
+
+def _spelt_out(block):
+    columns = {field: block.rows[field].tolist() for field in block.series.dtype.names}
+    columns |= {field: [block.names[code] for code in columns[field]] for field in block.series.labels}
+    return zip(*columns.values(), strict=True)
 
 
 def meters(cells, separator=",", heading="mw", minutes=60):

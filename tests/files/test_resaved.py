@@ -1,4 +1,4 @@
-"""Each example folder gives the same JSON, however its tables were saved."""
+"""Each example folder is read the same, however its tables were saved."""
 
 import csv
 import json
@@ -10,12 +10,9 @@ from functools import cache
 import pytest
 
 from reservedesk.files.folders.folder import read_folder
-from reservedesk.reports.scoring.report import score
-from reservedesk.reports.statements.publishing import published
-from settlement.month.statement_inputs import StatementInputs
-from settlement.statement import Month
 from tests.cli.commands import reservedesk
 from tests.files import resaving
+from tests.files.reads import contents
 from tests.files.resaving import CSV, cells, european, headings, packed, parquet, shuffled, text, times, way, xls, xlsx
 from tests.paths import EXAMPLES
 
@@ -112,19 +109,10 @@ WAYS = {
 }
 
 
-def result(folder, example):
-    inputs = read_folder(folder).scoring_inputs()
-    if example == "one-afternoon":
-        return json.dumps(score(inputs).to_dict())
-    return json.dumps(
-        published(Month(StatementInputs.of(inputs), inputs.area.calendar.month("2016-02", "")).statement()).to_dict()
-    )
-
-
 @cache
 def clean(example):
     tables = {file.stem: resaving.load(file) for file in (EXAMPLES / example).glob("*.csv")}
-    return tables, result(EXAMPLES / example, example)
+    return tables, contents(read_folder(EXAMPLES / example))
 
 
 def resaved(example, name, folder):
@@ -136,18 +124,24 @@ def resaved(example, name, folder):
 
 IDLE = {"one-afternoon": ("empty-as", "error-cells", "midnight", "brackets"), "one-month": ("percent",)}
 """The ways that would change no cell of an example."""
-PAIRS = [(example, name) for example in COMMANDS for name in WAYS if not name.startswith(IDLE[example])]
+MARKS = {"one-afternoon": (), "one-month": pytest.mark.system}
+PAIRS = [
+    pytest.param(example, name, marks=MARKS[example])
+    for example in COMMANDS
+    for name in WAYS
+    if not name.startswith(IDLE[example])
+]
 
 
 @pytest.mark.parametrize(("example", "name"), PAIRS)
-def test_a_resaved_example_gives_the_same_json(tmp_path, example, name):
-    assert json.loads(result(resaved(example, name, tmp_path), example)) == json.loads(clean(example)[1])
+def test_a_resaved_example_is_read_the_same(tmp_path, example, name):
+    assert contents(read_folder(resaved(example, name, tmp_path))) == clean(example)[1]
 
 
-@pytest.mark.parametrize("example", COMMANDS)
+@pytest.mark.parametrize("example", [pytest.param(example, marks=marks) for example, marks in MARKS.items()])
 def test_the_command_prints_the_same_json(tmp_path, example):
     printed = reservedesk(*COMMANDS[example], resaved(example, "european-historian", tmp_path), "--json").stdout
-    assert json.loads(printed) == json.loads(clean(example)[1])
+    assert json.loads(printed) == json.loads(reservedesk(*COMMANDS[example], EXAMPLES / example, "--json").stdout)
 
 
 def starred(start):

@@ -22,7 +22,9 @@ def wanted_chunks(page: Page, layout: Layout, numbers: Collection[int], notes: N
     """`numbers` are the columns that are read only as numbers."""
     width, count, left_out = _width(layout.header), 0, Counter[str]()
     limits.check_width(width, notes.place(layout.header.line))
-    for whole in threads.one_ahead(page.chunks(layout.header, width, numbers)):
+    chunks = page.chunks(layout.header, width, numbers)
+    # What lies beyond the blank row that ends a table must not be looked at.
+    for whole in chunks if layout.ends_at_blank else threads.one_ahead(chunks):
         if (count := count + len(whole.frame)) > limits.ROWS:
             raise refuse(page.name, f"it has more than the limit of {limits.ROWS:,} rows")
         last = _up_to_a_blank_row(whole, notes) if layout.ends_at_blank else None

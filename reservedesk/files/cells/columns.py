@@ -9,11 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from reservedesk.files.layouts.layout import Indexes
+from reservedesk.files.notes import Lines
 from reservedesk.files.numbers.parsing import Floats, NumberColumn
 from telemetry.samples.blocks import Integers, Mask
-
-Lines = range | Integers
-"""Each row's line in its file. It is a range for as long as no line has been left out."""
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,15 @@ class TextPage:
     noun = "line"
 
     def __init__(self, path: Path, name: str, progress: Callable[[str], None]) -> None:
-        self.name, self._path, self._progress, self._encoding, self._is_packed = name, path, progress, "", False
+        self.name, self._path, self._progress, self._is_packed = name, path, progress, False
+        self._blocks: LineBlocks | None = None
         self.is_unended = False
         """Whether the last line has no end, so that a cut within its last cell would not show."""
 
     def form(self, separator: str) -> str:
+        assert self._blocks, "the encoding is known only once the page has been read"
         packing = "gzip, " if self._is_packed else ""
-        return f"{packing}{self._encoding} text, {SEPARATORS.get(separator, 'runs of tabs or spaces')}"
+        return f"{packing}{self._blocks.encoding} text, {SEPARATORS.get(separator, 'runs of tabs or spaces')}"
 
     @cached_property
     def _head(self) -> bytes:
@@ -57,8 +59,8 @@ class TextPage:
     def chunks(self, header: Header, width: int, numbers: Collection[int]) -> Iterator[Chunk]:
         line, error_count, tail = self._last_line_of(header) + 1, 0, b""
         with opened(self._path, self.name) as stream:
-            lines = LineBlocks(stream)
-            for text, is_last in _with_quotes_closed(_after(iter(lines), line - 1)):
+            self._blocks, self._is_packed = LineBlocks(stream), stream.is_packed
+            for text, is_last in _with_quotes_closed(_after(iter(self._blocks), line - 1)):
                 if (at := text.find(b"\0")) >= 0:
                     place = self._place(line + text.count(b"\n", 0, at))
                     raise refuse(place, "this holds a NUL byte; the file is damaged")
@@ -72,7 +74,6 @@ class TextPage:
                     break
                 line, tail = line + count, (tail + text[-_TAIL_BYTES:])[-_TAIL_BYTES:]
                 self._progress(f"reading {self._path.name}: {stream.percent}%")
-            self._encoding, self._is_packed = lines.encoding, stream.is_packed
 
     def _place(self, line: int) -> str:
         return f"{self.name}, line {line}"

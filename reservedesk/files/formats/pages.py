@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import polars as pl
 
 from reservedesk.files.formats import limits
-from telemetry.samples.blocks import Integers
+from reservedesk.files.notes import Lines
 
 Row = list[str]
 SPACES = " "
@@ -35,7 +35,7 @@ class Chunk:
     """Some rows of a page, and the line of each. Columns are named by their index, and hold text or else floats."""
 
     frame: pl.DataFrame
-    lines: range | Integers
+    lines: Lines
     errors: Sequence[RowError] = ()
     """The rows that are left out, as they could not be split into cells."""
 
@@ -61,7 +61,7 @@ def headers_of(page: Page, *, spaces: bool = False) -> Iterator[Header]:
     """Yield each row that could be the header, under each separator. Runs of spaces separate only if asked for."""
     for separator, rows in page.first_rows().items():
         if separator == "" or (separator == SPACES) == spaces:
-            for at, (line, cells) in enumerate(rows[: limits.TITLE_LINES + 1]):
-                if any(map(str.strip, cells)):
-                    below = [row for row in rows[at + 1 : at + 1 + _SAMPLE_ROWS] if any(map(str.strip, row[1]))]
-                    yield Header(separator, line, cells, rows[:at], below)
+            filled = [at for at, (_, cells) in enumerate(rows) if any(map(str.strip, cells))]
+            for at in (at for at in filled if at <= limits.TITLE_LINES):
+                below = [rows[later] for later in filled if at < later <= at + _SAMPLE_ROWS]
+                yield Header(separator, *rows[at], rows[:at], below)

@@ -7,7 +7,7 @@ process, we decode the file there first, and read it here only if the child surv
 import os
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -15,7 +15,7 @@ from pebble import ProcessExpired, ProcessPool
 
 from reservedesk.files.formats import limits
 from reservedesk.files.formats.pages import HEAD_ROWS, Chunk, Header, Row
-from tariff.errors import InputError, quoted, refuse
+from tariff.errors import InputError, Problem, quoted, refuse
 
 PARQUET = b"PAR1"
 _DAMAGED = "this is not a Parquet file of plain columns, or it is damaged or cut off"
@@ -24,21 +24,26 @@ _LEAST_SECONDS, _BYTES_PER_SECOND = 60, 100_000
 
 
 def try_in_child(source: Path | bytes, name: str, size: int, child: ProcessPool) -> None:
-    """Refuse a file that kills the child process, or that it cannot decode in time."""
+    """Refuse a file that a child process refuses, dies of, or cannot decode in time."""
     source = source.absolute() if isinstance(source, Path) else source
+    timeout_s = _LEAST_SECONDS + size // _BYTES_PER_SECOND
     try:
-        child.schedule(_decode, [source, size], timeout=_LEAST_SECONDS + size // _BYTES_PER_SECOND).result()
+        problems = child.schedule(_decode, [source, name, size], timeout=timeout_s).result()
     except (ProcessExpired, TimeoutError):
         raise refuse(name, _DAMAGED) from None
+    if problems:
+        raise InputError(*problems)
 
 
-def _decode(source: Path | bytes, size: int) -> None:
-    """Run in the child. A refusal is left for the parent to meet again, under the file's own name."""
+def _decode(source: Path | bytes, name: str, size: int) -> tuple[Problem, ...]:
     with open(os.devnull, "wb") as nowhere:
         os.dup2(nowhere.fileno(), sys.stderr.fileno())  # Polars prints a backtrace as it aborts.
-    with suppress(InputError):
-        for _ in ParquetPage(source, "", size).chunks(Header("", 0, [], [], []), 0, ()):
+    try:
+        for _ in ParquetPage(source, name, size).chunks(Header("", 0, [], [], []), 0, ()):
             pass
+    except InputError as error:
+        return error.found
+    return ()
 
 
 class ParquetPage:

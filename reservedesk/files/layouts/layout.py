@@ -58,7 +58,7 @@ class Output:
     """Our own id for each of a publisher's."""
 
 
-class Point(NamedTuple):
+class TagMeaning(NamedTuple):
     """What a historian's tag measures: one column of one resource's telemetry."""
 
     resource: str
@@ -73,7 +73,7 @@ class HistorianExport:
     settings: TagSettings
     is_long: bool
     """Whether each row is one tag's value. A wide export has a column for each tag instead."""
-    point_of: Callable[[str], Point | None]
+    meaning_of: Callable[[str], TagMeaning | None]
 
 
 @dataclass(frozen=True)

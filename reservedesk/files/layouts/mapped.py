@@ -228,11 +228,11 @@ def _named_time(header: Header, indexes: tuple[int, ...]) -> TimeSource:
     )
 
 
-def _long_columns(said: TagSettings, header: Header, notes: Notes) -> dict[str, int]:
-    if not said.tag or not said.value:
+def _long_columns(settings: TagSettings, header: Header, notes: Notes) -> dict[str, int]:
+    if not settings.tag or not settings.value:
         return {}
-    optional = {"quality": find(header, said.quality), "unit": find(header, said.unit)}
-    needed = {"tag": _index(header, said.tag, notes), "value": _index(header, said.value, notes)}
+    optional = {"quality": find(header, settings.quality), "unit": find(header, settings.unit)}
+    needed = {"tag": _index(header, settings.tag, notes), "value": _index(header, settings.value, notes)}
     return needed | {name: found[0] for name, found in optional.items() if found}
 
 

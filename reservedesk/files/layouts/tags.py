@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from reservedesk.files.layouts.headings import key_of, read_heading
-from reservedesk.files.layouts.layout import HistorianExport, Layout, NumberSource, Output, Point, TableShape
+from reservedesk.files.layouts.layout import HistorianExport, Layout, NumberSource, Output, TableShape, TagMeaning
 from reservedesk.files.layouts.mapping import TAG_FIELDS, FileMapping, TagSettings
 from reservedesk.files.layouts.names import Names, folded
 from reservedesk.files.notes import Notes
@@ -26,30 +26,30 @@ NO_POWER = (
 )
 
 
-def _meanings(tag: str, settings: TagSettings) -> Iterator[Point]:
+def _meanings(tag: str, settings: TagSettings) -> Iterator[TagMeaning]:
     """Yield each way of taking a tag as a resource and a field. A row of units may have added one to a heading."""
     bare = re.sub(r" \([^()]*\)$", "", tag)
     stated = read_heading(tag).unit if bare != tag else None
     for text, named in settings.names.items():
         if folded(text) in (folded(tag), folded(bare)):
-            yield Point(named.resource, named.column, unit_named(named.unit) if named.unit else stated)
+            yield TagMeaning(named.resource, named.column, unit_named(named.unit) if named.unit else stated)
             return
     for joint in re.finditer(r"[.:/\\|_ -]", tag[:_MOST_TAG_LETTERS]):
         heading = read_heading(tag[joint.end() :])
         if heading.key and (field := _STEMS.get(heading.stem) or _STEMS.get(heading.key.removesuffix("mw"))):
             # "Min" is short for minimum here, not for minutes.
             unit = None if heading.unit and heading.unit.measure is Measure.MINUTES else heading.unit
-            yield Point(tag[: joint.start()].strip(), field, unit)
+            yield TagMeaning(tag[: joint.start()].strip(), field, unit)
 
 
-def _point(mapping: FileMapping, names: Names, notes: Notes, tag: str) -> Point | None:
+def _meaning_of(mapping: FileMapping, names: Names, notes: Notes, tag: str) -> TagMeaning | None:
     assert mapping.tags
-    for point in _meanings(tag, mapping.tags):
-        if point.unit and not fits(point.unit, measure_of(point.field)):
+    for meaning in _meanings(tag, mapping.tags):
+        if meaning.unit and not fits(meaning.unit, measure_of(meaning.field)):
             break
-        resource = mapping.ids.get(point.resource, point.resource)
+        resource = mapping.ids.get(meaning.resource, meaning.resource)
         if known := resource if names.is_open else names.find(_RESOURCE, resource):
-            return point._replace(resource=known)
+            return meaning._replace(resource=known)
     if tag and len(notes.skipped) < _MOST_SKIPPED:
         notes.skip(f"the tag {quoted(tag)}, which names no field of a resource of the area", warn=True)
     return None
@@ -60,18 +60,18 @@ def plan(
 ) -> Layout:
     """`long` holds the columns of a long export: its tag and value, and perhaps its quality and unit."""
     assert mapping.tags
-    point, cells = cache(partial(_point, mapping, names, notes)), [cell.strip() for cell in layout.header.cells]
+    meaning, cells = cache(partial(_meaning_of, mapping, names, notes)), [cell.strip() for cell in layout.header.cells]
     texts = {name: index for name, index in long.items() if name != "value"}
     if long:
         numbers = {"value": NumberSource(long["value"], cells[long["value"]], Measure.ANY)}
-        layout = replace(layout, where={**layout.where, long["tag"]: lambda tag: point(tag) is not None})
+        layout = replace(layout, where={**layout.where, long["tag"]: lambda tag: meaning(tag) is not None})
     else:
         tagged = (index for index in range(len(cells)) if index not in (*time.indexes, *layout.where))
         numbers = {
-            str(index): NumberSource(index, cells[index], Measure.ANY) for index in tagged if point(cells[index])
+            str(index): NumberSource(index, cells[index], Measure.ANY) for index in tagged if meaning(cells[index])
         }
         if not numbers:
             raise refuse(notes.name, NO_POWER)
     columns = (Time("time"), *(Text(name, required=False) for name in texts), *map(Number, numbers))
     output = Output(TableShape(TELEMETRY.name, columns), {"time": replace(time, ending=False)}, numbers, texts)
-    return replace(layout, outputs=(output,), historian=HistorianExport(mapping.tags, bool(long), point))
+    return replace(layout, outputs=(output,), historian=HistorianExport(mapping.tags, bool(long), meaning))

@@ -5,7 +5,6 @@ missing value, or is wrong, and each distinct text of those is looked at once.
 """
 
 from collections import Counter
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from reservedesk.files import markers
+from reservedesk.files.notes import Lines
 from reservedesk.files.numbers import notation
 from reservedesk.files.numbers.decimal_mark import MarkEvidence
 from reservedesk.files.numbers.units import Measure, fits, unit_named
@@ -22,11 +22,10 @@ from tariff.records.columns import GAP_MARKERS
 Floats = NDArray[np.float64]
 """An empty cell is NaN, a marker such as `#N/A` is `MARKED`, and anything else that is no number is `BAD`."""
 MARKED, BAD = -np.inf, np.inf
-_Lines = Sequence[int] | NDArray[np.int64]
 _MARKERS = [float(marker) for marker in GAP_MARKERS]
 _MOST_ERRORS = 2000
 _AMBIGUOUS = (
-    "may have a decimal mark or a thousands separator, and the other numbers do not settle which; "
+    "may have a decimal mark or a thousands separator, and the other numbers do not show which; "
     "save the file with one decimal mark and no thousands separators"
 )
 
@@ -48,7 +47,7 @@ class NumberColumn:
         self.bad_texts: dict[int, str] = {}
         """The cause for each bad cell, and its text, by line."""
 
-    def read(self, cells: pl.Series, lines: _Lines, mark: str | None) -> Floats:
+    def read(self, cells: pl.Series, lines: Lines, mark: str | None) -> Floats:
         if cells.dtype == pl.String:
             plain = notation.read_plain(cells, mark)
             if mark and mark not in self.evidence.marks:
@@ -61,7 +60,7 @@ class NumberColumn:
             values[indexes] = self._read_the_rest(cells.gather(indexes), indexes, lines, mark)
         return values
 
-    def _scaled(self, plain: pl.Series, lines: _Lines) -> Floats:
+    def _scaled(self, plain: pl.Series, lines: Lines) -> Floats:
         """Convert plain numbers to the measure's unit, with `BAD` for infinity and `MARKED` for NaN or -9999."""
         values: Floats = plain.to_numpy(writable=True)
         infinite = np.flatnonzero(np.isinf(values))
@@ -92,7 +91,7 @@ class NumberColumn:
         )
         self.evidence.learn(digits.str.replace(r"[eE].*", "0000").filter(digits.str.contains(r"\d")))
 
-    def _read_the_rest(self, texts: pl.Series, indexes: NDArray[np.intp], lines: _Lines, mark: str | None) -> Floats:
+    def _read_the_rest(self, texts: pl.Series, indexes: NDArray[np.intp], lines: Lines, mark: str | None) -> Floats:
         """Read the cells that are not plain numbers. `indexes` says which of `lines` each text is on."""
         distinct = texts.unique()
         codes = texts.cast(pl.Enum(distinct)).to_physical().to_numpy()

@@ -12,7 +12,7 @@ import numpy as np
 
 from reservedesk.files import markers
 from reservedesk.files.cells.columns import line_numbers
-from reservedesk.files.layouts.layout import HistorianExport, Point
+from reservedesk.files.layouts.layout import HistorianExport, TagMeaning
 from reservedesk.files.layouts.mapping import KEPT_UNTIL_CHANGED, TAG_FIELDS, TagSettings
 from reservedesk.files.layouts.names import folded
 from reservedesk.files.layouts.tags import NO_POWER
@@ -52,20 +52,20 @@ class _Trace(NamedTuple):
 def as_telemetry(values: Values, export: HistorianExport) -> Values:
     traces: dict[str, dict[str, _Trace]] = defaultdict(dict)
     for tag, unit, trace in _long(values) if export.is_long else _wide(values):
-        if point := export.point_of(tag):
-            _add(traces[point.resource], point._replace(unit=unit or point.unit), tag, trace, values.notes)
+        if meaning := export.meaning_of(tag):
+            _add(traces[meaning.resource], meaning._replace(unit=unit or meaning.unit), tag, trace, values.notes)
     return _samples(values, traces, export.settings)
 
 
-def _add(traces: dict[str, _Trace], point: Point, tag: str, trace: _Trace, notes: Notes) -> None:
-    line, measure = int(trace.lines[0]), measure_of(point.field)
-    if point.field in traces:
-        notes.error(line, f"the tag {quoted(tag)} gives {point.field} of {quoted(point.resource)}, as another does")
-    if unit := point.unit:
+def _add(traces: dict[str, _Trace], meaning: TagMeaning, tag: str, trace: _Trace, notes: Notes) -> None:
+    line, measure = int(trace.lines[0]), measure_of(meaning.field)
+    if meaning.field in traces:
+        notes.error(line, f"the tag {quoted(tag)} gives {meaning.field} of {quoted(meaning.resource)}, as another does")
+    if unit := meaning.unit:
         if not fits(unit, measure):
-            notes.error(line, f"the tag {quoted(tag)} is in {unit.name}, and {point.field} needs {measure}")
+            notes.error(line, f"the tag {quoted(tag)} is in {unit.name}, and {meaning.field} needs {measure}")
         trace = trace._replace(values=trace.values * unit.scale.numerator / unit.scale.denominator)
-    traces[point.field] = _in_order(trace, tag, notes)
+    traces[meaning.field] = _in_order(trace, tag, notes)
 
 
 def _numbers(values: Values, name: str) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservedesk.files.cells.columns import Lines, line_numbers
+from reservedesk.files.cells.columns import line_numbers
 from reservedesk.files.layouts.layout import Target
-from reservedesk.files.notes import Notes
+from reservedesk.files.notes import Lines, Notes
 from reservedesk.files.numbers.parsing import Floats, NumberColumn
 from reservedesk.files.times.notation import Zone
 from tariff.errors import MAX_PROBLEMS

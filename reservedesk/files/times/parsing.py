@@ -161,8 +161,8 @@ def _read_iso(parsed: ParsedTimes, cells: pl.Series) -> None:
     # Polars is quick only up to the seconds. What follows them has few forms, so each of those is read once.
     tails = cells.str.slice(len(_EPOCH))
     forms = tails.unique()
-    added_ms = _parsed(_EPOCH + forms, _ISO + ("%.f%#z" if has_offset else "%.f"))
-    found = _parsed(cells.str.head(len(_EPOCH)), _ISO) + tails.replace_strict(forms, added_ms)
+    added_ms = _epoch_ms(_EPOCH + forms, _ISO + ("%.f%#z" if has_offset else "%.f"))
+    found = _epoch_ms(cells.str.head(len(_EPOCH)), _ISO) + tails.replace_strict(forms, added_ms)
     # The parser also takes years of other lengths, and a 60th second.
     is_read = (found.is_not_null() & (cells.str.slice(4, 1) == "-") & (cells.str.slice(17, 1) != "6")).to_numpy()
     if has_offset or (is_read | (cells == "").to_numpy()).all():
@@ -170,7 +170,7 @@ def _read_iso(parsed: ParsedTimes, cells: pl.Series) -> None:
         parsed.offset_ms[is_read] = 0 if has_offset else NO_OFFSET
 
 
-def _parsed(cells: pl.Series, layout: str) -> pl.Series:
+def _epoch_ms(cells: pl.Series, layout: str) -> pl.Series:
     return cells.str.to_datetime(layout, time_unit="ms", strict=False, cache=False).dt.epoch("ms")
 
 

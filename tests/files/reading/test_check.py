@@ -8,15 +8,15 @@ import pytest
 from reservedesk.reports.changes.file_facts import facts
 from tariff.calendar import Calendar
 from tests.cli.commands import reservedesk
-from tests.files.reading.desk import MINUTE, PACIFIC, lines, local, meters, steps
+from tests.files.scratch import MINUTE, PACIFIC, lines, local, meters, steps
 from tests.paths import EXAMPLES
 
 EXAMPLE = EXAMPLES / "one-afternoon"
 EIA = "Year,Month,Day,Hour,Forecast_Demand_MWh,Adjusted_Demand_MWh\n2016,3,1,23,6,5\n2016,3,2,0,7,-9999\n"
 
 
-def told(desk):
-    return [f"{label}: {text}" for page in desk.pages for label, text in facts(page, Calendar(PACIFIC))]
+def told(scratch):
+    return [f"{label}: {text}" for page in scratch.pages for label, text in facts(page, Calendar(PACIFIC))]
 
 
 def checked(*arguments):
@@ -24,8 +24,8 @@ def checked(*arguments):
 
 
 @pytest.fixture
-def store(desk, tmp_path):
-    reservedesk("import", desk.area(), "--data", tmp_path / "store")
+def store(scratch, tmp_path):
+    reservedesk("import", scratch.area(), "--data", tmp_path / "store")
     return tmp_path / "store"
 
 
@@ -59,10 +59,10 @@ def test_the_json_gives_rows_span_zone_gaps_and_what_was_skipped_and_assumed(tmp
     assert (table["columns"]["mw"]["missing"], table["columns"]["mw"]["low"]) == (1, 0.5)
 
 
-def test_the_problems_of_every_file_are_listed_with_status_2(desk):
-    desk.write("meters.csv", meters("start", ["2016-03-13 02:00"]))
-    desk.write("prices.csv", "start,price\n2016-03-01 14:00,dear\n")
-    done = reservedesk("check", desk.area(), "--json", status=2)
+def test_the_problems_of_every_file_are_listed_with_status_2(scratch):
+    scratch.write("meters.csv", meters("start", ["2016-03-13 02:00"]))
+    scratch.write("prices.csv", "start,price\n2016-03-01 14:00,dear\n")
+    done = reservedesk("check", scratch.area(), "--json", status=2)
     assert ("meters.csv, line 2" in done.stderr, "prices.csv, line 2" in done.stderr, done.stdout) == (True, True, "")
 
 
@@ -72,18 +72,18 @@ def test_a_time_and_a_load_alone_are_not_taken_for_bpas_feed(tmp_path):
     assert (page["mapping"], page["tables"][0]["columns"]["Load"]["total"]) == (None, 11)
 
 
-def test_a_file_that_its_area_lists_is_checked_with_that_mapping(desk):
-    path = desk.write("eia-2016.csv", EIA)
-    desk.map("eia-930", Path("eia-*.csv"), ids='load = "b"').area()
+def test_a_file_that_its_area_lists_is_checked_with_that_mapping(scratch):
+    path = scratch.write("eia-2016.csv", EIA)
+    scratch.map("eia-930", Path("eia-*.csv"), ids='load = "b"').area()
     assert [table["ids"] for table in checked(path)["files"][0]["tables"]] == [["b"], ["b"]]
 
 
-def test_one_file_is_checked_against_a_store_and_then_imported(desk, store):
-    path, ours = desk.write("theirs/eia.csv", EIA), ("--mapping", "eia-930", "--id", "load=b", "--data", store)
+def test_one_file_is_checked_against_a_store_and_then_imported(scratch, store):
+    path, ours = scratch.write("theirs/eia.csv", EIA), ("--mapping", "eia-930", "--id", "load=b", "--data", store)
     assert [table["ids"] for table in checked(path, *ours)["files"][0]["tables"]] == [["b"], ["b"]]
     tables = json.loads(reservedesk("import", path, *ours, "--json").stdout)["tables"]
     assert (tables["meters"]["added"], tables["schedules"]["added"]) == (2, 2)
-    path = desk.write("theirs/any.csv", meters("start", ["2016-03-01 14:00"]))
+    path = scratch.write("theirs/any.csv", meters("start", ["2016-03-01 14:00"]))
     assert "meters: 1 added" in reservedesk("import", path, "--table", "meters", "--data", store).stdout
     assert "it could be schedules or meters" in reservedesk("import", path, "--data", store, status=2).stderr
 
@@ -97,14 +97,14 @@ def test_one_file_is_checked_against_a_store_and_then_imported(desk, store):
         (["--zone", "America/NewYork"], "did you mean 'America/New_York'?"),
     ],
 )
-def test_a_wrong_option_is_refused(desk, options, said):
-    assert said in reservedesk("check", desk.write("eia.csv", EIA), *options, status=2).stderr
+def test_a_wrong_option_is_refused(scratch, options, said):
+    assert said in reservedesk("check", scratch.write("eia.csv", EIA), *options, status=2).stderr
 
 
-def test_what_a_publishers_columns_share_is_told_once(desk):
+def test_what_a_publishers_columns_share_is_told_once(scratch):
     rows = [(local(at), 1, 2, 3, 4) for at in steps("2016-11-06 07:00", 300, 5 * MINUTE)]
-    desk.map("bpa-text", lines("Date/Time,Load,Wind,Hydro,Thermal", rows)).read()
-    assert told(desk)[2:7] == [
+    scratch.map("bpa-text", lines("Date/Time,Load,Wind,Hydro,Thermal", rows)).read()
+    assert told(scratch)[2:7] == [
         "Rows: meters: 300 rows for each of load, wind, hydro, thermal, every 5 min",
         "Span: 2016-11-06 00:00:00 PDT to 2016-11-07 00:00:00 PST",
         "Gaps: none between its rows",
@@ -113,6 +113,6 @@ def test_what_a_publishers_columns_share_is_told_once(desk):
     ]
 
 
-def test_a_long_row_counts_for_each_hour_that_it_covers(desk):
-    desk.read(obligations="start,end,customer,load_mw,generation_mw\n2016-03-01,2016-04-01,pud,1,1\n")
-    assert "Clocks: 2016-03-13 has rows for 23 of its 23 hours" in told(desk)
+def test_a_long_row_counts_for_each_hour_that_it_covers(scratch):
+    scratch.read(obligations="start,end,customer,load_mw,generation_mw\n2016-03-01,2016-04-01,pud,1,1\n")
+    assert "Clocks: 2016-03-13 has rows for 23 of its 23 hours" in told(scratch)

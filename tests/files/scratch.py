@@ -44,7 +44,7 @@ def lines(header, rows):
     return "".join(f"{line}\n" for line in (header, *(",".join(map(str, row)) for row in rows)))
 
 
-class Desk:
+class ScratchFolder:
     def __init__(self, path):
         self.path, self.zone, self.listed = path, PACIFIC.key, ""
         self.warnings, self.pages = [], []

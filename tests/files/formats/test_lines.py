@@ -93,7 +93,7 @@ def test_a_decimal_mark_counts_for_the_whole_file_wherever_it_first_shows(folder
     assert (rows[0]["mw"], rows[-1]["mw"]) == values
 
 
-def test_a_two_way_number_in_a_late_chunk_is_doubted_as_an_early_one_is(folder):
+def test_an_ambiguous_number_in_a_late_chunk_is_warned_of_as_an_early_one_is(folder):
     _, warnings = read(folder, "meters.csv", large({ROWS - 1: "1.234"}, ";"))
     assert "assumed that '1.234' under 'mw' has a decimal mark" in warnings
 

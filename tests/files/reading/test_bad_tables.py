@@ -3,7 +3,9 @@
 import polars as pl
 import pytest
 
-from tests.files.reads import refusal
+from reservedesk.files.folders.folder import read_folder
+from tariff.errors import InputError
+from tests.files.reads import refusal, save
 from tests.files.resaving import workbook
 
 T = "2016-03-01T14:00:00-08:00"
@@ -134,3 +136,20 @@ def test_a_path_that_is_not_a_records_folder_says_so(folder):
     assert "there is no such folder" in refusal(folder / "absent")
     assert "this is a file; give the folder" in refusal(folder / "area.toml")
     assert "needs an area.toml" in refusal(folder.parent)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "line"),
+    [
+        ("prices.csv", "", None),
+        ("prices.csv", f"start,price\n{T},x\n", 2),
+        ("prices.xlsx", workbook([["start", "price"], [T, "x"]]), 2),
+        ("prices.xlsx", workbook([["Notes"]], [[], ["start", "price"], [T, "x"]]), 3),
+    ],
+    ids=["whole-file", "line", "row", "sheet-and-row"],
+)
+def test_a_program_is_told_the_file_and_the_line(folder, name, content, line):
+    save(folder, name, content)
+    with pytest.raises(InputError) as raised:
+        read_folder(folder)
+    assert [(problem.file, problem.line) for problem in raised.value.problems] == [(str(folder / name), line)]

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 import xlsxwriter
 
-from tests.files.reading.desk import HOUR, MINUTE, PACIFIC, lines, local, steps, telemetry, utc
+from tests.files.scratch import HOUR, MINUTE, PACIFIC, lines, local, steps, telemetry, utc
 
 AT = utc("2016-03-01 22:10")
 
@@ -30,8 +30,8 @@ def serial(face):
         *("1456870200", "1456870200000"),
     ],
 )
-def test_a_time_in_one_cell(desk, text):
-    assert desk.read(telemetry=telemetry("time", [text])).sample_times() == [AT]
+def test_a_time_in_one_cell(scratch, text):
+    assert scratch.read(telemetry=telemetry("time", [text])).sample_times() == [AT]
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,8 @@ def test_a_time_in_one_cell(desk, text):
         ("Time (UTC)", "2016-03-01 14:10 PST"),
     ],
 )
-def test_a_time_in_several_cells_or_with_its_zone_in_the_heading(desk, heading, text):
-    assert desk.read(telemetry=telemetry(heading, [text])).sample_times() == [AT]
+def test_a_time_in_several_cells_or_with_its_zone_in_the_heading(scratch, heading, text):
+    assert scratch.read(telemetry=telemetry(heading, [text])).sample_times() == [AT]
 
 
 @pytest.mark.parametrize(
@@ -65,32 +65,32 @@ def test_a_time_in_several_cells_or_with_its_zone_in_the_heading(desk, heading, 
         (["0", "0.0417", "0.5"], ["00:00", "01:00", "12:00"]),
     ],
 )
-def test_times_of_day_near_midnight_and_noon(desk, texts, faces):
-    desk.read(telemetry=telemetry("date,time (UTC)", [f"2016-03-01,{text}" for text in texts]))
-    assert desk.sample_times() == [utc(f"2016-03-01 {face}") for face in faces]
+def test_times_of_day_near_midnight_and_noon(scratch, texts, faces):
+    scratch.read(telemetry=telemetry("date,time (UTC)", [f"2016-03-01,{text}" for text in texts]))
+    assert scratch.sample_times() == [utc(f"2016-03-01 {face}") for face in faces]
 
 
-def test_24_00_is_the_next_midnight(desk):
-    desk.read(telemetry=telemetry("time", ["2016-02-29 24:00", "2016-12-31 24:00:00"]))
-    assert desk.sample_times() == [utc("2016-03-01 08:00"), utc("2017-01-01 08:00")]
+def test_24_00_is_the_next_midnight(scratch):
+    scratch.read(telemetry=telemetry("time", ["2016-02-29 24:00", "2016-12-31 24:00:00"]))
+    assert scratch.sample_times() == [utc("2016-03-01 08:00"), utc("2017-01-01 08:00")]
 
 
-def test_a_date_beside_an_empty_time_is_not_midnight(desk):
-    assert "line 3: time is empty" in desk.refusal(telemetry=telemetry("date,time", ["3/1/2016,14:10", "3/1/2016,"]))
+def test_a_date_beside_an_empty_time_is_not_midnight(scratch):
+    assert "line 3: time is empty" in scratch.refusal(telemetry=telemetry("date,time", ["3/1/2016,14:10", "3/1/2016,"]))
 
 
-def test_an_end_may_be_a_time_of_day_or_empty(desk):
-    desk.read(
+def test_an_end_may_be_a_time_of_day_or_empty(scratch):
+    scratch.read(
         events="id,date,time,end,kind,mw,plant\nx,3/1/2016,14:10,14:40,contingency,9,a\ny,3/1/2016,15:10,,contingency,9,a\n"
     )
-    first, second = desk.records("events")
+    first, second = scratch.records("events")
     assert (first.end_ms - first.time_ms, second.end_ms) == (30 * 60_000, None)
 
 
 @pytest.mark.parametrize("is_split", [False, True])
-def test_a_workbook_of_real_date_and_time_cells(desk, is_split):
+def test_a_workbook_of_real_date_and_time_cells(scratch, is_split):
     moments = steps("2016-03-02 07:58", 300, timedelta(seconds=1))
-    with xlsxwriter.Workbook(desk.path / "telemetry.xlsx") as book:
+    with xlsxwriter.Workbook(scratch.path / "telemetry.xlsx") as book:
         sheet = book.add_worksheet()
         day, clock, both = (book.add_format({"num_format": form}) for form in ("m/d/yy", "h:mm:ss", "m/d/yy h:mm"))
         sheet.write_row(0, 0, ["resource", "mw", "basepoint_mw", "participation", "Time", "Date" * is_split])
@@ -100,41 +100,41 @@ def test_a_workbook_of_real_date_and_time_cells(desk, is_split):
             sheet.write_datetime(row, 4, *((face.time(), clock) if is_split else (face, both)))
             if is_split:
                 sheet.write_datetime(row, 5, face.date(), day)
-    assert desk.read().sample_times() == moments
+    assert scratch.read().sample_times() == moments
 
 
 @pytest.mark.parametrize("as_time", [False, True])
-def test_a_workbook_of_dates_and_hours_ending(desk, as_time):
-    with xlsxwriter.Workbook(desk.path / "meters.xlsx") as book:
+def test_a_workbook_of_dates_and_hours_ending(scratch, as_time):
+    with xlsxwriter.Workbook(scratch.path / "meters.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["Date", "Hour Ending", "plant", "mw"])
         for hour in range(1, 25):
             sheet.write_datetime(hour, 0, date(2016, 3, 1), book.add_format({"num_format": "m/d/yy"}))
             sheet.write(hour, 1, *((hour / 24, book.add_format({"num_format": "h:mm"})) if as_time else (hour,)))
             sheet.write_row(hour, 2, ["a", hour])
-    assert desk.read().starts() == steps("2016-03-01 08:00", 24)
+    assert scratch.read().starts() == steps("2016-03-01 08:00", 24)
 
 
 @pytest.mark.parametrize(
     ("places", "step", "is_rough"), [(2, HOUR, True), (3, 5 * MINUTE, True), (5, MINUTE / 15, False)]
 )
-def test_a_serial_is_the_roundest_time_that_its_digits_allow(desk, places, step, is_rough):
+def test_a_serial_is_the_roundest_time_that_its_digits_allow(scratch, places, step, is_rough):
     moments = steps("2016-03-01 08:00", 300 if places > 2 else 48, step)
-    desk.read(telemetry=telemetry("time", [f"{serial(at.astimezone(PACIFIC)):.{places}f}" for at in moments]))
-    assert desk.sample_times() == moments
-    assert any("few digits" in warning for warning in desk.warnings) == is_rough
+    scratch.read(telemetry=telemetry("time", [f"{serial(at.astimezone(PACIFIC)):.{places}f}" for at in moments]))
+    assert scratch.sample_times() == moments
+    assert any("few digits" in warning for warning in scratch.warnings) == is_rough
 
 
 @pytest.mark.parametrize(("heading", "suffix"), [("time (PST)", ""), ("time", " PST")])
-@pytest.mark.parametrize(("day", "is_doubted"), [("2016-03-10", False), ("2016-07-01", True)])
-def test_standard_time_is_taken_at_its_word_and_doubted_in_summer(desk, heading, suffix, day, is_doubted):
-    assert desk.read(telemetry=telemetry(heading, [f"{day} 14:00{suffix}"])).sample_times() == [utc(f"{day} 22:00")]
-    assert any("UTC-08:00" in warning for warning in desk.warnings) == is_doubted
+@pytest.mark.parametrize(("day", "is_warned"), [("2016-03-10", False), ("2016-07-01", True)])
+def test_standard_time_is_taken_at_its_word_and_warned_of_in_summer(scratch, heading, suffix, day, is_warned):
+    assert scratch.read(telemetry=telemetry(heading, [f"{day} 14:00{suffix}"])).sample_times() == [utc(f"{day} 22:00")]
+    assert any("UTC-08:00" in warning for warning in scratch.warnings) == is_warned
 
 
-def test_an_end_stands_in_for_minutes(desk):
-    desk.read(meters=lines("start,end,plant,mwh", [("2016-03-13 01:45", "2016-03-13 03:15", "a", 5)]))
-    assert desk.rows("meters", "minutes") == [(utc("2016-03-13 09:45"), 30)]
+def test_an_end_stands_in_for_minutes(scratch):
+    scratch.read(meters=lines("start,end,plant,mwh", [("2016-03-13 01:45", "2016-03-13 03:15", "a", 5)]))
+    assert scratch.rows("meters", "minutes") == [(utc("2016-03-13 09:45"), 30)]
 
 
 @pytest.mark.parametrize(
@@ -158,15 +158,15 @@ def test_an_end_stands_in_for_minutes(desk):
         ("2016-03-01-10:00", "not a date and time"),
     ],
 )
-def test_a_bad_time_is_refused_with_its_line_and_cause(desk, text, cause):
-    said = desk.refusal(telemetry=telemetry("time", ["2016-03-01T00:00:00", text]))
+def test_a_bad_time_is_refused_with_its_line_and_cause(scratch, text, cause):
+    said = scratch.refusal(telemetry=telemetry("time", ["2016-03-01T00:00:00", text]))
     assert said.startswith("telemetry.csv, line 3: ")
     assert cause in said
 
 
-def test_lost_seconds_are_named_as_the_cause_of_rows_that_disagree(desk):
+def test_lost_seconds_are_named_as_the_cause_of_rows_that_disagree(scratch):
     moments = steps("2016-03-01 22:00", 30, MINUTE / 6)
-    assert "no time has any seconds" in desk.refusal(telemetry=telemetry("time", map(local, moments)))
+    assert "no time has any seconds" in scratch.refusal(telemetry=telemetry("time", map(local, moments)))
 
 
 FORMS = ["%Y-%m-%dT%H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%d/%m/%Y,%H:%M:%S"]
@@ -174,11 +174,16 @@ FORMS += ["%Y-%m-%d %H:%M:%S%z", "%m/%d/%y %H:%M:%S %Z", "%Y%m%d%H%M%S", "serial
 
 
 @pytest.mark.parametrize(
-    "zone", ["America/Los_Angeles", "America/New_York", "Europe/Berlin", "Australia/Sydney", "UTC"]
+    "zone",
+    [
+        "America/Los_Angeles",
+        "Australia/Sydney",
+        *(pytest.param(zone, marks=pytest.mark.system) for zone in ("America/New_York", "Europe/Berlin", "UTC")),
+    ],
 )
 @pytest.mark.parametrize("form", FORMS)
-def test_random_instants_across_the_clock_changes_are_read_back(desk, zone, form):
-    chance, clock, desk.zone = random.Random(f"{zone} {form}"), ZoneInfo(zone), zone
+def test_random_instants_across_the_clock_changes_are_read_back(scratch, zone, form):
+    chance, clock, scratch.zone = random.Random(f"{zone} {form}"), ZoneInfo(zone), zone
     year = chance.randrange(2008, 2030)
     hours = steps(f"{year}-01-01", 365 * 24)
     changes = [at for at in hours if at.astimezone(clock).utcoffset() != (at - HOUR).astimezone(clock).utcoffset()]
@@ -189,4 +194,4 @@ def test_random_instants_across_the_clock_changes_are_read_back(desk, zone, form
     )[:: chance.choice((1, -1))]
     faces = [at.astimezone(clock) for at in moments]
     texts = [f"{serial(face):.8f}" if form == "serial" else face.strftime(form) for face in faces]
-    assert desk.read(telemetry=telemetry("date,time" if "," in form else "time", texts)).sample_times() == moments
+    assert scratch.read(telemetry=telemetry("date,time" if "," in form else "time", texts)).sample_times() == moments

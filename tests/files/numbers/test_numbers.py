@@ -49,7 +49,7 @@ def test_a_number_is_read_as_the_others_of_its_column_show(folder, separator, ce
         (";", ["7,200", "950"], [7200, 950], "a thousands separator"),
     ],
 )
-def test_a_guess_at_a_two_way_number_is_told(folder, separator, cells, values, meaning):
+def test_a_guess_at_an_ambiguous_number_is_told(folder, separator, cells, values, meaning):
     told = f"meters.csv: assumed that '{cells[0]}' under 'mw' has {meaning}; no other number says"
     assert mw(folder, *cells, separator=separator) == (values, told)
 
@@ -69,19 +69,19 @@ def test_three_decimals_after_a_point_need_no_comment(folder, separator):
         (";", ["7.200", "950"]),
     ],
 )
-def test_a_two_way_number_that_nothing_settles_is_refused(folder, separator, cells):
+def test_an_ambiguous_number_that_nothing_decides_is_refused(folder, separator, cells):
     message = refusal(folder, "meters.csv", meters(cells, separator))
     assert message.startswith(f"meters.csv, line 2: mw: '{cells[0]}' may have a decimal mark or a thousands separator")
 
 
 @pytest.mark.parametrize(("cells", "values"), [(["1.234"], [1234]), (["7,200", "950"], [7.2, 950])])
-def test_a_larger_file_with_the_same_separator_settles_the_mark(folder, cells, values):
+def test_a_larger_file_with_the_same_separator_decides_the_mark(folder, cells, values):
     save(folder, "schedules.csv", meters(["2,5"] * 9, ";"))
     assert mw(folder, *cells, separator=";") == (values, "")
 
 
 @pytest.mark.parametrize(("cells", "values"), [(["5.216", "5.162"], [5216, 5162]), (["7.200", "950"], [7200, 950])])
-def test_a_smaller_file_with_the_same_separator_settles_it_too(folder, cells, values):
+def test_a_smaller_file_with_the_same_separator_decides_it_too(folder, cells, values):
     save(folder, "schedules.csv", meters(["2,5"], ";"))
     assert mw(folder, *cells, separator=";") == (values, "")
 
@@ -145,7 +145,7 @@ def test_a_row_of_units_under_the_header_is_honoured(folder):
         ("Price (mills/kWh)", "24.37", "24.37"),
     ],
 )
-def test_a_price_is_exact_however_it_is_dressed(folder, heading, cell, price):
+def test_a_price_is_exact_however_it_is_formatted(folder, heading, cell, price):
     save(folder, "prices.csv", f"start,{heading}\n{T},{cell}\n")
     assert [row.price for _, row in read_folder(folder).rows["prices"]] == [Decimal(price)]
 

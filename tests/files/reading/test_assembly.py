@@ -16,7 +16,15 @@ def listed(block):
     return [(block.names[name], at_ms, kw) for name, at_ms, kw in block.rows[["name", "time_ms", "power_kw"]].tolist()]
 
 
-@pytest.mark.parametrize(("seed", "instants"), [*((seed, 30) for seed in range(15)), (15, 14_000), (16, 14_000)])
+@pytest.mark.parametrize(
+    ("seed", "instants"),
+    [
+        *((seed, 30) for seed in range(9)),
+        *(pytest.param(seed, 30, marks=pytest.mark.system) for seed in range(9, 15)),
+        (15, 14_000),
+        pytest.param(16, 14_000, marks=pytest.mark.system),
+    ],
+)
 def test_rows_come_sorted_and_once_however_they_are_ordered_repeated_and_split(tmp_path, seed, instants):
     draw, path = random.Random(seed), tmp_path / "records"
     write_area(path, suppliers=3, resources=3, start_ms=START_MS, end_ms=START_MS + HOUR_MS)

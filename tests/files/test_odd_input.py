@@ -9,7 +9,7 @@ import pytest
 from reservedesk.reports.changes.file_facts import facts
 from tariff.calendar import Calendar
 from tariff.errors import InputError
-from tests.files.reading.desk import lines
+from tests.files.scratch import lines
 
 TIMES = ["2016-11-06 01:30", "2016-03-13T02:00:00", "11/06/2016 02*", "13/03/16 2:00 PM", "06-Nov-16 25", "42680.0625"]
 TIMES += ["2016-11-06T01:00:00-07:00", "1478422800", "2016-11-06 24:00 PST", "20161106", "2199-12-31 24", "1/1/80 0"]
@@ -56,12 +56,13 @@ VALUES = [
     "true",
 ]
 VALUES += ["[]", "{}", '["Time", "Tag"]', "0001-01-01T00:00:00", "9999-12-31T23:00:00-12:00", "0001-01-01", "10" * 12]
+RUNS = [(0, 25), *(pytest.param(seed, 100, marks=pytest.mark.system) for seed in range(3))]
 EXPORT = "Time,Tag,Value\n2016-11-07 01:00,dam-1.MW,0\n2016-11-07 01:15,dam-1.MW,0\n"
 
 
-def outcome(desk, **tables):
+def outcome(scratch, **tables):
     try:
-        pages = desk.read(**tables).pages
+        pages = scratch.read(**tables).pages
     except InputError as error:
         return "refused" if all(problem.place and problem.cause for problem in error.problems) else "unexplained"
     return "read" if all(list(facts(page, Calendar.named("UTC"))) for page in pages) else "unexplained"
@@ -75,10 +76,10 @@ def odd_time(chance):
     return text
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_odd_times(desk, seed):
+@pytest.mark.parametrize(("seed", "count"), RUNS)
+def test_odd_times(scratch, seed, count):
     chance, outcomes = random.Random(seed), Counter()
-    for _ in range(80):
+    for _ in range(count):
         heading, rows = chance.choice(HEADINGS), []
         for _ in range(chance.randint(1, 3)):
             count = heading.count(",")
@@ -89,18 +90,18 @@ def test_odd_times(desk, seed):
             )
             rows.append([*(f'"{cell}"' for cell in (cells + [""] * count)[: count + 1]), "a", 1, 15])
         header = f"{heading},plant,mw,{'note' if 'end' in heading else 'minutes'}"
-        outcomes[outcome(desk, meters=lines(header, rows))] += 1
+        outcomes[outcome(scratch, meters=lines(header, rows))] += 1
     assert set(outcomes) == {"read", "refused"}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_mangled_mappings(desk, seed):
+@pytest.mark.parametrize(("seed", "count"), RUNS)
+def test_mangled_mappings(scratch, seed, count):
     chance, outcomes = random.Random(seed), Counter()
-    for _ in range(100):
+    for _ in range(count):
         text = chance.choice(MAPPINGS)
         for _ in range(chance.randint(1, 2)):
             pattern, new = chance.choice([(r'(?<== )("[^"]*"|[\w:-]+)', chance.choice(VALUES)), (r".+\n", "\n")])
             found = chance.choice(list(re.finditer(pattern, text)))
             text = text[: found.start()] + new + text[found.end() :]
-        outcomes[outcome(desk.map(text, EXPORT))] += 1
+        outcomes[outcome(scratch.map(text, EXPORT))] += 1
     assert set(outcomes) == {"read", "refused"}
