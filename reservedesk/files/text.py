@@ -21,8 +21,8 @@ _WIDE = {f"utf-{bits}{order}": f"UTF-{bits}" for bits in (16, 32) for order in (
 _ENCODINGS = {"ascii": UTF_8, "utf-8": UTF_8, "utf-8-sig": UTF_8, "cp1252": "Windows-1252", **_WIDE}
 """The codecs that chardet chooses among, and what people call each."""
 _NOT_ASCII = bytes(range(0x80, 0x100))
-_CONTROLS_AS_SPACES = bytes.maketrans(bytes(range(1, 32)), b" " * 31)
-"""chardet takes a short text for binary if it has one control character, such as Ctrl-Z. Only NUL should count."""
+_CONTROLS_AS_SPACES = bytes.maketrans(bytes(range(0x11, 0x20)), b" " * 15)
+"""chardet takes a short text for binary if it has one Escape or Ctrl-Z. Lower bytes must stay, for UTF-32."""
 _DOS_END_OF_FILE = "\x1a"
 _BYTE_ORDER_MARK, _MARK_IN_WINDOWS_1252 = "\ufeff", codecs.BOM_UTF8.decode("cp1252")
 

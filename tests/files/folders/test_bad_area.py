@@ -27,7 +27,7 @@ RIVAL = '\n[[suppliers]]\nid = "basin"\nservices = ["spinning"]\ncustomers = ["m
 PLANT = '\n[[plants]]\nid = "{}"\ncustomer = "ridge"\nkind = "thermal"'
 
 CHANGES = {
-    ": not valid TOML: Invalid value (at line 1, column 8)": (NAME, "name = Columbia"),
+    ", line 1: not valid TOML: Invalid value (at line 1, column 8)": (NAME, "name = Columbia"),
     ": not valid TOML: its brackets are nested too deeply": (NAME, "name = " + "[" * 5000),
     ", line 1: unknown key 'time_zone'; did you mean 'timezone'?": (NAME, 'time_zone = "UTC"'),
     ", line 1: timezone: unknown time zone 'Pacific'": (NAME, 'timezone = "Pacific"'),
