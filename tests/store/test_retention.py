@@ -145,9 +145,8 @@ def test_no_later_change_gives_a_pruned_hour_another_verdict(day):
     larger = [row | {"load_mw": row["load_mw"] * 10} for row in obligations(utc("02:00"))]
     folder = write_folder(day.root, f"largest_contingency_mw = 900\n{AREA}", obligations=larger)
     with Store(day.location) as store:
-        moved = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import")).to_dict()[
-            "verdicts"
-        ]
+        preview = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import"))
+    moved = preview.to_dict()["verdicts"]
     day.load_folder(folder, correction=True)
     score(day, LATER)
     assert [item for item in day.read(findings.current) if item.finding.is_pruned(gone)] == before

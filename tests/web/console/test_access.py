@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from fastapi.routing import iter_route_contexts
 
 from tests.web.console.pages import strike_path
@@ -10,8 +11,6 @@ STAFF = {"dispatcher", "compliance", "settlement", "admin"}
 SIGNED_IN = STAFF | {"mill"}
 ANYBODY = SIGNED_IN | {None}
 ADMIN, DISPATCHER, COMPLIANCE = {"admin"}, {"dispatcher"}, {"compliance"}
-SECTIONS = ("customers", "suppliers", "resources", "plants", "elections", "agreements", "exemptions")
-SECTIONS += ("largest_contingencies", "rate_periods")
 
 
 def each(routes, users):
@@ -35,83 +34,51 @@ PAGES = {
     **each("/setup /area /area/{section} /users", ADMIN),
 }
 OPEN = ("GET /openapi.json", "HEAD /openapi.json", "GET /healthz", "GET /metrics", "GET /static")
-API = {
-    "GET": {
-        **each(
-            "/me /state /alarms /alarms/history /forecasts /connections/{supplier} /backtests/{supplier}", SIGNED_IN
-        ),
-        "/nodes": STAFF,
-        **each("/telemetry/{resource} /obligations /prices /transmission /blackouts /outages", SIGNED_IN),
-        **each("/findings /findings/{finding_id} /findings/{finding_id}/working", SIGNED_IN),
-        **each("/findings/{finding_id}/bundle /strikes /standing /reserve-energy /requirements", SIGNED_IN),
-        **each("/reviews /notices /notices/{notice_id}", SIGNED_IN),
-        **each("/events /events/{event_id} /declines /schedules /meters /score /review-queue /area", STAFF),
-        **each("/work /months /statements /statements/{month} /statements/{month}/{customer}", SIGNED_IN),
-        **each("/statements/{month}/{customer}/lines/{line}", SIGNED_IN),
-        **each("/conditions /assignments /rate-books /what-if /self-supply /bias /waivers", STAFF),
-        **{f"/area/{section}": STAFF for section in SECTIONS},
-        **each("/audit", COMPLIANCE | ADMIN),
-        **each("/setup /users", ADMIN),
-    },
-    "POST": {
-        **each("/sessions", ANYBODY),
-        **each("/events /events/preview /events/{event_id}/amendments /events/{event_id}/release", DISPATCHER),
-        **each("/declines /alarms/acknowledgements", DISPATCHER),
-        **each("/reviews /suspensions /findings/{finding_id}/penalties", COMPLIANCE),
-        **each("/findings/{finding_id}/disputes", {"mill"}),
-        **each("/obligations", {"dispatcher", "settlement", "admin"}),
-        **each("/prices /schedules /meters", {"settlement", "admin"}),
-        **each("/transmission /blackouts /blackouts/withdrawals", {"dispatcher", "compliance", "admin"}),
-        **each("/outages /outages/withdrawals /audit/checks", COMPLIANCE | ADMIN),
-        **each("/users /users/{name}/rotate /users/{name}/revoke", ADMIN),
-        **each("/conditions /conditions/withdrawals /assignments /assignments/withdrawals", {"settlement", "admin"}),
-        **each("/statements/{month} /waivers /waivers/{waiver_id}/decision", {"settlement"}),
-        **each("/bill-checks", SIGNED_IN),
-        **each("/uploads/{table}", STAFF),
-        **{f"/area/{section}": ADMIN for section in SECTIONS},
-    },
-    "PUT": {"/area": ADMIN, "/me/password": SIGNED_IN},
-    "DELETE": {"/sessions/current": SIGNED_IN},
-}
-ALLOWED = {
-    **dict.fromkeys(OPEN, ANYBODY),
-    **{f"{method} /api/v1{path}": users for method, paths in API.items() for path, users in paths.items()},
-    **{f"{method} {path}": users for path, users in PAGES.items() for method in ("GET", "POST")},
-}
+ALLOWED = {f"{method} {path}": users for path, users in PAGES.items() for method in ("GET", "POST")}
 
 
-async def test_every_route_and_page_lets_in_exactly_the_roles_listed_here(harness, visit):
+async def test_every_page_lets_in_exactly_the_roles_listed_here(harness, visit):
+    """The API's routes have a test of their own, which knows only those that OpenAPI lists. So none may be hidden."""
     routes = iter_route_contexts(harness.service.http.app.routes)
-    assert {f"{method} {route.path}" for route in routes for method in route.methods or ["GET"]} == set(ALLOWED)
+    served = {f"{method} {route.path}" for route in routes for method in route.methods or ["GET"]}
+    described = (await harness.http.get("/openapi.json")).json()["paths"]
+    assert served == {
+        *ALLOWED,
+        *OPEN,
+        *(f"{method.upper()} {path}" for path in described for method in described[path]),
+    }
+    for route in OPEN:
+        method, path = route.replace("/static", "/static/console.css").split()
+        assert (await harness.http.request(method, path)).status_code == 200, route
     for user in ANYBODY:
         visitor = await visit(harness, user)
         own_csrf = (await visitor.open("/account")).all("input", name="csrf")[0].attrs["value"]
         sign_in_csrf = (await visitor.open("/signin")).values("signin")["csrf"]
-        bearer = {"Authorization": f"Bearer {harness.site.tokens[user]}"} if user else {}
         for route in sorted(ALLOWED, key=lambda route: route == "POST /signout"):
             method, pattern = route.split()
-            path = re.sub(r"{\w+}", "x", pattern.replace("{customer}", "mill")).replace(
-                "/static", "/static/console.css"
-            )
-            if pattern in PAGES:
-                form = {"csrf": sign_in_csrf if path.startswith("/signin") else own_csrf} if method == "POST" else None
-                answer = await visitor.http.request(method, path, data=form)
-                is_sent_away = path != "/signout" or not user
-                stopped = 401 if is_sent_away and answer.headers.get("Location", "").startswith("/signin") else None
-            else:
-                answer, stopped = await harness.http.request(method, path, headers=bearer), None
-            expected = (200, 201, 303, 404, 409, 422) if user in ALLOWED[route] else (403,) if user else (401,)
-            assert (stopped or answer.status_code) in expected, (route, user, answer.text)
+            path = re.sub(r"{\w+}", "x", pattern.replace("{customer}", "mill"))
+            form = {"csrf": sign_in_csrf if path.startswith("/signin") else own_csrf} if method == "POST" else None
+            answer = await visitor.http.request(method, path, data=form)
+            is_sent_away = (path != "/signout" or not user) and answer.headers.get("Location", "").startswith("/signin")
+            expected = (200, 303, 404, 409, 422) if user in ALLOWED[route] else (403,) if user else (401,)
+            assert (401 if is_sent_away else answer.status_code) in expected, (route, user, answer.text)
 
 
 async def test_the_api_takes_no_cookie_so_another_site_cannot_call_it(harness, visit):
     assert (await (await visit(harness, "admin")).http.get("/api/v1/me")).status_code == 401
 
 
-async def test_every_link_that_a_role_is_shown_works_and_every_time_has_its_zone(struck, visit):
+@pytest.mark.parametrize(
+    "users",
+    [
+        pytest.param(("compliance", "mill"), id="review"),
+        pytest.param(("dispatcher", "settlement", "admin"), id="others", marks=pytest.mark.system),
+    ],
+)
+async def test_every_link_that_a_role_is_shown_works_and_every_time_has_its_zone(struck, visit, users):
     compliance = await visit(struck, "compliance")
     await compliance.save(await strike_path(struck), "review", action="confirm", reason="Short.")
-    for user in SIGNED_IN:
+    for user in users:
         visitor, waiting, seen = await visit(struck, user), ["/"], set()
         while waiting:
             path = waiting.pop()
