@@ -46,8 +46,8 @@ def settle(
     `customer` keeps only that customer's. With `periods`, each line also has the periods that it is the sum of.
     Bad input and `isolate` are as for `score`.
     """
-    from reservedesk.operations.statements.months import Caller, FolderMonth
+    from reservedesk.operations.statements.months import FolderMonth, Requester
 
     warnings: list[str] = []
-    records = FolderMonth(Path(folder), month, Caller(warn=warnings.append), isolate=isolate)
+    records = FolderMonth(Path(folder), month, Requester(warn=warnings.append), isolate=isolate)
     return records.settle(customer, periods=periods).replace(warnings=warnings)

@@ -25,17 +25,17 @@ RevisionOption = Annotated[
 
 @contextmanager
 def month_records(folder: Path | None, data: Path | None, database: str | None, month: str) -> Iterator["MonthRecords"]:
-    from reservedesk.operations.statements.months import Caller, FolderMonth
+    from reservedesk.operations.statements.months import FolderMonth, Requester
 
     with Ticker() as ticker:
-        caller = Caller(warn, ticker, is_command=True)
+        requester = Requester(warn, ticker, is_command=True)
         if folder and not (data or database):
-            yield FolderMonth(folder, month, caller, isolate=True)
+            yield FolderMonth(folder, month, requester, isolate=True)
         elif not folder and (where := given_location(data, database)):
             from reservedesk.operations.statements.stored import StoredMonth
             from reservedesk.store import Store
 
             with Store(where, create=False) as store:
-                yield StoredMonth(store, month, caller)
+                yield StoredMonth(store, month, requester)
         else:
             raise refuse("FOLDER", "give either a records folder or --data DIR (or --database URL)")

@@ -151,12 +151,16 @@ class HourDetail(Result):
     rules_edition: int = FIRST_EDITION
 
 
-class HourResult(HourDetail):
-    """Whether one supplier held its requirement through one hour (OR C.13.a)."""
-
+class _HourVerdict(Result):
     finding: str
     supplier: str
+    start: Instant
+    end: Instant
     verdict: Verdict | Literal["withdrawn"]
+
+
+class HourResult(HourDetail, _HourVerdict):
+    """Whether one supplier held its requirement through one hour (OR C.13.a)."""
 
 
 class EnergyResult(Result):

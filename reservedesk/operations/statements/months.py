@@ -27,7 +27,7 @@ _MOST_DETAILED_PLANTS = 25
 
 
 @dataclass(frozen=True)
-class Caller:
+class Requester:
     """Where warnings and progress go. A command also has options, and may name files on its own machine."""
 
     warn: Say = quiet
@@ -35,7 +35,7 @@ class Caller:
     is_command: bool = False
 
     def place(self, argument: str) -> str:
-        """Name an argument in a refusal as the caller wrote it."""
+        """Name an argument in a refusal as its user wrote it."""
         return f"--{argument.replace('_', '-')}" if self.is_command else argument
 
 
@@ -55,10 +55,10 @@ class OpenMonth:
 class MonthRecords(ABC):
     """One month of a folder or of the store. Each question reads the records afresh."""
 
-    def __init__(self, month: str, caller: Caller) -> None:
-        Calendar.named("UTC").month(month, caller.place("month"))  # Before a large folder is read.
+    def __init__(self, month: str, requester: Requester) -> None:
+        Calendar.named("UTC").month(month, requester.place("month"))  # Before a large folder is read.
         self.month = month
-        self.caller = caller
+        self.requester = requester
 
     @abstractmethod
     def _open(self) -> AbstractContextManager[OpenMonth]: ...
@@ -82,13 +82,15 @@ class MonthRecords(ABC):
             # A customer that a correction has removed from the area is still owed the revision that refunds it.
             customers = [customer] if customer and records.has_issued(customer) else self._chosen(month, customer)
             if periods_if_few and not periods and not (periods := _has_few_plants(month, customers)):
-                self.caller.warn("with so many plants, the lines are not opened; add --customer, or --periods")
-            statement = month.statement(customers, party=party, with_periods=periods, progress=self.caller.progress)
+                self.requester.warn("with so many plants, the lines are not opened; add --customer, or --periods")
+            statement = month.statement(customers, party=party, with_periods=periods, progress=self.requester.progress)
             found = publishing.published(statement) if rates else records.published(statement, customers)
             if not month.market.priced[month.market.in_month].any():
-                self.caller.warn(f"there is no price for any hour of {found.month}; check {self.caller.place('month')}")
+                self.requester.warn(
+                    f"there is no price for any hour of {found.month}; check {self.requester.place('month')}"
+                )
             return (
-                publishing.with_details(found, [publishing.detail(statement, self.caller.progress)])
+                publishing.with_details(found, [publishing.detail(statement, self.requester.progress)])
                 if periods
                 else found
             )
@@ -100,9 +102,9 @@ class MonthRecords(ABC):
         with self._open() as records:
             month = self._month(records)
             statement = statement or publishing.published(
-                month.statement(self._chosen(month, customer), progress=self.caller.progress)
+                month.statement(self._chosen(month, customer), progress=self.requester.progress)
             )
-        return check_bill(bill, month.market.area, statement, self.caller.warn, is_whole=customer is None)
+        return check_bill(bill, month.market.area, statement, self.requester.warn, is_whole=customer is None)
 
     def what_if(self, customer: str | None, *, rates: str | None, scheduling: Mapping[str, str]) -> WhatIf:
         """Settle again under another rate book, or with other scheduling options for some wind plants."""
@@ -113,8 +115,8 @@ class MonthRecords(ABC):
                 self._chosen(month, customer),
                 book=self._rate_book(month.market.area, rates) if rates else None,
                 scheduling=scheduling,
-                place="--scheduling" if self.caller.is_command else "plant",
-                progress=self.caller.progress,
+                place="--scheduling" if self.requester.is_command else "plant",
+                progress=self.requester.progress,
             )
 
     def self_supply(self, customer: str | None, own_cost: str | None) -> list[SelfSupplyCost]:
@@ -125,21 +127,21 @@ class MonthRecords(ABC):
             try:
                 own_usd = Number("$ per MW-hour", 0, required=False).read(own_cost, month.market.area)
             except ValueError as error:
-                raise refuse(self.caller.place("own_cost"), str(error)) from None
+                raise refuse(self.requester.place("own_cost"), str(error)) from None
             return [half for name in customers for half in analysis.self_supply(month, name, own_usd)]
 
     def bias(self, plant: str | None) -> list[BiasResult]:
         with self._open() as records:
             plants = records.inputs.area.plants
             if plant is not None and plant not in plants:
-                raise refuse(self.caller.place("plant"), unknown("plant", plant, plants))
+                raise refuse(self.requester.place("plant"), unknown("plant", plant, plants))
             return analysis.bias_by_time_of_day(
-                self._month(records), [plant] if plant else list(plants), self.caller.progress
+                self._month(records), [plant] if plant else list(plants), self.requester.progress
             )
 
     def _month(self, records: OpenMonth, rates: str | None = None) -> Month:
         area = records.inputs.area
-        span = area.calendar.month(self.month, self.caller.place("month"))
+        span = area.calendar.month(self.month, self.requester.place("month"))
         return Month(records.inputs, span, self._rate_book(area, rates) if rates else None)
 
     def _chosen(self, month: Month, customer: str | None) -> list[str] | None:
@@ -149,23 +151,23 @@ class MonthRecords(ABC):
         if customer is not None and customer not in known:
             owner = f"; that is a plant of {area.plants.latest(customer).customer!r}" if customer in area.plants else ""
             cause = unknown("customer", customer, () if owner else known) + owner
-            raise NotFoundError(Problem(self.caller.place("customer"), cause))
+            raise NotFoundError(Problem(self.requester.place("customer"), cause))
         return None if customer is None else [customer]
 
     def _rate_book(self, area: Area, name: str) -> RateBook:
-        if self.caller.is_command and name.endswith(".toml") and (Path(name).exists() or name not in area.own_rates):
+        if self.requester.is_command and name.endswith(".toml") and (Path(name).exists() or name not in area.own_rates):
             return ratebook.read(read_document(Path(name)))
         if name not in (known := area.rate_book_names):
-            hint = f" (use {', '.join(known)} or a .toml file)" if self.caller.is_command else ""
-            raise refuse(self.caller.place("rates"), unknown("rate book", name, known) + hint)
+            hint = f" (use {', '.join(known)} or a .toml file)" if self.requester.is_command else ""
+            raise refuse(self.requester.place("rates"), unknown("rate book", name, known) + hint)
         return area.rate_book(name)
 
 
 class FolderMonth(MonthRecords):
     """A month of a records folder. With `isolate`, Parquet files are tried in a child process first."""
 
-    def __init__(self, folder: Path, month: str, caller: Caller, *, isolate: bool = False) -> None:
-        super().__init__(month, caller)
+    def __init__(self, folder: Path, month: str, requester: Requester, *, isolate: bool = False) -> None:
+        super().__init__(month, requester)
         self._folder = folder
         self._isolate = isolate
 
@@ -173,7 +175,9 @@ class FolderMonth(MonthRecords):
     def _open(self) -> Iterator[OpenMonth]:
         from reservedesk.files.folders.folder import read_folder  # It brings polars, which a node seldom needs.
 
-        records = read_folder(self._folder, self.caller.warn, progress=self.caller.progress, isolate=self._isolate)
+        records = read_folder(
+            self._folder, self.requester.warn, progress=self.requester.progress, isolate=self._isolate
+        )
         yield OpenMonth(StatementInputs.of(records.scoring_inputs()))
 
 

@@ -10,7 +10,7 @@ from reservedesk.model.paging import Paging
 from reservedesk.model.results import Result
 from reservedesk.model.statements import PlantChart, Settlement, StatementHeading, StatementLine
 from reservedesk.operations.statements import drafts
-from reservedesk.operations.statements.months import Caller, MonthRecords, OpenMonth
+from reservedesk.operations.statements.months import MonthRecords, OpenMonth, Requester
 from reservedesk.reports.statements import publishing
 from reservedesk.reports.statements.comparison import BillCheck
 from reservedesk.store import Store, Transaction, statement_inputs
@@ -49,8 +49,8 @@ class _OpenStoredMonth(OpenMonth):
 class StoredMonth(MonthRecords):
     """A month of the store, whose statements have revisions."""
 
-    def __init__(self, store: Store, month: str, caller: Caller) -> None:
-        super().__init__(month, caller)
+    def __init__(self, store: Store, month: str, requester: Requester) -> None:
+        super().__init__(month, requester)
         self._store = store
 
     @contextmanager
@@ -64,7 +64,7 @@ class StoredMonth(MonthRecords):
         """With `party`, only that party's lines get their periods."""
         if not customer:
             raise refuse(
-                self.caller.place("revision"),
+                self.requester.place("revision"),
                 "a revision is one customer's, so choose the customer too",
             )
         with self._store.read() as transaction:
@@ -94,7 +94,7 @@ class StoredMonth(MonthRecords):
             tempfile.TemporaryDirectory() as scratch,
             under_its_name(Path(scratch), "bill", name, content) as (file, warnings),
         ):
-            month = StoredMonth(self._store, self.month, replace(self.caller, warn=warnings.append))
+            month = StoredMonth(self._store, self.month, replace(self.requester, warn=warnings.append))
             found = month.check_bill(file, customer, revision)
         return found.replace(warnings=warnings)
 

@@ -49,9 +49,9 @@ class Strike(Result):
 
     supplier: str
     at: Instant
+    status: StrikeStatus
     causes: list[Cause]
     event: str | None
-    status: StrikeStatus
     finding: str
     clause: str
     summary: str

@@ -10,7 +10,7 @@ from reservedesk.model.results import Result
 from reservedesk.model.statements import Settlement, StatementHeading
 from reservedesk.model.users import Role, User
 from reservedesk.operations.statements import issuing, stored
-from reservedesk.operations.statements.months import Caller
+from reservedesk.operations.statements.months import Requester
 from reservedesk.operations.statements.stored import LineInFull, MonthOnRecord, StoredMonth
 from reservedesk.reports.statements import printable, sheets
 from reservedesk.web.api.access import Anyone, Staff, TheNode, allow, stamp
@@ -63,7 +63,7 @@ def own_only(user: User, customer: str | None) -> str | None:
 
 
 async def _month(month: str, node: TheNode, progress: Progress) -> StoredMonth:
-    return StoredMonth(node.store, month, Caller(progress=progress))
+    return StoredMonth(node.store, month, Requester(progress=progress))
 
 
 TheMonth = Annotated[StoredMonth, Depends(_month)]

@@ -42,11 +42,8 @@ async def test_every_page_lets_in_exactly_the_roles_listed_here(harness, visit):
     routes = iter_route_contexts(harness.service.http.app.routes)
     served = {f"{method} {route.path}" for route in routes for method in route.methods or ["GET"]}
     described = (await harness.http.get("/openapi.json")).json()["paths"]
-    assert served == {
-        *ALLOWED,
-        *OPEN,
-        *(f"{method.upper()} {path}" for path in described for method in described[path]),
-    }
+    api = {f"{method.upper()} {path}" for path in described for method in described[path]}
+    assert served == {*ALLOWED, *OPEN, *api}
     for route in OPEN:
         method, path = route.replace("/static", "/static/console.css").split()
         assert (await harness.http.request(method, path)).status_code == 200, route
