@@ -60,7 +60,8 @@ def _coded(cells: pl.Series) -> CodedText:
     firsts = rows.select(pl.col("index").first().over("text")).to_series().to_numpy()
     is_first = firsts == np.arange(len(cells))
     codes = is_first.cumsum(dtype=np.uint32) - 1
-    return CodedText(codes.astype(np.min_scalar_type(codes[-1]))[firsts], cells.filter(is_first))
+    # Adding nothing copies the texts, which would otherwise keep the whole chunk in memory.
+    return CodedText(codes.astype(np.min_scalar_type(codes[-1]))[firsts], cells.filter(is_first) + "")
 
 
 class TextChunks:
