@@ -124,21 +124,33 @@ def resaved(example, name, folder):
 
 IDLE = {"one-afternoon": ("empty-as", "error-cells", "midnight", "brackets"), "one-month": ("percent",)}
 """The ways that would change no cell of an example."""
-MARKS = {"one-afternoon": (), "one-month": pytest.mark.system}
-PAIRS = [
-    pytest.param(example, name, marks=MARKS[example])
-    for example in COMMANDS
-    for name in WAYS
-    if not name.startswith(IDLE[example])
-]
+PAIRS = [(example, name) for example in COMMANDS for name in WAYS if not name.startswith(IDLE[example])]
 
 
+def saved_excerpt(chosen, folder):
+    shutil.copy(EXAMPLES / "one-afternoon" / "area.toml", folder)
+    for table in ("telemetry", "prices"):
+        chosen.save(clean("one-afternoon")[0][table][:12], folder, table)
+    return contents(read_folder(folder))
+
+
+@pytest.fixture(scope="module")
+def excerpt(tmp_path_factory):
+    return saved_excerpt(way(), tmp_path_factory.mktemp("excerpt"))
+
+
+@pytest.mark.parametrize("name", WAYS)
+def test_a_few_resaved_samples_and_prices_are_read_the_same(tmp_path, excerpt, name):
+    assert saved_excerpt(WAYS[name], tmp_path) == excerpt
+
+
+@pytest.mark.system
 @pytest.mark.parametrize(("example", "name"), PAIRS)
 def test_a_resaved_example_is_read_the_same(tmp_path, example, name):
     assert contents(read_folder(resaved(example, name, tmp_path))) == clean(example)[1]
 
 
-@pytest.mark.parametrize("example", [pytest.param(example, marks=marks) for example, marks in MARKS.items()])
+@pytest.mark.parametrize("example", ["one-afternoon", pytest.param("one-month", marks=pytest.mark.system)])
 def test_the_command_prints_the_same_json(tmp_path, example):
     printed = reservedesk(*COMMANDS[example], resaved(example, "european-historian", tmp_path), "--json").stdout
     assert json.loads(printed) == json.loads(reservedesk(*COMMANDS[example], EXAMPLES / example, "--json").stdout)

@@ -38,7 +38,16 @@ def test_a_folder_that_holds_anything_is_never_written_over(folder):
         rewritten(read_folder(folder), folder)
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "[bold]", 'a,"b"', "'quoted", "Zoë"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "=1+1",
+        *(pytest.param(text, marks=pytest.mark.system) for text in ("+1", "-1", "@SUM(A1)", "[bold]")),
+        'a,"b"',
+        "'quoted",
+        "Zoë",
+    ],
+)
 def test_users_text_stays_text_in_a_spreadsheet_and_reads_back_unchanged(tmp_path, text):
     case = Case({text: "generator"}, hours=None).trip(id=text, reason=text).sample("14:00", -1, text)
     second = rewritten(read_folder(case.write(tmp_path / "first")), tmp_path / "second")

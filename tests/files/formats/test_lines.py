@@ -83,9 +83,9 @@ def test_a_marker_that_only_a_late_chunk_holds_is_missing(folder):
     ("early", "late", "values"),
     [
         ("1.234", "2,5", (1234, 2.5)),
-        ("1,234", "2.5", (1234, 2.5)),
+        pytest.param("1,234", "2.5", (1234, 2.5), marks=pytest.mark.system),
         ("2,5", "1.234", (2.5, 1234)),
-        ("2.5", "2,5", (2.5, 2.5)),
+        pytest.param("2.5", "2,5", (2.5, 2.5), marks=pytest.mark.system),
     ],
 )
 def test_a_decimal_mark_counts_for_the_whole_file_wherever_it_first_shows(folder, early, late, values):
