@@ -30,14 +30,21 @@ class Printer:
     def rule(self, title: str) -> None:
         self._console.rule(Text(title), align="left")
 
-    def table(self, table: Table[Any], most_rows: int | None = None) -> None:
-        """Print a table under its title, leaving out each column that no row fills. One with no rows prints nothing."""
+    def table(self, table: Table[Any], most_rows: int | None = None, *, unknown: str = "") -> None:
+        """Print a table under its title, unless it has no rows.
+
+        A column that no row fills is left out, unless `unknown` gives a mark for each missing value.
+        """
         if not table.rows:
             return
         if table.title:
             self.say(f"\n{table.title}", "bold")
-        shown = replace(table, rows=table.rows[:most_rows]).without_empty_columns()
-        cells = [[column.text(row, self.calendar) for column in shown.columns] for row in shown.rows]
+        shown = replace(table, rows=table.rows[:most_rows])
+        shown = shown if unknown else shown.without_empty_columns()
+        cells = [
+            [unknown if column.value(row) is None else column.text(row, self.calendar) for column in shown.columns]
+            for row in shown.rows
+        ]
         drawn = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for column, texts in zip(shown.columns, zip(*cells, strict=True), strict=True):
             is_unbroken = column.is_number or column.kind in ("time", "minute")

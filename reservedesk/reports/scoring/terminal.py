@@ -23,10 +23,11 @@ class _ResponseRow(NamedTuple):
     resource: str
     verdict: str
     share_mw: float
-    pre_error_mw: float | None = None
-    best_error_mw: float | None = None
-    recovered_after_s: float | None = None
-    compliance_factor: float | None = None
+    # None is unknown. A supplier's own row leaves these blank.
+    pre_error_mw: float | str = ""
+    best_error_mw: float | str | None = ""
+    recovered_after_s: float | str | None = ""
+    compliance_factor: float | str | None = ""
 
 
 class _HourRow(NamedTuple):
@@ -139,7 +140,7 @@ def _deployments(printer: Printer, deployments: list[DeploymentResult]) -> None:
         first = items[0]
         span = f"{local_time(first.start, printer.calendar)} to {local_time(first.end, printer.calendar, 'clock')}"
         printer.say(f"\n{event}: {first.event_mw:,g} MW {first.event_kind}, {span}")
-        printer.table(Table("", _RESPONSES, [row for item in items for row in _response_rows(item)]))
+        printer.table(Table("", _RESPONSES, [row for item in items for row in _response_rows(item)]), unknown="-")
         for item in items:
             notable = [part.summary for part in item.resources if part.verdict != Verdict.PASS or part.flags]
             for summary in dict.fromkeys((item.summary, *notable)):
@@ -182,7 +183,7 @@ def _hours(printer: Printer, runs: list[HourRun]) -> None:
 
 def _standing(printer: Printer, standing: list[StandingResult]) -> None:
     _heading(printer, "Standing", standing)
-    printer.table(Table("", columns.STANDING, standing))
+    printer.table(Table("", columns.STANDING, standing), unknown="-")
     for item in standing:
         if item.sixth_strike_at or item.eligibility == "missed":
             printer.say(f"  {item.summary}", "bold")

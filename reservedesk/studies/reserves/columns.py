@@ -57,7 +57,7 @@ class StudyColumns:
 def read_columns(request: StudyRequest, warn: Say, progress: Say) -> StudyColumns:
     """Files may each hold other times, other series, or both."""
     names = Names(Area(Settings(timezone=request.calendar.zone.key)), is_open=True)
-    reader = Reader(names, rulebook.shipped(DEFAULT_RULES).rules, warn, progress)
+    reader = Reader(names, rulebook.shipped(DEFAULT_RULES).rules, warn, progress, isolate=True)
     files, is_bpa = [], False
     for path in dict.fromkeys(request.files):
         if path.is_dir():
@@ -78,7 +78,7 @@ def read_columns(request: StudyRequest, warn: Say, progress: Say) -> StudyColumn
 
 
 def _recognised(path: Path, names: Names, progress: Say) -> FileMapping | None:
-    pages = pages_of(path, str(path), progress)
+    pages = pages_of(path, str(path), progress, isolate=True)
     name = None if recognise.columns_read(pages, Pairs()) else recognise.shipped_mapping_for(pages, names)
     found = mapping.shipped(name) if name else None
     return found if found and any(part.table in _TABLES for part in found.tables) else None
