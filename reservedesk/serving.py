@@ -121,7 +121,6 @@ async def running(
     node: str | None = None,
     tls: ssl.SSLContext | None = None,
     frames_per_s: int = FRAMES_PER_S,
-    commit_gap_s: float = 0,
     scoring: Callable[[Location, str], ScoringWorker] = ScoringProcess,
     timer: Timer | None = None,
 ) -> AsyncIterator[RunningService]:
@@ -138,9 +137,7 @@ async def running(
         http_port = http_socket.getsockname()[1]
         me = NodeIdentity(node_id, node or f"{socket.gethostname()}:{http_port}", shares=bool(database and broker))
         worker = scoring(location, node_id)
-        parts = assemble(
-            me, store, clock, timer, worker, shared_broker=broker, frames_per_s=frames_per_s, commit_gap_s=commit_gap_s
-        )
+        parts = assemble(me, store, clock, timer, worker, shared_broker=broker, frames_per_s=frames_per_s)
         if isinstance(parts.broker, EmbeddedBroker):
             mqtt_socket = stack.enter_context(listen(host, mqtt_port, "MQTT"))
             mqtt_port = mqtt_socket.getsockname()[1]

@@ -61,6 +61,7 @@ from tests import backends
 TIMEOUT_S = 60
 """Only a failing test waits this long."""
 PERIOD_MS = 10 * SECOND_MS
+_LONG_RUN_MS = 6 * PERIOD_MS
 _PATIENCE_S, _SKIP_S = 0.1, 0.15
 """Most waits are for a message that is on its way. Only a longer one skips time."""
 
@@ -395,7 +396,13 @@ class Harness:
 
     async def run_until(self, end_ms):
         """Step the clock a period at a time. The service would take a longer jump for an outage of its own."""
+        recorder = self.parts.recorder
         while (now_ms := self.clock.now_ms()) < end_ms:
+            if end_ms - now_ms > _LONG_RUN_MS:
+                recorder.commit_gap_s = 1  # Many steps' setpoints then share one transaction.
+            elif recorder.commit_gap_s:
+                recorder.commit_gap_s = 0
+                await recorder.flush(0)
             await self.clock.advance_to(min(end_ms, now_ms + PERIOD_MS))
             await asyncio.sleep(0)
 

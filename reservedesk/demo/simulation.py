@@ -159,15 +159,10 @@ async def simulation(
             await asyncio.to_thread(links.write_text, text, encoding="utf-8")
             async with (
                 running(
-                    data,
-                    clock,
-                    http_port=http_port,
-                    mqtt_port=mqtt_port,
-                    links=links,
-                    database=database,
-                    commit_gap_s=_COMMIT_GAP_S,
+                    data, clock, http_port=http_port, mqtt_port=mqtt_port, links=links, database=database
                 ) as service,
                 api(service.url, tokens[Role.DISPATCHER]) as client,
                 Fleet(by_supplier.values(), logins, clock, host=service.host, port=service.mqtt_port) as fleet,
             ):
+                service.parts.recorder.commit_gap_s = _COMMIT_GAP_S
                 yield Simulation(service, clock, fleet, stations, Script(requests, client), tokens)

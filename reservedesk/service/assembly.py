@@ -78,7 +78,6 @@ def assemble(
     *,
     shared_broker: BrokerAddress | None,
     frames_per_s: int,
-    commit_gap_s: float,
 ) -> NodeParts:
     # What the node keeps of the store, and its one writer.
     def on_snapshot(snapshot: Snapshot) -> None:
@@ -91,9 +90,7 @@ def assemble(
     snapshots = Snapshots(store, clock, on_snapshot)
     now_ms = clock.now_ms()
     saved = read_saved_state(store, now_ms)
-    recorder: Recorder = Recorder(
-        store, me.id, metrics, timer, lambda receipts: receiver.send_receipts(receipts), commit_gap_s
-    )
+    recorder: Recorder = Recorder(store, me.id, metrics, timer, lambda receipts: receiver.send_receipts(receipts))
     sessions = Sessions(snapshots.latest.logins, recorder.add, now_ms)
 
     # The state of dispatch.

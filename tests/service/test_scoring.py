@@ -130,6 +130,7 @@ async def test_a_corrected_event_takes_its_findings_with_it(harness):
     assert score_folder(harness.site.export()) == report
 
 
+@pytest.mark.system
 async def test_score_on_an_export_is_exactly_what_the_service_concluded_at_every_stage(harness, cascade):
     async def agreed(time):
         report = await harness.scored(at(time))

@@ -39,22 +39,16 @@ class Recorder:
     """Gathers what it is handed into a batch, and writes one batch at a time on a thread of its own."""
 
     def __init__(
-        self,
-        store: Store,
-        node: str,
-        metrics: Metrics,
-        timer: Timer,
-        on_receipts: Callable[[dict[str, Receipt]], None],
-        commit_gap_s: float,
+        self, store: Store, node: str, metrics: Metrics, timer: Timer, on_receipts: Callable[[dict[str, Receipt]], None]
     ) -> None:
-        """It waits at least `commit_gap_s` after each write, unless it is asked to flush."""
         self.failure: str | None = None
+        self.commit_gap_s = 0.0
+        """The least wait after each write, unless a flush ends it. Whoever steps the clock quickly may raise it."""
         self._store = store
         self._node = node
         self._metrics = metrics
         self._timer = timer
         self._on_receipts = on_receipts
-        self._commit_gap_s = commit_gap_s
         self._batch = Batch()
         self._frame_rows = self._polled_rows = self._setpoint_rows = 0
         self._has_work = asyncio.Event()
@@ -158,7 +152,7 @@ class Recorder:
                 for written in batch.written:
                     written.set()
                 is_busy = len(batch.frames) >= _BUSY_FRAMES or (batch.frames and self._batch.frames)
-                if gap_s := max(self._commit_gap_s, _GATHER_S if is_busy else 0):
+                if gap_s := max(self.commit_gap_s, _GATHER_S if is_busy else 0):
                     with suppress(TimeoutError):
                         async with self._timer.timeout(gap_s):
                             await self._is_awaited.wait()
