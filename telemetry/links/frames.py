@@ -5,6 +5,7 @@ thousand. All their readings become the rows of one array, which is then cut int
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import accumulate, chain
 from operator import attrgetter
 from typing import NamedTuple
@@ -81,9 +82,14 @@ def _time_ms(message: TelemetryMessage, calendar: Calendar, now_ms: int) -> int:
     return time_ms
 
 
+@lru_cache(4096)
+def _places(fleet: tuple[str, ...]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(fleet)}
+
+
 def _positions(readings: list[Reading], fleet: tuple[str, ...]) -> list[int]:
     """Return the place of each reading's resource in the fleet."""
-    places = dict(zip(fleet, range(len(fleet)), strict=True))
+    places = _places(fleet)
     try:
         positions = [places[reading.resource] for reading in readings]
     except KeyError as error:
