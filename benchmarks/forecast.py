@@ -20,11 +20,12 @@ from compliance.forecast import recovery_shortfalls_kw
 from compliance.verdicts import GracePeriods, Verdict
 from simulators.plants import MODELS, SimulatedPlant
 from simulators.scenario import FaultKind, ResourceSpec
-from tariff import rulebook
-from tariff.entries import DEFAULT_RULES, ResourceKind
+from tariff.books import rulebook
+from tariff.books.loading import DEFAULT_RULES
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
+from tariff.parties.entries import ResourceKind
 from tariff.steps import Steps
-from telemetry.responses.baseline import Baseline, Calm
+from telemetry.responses.baseline import Baseline, QuietPeriod
 from telemetry.responses.response import Errors, Response, unsure_spans
 from telemetry.samples.series import TELEMETRY
 
@@ -63,7 +64,7 @@ def respond(draw: random.Random, *, late_faults: bool) -> tuple[Errors, Standard
     rows["power_kw"], rows["ace_kw"] = np.rint([(item.mw * 1000, (item.ace_mw or 0) * 1000) for item in readings]).T
     share_kw = Steps.of([(SIGNAL_MS, Fraction(round(share_mw * 1000)))])
     response = Response.of(rows, kind, Span(0, times_ms.stop)).without(unsure_spans(share_kw, RULES))
-    standard = Standard.of(Baseline.of(response, Calm.before(SIGNAL_MS, (), None, RULES), RULES), None, RULES)
+    standard = Standard.of(Baseline.of(response, QuietPeriod.before(SIGNAL_MS, (), None, RULES), RULES), None, RULES)
     duty = Duty(Span(SIGNAL_MS, times_ms.stop), share_kw, response, standard, GracePeriods(), RULES)
     return duty.judged.errors(sent_kw=share_kw, judged_kw=share_kw), standard, duty.recovery.verdict
 

@@ -146,14 +146,14 @@ async def time_service(url: str, token: str, pipe: Connection, trips: int) -> li
 
 async def bare_writers(stack: AsyncExitStack, case: Case, links: str) -> list[Callable[[int], Any]]:
     from reservedesk.connections.links_file import LinksFile
-    from tariff.toml_files import Document
+    from tariff.toml_files import TomlFile
     from telemetry.links.iccp import points
     from telemetry.links.iccp.client import Command, associated
     from telemetry.links.iccp.settings import default_points
     from telemetry.links.modbus import maps
     from telemetry.links.modbus.session import ModbusSession
 
-    config, registers = Document("links.toml", links).read(LinksFile), maps.default().placed()
+    config, registers = TomlFile("links.toml", links).read(LinksFile), maps.default().placed()
     setpoint, flag = (maps.runs(registers, [field])[0] for field in ("setpoint_mw", "verified"))
     writers: list[Callable[[int], Any]] = []
     for device in (device for device in config.modbus if device.unit != MUTE_UNIT):

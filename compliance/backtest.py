@@ -16,14 +16,14 @@ import numpy as np
 
 from compliance.deployments.scores import JointOutcome, ResourceScore, judge_shares
 from compliance.verdicts import Doubt, GracePeriods, Verdict
-from tariff.entries import Resource, ResourceKind
+from tariff.books.rulebook import Rules
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
+from tariff.parties.entries import Resource, ResourceKind
 from tariff.records.rows import EventKind
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import KW_PER_MW, nearest, to_kw
 from telemetry.dispatch.timeline import natural_end_ms
-from telemetry.responses.baseline import Baseline, Calm, restless_kw, tolerance_kw
+from telemetry.responses.baseline import Baseline, QuietPeriod, restless_kw, tolerance_kw
 from telemetry.responses.deployment import Share
 from telemetry.responses.response import Response, unsure_spans
 from telemetry.responses.scoring_inputs import ScoringInputs
@@ -155,7 +155,7 @@ def _idle(resource: Resource, response: Response, span: Span, share_kw: int, bus
     kw = Steps.of([(span.start_ms, Fraction(share_kw)), (span.end_ms, Fraction(0))])
     near = response.within(Span(span.start_ms - rules.lookback_ms, span.end_ms)).without(unsure_spans(kw, rules))
     earlier = near.within(Span(0, span.start_ms - rules.flags.basepoint_before_s * SECOND_MS + 1)).basepoint_kw
-    baseline = Baseline.of(near, Calm.before(span.start_ms, busy, None, rules), rules)
+    baseline = Baseline.of(near, QuietPeriod.before(span.start_ms, busy, None, rules), rules)
     return Share(resource, kw, near, baseline, int(earlier[-1]) if len(earlier) else None)
 
 

@@ -33,7 +33,7 @@ class Decision(StrEnum):
     PASSED = "passed"
 
 
-class Queue(StrEnum):
+class QueueReason(StrEnum):
     """Why a finding is in the review queue."""
 
     DISPUTED = "disputed"
@@ -53,7 +53,7 @@ DECISIONS = {
 
 
 @dataclass(frozen=True)
-class Case:
+class ReviewCase:
     """The state of one finding's review. `actions` gives the legal moves, and `after` makes one."""
 
     verdict: str
@@ -67,19 +67,20 @@ class Case:
     """Why a decided verdict, or a failure, became another. The next decision clears it."""
 
     @property
-    def queue(self) -> Queue | None:
+    def queue(self) -> QueueReason | None:
         """Why the finding needs a person, if it does."""
         if self.disputed:
-            return Queue.DISPUTED
+            return QueueReason.DISPUTED
         if self.decision or self.is_open:
             return None
         if self.lapsed or self.moved:
-            return Queue.VERDICT_MOVED
+            return QueueReason.VERDICT_MOVED
         if self.verdict == Verdict.PASS:
-            return Queue.FLAGGED_PASS if self.flagged else None
-        return {Verdict.FAIL.value: Queue.PROPOSED_STRIKE, Verdict.UNDETERMINED.value: Queue.UNDETERMINED}.get(
-            self.verdict
-        )
+            return QueueReason.FLAGGED_PASS if self.flagged else None
+        return {
+            Verdict.FAIL.value: QueueReason.PROPOSED_STRIKE,
+            Verdict.UNDETERMINED.value: QueueReason.UNDETERMINED,
+        }.get(self.verdict)
 
     def actions(self) -> list[Action]:
         if self.is_open:
@@ -101,13 +102,13 @@ class Case:
         }
         return [action for action, is_allowed in allowed.items() if is_allowed]
 
-    def after(self, action: Action) -> "Case":
+    def after(self, action: Action) -> "ReviewCase":
         """A decision's reason is shown to the supplier, so it also answers a dispute."""
         if action in DECISIONS:
             return replace(self, decision=DECISIONS[action], lapsed=None, disputed=False, moved=None)
         return self if action is Action.PENALTY else replace(self, disputed=action is Action.DISPUTE)
 
-    def revised(self, latest: "Case", cause: str) -> "Case":
+    def revised(self, latest: "ReviewCase", cause: str) -> "ReviewCase":
         """Carry this case over to a new revision of its finding. `cause` says why there is one."""
         if latest.verdict == self.verdict:
             return replace(self, flagged=latest.flagged, is_open=latest.is_open)

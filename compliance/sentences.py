@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 from compliance.deployments.flags import Flag
-from compliance.deployments.scores import Basis, DeploymentScore, ResourceScore
+from compliance.deployments.scores import DeploymentScore, ResourceScore, VerdictBasis
 from compliance.deployments.standard import Standard
 from compliance.deployments.sustain import Sustain
 from compliance.hours.capacity import HourScore
 from compliance.standing import Eligibility, Standing
 from compliance.verdicts import CLAUSES, Cause, Doubt, Verdict
+from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
 from tariff.instants import MINUTE_MS, SECOND_MS
-from tariff.rulebook import Rules
 from tariff.units import KW_PER_MW, mw_text, nearest, to_kw, to_mw
-from tariff.wording import listed
+from tariff.wording import short_list
 
 FLAGS = {
     Flag.TARGET: "it would fail under the strictest reading of the target",
@@ -118,30 +118,32 @@ def _sag(sustain: Sustain, calendar: Calendar) -> str:
 def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> Sentence:
     supplier, span = score.supplier, score.deployment.span
     signal = f"its {mw_text(score.deployment.signal_kw)} signal"
-    if score.basis is not Basis.RESOURCES:
-        tripped = listed(score.run.tripped, most=3)
+    if score.basis is not VerdictBasis.RESOURCES:
+        tripped = short_list(score.run.tripped, most=3)
         zero = f"{supplier} had no resource for {signal}, as every participation factor was zero"
         return {
-            Basis.OPEN: Sentence(
+            VerdictBasis.OPEN: Sentence(
                 f"{supplier} is judged when the event ends at {calendar.clock_text(span.end_ms)}", "C.28"
             ),
-            Basis.NEVER_SENT: Sentence(f"{supplier} is not judged, as our side never sent {signal}", "C.28"),
-            Basis.CUT_SHORT: Sentence(f"{supplier} is not judged, as a real event ended the test", "C.29.b"),
-            Basis.TOO_SHORT: Sentence(
+            VerdictBasis.NEVER_SENT: Sentence(f"{supplier} is not judged, as our side never sent {signal}", "C.28"),
+            VerdictBasis.CUT_SHORT: Sentence(f"{supplier} is not judged, as a real event ended the test", "C.29.b"),
+            VerdictBasis.TOO_SHORT: Sentence(
                 f"{supplier} is not judged, as the event ended after {duration(span.duration_ms)}, "
                 f"within the {duration(rules.recovery_ms)} allowed",
                 "C.28",
             ),
-            Basis.NOTHING_ASKED: Sentence(
+            VerdictBasis.NOTHING_ASKED: Sentence(
                 f"{supplier} is not judged, as its signal was so low, or fell so far, that standing still would pass",
                 "A.7",
             ),
-            Basis.TRIPPED: Sentence(
+            VerdictBasis.TRIPPED: Sentence(
                 f"{supplier} is not judged, as {tripped} had tripped and it offered nothing else",
                 "D.6.e",
             ),
-            Basis.ZERO_FACTORS: Sentence(_doubted(zero, score.doubt), "D.6.e"),
-            Basis.NO_FACTORS: Sentence(f"{supplier} had sent no participation factor to share {signal} by", "D.6.e"),
+            VerdictBasis.ZERO_FACTORS: Sentence(_doubted(zero, score.doubt), "D.6.e"),
+            VerdictBasis.NO_FACTORS: Sentence(
+                f"{supplier} had sent no participation factor to share {signal} by", "D.6.e"
+            ),
         }[score.basis]
     deciding = [item for item in score.resources if item.verdict is score.verdict]
     deciding.sort(key=lambda item: (item.recovery.verdict is not score.verdict, not item.flags))
@@ -182,7 +184,7 @@ def of_hour(score: HourScore, calendar: Calendar, rules: Rules) -> Sentence:
         return Sentence(f"{supplier} {_held(score, calendar)} on the mean, but {low}", "C.28")
     values = "spin_mw" if deciding is capacity.spinning else "limits"
     values += "" if capacity.storage.isdisjoint(deciding.unknown) else " and energy_mwh"
-    text = f"{listed(deciding.unknown, most=3)} sent too few good samples with recent {values}"
+    text = f"{short_list(deciding.unknown, most=3)} sent too few good samples with recent {values}"
     return Sentence(f"{text} to show that {supplier} held {needed}", "D.6.d")
 
 

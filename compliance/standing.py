@@ -7,10 +7,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from compliance.verdicts import Cause
+from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
 from tariff.instants import HOUR_MS, Span
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
 from tariff.units import to_kw
 from telemetry.dispatch.requirement import Requirements
 from telemetry.responses.scoring_inputs import ScoringInputs

@@ -19,10 +19,10 @@ from reservedesk.connections.brokers.embedded import EmbeddedBroker
 from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.connections.ports import listen, locked
 from reservedesk.model.errors import ServiceError
+from reservedesk.operations.mail import Smtp
 from reservedesk.service.assembly import NodeParts, assemble
 from reservedesk.service.cluster.membership import NodeIdentity, new_id
 from reservedesk.service.ingest.inbox import FRAMES_PER_S
-from reservedesk.service.mail import Smtp
 from reservedesk.service.mailer import keep_mailing
 from reservedesk.service.node import Node
 from reservedesk.service.scoring_process import ScoringProcess, ScoringWorker

@@ -5,18 +5,20 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-from settlement.charges import additions
+from settlement.charges.adjustments import adjustments
 from settlement.charges.capacity import CapacityCharges
+from settlement.charges.direct_assignment import assignment_lines
 from settlement.charges.persistent import PersistentRun
+from settlement.charges.reserve_energy import energy_lines
 from settlement.lines import Account, Charge, Gap, Line
 from settlement.month.market import Market
 from settlement.month.statement_inputs import StatementInputs
 from settlement.plants import PlantMonth, first_span, settle_plant
+from tariff.books.ratebook import DEFAULT_RATES, RateBook
 from tariff.errors import refuse
 from tariff.instants import Span, merged, outside
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.progress import Say, quiet
-from tariff.ratebook import DEFAULT_RATES, RateBook
 
 _ORDER = {charge: number for number, charge in enumerate(Charge)}
 
@@ -74,7 +76,7 @@ class Month:
             return customers is None or customer in customers
 
         owners = {name: set(filter(wanted, self.owners(name))) for name in market.area.plants if party in (None, name)}
-        items: list[Line | Gap] = [*additions.energy_lines(market), *additions.assignment_lines(market)]
+        items: list[Line | Gap] = [*energy_lines(market), *assignment_lines(market)]
         items += (item for name in filter(wanted, self.capacity.customers) for item in self.capacity.lines(name))
         unassessed: list[Gap] = []
         runs: list[tuple[Account, PersistentRun]] = []
@@ -85,12 +87,12 @@ class Month:
             items += plant.lines if with_periods else (replace(line, steps=tuple) for line in plant.lines)
             unassessed += plant.unassessed
             for run in plant.persistence.runs:
-                runs.append((additions.account_of(market, name, run.span.within(market.month).start_ms), run))
+                runs.append((market.account_of(name, run.span.within(market.month).start_ms), run))
             if with_periods:
                 plants[name] = plant
         items = [item for item in items if wanted(item.account.customer) and party in (None, item.account.party)]
         lines = [item for item in items if isinstance(item, Line)]
-        lines += [added for line in lines for added in additions.adjustments(market, line)]
+        lines += [added for line in lines for added in adjustments(market, line)]
         lines.sort(key=lambda line: (_place(line.account), _ORDER[line.charge]))
         gaps = list(_joined(item for item in items if isinstance(item, Gap)))
         named = {item.account.customer for item in items}.union(

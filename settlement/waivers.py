@@ -2,9 +2,9 @@
 
 from datetime import date, timedelta
 
+from tariff.books.ratebook import PenaltyRates
 from tariff.calendar import Calendar
 from tariff.instants import Span
-from tariff.ratebook import PenaltyRates
 
 
 def request_due(calendar: Calendar, rates: PenaltyRates, month: Span, billed_ms: int | None) -> date:

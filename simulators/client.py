@@ -43,7 +43,7 @@ def _stop_if_cancelled() -> None:
 
 
 class SupplierClient:
-    """Sends frames with `send`, and follows setpoints, for as long as `run` runs. See docs/suppliers.md."""
+    """Sends frames with `send`, and follows setpoints, for as long as `run` runs. See docs/suppliers/mqtt.md."""
 
     def __init__(
         self,

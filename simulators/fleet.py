@@ -9,13 +9,13 @@ from simulators.client import SupplierClient
 from simulators.script import Script
 from simulators.sources import FrameSource
 from tariff.instants import SECOND_MS, to_datetime
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 from telemetry.clock import Clock
 
 _LAST_RECEIPTS_S = 10
 
 
-class Login(Model):
+class Login(StrictModel):
     """A supplier's MQTT user and secret."""
 
     user: str

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tariff.entries import Id, ResourceKind
 from tariff.errors import InputError, unknown
-from tariff.toml_files import Document, Key, Model
+from tariff.parties.entries import Id, ResourceKind
+from tariff.toml_files import StrictModel, TomlFile, TomlKey
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 NotNegative = Annotated[float, Field(ge=0, le=1e6)]
@@ -36,7 +36,7 @@ class FaultKind(StrEnum):
 _AMOUNTS = {FaultKind.SLOW: (0.01, 0.2), FaultKind.SAGGING: (0.1, 0.6), FaultKind.CLOCK_SKEW: (-45.0, 45.0)}
 
 
-class ResourceSpec(Model):
+class ResourceSpec(StrictModel):
     """A simulated resource. Dynamics that are left out are its model's."""
 
     id: Id
@@ -56,7 +56,7 @@ class ResourceSpec(Model):
         return ResourceKind(self.model if self.model in ("load", "system") else "generator")
 
 
-class SupplierSpec(Model):
+class SupplierSpec(StrictModel):
     """A simulated supplier and its resources."""
 
     id: Id
@@ -67,7 +67,7 @@ class SupplierSpec(Model):
         return tuple(resource.id for resource in self.resources if resource.energy_mwh)
 
 
-class Fault(Model):
+class Fault(StrictModel):
     """One fault, on one resource or on all of a supplier, for a span of minutes."""
 
     kind: FaultKind
@@ -81,7 +81,7 @@ class Fault(Model):
         return self.at_minute <= minute < self.at_minute + self.minutes
 
 
-class EventSpec(Model):
+class EventSpec(StrictModel):
     """An event that the simulated dispatcher declares."""
 
     id: Id
@@ -95,7 +95,7 @@ class EventSpec(Model):
     minutes: Annotated[int, Field(gt=0)] | None = None
 
 
-class Scenario(Model):
+class Scenario(StrictModel):
     """A scenario file. The same seed gives the same noise and the same random faults."""
 
     seed: int = 0
@@ -129,7 +129,7 @@ class Scenario(Model):
         ]
 
 
-def read_scenario(document: Document, seed: int | None = None) -> Scenario:
+def read_scenario(document: TomlFile, seed: int | None = None) -> Scenario:
     """`seed` replaces the file's own."""
     scenario = document.read(Scenario)
     if problems := [document.problem(key, cause) for key, cause in _problems_in(scenario)]:
@@ -137,7 +137,7 @@ def read_scenario(document: Document, seed: int | None = None) -> Scenario:
     return scenario if seed is None else scenario.model_copy(update={"seed": seed})
 
 
-def _problems_in(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+def _problems_in(scenario: Scenario) -> Iterator[tuple[TomlKey, str]]:
     fleets: dict[str, list[str]] = {}
     for index, supplier in enumerate(scenario.suppliers):
         if supplier.id in fleets:

@@ -31,10 +31,6 @@ def iso(at_ms: int) -> str:
     return to_datetime(at_ms).isoformat(timespec=precision).replace("+00:00", "Z")
 
 
-def iso_or_none(at_ms: int | None) -> str | None:
-    return None if at_ms is None else iso(at_ms)
-
-
 def seconds(duration_ms: int) -> int | float:
     return duration_ms / SECOND_MS if duration_ms % SECOND_MS else duration_ms // SECOND_MS
 

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from tariff.errors import InputError, Problem, quoted, refuse, unknown
 
-Key = Sequence[str | int]
+TomlKey = Sequence[str | int]
 """The path to a value, such as `("plants", 2, "kind")`."""
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _ASSIGNMENT = re.compile(r"""\s*["']?([\w-]+)["']?\s*[=.]""")
@@ -40,7 +40,7 @@ def _decimal(text: str) -> Decimal:
     return number
 
 
-class Model(BaseModel):
+class StrictModel(BaseModel):
     """The base of whatever is read from TOML. It is immutable, and refuses an unknown key, so no typo is ignored."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -50,7 +50,7 @@ M = TypeVar("M", bound=BaseModel)
 
 
 @dataclass(frozen=True)
-class Document:
+class TomlFile:
     """A TOML file's text, with the name that its errors should give."""
 
     name: str
@@ -79,12 +79,12 @@ class Document:
             found = (self.problem(item["loc"], explain(item, model)) for item in items)
             raise InputError(*found) from None
 
-    def problem(self, key: Key, cause: str) -> Problem:
+    def problem(self, key: TomlKey, cause: str) -> Problem:
         """Return a problem that is placed at a key's line."""
         line = self._line(key)
         return Problem(f"{self.name}, line {line}" if line else self.name, cause)
 
-    def _line(self, key: Key) -> int | None:
+    def _line(self, key: TomlKey) -> int | None:
         """Find the line of a key, or of the nearest table that would hold it. tomllib keeps no positions."""
         lines: dict[tuple[str | int, ...], int] = {}
         entries: dict[tuple[str | int, ...], int] = {}

@@ -3,6 +3,6 @@
 from collections.abc import Sequence
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
+def short_list(names: Sequence[str], most: int = 5) -> str:
     """List the first few names and count the rest, as in "a, b, c and 4 more"."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -13,15 +13,15 @@ import polars as pl
 import tomli_w
 
 from reservedesk.reports.scoring import report
-from tariff import rulebook
+from tariff.books import rulebook
 from tariff.calendar import PACIFIC, Calendar
-from tariff.entries import Customer, Plant, Resource, Settings, Supplier
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, iso
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Customer, Plant, Resource, Settings, Supplier
 from tariff.records.overlaps import reconcile
 from tariff.records.rows import Tables
 from tariff.records.tables import TABLES
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.dispatch.plan import DispatchPlan
 from telemetry.links.mqtt_codec import decode_frame
@@ -52,7 +52,7 @@ def span(start, end):
 
 
 def own_rules(settings):
-    return rulebook.read(Document("rules.toml", f'extends = "bal-002-wecc-2"\n{settings}'))
+    return rulebook.read(TomlFile("rules.toml", f'extends = "bal-002-wecc-2"\n{settings}'))
 
 
 def _cells(values):

@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks.truth.responses import MOST_SIZE, Conduct, Response, Truth
 from reservedesk.model.findings import FindingKind
 from reservedesk.reports.scoring.findings import all_findings
-from tariff import rulebook
-from tariff.entries import Plant, Resource, Settings, Supplier
+from tariff.books import rulebook
 from tariff.instants import HOUR_MS
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Plant, Resource, Settings, Supplier
 from tariff.records.rows import Amendment, Event, EventKind, Obligation, Tables
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Block

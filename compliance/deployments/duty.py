@@ -7,8 +7,8 @@ from compliance.deployments.recovery import Recovery, judge_recovery
 from compliance.deployments.standard import Standard
 from compliance.deployments.sustain import Sustain, judge_sustain
 from compliance.verdicts import GracePeriods, Verdict, worst
+from tariff.books.rulebook import Rules
 from tariff.instants import Span
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from telemetry.responses.response import Response
 

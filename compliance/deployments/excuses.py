@@ -9,8 +9,8 @@ import numpy as np
 from compliance.deployments.recovery import recovery_errors
 from compliance.deployments.scores import DeploymentScore, ResourceScore
 from compliance.verdicts import Cause, Verdict
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS, Span
-from tariff.rulebook import Rules
 from tariff.units import mw_text
 from telemetry.samples.blocks import MISSING, Rows, between
 from telemetry.samples.series import FACTOR_SCALE, Evidence, has_good, is_good

@@ -77,7 +77,7 @@ def _needs_late_samples(duty: Duty, share: Share) -> bool:
     if prompt.all():
         return False
     response = duty.response.where(prompt)
-    baseline = Baseline.of(response, share.baseline.calm, duty.rules)
+    baseline = Baseline.of(response, share.baseline.quiet_period, duty.rules)
     standard = Standard.of(baseline, share.resource.tolerance_mw, duty.rules)
     return not replace(duty, response=response, standard=standard).passes
 

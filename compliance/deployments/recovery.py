@@ -7,8 +7,8 @@ import numpy as np
 
 from compliance.deployments.standard import Standard
 from compliance.verdicts import Doubt, GracePeriods, Verdict
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS, Span
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from telemetry.responses.response import Errors, Response
 

@@ -12,8 +12,8 @@ from compliance.deployments.recovery import Recovery, compliance_factor, complia
 from compliance.deployments.standard import Standard
 from compliance.deployments.sustain import Sustain, judge_together
 from compliance.verdicts import Cause, Doubt, GracePeriods, Verdict, worst
+from tariff.books.rulebook import Rules
 from tariff.instants import Span
-from tariff.rulebook import Rules
 from tariff.units import to_kw
 from telemetry.responses.baseline import Swing
 from telemetry.responses.deployment import Deployment, EventRun, Share
@@ -21,7 +21,7 @@ from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.means import Means
 
 
-class Basis(StrEnum):
+class VerdictBasis(StrEnum):
     """What a deployment's verdict rests on: its resources' samples, or the reason that they were not judged."""
 
     RESOURCES = "resources"
@@ -80,7 +80,7 @@ class ResourceScore:
 class JointOutcome:
     """The verdict on a supplier's resources together, for a real event or a backtest's trial."""
 
-    basis: Basis
+    basis: VerdictBasis
     verdict: Verdict
     causes: tuple[Cause, ...] = ()
     resources: list[ResourceScore] = field(default_factory=list)
@@ -107,13 +107,13 @@ def score_deployment(inputs: ScoringInputs, supplier: str, deployment: Deploymen
 def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> JointOutcome:
     span, rules = deployment.span, inputs.rules
     if span.end_ms > inputs.as_of_ms:
-        return JointOutcome(Basis.OPEN, Verdict.UNDETERMINED)
+        return JointOutcome(VerdictBasis.OPEN, Verdict.UNDETERMINED)
     if not deployment.sent:
-        return JointOutcome(Basis.NEVER_SENT, Verdict.NOT_JUDGED)
+        return JointOutcome(VerdictBasis.NEVER_SENT, Verdict.NOT_JUDGED)
     if deployment.call.cut_short:
-        return JointOutcome(Basis.CUT_SHORT, Verdict.NOT_JUDGED)
+        return JointOutcome(VerdictBasis.CUT_SHORT, Verdict.NOT_JUDGED)
     if span.duration_ms < rules.recovery_ms:
-        return JointOutcome(Basis.TOO_SHORT, Verdict.NOT_JUDGED)
+        return JointOutcome(VerdictBasis.TOO_SHORT, Verdict.NOT_JUDGED)
     grace = GracePeriods.of_outages(inputs.outages(supplier), rules.recovery_ms)
     if not run.is_recorded:
         # With a customer's obligations missing, the rules cannot tell what signal was really sent.
@@ -121,12 +121,12 @@ def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: 
     if shares := [share for share in run.shares.values() if share.kw.at(span.start_ms) > 0]:
         return judge_shares(shares, span, grace, rules)
     if run.tripped and not any(run.factors.values()):
-        return JointOutcome(Basis.TRIPPED, Verdict.NOT_JUDGED)
+        return JointOutcome(VerdictBasis.TRIPPED, Verdict.NOT_JUDGED)
     if not run.factors or any(run.factors.values()):
-        return JointOutcome(Basis.NO_FACTORS, Verdict.UNDETERMINED)
+        return JointOutcome(VerdictBasis.NO_FACTORS, Verdict.UNDETERMINED)
     if doubt := grace.doubt_in(Span(span.start_ms, span.start_ms + rules.recovery_ms)):
-        return JointOutcome(Basis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
-    return JointOutcome(Basis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
+        return JointOutcome(VerdictBasis.ZERO_FACTORS, Verdict.UNDETERMINED, doubt=doubt)
+    return JointOutcome(VerdictBasis.ZERO_FACTORS, Verdict.FAIL, (Cause.RECOVERY,))
 
 
 def judge_shares(shares: Sequence[Share], span: Span, grace: GracePeriods, rules: Rules) -> JointOutcome:
@@ -158,9 +158,9 @@ def judge_shares(shares: Sequence[Share], span: Span, grace: GracePeriods, rules
         # A pass shows nothing if the signal was so low that resources which never moved would have passed too.
         still = [replace(duty, response=duty.response.standing_still(duty.standard.target_kw)) for duty in duties]
         if all(duty.passes for duty in still) and not ((idle := sum_of(still)) and idle.missed):
-            return JointOutcome(Basis.NOTHING_ASKED, Verdict.NOT_JUDGED)
+            return JointOutcome(VerdictBasis.NOTHING_ASKED, Verdict.NOT_JUDGED)
     return JointOutcome(
-        Basis.RESOURCES,
+        VerdictBasis.RESOURCES,
         verdict,
         tuple(cause for cause, part in verdicts.items() if part is Verdict.FAIL),
         [ResourceScore(share, duty, flags_on(duty, share)) for share, duty in zip(shares, duties, strict=True)],

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from tariff.rulebook import Rules, TargetReading
+from tariff.books.rulebook import Rules, TargetReading
 from telemetry.responses.baseline import Baseline, Swing, restless_kw, tolerance_kw
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from compliance.deployments.standard import Standard
 from compliance.verdicts import Doubt, GracePeriods, Verdict, worst
+from tariff.books.rulebook import Rules
 from tariff.instants import MINUTE_MS, Span, merged
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import round_to_tenth_mw
 from telemetry.responses.response import Response

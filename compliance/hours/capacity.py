@@ -9,9 +9,9 @@ import numpy as np
 
 from compliance.hours.holdings import Holdings
 from compliance.verdicts import Cause, Doubt, GracePeriods, Verdict, worst
+from tariff.books.rulebook import CapacityRules, Rules
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_of, inside, merged, outside
 from tariff.records.rows import Transmission
-from tariff.rulebook import CapacityRules, Rules
 from tariff.units import divide_to_tenth_mw, round_to_tenth_mw, to_kw
 from telemetry.dispatch.requirement import HourlyRequirement
 from telemetry.responses.deployment import EventRun
@@ -24,7 +24,7 @@ _STRETCH_MS = {"hourly_mean": HOUR_MS, "every_five_minutes": 5 * MINUTE_MS}
 
 
 @dataclass(frozen=True)
-class Sum:
+class ReserveSum:
     """The verdict on one total over a supplier's resources: the reserve held, or the spinning reserve."""
 
     verdict: Verdict
@@ -50,8 +50,8 @@ class HeldCapacity:
     requirement: HourlyRequirement
     """The mean over the minutes judged."""
     resources: list[str] = field(default_factory=list)
-    held: Sum | None = None
-    spinning: Sum | None = None
+    held: ReserveSum | None = None
+    spinning: ReserveSum | None = None
     storage: frozenset[str] = frozenset()
 
     @property
@@ -59,7 +59,7 @@ class HeldCapacity:
         return worst(part.verdict for part in (self.held, self.spinning) if part) if self.held else Verdict.NOT_JUDGED
 
     @property
-    def deciding(self) -> Sum | None:
+    def deciding(self) -> ReserveSum | None:
         """The sum that the verdict comes from."""
         return next((part for part in (self.held, self.spinning) if part and part.verdict is self.verdict), None)
 
@@ -164,7 +164,7 @@ def _worst(stretches: list[HeldCapacity]) -> HeldCapacity:
 
 def _judge_sum(
     held: Means, needed_kw: int, span: Span, judged: Mask, names: list[str], evidence: Evidence, rules: CapacityRules
-) -> Sum:
+) -> ReserveSum:
     """Each resource counts with the mean of its minutes' means, so that a burst of samples weighs no more."""
     minutes = held.known.sum(axis=1)
     counts = minutes >= ceil(int(judged.sum()) * rules.coverage_percent / 100)
@@ -179,12 +179,12 @@ def _judge_sum(
     unknown = [name for name in uncounted if last_good(evidence.of(name), "participation", span.end_ms) != 0]
     if not counts.any():
         verdict = Verdict.UNDETERMINED if needed_kw else Verdict.NOT_JUDGED
-        return Sum(verdict, needed_kw, None, minutes.tolist(), means, unknown or names, 0)
+        return ReserveSum(verdict, needed_kw, None, minutes.tolist(), means, unknown or names, 0)
     if total_kw < needed_kw:
         verdict = Verdict.UNDETERMINED if unknown else Verdict.FAIL
     else:
         verdict = Verdict.UNDETERMINED if low_minutes > rules.most_low_minutes else Verdict.PASS
-    return Sum(verdict, needed_kw, total_kw, minutes.tolist(), means, unknown, low_minutes)
+    return ReserveSum(verdict, needed_kw, total_kw, minutes.tolist(), means, unknown, low_minutes)
 
 
 def _firm_by_hour(rows: list[Transmission], window: Span) -> dict[int, int]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariff.entries import Resource, ResourceKind
-from tariff.rulebook import CapacityRules
+from tariff.books.rulebook import CapacityRules
+from tariff.parties.entries import Resource, ResourceKind
 from telemetry.dispatch.reserve import UNLIMITED, headroom_kw, reserve_kw, sustainable_kw
 from telemetry.samples.blocks import MISSING, Integers, Mask, Rows
 from telemetry.samples.means import Means, sums_by_minute

@@ -18,8 +18,9 @@ from reservedesk.connections.links_file import Fleets, LinksConfig, LinkSpec, re
 from reservedesk.files.text import read_document
 from reservedesk.model.errors import ServiceError
 from tariff.errors import InputError
-from tariff.toml_files import Document
-from telemetry.alarms.conditions import Alarm, AlarmKind, listed
+from tariff.toml_files import TomlFile
+from tariff.wording import short_list
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.clock import Clock
 from telemetry.links.iccp.settings import IccpServerSettings
 from telemetry.links.link import Link
@@ -55,7 +56,7 @@ class DialledLinks:
         self._take = take
         self._greet = greet
         self._running: dict[str, _Running] = {}
-        self._seen: tuple[Document, Fleets, frozenset[str]] | None = None
+        self._seen: tuple[TomlFile, Fleets, frozenset[str]] | None = None
         self._config: LinksConfig | None = None
         self._owned: frozenset[str] = frozenset()
         self._dialled: frozenset[str] = frozenset()
@@ -98,7 +99,7 @@ class DialledLinks:
             yield Alarm(AlarmKind.LINKS_REFUSED, f"the links go on as they were, since {self.failure}")
         for supplier, running in self._running.items():
             unreached = [name for name in running.link.orders if name not in running.spec.fleet]
-            if faults := [*([_UNREACHED.format(listed(unreached))] if unreached else ()), *running.link.faults]:
+            if faults := [*([_UNREACHED.format(short_list(unreached))] if unreached else ()), *running.link.faults]:
                 more = f"; and {len(faults) - _MOST_FAULTS} more" if len(faults) > _MOST_FAULTS else ""
                 yield Alarm(
                     AlarmKind.LINK_FAULT, f"{supplier}'s link: {'; '.join(faults[:_MOST_FAULTS])}{more}", supplier
@@ -187,6 +188,6 @@ class DialledLinks:
         self._address = address
 
 
-def _read(path: Path, *, is_needed: bool) -> Document:
+def _read(path: Path, *, is_needed: bool) -> TomlFile:
     """A file that has vanished is an error, and does not drop every link: an editor may be replacing it."""
-    return read_document(path) if is_needed or path.exists() else Document(str(path), "")
+    return read_document(path) if is_needed or path.exists() else TomlFile(str(path), "")

@@ -9,9 +9,9 @@ from itertools import combinations, product
 
 from pydantic import Field
 
-from tariff.entries import ResourceKind
 from tariff.errors import InputError, quoted, unknown
-from tariff.toml_files import Document, Key, Model
+from tariff.parties.entries import ResourceKind
+from tariff.toml_files import StrictModel, TomlFile, TomlKey
 from telemetry.clock import Clock
 from telemetry.links import fields
 from telemetry.links.iccp.settings import IccpServerSettings, IccpSettings
@@ -27,7 +27,7 @@ Fleets = Mapping[str, Mapping[str, ResourceKind]]
 """Each supplier's resources, and the kind of each."""
 
 
-class LinksFile(Model):
+class LinksFile(StrictModel):
     """`links.toml` as it is written."""
 
     modbus: tuple[ModbusDevice, ...] = ()
@@ -75,7 +75,7 @@ class LinksConfig:
     server: IccpServerSettings
 
 
-def read_config(document: Document, fleets: Fleets, retired: frozenset[str] = frozenset()) -> LinksConfig:
+def read_config(document: TomlFile, fleets: Fleets, retired: frozenset[str] = frozenset()) -> LinksConfig:
     """A retired resource is not polled, and gets no default points. Its entry may stay in the file."""
     links = document.read(LinksFile)
     if problems := [document.problem(key, cause) for key, cause in _faults(links, fleets)]:
@@ -105,14 +105,14 @@ def _specs(links: LinksFile, fleets: Fleets, retired: frozenset[str], *, only_en
     return specs
 
 
-def _faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
+def _faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, str]]:
     for name, layout in links.maps.items():
         yield from ((("maps", name, *key), cause) for key, cause in layout.faults())
     yield from _modbus_faults(links, fleets)
     yield from _iccp_faults(links, fleets)
 
 
-def _iccp_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
+def _iccp_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, str]]:
     linked = {device.supplier for device in links.modbus}
     for index, spec in enumerate(links.iccp):
         if spec.supplier not in fleets:
@@ -133,7 +133,7 @@ def _iccp_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
         yield ("iccp", index), NEEDS_EXTRA
 
 
-def _modbus_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[Key, str]]:
+def _modbus_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, str]]:
     layouts, resources = _maps(links), set()
     users: dict[tuple[object, ...], list[tuple[ModbusDevice, str]]] = defaultdict(list)
     for index, device in enumerate(links.modbus):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from reservedesk.connections.links_file import has_iccp
 from reservedesk.demo.simulation import Simulation, simulation
 from reservedesk.files.folders.folder import Folder, read_folder
-from reservedesk.files.reading.assembly import Placed
+from reservedesk.files.reading.assembly import PlacedRecords
 from reservedesk.files.text import read_document
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.store.database.location import Database
@@ -51,7 +51,7 @@ def _folder(span: Span) -> Folder:
         Price(start_ms=hour_ms, price=Decimal(_PRICES[n % len(_PRICES)])) for n, hour_ms in enumerate(span.hours())
     ]
     folder = read_folder(_AREA)
-    made: dict[str, Placed] = {
+    made: dict[str, PlacedRecords] = {
         OBLIGATIONS.name: [("demo", row) for row in obligations],
         PRICES.name: [("demo", row) for row in prices],
     }

@@ -17,14 +17,14 @@ from simulators.script import Script, api, requests_of
 from simulators.sources import modelled
 from tariff.errors import quoted, refuse
 from tariff.instants import MINUTE_MS
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 from telemetry.clock import WallClock
 from telemetry.samples.series import TELEMETRY
 
 _MQTT_PORT, _MQTTS_PORT = 1883, 8883
 
 
-class Logins(Model):
+class Logins(StrictModel):
     """The `--logins` file: the dispatcher's token, and each supplier's login."""
 
     dispatcher: str | None = None

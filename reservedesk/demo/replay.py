@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from reservedesk.demo.simulation import simulation
 from reservedesk.files.folders.folder import Folder
-from reservedesk.files.reading.assembly import Assembly
+from reservedesk.files.reading.assembly import AssembledSeries
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.reports.scoring.report import ScoreReport
 from reservedesk.store.database.location import Database
@@ -67,7 +67,7 @@ async def replay(folder: Folder, data: Path, database: Database | None = None) -
     standing = replace(
         folder,
         rows=folder.rows | {EVENTS.name: [], AMENDMENTS.name: []},
-        series=folder.series | {name: Assembly(series) for name, series in FILED_SERIES.items()},
+        series=folder.series | {name: AssembledSeries(series) for name, series in FILED_SERIES.items()},
     )
     async with simulation(
         data, standing, traces(folder), _requests(folder), start_ms=span.start_ms, database=database

@@ -5,7 +5,7 @@ import re
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def defused(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 

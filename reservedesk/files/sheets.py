@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from reservedesk.files.formulas import defused
+from reservedesk.files.formulas import escape_formula
 
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 
@@ -15,7 +15,7 @@ def _cell(value: object) -> str:
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         value = ", ".join(value)
     if isinstance(value, str):
-        return value if _PLAIN_NUMBER.fullmatch(value) else defused(value)
+        return value if _PLAIN_NUMBER.fullmatch(value) else escape_formula(value)
     return "" if value is None else json.dumps(value, ensure_ascii=False)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import chardet
 
 from tariff.errors import refuse
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 
 UTF_8 = "UTF-8"
 NOT_TEXT = "this is not a text file, or it is damaged"
@@ -64,7 +64,7 @@ def _with_whole_characters(blocks: Iterable[bytes]) -> Iterator[tuple[bytes, boo
         yield whole, not following
 
 
-def read_document(path: Path) -> Document:
+def read_document(path: Path) -> TomlFile:
     """Read a TOML file, such as `area.toml` or a mapping."""
     name = str(path)
     try:
@@ -75,4 +75,4 @@ def read_document(path: Path) -> Document:
         raise refuse(name, "there is no such file") from None
     except OSError as error:
         raise refuse(name, f"cannot be read: {error.strerror}") from None
-    return Document(name, "".join(text for text, _ in decoded([content], name)))
+    return TomlFile(name, "".join(text for text, _ in decoded([content], name)))

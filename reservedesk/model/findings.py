@@ -13,7 +13,7 @@ from compliance.verdicts import Cause, Doubt, Verdict
 from reservedesk.model.results import Amount, Instant, Result
 from tariff.instants import Span
 from tariff.records.rows import EventKind
-from telemetry.responses.scoring_inputs import Pruned
+from telemetry.responses.scoring_inputs import PrunedSpans
 
 BILLED: Final = "billed"
 GAP: Final = "gap"
@@ -230,7 +230,7 @@ class Finding:
     def causes(self) -> list[Cause]:
         return self.result.causes if isinstance(self.result, DeploymentResult | HourResult) else []
 
-    def is_pruned(self, pruned: Pruned) -> bool:
+    def is_pruned(self, pruned: PrunedSpans) -> bool:
         """Say whether samples that it rests on are gone. Reserve energy rests on every supplier's."""
         return bool(pruned) and pruned.touches(
             self.span, None if self.kind is FindingKind.RESERVE_ENERGY else self.party

@@ -9,7 +9,7 @@ from reservedesk.model.results import Instant, Result, instant
 from reservedesk.store import Store
 from reservedesk.store.results import outbox
 from tariff.errors import NotFoundError, Problem, quoted
-from tariff.parties import Area
+from tariff.parties.area import Area
 
 MailStatus = Literal["sent", "print_only", "no_address", "not_sent", "retrying", "queued"]
 

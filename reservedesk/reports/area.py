@@ -10,8 +10,8 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import BaseModel, create_model
 
 from reservedesk.model.results import Result, list_of
-from tariff import elections
-from tariff.entries import Election, Exemption
+from tariff.parties import elections
+from tariff.parties.entries import Election, Exemption
 
 _DEADLINES: dict[type[BaseModel], dict[str, Any]] = {
     Election: {"deadline": (date, ...)},

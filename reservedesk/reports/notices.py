@@ -9,7 +9,7 @@ from reservedesk.model.findings import BILLED, GAP, EnergyGap, EnergyResult, Fin
 from reservedesk.model.notices import Notice, NoticeKind
 from reservedesk.reports.zones import zoned
 from tariff.instants import Span
-from tariff.parties import Area
+from tariff.parties.area import Area
 
 
 def _notice(

@@ -11,7 +11,7 @@ from reservedesk.auth.passwords import Passwords
 from reservedesk.auth.sessions import Sessions
 from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.connections.brokers.embedded import EmbeddedBroker
-from reservedesk.connections.brokers.shared import NEWS, POLLED, SharedBroker
+from reservedesk.connections.brokers.shared import PEERS, POLLED, SharedBroker
 from reservedesk.connections.dialled import DialledLinks
 from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.alarms.conditions import of_broker, of_clock
@@ -41,8 +41,8 @@ from reservedesk.service.storage.snapshot import Snapshot, Snapshots, read_saved
 from reservedesk.service.timer import Timer
 from reservedesk.store import Store
 from tariff.instants import SECOND_MS
-from telemetry.alarms.board import Board
-from telemetry.alarms.conditions import Memo, conditions
+from telemetry.alarms.board import AlarmBoard
+from telemetry.alarms.conditions import AlarmCache, conditions
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.links import mqtt
@@ -118,7 +118,7 @@ def assemble(
                 mqtt.TELEMETRY: on_frame,
                 POLLED: lambda supplier, payload: receiver.take_relayed(supplier, payload),
                 mqtt.SETPOINTS: lambda supplier, payload: loop.overhear_setpoints(supplier, payload),
-                NEWS: lambda _, payload: peers.hear(payload),
+                PEERS: lambda _, payload: peers.hear(payload),
             },
             lambda: events.plan.rules.dispatch.setpoint_life_s,
         )
@@ -149,7 +149,7 @@ def assemble(
 
     # Alarms, the other nodes, scoring, and the loop that drives dispatch.
     rules = events.plan.rules.dispatch
-    board = Board(saved.alarms, restored_until_ms=now_ms + (rules.stale_link_s + rules.period_s) * SECOND_MS)
+    board = AlarmBoard(saved.alarms, restored_until_ms=now_ms + (rules.stale_link_s + rules.period_s) * SECOND_MS)
     annunciator = Annunciator(board, recorder, metrics, lambda: membership.held)
     store_id = hashlib.sha256(saved.test_seed.encode()).hexdigest()[:16]
     peers: Peers = Peers(me, store_id, clock, timer, broker, links, dispatcher, events, annunciator, sessions)
@@ -159,7 +159,7 @@ def assemble(
         sessions, saved.test_seed,
     )  # fmt: skip
 
-    memo: Memo = {}
+    memo: AlarmCache = {}
     annunciator.sources = [
         lambda at_ms: conditions(dispatcher, at_ms, memo),
         lambda at_ms: links.alarms(),

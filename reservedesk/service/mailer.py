@@ -4,8 +4,8 @@ import asyncio
 
 import structlog
 
+from reservedesk.operations.mail import Outcomes, Smtp, note_outcomes, send_due
 from reservedesk.service.cluster.membership import Membership
-from reservedesk.service.mail import Outcomes, Smtp, note_outcomes, send_due
 from reservedesk.service.storage.snapshot import Snapshots
 from reservedesk.service.timer import Timer
 from reservedesk.store import Store, StoreError

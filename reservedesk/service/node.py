@@ -14,9 +14,9 @@ from reservedesk.service.interface.logins import LoginControl
 from reservedesk.service.interface.monitoring import Monitoring
 from reservedesk.service.storage.snapshot import Snapshots
 from reservedesk.store import Store
+from tariff.books.rulebook import Rules
 from tariff.instants import Span
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
 from telemetry.clock import Clock
 
 

@@ -15,7 +15,7 @@ from reservedesk.service.scoring_process import ScoringWorker
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 
 _SCORE_EVERY_S = 2
 _FLUSH_S = 5

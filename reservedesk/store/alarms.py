@@ -11,7 +11,7 @@ from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import alarms
 from tariff.instants import Span
 from telemetry.alarms.board import SAME_ALARM_MS, AlarmEntry
-from telemetry.alarms.conditions import AlarmKind
+from telemetry.alarms.kinds import AlarmKind
 
 
 def save(transaction: Transaction, entries: Iterable[AlarmEntry]) -> None:

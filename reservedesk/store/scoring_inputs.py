@@ -5,10 +5,10 @@ from functools import partial
 from reservedesk.store import Transaction, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import periods, pruned, registry, series, table_rows
+from tariff.books.rulebook import Rules
 from tariff.instants import ALL_TIME, SECOND_MS, Span
 from tariff.records.rows import Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
-from tariff.rulebook import Rules
 from telemetry.dispatch.timeline import Timeline
 from telemetry.responses.scoring_inputs import ScoringInputs
 

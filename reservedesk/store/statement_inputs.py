@@ -11,7 +11,7 @@ from reservedesk.store.records import changes, periods, table_rows
 from reservedesk.store.results import findings
 from settlement.month.statement_inputs import StatementInputs, reserve_energy
 from settlement.reserve_energy.billing import EnergyLine, UnbilledHour
-from settlement.reserve_energy.deployed import Deployed, deployed_plants
+from settlement.reserve_energy.deployed import PlantDeployment, deployed_plants
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
 from tariff.records.rows import Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, PRICES
@@ -42,7 +42,7 @@ def load(
         return list(reserve_energy(through(scoring_inputs.load(transaction, episode))))
 
     @cache
-    def deployed_in(episode: Span) -> list[Deployed]:
+    def deployed_in(episode: Span) -> list[PlantDeployment]:
         if not whole.area.resources_of_plants:
             return []
         return list(deployed_plants(through(scoring_inputs.load(transaction, episode))))

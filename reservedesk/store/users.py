@@ -13,8 +13,8 @@ from reservedesk.model.users import Role, User
 from reservedesk.store import Transaction, audit
 from reservedesk.store.database.schema import sessions, tokens, users
 from reservedesk.store.records import registry
-from tariff.entries import checked_id
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
+from tariff.parties.entries import checked_id
 
 
 @dataclass(frozen=True)

@@ -94,13 +94,7 @@ class HttpServer(uvicorn.Server):
             yield
         finally:
             self.should_exit = True
-            if self.started and not (self.server_state.connections or self.server_state.tasks):
-                for server in self.servers:  # uvicorn would pause for 0.2 s, with nobody to wait for.
-                    server.close()
-                answering.cancel()
-            await asyncio.wait([answering])
-            if not answering.cancelled():
-                answering.result()
+            await answering
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

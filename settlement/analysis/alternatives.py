@@ -10,10 +10,10 @@ from settlement.charges.adjustments import adjustments
 from settlement.lines import Account, Line
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
-from tariff.entries import Plant, Service
+from tariff.books.ratebook import Scheduling
 from tariff.errors import quoted, refuse, unknown
 from tariff.instants import HOUR_MS
-from tariff.ratebook import Scheduling
+from tariff.parties.entries import Plant, Service
 
 OPTIONS = get_args(Scheduling)
 

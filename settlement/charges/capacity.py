@@ -13,10 +13,10 @@ from functools import cached_property
 
 from settlement.lines import Account, Charge, Gap, Line, Step, at_one_rate, figure, price
 from settlement.month.market import Market
-from tariff.entries import PROVIDER, Service
+from tariff.books.rulebook import Rules
 from tariff.instants import HOUR_MS, Span, merged, outside
+from tariff.parties.entries import PROVIDER, Service
 from tariff.records.rows import Obligation
-from tariff.rulebook import Rules
 from tariff.units import KW_PER_MW
 from telemetry.dispatch.requirement import customer_requirement_kw, kept, owed
 

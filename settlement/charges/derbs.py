@@ -11,8 +11,8 @@ from settlement.lines import Account, Charge, Gap, Line, Step, at_one_rate, figu
 from settlement.month import grids
 from settlement.month.periods import QUARTERS, Periods
 from settlement.month.profile import Powers
+from tariff.books.ratebook import DerbsRates
 from tariff.instants import HOUR_MS, MINUTE_MS, QUARTER_MS, Span
-from tariff.ratebook import DerbsRates
 from tariff.records.rows import ConditionKind
 from telemetry.samples.blocks import Integers, Mask
 

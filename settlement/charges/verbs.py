@@ -13,8 +13,8 @@ from settlement.month.market import Market
 from settlement.month.periods import Periods
 from settlement.month.profile import Profile
 from settlement.month.terms import MonthlyTerms
+from tariff.books.ratebook import Components, joined
 from tariff.instants import HOUR_MS, Span
-from tariff.ratebook import Components, joined
 from tariff.units import KW_PER_MW
 
 

@@ -12,10 +12,10 @@ from settlement.month import grids
 from settlement.month.profile import fineness_for
 from settlement.month.statement_inputs import StatementInputs
 from settlement.reserve_energy import billing
-from settlement.reserve_energy.deployed import Deployed
+from settlement.reserve_energy.deployed import PlantDeployment
+from tariff.books.ratebook import Extremes, RateBook
 from tariff.instants import HOUR_MS, Span
 from tariff.load_hours import is_heavy
-from tariff.ratebook import Extremes, RateBook
 from tariff.records.rows import ConditionKind
 from telemetry.dispatch.timeline import Timeline
 from telemetry.samples.blocks import Integers, Mask
@@ -62,7 +62,7 @@ class Market:
         for item in inputs.reserve_energy(span):
             if item.hour.overlaps(span):
                 self.reserve_energy[item.party].append(item)
-        self.deployed: dict[str, list[Deployed]] = defaultdict(list)
+        self.deployed: dict[str, list[PlantDeployment]] = defaultdict(list)
         for deployed in inputs.deployed(span):
             self.deployed[deployed.plant].append(deployed)
 

@@ -16,9 +16,9 @@ import numpy as np
 
 from settlement.month.grids import Exacts
 from settlement.month.statement_inputs import StatementInputs
-from settlement.reserve_energy.deployed import Deployed
+from settlement.reserve_energy.deployed import PlantDeployment
+from tariff.books.ratebook import Rates
 from tariff.instants import HOUR_MS, MINUTE_MS, QUARTER_MS, Span
-from tariff.ratebook import Rates
 from tariff.units import divide_rounded
 from telemetry.samples.blocks import Integers, Mask, Rows
 from telemetry.samples.metering import ABSENT, SCALE, ends_ms, has_value, touching
@@ -55,7 +55,7 @@ def _mean_powers(energies: Exacts, minutes: Integers, spread: int) -> Exacts:
     return means
 
 
-def _credited_mw(reads: Rows, deployed: Sequence[Deployed]) -> dict[int, Fraction]:
+def _credited_mw(reads: Rows, deployed: Sequence[PlantDeployment]) -> dict[int, Fraction]:
     """Spread each credit evenly over the time that it was for. Return the mean MW that falls in each read, by index."""
     credited_mw: dict[int, Fraction] = defaultdict(Fraction)
     for _, spans, mwh in (item for item in deployed if item.credited_mwh):
@@ -73,7 +73,7 @@ class Profile:
     """A plant's schedules and reads, from which the mean power of any period can be had. `unit` integers make a MW."""
 
     def __init__(
-        self, inputs: StatementInputs, plant: str, span: Span, fineness: int, deployed: Sequence[Deployed] = ()
+        self, inputs: StatementInputs, plant: str, span: Span, fineness: int, deployed: Sequence[PlantDeployment] = ()
     ) -> None:
         self.span, self._fineness = span, fineness
         own, generator = inputs.metering(plant, span), inputs.area.station_service.get(plant)

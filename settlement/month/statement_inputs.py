@@ -6,11 +6,11 @@ from functools import cache
 
 from settlement.reserve_energy.billing import EnergyLine, UnbilledHour, settle_hours
 from settlement.reserve_energy.delivery import deliveries
-from settlement.reserve_energy.deployed import Deployed, deployed_plants
+from settlement.reserve_energy.deployed import PlantDeployment, deployed_plants
+from tariff.books.rulebook import Rules
 from tariff.instants import ALL_TIME, Span
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Tables
-from tariff.rulebook import Rules
 from telemetry.responses.deployment import runs
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.metering import Metering
@@ -25,7 +25,7 @@ class StatementInputs:
     tables: Callable[[Span], Tables]
     metering: Callable[[str, Span], Metering]
     reserve_energy: Callable[[Span], Sequence[EnergyLine | UnbilledHour]]
-    deployed: Callable[[Span], Sequence[Deployed]]
+    deployed: Callable[[Span], Sequence[PlantDeployment]]
 
     @classmethod
     def of(cls, inputs: ScoringInputs) -> "StatementInputs":

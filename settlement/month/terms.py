@@ -8,8 +8,8 @@ import numpy as np
 from settlement.lines import Account
 from settlement.month import grids
 from settlement.month.market import Market
-from tariff.entries import Component, Plant
 from tariff.instants import HOUR_MS, Span
+from tariff.parties.entries import Component, Plant
 from telemetry.samples.blocks import Mask
 
 

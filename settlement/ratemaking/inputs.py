@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from tariff import books
-from tariff.ratebook import Megawatts
-from tariff.toml_files import Document, Model, OneLine
+from tariff.books import loading
+from tariff.books.ratebook import Megawatts
+from tariff.toml_files import OneLine, StrictModel, TomlFile
 
 _SHELF = "studybooks"
 BP_14 = "bp-14"
@@ -34,14 +34,14 @@ def _listed(value: Any) -> Any:
 Amounts = Annotated[tuple[Amount, ...], BeforeValidator(_listed), Field(min_length=1, max_length=100)]
 
 
-class BalancingInputs(Model):
+class BalancingInputs(StrictModel):
     """What sets the embedded unit cost of balancing reserve (3.2.8)."""
 
     revenue_requirement_usd: Amount
     system_uses_mw: Divisor
 
 
-class OperatingInputs(Model):
+class OperatingInputs(StrictModel):
     """What sets the spinning and supplemental rates (4.3, 4.4, 10.4)."""
 
     revenue_requirement_usd: Amount
@@ -60,7 +60,7 @@ class OperatingInputs(Model):
         return self
 
 
-class RegulationInputs(Model):
+class RegulationInputs(StrictModel):
     """What sets the rate for regulation and frequency response (10.3)."""
 
     inc_mw: Divisor
@@ -68,7 +68,7 @@ class RegulationInputs(Model):
     load_mw: Divisor
 
 
-class WindInputs(Model):
+class WindInputs(StrictModel):
     """What sets wind's VERBS rates. The weights split its cost between the three components (10.5.1)."""
 
     inc_mw: Divisor
@@ -89,7 +89,7 @@ class WindInputs(Model):
         return self
 
 
-class SchedulingInputs(Model):
+class SchedulingInputs(StrictModel):
     """How wind's whole requirement changes from 30/60 under each other scheduling option (2.8-2.10)."""
 
     change_30_30_percent: Change | None = None
@@ -98,7 +98,7 @@ class SchedulingInputs(Model):
     change_45_60_percent: Change | None = None
 
 
-class SolarInputs(Model):
+class SolarInputs(StrictModel):
     """What sets solar's VERBS rate (10.5.2)."""
 
     inc_mw: Divisor
@@ -106,7 +106,7 @@ class SolarInputs(Model):
     installed_mw: Divisor
 
 
-class DerbsInputs(Model):
+class DerbsInputs(StrictModel):
     """What sets the DERBS rates. A `use_mw` is the billed MW of a whole year (10.6)."""
 
     inc_mw: Divisor
@@ -118,27 +118,27 @@ class DerbsInputs(Model):
     dead_band_mw: Megawatts
 
 
-class MarketInputs(Model):
+class MarketInputs(StrictModel):
     """The price of the energy that condensing and station service use."""
 
     usd_per_mwh: Amount
 
 
-class CondensingInputs(Model):
+class CondensingInputs(StrictModel):
     """The costs of synchronous condensing (5)."""
 
     energy_mwh: Amounts
     investment_usd: Amount
 
 
-class DroppingInputs(Model):
+class DroppingInputs(StrictModel):
     """The costs of generation dropping (6)."""
 
     drops: Amount
     usd_per_drop: Amount
 
 
-class RedispatchInputs(Model):
+class RedispatchInputs(StrictModel):
     """The costs of redispatch (7)."""
 
     discretionary_usd: Amount
@@ -146,13 +146,13 @@ class RedispatchInputs(Model):
     emergency_usd: Amount
 
 
-class SegmentationInputs(Model):
+class SegmentationInputs(StrictModel):
     """The yearly costs that segmentation assigns to transmission (8)."""
 
     annual_usd: Amounts
 
 
-class StationServiceInputs(Model):
+class StationServiceInputs(StrictModel):
     """What sets the energy that substations use (9)."""
 
     installed_kva: Amount
@@ -162,7 +162,7 @@ class StationServiceInputs(Model):
     loss_percent: Percent
 
 
-class RateInputs(Model):
+class RateInputs(StrictModel):
     """All the values of a study book, by its sections."""
 
     title: OneLine
@@ -186,7 +186,7 @@ class StudyBook:
     """The inputs of a rate study, and the source of each."""
 
     inputs: RateInputs
-    sources: books.Sources
+    sources: loading.Sources
 
     @property
     def is_bp_14(self) -> bool:
@@ -194,8 +194,8 @@ class StudyBook:
         return self.inputs.model_dump(exclude={"title"}) == shipped(BP_14).inputs.model_dump(exclude={"title"})
 
 
-def shipped_document(name: str) -> Document:
-    return books.document_in(_SHELF, name)
+def shipped_document(name: str) -> TomlFile:
+    return loading.document_in(_SHELF, name)
 
 
 @cache
@@ -203,7 +203,7 @@ def shipped(name: str) -> StudyBook:
     return read(shipped_document(name))
 
 
-def read(document: Document) -> StudyBook:
+def read(document: TomlFile) -> StudyBook:
     return StudyBook(
-        *books.read_book(document, RateInputs, _SHELF, lambda name: (shipped(name).inputs, shipped(name).sources))
+        *loading.read_book(document, RateInputs, _SHELF, lambda name: (shipped(name).inputs, shipped(name).sources))
     )

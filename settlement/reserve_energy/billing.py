@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from settlement.reserve_energy.delivery import Delivery
 from settlement.reserve_energy.need import Need, NeedMethod, needs_in
-from tariff.entries import PROVIDER, SHARING_GROUP
 from tariff.instants import Span, hour_of
+from tariff.parties.entries import PROVIDER, SHARING_GROUP
 from tariff.records.rows import Price
 from tariff.units import Exact, round_to_cent, round_to_kwh
 from telemetry.responses.scoring_inputs import ScoringInputs

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariff.entries import Resource
+from tariff.books.rulebook import Rules
 from tariff.instants import HOUR_MS, SECOND_MS, Span, hour_of
-from tariff.rulebook import Rules
+from tariff.parties.entries import Resource
 from tariff.units import KW_PER_MW
 from telemetry.responses.baseline import restless_kw
 from telemetry.responses.deployment import EventRun, Share

@@ -10,7 +10,7 @@ from telemetry.responses.deployment import runs
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 
-class Deployed(NamedTuple):
+class PlantDeployment(NamedTuple):
     """The spans in which a plant was deployed, and any energy that its supplier was credited for them."""
 
     plant: str
@@ -18,7 +18,7 @@ class Deployed(NamedTuple):
     credited_mwh: Fraction = Fraction(0)
 
 
-def deployed_plants(inputs: ScoringInputs) -> Iterator[Deployed]:
+def deployed_plants(inputs: ScoringInputs) -> Iterator[PlantDeployment]:
     """Yield every share that was sent to a plant, a test's and its payback too, and then each credit."""
     area = inputs.area
     suppliers = {area.resources.latest(name).supplier for names in area.resources_of_plants.values() for name in names}
@@ -29,8 +29,8 @@ def deployed_plants(inputs: ScoringInputs) -> Iterator[Deployed]:
             paybacks = [payback.span for payback in inputs.paybacks if payback.test in run.calls]
             for share in run.shares.values():
                 if plant := area.plant_of(share.resource):
-                    yield Deployed(plant, [piece for piece, kw in share.kw.pieces(run.span) if kw] + paybacks)
+                    yield PlantDeployment(plant, [piece for piece, kw in share.kw.pieces(run.span) if kw] + paybacks)
         for delivery in deliveries(inputs, supplier, supplier_runs, evidence):
             for part in delivery.of_plants:
                 if (plant := area.plant_of(part.resource)) and (credited_mwh := delivery.credited_mwh(part)):
-                    yield Deployed(plant, part.deployed, credited_mwh)
+                    yield PlantDeployment(plant, part.deployed, credited_mwh)

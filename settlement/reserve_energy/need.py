@@ -6,10 +6,10 @@ from enum import StrEnum
 from fractions import Fraction
 
 from settlement.reserve_energy.delivery import KW_MS_PER_MWH
-from tariff.entries import SHARING_GROUP
+from tariff.books.ratebook import ImbalanceRates
 from tariff.instants import HOUR_MS, QUARTER_MS, Span, hour_start, merged
-from tariff.ratebook import ImbalanceRates
-from telemetry.dispatch.timeline import Call
+from tariff.parties.entries import SHARING_GROUP
+from telemetry.dispatch.timeline import ReserveCall
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Rows
 from telemetry.samples.metering import ABSENT, SCALE, ends_ms, has_value, touching
@@ -45,14 +45,14 @@ class Need:
 
 
 def needs_in(inputs: ScoringInputs, hour: Span) -> list[Need]:
-    by_party: dict[str, list[Call]] = defaultdict(list)
+    by_party: dict[str, list[ReserveCall]] = defaultdict(list)
     for call in inputs.timeline.real:
         if call.span.within(hour).duration_ms:
             by_party[call.event.plant or SHARING_GROUP].append(call)
     return [_need(inputs, party, calls, hour) for party, calls in by_party.items()]
 
 
-def _need(inputs: ScoringInputs, party: str, calls: list[Call], hour: Span) -> Need:
+def _need(inputs: ScoringInputs, party: str, calls: list[ReserveCall], hour: Span) -> Need:
     events = tuple(call.event.id for call in calls)
     loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
     plant = inputs.area.plants.at(party, hour.start_ms)

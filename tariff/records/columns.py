@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from tariff.entries import checked_id
 from tariff.errors import quoted, unknown
 from tariff.instants import iso
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import checked_id
 from tariff.units import MAX_MW, round_to
 
 MAX_TEXT_LENGTH = 1000
@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Column:
+class RecordColumn:
     """One column of a table. Each subclass reads one type of value.
 
     The header must name a `required` column. A cell may be empty if its column is `blank`, or is not required.
@@ -62,7 +62,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Time(Column):
+class Time(RecordColumn):
     """An ISO 8601 time, held as UTC milliseconds."""
 
     def parse(self, text: str, area: Area) -> int:
@@ -73,7 +73,7 @@ class Time(Column):
 
 
 @dataclass(frozen=True)
-class Number(Column):
+class Number(RecordColumn):
     """An exact decimal within a range, rounded to `places`. JSON shows it as a number, unless `as_string`."""
 
     low: int = -MAX_MW
@@ -104,11 +104,6 @@ class Number(Column):
             return int(rounded)
         return Decimal(int(rounded)) if rounded == int(rounded) else rounded.normalize()
 
-    @property
-    def gap_markers(self) -> list[int]:
-        """The markers as a series holds this column: integers at its decimal places."""
-        return [int(marker * 10**self.places) for marker in GAP_MARKERS]
-
     def show(self, value: Decimal | int) -> str | int | float:
         return self.text(value) if self.as_string else value if isinstance(value, int) else float(value)
 
@@ -117,7 +112,7 @@ class Number(Column):
 
 
 @dataclass(frozen=True)
-class Choice(Column):
+class Choice(RecordColumn):
     """One of a few words, in any case."""
 
     choices: Collection[str] = ()
@@ -129,7 +124,7 @@ class Choice(Column):
 
 
 @dataclass(frozen=True)
-class Boolean(Column):
+class Boolean(RecordColumn):
     """`true` or `false`, in any case."""
 
     def parse(self, text: str, area: Area) -> bool:
@@ -153,7 +148,7 @@ def checked_text(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Text(Column):
+class Text(RecordColumn):
     """Free text, of bounded length and with no control characters."""
 
     def parse(self, text: str, area: Area) -> str:
@@ -172,7 +167,7 @@ class Name(Text):
         return checked_id(text)
 
 
-def read_cells(columns: Collection[Column], cells: Mapping[str, str | None], area: Area) -> dict[str, Any]:
+def read_cells(columns: Collection[RecordColumn], cells: Mapping[str, str | None], area: Area) -> dict[str, Any]:
     """Return the values of one row by field, leaving out the empty ones."""
     values = ((column.field, column.read(cells.get(column.name), area)) for column in columns)
     return {name: value for name, value in values if value is not None}

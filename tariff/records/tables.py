@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from tariff.books.rulebook import Rules
 from tariff.instants import DAY_MS, HOUR_MS
-from tariff.parties import Area
-from tariff.records.columns import Boolean, Choice, Column, Name, Number, Text, Time, read_cells
+from tariff.parties.area import Area
+from tariff.records.columns import Boolean, Choice, Name, Number, RecordColumn, Text, Time, read_cells
 from tariff.records.rows import (
     Amendment,
     Assignment,
@@ -27,7 +28,6 @@ from tariff.records.rows import (
     Waiver,
     WaiverStatus,
 )
-from tariff.rulebook import Rules
 
 MAX_ROW_DAYS = 3660
 
@@ -38,7 +38,7 @@ class RecordTable:
 
     name: str
     record: type[Record]
-    columns: tuple[Column, ...]
+    columns: tuple[RecordColumn, ...]
     check: Callable[[Any, Rules], None] = lambda record, rules: None
 
     def read(self, cells: Mapping[str, str | None], area: Area, rules: Rules) -> Any:

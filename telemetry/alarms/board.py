@@ -30,7 +30,7 @@ class AlarmEntry:
     acknowledged_by: str | None = None
 
 
-class Board:
+class AlarmBoard:
     """The alarms that are raised or lately cleared, one for each kind and supplier."""
 
     def __init__(self, restored: Iterable[AlarmEntry] = (), *, restored_until_ms: int = 0) -> None:

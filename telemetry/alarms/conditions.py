@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tariff.entries import ResourceKind
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
+from tariff.parties.entries import ResourceKind
 from tariff.units import mw_text
-from tariff.wording import listed as listed
-from telemetry.alarms.kinds import UNCOVERED as UNCOVERED
-from telemetry.alarms.kinds import Alarm as Alarm
-from telemetry.alarms.kinds import AlarmKind as AlarmKind
+from tariff.wording import short_list
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.samples.blocks import MISSING, Integers, Mask
 from telemetry.samples.messages import Setpoints
@@ -29,11 +27,11 @@ class _Checked(NamedTuple):
     alarms: list[Alarm]
 
 
-Memo = dict[str, _Checked]
+AlarmCache = dict[str, _Checked]
 """Each supplier's last resource alarms. They hold until it sends samples, or is sent setpoints."""
 
 
-def conditions(dispatcher: Dispatcher, now_ms: int, cache: Memo | None = None) -> Iterator[Alarm]:
+def conditions(dispatcher: Dispatcher, now_ms: int, cache: AlarmCache | None = None) -> Iterator[Alarm]:
     """Yield the alarms whose conditions hold now. Pass the same `cache` each time, to skip unchanged suppliers."""
     requirements = dispatcher.plan.requirements
     if not requirements.is_on_record(now_ms):
@@ -47,11 +45,11 @@ def conditions(dispatcher: Dispatcher, now_ms: int, cache: Memo | None = None) -
 
 
 def missing_text(customers: list[str]) -> str:
-    text = f"there are no obligations for {listed(customers)}, so the last ones are kept for the ratio"
+    text = f"there are no obligations for {short_list(customers)}, so the last ones are kept for the ratio"
     return f"{text}; post this hour's, or zeros for one that has left (E.1)"
 
 
-def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int, cache: Memo) -> Iterator[Alarm]:
+def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int, cache: AlarmCache) -> Iterator[Alarm]:
     supplier, latest = sent.supplier, dispatcher.latest[sent.supplier]
     for kind, check in _LINK_CHECKS.items():
         if text := check(dispatcher, sent, now_ms):
@@ -97,7 +95,7 @@ def _no_factors(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
     if not sent.signal_kw:
         cause = "has no resource with a participation factor above zero"
     elif frozen and (tripped := plan.timeline.tripped_resources(plan.area, supplier, frozen["since_ms"])):
-        cause = f"has no resource to deploy, as {listed(tripped)} tripped"
+        cause = f"has no resource to deploy, as {short_list(tripped)} tripped"
     else:
         cause = "had no participation factor above zero at the signal"
     return f"{supplier} {cause}; {_must_cover(sent)} (D.6.e)"
@@ -108,7 +106,7 @@ def _no_basepoint(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
         return None
     factors = dispatcher.latest[sent.supplier].values("participation")
     if names := [name for name, share_kw, kw in _each(sent) if kw is None and (share_kw or factors.get(name))]:
-        text = f"no good basepoint in {dispatcher.plan.rules.dispatch.stale_basepoint_s} s from {listed(names)}"
+        text = f"no good basepoint in {dispatcher.plan.rules.dispatch.stale_basepoint_s} s from {short_list(names)}"
         return f"{text}, so a share goes out with no setpoint (E.4.a)"
     return None
 
@@ -125,7 +123,7 @@ def _beyond_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
         if share_kw and kw is not None
         if not lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw) <= kw <= highs_kw.get(name, kw)
     ]
-    return f"the setpoint is beyond the stated limits of {listed(beyond)} (D.6.d)" if beyond else None
+    return f"the setpoint is beyond the stated limits of {short_list(beyond)} (D.6.d)" if beyond else None
 
 
 def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
@@ -137,7 +135,7 @@ def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
     was_due = (fleet.limits_kw(latest, 0) != MISSING) | (dispatcher.started_ms < since_ms)
     stale_limit = was_due & (fleet.limits_kw(latest, since_ms) == MISSING)
     if names := _offered(dispatcher, sent, stale_spin | stale_limit):
-        text = f"no limit or spinning capability in {minutes} min from {listed(names)}"
+        text = f"no limit or spinning capability in {minutes} min from {short_list(names)}"
         return f"{text}; ask {sent.supplier} to send them every five minutes (D.6.d)"
     return None
 
@@ -145,7 +143,9 @@ def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
 def _no_energy(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
     is_storage = dispatcher.fleet(sent.supplier, sent.time_ms).is_storage
     if names := _offered(dispatcher, sent, is_storage & (_energy_kwh(dispatcher, sent) == MISSING)):
-        return f"there is no recent energy_mwh from {listed(names)}, so that storage does not count as reserve (D.6.d)"
+        return (
+            f"there is no recent energy_mwh from {short_list(names)}, so that storage does not count as reserve (D.6.d)"
+        )
     return None
 
 
@@ -168,7 +168,7 @@ def _running_out(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
         return None
     first = area.calendar.local(sent.time_ms + min(lasting_ms.values()))
     when = f"will run out of energy at about {first:%H:%M %Z}" if any(lasting_ms.values()) else "ran out of energy"
-    return f"{listed(list(lasting_ms))} {when}, before the event's end; have {mw_text(cover_kw)} ready (C.28)"
+    return f"{short_list(list(lasting_ms))} {when}, before the event's end; have {mw_text(cover_kw)} ready (C.28)"
 
 
 def _must_cover(sent: Setpoints) -> str:

@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from tariff.books.rulebook import Rules
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, merged, next_hour
 from tariff.records.rows import Blackout
-from tariff.rulebook import Rules
 from telemetry.dispatch.requirement import Requirements
-from telemetry.dispatch.timeline import Call, Timeline, signal_over
+from telemetry.dispatch.timeline import ReserveCall, Timeline, signal_over
 
 
 @dataclass(frozen=True)
 class Payback:
     """A stretch in which the setpoint is lowered, so that a test's signal integrates to zero (OR C.29.b)."""
 
-    test: Call
+    test: ReserveCall
     span: Span
     lowered_kw: Fraction
 

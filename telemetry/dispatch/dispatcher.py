@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import TypedDict
 
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS, next_hour
+from tariff.parties.entries import ResourceKind
 from tariff.units import nearest
-from telemetry.dispatch.latest import LatestState, Unacknowledged
+from telemetry.dispatch.latest import LatestState, PendingSetpoints
 from telemetry.dispatch.plan import DispatchPlan
 from telemetry.dispatch.resources import ResourceColumns
 from telemetry.samples.blocks import MISSING
@@ -23,7 +23,7 @@ from telemetry.samples.messages import Frame, Setpoints
 _SEND_EARLY_MS = SECOND_MS
 
 
-class Frozen(TypedDict):
+class FrozenFactors(TypedDict):
     """A supplier's participation factors as they stood at the first signal of a run of events."""
 
     since_ms: int
@@ -56,7 +56,7 @@ class Dispatcher:
     def __init__(self, plan: DispatchPlan, *, last_seq: int, now_ms: int) -> None:
         self.epochs: dict[str, int] = {}
         """The suppliers that this node owns, each with the epoch of its lease."""
-        self.frozen: dict[str, Frozen] = {}
+        self.frozen: dict[str, FrozenFactors] = {}
         self.started_ms = now_ms
         self.latest: dict[str, LatestState] = {}
         self._fleets: dict[str, ResourceColumns] = {}
@@ -65,7 +65,7 @@ class Dispatcher:
         self._checked_ms = now_ms
         self.replan(plan)
 
-    def own(self, epochs: Mapping[str, int], frozen: Mapping[str, Frozen]) -> None:
+    def own(self, epochs: Mapping[str, int], frozen: Mapping[str, FrozenFactors]) -> None:
         """Set the suppliers that this node owns, each with the epoch of its lease.
 
         `frozen` is what earlier owners stored. It outranks the factors that this node froze for the same events.
@@ -115,7 +115,7 @@ class Dispatcher:
         fresh_ms = now_ms - self.plan.rules.dispatch.stale_basepoint_s * SECOND_MS
         return self.latest[supplier].values("basepoint_kw", since_ms=fresh_ms)
 
-    def observe(self, frame: Frame) -> Unacknowledged | None:
+    def observe(self, frame: Frame) -> PendingSetpoints | None:
         """Take a frame, and return the setpoints that it is the first to acknowledge."""
         latest = self.latest[frame.supplier]
         latest.take(frame.samples)
@@ -148,7 +148,7 @@ class Dispatcher:
             if latest.sent is None or not latest.sent.epoch:
                 latest.sent = self._setpoints(supplier, now_ms)
             else:
-                signal = self.plan.ask(supplier, self.plan.requirements.at(supplier, now_ms), now_ms)
+                signal = self.plan.signal(supplier, self.plan.requirements.at(supplier, now_ms), now_ms)
                 self._factors(supplier, signal.engaged_since_ms)
 
     def overhear(self, setpoints: Setpoints) -> bool:
@@ -174,7 +174,7 @@ class Dispatcher:
     def _setpoints(self, supplier: str, now_ms: int) -> Setpoints:
         plan, latest, epoch = self.plan, self.latest[supplier], self.epochs.get(supplier, 0)
         allocation = plan.requirements.at(supplier, now_ms)
-        signal = plan.ask(supplier, allocation, now_ms)
+        signal = plan.signal(supplier, allocation, now_ms)
         signal_kw, factors = nearest(signal.signal_kw), self._factors(supplier, signal.engaged_since_ms)
         fleet, in_service = plan.area.fleets[supplier], plan.area.fleet_at(supplier, now_ms)
         fresh_ms = now_ms - plan.rules.dispatch.stale_basepoint_s * SECOND_MS
@@ -210,11 +210,11 @@ class Dispatcher:
             frozen = self.frozen[supplier] = self._freeze(self.plan, supplier, engaged_since_ms)
         return frozen["factors"]
 
-    def _freeze(self, plan: DispatchPlan, supplier: str, since_ms: int) -> Frozen:
+    def _freeze(self, plan: DispatchPlan, supplier: str, since_ms: int) -> FrozenFactors:
         factors, fleet = self.latest[supplier].values("participation"), plan.area.fleet_at(supplier, since_ms)
         for name in (*(factors.keys() - fleet.keys()), *plan.timeline.tripped_resources(plan.area, supplier, since_ms)):
             factors.pop(name, None)
-        return Frozen(since_ms=since_ms, factors=factors)
+        return FrozenFactors(since_ms=since_ms, factors=factors)
 
     def is_left_with_nothing(self, plan: DispatchPlan, supplier: str, since_ms: int) -> bool:
         """Say whether events that began at a time take out every resource that the supplier offers."""

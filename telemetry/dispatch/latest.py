@@ -14,7 +14,7 @@ _REMEMBERED_SETPOINTS = 256
 _MOST_PENDING = 32
 
 
-class Unacknowledged(NamedTuple):
+class PendingSetpoints(NamedTuple):
     """A message of setpoints that was sent, and that the supplier has not yet acknowledged."""
 
     seq: int
@@ -39,7 +39,7 @@ class LatestState:
         self.totals: Block | None = None
         self.sent: Setpoints | None = None
         self.acknowledged_seq: int | None = None
-        self.unacknowledged: deque[Unacknowledged] = deque(maxlen=_REMEMBERED_SETPOINTS)
+        self.unacknowledged: deque[PendingSetpoints] = deque(maxlen=_REMEMBERED_SETPOINTS)
 
     def set_resources(self, resources: tuple[str, ...]) -> None:
         """Follow a change in the supplier's fleet, keeping what is known of the resources that stay."""
@@ -99,9 +99,9 @@ class LatestState:
         if self.sent and self.sent.epoch != setpoints.epoch:
             self.unacknowledged.clear()
         self.sent = setpoints
-        self.unacknowledged.append(Unacknowledged(setpoints.seq, setpoints.time_ms, setpoints.verified))
+        self.unacknowledged.append(PendingSetpoints(setpoints.seq, setpoints.time_ms, setpoints.verified))
 
-    def acknowledge(self, seq: int | None) -> Unacknowledged | None:
+    def acknowledge(self, seq: int | None) -> PendingSetpoints | None:
         """Return the setpoints with this number if they were still waiting. Earlier ones no longer matter."""
         waiting = self.unacknowledged
         if seq is None or not waiting or not waiting[0].seq <= seq <= waiting[-1].seq:

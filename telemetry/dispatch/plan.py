@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+from tariff.books.rulebook import Rules
 from tariff.instants import Span, merged
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
 from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Allocation, Requirements
-from telemetry.dispatch.timeline import Call, Timeline, signal_kw
+from telemetry.dispatch.timeline import ReserveCall, Timeline, signal_kw
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,20 @@ class DispatchPlan:
         return list(paybacks(self.timeline, self.requirements))
 
     @cached_property
-    def _tests(self) -> dict[str | None, list[Call]]:
+    def _tests(self) -> dict[str | None, list[ReserveCall]]:
         tests = defaultdict(list)
         for test in self.timeline.tests:
             tests[test.event.supplier].append(test)
         return tests
 
-    def active(self, at_ms: int) -> list[Call]:
+    def active(self, at_ms: int) -> list[ReserveCall]:
         return [call for call in (*self.timeline.real, *self.timeline.tests) if call.span.holds(at_ms)]
 
     @cached_property
-    def _last_engaged(self) -> dict[tuple[str | None, int], tuple[list[Call], Span | None]]:
+    def _last_engaged(self) -> dict[tuple[str | None, int], tuple[list[ReserveCall], Span | None]]:
         return {}
 
-    def _engaged(self, tested: str | None, at_ms: int) -> tuple[list[Call], Span | None]:
+    def _engaged(self, tested: str | None, at_ms: int) -> tuple[list[ReserveCall], Span | None]:
         """Return the events that are active at a time, and the unbroken stretch of events that they belong to.
 
         Every supplier with no tests gets the same answer, so the last one is kept.
@@ -65,7 +65,7 @@ class DispatchPlan:
             )
         return known[tested, at_ms]
 
-    def ask(self, supplier: str, allocation: Allocation, at_ms: int) -> SupplierSignal:
+    def signal(self, supplier: str, allocation: Allocation, at_ms: int) -> SupplierSignal:
         active, stretch = self._engaged(supplier if self._tests[supplier] else None, at_ms)
         if stretch:
             signal = signal_kw(active, allocation, at_ms)

@@ -10,12 +10,12 @@ from functools import cached_property
 from itertools import accumulate
 from operator import attrgetter
 
-from tariff.entries import Service, Supplier
+from tariff.books.rulebook import RequirementRules, Rules
 from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Service, Supplier
 from tariff.records.overlaps import over, without
 from tariff.records.rows import Obligation
-from tariff.rulebook import RequirementRules, Rules
 from tariff.steps import Steps
 from tariff.units import KW_PER_MW, to_kw
 

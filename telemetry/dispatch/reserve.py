@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tariff.books.rulebook import CapacityRules
 from tariff.instants import HOUR_MS, MINUTE_MS
-from tariff.rulebook import CapacityRules
 from telemetry.samples.blocks import MISSING, Integers, Mask
 
 UNLIMITED = -(MISSING + 1)

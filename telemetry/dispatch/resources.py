@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tariff.entries import ResourceKind
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
+from tariff.parties.entries import ResourceKind
 from telemetry.dispatch.latest import LatestState
 from telemetry.dispatch.reserve import UNLIMITED, headroom_kw, reserve_kw, sustainable_kw
 from telemetry.samples.blocks import MISSING, Integers, Mask

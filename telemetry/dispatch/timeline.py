@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
+from tariff.books.rulebook import Rules
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_start, merged, next_hour
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Amendment, Event, EventKind
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import to_kw
 from telemetry.dispatch.requirement import Allocation, Requirements
@@ -25,7 +25,7 @@ def natural_end_ms(kind: EventKind, signal_ms: int, rules: Rules) -> int:
 
 
 @dataclass(frozen=True)
-class Call:
+class ReserveCall:
     """An event as it ran: a call on reserves, with its amendments applied and its true end worked out."""
 
     event: Event
@@ -44,20 +44,20 @@ class Call:
         return self.span.start_ms if self.event.occurred_ms is None else min(self.event.occurred_ms, self.span.start_ms)
 
 
-def signal_kw(calls: Iterable[Call], allocation: Allocation, at_ms: int) -> Fraction:
+def signal_kw(calls: Iterable[ReserveCall], allocation: Allocation, at_ms: int) -> Fraction:
     """Return MW loss × allocation ratio, or a test's own MW, and never more than the requirement (OR E.4)."""
     ratio = allocation.ratio
     asked_kw = sum((call.loss_kw.at(at_ms) * (1 if call.is_test else ratio) for call in calls), Fraction(0))
     return min(asked_kw, allocation.requirement_kw)
 
 
-def signal_over(run: list[Call], supplier: str, requirements: Requirements) -> Steps:
+def signal_over(run: list[ReserveCall], supplier: str, requirements: Requirements) -> Steps:
     span = span_of(run)
     changes_ms = {*span, *requirements.changes_ms(span), *(at_ms for call in run for at_ms in call.loss_kw.times_ms)}
     return Steps.of((at_ms, signal_kw(run, requirements.at(supplier, at_ms), at_ms)) for at_ms in changes_ms)
 
 
-def span_of(run: list[Call]) -> Span:
+def span_of(run: list[ReserveCall]) -> Span:
     return Span(run[0].span.start_ms, max(call.span.end_ms for call in run))
 
 
@@ -73,19 +73,19 @@ class Timeline:
         self.real = [self._call(event, []) for event in ordered if event.kind is not EventKind.TEST]
         self.active = merged(call.span for call in self.real)
         """When any contingency or sharing event was active."""
-        self._trips: dict[str, list[Call]] = defaultdict(list)
+        self._trips: dict[str, list[ReserveCall]] = defaultdict(list)
         for call in self.real:
             if call.event.plant:
                 self._trips[call.event.plant].append(call)
         self.tests = [self._call(event, self.active) for event in ordered if event.kind is EventKind.TEST]
 
     @property
-    def calls(self) -> list[Call]:
+    def calls(self) -> list[ReserveCall]:
         return sorted([*self.real, *self.tests], key=lambda call: call.span.start_ms)
 
-    def runs(self, supplier: str) -> list[list[Call]]:
+    def runs(self, supplier: str) -> list[list[ReserveCall]]:
         """Group the events that concern a supplier into runs of overlapping ones, in time order."""
-        runs: list[list[Call]] = []
+        runs: list[list[ReserveCall]] = []
         end_ms = 0
         own_tests = [call for call in self.tests if call.event.supplier == supplier]
         for call in sorted([*self.real, *own_tests], key=lambda call: call.span.start_ms):
@@ -95,7 +95,7 @@ class Timeline:
             end_ms = max(end_ms, call.span.end_ms)
         return runs
 
-    def trips(self, plant: str | None) -> list[Call]:
+    def trips(self, plant: str | None) -> list[ReserveCall]:
         return self._trips.get(plant or "", [])
 
     def tripped_ms(self, plant: str | None, span: Span) -> int | None:
@@ -117,7 +117,7 @@ class Timeline:
         """Return the whole hours that must be scored together: an event, its baseline, and the ramp back from it."""
         rules = self._rules
 
-        def reach(call: Call) -> Span:
+        def reach(call: ReserveCall) -> Span:
             payback_ms = (call.span.duration_ms + HOUR_MS * call.cut_short) if call.is_test else 0
             return Span(call.span.start_ms - rules.lookback_ms, call.span.end_ms + payback_ms + rules.recovery_ms)
 
@@ -135,7 +135,7 @@ class Timeline:
         hours = span.whole_hours()
         return merged([hours, *(episode for episode in self.episodes() if episode.overlaps(hours))])[0]
 
-    def _call(self, event: Event, real_spans: list[Span]) -> Call:
+    def _call(self, event: Event, real_spans: list[Span]) -> ReserveCall:
         end_ms = natural_end_ms(event.kind, event.time_ms, self._rules)
         if event.end_ms is not None:
             end_ms = event.end_ms if event.kind is EventKind.TEST else min(end_ms, event.end_ms)
@@ -145,4 +145,4 @@ class Timeline:
             span = Span(span.start_ms, max(span.start_ms, interruption.start_ms))
         amended = [(item.time_ms, to_kw(item.mw)) for item in self._amendments[event.id] if span.holds(item.time_ms)]
         loss_kw = Steps.of([(span.start_ms, to_kw(event.mw)), *amended, (span.end_ms, Fraction(0))])
-        return Call(event, span, loss_kw, cut_short=interruption is not None)
+        return ReserveCall(event, span, loss_kw, cut_short=interruption is not None)

@@ -7,8 +7,8 @@ We read a resource's measures, such as `mw`, and its supplier's totals, such as 
 import math
 from collections.abc import Mapping
 
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.parties.entries import ResourceKind
 from tariff.records.columns import GAP_MARKERS
 from tariff.units import KW_PER_MW
 from telemetry.samples.messages import Setpoints

@@ -12,8 +12,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from tariff.books.rulebook import Rules
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
-from tariff.rulebook import Rules
 from tariff.steps import Steps
 from tariff.units import Exact, round_to_tenth_mw, to_kw
 from telemetry.responses.response import Errors, Response
@@ -51,7 +51,7 @@ class Swing:
 
 
 @dataclass(frozen=True)
-class Calm:
+class QuietPeriod:
     """The time before a signal in which a supplier's resources are measured at rest."""
 
     before_ms: int
@@ -62,7 +62,7 @@ class Calm:
     """Which of its minutes the supplier was neither deployed in nor returning."""
 
     @classmethod
-    def before(cls, signal_ms: int, busy: Iterable[Span], last: "Calm | None", rules: Rules) -> "Calm":
+    def before(cls, signal_ms: int, busy: Iterable[Span], last: "QuietPeriod | None", rules: Rules) -> "QuietPeriod":
         """Return the hour before a signal, less the `busy` spans.
 
         If that leaves too few minutes for a swing, the `last` event's hour serves again.
@@ -80,26 +80,28 @@ class Calm:
 class Baseline:
     """A resource's pre-error and swing before one signal."""
 
-    calm: Calm
+    quiet_period: QuietPeriod
     pre_error_kw: int
     """The mean error, with no share, just before the signal. No samples leave E.6's plain zero."""
     pre_error_samples: int
     swing: Swing
 
     @classmethod
-    def of(cls, response: Response, calm: Calm, rules: Rules) -> "Baseline":
+    def of(cls, response: Response, quiet_period: QuietPeriod, rules: Rules) -> "Baseline":
         errors, window_ms = response.errors(sent_kw=Steps(), judged_kw=Steps()), rules.recovery.pre_error_s * SECOND_MS
-        first, last = errors.time_ms.searchsorted((calm.before_ms - window_ms, calm.before_ms)).tolist()
+        first, last = errors.time_ms.searchsorted((quiet_period.before_ms - window_ms, quiet_period.before_ms)).tolist()
         pre_error_kw = round_to_tenth_mw(Fraction(int(errors.scaled[first:last].sum()), max(1, last - first)))
-        minutes = errors.means(calm.hour.start_ms, len(calm.quiet)).only(calm.quiet)
+        minutes = errors.means(quiet_period.hour.start_ms, len(quiet_period.quiet)).only(quiet_period.quiet)
         if (swing := Swing.of(minutes, rules)).kw:
-            swing = swing.with_ripple(_range_kw(errors, calm, minutes.known, rules.swing.rank) - (swing.kw or 0))
-        return cls(calm, pre_error_kw, last - first, swing)
+            swing = swing.with_ripple(
+                _range_kw(errors, quiet_period, minutes.known, rules.swing.rank) - (swing.kw or 0)
+            )
+        return cls(quiet_period, pre_error_kw, last - first, swing)
 
 
-def _range_kw(errors: Errors, calm: Calm, minutes: Mask, rank: int) -> int:
+def _range_kw(errors: Errors, quiet_period: QuietPeriod, minutes: Mask, rank: int) -> int:
     """Return the third highest of some minutes' peaks, less the third lowest of their troughs."""
-    edges = errors.time_ms.searchsorted(np.arange(calm.hour.start_ms, calm.hour.end_ms + 1, MINUTE_MS))
+    edges = errors.time_ms.searchsorted(np.arange(quiet_period.hour.start_ms, quiet_period.hour.end_ms + 1, MINUTE_MS))
     errors_kw = np.append(errors.scaled, 0)
     peaks_kw, troughs_kw = (np.sort(most.reduceat(errors_kw, edges)[:-1][minutes]) for most in (np.maximum, np.minimum))
     return round_to_tenth_mw(int(peaks_kw[-rank] - troughs_kw[rank - 1]))

@@ -6,12 +6,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariff.entries import Resource, ResourceKind
 from tariff.instants import SECOND_MS, Span, merged
+from tariff.parties.entries import Resource, ResourceKind
 from tariff.records.rows import SetpointSource
 from tariff.steps import Steps
-from telemetry.dispatch.timeline import Call, signal_over, span_of
-from telemetry.responses.baseline import Baseline, Calm
+from telemetry.dispatch.timeline import ReserveCall, signal_over, span_of
+from telemetry.responses.baseline import Baseline, QuietPeriod
 from telemetry.responses.response import Response, unsure_spans
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import MISSING, Block, Rows, starts_run
@@ -24,7 +24,7 @@ _ZERO = Fraction(0)
 class Deployment:
     """One event's signal to one supplier. `span` starts when the signal was sent."""
 
-    call: Call
+    call: ReserveCall
     span: Span
     ratio: Fraction
     signal_kw: Fraction
@@ -51,7 +51,7 @@ class Share:
 class EventRun:
     """Overlapping events, through which the participation factors stay frozen."""
 
-    calls: list[Call]
+    calls: list[ReserveCall]
     span: Span
     signal_kw: Steps
     factors: dict[str, int]
@@ -68,7 +68,7 @@ class EventRun:
         return filter(None, (_signalled(call, self.signal_kw) for call in self.calls))
 
 
-def _signalled(call: Call, signal_kw: Steps) -> Span | None:
+def _signalled(call: ReserveCall, signal_kw: Steps) -> Span | None:
     first = next((piece for piece, kw in signal_kw.pieces(call.span) if kw > 0), None)
     return first and Span(first.start_ms, call.span.end_ms)
 
@@ -81,17 +81,17 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
     moving += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
     busy = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
     found: list[EventRun] = []
-    calm, ramping_until_ms = None, 0
+    quiet_period, ramping_until_ms = None, 0
     for run, shares_kw in asked:
         if not (signalled := list(run.signalled())):
             found.append(run)
             continue
         # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
         first_ms = min(signalled).start_ms
-        if calm is None or first_ms >= ramping_until_ms:
-            calm = Calm.before(first_ms, busy, calm, rules)
+        if quiet_period is None or first_ms >= ramping_until_ms:
+            quiet_period = QuietPeriod.before(first_ms, busy, quiet_period, rules)
         ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
-        around = Span(calm.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
+        around = Span(quiet_period.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
         near = list(filter(around.overlaps, unsure))
         before_ms, shares = first_ms - rules.flags.basepoint_before_s * SECOND_MS, {}
         for name in filter(shares_kw.__contains__, inputs.area.fleets[supplier]):
@@ -101,7 +101,7 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
                 terms,
                 shares_kw[name],
                 response,
-                Baseline.of(response, calm, rules),
+                Baseline.of(response, quiet_period, rules),
                 last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
                 inputs.timeline.tripped_ms(inputs.area.plant_of(terms), run.span),
             )
@@ -120,7 +120,7 @@ def _asked(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> Iterator
 
 
 def _signal(
-    inputs: ScoringInputs, supplier: str, evidence: Evidence, calls: list[Call], frozen_ms: int
+    inputs: ScoringInputs, supplier: str, evidence: Evidence, calls: list[ReserveCall], frozen_ms: int
 ) -> tuple[EventRun, dict[str, Steps]]:
     """Return the run, and each resource's share of its signal."""
     span = span_of(calls)
@@ -186,7 +186,7 @@ def _signal_sent(sent: Block, shares_kw: dict[str, Steps], span: Span) -> Steps:
     return Steps.of((at_ms, sum((steps.at(at_ms) for steps in shares_kw.values()), _ZERO)) for at_ms in changes_ms)
 
 
-def _as_sent(call: Call, sent: Block, signal_kw: Steps, derived: Deployment | None) -> Deployment | None:
+def _as_sent(call: ReserveCall, sent: Block, signal_kw: Steps, derived: Deployment | None) -> Deployment | None:
     """Return a deployment as the recorded setpoints show it. `derived` is what the rules alone would give."""
     rows = _in_order(sent.within(call.span))
     times_ms = rows["time_ms"][starts_run(rows["time_ms"])].tolist()

@@ -5,10 +5,10 @@ A forecast takes a swing from these. Scoring counts its minutes back from the si
 
 import numpy as np
 
+from tariff.books.rulebook import SwingRules
 from tariff.instants import MINUTE_MS, SECOND_MS
-from tariff.rulebook import SwingRules
 from tariff.units import divide_to_tenth_mw
-from telemetry.responses.baseline import Calm
+from telemetry.responses.baseline import QuietPeriod
 from telemetry.samples.blocks import Integers
 
 
@@ -37,11 +37,11 @@ class MinuteErrors:
         np.add.at(self._totals_kw, (rows[fresh], columns[fresh]), errors_kw[fresh])
         np.add.at(self._counts, (rows[fresh], columns[fresh]), 1)
 
-    def swings_kw(self, calm: Calm, rules: SwingRules) -> Integers:
+    def swings_kw(self, quiet_period: QuietPeriod, rules: SwingRules) -> Integers:
         """Return each resource's swing over the quiet minutes, or zero if it has too few of them."""
-        places = (self._minutes * MINUTE_MS - calm.hour.start_ms) // MINUTE_MS
-        is_inside = (places >= 0) & ((self._minutes + 1) * MINUTE_MS <= calm.hour.end_ms)
-        quiet = is_inside & calm.quiet[places.clip(0, len(calm.quiet) - 1)]
+        places = (self._minutes * MINUTE_MS - quiet_period.hour.start_ms) // MINUTE_MS
+        is_inside = (places >= 0) & ((self._minutes + 1) * MINUTE_MS <= quiet_period.hour.end_ms)
+        quiet = is_inside & quiet_period.quiet[places.clip(0, len(quiet_period.quiet) - 1)]
         known = quiet[:, None] & (self._counts > 0)
         ranked = np.sort(np.where(known, self._totals_kw / np.maximum(self._counts, 1), np.inf), axis=0)
         counts, swings_kw = known.sum(axis=0), np.zeros(known.shape[1], np.int64)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tariff.entries import ResourceKind
+from tariff.books.rulebook import SwingRules
 from tariff.instants import SECOND_MS, Span
-from tariff.rulebook import SwingRules
+from tariff.parties.entries import ResourceKind
 from tariff.units import divide_to_tenth_mw
-from telemetry.responses.baseline import Calm
+from telemetry.responses.baseline import QuietPeriod
 from telemetry.responses.minute_errors import MinuteErrors
 from telemetry.samples.blocks import MISSING, Block, Integers, Mask
 from telemetry.samples.series import has_good
@@ -22,7 +22,7 @@ from telemetry.samples.series import has_good
 _NO_SAMPLE = -1
 
 
-class Recent:
+class RecentResponses:
     """A supplier's last few minutes of samples. Every array in or out has a column for each of `resources`."""
 
     def __init__(self) -> None:
@@ -146,5 +146,5 @@ class Recent:
         totals_kw: Integers = (errors_kw * known).sum(axis=0)
         return divide_to_tenth_mw(totals_kw, np.maximum(known.sum(axis=0), 1))
 
-    def swings_kw(self, calm: Calm, rules: SwingRules) -> Integers:
-        return self._minutes.swings_kw(calm, rules)
+    def swings_kw(self, quiet_period: QuietPeriod, rules: SwingRules) -> Integers:
+        return self._minutes.swings_kw(quiet_period, rules)

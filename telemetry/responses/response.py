@@ -8,9 +8,9 @@ from math import lcm
 
 import numpy as np
 
-from tariff.entries import ResourceKind
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS, Span
-from tariff.rulebook import Rules
+from tariff.parties.entries import ResourceKind
 from tariff.steps import Steps
 from tariff.units import divide_to_tenth_mw
 from telemetry.samples.blocks import MISSING, Integers, Mask, Rows, between

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.instants import ALL_TIME, Span, merged
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Tables
-from tariff.rulebook import RuleBook, Rules
 from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Requirements
 from telemetry.dispatch.timeline import Timeline
@@ -19,13 +19,13 @@ from telemetry.samples.series import Evidence
 
 
 @dataclass(frozen=True)
-class Pruned:
+class PrunedSpans:
     """The spans whose samples were dropped, by supplier and in time order."""
 
     spans: Mapping[str, list[Span]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, spans: Mapping[str, Iterable[Span]]) -> "Pruned":
+    def of(cls, spans: Mapping[str, Iterable[Span]]) -> "PrunedSpans":
         return cls({supplier: merged(spans[supplier]) for supplier in sorted(spans)})
 
     def __bool__(self) -> bool:
@@ -55,7 +55,7 @@ class ScoringInputs:
     """An hour or a deployment that ends after this is still open, and has no verdict yet."""
     periods: Callable[[Series, str, Span], Block] = lambda series, plant, span: series.empty()
     """One plant's schedules or meter reads: at least those that touch the span."""
-    pruned: Pruned = field(default_factory=Pruned)
+    pruned: PrunedSpans = field(default_factory=PrunedSpans)
     """Nothing that would rest on these spans is judged."""
 
     def metering(self, plant: str, span: Span) -> Metering:

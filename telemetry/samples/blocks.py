@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tariff.instants import HOUR_MS, Span
-from tariff.records.columns import Column
+from tariff.records.columns import RecordColumn
 
 Rows = NDArray[np.void]
 Integers = NDArray[np.int64]
@@ -27,7 +27,7 @@ class Series:
 
     name: str
     dtype: np.dtype[np.void]
-    columns: tuple[Column, ...]
+    columns: tuple[RecordColumn, ...]
     identity: tuple[str, ...] = ("name", "time_ms")
     """The fields that make a row's key, in the order that rows are sorted by."""
     incidental: tuple[str, ...] = ()

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from tariff.books.rulebook import MeteringRules
 from tariff.errors import MAX_PROBLEMS, InputError, Problem
-from tariff.parties import Area
-from tariff.records.columns import Choice, Column, Name, Number
-from tariff.rulebook import MeteringRules
+from tariff.parties.area import Area
+from tariff.records.columns import Choice, Name, Number, RecordColumn
 from telemetry.samples import metering
 from telemetry.samples.blocks import Block, Integers, Series
 from telemetry.samples.series import FILED_SERIES
@@ -19,7 +19,7 @@ SERIES = FILED_SERIES | metering.PERIOD_SERIES
 """Every series that is a table of a records folder."""
 
 
-def encode(series: Series, column: Column, value: Any, names: dict[str, int]) -> int:
+def encode(series: Series, column: RecordColumn, value: Any, names: dict[str, int]) -> int:
     """Return a column's value as the series holds it. `names` gains any new name."""
     if isinstance(column, Choice):
         return list(column.choices).index(value) if value else 0
@@ -33,7 +33,7 @@ def encode(series: Series, column: Column, value: Any, names: dict[str, int]) ->
 def shown(block: Block) -> Iterator[dict[str, Any]]:
     """Yield each row as JSON holds it."""
 
-    def show(column: Column, number: int) -> Any:
+    def show(column: RecordColumn, number: int) -> Any:
         if isinstance(column, Name | Choice):
             return (block.names if isinstance(column, Name) else list(column.choices))[number] or None
         if number == block.series.missing(column.field):
@@ -51,7 +51,7 @@ def block_of(
     """Return the sorted rows, each once, and the number of each among those given, from 0."""
     filled, names, problems = series.blank_rows(len(rows)), dict[str, int](), []
 
-    def read(column: Column, text: str | None) -> int:
+    def read(column: RecordColumn, text: str | None) -> int:
         return encode(series, column, column.read(text, area), names)
 
     # Most cells repeat one above them.
@@ -66,10 +66,10 @@ def block_of(
         raise InputError(*problems)
     block = Block(series, tuple(names), filled)
     order = block.order()
-    return settled(block.where(order), order, area, lambda number: f"row {number + 1}", rules)
+    return without_repeats(block.where(order), order, area, lambda number: f"row {number + 1}", rules)
 
 
-def settled(
+def without_repeats(
     block: Block, numbers: Integers, area: Area, place: Callable[[int], str], rules: MeteringRules | None
 ) -> tuple[Block, Integers]:
     """Count each repeat among sorted rows once, and refuse rows that disagree. `place` names a row by its number."""

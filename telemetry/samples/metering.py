@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tariff.books.rulebook import MeteringRules
 from tariff.errors import MAX_PROBLEMS, InputError, Problem, quoted
 from tariff.instants import MINUTE_MS, Span
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.columns import DECIMAL_PLACES, Name, Number, Time
-from tariff.rulebook import MeteringRules
 from telemetry.samples.blocks import Block, Integers, Mask, Rows, Series, join, runs_of
 
 SCALE = 10**DECIMAL_PLACES

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tariff.instants import ALL_TIME
-from tariff.records.columns import Choice, Column, Name, Number, Time
+from tariff.records.columns import Choice, Name, Number, RecordColumn, Time
 from telemetry.samples.blocks import MISSING, Block, Integers, Mask, Rows, Series, runs_of
 
 QUALITIES = ("good", "suspect", "held", "bad")
@@ -23,7 +23,7 @@ CARRIED = ("participation", "max_kw", "min_kw", "spin_kw", "energy_kwh")
 """An empty value in one of these keeps the resource's last good one: a factor for good, and the others for a while."""
 
 
-def _power(name: str, attribute: str = "", *, required: bool = False) -> Column:
+def _power(name: str, attribute: str = "", *, required: bool = False) -> RecordColumn:
     return Number(name, places=3, attribute=attribute or name.removesuffix("mw") + "kw", required=required, blank=True)
 
 

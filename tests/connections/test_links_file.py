@@ -6,9 +6,9 @@ import sys
 import pytest
 
 from reservedesk.connections.links_file import read_config
-from tariff.entries import ResourceKind
 from tariff.errors import InputError
-from tariff.toml_files import Document
+from tariff.parties.entries import ResourceKind
+from tariff.toml_files import TomlFile
 from tests.cli.commands import TIMEOUT_S, reservedesk
 
 pytestmark = pytest.mark.both_databases(mosquitto=True)
@@ -66,7 +66,7 @@ MISTAKES = {
 def test_a_mistake_is_named_with_its_line(name):
     text, line, cause = MISTAKES[name]
     with pytest.raises(InputError) as raised:
-        read_config(Document("links.toml", text), FLEETS)
+        read_config(TomlFile("links.toml", text), FLEETS)
     first = str(raised.value).splitlines()[0]
     assert first.startswith(f"links.toml, line {line}: ")
     assert cause in first
@@ -78,7 +78,7 @@ def test_a_mistake_is_named_with_its_line(name):
     ids=["unit", "offset", "map"],
 )
 def test_two_resources_may_share_a_device_and_their_suppliers_registers(text):
-    assert len(read_config(Document("links.toml", text), FLEETS).live["cascade"].devices) == 2
+    assert len(read_config(TomlFile("links.toml", text), FLEETS).live["cascade"].devices) == 2
 
 
 def test_a_bad_file_stops_serve_from_starting(site):
@@ -111,7 +111,7 @@ async def main():
     except ServiceError as error:
         print(error)
     try:
-        read_config(Document("links.toml", sys.argv[2]), {"cascade": {"falls-1": ResourceKind.GENERATOR}})
+        read_config(TomlFile("links.toml", sys.argv[2]), {"cascade": {"falls-1": ResourceKind.GENERATOR}})
     except InputError as error:
         print(error)
 
@@ -138,7 +138,7 @@ def test_without_the_extra_only_iccp_is_missing_and_it_names_the_extra(tmp_path)
 )
 def test_a_misspelt_section_or_key_of_a_map_gets_its_line_and_the_nearest(text, said):
     with pytest.raises(InputError) as caught:
-        read_config(Document("links.toml", text), FLEETS)
+        read_config(TomlFile("links.toml", text), FLEETS)
     assert said in str(caught.value)
 
 
@@ -149,5 +149,5 @@ def test_a_retired_resource_is_no_longer_read(kind):
         "modbus": entry.format(1) + entry.format(2),
         "iccp": '[[iccp]]\nsupplier = "cascade"\npeers = [{ host = "127.0.0.1" }]\ndomain = "D"\ntable = "T"',
     }[kind]
-    config = read_config(Document("links.toml", text), FLEETS, frozenset({"falls-1"}))
+    config = read_config(TomlFile("links.toml", text), FLEETS, frozenset({"falls-1"}))
     assert list(config.live["cascade"].fleet) == ["falls-2"]

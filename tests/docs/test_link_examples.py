@@ -6,7 +6,7 @@ import pytest
 
 from reservedesk.connections.links_file import read_config
 from reservedesk.files.folders.folder import read_folder
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 from tests.paths import ROOT
 
 
@@ -18,4 +18,4 @@ def test_the_examples_are_accepted(page):
     )
     assert examples
     for text in examples:
-        assert set(read_config(Document(page, text), fleets).listed) == set(re.findall(r'supplier = "(.*)"', text))
+        assert set(read_config(TomlFile(page, text), fleets).listed) == set(re.findall(r'supplier = "(.*)"', text))

@@ -49,13 +49,13 @@ def _patch(owner, name, replacement):
 def lose_samples():
     """One frame in ten gets its receipt without being stored."""
     numbers = count(1)
-    _patch(intake._Sieve, "take", lambda take, *arguments: next(numbers) % 10 and take(*arguments))
+    _patch(intake._Deduplicator, "take", lambda take, *arguments: next(numbers) % 10 and take(*arguments))
 
 
 @breaking("samples", "flood", lasts_s=1)
 def store_twice():
     """A frame that is sent again is stored again."""
-    _patch(intake._Sieve, "unseen", lambda unseen, sieve, instant, block: block)
+    _patch(intake._Deduplicator, "unseen", lambda unseen, sieve, instant, block: block)
 
 
 @breaking("events", "restart_broker", is_brief=True, trip_before_s=None)

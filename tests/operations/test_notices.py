@@ -11,7 +11,7 @@ import pytest
 from aiosmtpd.smtp import SMTP
 
 from reservedesk.model.notices import Notice
-from reservedesk.service.mail import Smtp, send_due
+from reservedesk.operations.mail import Smtp, send_due
 from reservedesk.store import Store
 from reservedesk.store.records import registry
 from reservedesk.store.results import outbox

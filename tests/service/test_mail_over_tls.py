@@ -9,7 +9,7 @@ import trustme
 from aiosmtpd.smtp import SMTP, AuthResult
 
 from reservedesk.model.notices import Notice
-from reservedesk.service.mail import Smtp
+from reservedesk.operations.mail import Smtp
 
 NOTICE = Notice("n1", "strike", "mill", "Strike notice", "Body")
 pytestmark = [

@@ -11,8 +11,8 @@ from fractions import Fraction
 from reservedesk.reports.statements import publishing
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
-from tariff.entries import Exemption, RatePeriod
 from tariff.instants import HOUR_MS, MINUTE_MS, Span
+from tariff.parties.entries import Exemption, RatePeriod
 from tests.builders import CALENDAR, Case, at, utc
 
 MARCH = "2016-03"

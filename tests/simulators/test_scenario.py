@@ -4,7 +4,7 @@ import pytest
 
 from simulators.scenario import read_scenario
 from tariff.errors import InputError
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 
 FLEET = """[[suppliers]]
 id = "mesa"
@@ -33,4 +33,4 @@ EVENT = '[[events]]\nid = "trip-1"\nat_minute = 1\nkind = "contingency"\nmw = 40
 )
 def test_a_bad_scenario_is_refused_with_its_line(more, message):
     with pytest.raises(InputError, match=f"scenario.toml, {message}"):
-        read_scenario(Document("scenario.toml", FLEET + more))
+        read_scenario(TomlFile("scenario.toml", FLEET + more))

@@ -10,7 +10,7 @@ from reservedesk.cli.progress import Ticker
 from tariff.errors import quoted, refuse
 
 if TYPE_CHECKING:
-    from reservedesk.files.folders.single import Single
+    from reservedesk.files.folders.single import SingleFile
 
 PathArgument = Annotated[Path, typer.Argument(metavar="FOLDER|FILE", help="A records folder, or one file.")]
 TableOption = Annotated[
@@ -24,10 +24,10 @@ IdsOption = Annotated[
 ]
 
 
-def single(path: Path, table: str | None, mapping: str | None, ids: list[str] | None) -> "Single | None":
+def single(path: Path, table: str | None, mapping: str | None, ids: list[str] | None) -> "SingleFile | None":
     """Return None for a folder."""
     from reservedesk.files.folders.folder import mapping_named
-    from reservedesk.files.folders.single import Single
+    from reservedesk.files.folders.single import SingleFile
 
     if not path.exists():
         raise refuse(str(path), "there is no such folder or file")
@@ -43,7 +43,7 @@ def single(path: Path, table: str | None, mapping: str | None, ids: list[str] | 
         raise refuse("--id", f"{quoted(malformed[0])} needs --mapping, and is written like load=our-load")
     found = mapping_named(mapping, Path(), "--mapping") if mapping else None
     renamed = {theirs.strip(): ours.strip() for theirs, _, ours in (text.partition("=") for text in ids or ())}
-    return Single(path, str(path), table, found and found.with_ids(renamed))
+    return SingleFile(path, str(path), table, found and found.with_ids(renamed))
 
 
 def check(

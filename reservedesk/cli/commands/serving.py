@@ -118,10 +118,10 @@ def serve(
     """Run the live service and its console. With --database and --broker, several nodes share the work."""
     from reservedesk import logs
     from reservedesk.connections import tls
-    from reservedesk.service.mail import Smtp
+    from reservedesk.operations.mail import Smtp
     from reservedesk.serving import running
     from reservedesk.store.database.location import Database
-    from tariff.entries import checked_id
+    from tariff.parties.entries import checked_id
     from telemetry.clock import WallClock
 
     if tls_key and not tls_cert:

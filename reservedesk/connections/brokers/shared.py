@@ -20,7 +20,7 @@ from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.connections.brokers.client import BrokerClient
 from telemetry.links import mqtt
 
-NEWS, POLLED = "news", "polled"
+PEERS, POLLED = "news", "polled"
 """The last level of the topics for the nodes' messages to each other, and for relayed samples."""
 _OWN_PREFIX = "reservedesk/v1"
 _NODES = "nodes"
@@ -29,7 +29,7 @@ Handler = Callable[[str, bytes], None]
 
 
 def _topic(name: str, leaf: str) -> str:
-    return f"{_OWN_PREFIX}/{name}/{leaf}" if leaf in (NEWS, POLLED) else mqtt.topic(name, leaf)
+    return f"{_OWN_PREFIX}/{name}/{leaf}" if leaf in (PEERS, POLLED) else mqtt.topic(name, leaf)
 
 
 class SharedBroker:
@@ -44,7 +44,7 @@ class SharedBroker:
         self._setpoint_life_s = setpoint_life_s
         self._frames = BrokerClient(address, [_topic("+", mqtt.TELEMETRY)], self._route, MQTTv311)
         self._polled = BrokerClient(address, [_topic("+", POLLED)], self._route)
-        self._setpoints = BrokerClient(address, [_topic("+", mqtt.SETPOINTS), _topic("+", NEWS)], self._route)
+        self._setpoints = BrokerClient(address, [_topic("+", mqtt.SETPOINTS), _topic("+", PEERS)], self._route)
         self._clients = self._setpoints, self._frames, self._polled
 
     @property
@@ -61,7 +61,7 @@ class SharedBroker:
         return client.publish(_topic(supplier, leaf), payload, retain_s=retain_s)
 
     def tell_nodes(self, payload: bytes) -> None:
-        self.publish(_NODES, NEWS, payload)
+        self.publish(_NODES, PEERS, payload)
         self.flush()
 
     def flush(self) -> None:

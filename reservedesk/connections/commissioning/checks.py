@@ -7,8 +7,8 @@ from typing import Literal
 
 from reservedesk.connections.commissioning.trial import Observation
 from reservedesk.model.results import Result
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.parties.entries import ResourceKind
 from tariff.units import KW_PER_MW
 from telemetry.samples.reading import Reading
 

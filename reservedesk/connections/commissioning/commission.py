@@ -20,10 +20,10 @@ from reservedesk.model.results import Result
 from reservedesk.store import Store
 from reservedesk.store.database.location import Location
 from reservedesk.store.records import registry, series
-from tariff.entries import ResourceKind
 from tariff.errors import refuse, unknown
 from tariff.instants import MINUTE_MS, SECOND_MS, Span
-from tariff.toml_files import Document
+from tariff.parties.entries import ResourceKind
+from tariff.toml_files import TomlFile
 from tariff.units import KW_PER_MW
 from telemetry.clock import Clock
 from telemetry.samples.blocks import MISSING
@@ -127,7 +127,7 @@ def _read(
         raise refuse("SUPPLIER", unknown("supplier", supplier, area.fleets))
     # A supplier is tested before its first day, so resources that are not yet in service count too.
     retired = area.retired_by(now_ms)
-    config = read_config(read_document(links) if links.exists() else Document(str(links), ""), area.fleets, retired)
+    config = read_config(read_document(links) if links.exists() else TomlFile(str(links), ""), area.fleets, retired)
     fleet = {name: kind for name, kind in area.fleets[supplier].items() if name not in retired}
     return config, fleet, book.rules.dispatch.period_s, {name for name in fleet if area.resources.latest(name).storage}
 

@@ -8,8 +8,8 @@ from fractions import Fraction
 from itertools import count
 
 from reservedesk.connections.links_file import LinkSpec
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.parties.entries import ResourceKind
 from tariff.units import KW_PER_MW
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import split

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from reservedesk.connections.brokers.address import NODE_USER
-from reservedesk.model.broker_logins import SALT_BYTES, hashed
-from reservedesk.model.broker_logins import BrokerLogin as BrokerLogin
+from reservedesk.model.broker_logins import SALT_BYTES, BrokerLogin, hashed
 from telemetry.links import mqtt
 
 _SERVICE_TOPICS = ("reserves/v1/#", "reservedesk/v1/#")

@@ -12,7 +12,7 @@ from pathlib import Path
 import structlog
 
 from reservedesk.connections.mosquitto import logins
-from reservedesk.connections.mosquitto.logins import BrokerLogin
+from reservedesk.model.broker_logins import BrokerLogin
 from reservedesk.model.errors import ServiceError
 from reservedesk.store import Store, users
 from reservedesk.store.database.location import Location

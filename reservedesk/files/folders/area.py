@@ -10,8 +10,12 @@ import tomli_w
 from pydantic import AwareDatetime, Field
 
 from reservedesk.files.text import read_document
-from tariff import ratebook, rulebook
-from tariff.entries import (
+from tariff.books import ratebook, rulebook
+from tariff.books.rulebook import RuleBook
+from tariff.errors import InputError, quoted, refuse, unknown
+from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
+from tariff.parties.area import Area
+from tariff.parties.entries import (
     SECTIONS,
     Agreement,
     Customer,
@@ -24,24 +28,20 @@ from tariff.entries import (
     Settings,
     Supplier,
 )
-from tariff.errors import InputError, quoted, refuse, unknown
-from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
-from tariff.parties import Area
-from tariff.rulebook import RuleBook
-from tariff.toml_files import Document, Model, OneLine
-from telemetry.responses.scoring_inputs import Pruned
+from tariff.toml_files import OneLine, StrictModel, TomlFile
+from telemetry.responses.scoring_inputs import PrunedSpans
 
 AREA_FILE = "area.toml"
 _OWN_RULES_FILE = "rules.toml"
 
 
-class _Pruned(Model):
+class _Pruned(StrictModel):
     supplier: OneLine
     start: AwareDatetime
     end: AwareDatetime
 
 
-class _Export(Model):
+class _Export(StrictModel):
     start: AwareDatetime | None = None
     end: AwareDatetime | None = None
     as_of: AwareDatetime | None = None
@@ -49,7 +49,7 @@ class _Export(Model):
     pruned: tuple[_Pruned, ...] = ()
 
 
-class _Files(Model):
+class _Files(StrictModel):
     path: OneLine
     mapping: OneLine
     ids: dict[str, OneLine] = Field(default_factory=dict)
@@ -87,11 +87,11 @@ class Registry:
     book: RuleBook
     window: Span = ALL_TIME
     as_of_ms: int = ALL_TIME.end_ms
-    foreign: tuple[MappedFiles, ...] = ()
+    mapped_files: tuple[MappedFiles, ...] = ()
     """The publishers' files that `area.toml` lists under `[[files]]`."""
     exact_ids: bool = field(default=False, compare=False)
     """Whether ids that differ only in case are different ids, as they are in an export."""
-    pruned: Pruned = field(default_factory=Pruned)
+    pruned: PrunedSpans = field(default_factory=PrunedSpans)
 
 
 def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
@@ -120,16 +120,16 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     window = Span(bound(content.export.start, ALL_TIME.start_ms), bound(content.export.end, ALL_TIME.end_ms))
     if window.duration_ms <= 0:
         raise InputError(document.problem(["export", "end"], "end must be after start"))
-    foreign = tuple(
+    mapped_files = tuple(
         MappedFiles(entry.path, entry.mapping, entry.ids, document.problem(["files", index], "").place)
         for index, entry in enumerate(() if own_files_only else content.files)
     )
     exact_ids = content.export.exact_ids or content.export.as_of is not None
     as_of_ms = bound(content.export.as_of, ALL_TIME.end_ms)
-    return Registry(area, book, window, as_of_ms, foreign, exact_ids, _pruned(content.export, area, document))
+    return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, _pruned(content.export, area, document))
 
 
-def _pruned(export: _Export, area: Area, document: Document) -> Pruned:
+def _pruned(export: _Export, area: Area, document: TomlFile) -> PrunedSpans:
     spans: dict[str, list[Span]] = {}
     for index, entry in enumerate(export.pruned):
         span, key = Span(to_ms(entry.start), to_ms(entry.end)), ("export", "pruned", index)
@@ -138,7 +138,7 @@ def _pruned(export: _Export, area: Area, document: Document) -> Pruned:
         if span.duration_ms <= 0 or span != span.whole_hours().within(ALL_TIME):
             raise InputError(document.problem(key, "a pruned span is whole hours, and ends after it starts"))
         spans.setdefault(entry.supplier, []).append(span)
-    return Pruned.of(spans)
+    return PrunedSpans.of(spans)
 
 
 def check_rate_book_name(name: str, place: str) -> None:
@@ -148,13 +148,13 @@ def check_rate_book_name(name: str, place: str) -> None:
         raise refuse(place, f"name a rate book with letters, digits and dashes, ending in .toml, and not {taken}")
 
 
-def read_rate_book(path: Path) -> Document:
+def read_rate_book(path: Path) -> TomlFile:
     check_rate_book_name(path.name, str(path))
     ratebook.read(document := read_document(path))
     return document
 
 
-def _with_own_rates(area: Area, folder: Path, document: Document, *, own_files_only: bool) -> Area:
+def _with_own_rates(area: Area, folder: Path, document: TomlFile, *, own_files_only: bool) -> Area:
     """Return the area with the text of each rate book of its own, which it then knows by the file's name alone."""
     texts: dict[str, str] = {}
     names: dict[str, str] = {}
@@ -195,7 +195,7 @@ def write_area(folder: Path, registry: Registry) -> None:
     (folder / AREA_FILE).write_text("\n".join(parts), "utf-8")
 
 
-def spelt_out(book: RuleBook) -> RuleBook:
+def with_every_setting(book: RuleBook) -> RuleBook:
     """Return a book that states every setting itself, so that it means the same in any release."""
     content: dict[str, Any] = book.rules.model_dump()
     for section, settings in content.items():

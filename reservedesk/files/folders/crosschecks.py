@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from reservedesk.files.folders.area import AREA_FILE, Registry
 from reservedesk.files.layouts.names import by_fold, folded
-from reservedesk.files.reading.assembly import Assembly, Placed
+from reservedesk.files.reading.assembly import AssembledSeries, PlacedRecords
 from tariff.errors import Problem, nearest, quoted, unknown
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Event
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS
 from telemetry.dispatch.timeline import Timeline
@@ -17,7 +17,7 @@ from telemetry.samples.blocks import Block
 from telemetry.samples.metering import ABSENT, METERS, SCHEDULES
 
 
-def respelt(rows: Placed, field: str, known: Iterable[str]) -> Placed:
+def with_known_spelling(rows: PlacedRecords, field: str, known: Iterable[str]) -> PlacedRecords:
     """Return rows with an id spelt as it is known elsewhere, where only case or spaces differ."""
     spellings = by_fold(exact := set(known))
     others = {name: spellings.get(folded(name)) for name in {getattr(row, field) for _, row in rows} - exact}
@@ -27,7 +27,7 @@ def respelt(rows: Placed, field: str, known: Iterable[str]) -> Placed:
     ]
 
 
-def amendment_problems(amendments: Placed, known: Iterable[Event]) -> Iterator[Problem]:
+def amendment_problems(amendments: PlacedRecords, known: Iterable[Event]) -> Iterator[Problem]:
     events = {event.id: event for event in known}
     for place, amendment in amendments:
         if amendment.event not in events:
@@ -36,7 +36,9 @@ def amendment_problems(amendments: Placed, known: Iterable[Event]) -> Iterator[P
             yield Problem(place, f"this is before the signal of {quoted(amendment.event)}")
 
 
-def likely_slips(rows: dict[str, Placed], series: dict[str, Assembly], registry: Registry) -> list[Problem]:
+def likely_slips(
+    rows: dict[str, PlacedRecords], series: dict[str, AssembledSeries], registry: Registry
+) -> list[Problem]:
     return [
         *_customers_spelt_twice(registry.area),
         *_absent_customers(rows, registry),
@@ -75,7 +77,7 @@ def _negative_loads(meters: Block, area: Area) -> Iterator[Problem]:
             yield Problem(METERS.name, f"the load {quoted(plant)} has only negative reads; what it takes is positive")
 
 
-def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+def _absent_customers(rows: dict[str, PlacedRecords], registry: Registry) -> Iterator[Problem]:
     """Find suppliers' customers that have no obligations. A misspelt one shows in no other way."""
     named = {row.customer for _, row in rows[OBLIGATIONS.name]}
     served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
@@ -90,7 +92,7 @@ def _absent_customers(rows: dict[str, Placed], registry: Registry) -> Iterator[P
             yield Problem(OBLIGATIONS.name, cause)
 
 
-def _late_amendments(rows: dict[str, Placed], registry: Registry) -> Iterator[Problem]:
+def _late_amendments(rows: dict[str, PlacedRecords], registry: Registry) -> Iterator[Problem]:
     timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book.rules)
     ends_ms = {call.event.id: call.span.end_ms for call in timeline.calls}
     for place, amendment in rows[AMENDMENTS.name]:

@@ -10,10 +10,10 @@ from msgspec.structs import replace
 from reservedesk.files.folders import crosschecks
 from reservedesk.files.folders.area import AREA_FILE, MappedFiles, Registry, read_area
 from reservedesk.files.layouts import mapping
-from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapped import MappedPlanner
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.layouts.native import NativePlanner
-from reservedesk.files.reading.assembly import Assembly, Placed
+from reservedesk.files.reading.assembly import AssembledSeries, PlacedRecords
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.recognise import table_named_by
 from reservedesk.files.reading.scanning import SUFFIXES
@@ -43,9 +43,9 @@ class Folder:
 
     path: Path
     registry: Registry
-    rows: dict[str, Placed]
+    rows: dict[str, PlacedRecords]
     """Each table's records, with the file and line of each."""
-    series: dict[str, Assembly]
+    series: dict[str, AssembledSeries]
     files: dict[str, Path]
     """Every file that was read, by what its user calls it."""
     pages: Sequence[FileSummary] = ()
@@ -97,7 +97,7 @@ def read_folder(
     if registry.pruned:
         warn(f"{path / AREA_FILE}: the samples of the hours listed under [export] were pruned, so those are not scored")
     names = Names(registry.area, is_exact=registry.exact_ids)
-    mapped = [_mapped_files(path, entry, names) for entry in registry.foreign]
+    mapped = [_mapped_files(path, entry, names) for entry in registry.mapped_files]
     groups = [*mapped, *_table_files(path, {file.path for files in mapped for file in files}, warn)]
     folder = read_files(path, registry, groups, Reader(names, registry.book.rules, warn, progress, describes, isolate))
     for slip in crosschecks.likely_slips(folder.rows, folder.series, registry):
@@ -118,7 +118,9 @@ def read_files(
     rows = {name: reader.records(table) for name, table in TABLES.items()}
     series = {name: reader.assembly(kind) for name, kind in SERIES.items()}
     known = [*(event for _, event in rows[EVENTS.name]), *(events or ())]
-    rows[AMENDMENTS.name] = crosschecks.respelt(rows[AMENDMENTS.name], "event", (event.id for event in known))
+    rows[AMENDMENTS.name] = crosschecks.with_known_spelling(
+        rows[AMENDMENTS.name], "event", (event.id for event in known)
+    )
     reader.finish(() if events is None else crosschecks.amendment_problems(rows[AMENDMENTS.name], known))
     source = SetpointSource.RECORDED if len(series[SETPOINTS.name]) else SetpointSource.DERIVED
     rows[EVENTS.name] = [(place, replace(row, setpoints=row.setpoints or source)) for place, row in rows[EVENTS.name]]
@@ -137,7 +139,7 @@ def mapping_named(name: str, beside: Path, place: str) -> mapping.FileMapping:
 
 def _mapped_files(path: Path, entry: MappedFiles, names: Names) -> list[File]:
     found = mapping_named(entry.mapping, path, entry.place)
-    planner = Mapped(found.with_ids(entry.ids), names)
+    planner = MappedPlanner(found.with_ids(entry.ids), names)
     exact = path / entry.path
     root = Path(exact.anchor) if Path(entry.path).is_absolute() else path
     pattern = exact.relative_to(root)

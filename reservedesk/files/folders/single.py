@@ -8,7 +8,7 @@ from reservedesk.files.folders.area import Registry
 from reservedesk.files.folders.folder import Folder, read_files
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.layout import Planner, Target
-from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapped import MappedPlanner
 from reservedesk.files.layouts.mapping import TARGETS, FileMapping
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.layouts.native import NativePlanner
@@ -17,15 +17,15 @@ from reservedesk.files.reading import assembly, recognise
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.records import records_of
 from reservedesk.files.reading.scanning import pages_of
-from tariff import rulebook
-from tariff.entries import DEFAULT_RULES
+from tariff.books import rulebook
+from tariff.books.loading import DEFAULT_RULES
 from tariff.errors import refuse, unknown
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Event
 
 
 @dataclass(frozen=True)
-class Single:
+class SingleFile:
     """One file to read. With neither a table nor a mapping, its name and headings must say what it is."""
 
     path: Path
@@ -35,16 +35,16 @@ class Single:
 
 
 def read_single(
-    file: Single, registry: Registry, reader: Reader, events: Iterable[Event] | None, *, any_table: bool = False
+    file: SingleFile, registry: Registry, reader: Reader, events: Iterable[Event] | None, *, any_table: bool = False
 ) -> Folder:
     """With `any_table`, a file that is nothing we know is described all the same, and feeds no table."""
     planner = _planner(file, reader, any_table=any_table)
     return read_files(file.path.parent, registry, [[File(file.path, file.name, planner)]], reader, events)
 
 
-def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
+def _planner(file: SingleFile, reader: Reader, *, any_table: bool) -> Planner:
     if file.mapping:
-        return Mapped(file.mapping, reader.names)
+        return MappedPlanner(file.mapping, reader.names)
     if file.table:
         if file.table not in TARGETS:
             raise refuse("table", unknown("table", file.table, TARGETS))
@@ -54,7 +54,7 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
     if named and recognise.columns_read(pages, NativePlanner(TARGETS[named])):
         return NativePlanner(TARGETS[named])
     if name := recognise.shipped_mapping_for(pages, reader.names):
-        return Mapped(mapping.shipped(name), reader.names)
+        return MappedPlanner(mapping.shipped(name), reader.names)
     tables = [named] if named else recognise.tables_for(pages)
     if len(tables) == 1:
         return NativePlanner(TARGETS[tables[0]])
@@ -64,7 +64,7 @@ def _planner(file: Single, reader: Reader, *, any_table: bool) -> Planner:
     raise refuse(file.name, f"{cause}; say which table it is, or give a mapping")
 
 
-def read_rows(path: Path, target: Target, area: Area, warn: Say, *, isolate: bool = False) -> assembly.Placed:
+def read_rows(path: Path, target: Target, area: Area, warn: Say, *, isolate: bool = False) -> assembly.PlacedRecords:
     """Read a file that is no table of a folder, such as a bill. Each row is its values by column."""
     reader = Reader(Names(area), rulebook.shipped(DEFAULT_RULES).rules, warn, isolate=isolate)
     reader.read([File(path, str(path), NativePlanner(target))])

@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from reservedesk.files.folders.area import Registry, write_area
-from reservedesk.files.formulas import defused
+from reservedesk.files.formulas import escape_formula
 from tariff.errors import refuse
-from tariff.records.columns import Choice, Column, Number, Text, Time
+from tariff.records.columns import Choice, Number, RecordColumn, Text, Time
 from tariff.records.rows import Record, Tables
 from tariff.records.tables import TABLES, RecordTable
 from telemetry.samples.blocks import Block
@@ -44,9 +44,9 @@ def write_folder(
     return counts
 
 
-def _cell(column: Column, record: Record) -> str:
+def _cell(column: RecordColumn, record: Record) -> str:
     value = getattr(record, column.field)
-    return "" if value is None else defused(value) if isinstance(column, Text) else column.text(value)
+    return "" if value is None else escape_formula(value) if isinstance(column, Text) else column.text(value)
 
 
 def _write_table(file: Path, table: RecordTable, records: tuple[Record, ...]) -> int:
@@ -78,7 +78,7 @@ def _as_cells(block: Block) -> pl.DataFrame:
     return frame.select(_text(column, block).alias(column.name) for column in block.series.columns)
 
 
-def _text(column: Column, block: Block) -> pl.Expr:
+def _text(column: RecordColumn, block: Block) -> pl.Expr:
     value = pl.when(pl.col(column.name) != block.series.missing(column.field)).then(pl.col(column.name))
     if isinstance(column, Time):
         return value.cast(pl.Datetime("ms")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ")
@@ -91,5 +91,7 @@ def _text(column: Column, block: Block) -> pl.Expr:
             pl.when(value < 0).then(pl.lit("-")).otherwise(pl.lit("")), value.abs() // scale, pl.lit("."), fraction
         )
         return digits.str.strip_chars_end("0").str.strip_chars_end(".")
-    labels: Any = column.choices if isinstance(column, Choice) else (defused(name) or None for name in block.names)
+    labels: Any = (
+        column.choices if isinstance(column, Choice) else (escape_formula(name) or None for name in block.names)
+    )
     return value.replace_strict(dict(enumerate(labels)), return_dtype=pl.String)

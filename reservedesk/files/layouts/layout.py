@@ -11,7 +11,7 @@ from reservedesk.files.notes import Notes
 from reservedesk.files.numbers.units import Measure, Unit
 from reservedesk.files.times.notation import DateOrder
 from reservedesk.files.times.source import TimeSource
-from tariff.records.columns import Column
+from tariff.records.columns import RecordColumn
 
 Indexes = tuple[int, ...]
 
@@ -23,7 +23,7 @@ class Target(Protocol):
     def name(self) -> str: ...
 
     @property
-    def columns(self) -> tuple[Column, ...]: ...
+    def columns(self) -> tuple[RecordColumn, ...]: ...
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class TableShape:
     """A `Target` that is no table of a records folder, such as a bill."""
 
     name: str
-    columns: tuple[Column, ...]
+    columns: tuple[RecordColumn, ...]
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from reservedesk.files.times.source import TimeSource
 from tariff.calendar import Calendar
 from tariff.errors import nearest, quoted, unknown
 from tariff.instants import MINUTE_MS, to_ms
-from tariff.records.columns import Column, Name, Number, Time
+from tariff.records.columns import Name, Number, RecordColumn, Time
 
 _ENDING = re.compile(r"(?i)(?<![ps])ending|(?<![a-z])he(?![a-z])|(hour|hr)[ _]?end")
 _STARTING = re.compile(r"(?i)begin|start|(?<![a-z])hb(?![a-z])")
@@ -38,7 +38,7 @@ def find(header: Header, patterns: Sequence[str] | None) -> list[int]:
     return []
 
 
-class Mapped:
+class MappedPlanner:
     """The `Planner` that follows a mapping."""
 
     least_fit = float("inf")
@@ -152,7 +152,7 @@ class Mapped:
                     return False
         return True
 
-    def _constants(self, part: MappedTable, columns: dict[str, Column], notes: Notes) -> dict[str, str]:
+    def _constants(self, part: MappedTable, columns: dict[str, RecordColumn], notes: Notes) -> dict[str, str]:
         constants = {}
         for name, value in part.set.items():
             text = self._mapping.ids.get(str(value), str(value)) if isinstance(columns[name], Name) else str(value)

@@ -12,7 +12,7 @@ from reservedesk.files.times.notation import DateOrder, zone_named
 from reservedesk.files.times.source import Hour25
 from tariff.errors import InputError, quoted, unknown
 from tariff.records.tables import TABLES
-from tariff.toml_files import Document, Model, OneLine
+from tariff.toml_files import OneLine, StrictModel, TomlFile
 from telemetry.samples.cells import SERIES
 from telemetry.samples.series import TELEMETRY
 
@@ -58,7 +58,7 @@ Constant = str | int | Decimal | bool
 Seconds = Annotated[int, Field(gt=0, le=_MOST_SECONDS, strict=True)]
 
 
-class SourceColumn(Model):
+class SourceColumn(StrictModel):
     """A column of the file. Of several headings, the first that is there is used; `*` stands for any text."""
 
     heading: Texts
@@ -70,7 +70,7 @@ class SourceColumn(Model):
         return value if isinstance(value, dict) else {"heading": value}
 
 
-class TimeSettings(Model):
+class TimeSettings(StrictModel):
     """`[time]`: which columns give a row's time, and how to read them."""
 
     column: Texts | None = None
@@ -94,7 +94,7 @@ class TimeSettings(Model):
         return self
 
 
-class MappedTable(Model):
+class MappedTable(StrictModel):
     """One of `[[tables]]`: a table of ours, and the heading or the constant for each of its columns."""
 
     table: str
@@ -127,7 +127,7 @@ class MappedTable(Model):
         return self
 
 
-class HistorianTag(Model):
+class HistorianTag(StrictModel):
     """One of `[tags.names]`: the resource and the column of telemetry that a tag gives."""
 
     resource: OneLine
@@ -140,7 +140,7 @@ class HistorianTag(Model):
         return self
 
 
-class TagSettings(Model):
+class TagSettings(StrictModel):
     """`[tags]`: a historian's export. With `tag` and `value` it is long, with a row for each value; else wide."""
 
     tag: Texts | None = None
@@ -166,7 +166,7 @@ class TagSettings(Model):
         return self
 
 
-class FileMapping(Model):
+class FileMapping(StrictModel):
     """A whole mapping. Its fields are the keys of the TOML file."""
 
     title: OneLine = "Your own mapping"
@@ -199,15 +199,15 @@ def shipped_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in (files(__package__) / "mappings").iterdir())
 
 
-def _shipped_document(name: str) -> Document:
-    return Document(name, (files(__package__) / "mappings" / f"{name}.toml").read_text("utf-8"))
+def _shipped_document(name: str) -> TomlFile:
+    return TomlFile(name, (files(__package__) / "mappings" / f"{name}.toml").read_text("utf-8"))
 
 
 def shipped(name: str) -> FileMapping:
     return read_mapping(_shipped_document(name))
 
 
-def read_mapping(document: Document) -> FileMapping:
+def read_mapping(document: TomlFile) -> FileMapping:
     """`extends` names a shipped mapping. Keys of `where`, `ids`, `time` and `tags` are laid over its own."""
     content = document.parse()
     if (base := content.pop("extends", None)) is not None:

@@ -9,8 +9,8 @@ from typing import Any
 from reservedesk.files import markers
 from reservedesk.files.formulas import unescape_formula
 from tariff.errors import quoted
-from tariff.parties import Area
-from tariff.records.columns import Boolean, Choice, Column, Name
+from tariff.parties.area import Area
+from tariff.records.columns import Boolean, Choice, Name, RecordColumn
 
 _SAME_WORD = {"questionable": "suspect", "uncertain": "suspect", "substituted": "held", "ok": "good"}
 _FLAGS = {"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", "0": "false"}
@@ -64,7 +64,7 @@ class Names:
             for text in sorted(counts, key=lambda text: (counts[text], text), reverse=True):
                 self._spellings(column).setdefault(folded(text), unicodedata.normalize("NFC", text))
 
-    def read(self, column: Column, text: str) -> Any:
+    def read(self, column: RecordColumn, text: str) -> Any:
         """Return a cell's value, or None. Raises ValueError with the cause."""
         if isinstance(column, Name):
             return (replace(column, of=None) if self.is_open else column).read(self._id(column, text), self.area)

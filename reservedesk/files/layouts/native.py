@@ -13,7 +13,7 @@ from reservedesk.files.notes import Notes
 from reservedesk.files.numbers.units import FOREIGN, RESCALED, Measure, fits, measure_of, unit_named
 from reservedesk.files.times.source import TimeSource
 from tariff.errors import nearest, quoted
-from tariff.records.columns import Column, Number, Time
+from tariff.records.columns import Number, RecordColumn, Time
 
 _OTHER_NAMES = {
     "mw": ("power", "output", "actual"),
@@ -41,7 +41,7 @@ _OWN_UNIT = re.compile(r"(mwh?|usd)$")
 _SCALED_WATTS = re.compile(r"(?i)(?<![a-z])([kg]w|kilo|giga)")
 
 
-def main_time(target: Target) -> Column | None:
+def main_time(target: Target) -> RecordColumn | None:
     """Return the column that says when a row is."""
     return next((column for column in target.columns if column.name in ("time", "start")), None)
 
@@ -72,7 +72,7 @@ class NativePlanner:
     def headers(self, page: Page) -> Iterator[Header]:
         return headers_of(page)
 
-    def _match_score(self, column: Column, heading: Heading) -> float:
+    def _match_score(self, column: RecordColumn, heading: Heading) -> float:
         """Score a heading for a column: 3 for our own name, 2 for that name less its unit, less for a synonym, or 0."""
         own, measure = key_of(column.name), heading.unit and heading.unit.measure
         stem = _OWN_UNIT.sub("", own) if isinstance(column, Number) else own
@@ -89,7 +89,7 @@ class NativePlanner:
         # An end's date is claimed alone only where no column has its time of day.
         return (0.5 if heading.stem == "enddate" else 1) * (heading.stem in _OTHER_NAMES.get(column.name, ()))
 
-    def _matches(self, headings: Sequence[Heading]) -> Iterator[tuple[Column, list[int]]]:
+    def _matches(self, headings: Sequence[Heading]) -> Iterator[tuple[RecordColumn, list[int]]]:
         """Yield each of our columns that the file has, with the indexes of the headings that match it best."""
         for column in self._target.columns:
             if column is not self._main:
@@ -141,7 +141,7 @@ class NativePlanner:
             notes.error(header.line, cause)
         return {self._main.name: source}
 
-    def _number(self, column: Column, index: int, heading: Heading, header: Header, notes: Notes) -> NumberSource:
+    def _number(self, column: RecordColumn, index: int, heading: Heading, header: Header, notes: Notes) -> NumberSource:
         needed, unit = measure_of(column.name), heading.unit
         if unit and unit.measure is Measure.MINUTES and needed is not Measure.MINUTES:
             unit = None  # "Min" is also short for minimum.

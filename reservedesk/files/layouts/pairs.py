@@ -29,7 +29,7 @@ def series_name(text: str) -> str:
     return "_".join(text.casefold().split())
 
 
-def tag_of(heading: str) -> PairColumn | None:
+def pair_column_of(heading: str) -> PairColumn | None:
     found = _HEADING.fullmatch(" ".join(heading.casefold().split()))
     return found and PairColumn(series_name(found[1]), "actual" if found[2] == "actual" else "schedule")
 
@@ -39,7 +39,7 @@ def _columns(header: Header) -> list[str]:
     return list(dict.fromkeys(f"{series_name(own[1])}_{own[2]}_mw" for own in found if own))
 
 
-class Pairs:
+class PairsPlanner:
     """The `Planner` for a study's table."""
 
     least_fit = 2.0

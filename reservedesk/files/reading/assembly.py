@@ -19,18 +19,18 @@ from reservedesk.files.cells.columns import is_constant
 from reservedesk.files.numbers.parsing import Floats
 from reservedesk.files.reading.values import Values
 from reservedesk.files.times.instants import NO_TIME
+from tariff.books.rulebook import MeteringRules
 from tariff.errors import InputError, Problem
 from tariff.instants import MINUTE_MS
-from tariff.parties import Area
-from tariff.records.columns import DECIMAL_PLACES, Column, Number
-from tariff.rulebook import MeteringRules
+from tariff.parties.area import Area
+from tariff.records.columns import DECIMAL_PLACES, Number, RecordColumn
 from tariff.units import MAX_MW, divide_rounded
 from telemetry.samples.blocks import MISSING, Block, Integers, Rows, Series, runs_of
-from telemetry.samples.cells import encode, settled
+from telemetry.samples.cells import encode, without_repeats
 from telemetry.samples.metering import PERIOD_SERIES
 from telemetry.samples.series import BAD, TELEMETRY
 
-Placed = list[tuple[str, Any]]
+PlacedRecords = list[tuple[str, Any]]
 """Records, each with the file and line that it came from."""
 _BATCH_ROWS = 2**16
 _LOST_SECONDS = (
@@ -38,7 +38,7 @@ _LOST_SECONDS = (
 )
 
 
-class Assembly:
+class AssembledSeries:
     """The rows of one series, from all of its files."""
 
     def __init__(self, series: Series, pages: Sequence[Values] = ()) -> None:
@@ -87,7 +87,7 @@ class Assembly:
             order = block.where(run).order()
             block.rows[run], numbers[run] = block.rows[run].take(order), numbers[run][order]
         try:
-            block, numbers = settled(block, numbers, area, self._place_of, rules)
+            block, numbers = without_repeats(block, numbers, area, self._place_of, rules)
         except InputError as error:
             if (
                 self.series is TELEMETRY
@@ -181,7 +181,7 @@ class _RowBuilder:
             rows["quality"][rows["power_kw"] == MISSING] = BAD
         return rows
 
-    def _field(self, column: Column, chosen: Integers) -> NDArray[Any] | int:
+    def _field(self, column: RecordColumn, chosen: Integers) -> NDArray[Any] | int:
         values, name, missing = self._values, column.name, self._series.missing(column.field)
         if name in self._absent:
             return self._absent[name]

@@ -23,7 +23,7 @@ from reservedesk.files.times.parsing import JOIN, ParsedTimes, TimeColumnError, 
 from reservedesk.files.times.source import TimeSource
 from tariff.calendar import Calendar
 from tariff.errors import quoted
-from tariff.records.columns import Column, Number, Time
+from tariff.records.columns import Number, RecordColumn, Time
 
 
 class ScannedPage:
@@ -110,7 +110,7 @@ def _table_values(
     return values.without(dropped)
 
 
-def _add_constant(values: Values, column: Column, value: Any) -> None:
+def _add_constant(values: Values, column: RecordColumn, value: Any) -> None:
     if isinstance(column, Number):
         values.numbers[column.name] = np.broadcast_to(np.nan if value is None else float(value), len(values))
     elif isinstance(column, Time):

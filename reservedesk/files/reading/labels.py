@@ -11,11 +11,13 @@ from reservedesk.files.layouts.names import Names, cleaned, folded
 from reservedesk.files.notes import counted
 from reservedesk.files.reading.values import Labels, Values
 from tariff.errors import MAX_PROBLEMS
-from tariff.records.columns import Column, Name
+from tariff.records.columns import Name, RecordColumn
 from telemetry.samples.blocks import Mask
 
 
-def add_labels(values: Values, column: Column, coded: CodedText, names: Names, ids: Mapping[str, str]) -> list[Mask]:
+def add_labels(
+    values: Values, column: RecordColumn, coded: CodedText, names: Names, ids: Mapping[str, str]
+) -> list[Mask]:
     """Add a column to `values`, and return the rows to leave out. `ids` has our id for each of a publisher's."""
     texts, labels, causes = list(map(cleaned, coded.texts)), list[Any](), dict[int, str]()
     # A text that no row has, such as a footer's, is not read.

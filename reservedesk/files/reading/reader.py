@@ -14,7 +14,7 @@ from reservedesk.files.layouts.names import Names
 from reservedesk.files.layouts.native import NativePlanner
 from reservedesk.files.notes import Notes
 from reservedesk.files.reading import summary
-from reservedesk.files.reading.assembly import Assembly, Placed
+from reservedesk.files.reading.assembly import AssembledSeries, PlacedRecords
 from reservedesk.files.reading.interpret import ScannedPage
 from reservedesk.files.reading.recognise import columns_read, shipped_mapping_for
 from reservedesk.files.reading.records import records_of
@@ -22,10 +22,10 @@ from reservedesk.files.reading.scanning import scan
 from reservedesk.files.reading.values import Values
 from reservedesk.files.times.date_order import OtherFileDates
 from reservedesk.model.file_summaries import FileSummary
+from tariff.books.rulebook import Rules
 from tariff.errors import InputError, Problem
 from tariff.records.overlaps import reconcile
 from tariff.records.tables import RecordTable
-from tariff.rulebook import Rules
 from telemetry.samples.blocks import Series
 
 Say = Callable[[str], None]
@@ -123,17 +123,17 @@ class Reader:
     def take(self, table: str) -> list[Values]:
         return self._values.pop(table, [])
 
-    def assembly(self, series: Series) -> Assembly:
-        found = Assembly(series, self.take(series.name))
+    def assembly(self, series: Series) -> AssembledSeries:
+        found = AssembledSeries(series, self.take(series.name))
         try:
             # An export holds what a store held, which may include reads that the metering rules would refuse.
             found.sort_and_check(self.names.area, None if self.names.is_exact else self.rules.metering)
         except InputError as error:
             self._problems += error.found
-            return Assembly(series)
+            return AssembledSeries(series)
         return found
 
-    def records(self, table: RecordTable) -> Placed:
+    def records(self, table: RecordTable) -> PlacedRecords:
         def build(fields: dict[str, Any]) -> Any:
             return table.build(fields, self.rules)
 

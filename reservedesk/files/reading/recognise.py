@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from reservedesk.files.formats.pages import Page
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.layout import Planner
-from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapped import MappedPlanner
 from reservedesk.files.layouts.mapping import TARGETS
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.layouts.native import NativePlanner
@@ -52,7 +52,7 @@ def shipped_mapping_for(pages: Sequence[Page], names: Names) -> str | None:
             continue
         # A time beside one heading as common as "Load" is no sign of a publisher, whose zone and step we would assume.
         least = _LEAST_OPTIONAL_COLUMNS if any(part.optional for part in found.tables) else 1
-        if columns_read(pages, Mapped(found, names if is_wide else unchecked)) >= least:
+        if columns_read(pages, MappedPlanner(found, names if is_wide else unchecked)) >= least:
             return name
     return None
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from reservedesk.files.reading.assembly import Placed
+from reservedesk.files.reading.assembly import PlacedRecords
 from reservedesk.files.reading.values import Values
 from reservedesk.files.times.instants import NO_TIME
 from tariff.errors import MAX_PROBLEMS
 from tariff.records.columns import Number
 
 
-def records_of(values: Values, build: Callable[[dict[str, Any]], Any]) -> Placed:
+def records_of(values: Values, build: Callable[[dict[str, Any]], Any]) -> PlacedRecords:
     """`build` raises ValueError for a row that makes no sense, which goes in the notes."""
     records, failures = [], 0
     for line, fields in _rows_of(values):

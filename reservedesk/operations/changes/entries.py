@@ -9,7 +9,7 @@ from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import periods, registry, table_rows
 from tariff.errors import MAX_PROBLEMS, InputError, Problem, nearest, quoted
 from tariff.instants import ALL_TIME, Span, hour_of
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.overlaps import over, reconcile
 from tariff.records.tables import OBLIGATIONS, RecordTable
 from telemetry.samples.blocks import Series

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from reservedesk.files.folders.area import AREA_FILE
-from reservedesk.files.folders.crosschecks import respelt
+from reservedesk.files.folders.crosschecks import with_known_spelling
 from reservedesk.files.folders.folder import Folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.reports.changes.results import Imported, StoredRows
 from reservedesk.store import Store, Transaction, audit, scoring_inputs
 from reservedesk.store.records import changes, periods, pruned, registry, series, table_rows
 from reservedesk.store.records.table_rows import RowCounts
+from tariff.books.rulebook import Rules
 from tariff.errors import MAX_PROBLEMS, ConflictError, InputError, Problem, quoted
 from tariff.instants import ALL_TIME, Span, hour_of, iso, outside
 from tariff.records.rows import SetpointSource
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
-from tariff.rulebook import Rules
 from telemetry.dispatch.timeline import Timeline
 from telemetry.samples.blocks import Block, join
 from telemetry.samples.metering import PERIOD_SERIES
@@ -62,7 +62,7 @@ def load_folder(
     for name, rows in folder.rows.items():
         if rows and name in _OWN_IDS and not folder.registry.exact_ids:
             field, table = _OWN_IDS[name]
-            rows = respelt(rows, field, table_rows.subjects(transaction, table))
+            rows = with_known_spelling(rows, field, table_rows.subjects(transaction, table))
         if rows and name == EVENTS.name:
             _refuse_pruned_events(transaction, rows, book.rules)
         if rows:

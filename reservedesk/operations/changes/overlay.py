@@ -7,11 +7,11 @@ from typing import Any
 
 from reservedesk.files.folders.folder import Folder
 from reservedesk.store.scoring_inputs import context
+from tariff.books.rulebook import RuleBook
 from tariff.instants import ALL_TIME, DAY_MS, Span
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.overlaps import overlay
 from tariff.records.rows import Tables
-from tariff.rulebook import RuleBook
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples import metering
 from telemetry.samples.blocks import Block, Series, join
@@ -34,10 +34,10 @@ class Overlay:
             if supplier not in self._folder.registry.area.suppliers:
                 return held
             samples, setpoints = (self._of_supplier(series.name, supplier) for series in (TELEMETRY, SETPOINTS))
-            lead_in = carried_samples(samples.within(Span(ALL_TIME.start_ms, around.start_ms)))
+            carried = carried_samples(samples.within(Span(ALL_TIME.start_ms, around.start_ms)))
             # Of rows with one identity, the first stands.
             return Evidence(
-                join(TELEMETRY, [lead_in, samples.within(around), held.samples]).distinct(),
+                join(TELEMETRY, [carried, samples.within(around), held.samples]).distinct(),
                 join(SETPOINTS, [setpoints.within(around), held.setpoints]).distinct(),
             )
 

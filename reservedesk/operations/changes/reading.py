@@ -9,18 +9,18 @@ from pathlib import Path
 
 from reservedesk.files.folders.area import AREA_FILE, Registry, read_area
 from reservedesk.files.folders.folder import Folder, mapping_named, read_folder
-from reservedesk.files.folders.single import Single, read_single
+from reservedesk.files.folders.single import SingleFile, read_single
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.reader import Reader
 from reservedesk.model.file_summaries import FilesChecked
 from reservedesk.store import Store
 from reservedesk.store.database.location import Location
 from reservedesk.store.records import registry, table_rows
-from tariff import rulebook
+from tariff.books import rulebook
 from tariff.calendar import PACIFIC, Calendar
-from tariff.entries import Settings
 from tariff.errors import refuse
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Settings
 from tariff.progress import Say
 from tariff.records.rows import Event
 from tariff.records.tables import EVENTS
@@ -32,7 +32,7 @@ def stored_area(store: Store) -> tuple[Registry, tuple[Event, ...]]:
         return Registry(*registry.load(transaction)), table_rows.load(transaction, EVENTS)
 
 
-def read_for_import(source: Path | Single, where: Location, *, warn: Say, progress: Say) -> Folder:
+def read_for_import(source: Path | SingleFile, where: Location, *, warn: Say, progress: Say) -> Folder:
     if isinstance(source, Path):
         return read_folder(source, warn, progress=progress, isolate=True)
     with Store(where, create=False) as store:
@@ -40,7 +40,7 @@ def read_for_import(source: Path | Single, where: Location, *, warn: Say, progre
     return read_single(source, known, Reader(Names(known.area), known.book.rules, warn, progress, isolate=True), events)
 
 
-def check(source: Path | Single, where: Location | None, zone: str | None, progress: Say) -> FilesChecked:
+def check(source: Path | SingleFile, where: Location | None, zone: str | None, progress: Say) -> FilesChecked:
     warnings: list[str] = []
     if isinstance(source, Path):
         folder = read_folder(source, warnings.append, progress=progress, describes=True, isolate=True)
@@ -59,9 +59,9 @@ def check(source: Path | Single, where: Location | None, zone: str | None, progr
     )
 
 
-def _as_listed(file: Single, known: Registry) -> Single:
+def _as_listed(file: SingleFile, known: Registry) -> SingleFile:
     """A file that the area beside it lists is read with that mapping, as it is when the whole folder is read."""
-    for entry in () if file.table or file.mapping else known.foreign:
+    for entry in () if file.table or file.mapping else known.mapped_files:
         if fnmatch(file.path.name, entry.path.removeprefix("./")):
             found = mapping_named(entry.mapping, file.path.parent, entry.place)
             return replace(file, mapping=found.with_ids(entry.ids))

@@ -8,11 +8,12 @@ from reservedesk.reports import notices
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings, outbox, statements
-from tariff import elections, rulebook
-from tariff.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
+from tariff.books import rulebook
 from tariff.errors import ConflictError, Problem, refuse, unknown
 from tariff.instants import ALL_TIME, Span
-from tariff.parties import Area
+from tariff.parties import elections
+from tariff.parties.area import Area
+from tariff.parties.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
 
 _CONTACT_FIELDS = ("name", "email")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from reservedesk.files.folders.area import AREA_FILE, Registry, check_rate_book_name, read_rate_book, write_area
 from reservedesk.files.folders.folder import Folder, read_folder
-from reservedesk.files.folders.single import Single, read_single
+from reservedesk.files.folders.single import SingleFile, read_single
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.reader import Reader
@@ -21,7 +21,7 @@ from reservedesk.reports.changes.results import Consequences, StoredRows, Upload
 from reservedesk.store import Store
 from tariff.errors import InputError, Problem, refuse, unknown
 from tariff.progress import Say, quiet
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 
 _DOCUMENTS = ("area", "rates")
 
@@ -40,7 +40,7 @@ class Upload:
 def _own_mapping(text: str) -> mapping.FileMapping:
     """Each problem's place is the field that the mapping was sent in, so its line goes with the cause."""
     try:
-        return mapping.read_mapping(Document("", text))
+        return mapping.read_mapping(TomlFile("", text))
     except InputError as error:
         causes = (str(problem).removeprefix(", ") for problem in error.found)
         raise InputError(*(Problem("mapping", cause) for cause in causes)) from None
@@ -67,7 +67,7 @@ def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tup
             yield from _document(path, upload, stored)
             return
         with under_its_name(path, "upload", upload.name, upload.content) as (file, warnings):
-            single = Single(file, upload.name, None if upload.table == "mapped" else upload.table, found)
+            single = SingleFile(file, upload.name, None if upload.table == "mapped" else upload.table, found)
             reader = Reader(Names(stored.area), stored.book.rules, warnings.append, describes=describes, isolate=True)
             yield read_single(single, stored, reader, events), warnings
 

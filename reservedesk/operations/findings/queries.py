@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from compliance.review import Action, Queue
+from compliance.review import Action, QueueReason
 from reservedesk.model.findings import FindingKind
 from reservedesk.model.paging import Paging
 from reservedesk.model.results import Json, instant
@@ -67,9 +67,9 @@ def list_findings(
     return [published(revision) for revision in found]
 
 
-def review_queue(store: Store, page: Paging, supplier: str | None, reason: Queue | None) -> list[StoredFinding]:
+def review_queue(store: Store, page: Paging, supplier: str | None, reason: QueueReason | None) -> list[StoredFinding]:
     with store.read() as transaction:
-        found = findings.waiting(transaction, [reason] if reason else list(Queue), supplier, **vars(page))
+        found = findings.waiting(transaction, [reason] if reason else list(QueueReason), supplier, **vars(page))
     return [published(revision) for revision in found]
 
 

@@ -12,10 +12,10 @@ from reservedesk.store.records import changes, registry, series, table_rows
 from reservedesk.store.results import findings, outbox
 from reservedesk.store.results.findings import Revision
 from settlement.reserve_energy.delivery import Delivery
+from tariff.books.rulebook import Rules
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_of, hour_start, merged
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.tables import EVENTS, OBLIGATIONS
-from tariff.rulebook import Rules
 from telemetry.dispatch.timeline import Timeline
 from telemetry.responses.scoring_inputs import ScoringInputs
 

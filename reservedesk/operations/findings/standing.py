@@ -14,10 +14,10 @@ from reservedesk.reports.scoring.revisions import ReviewedStanding
 from reservedesk.store import Store, Transaction, tallies
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings
+from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
 from tariff.instants import Span
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
 
 _SET_ASIDE: dict[Decision | None, StrikeStatus] = {Decision.EXCUSED: "excused", Decision.RESCINDED: "rescinded"}
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from reservedesk.files.folders.area import Registry, spelt_out
+from reservedesk.files.folders.area import Registry, with_every_setting
 from reservedesk.files.folders.writing import write_folder
 from reservedesk.operations.records import redaction
 from reservedesk.store import Store, Transaction, marks, scoring_inputs
 from reservedesk.store.records import changes, periods, pruned, registry, series
 from tariff.errors import refuse, unknown
 from tariff.instants import ALL_TIME, Span, hour_of
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.progress import Say
-from telemetry.responses.scoring_inputs import Pruned
+from telemetry.responses.scoring_inputs import PrunedSpans
 from telemetry.samples.blocks import Block, Series, join
 from telemetry.samples.metering import PERIOD_SERIES
 from telemetry.samples.series import FILED_SERIES, TELEMETRY
@@ -57,19 +57,19 @@ def export_folder(
             area, tables = redaction.anonymous(area, tables, window, book.rules) if supplier else (area, tables)
             area, book = (
                 area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area,
-                spelt_out(book),
+                with_every_setting(book),
             )
         around = scoring_inputs.context(window, book.rules)
         blocks = {name: _blocks(transaction, kind, area, around) for name, kind in FILED_SERIES.items()}
         for name, kind in PERIOD_SERIES.items():
             blocks[name] = map(partial(periods.load, transaction, kind, span=window), area.plants)
         gone = pruned.load(transaction, around.whole_hours()).spans
-        own = Pruned({name: spans for name, spans in gone.items() if name in area.suppliers})
+        own = PrunedSpans({name: spans for name, spans in gone.items() if name in area.suppliers})
         return window, write_folder(path, Registry(area, book, window, loaded.as_of_ms, pruned=own), tables, blocks)
 
 
 def _blocks(transaction: Transaction, kind: Series, area: Area, span: Span) -> Iterator[Block]:
     if kind is TELEMETRY:
-        yield join(kind, [series.lead_in(transaction, supplier, span.start_ms) for supplier in area.suppliers])
+        yield join(kind, [series.carried_before(transaction, supplier, span.start_ms) for supplier in area.suppliers])
     for hour in map(hour_of, series.hours_ms(transaction, span)):
         yield join(kind, [series.load(transaction, kind, supplier, hour.within(span)) for supplier in area.suppliers])

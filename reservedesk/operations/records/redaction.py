@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from msgspec import structs
 
-from tariff.entries import Plant
+from tariff.books.rulebook import Rules
 from tariff.instants import Span, merged
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Plant
 from tariff.records.rows import Event, Obligation, SetpointSource, Tables
-from tariff.rulebook import Rules
 from telemetry.dispatch.requirement import Requirements, owed
 
 OTHER_CUSTOMERS, SOME_PLANT = "(other customers)", "(a plant)"

@@ -12,15 +12,15 @@ from reservedesk.store import Store
 from reservedesk.store.records import periods, table_rows
 from tariff.errors import refuse, unknown
 from tariff.instants import Span, merged
-from tariff.parties import Area
-from tariff.records.columns import Boolean, Column, Number, Time
+from tariff.parties.area import Area
+from tariff.records.columns import Boolean, Number, RecordColumn, Time
 from tariff.records.rows import Obligation, Record
 from tariff.records.tables import OBLIGATIONS, TABLES, RecordTable
 from telemetry.samples.blocks import Series
 from telemetry.samples.metering import PERIOD_SERIES
 
 
-def _value_type(column: Column) -> Any:
+def _value_type(column: RecordColumn) -> Any:
     if isinstance(column, Number):
         return Amount if column.as_string else float if column.places else int
     return Instant if isinstance(column, Time) else bool if isinstance(column, Boolean) else str

@@ -6,9 +6,9 @@ from reservedesk.model.charts import Chart
 from reservedesk.reports.scoring import traces
 from reservedesk.store import Store
 from reservedesk.store.records import series
+from tariff.books.rulebook import Rules
 from tariff.errors import refuse
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span
-from tariff.rulebook import Rules
 from telemetry.samples.blocks import MISSING
 from telemetry.samples.series import TELEMETRY, is_good
 

@@ -13,13 +13,13 @@ from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, 
 from reservedesk.reports.statements.comparison import BillCheck
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month, Statement
-from tariff import ratebook
+from tariff.books import ratebook
+from tariff.books.ratebook import RateBook
 from tariff.calendar import Calendar
-from tariff.entries import PROVIDER, SHARING_GROUP
 from tariff.errors import NotFoundError, Problem, refuse, unknown
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import PROVIDER, SHARING_GROUP
 from tariff.progress import Say, quiet
-from tariff.ratebook import RateBook
 from tariff.records.columns import Number
 
 _MOST_DETAILED_PLANTS = 25

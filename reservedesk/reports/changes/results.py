@@ -1,6 +1,6 @@
 """The results of a change, and of its preview. "Before" is as things stand, and "after" as they would be."""
 
-from compliance.review import Decision, Queue
+from compliance.review import Decision, QueueReason
 from compliance.standing import Eligibility
 from reservedesk.model.file_summaries import FileSummary
 from reservedesk.model.results import Amount, Instant, Result
@@ -111,7 +111,7 @@ class UploadPreview(Consequences, StoredRows):
 class RescoredVerdict(VerdictChange):
     """A verdict that moves under this release's rules, or a finding that now needs a person."""
 
-    queue: Queue | None
+    queue: QueueReason | None
 
 
 class EnergyChange(Result):

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from reservedesk.model.results import Instant, Result, instant
 from telemetry.alarms.board import AlarmEntry
-from telemetry.alarms.conditions import AlarmKind
+from telemetry.alarms.kinds import AlarmKind
 
 
 class AlarmResult(Result):

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 from reservedesk.model.results import Result
 from reservedesk.model.users import Role, User
-from tariff import elections
-from tariff.entries import Settings
-from tariff.parties import Area
+from tariff.parties import elections
+from tariff.parties.area import Area
+from tariff.parties.entries import Settings
 
 
 class SetupStep(Result):

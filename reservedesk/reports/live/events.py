@@ -9,7 +9,7 @@ from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS
 from tariff.units import nearest
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.dispatch.timeline import Call
+from telemetry.dispatch.timeline import ReserveCall
 
 
 class EventWarning(Result):
@@ -104,7 +104,7 @@ class RecordedDecline(DeclineResult):
     stored: bool
 
 
-def describe_event(call: Call, amendments: Iterable[Amendment], now_ms: int) -> EventResult:
+def describe_event(call: ReserveCall, amendments: Iterable[Amendment], now_ms: int) -> EventResult:
     lines = (line.partition(": ") for line in (call.event.warnings or "").splitlines())
     declared = EVENTS.show(call.event)
     declared["warnings"] = [EventWarning(kind=kind, text=text) for kind, _, text in lines]
@@ -128,7 +128,7 @@ def sent_signals(dispatcher: Dispatcher, suppliers: Iterable[str], now_ms: int) 
         if name in dispatcher.epochs and (sent := dispatcher.latest[name].sent):
             signal_kw = sent.signal_kw
         else:
-            signal_kw = nearest(plan.ask(name, plan.requirements.at(name, now_ms), now_ms).signal_kw)
+            signal_kw = nearest(plan.signal(name, plan.requirements.at(name, now_ms), now_ms).signal_kw)
         signals.append(SentSignal(supplier=name, deployment_mw=mw(signal_kw)))
     return signals
 
@@ -141,7 +141,7 @@ def preview_event(
     now_ms, signals, relied_on_kw = call.event.time_ms, [], Fraction(0)
     for name, latest in dispatcher.latest.items():
         allocation = plan.requirements.at(name, now_ms)
-        ask = plan.ask(name, allocation, now_ms)
+        ask = plan.signal(name, allocation, now_ms)
         is_uncovered = name in uncovered or dispatcher.is_left_with_nothing(plan, name, ask.engaged_since_ms or now_ms)
         relied_on_kw += 0 if is_uncovered else ask.signal_kw
         if call.event.supplier in (None, name):

@@ -10,7 +10,7 @@ from reservedesk.reports.live.suppliers import SupplierState, SupplierView
 from tariff.instants import SECOND_MS, next_hour
 from tariff.records.rows import Amendment
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.dispatch.timeline import Call
+from telemetry.dispatch.timeline import ReserveCall
 
 
 class Countdown(Result):
@@ -105,7 +105,7 @@ def live_state(
     )
 
 
-def _countdown(call: Call, now_ms: int, recovery_ms: int) -> Countdown:
+def _countdown(call: ReserveCall, now_ms: int, recovery_ms: int) -> Countdown:
     deadline_ms = call.span.start_ms + recovery_ms
     return Countdown(
         event=call.event.id,

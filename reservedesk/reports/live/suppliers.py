@@ -5,7 +5,7 @@ from itertools import compress
 from typing import Literal
 
 from reservedesk.model.results import Instant, Result, instant, mw, ratio
-from tariff.entries import ResourceKind
+from tariff.parties.entries import ResourceKind
 from tariff.units import round_to_tenth_mw
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.samples.blocks import MISSING

@@ -10,9 +10,9 @@ from compliance.sentences import FLAGS, count, duration
 from compliance.verdicts import Doubt, Verdict
 from reservedesk.model.findings import EnergyResult, HourResult
 from reservedesk.model.results import Result
-from tariff.entries import ResourceKind
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS, Span
-from tariff.rulebook import Rules
+from tariff.parties.entries import ResourceKind
 from tariff.units import KW_PER_MW, Exact, mw_text, nearest, round_to, to_kw, to_mw
 from telemetry.responses.scoring_inputs import ScoringInputs
 
@@ -90,7 +90,7 @@ def _of_resource(item: ResourceScore, score: DeploymentScore, inputs: ScoringInp
         "Share", f"{_n(signal_kw, 3)} MW × participation factor {factor:f} = {_n(item.share_kw, 3)} MW", "E.4.a"
     )
     window = duration(inputs.rules.recovery.pre_error_s * SECOND_MS)
-    before = f"in the {window} before {_time(inputs, baseline.calm.before_ms)}"
+    before = f"in the {window} before {_time(inputs, baseline.quiet_period.before_ms)}"
     mean = f"the mean of {count(samples, 'sample')}" if samples else "there is no sample"
     yield _step("Pre-error", f"{mean} {before}{' is' if samples else ', so it is'} {mw_text(pre_error_kw)}", "E.6.b.ii")
     yield _step("Swing", _swing(item, inputs.rules), "E.6")

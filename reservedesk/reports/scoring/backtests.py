@@ -8,12 +8,12 @@ from compliance.backtest import Backtest, ShareBasis, TrialCounts, backtest
 from compliance.sentences import count
 from compliance.verdicts import Verdict
 from reservedesk.model.results import Result, mw
-from tariff.entries import ResourceKind
+from tariff.books.rulebook import Rules
 from tariff.errors import refuse
 from tariff.instants import MINUTE_MS
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import ResourceKind
 from tariff.records.columns import Number
-from tariff.rulebook import Rules
 from tariff.units import mw_text
 from telemetry.responses.baseline import tolerance_kw
 from telemetry.responses.scoring_inputs import ScoringInputs

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 from compliance import sentences
 from compliance.deployments.excuses import Excuse
-from compliance.deployments.scores import Basis, DeploymentScore, ResourceScore
+from compliance.deployments.scores import DeploymentScore, ResourceScore, VerdictBasis
 from compliance.deployments.sustain import Sustain
-from compliance.hours.capacity import HourScore, Sum
+from compliance.hours.capacity import HourScore, ReserveSum
 from compliance.scoring import SupplierScoring, reserve_energy
 from compliance.sentences import Sentence
 from compliance.verdicts import EDITION, Verdict
@@ -70,7 +70,7 @@ def _percent(value: Exact | None) -> float | None:
 
 def _deployment(score: DeploymentScore, excuses: list[Excuse], inputs: ScoringInputs) -> Finding:
     sent, event, calendar = score.deployment, score.deployment.call.event, inputs.area.calendar
-    sentence, is_open = sentences.of_deployment(score, calendar, inputs.rules), score.basis is Basis.OPEN
+    sentence, is_open = sentences.of_deployment(score, calendar, inputs.rules), score.basis is VerdictBasis.OPEN
     acknowledged_ms = None if is_open else sent.acknowledged_ms
     result = DeploymentResult(
         finding=_id(FindingKind.DEPLOYMENT, score.supplier, event.id),
@@ -117,7 +117,7 @@ def _resource(score: ResourceScore, loss_mw: Decimal, calendar: Calendar) -> Res
         flags=list(score.flags),
         clause=sentence.clause,
         summary=str(sentence),
-        pre_error=PreError(before=instant(baseline.calm.before_ms), samples=baseline.pre_error_samples),
+        pre_error=PreError(before=instant(baseline.quiet_period.before_ms), samples=baseline.pre_error_samples),
         recovery=RecoveryResult(
             verdict=recovery.verdict,
             deadline=instant(recovery.window.end_ms),
@@ -186,7 +186,7 @@ def _hour(score: HourScore, inputs: ScoringInputs) -> Finding:
     return Finding(result.finding, FindingKind.HOUR, score.supplier, score.span, score.verdict.value, result)
 
 
-def _mean_mw(part: Sum | None, index: int) -> float | None:
+def _mean_mw(part: ReserveSum | None, index: int) -> float | None:
     if part is None or not part.means.known[index]:
         return None
     return divide_rounded(int(part.means.scaled[index]), part.means.scale) / KW_PER_MW

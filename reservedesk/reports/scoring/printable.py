@@ -15,7 +15,7 @@ from reservedesk.reports.scoring.report import HourRun, ScoreReport, report
 from reservedesk.reports.scoring.revisions import ReviewResult
 from reservedesk.reports.scoring.working import working
 from reservedesk.reports.tables import Column, Table
-from tariff.rulebook import RuleBook
+from tariff.books.rulebook import RuleBook
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 MOST_IN_FULL = 200

@@ -21,11 +21,11 @@ from reservedesk.model.findings import (
 from reservedesk.model.frames import frame_of
 from reservedesk.model.results import Instant, Result, instant, mw
 from reservedesk.reports.scoring.findings import all_findings
+from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
-from tariff.entries import PROVIDER
 from tariff.instants import ALL_TIME
-from tariff.parties import Area
-from tariff.rulebook import Rules
+from tariff.parties.area import Area
+from tariff.parties.entries import PROVIDER
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 if TYPE_CHECKING:

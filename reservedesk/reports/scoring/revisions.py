@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any, Literal
 
-from compliance.review import Action, Decision, Queue
+from compliance.review import Action, Decision, QueueReason
 from reservedesk.model.findings import DeploymentResult, EnergyGap, EnergyResult, FindingKind, HourResult
 from reservedesk.model.results import Amount, Instant, Result
 from reservedesk.reports.scoring.report import StandingResult
@@ -37,7 +37,7 @@ class _Stored(Result):
     decision: Decision | None
     lapsed_decision: Decision | None
     moved: str | None
-    queue: Queue | None
+    queue: QueueReason | None
     # These four are given only where one finding is asked for.
     actions: list[Action] = []
     reviews: list[ReviewResult] = []

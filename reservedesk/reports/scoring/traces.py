@@ -13,8 +13,8 @@ from compliance.verdicts import Verdict
 from reservedesk.model.charts import Chart, ChartBand, ChartLine, ChartMark
 from reservedesk.model.findings import Finding, HourResult
 from reservedesk.model.results import span_of
-from tariff.entries import ResourceKind
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, inside, merged
+from tariff.parties.entries import ResourceKind
 from tariff.units import KW_PER_MW, Exact, mw_text, to_kw, to_mw
 from telemetry.responses.deployment import Share
 from telemetry.responses.response import Response
@@ -112,7 +112,7 @@ def of_resource(inputs: ScoringInputs, finding: Finding, score: ResourceScore) -
 def of_swing(finding: Finding, score: ResourceScore) -> Chart:
     """Chart a restless resource's mean errors: the quiet minutes that give its swing, and those that are judged."""
     swing, sustain, standard = score.share.baseline.swing, score.sustain, score.duty.standard
-    before = score.share.baseline.calm.hour
+    before = score.share.baseline.quiet_period.hour
     span, judged = Span(before.start_ms, finding.span.end_ms), Span(sustain.start_ms, finding.span.end_ms)
     floor_kw = standard.least_kw - standard.swing_kw
     lines = [

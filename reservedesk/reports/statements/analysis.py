@@ -11,9 +11,9 @@ from reservedesk.reports.statements.publishing import published, shown
 from settlement.analysis import alternatives
 from settlement.analysis.bias import bias
 from settlement.statement import Month, counted
-from tariff.entries import Service
+from tariff.books.ratebook import RateBook
+from tariff.parties.entries import Service
 from tariff.progress import Say
-from tariff.ratebook import RateBook
 from tariff.units import round_to, round_to_cent
 
 

@@ -15,7 +15,7 @@ from reservedesk.reports.statements.comparison import Amounts, BillCheck, checke
 from reservedesk.reports.statements.publishing import charge_name
 from settlement.lines import SHOWN_PLACES, Charge, dollars
 from tariff.errors import InputError, Problem, quoted, refuse, unknown
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.progress import Say
 from tariff.records.columns import Name, Number, Text
 from tariff.units import round_to_cent

@@ -28,7 +28,7 @@ from settlement.lines import SHOWN_PLACES, Gap, Line, Step, plain
 from settlement.month.market import Market
 from settlement.statement import Statement
 from tariff.instants import HOUR_MS, iso, to_ms
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.progress import Say, quiet
 from tariff.records.rows import Waiver, WaiverStatus
 from tariff.units import Exact, round_to

@@ -15,8 +15,8 @@ from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.leases import LEADER
-from telemetry.alarms.board import AlarmEntry, Board
-from telemetry.alarms.conditions import UNCOVERED, Alarm, AlarmKind
+from telemetry.alarms.board import AlarmBoard, AlarmEntry
+from telemetry.alarms.kinds import UNCOVERED, Alarm, AlarmKind
 
 _OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS)
 
@@ -53,7 +53,9 @@ class _Adoption:
 class Annunciator:
     """Asks each of its `sources` what is abnormal now, and raises and clears alarms to match."""
 
-    def __init__(self, board: Board, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]) -> None:
+    def __init__(
+        self, board: AlarmBoard, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]
+    ) -> None:
         """`held` gives the leases that this node holds."""
         self.board = board
         self.sources: list[Callable[[int], Iterable[Alarm]]] = []

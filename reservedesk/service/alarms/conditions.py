@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from reservedesk.connections.brokers.protocol import Broker
 from reservedesk.connections.brokers.shared import SharedBroker
 from tariff.instants import SECOND_MS
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.steadied_clock import SteadiedClock
 
 

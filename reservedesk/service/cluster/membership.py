@@ -23,9 +23,10 @@ from reservedesk.store import Store, StoreError, leases, marks
 from reservedesk.store.database.location import Database
 from reservedesk.store.leases import LEADER, ROUND_S, ClusterState, NodeRecord
 from reservedesk.store.marks import Mark
-from telemetry.alarms.conditions import Alarm, AlarmKind, listed
+from tariff.wording import short_list
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.clock import Clock
-from telemetry.dispatch.dispatcher import Dispatcher, Frozen
+from telemetry.dispatch.dispatcher import Dispatcher, FrozenFactors
 
 EXPECTED_BACK_S = 24 * 3600
 """How long a node that has gone is still expected back."""
@@ -57,14 +58,14 @@ class LeaseChange:
 
     held: dict[str, int]
     gained: set[str] = field(default_factory=set)
-    frozen: dict[str, Frozen] = field(default_factory=dict)
+    frozen: dict[str, FrozenFactors] = field(default_factory=dict)
     """The participation factors that earlier owners froze, by supplier."""
 
 
 @dataclass(frozen=True)
 class _Round:
     cluster: ClusterState
-    frozen: dict[str, Frozen]
+    frozen: dict[str, FrozenFactors]
     scored_ms: int | None
     silent: list[str]
     """The names of the nodes that it removed as dead."""
@@ -124,7 +125,9 @@ class Membership:
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         since_s = self._timer.now_s() - EXPECTED_BACK_S
         if lost := sorted(name for name, at_s in self._lost_s.items() if at_s > since_s):
-            yield Alarm(AlarmKind.NODE_DOWN, f"node {listed(lost)} has gone silent, and its suppliers were taken over")
+            yield Alarm(
+                AlarmKind.NODE_DOWN, f"node {short_list(lost)} has gone silent, and its suppliers were taken over"
+            )
 
     async def check_for_rivals(self) -> None:
         """A node with a broker of its own must be the only one. Refuse to start beside another, and remove the dead."""

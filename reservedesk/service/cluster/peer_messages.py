@@ -6,7 +6,7 @@ from reservedesk.model.audit import AuditStamp
 from reservedesk.service.storage.decisions import DispatchDecision
 from tariff.records.rows import Amendment, Event
 from tariff.records.tables import AMENDMENTS, EVENTS
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 
 
 class DecisionMessage(msgspec.Struct):

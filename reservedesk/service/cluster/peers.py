@@ -14,7 +14,8 @@ from reservedesk.service.cluster.peer_messages import Acknowledged, DecisionMess
 from reservedesk.service.dispatch.events import Events
 from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
-from telemetry.alarms.conditions import Alarm, AlarmKind, listed
+from tariff.wording import short_list
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.steadied_clock import TOLERANCE_MS
@@ -103,6 +104,6 @@ class Peers:
         ours, own_name = self._links.suppliers, self._me.name
         for name, peer in sorted(self._by_name.items()):
             if (missing := peer.message.linked - ours) and now_s - peer.heard_s < EXPECTED_BACK_S:
-                yield f"node {own_name} cannot reach {listed(sorted(missing))}, which node {name} dials"
+                yield f"node {own_name} cannot reach {short_list(sorted(missing))}, which node {name} dials"
             if (missing := ours - peer.message.linked) and peer.message.node in self._by_id:
-                yield f"node {name} cannot reach {listed(sorted(missing))}, which node {own_name} dials"
+                yield f"node {name} cannot reach {short_list(sorted(missing))}, which node {own_name} dials"

@@ -19,10 +19,10 @@ from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso
 from tariff.records.rows import Amendment, Decline, Event, EventKind, SetpointSource
 from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS, RecordTable
 from tariff.units import KW_PER_MW, mw_text, nearest, round_to
-from telemetry.alarms.cautions import warnings
+from telemetry.alarms.event_warnings import warnings
 from telemetry.dispatch import capability
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.dispatch.timeline import Call, Timeline
+from telemetry.dispatch.timeline import ReserveCall, Timeline
 from telemetry.samples.messages import MAX_AHEAD_S
 
 _REPEATED, _REPEATED_FOR_MS = 20, 2 * HOUR_MS
@@ -81,7 +81,7 @@ class Events:
                     self._recorder.add_decision(decision)
             self._replan(now_ms)
 
-    def call(self, event_id: str) -> Call:
+    def call(self, event_id: str) -> ReserveCall:
         """Return an event as it ran, or is set to."""
         if event_id not in self.by_id:
             raise NotFoundError(Problem("id", unknown("event", event_id, self.by_id)))
@@ -182,7 +182,7 @@ class Events:
                     self.declare(cells | {"reason": "unannounced"}, None, AuditStamp(now_ms, SERVICE, DECLARE))
                     return
 
-    def _is_running(self, call: Call, now_ms: int) -> bool:
+    def _is_running(self, call: ReserveCall, now_ms: int) -> bool:
         return call.event.id in self._declared_here and now_ms < call.span.end_ms
 
     def _read(self, table: RecordTable, cells: Mapping[str, str | None], stamp: AuditStamp) -> Any:

@@ -9,14 +9,14 @@ import numpy as np
 
 from compliance.deployments.standard import target_kw
 from compliance.forecast import EARLIEST_MS, HourSoFar, recovery_shortfalls_kw
+from tariff.books.rulebook import Rules
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, hour_of
-from tariff.rulebook import Rules
 from tariff.units import mw_text, round_to_tenth_mw
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.dispatch.dispatcher import Dispatcher
-from telemetry.dispatch.timeline import Call
-from telemetry.responses.baseline import Calm, restless_kw, tolerance_kw
-from telemetry.responses.recent import Recent
+from telemetry.dispatch.timeline import ReserveCall
+from telemetry.responses.baseline import QuietPeriod, restless_kw, tolerance_kw
+from telemetry.responses.recent import RecentResponses
 from telemetry.samples.blocks import MISSING, Block, Integers, join
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.series import TELEMETRY
@@ -26,7 +26,7 @@ _MOST_IN_AN_ALARM = 3
 _LEAST_OF_HOUR_MS = MINUTE_MS
 """How much of an hour to see before forecasting it, so that one odd sample raises nothing."""
 _BUSY_FRAMES = 16
-"""With this many waiting, a whole frame in the same second as the one before is passed over, as `Recent` would."""
+"""With this many waiting, a whole frame in the same second as the one before is passed over. No forecast uses it."""
 _MOST_WAITING_FRAMES = 256
 
 
@@ -47,7 +47,7 @@ class StrikeForecast:
 class _Watch:
     """What is remembered of one supplier."""
 
-    recent: Recent = field(default_factory=Recent)
+    recent: RecentResponses = field(default_factory=RecentResponses)
     waiting: list[Block] = field(default_factory=list)
     """Frames that `recent` has yet to take."""
     last_second: int = 0
@@ -55,7 +55,7 @@ class _Watch:
     """For each event that is still active."""
     targets_kw: tuple[tuple[str, ...], Integers] | None = None
     """With the resources that they are for. They outlast the samples that gave them."""
-    calm: Calm | None = None
+    quiet_period: QuietPeriod | None = None
     swings_kw: dict[str, int] | None = None
     """Those that are over the usual tolerance. They too outlast their samples."""
     disturbed: Span = field(default=Span(0, 0))
@@ -103,8 +103,8 @@ class Forecaster:
         calls = self._calls(sent.supplier, sent.time_ms)
         if sent.time_ms >= watch.disturbed.end_ms:
             first_ms = min(self._signal_ms(call, sent) for call in calls)
-            watch.calm = Calm.before(first_ms, [watch.disturbed], watch.calm, rules)
-            watch.swings_kw = None if watch.calm.hour.end_ms == first_ms else watch.swings_kw
+            watch.quiet_period = QuietPeriod.before(first_ms, [watch.disturbed], watch.quiet_period, rules)
+            watch.swings_kw = None if watch.quiet_period.hour.end_ms == first_ms else watch.swings_kw
             watch.targets_kw, watch.first_sent, watch.disturbed = None, {}, Span(first_ms, first_ms)
         watch.disturbed = Span(watch.disturbed.start_ms, sent.time_ms + rules.recovery_ms)
         watch.first_sent = {call.event.id: watch.first_sent.get(call.event.id, sent) for call in calls}
@@ -125,10 +125,10 @@ class Forecaster:
                 more = f"; and {len(texts) - _MOST_IN_AN_ALARM} more" if len(texts) > _MOST_IN_AN_ALARM else ""
                 yield Alarm(kind, "; ".join(texts[:_MOST_IN_AN_ALARM]) + more, supplier)
 
-    def _calls(self, supplier: str, at_ms: int) -> list[Call]:
+    def _calls(self, supplier: str, at_ms: int) -> list[ReserveCall]:
         return [call for call in self._dispatcher.plan.active(at_ms) if call.event.supplier in (None, supplier)]
 
-    def _signal_ms(self, call: Call, first: Setpoints) -> int:
+    def _signal_ms(self, call: ReserveCall, first: Setpoints) -> int:
         """A supplier that had no requirement as the event began has its ten minutes from its own first signal."""
         is_late = not self._dispatcher.plan.requirements.at(first.supplier, call.span.start_ms).requirement_kw
         return first.time_ms if is_late else call.span.start_ms
@@ -178,11 +178,11 @@ class Forecaster:
         return is_certain and plan.timeline.tripped_ms(plan.area.plant_of(terms), span) is None
 
     def _take_baselines(self, watch: _Watch) -> None:
-        assert watch.calm
+        assert watch.quiet_period
         recent, whole = watch.recent, self._dispatcher.plan.rules
-        rules, signal_ms = whole.recovery, watch.calm.before_ms
+        rules, signal_ms = whole.recovery, watch.quiet_period.before_ms
         if watch.swings_kw is None:
-            swings_kw, usual_kw = recent.swings_kw(watch.calm, whole.swing).tolist(), tolerance_kw(None, whole)
+            swings_kw, usual_kw = recent.swings_kw(watch.quiet_period, whole.swing).tolist(), tolerance_kw(None, whole)
             watch.swings_kw = {name: kw for name, kw in zip(recent.resources, swings_kw, strict=True) if kw > usual_kw}
         if watch.targets_kw is None or watch.targets_kw[0] != recent.resources:
             before = Span(signal_ms - rules.pre_error_s * SECOND_MS, signal_ms - rules.clock_allowance_s * SECOND_MS)

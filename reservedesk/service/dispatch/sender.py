@@ -8,8 +8,9 @@ from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.recorder import Recorder
 from tariff.instants import SECOND_MS
-from telemetry.alarms.conditions import Alarm, AlarmKind, listed
-from telemetry.dispatch.dispatcher import Dispatcher, Frozen
+from tariff.wording import short_list
+from telemetry.alarms.kinds import Alarm, AlarmKind
+from telemetry.dispatch.dispatcher import Dispatcher, FrozenFactors
 from telemetry.links import mqtt, mqtt_codec
 from telemetry.samples.messages import Setpoints
 
@@ -40,7 +41,7 @@ class Sender:
         self._forecaster = forecaster
         self._metrics = metrics
         self._held_up: set[str] = set()
-        self._recorded: dict[str, Frozen] = {}
+        self._recorded: dict[str, FrozenFactors] = {}
         self._expected_ms: dict[str, int] = {}
         """When each of the other nodes' suppliers must next have been sent something."""
 
@@ -105,5 +106,5 @@ class Sender:
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         if names := self.unsent(now_ms):
-            text = f"no setpoints are known to be going out to {listed(names)}"
+            text = f"no setpoints are known to be going out to {short_list(names)}"
             yield Alarm(AlarmKind.UNSENT, f"{text}; the default provider must cover them (E.4)")

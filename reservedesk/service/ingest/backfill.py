@@ -48,15 +48,15 @@ class Backfill:
         span, suppliers = Span(since_ms, now_ms + MAX_AHEAD_S * SECOND_MS + 1), list(latest)
         for first in range(0, len(suppliers), _AT_A_TIME):
             names = suppliers[first : first + _AT_A_TIME]
-            found = await asyncio.to_thread(self._read, names, span, with_lead_in=at_start)
+            found = await asyncio.to_thread(self._read, names, span, with_carried=at_start)
             for supplier, samples in zip(names, found, strict=True):
                 if {*samples.names} <= {*latest[supplier].resources}:
                     latest[supplier].take(samples, at_once=True)
                     if at_start:
                         self._forecaster.observe(supplier, samples, now_ms, now_ms)
 
-    def _read(self, suppliers: list[str], span: Span, *, with_lead_in: bool) -> list[Block]:
+    def _read(self, suppliers: list[str], span: Span, *, with_carried: bool) -> list[Block]:
         with self._store.read() as transaction:
-            if with_lead_in:
-                return [series.with_lead_in(transaction, name, span) for name in suppliers]
+            if with_carried:
+                return [series.load_with_carried(transaction, name, span) for name in suppliers]
             return [series.load(transaction, TELEMETRY, name, span) for name in suppliers]

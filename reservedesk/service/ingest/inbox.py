@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import structlog
 
 from reservedesk.service.timer import Timer
-from telemetry.alarms.conditions import Alarm, AlarmKind
+from telemetry.alarms.kinds import Alarm, AlarmKind
 
 FRAMES_PER_S = 1000
 FRAME_BYTES = 8192

@@ -11,8 +11,8 @@ from reservedesk.store import Store, Transaction, leases, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes, intake, series
 from reservedesk.store.records.intake import Receipt
-from telemetry.dispatch.dispatcher import Frozen
-from telemetry.dispatch.latest import Unacknowledged
+from telemetry.dispatch.dispatcher import FrozenFactors
+from telemetry.dispatch.latest import PendingSetpoints
 from telemetry.samples.blocks import Block
 from telemetry.samples.messages import Frame, Setpoints
 from telemetry.samples.series import ACKNOWLEDGEMENTS
@@ -31,10 +31,10 @@ class Batch:
     frames: list[Frame] = field(default_factory=list)
     polled: list[Frame] = field(default_factory=list)
     setpoints: list[Setpoints] = field(default_factory=list)
-    acknowledgements: list[tuple[str, Unacknowledged, int]] = field(default_factory=list)
+    acknowledgements: list[tuple[str, PendingSetpoints, int]] = field(default_factory=list)
     decisions: list[DispatchDecision] = field(default_factory=list)
     others: list[Write] = field(default_factory=list)
-    frozen: dict[str, Frozen] = field(default_factory=dict)
+    frozen: dict[str, FrozenFactors] = field(default_factory=dict)
     alive_ms: int | None = None
     written: list[asyncio.Event] = field(default_factory=list)
 

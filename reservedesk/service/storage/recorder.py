@@ -18,9 +18,9 @@ from reservedesk.service.timer import Timer
 from reservedesk.store import Store, StoreError
 from reservedesk.store.records.intake import Receipt
 from tariff.instants import Span
-from telemetry.alarms.conditions import Alarm, AlarmKind
-from telemetry.dispatch.dispatcher import Frozen
-from telemetry.dispatch.latest import Unacknowledged
+from telemetry.alarms.kinds import Alarm, AlarmKind
+from telemetry.dispatch.dispatcher import FrozenFactors
+from telemetry.dispatch.latest import PendingSetpoints
 from telemetry.samples.messages import Frame, Setpoints
 
 MAX_WAITING_ROWS = 3_000_000
@@ -95,10 +95,10 @@ class Recorder:
         self._polled_rows = sum(max(len(frame.samples), _LEAST_ROWS) for frame in self._batch.polled)
         self._setpoint_rows = _rows(self._batch.setpoints)
 
-    def add_acknowledgement(self, supplier: str, setpoints: Unacknowledged, at_ms: int) -> None:
+    def add_acknowledgement(self, supplier: str, setpoints: PendingSetpoints, at_ms: int) -> None:
         self._batch.acknowledgements.append((supplier, setpoints, at_ms))
 
-    def add_frozen(self, supplier: str, frozen: Frozen) -> None:
+    def add_frozen(self, supplier: str, frozen: FrozenFactors) -> None:
         self._batch.frozen[supplier] = frozen
 
     def add_decision(self, decision: DispatchDecision) -> None:

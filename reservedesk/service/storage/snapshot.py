@@ -10,11 +10,11 @@ from reservedesk.store import Store, alarms, audit, marks, users
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import registry, table_rows
 from reservedesk.store.users import Credentials
+from tariff.books.rulebook import RuleBook
 from tariff.instants import ALL_TIME, DAY_MS, Span
-from tariff.parties import Area
+from tariff.parties.area import Area
 from tariff.records.rows import Amendment, Blackout, Event, Obligation
 from tariff.records.tables import AMENDMENTS, BLACKOUTS, EVENTS
-from tariff.rulebook import RuleBook
 from telemetry.alarms.board import AlarmEntry
 from telemetry.clock import Clock
 from telemetry.dispatch.requirement import Requirements

@@ -1,7 +1,6 @@
 """Where a store is: in a folder, as SQLite, or in a PostgreSQL database."""
 
-import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -40,13 +39,3 @@ class Database:
 
 
 Location = Path | Database
-
-
-def dumps(location: Location) -> str:
-    """For a child process's environment. This holds the password."""
-    return json.dumps(asdict(location) if isinstance(location, Database) else str(location))
-
-
-def loads(text: str) -> Location:
-    given = json.loads(text)
-    return Database(**given) if isinstance(given, dict) else Path(given)

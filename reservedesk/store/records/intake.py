@@ -19,8 +19,8 @@ Receipt = tuple[list[int], list[Refusal]]
 
 def store_frames(transaction: Transaction, frames: Sequence[Frame]) -> dict[str, Receipt]:
     """Return each supplier's stored and refused frames. A resend counts as stored; a conflict stores nothing."""
-    samples = _Sieve(transaction, TELEMETRY, frames)
-    totals = _Sieve(transaction, TOTALS, [frame for frame in frames if frame.totals])
+    samples = _Deduplicator(transaction, TELEMETRY, frames)
+    totals = _Deduplicator(transaction, TOTALS, [frame for frame in frames if frame.totals])
     receipts: dict[str, Receipt] = {frame.supplier: ([], []) for frame in frames}
     for frame in frames:
         stored, refused = receipts[frame.supplier]
@@ -41,7 +41,7 @@ def store_frames(transaction: Transaction, frames: Sequence[Frame]) -> dict[str,
     return receipts
 
 
-class _Sieve:
+class _Deduplicator:
     """Tells new rows from those already stored or taken. It reads the store only for late or resent frames."""
 
     def __init__(self, transaction: Transaction, kind: Series, frames: Sequence[Frame]) -> None:

@@ -7,16 +7,16 @@ import sqlalchemy as sa
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import pruned
 from tariff.instants import ALL_TIME, Span
-from telemetry.responses.scoring_inputs import Pruned
+from telemetry.responses.scoring_inputs import PrunedSpans
 
 
-def load(transaction: Transaction, span: Span = ALL_TIME) -> Pruned:
+def load(transaction: Transaction, span: Span = ALL_TIME) -> PrunedSpans:
     """Return the parts of a span that were pruned."""
     query = sa.select(pruned).where(pruned.c.end_ms > span.start_ms, pruned.c.start_ms < span.end_ms)
     spans: dict[str, list[Span]] = defaultdict(list)
     for row in transaction.execute(query):
         spans[row.supplier].append(Span(row.start_ms, row.end_ms).within(span))
-    return Pruned.of(spans)
+    return PrunedSpans.of(spans)
 
 
 def add(transaction: Transaction, supplier: str, span: Span) -> None:

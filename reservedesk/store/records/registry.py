@@ -9,14 +9,14 @@ from reservedesk.store import Transaction
 from reservedesk.store.database.schema import registry
 from reservedesk.store.records import changes
 from reservedesk.store.records.table_rows import RowCounts
-from tariff import rulebook
-from tariff.entries import PAPERWORK, SECTIONS, Settings, Supplier
+from tariff.books import rulebook
+from tariff.books.ratebook import DEFAULT_RATES
+from tariff.books.rulebook import RuleBook
 from tariff.errors import ConflictError, InputError, Problem, quoted
 from tariff.instants import ALL_TIME, Span
-from tariff.parties import Area
-from tariff.ratebook import DEFAULT_RATES
-from tariff.rulebook import RuleBook
-from tariff.toml_files import Document
+from tariff.parties.area import Area
+from tariff.parties.entries import PAPERWORK, SECTIONS, Settings, Supplier
+from tariff.toml_files import TomlFile
 
 _Key = tuple[str, str, date | None]
 """An entry's section, name and effective date."""
@@ -55,7 +55,7 @@ def _book(entries: dict[_Key, Any]) -> RuleBook:
     return (
         rulebook.shipped(name)
         if name in rulebook.shipped_names()
-        else rulebook.read(Document(name, entries[_OWN_RULES]))
+        else rulebook.read(TomlFile(name, entries[_OWN_RULES]))
     )
 
 

@@ -130,7 +130,7 @@ def _compacted_telemetry(supplier: str) -> sa.Select[Any]:
     return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted)
 
 
-def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
+def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> Block:
     """Return the carried samples at a time: those from before it on which later results can depend."""
     closed = _compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
     last = transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
@@ -149,14 +149,14 @@ def lead_in(transaction: Transaction, supplier: str, before_ms: int) -> Block:
     return carried_samples(join(TELEMETRY, parts).distinct())
 
 
-def with_lead_in(transaction: Transaction, supplier: str, span: Span) -> Block:
+def load_with_carried(transaction: Transaction, supplier: str, span: Span) -> Block:
     """Return a span's telemetry, with the samples that are carried into it."""
-    parts = [lead_in(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
+    parts = [carried_before(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
     return join(TELEMETRY, parts).distinct()
 
 
 def evidence(transaction: Transaction, supplier: str, span: Span) -> Evidence:
-    return Evidence(with_lead_in(transaction, supplier, span), load(transaction, SETPOINTS, supplier, span))
+    return Evidence(load_with_carried(transaction, supplier, span), load(transaction, SETPOINTS, supplier, span))
 
 
 def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
@@ -217,7 +217,7 @@ def _replace(transaction: Transaction, prepared: Compaction) -> None:
     for start in range(0, len(numbers), MAX_PARAMETERS):
         transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + MAX_PARAMETERS])))
     if prepared.carried:
-        earlier = lead_in(transaction, supplier, hour.start_ms)
+        earlier = carried_before(transaction, supplier, hour.start_ms)
         carried = carried_samples(join(TELEMETRY, [earlier, prepared.carried]).distinct())
         values = values | {"landmarks": packing.compress(carried)}
         changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, carried))])

@@ -13,12 +13,12 @@ from reservedesk.store import MAX_PARAMETERS, Transaction, marks
 from reservedesk.store.database.schema import audit, records
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes
+from tariff.books.rulebook import Rules
 from tariff.errors import ConflictError, Problem
 from tariff.instants import ALL_TIME, DAY_MS, Span, merged
 from tariff.records.overlaps import agree, without
 from tariff.records.rows import Event, Record
 from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
-from tariff.rulebook import Rules
 
 DECLARE = "event.declare"
 """The audit log's action for an event that the service signalled."""

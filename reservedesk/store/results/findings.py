@@ -12,7 +12,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from compliance.review import Case, Decision, Queue
+from compliance.review import Decision, QueueReason, ReviewCase
 from compliance.standing import Failure
 from compliance.verdicts import EDITION, EDITIONS, Verdict
 from reservedesk.model.audit import AuditStamp
@@ -47,7 +47,7 @@ class Revision:
     finding: Finding
     number: int
     concluded_ms: int
-    case: Case
+    case: ReviewCase
 
     @property
     def awaits_rescore(self) -> bool:
@@ -55,15 +55,15 @@ class Revision:
         return bool(self.case.decision) and self.finding.edition != EDITION
 
 
-def _new_case(finding: Finding) -> Case:
+def _new_case(finding: Finding) -> ReviewCase:
     if not isinstance(result := finding.result, DeploymentResult):
-        return Case(finding.verdict, False, False)
-    return Case(
+        return ReviewCase(finding.verdict, False, False)
+    return ReviewCase(
         finding.verdict, any(part.flags for part in result.resources), result.open and finding.verdict != WITHDRAWN
     )
 
 
-def case_after(before: Revision | None, finding: Finding) -> Case:
+def case_after(before: Revision | None, finding: Finding) -> ReviewCase:
     """Return where a finding's review would stand once it was concluded."""
     if before is None:
         return _new_case(finding)
@@ -96,12 +96,12 @@ def _revision(row: sa.Row[Any]) -> Revision:
     kind = FindingKind(row.kind)
     finding = Finding(row.id, kind, row.party, span, row.verdict, parsed(_RESULTS[kind], row.document))
     decision, lapsed = (text and Decision(text) for text in (row.decision, row.lapsed))
-    disputed = row.queue == Queue.DISPUTED
+    disputed = row.queue == QueueReason.DISPUTED
     case = replace(_new_case(finding), decision=decision, lapsed=lapsed, disputed=disputed, moved=row.moved)
     return Revision(finding, row.revision, row.concluded_ms, case)
 
 
-def _case_values(case: Case) -> dict[str, str | None]:
+def _case_values(case: ReviewCase) -> dict[str, str | None]:
     values = {"decision": case.decision, "lapsed": case.lapsed, "queue": case.queue}
     return {name: value.value if value else None for name, value in values.items()} | {"moved": case.moved}
 
@@ -140,7 +140,7 @@ def current(
 
 
 def waiting(
-    transaction: Transaction, reasons: Collection[Queue], party: str | None, *, limit: int, offset: int
+    transaction: Transaction, reasons: Collection[QueueReason], party: str | None, *, limit: int, offset: int
 ) -> list[Revision]:
     """Return the review queue, oldest first."""
     keys: list[tuple[int, str, str]] = []
@@ -185,7 +185,7 @@ def history(transaction: Transaction, finding_id: str) -> list[Revision]:
     return [_revision(row) for row in rows]
 
 
-def set_case(transaction: Transaction, item: Revision, case: Case) -> Revision:
+def set_case(transaction: Transaction, item: Revision, case: ReviewCase) -> Revision:
     this = (findings.c.id == item.finding.id, findings.c.revision == item.number)
     transaction.execute(findings.update().where(*this), _case_values(case))
     return replace(item, case=case)

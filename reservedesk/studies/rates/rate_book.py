@@ -8,9 +8,9 @@ import tomli_w
 
 from settlement.ratemaking.derivation import Derivation
 from settlement.ratemaking.inputs import StudyBook
-from tariff import ratebook
+from tariff.books import ratebook
 from tariff.errors import InputError, Problem, refuse
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 from tariff.units import round_to
 
 _BASE = "acs-16"
@@ -61,7 +61,7 @@ def write(path: Path, book: StudyBook, derivation: Derivation, notes: list[str])
         )
     text += "".join(f"\n# {''.join(sign if sign.isprintable() else ' ' for sign in note)}" for note in notes) + "\n"
     try:
-        ratebook.read(Document(str(path), text))
+        ratebook.read(TomlFile(str(path), text))
     except InputError as error:
         raise InputError(*(Problem(str(path), f"not written, as {item.cause}") for item in error.found)) from None
     path.write_text(text, "utf-8")

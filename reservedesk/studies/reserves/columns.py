@@ -10,20 +10,21 @@ import numpy as np
 
 from reservedesk.files.layouts import mapping, pairs
 from reservedesk.files.layouts.layout import Planner
-from reservedesk.files.layouts.mapped import Mapped
+from reservedesk.files.layouts.mapped import MappedPlanner
 from reservedesk.files.layouts.mapping import FileMapping
 from reservedesk.files.layouts.names import Names
-from reservedesk.files.layouts.pairs import PairColumn, Pairs, Role
+from reservedesk.files.layouts.pairs import PairColumn, PairsPlanner, Role
 from reservedesk.files.reading import recognise
 from reservedesk.files.reading.reader import File, Reader, Say
 from reservedesk.files.reading.scanning import pages_of
 from reservedesk.studies.reserves.request import StudyRequest
 from settlement.ratemaking.sizing.grid import Floats
-from tariff import rulebook
+from tariff.books import rulebook
+from tariff.books.loading import DEFAULT_RULES
 from tariff.calendar import Calendar
-from tariff.entries import DEFAULT_RULES, Settings
 from tariff.errors import MAX_PROBLEMS, InputError, Problem, refuse
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Settings
 from telemetry.samples.blocks import Integers
 
 _TABLES: dict[str, Role] = {"meters": "actual", "schedules": "schedule"}
@@ -64,7 +65,7 @@ def read_columns(request: StudyRequest, warn: Say, progress: Say) -> StudyColumn
             raise refuse(str(path), "this is a folder; name its files")
         found = request.mapping or _recognised(path, names, progress)
         is_bpa |= any(found == mapping.shipped(name) for name in _BPA)
-        files.append(File(path, str(path), _as_published(found, names) if found else Pairs()))
+        files.append(File(path, str(path), _as_published(found, names) if found else PairsPlanner()))
     reader.read(files)
     reader.finish()
     parts = defaultdict(list)
@@ -79,7 +80,7 @@ def read_columns(request: StudyRequest, warn: Say, progress: Say) -> StudyColumn
 
 def _recognised(path: Path, names: Names, progress: Say) -> FileMapping | None:
     pages = pages_of(path, str(path), progress, isolate=True)
-    name = None if recognise.columns_read(pages, Pairs()) else recognise.shipped_mapping_for(pages, names)
+    name = None if recognise.columns_read(pages, PairsPlanner()) else recognise.shipped_mapping_for(pages, names)
     found = mapping.shipped(name) if name else None
     return found if found and any(part.table in _TABLES for part in found.tables) else None
 
@@ -89,14 +90,14 @@ def _as_published(found: FileMapping, names: Names) -> Planner:
     parts = [part.model_copy(update={"average_minutes": None}) for part in found.tables if part.table in _TABLES]
     if not parts:
         raise refuse("--mapping", "a study reads a mapping's meters and schedules, and this one has neither")
-    return Mapped(found.model_copy(update={"tables": tuple(parts)}), names)
+    return MappedPlanner(found.model_copy(update={"tables": tuple(parts)}), names)
 
 
 def _paired(reader: Reader) -> Iterator[tuple[PairColumn, SeriesColumn]]:
     for page in reader.take(pairs.TABLE):
         at_ms = page.times["time"].at()
         for heading, mw in page.numbers.items():
-            if tag := pairs.tag_of(heading):
+            if tag := pairs.pair_column_of(heading):
                 yield tag, SeriesColumn(at_ms, mw, page.notes.name, page.place)
 
 

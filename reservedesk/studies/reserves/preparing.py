@@ -15,7 +15,7 @@ from settlement.ratemaking.sizing.grid import LOAD, Floats, Grid, StudySeries, k
 from settlement.ratemaking.sizing.plan import Project, SourceSeries, StudyPlan
 from settlement.ratemaking.sizing.schedules import BASE_OPTION, SchedulingOption
 from tariff.errors import InputError, quoted, refuse, unknown
-from tariff.toml_files import Key
+from tariff.toml_files import TomlKey
 from telemetry.samples.blocks import Mask
 
 
@@ -96,10 +96,10 @@ class PreparedSeries:
         self.schedule_origins[name] = "given, and ramped"
         return ramped
 
-    def _plan_error(self, key: Key, cause: str) -> InputError:
+    def _plan_error(self, key: TomlKey, cause: str) -> InputError:
         return InputError(self.request.plan.problem(key, cause))
 
-    def _scale_in(self, project: Project, key: Key) -> None:
+    def _scale_in(self, project: Project, key: TomlKey) -> None:
         """A project that has a record of its own keeps it, and is estimated only where that has no value (2.3.1)."""
         name = series_name(project.name)
         recorded = self.all_series.get(name)
@@ -120,7 +120,7 @@ class PreparedSeries:
         where = ", where it has no value" if recorded else ""
         self.notes.append(f"{name} is estimated from other series{where} (2.3.2)")
 
-    def _fit(self, project: str, source: SourceSeries, key: Key) -> SourceFit:
+    def _fit(self, project: str, source: SourceSeries, key: TomlKey) -> SourceFit:
         """Take a source's correlation and lead from the plan, or else measure them against the project's record."""
         name = series_name(source.series)
         if name not in self.all_series or name == project:

@@ -12,7 +12,7 @@ from reservedesk.files.text import read_document
 from settlement.ratemaking.sizing.schedules import OPTIONS, SchedulingOption
 from tariff.calendar import PACIFIC, Calendar
 from tariff.errors import quoted, refuse
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class StudyRequest:
     persistence: Mapping[str, SchedulingOption]
     self_supply_percents: Mapping[str, Decimal]
     compare: Sequence[str]
-    plan: Document
+    plan: TomlFile
     sample_ms: int | None
     """Where the report's sample of hours starts."""
 
@@ -73,7 +73,7 @@ def read_request(
         persistence=dict(map(_persistence, persistence)),
         self_supply_percents=dict(map(_self_supply, self_supply)),
         compare=list(dict.fromkeys(map(series_name, compare))),
-        plan=read_document(plan) if plan else Document("--plan", ""),
+        plan=read_document(plan) if plan else TomlFile("--plan", ""),
         mapping=mapping_named(mapping, Path(), "--mapping") if mapping else None,
     )
 

@@ -16,26 +16,26 @@ from reservedesk.reports.live.users import (
 )
 from reservedesk.web.api.access import Admin, Anyone, Bearer, TheNode, stamp, stored
 from reservedesk.web.api.routing import Paged, new_router
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 router = new_router("users")
 
 
-class SignIn(Model):
+class SignIn(StrictModel):
     """A name and its password."""
 
     name: str = Field(max_length=200)
     password: str = Field(max_length=1000, description="The user's password, or its secret")
 
 
-class NewPassword(Model):
+class NewPassword(StrictModel):
     """A user's own new password, with proof of who they are."""
 
     current: str = Field(max_length=1000, description="The present password, or the user's secret")
     password: str
 
 
-class NewUser(Model):
+class NewUser(StrictModel):
     """A user to add. Only the role `supplier` takes a supplier."""
 
     name: str

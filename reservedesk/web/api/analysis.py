@@ -15,14 +15,14 @@ from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, Paged, new_router
 from reservedesk.web.api.statements import Issuer, Revision, TheMonth, own_only
 from reservedesk.web.api.tables import cells_of
+from tariff.books.ratebook import Scheduling
 from tariff.errors import refuse
-from tariff.ratebook import Scheduling
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 router = new_router("analysis")
 
 
-class WaiverRequest(Model):
+class WaiverRequest(StrictModel):
     """A customer's request to waive the persistent deviation penalty between two times."""
 
     id: str
@@ -33,7 +33,7 @@ class WaiverRequest(Model):
     requested_at: str | None = Field(default=None, description="When it was received. By default, now")
 
 
-class WaiverDecision(Model):
+class WaiverDecision(StrictModel):
     """The answer to such a request."""
 
     status: Literal["granted", "refused"]

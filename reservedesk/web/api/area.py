@@ -12,13 +12,13 @@ from reservedesk.reports.area import published, published_class
 from reservedesk.web.api.access import Admin, Compliance, Staff, TheNode, stamp, stored
 from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import Correction, Paged, new_router
-from tariff.entries import SECTIONS, Day, Entry, Settings
-from tariff.toml_files import Model
+from tariff.parties.entries import SECTIONS, Day, Entry, Settings
+from tariff.toml_files import StrictModel
 
 router = new_router("area")
 
 
-class Suspension(Model):
+class Suspension(StrictModel):
     """A suspension or a loss of eligibility, to be recorded (OR C.7.c, C.12)."""
 
     supplier: str

@@ -20,12 +20,12 @@ from reservedesk.web.api.access import Dispatcher, During, Staff, TheNode
 from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.tables import cells_of
 from tariff.records.rows import EventKind
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 router = new_router("events")
 
 
-class Declaration(Model):
+class Declaration(StrictModel):
     """An event to deploy."""
 
     id: str = Field(description="Yours to choose. The same id twice deploys once")
@@ -43,7 +43,7 @@ class Declaration(Model):
     override_reason: str | None = Field(None, description="Why to deploy despite a warning; recorded with it")
 
 
-class Declined(Model):
+class Declined(StrictModel):
     """A request for reserves that is being turned down."""
 
     id: str
@@ -56,7 +56,7 @@ class Declined(Model):
     override_reason: str = Field(description="Why the request is declined")
 
 
-class NewMw(Model):
+class NewMw(StrictModel):
     """What an active event is amended to."""
 
     mw: Decimal

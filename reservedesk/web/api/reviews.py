@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import Depends, Query, Request
 from pydantic import AfterValidator, Field
 
-from compliance.review import Action, Queue
+from compliance.review import Action, QueueReason
 from reservedesk.model.audit import AuditEntry
 from reservedesk.model.notices import NoticeKind
 from reservedesk.operations import audit
@@ -28,7 +28,7 @@ from reservedesk.web.api.access import (
 )
 from reservedesk.web.api.routing import Paged, new_router
 from tariff.records.columns import checked_text
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 router = new_router("review")
 
@@ -42,7 +42,7 @@ def _reason(text: str) -> str:
 Reason = Annotated[str, AfterValidator(_reason)]
 
 
-class Reasoned(Model):
+class Reasoned(StrictModel):
     """A request that needs only a reason."""
 
     reason: Reason
@@ -72,7 +72,7 @@ OwnNotices = Annotated[Notices, Depends(_notices)]
 
 @router.get("/review-queue")
 def review_queue(
-    user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: Queue | None = None
+    user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: QueueReason | None = None
 ) -> list[StoredFinding]:
     """The findings that need a person, oldest first."""
     return queries.review_queue(node.store, page, supplier, reason)

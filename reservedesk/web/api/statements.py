@@ -17,7 +17,7 @@ from reservedesk.web.api.access import Anyone, Staff, TheNode, allow, stamp
 from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import Paged, attachment, new_router
 from reservedesk.web.api.work import Progress
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 ISSUERS = (Role.SETTLEMENT,)
 _FILES: dict[str, tuple[str, Callable[[Settlement], str | bytes]]] = {
@@ -42,7 +42,7 @@ class RateBookName(Result):
     title: str
 
 
-class IssueRequest(Model):
+class IssueRequest(StrictModel):
     """Which of a month's drafts to issue."""
 
     customers: list[Annotated[str, Field(max_length=100)]] | None = Field(

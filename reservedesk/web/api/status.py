@@ -16,13 +16,13 @@ from reservedesk.reports.live.nodes import Health, NodeResult
 from reservedesk.reports.live.state import LiveState
 from reservedesk.web.api.access import ACKNOWLEDGERS, Admin, Anyone, During, OnlySupplier, Staff, TheNode, allow
 from reservedesk.web.api.routing import Paged, new_router
-from tariff.toml_files import Model
+from tariff.toml_files import StrictModel
 
 router = new_router("live")
 open_router = APIRouter(tags=["operations"])
 
 
-class Acknowledgement(Model):
+class Acknowledgement(StrictModel):
     """The alarms that a dispatcher has seen."""
 
     alarms: list[str] = Field(description="The alarms' ids", max_length=10_000)

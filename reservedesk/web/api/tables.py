@@ -19,8 +19,8 @@ from reservedesk.web.api.access import STAFF, Anyone, During, OnlySupplier, Staf
 from reservedesk.web.api.routing import Correction, NewestFirst, Paged, new_router
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records import tables
-from tariff.records.columns import Column, Number
-from tariff.toml_files import Model
+from tariff.records.columns import Number, RecordColumn
+from tariff.toml_files import StrictModel
 from telemetry.samples.blocks import Series
 from telemetry.samples.metering import METERS, SCHEDULES
 
@@ -46,12 +46,14 @@ def cells_of(model: BaseModel) -> dict[str, str | None]:
     return {name: None if value is None else str(value) for name, value in model}
 
 
-def _row_model(name: str, columns: Sequence[Column]) -> Any:
+def _row_model(name: str, columns: Sequence[RecordColumn]) -> Any:
     fields: dict[str, Any] = {}
     for column in columns:
         kind = Decimal if isinstance(column, Number) else str
         fields[column.name] = (kind, ...) if column.required and not column.blank else (kind | None, None)
-    return create_model(name, __base__=Model, __doc__="A row to be stored, with the columns of its file.", **fields)
+    return create_model(
+        name, __base__=StrictModel, __doc__="A row to be stored, with the columns of its file.", **fields
+    )
 
 
 def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:

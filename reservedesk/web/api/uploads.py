@@ -13,11 +13,11 @@ from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, new_rou
 from reservedesk.web.api.tables import WRITERS
 from reservedesk.web.api.work import Progress
 from tariff.errors import NotFoundError, Problem, unknown
-from tariff.records.columns import Column
+from tariff.records.columns import RecordColumn
 from tariff.records.tables import TABLES
 from telemetry.samples.cells import SERIES
 
-UPLOADABLE: dict[str, tuple[Column, ...]] = {"area": (), "rates": (), "mapped": ()} | {
+UPLOADABLE: dict[str, tuple[RecordColumn, ...]] = {"area": (), "rates": (), "mapped": ()} | {
     name: kind.columns for name, kind in (TABLES | SERIES).items()
 }
 

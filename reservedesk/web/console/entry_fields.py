@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import get_args
 
 from reservedesk.web.console.forms import Field, choices, named
-from tariff.entries import Component, ResourceKind, Service
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import Component, ResourceKind, Service
 
 _ID = Field("id", "Id", required=True)
 _DATES = [

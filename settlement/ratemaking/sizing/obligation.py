@@ -8,8 +8,8 @@ import numpy as np
 
 from settlement.ratemaking.sizing.grid import Floats, Grid, StudySeries, block_means
 from settlement.ratemaking.sizing.plan import ForecastYear, ObligationForecast, PlannedSelfSupply
-from tariff import rulebook
-from tariff.rulebook import RequirementRules
+from tariff.books import rulebook
+from tariff.books.rulebook import RequirementRules
 from telemetry.samples.blocks import Integers
 
 NEWER, OLDER = "bal-002-wecc-2", "bal-std-002-0"

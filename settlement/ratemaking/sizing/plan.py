@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from settlement.ratemaking.sizing.grid import SeriesKind
 from settlement.ratemaking.sizing.schedules import BASE_OPTION, SchedulingOption
-from tariff.ratebook import Megawatts
-from tariff.toml_files import Model, OneLine
+from tariff.books.ratebook import Megawatts
+from tariff.toml_files import OneLine, StrictModel
 
 MOST_LEAD_MINUTES = 730
 """The study looks this far either way (2.3.1)."""
@@ -16,14 +16,14 @@ Capacity = Annotated[Megawatts, Field(gt=0)]
 Positive = Annotated[Decimal, Field(gt=0, le=100)]
 
 
-class SeriesSettings(Model):
+class SeriesSettings(StrictModel):
     """What a plan says of a series that is in the files."""
 
     kind: SeriesKind | None = None
     capacity_mw: Capacity | None = None
 
 
-class SourceSeries(Model):
+class SourceSeries(StrictModel):
     """A series that a project is estimated from. What is not given is measured against the project's own record."""
 
     series: OneLine
@@ -38,7 +38,7 @@ class SourceSeries(Model):
         return self
 
 
-class Project(Model):
+class Project(StrictModel):
     """A planned wind or solar plant, whose output is estimated from other series (2.3)."""
 
     name: Annotated[OneLine, Field(min_length=1, max_length=100)]
@@ -48,7 +48,7 @@ class Project(Model):
     sources: Annotated[tuple[SourceSeries, ...], Field(min_length=1)]
 
 
-class ForecastYear(Model):
+class ForecastYear(StrictModel):
     """A year for which the operating reserve obligation is forecast."""
 
     name: Annotated[OneLine, BeforeValidator(lambda name: str(name) if isinstance(name, int) else name)]
@@ -56,7 +56,7 @@ class ForecastYear(Model):
     """Over the year before, or over the data for the first."""
 
 
-class PlannedSelfSupply(Model):
+class PlannedSelfSupply(StrictModel):
     """Operating reserve that a customer supplies for itself (4.3)."""
 
     mw: Megawatts
@@ -64,7 +64,7 @@ class PlannedSelfSupply(Model):
     """If given, `mw` was elected under the older standard, and this is what the customer has in the area."""
 
 
-class ObligationForecast(Model):
+class ObligationForecast(StrictModel):
     """How to forecast the operating reserve obligation (4.2, 4.3)."""
 
     years: tuple[ForecastYear, ...] = ()
@@ -75,7 +75,7 @@ class ObligationForecast(Model):
     """The percentage that self-suppliers had to carry under the older standard (4.3)."""
 
 
-class StudyPlan(Model):
+class StudyPlan(StrictModel):
     """The TOML file that `--plan` names."""
 
     series: dict[OneLine, SeriesSettings] = Field(default_factory=dict)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from hat.drivers import mms
 
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.parties.entries import ResourceKind
 from telemetry.clock import Clock, Cycle, Waiter
 from telemetry.links import fields
 from telemetry.links.addresses import address_text

@@ -1,4 +1,4 @@
-"""The ICCP keys of `links.toml`, which docs/iccp.md describes. This module works without the `iccp` extra."""
+"""The ICCP keys of `links.toml`, which docs/suppliers/iccp.md describes. This module works without the `iccp` extra."""
 
 import ipaddress
 import re
@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from tariff.entries import Id, ResourceKind
 from tariff.errors import quoted, unknown
-from tariff.toml_files import Key, Model
+from tariff.parties.entries import Id, ResourceKind
+from tariff.toml_files import StrictModel, TomlKey
 from telemetry.links import fields
 from telemetry.links.addresses import Host, IpAddress, Port, Timeout
 
@@ -67,7 +67,7 @@ ApTitle = Annotated[str, AfterValidator(_ap_title)]
 Selector = Annotated[int, Field(ge=0, le=65535)]
 
 
-class Point(Model):
+class Point(StrictModel):
     """One ICCP point: its name and type, and the field that it carries."""
 
     name: MmsName
@@ -89,7 +89,7 @@ class Point(Model):
         return self.field in fields.ORDERS
 
 
-class Peer(Model):
+class Peer(StrictModel):
     """The address of one of a supplier's control centers."""
 
     host: Host
@@ -101,14 +101,14 @@ class Peer(Model):
     psel: Selector = 1
 
 
-class Caller(Model):
+class Caller(StrictModel):
     """Who may fetch a supplier's setpoints from our server."""
 
     ap_title: ApTitle
     address: Annotated[str, AfterValidator(_network)]
 
 
-class IccpSettings(Model):
+class IccpSettings(StrictModel):
     """One `[[iccp]]` entry: a supplier's link."""
 
     supplier: Id
@@ -139,7 +139,7 @@ class IccpSettings(Model):
     def point_list(self, fleet: Mapping[str, ResourceKind]) -> tuple[Point, ...]:
         return self.points or default_points(fleet, served=self.setpoints == "serve", storage=self.storage)
 
-    def faults(self, fleet: Mapping[str, ResourceKind]) -> Iterator[tuple[Key, str]]:
+    def faults(self, fleet: Mapping[str, ResourceKind]) -> Iterator[tuple[TomlKey, str]]:
         if (self.setpoints == "serve") != bool(self.callers):
             yield ("setpoints",), "'callers' says who may fetch served setpoints, so it goes with setpoints = \"serve\""
         yield from ((("storage",), unknown("resource", name, fleet)) for name in self.storage if name not in fleet)
@@ -204,7 +204,7 @@ def default_points(
     )
 
 
-class IccpServerSettings(Model):
+class IccpServerSettings(StrictModel):
     """`[iccp_server]`: where we listen for suppliers that fetch their setpoints."""
 
     host: IpAddress = "127.0.0.1"

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from tariff.entries import ResourceKind
 from tariff.instants import SECOND_MS
+from tariff.parties.entries import ResourceKind
 from telemetry.clock import Clock, Cycle
 from telemetry.links import fields
 from telemetry.links.addresses import address_text

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from tariff.errors import unknown
-from tariff.toml_files import Document, Key, Model
+from tariff.toml_files import StrictModel, TomlFile, TomlKey
 from telemetry.links import fields
 
 Table = Literal["holding", "input", "coil", "discrete"]
@@ -31,7 +31,7 @@ _UNSET = {
 _MOST_WORDS = 120
 
 
-class Register(Model):
+class Register(StrictModel):
     """Where one field is, and how its 16-bit words stand for a number."""
 
     table: Table
@@ -92,7 +92,7 @@ class RegisterRange(NamedTuple):
     places: dict[str, slice]
 
 
-class RegisterMap(Model):
+class RegisterMap(StrictModel):
     """Where each of a device's fields is."""
 
     word_order: WordOrder = "high_first"
@@ -107,7 +107,7 @@ class RegisterMap(Model):
             for field, item in self.registers.items()
         }
 
-    def faults(self) -> Iterator[tuple[Key, str]]:
+    def faults(self) -> Iterator[tuple[TomlKey, str]]:
         for field in (*fields.REQUIRED, "setpoint_mw", "verified"):
             if field not in self.registers:
                 yield ("registers",), f"the map has no register for {field}"
@@ -154,7 +154,7 @@ def runs(registers: dict[str, Register], wanted: Iterable[str]) -> list[Register
 
 @cache
 def default() -> RegisterMap:
-    return Document("default.toml", files(__package__).joinpath("default.toml").read_text()).read(RegisterMap)
+    return TomlFile("default.toml", files(__package__).joinpath("default.toml").read_text()).read(RegisterMap)
 
 
 def shipped() -> dict[str, RegisterMap]:

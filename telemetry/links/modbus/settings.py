@@ -1,13 +1,13 @@
-"""The Modbus keys of `links.toml`. docs/modbus.md describes them."""
+"""The Modbus keys of `links.toml`. docs/suppliers/modbus.md describes them."""
 
 from pydantic import Field
 
-from tariff.entries import Id
-from tariff.toml_files import Model, OneLine
+from tariff.parties.entries import Id
+from tariff.toml_files import OneLine, StrictModel
 from telemetry.links.addresses import Host, Port, Timeout
 
 
-class ModbusDevice(Model):
+class ModbusDevice(StrictModel):
     """One `[[modbus]]` entry: the device that stands for one resource."""
 
     supplier: Id

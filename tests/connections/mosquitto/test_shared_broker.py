@@ -8,7 +8,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from reservedesk.connections.brokers.address import BrokerAddress
-from reservedesk.connections.brokers.shared import NEWS, POLLED, SharedBroker
+from reservedesk.connections.brokers.shared import PEERS, POLLED, SharedBroker
 from telemetry.links.mqtt import SETPOINTS, TELEMETRY, topic
 from tests.connections.bench import until
 from tests.connections.mosquitto.rig import PASSWORD
@@ -18,7 +18,7 @@ from tests.connections.mosquitto.rig import PASSWORD
 async def node(rig):
     """Yield a node's broker, and the payloads that it hears."""
     heard = []
-    handlers = dict.fromkeys((TELEMETRY, SETPOINTS, NEWS, POLLED), lambda _, payload: heard.append(payload))
+    handlers = dict.fromkeys((TELEMETRY, SETPOINTS, PEERS, POLLED), lambda _, payload: heard.append(payload))
     broker = SharedBroker(BrokerAddress.parse(rig.broker.url, PASSWORD, rig.broker.ca_file), handlers, lambda: 30)
     async with asyncio.TaskGroup() as tasks:
         running = tasks.create_task(broker.run())

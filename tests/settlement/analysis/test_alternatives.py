@@ -6,7 +6,7 @@ import pytest
 
 from settlement.analysis.alternatives import rescheduled, self_supply
 from settlement.statement import Month
-from tariff import ratebook
+from tariff.books import ratebook
 from tariff.errors import InputError
 from tests.settlement.months import Records, mw, on
 

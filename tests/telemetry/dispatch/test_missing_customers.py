@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from telemetry.alarms.cautions import warnings
 from telemetry.alarms.conditions import conditions
+from telemetry.alarms.event_warnings import warnings
 from tests.builders import Case, Link, at, utc
 
 RIDGE = {"customer": "ridge", "load_mw": 9000, "generation_mw": 10000}

@@ -10,14 +10,15 @@ import pytest
 from benchmarks.fleets import write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.service.dispatch.forecasts import Forecaster
-from tariff import rulebook
-from tariff.entries import DEFAULT_RULES, ResourceKind
+from tariff.books import rulebook
+from tariff.books.loading import DEFAULT_RULES
 from tariff.instants import HOUR_MS, Span
+from tariff.parties.entries import ResourceKind
 from tariff.steps import Steps
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.responses.baseline import Baseline, Calm
-from telemetry.responses.recent import Recent
+from telemetry.responses.baseline import Baseline, QuietPeriod
+from telemetry.responses.recent import RecentResponses
 from telemetry.responses.response import Response
 from telemetry.samples.blocks import MISSING, Block
 from telemetry.samples.series import TELEMETRY, Evidence
@@ -39,7 +40,7 @@ def drawn_samples(draw):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_responses_and_pre_errors_are_those_of_the_rule_even_after_the_fleet_changes(seed):
-    draw, recent = np.random.default_rng(seed), Recent()
+    draw, recent = np.random.default_rng(seed), RecentResponses()
     samples = drawn_samples(draw)
     evidence, span = Evidence(samples.distinct(), TELEMETRY.empty()), Span(70_500, 180_500)
     recent.follow(FLEET)
@@ -57,26 +58,26 @@ def test_responses_and_pre_errors_are_those_of_the_rule_even_after_the_fleet_cha
         errors = response.lenient(span, RULES).errors(sent_kw=sent, judged_kw=Steps())
         assert times_ms[known[:, column], column].tolist() == errors.time_ms.tolist()
         assert delivered_kw[known[:, column], column].tolist() == errors.scaled.tolist()
-        baseline = Baseline.of(response, Calm.before(span.start_ms, (), None, RULES), RULES)
+        baseline = Baseline.of(response, QuietPeriod.before(span.start_ms, (), None, RULES), RULES)
         assert pre_errors_kw[column] == baseline.pre_error_kw
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_swing_from_the_minutes_kept_is_that_of_the_rule(seed):
-    draw, recent, rows = np.random.default_rng(seed), Recent(), TELEMETRY.blank_rows(900)
+    draw, recent, rows = np.random.default_rng(seed), RecentResponses(), TELEMETRY.blank_rows(900)
     rows["name"], rows["basepoint_kw"] = 0, 0
     rows["time_ms"], rows["power_kw"] = START_MS + np.arange(900) * 10_000, draw.integers(-3000, 3000, 900)
     recent.follow({"falls-1": ResourceKind.GENERATOR})
     for part in np.split(rows, 30):
         recent.take(Block(TELEMETRY, ("falls-1",), part), since_ms=int(part["time_ms"][0]), minutes=60)
     signal_ms = START_MS + 900 * 10_000
-    calm = Calm.before(signal_ms, [Span(signal_ms - 1_800_000, signal_ms - 900_000)], None, RULES)
-    swing_kw = Baseline.of(Response.of(rows, ResourceKind.GENERATOR, calm.hour), calm, RULES).swing.kw
-    assert recent.swings_kw(calm, RULES.swing).tolist() == [swing_kw]
+    quiet_period = QuietPeriod.before(signal_ms, [Span(signal_ms - 1_800_000, signal_ms - 900_000)], None, RULES)
+    swing_kw = Baseline.of(Response.of(rows, ResourceKind.GENERATOR, quiet_period.hour), quiet_period, RULES).swing.kw
+    assert recent.swings_kw(quiet_period, RULES.swing).tolist() == [swing_kw]
 
 
 def test_a_flood_leaves_the_first_sample_of_each_second_and_old_seconds_go():
-    rows, recent = TELEMETRY.blank_rows(5000), Recent()
+    rows, recent = TELEMETRY.blank_rows(5000), RecentResponses()
     rows["name"], rows["time_ms"], rows["power_kw"], rows["basepoint_kw"] = 0, range(5000), range(5000), 0
     recent.follow({"falls-1": ResourceKind.GENERATOR})
     for part in np.split(rows, 8):

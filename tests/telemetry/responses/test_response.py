@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from tariff.entries import ResourceKind
+from tariff.parties.entries import ResourceKind
 from tariff.steps import Steps
 from telemetry.responses.response import Response
 from tests.builders import Case, at, span

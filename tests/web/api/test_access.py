@@ -3,7 +3,7 @@
 import json
 import re
 
-from tariff.entries import SECTIONS
+from tariff.parties.entries import SECTIONS
 from tests.harness import at, utc
 
 STAFF = {"dispatcher", "compliance", "settlement", "admin"}

@@ -6,8 +6,8 @@ import pytest
 
 from reservedesk.model.users import Role, User
 from reservedesk.store.records import registry
-from tariff.entries import SECTIONS
 from tariff.instants import DAY_MS
+from tariff.parties.entries import SECTIONS
 from tests.harness import READINGS, Site, obligations, score_folder, serving
 from tests.history import EVENING, refusal
 

@@ -19,8 +19,8 @@ from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, name
 from reservedesk.web.console.listings import ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.routing import page
-from tariff import rulebook
-from tariff.entries import SECTIONS, Settings
+from tariff.books import rulebook
+from tariff.parties.entries import SECTIONS, Settings
 
 _ADMIN = (Role.ADMIN,)
 _PLACES = {"area": "/area", "users": "/users", "supplier_users": "/users", "obligations": "/records/obligations"}

@@ -30,7 +30,7 @@ from reservedesk.web.console.pages.review import VERDICT
 from reservedesk.web.console.routing import page
 from tariff.errors import refuse
 from tariff.instants import iso
-from telemetry.alarms.conditions import listed
+from tariff.wording import short_list
 
 _SHARING = "/sharing"
 """No plant's id has a slash."""
@@ -49,7 +49,7 @@ def _new_id(request: PageRequest, word: str) -> str:
 def _sent(what: str) -> Callable[[bytes], str]:
     def say(event: DispatchedEvent) -> str:
         unstored = "" if event.stored else " The store is failing, so it is not yet on record."
-        unsent = f" Its setpoints have NOT gone out to {listed(event.unsent)}." if event.unsent else ""
+        unsent = f" Its setpoints have NOT gone out to {short_list(event.unsent)}." if event.unsent else ""
         return f"{event.id} {what}.{unsent}{unstored}"
 
     return told(DispatchedEvent, say)

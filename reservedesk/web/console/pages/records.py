@@ -63,14 +63,14 @@ async def requirements(request: PageRequest) -> Response:
     return await request.show("Requirements", table, intro="From this hour on, unless you choose dates.")
 
 
-def _column(column: columns.Column) -> Column[Result]:
+def _column(column: columns.RecordColumn) -> Column[Result]:
     kind: Kind = (
         "time" if isinstance(column, columns.Time) else "exact" if isinstance(column, columns.Number) else "text"
     )
     return Column(column.name, label(column.name), kind)
 
 
-def _field(request: PageRequest, column: columns.Column) -> Field:
+def _field(request: PageRequest, column: columns.RecordColumn) -> Field:
     name, required = column.name, column.required and not column.blank
     if isinstance(column, columns.Time):
         now = request.calendar.local(request.node.now_ms())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 from fastapi import Response
 
-from compliance.review import Action, Queue
+from compliance.review import Action, QueueReason
 from reservedesk.model.results import Json
 from reservedesk.model.users import Role
 from reservedesk.operations.notices import NoticeResult
@@ -82,7 +82,7 @@ def _bulk(
 
 @page("/queue", STAFF)
 async def queue(request: PageRequest) -> Response:
-    filters = [*request.supplier_filter(), Field("reason", "Why", "select", options=choices(Queue))]
+    filters = [*request.supplier_filter(), Field("reason", "Why", "select", options=choices(QueueReason))]
     columns = [_START, SUPPLIER, _WHAT, Column("queue", "Why", "state"), SUMMARY]
     source = ApiList(list[StoredVerdict], "/review-queue")
     listing = Listing("queue", "", source, columns, filters, empty="Nothing is waiting for review.")

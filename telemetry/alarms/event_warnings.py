@@ -7,7 +7,7 @@ from tariff.records.rows import Event, EventKind
 from tariff.units import mw_text, to_kw
 from telemetry.alarms.conditions import missing_text
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.dispatch.timeline import Call
+from telemetry.dispatch.timeline import ReserveCall
 
 
 def warnings(event: Event, plan: DispatchPlan) -> Iterator[str]:
@@ -41,7 +41,7 @@ def _occurred_ms(event: Event) -> int:
     return event.time_ms if event.occurred_ms is None else event.occurred_ms
 
 
-def _is_repeat(event: Event, earlier: Call) -> bool:
+def _is_repeat(event: Event, earlier: ReserveCall) -> bool:
     """A contingency that had already occurred at the earlier request is the same one. With no time, go by nearness."""
     if event.unit and earlier.event.unit and event.unit != earlier.event.unit:
         return False

@@ -1,8 +1,8 @@
 import pytest
 
-from tariff import rulebook
+from tariff.books import rulebook
 from tariff.errors import InputError
-from tariff.toml_files import Document
+from tariff.toml_files import TomlFile
 from tests.builders import Case, own_rules
 
 STANDARD = rulebook.shipped("bal-002-wecc-2")
@@ -53,7 +53,7 @@ def test_a_bad_setting_names_its_line(settings, message):
 
 def test_only_a_shipped_book_can_be_extended():
     with pytest.raises(InputError, match="line 1: unknown rule book 'bal-002'"):
-        rulebook.read(Document("rules.toml", 'extends = "bal-002"'))
+        rulebook.read(TomlFile("rules.toml", 'extends = "bal-002"'))
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,17 @@ from datetime import date
 import pytest
 from pydantic import ValidationError
 
-from tariff import books, ratebook
-from tariff.entries import RatePeriod
+from tariff.books import loading, ratebook
 from tariff.errors import InputError
-from tariff.toml_files import Document
+from tariff.parties.entries import RatePeriod
+from tariff.toml_files import TomlFile
 from tests.settlement.months import Records
 
-ACS_16 = books.document_in("ratebooks", "acs-16").text
+ACS_16 = loading.document_in("ratebooks", "acs-16").text
 
 
 def read(text):
-    return ratebook.read(Document("own.toml", text))
+    return ratebook.read(TomlFile("own.toml", text))
 
 
 @pytest.mark.parametrize("name", ratebook.shipped_names())

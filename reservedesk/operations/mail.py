@@ -15,10 +15,10 @@ import structlog
 from reservedesk.model.notices import Notice
 from reservedesk.store import Store
 from reservedesk.store.results import outbox
-from tariff.entries import checked_email
 from tariff.errors import refuse
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
-from tariff.parties import Area
+from tariff.parties.area import Area
+from tariff.parties.entries import checked_email
 
 _FIRST_RETRY_MS = 30 * SECOND_MS
 _CLAIM_MS = 10 * MINUTE_MS

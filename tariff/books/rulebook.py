@@ -8,12 +8,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tariff import books
+from tariff.books import loading
 from tariff.calendar import Calendar
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
-from tariff.toml_files import Document, Model, OneLine
+from tariff.toml_files import OneLine, StrictModel, TomlFile
 
-DEFAULT_RULES = "bal-002-wecc-2"
 _FOLDER = "rulebooks"
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
@@ -23,7 +22,7 @@ TargetReading = Literal["lesser", "zero", "pre_error"]
 CapacityReading = Literal["hourly_mean", "every_five_minutes"]
 
 
-class RequirementRules(Model):
+class RequirementRules(StrictModel):
     """How much reserve a customer owes (OR C.19)."""
 
     load_percent: Percent
@@ -37,7 +36,7 @@ class RequirementRules(Model):
         return self.keep_days * DAY_MS
 
 
-class DispatchRules(Model):
+class DispatchRules(StrictModel):
     """How long events run, how often setpoints go out, and when a value is too old to use."""
 
     next_hour_after_minutes: Annotated[int, Field(ge=0, le=60, strict=True)]
@@ -51,7 +50,7 @@ class DispatchRules(Model):
     wind_cutout_minutes: Minutes
 
 
-class CapabilityRules(Model):
+class CapabilityRules(StrictModel):
     """The length and size of a capability test (OR C.29)."""
 
     raise_minutes: Minutes
@@ -65,7 +64,7 @@ class CapabilityRules(Model):
         return self
 
 
-class RecoveryRules(Model):
+class RecoveryRules(StrictModel):
     """How the response to an event is judged (OR E.6)."""
 
     recovery_s: Seconds
@@ -79,7 +78,7 @@ class RecoveryRules(Model):
     frozen_s: Seconds
 
 
-class SwingRules(Model):
+class SwingRules(StrictModel):
     """How a resource's ordinary wander is measured."""
 
     minutes: Annotated[int, Field(gt=0, le=180, strict=True)]
@@ -94,7 +93,7 @@ class SwingRules(Model):
         return self
 
 
-class FlagRules(Model):
+class FlagRules(StrictModel):
     """When a pass is sent to a reviewer."""
 
     basepoint_before_s: Seconds
@@ -103,7 +102,7 @@ class FlagRules(Model):
     late_minutes: Minutes
 
 
-class CapacityRules(Model):
+class CapacityRules(StrictModel):
     """How the reserve held in an hour is judged (OR C.28, D.6)."""
 
     reading: CapacityReading
@@ -125,7 +124,7 @@ class CapacityRules(Model):
         return self.energy_life_s * SECOND_MS
 
 
-class StandingRules(Model):
+class StandingRules(StrictModel):
     """Suspension, eligibility and election periods (OR C.7, C.12)."""
 
     strikes_to_suspend: Annotated[int, Field(gt=0, strict=True)]
@@ -152,20 +151,20 @@ class StandingRules(Model):
         return Span(start_ms, calendar.fiscal_year_span(last_year).end_ms)
 
 
-class EnergyRules(Model):
+class EnergyRules(StrictModel):
     """How delivered energy is integrated from samples."""
 
     sample_holds_s: Seconds
 
 
-class MeteringRules(Model):
+class MeteringRules(StrictModel):
     """How far beyond its nameplate a generator can read before the read is taken for a mistake."""
 
     nameplate_multiple: Annotated[Decimal, Field(ge=1, le=1000)]
     margin_mw: Annotated[Decimal, Field(ge=0, le=100_000)]
 
 
-class Rules(Model):
+class Rules(StrictModel):
     """A rule book's values. Each section is a table of its TOML file."""
 
     title: OneLine
@@ -204,24 +203,24 @@ class RuleBook:
     """Rules, with the clause or the reason that each one comes from."""
 
     rules: Rules
-    sources: books.Sources
+    sources: loading.Sources
     own_text: str | None = None
     """The TOML of a user's own book, which a store and an export must carry."""
 
 
 def shipped_names() -> list[str]:
-    return books.names_in(_FOLDER)
+    return loading.names_in(_FOLDER)
 
 
 @cache
 def shipped(name: str) -> RuleBook:
-    return RuleBook(*books.read_book(books.document_in(_FOLDER, name), Rules, _FOLDER, _base))
+    return RuleBook(*loading.read_book(loading.document_in(_FOLDER, name), Rules, _FOLDER, _base))
 
 
-def read(document: Document) -> RuleBook:
+def read(document: TomlFile) -> RuleBook:
     """Read a user's own book. If it names none to extend, it extends the default."""
-    return RuleBook(*books.read_book(document, Rules, _FOLDER, _base, extends=DEFAULT_RULES), document.text)
+    return RuleBook(*loading.read_book(document, Rules, _FOLDER, _base, extends=loading.DEFAULT_RULES), document.text)
 
 
-def _base(name: str) -> tuple[Rules, books.Sources]:
+def _base(name: str) -> tuple[Rules, loading.Sources]:
     return shipped(name).rules, shipped(name).sources

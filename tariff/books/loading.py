@@ -9,9 +9,10 @@ from importlib.resources import files
 from typing import Any, TypeVar
 
 from tariff.errors import InputError, Problem, unknown
-from tariff.toml_files import Document, Model
+from tariff.toml_files import StrictModel, TomlFile
 
-M = TypeVar("M", bound=Model)
+DEFAULT_RULES = "bal-002-wecc-2"
+M = TypeVar("M", bound=StrictModel)
 Sources = dict[str, str]
 """The clause behind each value, by `section.key`."""
 FOR_LOADS = " for loads"
@@ -23,15 +24,15 @@ _CITED = ("value", "source", "load_source")
 
 def names_in(folder: str) -> list[str]:
     """Return the names of the books that are shipped in a folder."""
-    return sorted(file.name.removesuffix(".toml") for file in (files("tariff") / folder).iterdir())
+    return sorted(file.name.removesuffix(".toml") for file in (files("tariff.books") / folder).iterdir())
 
 
-def document_in(folder: str, name: str) -> Document:
-    return Document(f"{name}.toml", (files("tariff") / folder / f"{name}.toml").read_text("utf-8"))
+def document_in(folder: str, name: str) -> TomlFile:
+    return TomlFile(f"{name}.toml", (files("tariff.books") / folder / f"{name}.toml").read_text("utf-8"))
 
 
 def read_book(
-    document: Document,
+    document: TomlFile,
     model: type[M],
     folder: str,
     shipped: Callable[[str], tuple[M, Sources]],

@@ -1,6 +1,6 @@
 import pytest
 
-from telemetry.alarms.cautions import warnings
+from telemetry.alarms.event_warnings import warnings
 from tests.builders import Case
 
 

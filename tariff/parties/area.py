@@ -8,9 +8,12 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from tariff import area_checks, ratebook
+from tariff.books import ratebook
 from tariff.calendar import Calendar
-from tariff.entries import (
+from tariff.errors import unknown
+from tariff.instants import ALL_TIME, Span, merged
+from tariff.parties import checks
+from tariff.parties.entries import (
     SECTIONS,
     Agreement,
     Customer,
@@ -25,10 +28,8 @@ from tariff.entries import (
     Settings,
     Supplier,
 )
-from tariff.errors import unknown
-from tariff.history import History
-from tariff.instants import ALL_TIME, Span, merged
-from tariff.toml_files import Document, Key
+from tariff.parties.history import History
+from tariff.toml_files import TomlFile, TomlKey
 
 
 def _field_of(section: str) -> str:
@@ -65,7 +66,7 @@ class Area:
         return [*ratebook.shipped_names(), *sorted(self.own_rates)]
 
     def rate_book(self, name: str) -> ratebook.RateBook:
-        return ratebook.read(Document(name, self.own_rates[name])) if name in self.own_rates else ratebook.shipped(name)
+        return ratebook.read(TomlFile(name, self.own_rates[name])) if name in self.own_rates else ratebook.shipped(name)
 
     def rates_named_at(self, at_ms: int) -> str | None:
         period = History(self.rate_period_entries, self.calendar).at("area", at_ms)
@@ -194,19 +195,19 @@ class Area:
     def sections(self) -> dict[str, tuple[Entry, ...]]:
         return {section: getattr(self, _field_of(section)) for section in SECTIONS}
 
-    def faults(self) -> Iterator[tuple[Key, str]]:
+    def faults(self) -> Iterator[tuple[TomlKey, str]]:
         """Yield what is wrong between entries, each with its key in `area.toml`."""
-        yield from area_checks.of_ids_and_dates(self.sections())
-        yield from area_checks.of_resources(self.resources, self.suppliers, self.plants)
-        yield from area_checks.of_paperwork("elections", self.election_entries, self.suppliers)
-        yield from area_checks.of_paperwork("agreements", self.agreement_entries, self.suppliers)
-        yield from area_checks.of_plants(self.plants, self.suppliers, self.station_service)
-        yield from area_checks.of_suppliers(self.suppliers)
+        yield from checks.of_ids_and_dates(self.sections())
+        yield from checks.of_resources(self.resources, self.suppliers, self.plants)
+        yield from checks.of_paperwork("elections", self.election_entries, self.suppliers)
+        yield from checks.of_paperwork("agreements", self.agreement_entries, self.suppliers)
+        yield from checks.of_plants(self.plants, self.suppliers, self.station_service)
+        yield from checks.of_suppliers(self.suppliers)
         for key, name in self.rate_books_named():
             if name not in (known := self.rate_book_names):
                 yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"
 
-    def rate_books_named(self) -> Iterator[tuple[Key, str]]:
+    def rate_books_named(self) -> Iterator[tuple[TomlKey, str]]:
         if self.settings.rates:
             yield ("rates",), self.settings.rates
         for index, entry in enumerate(self.rate_period_entries):

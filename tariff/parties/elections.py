@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from datetime import date, timedelta
 
-from tariff.entries import Election, Supplier
+from tariff.books.rulebook import StandingRules
 from tariff.errors import quoted, refuse, unknown
-from tariff.parties import Area
-from tariff.rulebook import StandingRules
+from tariff.parties.area import Area
+from tariff.parties.entries import Election, Supplier
 
 _ANSWER_DAYS = 60
 

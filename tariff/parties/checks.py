@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from tariff.entries import (
+from tariff.errors import quoted, unknown
+from tariff.instants import Span
+from tariff.parties.entries import (
     PROVIDER,
     SHARING_GROUP,
     VARIABLE_KINDS,
@@ -15,12 +17,10 @@ from tariff.entries import (
     Service,
     Supplier,
 )
-from tariff.errors import quoted, unknown
-from tariff.history import History
-from tariff.instants import Span
-from tariff.toml_files import Key
+from tariff.parties.history import History
+from tariff.toml_files import TomlKey
 
-Faults = Iterator[tuple[Key, str]]
+Faults = Iterator[tuple[TomlKey, str]]
 """Each is a key in `area.toml`, and what is wrong with it."""
 _ONLY_FOR = {
     "self_supplied": VARIABLE_KINDS,

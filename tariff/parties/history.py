@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Generic, TypeVar
 
 from tariff.calendar import Calendar
-from tariff.entries import Entry
 from tariff.instants import ALL_TIME, Span
+from tariff.parties.entries import Entry
 
 E = TypeVar("E", bound=Entry)
 

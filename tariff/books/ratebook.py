@@ -10,8 +10,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tariff import books
-from tariff.toml_files import Document, Model, OneLine
+from tariff.books import loading
+from tariff.toml_files import OneLine, StrictModel, TomlFile
 
 DEFAULT_RATES = "acs-16"
 _FOLDER = "ratebooks"
@@ -26,7 +26,7 @@ PlantKind = Literal["thermal", "hydro", "wind", "solar", "load"]
 Extremes = Literal["day", "month"]
 
 
-class CapacityRates(Model):
+class CapacityRates(StrictModel):
     """The rates for reserves and regulation, in $ for each MW in each hour, which is mills per kWh."""
 
     spinning: Rate
@@ -36,7 +36,7 @@ class CapacityRates(Model):
     regulation: Rate
 
 
-class ImbalanceRates(Model):
+class ImbalanceRates(StrictModel):
     """The three bands of imbalance. `taken` prices a positive deviation and `given` a negative one."""
 
     shortest_period_minutes: Literal[15, 30, 60]
@@ -66,7 +66,7 @@ class ImbalanceRates(Model):
         return self
 
 
-class Tier(Model):
+class Tier(StrictModel):
     """A deviation is persistent if it stays beyond both `percent` of the schedule and `mw` for `hours`."""
 
     percent: Percent
@@ -74,7 +74,7 @@ class Tier(Model):
     hours: Annotated[int, Field(gt=0, le=744, strict=True)]
 
 
-class PenaltyRates(Model):
+class PenaltyRates(StrictModel):
     """The penalty that takes the place of the bands, for a run in a tier or a period that a person has marked."""
 
     charge: Literal["persistent_deviation", "intentional_deviation"]
@@ -91,7 +91,7 @@ class PenaltyRates(Model):
     waiver_decision_days: Days
 
 
-class IntentionalRates(Model):
+class IntentionalRates(StrictModel):
     """The penalty on wind and solar for scheduling away from the provider's value (GRSP II.I)."""
 
     applies: Switch
@@ -102,7 +102,7 @@ class IntentionalRates(Model):
     opt_out_notice_days: Days
 
 
-class Components(Model):
+class Components(StrictModel):
     """The three parts of a VERBS rate, in $ for each kW in each month."""
 
     regulation: Rate
@@ -110,7 +110,7 @@ class Components(Model):
     imbalance: Rate
 
 
-class VerbsRates(Model):
+class VerbsRates(StrictModel):
     """Who pays the balancing service for wind and solar (ACS III.E). `Components` holds its rates."""
 
     least_nameplate_mw: Megawatts
@@ -118,7 +118,7 @@ class VerbsRates(Model):
     direct_assignment_above_usd_per_kw_day: Rate
 
 
-class DerbsRates(Model):
+class DerbsRates(StrictModel):
     """The balancing service for thermal plants. `inc` and `dec` are $ for each MW of an hour's largest deviation."""
 
     inc: Rate
@@ -130,7 +130,7 @@ class DerbsRates(Model):
     direct_assignment_above_usd_per_kw_day: Rate
 
 
-class Adjustments(Model):
+class Adjustments(StrictModel):
     """Percentages that are added to some charges, or for the DDC taken off them (GRSP II.H)."""
 
     crac_percent: Percent
@@ -138,7 +138,7 @@ class Adjustments(Model):
     nfb_surcharge_percent: Percent
 
 
-class Rates(Model):
+class Rates(StrictModel):
     """A rate book's values. Each section is a table of its TOML file."""
 
     title: OneLine
@@ -167,7 +167,7 @@ class RateBook:
     """Rates, with the clause that each one comes from."""
 
     rates: Rates
-    sources: books.Sources
+    sources: loading.Sources
 
     def clause(self, *keys: str) -> str:
         """Return the clauses behind some keys, such as `capacity.regulation`, as one citation."""
@@ -177,7 +177,7 @@ class RateBook:
     def for_loads(self) -> "RateBook":
         """The same rates, citing the clauses of energy imbalance in place of those of generation imbalance."""
         return RateBook(
-            self.rates, {key: self.sources.get(key + books.FOR_LOADS, text) for key, text in self.sources.items()}
+            self.rates, {key: self.sources.get(key + loading.FOR_LOADS, text) for key, text in self.sources.items()}
         )
 
 
@@ -191,16 +191,16 @@ def joined(*clauses: str) -> str:
 
 
 def shipped_names() -> list[str]:
-    return books.names_in(_FOLDER)
+    return loading.names_in(_FOLDER)
 
 
 @cache
 def shipped(name: str) -> RateBook:
-    return read(books.document_in(_FOLDER, name))
+    return read(loading.document_in(_FOLDER, name))
 
 
 @lru_cache(maxsize=32)
-def read(document: Document) -> RateBook:
+def read(document: TomlFile) -> RateBook:
     return RateBook(
-        *books.read_book(document, Rates, _FOLDER, lambda name: (shipped(name).rates, shipped(name).sources))
+        *loading.read_book(document, Rates, _FOLDER, lambda name: (shipped(name).rates, shipped(name).sources))
     )

@@ -8,12 +8,12 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
+from tariff.books.loading import DEFAULT_RULES
+from tariff.books.ratebook import PlantKind, Scheduling
 from tariff.calendar import PACIFIC, Calendar
 from tariff.errors import quoted
 from tariff.instants import ALL_TIME, to_datetime
-from tariff.ratebook import PlantKind, Scheduling
-from tariff.rulebook import DEFAULT_RULES as DEFAULT_RULES
-from tariff.toml_files import Model, OneLine
+from tariff.toml_files import OneLine, StrictModel
 from tariff.units import MAX_MW
 
 PROVIDER = "provider"
@@ -85,7 +85,7 @@ class ResourceKind(StrEnum):
         return -1 if self is ResourceKind.LOAD else 1
 
 
-class Entry(Model):
+class Entry(StrictModel):
     """One party's terms, from local midnight of `effective_from` until `effective_until` or its next entry."""
 
     id: Id
@@ -219,7 +219,7 @@ PAPERWORK = ("customers", "elections", "agreements", "rate_periods")
 """The sections that no finding depends on."""
 
 
-class Settings(Model):
+class Settings(StrictModel):
     """What `area.toml` says of the area as a whole."""
 
     name: OneLine = Field(default="Unnamed area", max_length=200)
