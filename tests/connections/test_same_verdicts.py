@@ -76,7 +76,7 @@ async def outcome(root, kind=None, heading="", **terms):
         database=Site(root).database,
     ) as run:
         await run.run_until(END_MS + GRACE_MS)
-        report = await run.report()
+        report = (await run.report()).to_dict()
     samples = []
     for spec in SCENARIO.suppliers:
         rows = Site(root).rows(spec.id)
