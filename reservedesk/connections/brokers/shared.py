@@ -67,9 +67,6 @@ class SharedBroker:
     def flush(self) -> None:
         self._setpoints.flush()
 
-    def connections_of(self, supplier: str) -> None:
-        """Only the broker knows who is connected to it."""
-
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             for client in self._clients:
