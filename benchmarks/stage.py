@@ -21,7 +21,8 @@ from reservedesk.store import Store, users
 from reservedesk.store.database.location import Database
 from tariff.instants import DAY_MS, hour_start
 from telemetry.clock import WallClock
-from tests.servers.mosquitto import Mosquitto, free_port
+from tests.servers import free_port
+from tests.servers.mosquitto import Mosquitto
 from tests.servers.postgres import Postgres
 
 _START_S = 120

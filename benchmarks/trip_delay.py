@@ -49,7 +49,7 @@ def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[
     from reservedesk.operations.changes.importing import import_folder
     from reservedesk.store import Store, users
     from reservedesk.store.records import intake
-    from telemetry.links.mqtt_codec import decode_frame
+    from telemetry.links.frames import IncomingMessage, frames_of
     from telemetry.samples.messages import Frame
 
     resources = len(next(iter(fleets.values())))
@@ -62,10 +62,13 @@ def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[
         import_folder(folder, store, stamp)
         with store.write() as transaction:
             for at_ms in range(start_ms, start_ms + HISTORY_MS, PERIOD_S * SECOND_MS):
-                frames = []
-                for supplier, names in fleets.items():
-                    payload = msgspec.json.encode(mqtt.TelemetryMessage(1, to_datetime(at_ms), readings(names)))
-                    frames.append(decode_frame(payload, supplier, tuple(names), folder.registry.area.calendar, at_ms))
+                messages = [
+                    IncomingMessage(
+                        supplier, tuple(names), mqtt.TelemetryMessage(1, to_datetime(at_ms), readings(names))
+                    )
+                    for supplier, names in fleets.items()
+                ]
+                frames = frames_of(messages, folder.registry.area.calendar, at_ms)
                 intake.store_frames(transaction, [frame for frame in frames if isinstance(frame, Frame)])
             return {user.name: users.add(transaction, user, stamp) for user in people}
 

@@ -1,6 +1,5 @@
 """A simulated supplier that waits to be called: it shows its plants' readings, and follows what is written to it."""
 
-import socket
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -13,11 +12,6 @@ from telemetry.clock import Clock
 from telemetry.samples.reading import Ems, Reading
 
 LOOPBACK = "127.0.0.1"
-
-
-def free_port() -> int:
-    with socket.create_server((LOOPBACK, 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 class Outstation(ABC):

@@ -33,6 +33,8 @@ _CHARGING_PART = 0.25
 
 
 class SimulatedPlant:
+    """One resource that follows its share with a delay, a ramp and noise, and shows any faults that it is given."""
+
     def __init__(self, spec: ResourceSpec, seed: int) -> None:
         self.spec = spec
         given = {name: value for name in Dynamics._fields if (value := getattr(spec, name)) is not None}

@@ -24,9 +24,11 @@ from tariff.records.tables import TABLES
 from tariff.toml_files import TomlFile
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.dispatch.plan import DispatchPlan
-from telemetry.links.mqtt_codec import decode_frame
+from telemetry.links.frames import IncomingMessage, frames_of
+from telemetry.links.mqtt_codec import decode_message
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.cells import SERIES, block_of
+from telemetry.samples.messages import Refusal
 from telemetry.samples.metering import of_plant
 from telemetry.samples.series import Evidence
 
@@ -206,6 +208,13 @@ class Case:
 
 def reading(resource="mill-1", mw=100, **values):
     return {"resource": resource, "mw": mw, **_IDLE, **values}
+
+
+def decode_frame(payload, supplier, fleet, calendar, now_ms):
+    """Return the frame that a node makes of one MQTT payload, or its refusal."""
+    if isinstance(message := decode_message(payload), Refusal):
+        return message
+    return frames_of([IncomingMessage(supplier, fleet, message)], calendar, now_ms)[0]
 
 
 class Link:

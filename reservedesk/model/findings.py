@@ -24,6 +24,8 @@ FIRST_EDITION = 1
 
 
 class FindingKind(StrEnum):
+    """What a finding is about: a response, an hour of standing ready, or an hour's reserve energy."""
+
     DEPLOYMENT = "deployment"
     HOUR = "hour"
     RESERVE_ENERGY = "reserve_energy"

@@ -63,7 +63,7 @@ def create_app(node: Node) -> FastAPI:
     app.routes.extend(_api().routes)
     console.install(app)
     errors.install(app)
-    app.add_middleware(headers.Protective)
+    app.add_middleware(headers.SecurityHeaders)
     return app
 
 

@@ -10,7 +10,9 @@ _POLICY = (
 _HEADERS = {"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
 
 
-class Protective:
+class SecurityHeaders:
+    """Middleware that adds them to every answer."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 

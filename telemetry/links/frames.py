@@ -28,7 +28,7 @@ _MARKERS = np.array([int(marker * 10**DECIMAL_PLACES) for marker in GAP_MARKERS]
 _totals_of = attrgetter(*TOTAL_FIELDS)
 
 
-class Heard(NamedTuple):
+class IncomingMessage(NamedTuple):
     """A message, with the supplier that sent it and the names of that supplier's resources."""
 
     supplier: str
@@ -36,7 +36,7 @@ class Heard(NamedTuple):
     message: TelemetryMessage
 
 
-def frames_of(batch: Sequence[Heard], calendar: Calendar, now_ms: int) -> list[Frame | Refusal]:
+def frames_of(batch: Sequence[IncomingMessage], calendar: Calendar, now_ms: int) -> list[Frame | Refusal]:
     """Return a frame for each message, or why it cannot be stored whole."""
     messages = [item.message for item in batch]
     readings = [reading for message in messages for reading in message.resources]

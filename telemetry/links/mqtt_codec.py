@@ -1,4 +1,4 @@
-"""The service's end of the MQTT link: bytes to frames, and setpoints and receipts to bytes."""
+"""The service's end of the MQTT link: bytes to messages, and setpoints and receipts to bytes."""
 
 import re
 from collections.abc import Sequence
@@ -6,13 +6,11 @@ from fractions import Fraction
 
 import msgspec
 
-from tariff.calendar import Calendar
 from tariff.instants import to_datetime, to_ms
 from tariff.records.columns import DECIMAL_PLACES
 from tariff.units import KW_PER_MW, round_to
 from telemetry.links import mqtt
-from telemetry.links.frames import Heard, frames_of
-from telemetry.samples.messages import Frame, Refusal, Setpoints
+from telemetry.samples.messages import Refusal, Setpoints
 from telemetry.samples.series import MAX_SEQ
 
 
@@ -25,15 +23,6 @@ _SETPOINTS_DECODER = msgspec.json.Decoder(mqtt.SetpointsMessage)
 _SEQ = re.compile(rb'"seq"\s*:\s*(\d{1,16})\s*[,}]')
 _NON_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?(?:NaN|Infinity))')
 _MAX_REASON_LENGTH = 300
-
-
-def decode_frame(
-    payload: bytes, supplier: str, fleet: tuple[str, ...], calendar: Calendar, now_ms: int
-) -> Frame | Refusal:
-    message = decode_message(payload)
-    return (
-        message if isinstance(message, Refusal) else frames_of([Heard(supplier, fleet, message)], calendar, now_ms)[0]
-    )
 
 
 def decode_message(payload: bytes) -> mqtt.TelemetryMessage | Refusal:

@@ -13,13 +13,13 @@ from pymodbus.constants import ExcCodes
 
 from reservedesk.connections.commissioning.commission import commission
 from simulators.iccp import IccpStation
-from simulators.outstation import free_port
 from tariff.errors import InputError
 from tariff.instants import HOUR_MS, SECOND_MS
 from telemetry.clock import SteppedClock
 from tests.cli.commands import reservedesk
 from tests.connections.bench import CASCADE, TOTALS, Plant, changed_map, entry, idle, until
 from tests.harness import TIMEOUT_S, at, frame, serving
+from tests.servers import free_port
 
 IN_KW = {
     "falls-1": {"mw": 100_123, "basepoint_mw": 100_000, "max_mw": 140_000, "spin_mw": 40_000},

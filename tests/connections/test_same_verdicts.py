@@ -7,7 +7,6 @@ import pytest
 from reservedesk.demo.simulation import simulation
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.operations.findings.scoring import GRACE_MS
-from simulators.outstation import free_port
 from simulators.scenario import Scenario
 from simulators.script import requests_of
 from simulators.sources import modelled
@@ -15,6 +14,7 @@ from simulators.stations import outstation
 from telemetry.samples.blocks import MISSING
 from telemetry.samples.series import BAD
 from tests.harness import Site, at, obligations, utc, write_folder
+from tests.servers import free_port
 
 AREA = """
 name = "Columbia"

@@ -11,8 +11,9 @@ import tomllib
 
 import pytest
 
-from simulators.outstation import LOOPBACK, free_port
+from simulators.outstation import LOOPBACK
 from tests.cli.commands import TIMEOUT_S, background, reservedesk
+from tests.servers import free_port
 
 
 @pytest.mark.system

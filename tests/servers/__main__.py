@@ -13,7 +13,7 @@ from pathlib import Path
 
 from reservedesk import logs
 from reservedesk.cli.common import warn
-from reservedesk.connections.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import LoginSync
 from reservedesk.store import Store
 from reservedesk.store.database.location import Database
 from tests.servers.mosquitto import Mosquitto
@@ -55,7 +55,7 @@ def main():
             password_file.touch(0o600)
             password_file.write_text(secrets.token_urlsafe(32))
         database = Database.parse(postgres.url())
-        sync = Sync(broker.logins, password_file.read_text(), broker.pid_file, warn)
+        sync = LoginSync(broker.logins, password_file.read_text(), broker.pid_file, warn)
         with Store(database) as store:
             sync.write(store)
         sync.reload()

@@ -3,7 +3,6 @@
 import os
 import shutil
 import signal
-import socket
 import ssl
 import subprocess
 import time
@@ -12,15 +11,11 @@ from pathlib import Path
 import trustme
 
 from tests.paths import ROOT
+from tests.servers import free_port
 
 SHIPPED = ROOT / "deploy" / "mosquitto.conf"
 PROGRAM = shutil.which("mosquitto", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 _PATIENCE_S = 30
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 class Mosquitto:

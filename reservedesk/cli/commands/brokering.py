@@ -28,7 +28,7 @@ def sync(
 ) -> None:
     """Write Mosquitto's logins and ACL from the store's users. The nodes' password is RESERVEDESK_BROKER_PASSWORD."""
     from reservedesk import logs
-    from reservedesk.connections.mosquitto.sync import CLIENT, Sync
+    from reservedesk.connections.mosquitto.sync import CLIENT, LoginSync
     from reservedesk.store import Store
 
     where = location(data, database)
@@ -38,7 +38,7 @@ def sync(
         raise refuse(str(folder), "this is a file, not a folder")
     if watch and not pid_file:
         raise refuse("--watch", "this needs --pid-file, or a revoked supplier would stay connected")
-    files = Sync(folder, password, pid_file, warn)
+    files = LoginSync(folder, password, pid_file, warn)
     if watch:
         stopped = threading.Event()
         for number in (signal.SIGINT, signal.SIGTERM):

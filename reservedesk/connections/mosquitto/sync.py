@@ -27,7 +27,7 @@ _PROCESSES = Path("/proc")
 log = structlog.get_logger()
 
 
-class Sync:
+class LoginSync:
     """Writes the password and ACL files in `folder`, and has Mosquitto reload them."""
 
     def __init__(self, folder: Path, service_password: str, pid_file: Path | None, warn: Callable[[str], None]) -> None:

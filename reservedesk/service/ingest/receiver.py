@@ -16,7 +16,7 @@ from reservedesk.store.records.intake import Receipt
 from tariff.instants import to_ms
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.links import mqtt, mqtt_codec
-from telemetry.links.frames import Heard, frames_of
+from telemetry.links.frames import IncomingMessage, frames_of
 from telemetry.samples.messages import Frame, Refusal
 from telemetry.steadied_clock import SteadiedClock
 
@@ -58,7 +58,8 @@ class Receiver:
 
     def take_published(self, batch: list[tuple[str, bytes]]) -> None:
         now_ms, revoked = self._clock.now_ms(), self._revoked()
-        heard, payloads, outcomes = list[Heard](), list[bytes](), list[tuple[str, Frame | Refusal, bytes]]()
+        incoming, payloads = list[IncomingMessage](), list[bytes]()
+        outcomes = list[tuple[str, Frame | Refusal, bytes]]()
         for supplier, payload in batch:
             message = mqtt_codec.decode_message(payload)
             if kind := self._links.kind_of(supplier):
@@ -69,12 +70,12 @@ class Receiver:
             elif isinstance(message, Refusal):
                 outcomes.append((supplier, message, payload))
             else:
-                heard.append(Heard(supplier, self._dispatcher.latest[supplier].resources, message))
+                incoming.append(IncomingMessage(supplier, self._dispatcher.latest[supplier].resources, message))
                 payloads.append(payload)
                 if self._clock.step_ms and message.time.tzinfo:
                     self._clock.witness(supplier, to_ms(message.time))
-        frames = frames_of(heard, self._dispatcher.plan.area.calendar, now_ms)
-        outcomes += zip([item.supplier for item in heard], frames, payloads, strict=True)
+        frames = frames_of(incoming, self._dispatcher.plan.area.calendar, now_ms)
+        outcomes += zip([item.supplier for item in incoming], frames, payloads, strict=True)
         self._observe(outcomes, self._recorder.add_frame, now_ms)
 
     def take_polled(self, supplier: str, message: mqtt.TelemetryMessage) -> None:
@@ -89,8 +90,8 @@ class Receiver:
                 self._take_one(supplier, message, lambda frame: None)
 
     def _take_one(self, supplier: str, message: mqtt.TelemetryMessage, record: Callable[[Frame], None]) -> None:
-        now_ms, heard = self._clock.now_ms(), Heard(supplier, self._dispatcher.latest[supplier].resources, message)
-        (frame,) = frames_of([heard], self._dispatcher.plan.area.calendar, now_ms)
+        now_ms, fleet = self._clock.now_ms(), self._dispatcher.latest[supplier].resources
+        (frame,) = frames_of([IncomingMessage(supplier, fleet, message)], self._dispatcher.plan.area.calendar, now_ms)
         self._observe([(supplier, frame, b"")], record, now_ms)
 
     def _observe(

@@ -19,6 +19,8 @@ MAX_UPLOAD_BYTES = 64 * 2**20
 
 
 class ErrorBody(BaseModel):
+    """The answer to any request that is refused."""
+
     detail: str
     problems: list[Problem]
 

@@ -11,8 +11,9 @@ import trustme
 
 from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.connections.brokers.client import MOST_WAITING, BrokerClient
-from simulators.outstation import LOOPBACK, free_port
+from simulators.outstation import LOOPBACK
 from tests.connections.bench import until
+from tests.servers import free_port
 
 
 class MockBroker:

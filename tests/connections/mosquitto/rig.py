@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import aiomqtt
 
 from reservedesk.connections.brokers.address import NODE_USER
-from reservedesk.connections.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import LoginSync
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
 from reservedesk.store import Store, users
@@ -36,7 +36,7 @@ class Rig:
         self.secrets[name] = self.change(users.add, user)
 
     def sync(self, *, reload=True):
-        sync = Sync(self.broker.logins, PASSWORD, self.broker.pid_file if reload else None, self.warnings.append)
+        sync = LoginSync(self.broker.logins, PASSWORD, self.broker.pid_file if reload else None, self.warnings.append)
         with Store(self.location) as store:
             _, changed = sync.write(store)
         sync.reload()

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from reservedesk.connections.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import LoginSync
 from reservedesk.store import users
 from tests.connections.mosquitto.rig import PASSWORD
 
@@ -52,6 +52,6 @@ def test_watching_writes_each_change_though_the_broker_cannot_be_told(unstarted,
         def wait(self, timeout):
             unstarted.add(changes.pop()) if changes else self.set()
 
-    sync = Sync(unstarted.broker.logins, PASSWORD, tmp_path / "stale.pid", print)
+    sync = LoginSync(unstarted.broker.logins, PASSWORD, tmp_path / "stale.pid", print)
     sync.watch(unstarted.location, AfterTheChanges())
     assert all(f"user {name}\n" in unstarted.files()["acl"] for name in ("upriver", "mesa"))

@@ -6,7 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 
 import httpx
 
-from reservedesk.connections.mosquitto.sync import Sync
+from reservedesk.connections.mosquitto.sync import LoginSync
 from reservedesk.store import Store
 from reservedesk.store.database.location import Database
 from tariff.instants import SECOND_MS
@@ -33,7 +33,7 @@ class Cluster:
         disk.install(self.postgres)
         self.password = secrets.token_urlsafe()
         self.broker = Mosquitto(folder / "mosquitto")
-        Sync(self.broker.logins, self.password, None, print).write(self.store)
+        LoginSync(self.broker.logins, self.password, None, print).write(self.store)
         stack.enter_context(self.broker)
         start_ms = max(area.HISTORY_END_MS, area.HOUR_END_MS - round(hour_ends_in_s * SECOND_MS))
         self.offset_ms = start_ms - WallClock().now_ms()

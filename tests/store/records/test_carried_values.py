@@ -9,8 +9,8 @@ from reservedesk.store import Store
 from reservedesk.store.records import intake, series
 from tariff.calendar import PACIFIC, Calendar
 from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span
-from telemetry.links.mqtt_codec import decode_frame
 from telemetry.samples.series import last_good
+from tests.builders import decode_frame
 from tests.harness import at, frame
 
 pytestmark = pytest.mark.both_databases

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tariff.instants import to_datetime
-from telemetry.links.frames import Heard, frames_of
+from telemetry.links.frames import IncomingMessage, frames_of
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Refusal
 from telemetry.samples.reading import Reading
@@ -37,7 +37,7 @@ def converted(messages):
         item
         if isinstance(item, Refusal)
         else (item.seq, item.ems_down, item.samples.rows.tolist(), item.totals and item.totals.rows.tolist())
-        for item in frames_of([Heard("mill", FLEET, message) for message in messages], CALENDAR, at("14:10"))
+        for item in frames_of([IncomingMessage("mill", FLEET, message) for message in messages], CALENDAR, at("14:10"))
     ]
 
 

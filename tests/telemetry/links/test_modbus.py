@@ -5,11 +5,11 @@ import math
 import pytest
 from pymodbus.constants import ExcCodes
 
-from simulators.outstation import free_port
 from telemetry.clock import SteppedClock
 from telemetry.links.modbus import maps
 from tests.connections.bench import TOTALS, Bench, bench, changed_map, device, idle, plant_on, until
 from tests.harness import at
+from tests.servers import free_port
 
 APART = changed_map(
     requirement_mw={"address": 20, "type": "int16", "scale": 0.01},

@@ -3,11 +3,11 @@ import json
 import pytest
 
 from telemetry.links.mqtt import MAX_FRAME_BYTES
-from telemetry.links.mqtt_codec import decode_frame, encode_receipt, encode_setpoints
+from telemetry.links.mqtt_codec import encode_receipt, encode_setpoints
 from telemetry.samples.blocks import MISSING
 from telemetry.samples.messages import Frame, Refusal
 from telemetry.samples.series import BAD
-from tests.builders import CALENDAR, Case, Link, at, reading, utc
+from tests.builders import CALENDAR, Case, Link, at, decode_frame, reading, utc
 
 
 def payload(*readings, **fields):

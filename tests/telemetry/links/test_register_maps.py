@@ -11,7 +11,7 @@ from tariff.calendar import Calendar
 from tariff.instants import to_datetime
 from tariff.records.columns import GAP_MARKERS
 from telemetry.links import fields
-from telemetry.links.frames import Heard, frames_of
+from telemetry.links.frames import IncomingMessage, frames_of
 from telemetry.links.modbus import maps
 from telemetry.links.modbus.maps import Register
 from telemetry.links.mqtt import TelemetryMessage
@@ -84,7 +84,7 @@ def test_any_words_are_a_fault_or_a_value_that_can_be_stored(item, field, words)
     else:
         reading = Reading("a", **({"mw": 1, "basepoint_mw": 1} | {field: item.value(words)}))
         message = TelemetryMessage(1, to_datetime(at("14:00")), [reading])
-        [frame] = frames_of([Heard("mesa", ("a",), message)], Calendar("America/Los_Angeles"), at("14:00"))
+        [frame] = frames_of([IncomingMessage("mesa", ("a",), message)], Calendar("America/Los_Angeles"), at("14:00"))
         assert len(frame.samples) == 1
 
 

@@ -2,14 +2,8 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("tests.web.console.pages")
-
-from tests.harness import api_client, serving  # noqa: E402
-from tests.web.console.pages import (  # noqa: E402
-    AFTER_THE_TRIP_MS,
-    Visitor,
-    struck_site,
-)
+from tests.harness import api_client, serving
+from tests.web.console.pages import AFTER_THE_TRIP_MS, Visitor, struck_site
 
 
 @pytest.fixture

@@ -16,11 +16,12 @@ from open61850.mms.client import MmsClient
 from open61850.mms.pdu import ObjectName
 
 from simulators.iccp import AP_TITLE
-from simulators.outstation import LOOPBACK, free_port
+from simulators.outstation import LOOPBACK
 from telemetry.links.iccp.points import Value
 from telemetry.links.iccp.server import TableServer
 from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable
+from tests.servers import free_port
 from tests.telemetry.links.iccp.rig import PATIENCE_S, START_MS, fault, latest, samples, until
 
 

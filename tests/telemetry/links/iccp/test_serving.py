@@ -7,7 +7,7 @@ import pytest
 from hat.drivers import mms
 
 from simulators.iccp import AP_TITLE
-from simulators.outstation import LOOPBACK, free_port
+from simulators.outstation import LOOPBACK
 from telemetry.links.iccp import objects, points
 from telemetry.links.iccp.objects import ReportCondition, TransferSetTerms
 from telemetry.links.iccp.points import Value
@@ -15,6 +15,7 @@ from telemetry.links.iccp.server import MOST_CONNECTIONS, TableServer
 from telemetry.links.iccp.settings import Caller
 from telemetry.links.iccp.table import BilateralTable, Indication
 from telemetry.links.link import LinkError
+from tests.servers import free_port
 from tests.telemetry.links.iccp.rig import fault, own, point_list, samples, until
 
 THEIRS, THEIR_VCC = objects.in_domain("OTHER", "SECRET"), mms.VmdSpecificObjectName("SECRET_VCC")
