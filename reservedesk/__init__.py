@@ -49,5 +49,5 @@ def settle(
     from reservedesk.operations.statements.months import FolderMonth, Requester
 
     warnings: list[str] = []
-    records = FolderMonth(Path(folder), month, Requester(warn=warnings.append), isolate=isolate)
+    records = FolderMonth(Path(folder), str(month), Requester(warn=warnings.append), isolate=isolate)
     return records.settle(customer, periods=periods).replace(warnings=warnings)

@@ -26,13 +26,15 @@ LONE_SUPPLIER = Scenario(
 
 
 def outstation(kind: LinkKind, spec: SupplierSpec, clock: Clock, port: int = 0, **terms: Any) -> Outstation:
-    if kind == "iccp":
-        from simulators.iccp import IccpStation
+    match kind:
+        case "iccp":
+            from simulators.iccp import IccpStation
 
-        return IccpStation(spec, clock, port, **terms)
-    from simulators.modbus import ModbusStation
+            return IccpStation(spec, clock, port, **terms)
+        case "modbus":
+            from simulators.modbus import ModbusStation
 
-    return ModbusStation(spec, clock, port, **terms)
+            return ModbusStation(spec, clock, port, **terms)
 
 
 class Stations:

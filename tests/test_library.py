@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from datetime import date
 
 import polars as pl
 import pytest
@@ -46,6 +47,11 @@ def test_a_table_with_no_rows_still_has_its_columns():
 def test_periods_that_were_not_asked_for_are_refused_and_not_taken_for_none():
     with pytest.raises(reservedesk.InputError, match="periods=True"):
         reservedesk.settle(MONTH, month="2016-02").table("periods")
+
+
+def test_a_date_in_place_of_a_month_is_bad_input():
+    with pytest.raises(reservedesk.InputError, match="'2016-02-01' is not a month"):
+        reservedesk.settle(MONTH, month=date(2016, 2, 1))
 
 
 def test_a_warning_is_in_the_result_and_its_repr_but_not_its_json(folder):

@@ -23,7 +23,7 @@ Kind = Literal[
     "clause",
     "code",
     "digest",  # A hash, shortened on a page.
-    "tally",  # Strikes, drawn on a page against the row's `strikes_to_suspend`.
+    "strikes",  # Strikes, drawn on a page against the row's `strikes_to_suspend`.
     "time",  # Local, to the second.
     "minute",  # Local, to the minute.
     "count",  # No decimal places.

@@ -18,7 +18,7 @@ from reservedesk.service.alarms.conditions import of_broker, of_clock
 from reservedesk.service.cluster.membership import Membership, NodeIdentity
 from reservedesk.service.cluster.peers import Peers
 from reservedesk.service.cluster.refresher import Refresher
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.dispatch.uptime import Uptime
@@ -29,7 +29,7 @@ from reservedesk.service.ingest.inbox import Inbox
 from reservedesk.service.ingest.receiver import Receiver
 from reservedesk.service.ingest.supplier_logins import SupplierLogins
 from reservedesk.service.interface.diagnostics import Diagnostics
-from reservedesk.service.interface.events import EventControl
+from reservedesk.service.interface.event_control import EventControl
 from reservedesk.service.interface.logins import LoginControl
 from reservedesk.service.interface.monitoring import Monitoring
 from reservedesk.service.metrics import Metrics
@@ -94,7 +94,7 @@ def assemble(
     sessions = Sessions(snapshots.latest.logins, recorder.add, now_ms)
 
     # The state of dispatch.
-    events: Events = Events(snapshots.latest, recorder, lambda *change: loop.deploy(*change), now_ms)
+    events: EventRegister = EventRegister(snapshots.latest, recorder, lambda *change: loop.deploy(*change), now_ms)
     dispatcher = Dispatcher(events.plan, last_seq=saved.last_seq, now_ms=now_ms)
     forecaster = Forecaster(dispatcher)
 

@@ -13,7 +13,7 @@ from reservedesk.connections.dialled import DialledLinks
 from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster.membership import LeaseChange, Membership
 from reservedesk.service.cluster.peers import Peers
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import EVERY_MS, Forecaster
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.dispatch.uptime import TakeoverOutage, Uptime
@@ -38,7 +38,7 @@ class DispatchLoop:
 
     _clock: SteadiedClock
     _dispatcher: Dispatcher
-    _events: Events
+    _events: EventRegister
     _sender: Sender
     _forecaster: Forecaster
     _links: DialledLinks

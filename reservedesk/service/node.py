@@ -7,9 +7,9 @@ from reservedesk.auth.sessions import Sessions
 from reservedesk.model.users import User
 from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster.refresher import Refresher
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.interface.diagnostics import Diagnostics
-from reservedesk.service.interface.events import EventControl
+from reservedesk.service.interface.event_control import EventControl
 from reservedesk.service.interface.logins import LoginControl
 from reservedesk.service.interface.monitoring import Monitoring
 from reservedesk.service.storage.snapshot import Snapshots
@@ -37,7 +37,7 @@ class Node:
     _clock: Clock
     _snapshots: Snapshots
     _refresher: Refresher
-    _events: Events
+    _events: EventRegister
     _annunciator: Annunciator
     _sessions: Sessions
 

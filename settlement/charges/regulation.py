@@ -22,7 +22,7 @@ def _of_account(periods: Periods, account: Account) -> Iterator[Line | Gap]:
     owed = periods.terms.accounts[account] & periods.terms.in_area
     unmetered = owed[periods.hour] & ~periods.has_meter
     yield from (Gap(account, span, "meter") for span in grids.spans(unmetered, periods.edges_ms))
-    energies, is_whole = profile.metered(market.edges_ms)
+    energies, is_whole = profile.metered(market.edges_ms)  # An hour's mean MW is its MWh.
     hours = np.flatnonzero(owed & (energies != 0))
     rate, clause = market.rates.capacity.regulation, market.book.clause("capacity.regulation")
 
@@ -41,5 +41,5 @@ def _of_account(periods: Periods, account: Account) -> Iterator[Line | Gap]:
             rate=rate,
             clause=clause,
             steps=lambda: map(step, hours.tolist()),
-            is_adjustable=True,
+            is_adjustable=True,  # GRSP II.H applies the CRAC and its kin to this rate.
         )

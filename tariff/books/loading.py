@@ -19,6 +19,7 @@ FOR_LOADS = " for loads"
 """Ends the key of a `load_source`, which is the clause to cite for a load."""
 _DATES = ("first_day", "last_day")
 """A book states its own dates, and inherits none."""
+_LEFT_OUT = "the default, as the book has no such setting"
 _CITED = ("value", "source", "load_source")
 
 
@@ -72,4 +73,8 @@ def read_book(
                 sources[for_loads] = str(cited["load_source"])
     if problems:
         raise InputError(*problems)
-    return document.read(model, values), sources
+    book = document.read(model, values)
+    for section, settings in book:
+        if isinstance(settings, StrictModel):
+            sources = {f"{section}.{key}": _LEFT_OUT for key, _ in settings} | sources
+    return book, sources

@@ -186,7 +186,7 @@ def _energy_kwh(dispatcher: Dispatcher, sent: Setpoints) -> Integers:
 
 
 def _offered(dispatcher: Dispatcher, sent: Setpoints, marked: Mask) -> list[str]:
-    """Name the marked resources that are in service and have a factor. A silent link has an alarm of its own."""
+    """Name the marked resources that are in service and have a factor, or none if the link has the stale alarm."""
     if not marked.any() or dispatcher.is_stale(sent.supplier, sent.time_ms):
         return []
     latest = dispatcher.latest[sent.supplier]

@@ -100,6 +100,7 @@ class Link(ABC):
     """One supplier's link: readings go to `take`, and setpoints come through `send`."""
 
     kind: ClassVar[str]
+    """The name of its table in `links.toml`."""
     channels: Sequence[Channel]
     served_table: Any = None
     """The bilateral table for our ICCP server to offer, if the supplier fetches its setpoints from us."""

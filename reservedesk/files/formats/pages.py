@@ -62,6 +62,7 @@ def headers_of(page: Page, *, spaces: bool = False) -> Iterator[Header]:
     for separator, rows in page.first_rows().items():
         if separator == "" or (separator == SPACES) == spaces:
             filled = [at for at, (_, cells) in enumerate(rows) if any(map(str.strip, cells))]
-            for at in (at for at in filled if at <= limits.TITLE_LINES):
-                below = [rows[later] for later in filled if at < later <= at + _SAMPLE_ROWS]
+            for place, at in enumerate(at for at in filled if at <= limits.TITLE_LINES):
+                following = filled[place + 1 : place + 1 + _SAMPLE_ROWS]
+                below = [rows[later] for later in following if later <= at + _SAMPLE_ROWS]
                 yield Header(separator, *rows[at], rows[:at], below)

@@ -44,6 +44,13 @@ class HourRun(Result):
     details: list[HourDetail]
 
 
+class DetailOfHours(HourDetail):
+    """A row of the table `details`."""
+
+    supplier: str
+    verdict: Verdict
+
+
 class Strike(Result):
     """A failure that counts against a supplier (OR C.13). `event` is null for an hour."""
 
@@ -104,17 +111,23 @@ class ScoreReport(Result):
     warnings: list[str] = Field(default=[], exclude=True)
 
     def table(self, name: str) -> "pl.DataFrame":
-        """Return one of its lists, or the `resources` of all its deployments, as a polars table."""
+        """Return one of its lists as a polars table, or its deployments' `resources` or its hours' `details`."""
         resources = (
             ResourceOfDeployment(**resource.given(), event=item.event, supplier=item.supplier, start=item.start)
             for item in self.deployments
             for resource in item.resources
+        )
+        details = (
+            DetailOfHours(**detail.given(), supplier=run.supplier, verdict=run.verdict)
+            for run in self.hours
+            for detail in run.details
         )
         return frame_of(
             name,
             deployments=(DeploymentResult, self.deployments),
             resources=(ResourceOfDeployment, resources),
             hours=(HourRun, self.hours),
+            details=(DetailOfHours, details),
             strikes=(Strike, self.strikes),
             standing=(StandingResult, self.standing),
             reserve_energy=(EnergyResult, self.reserve_energy),

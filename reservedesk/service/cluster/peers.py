@@ -11,7 +11,7 @@ from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster import peer_messages
 from reservedesk.service.cluster.membership import EXPECTED_BACK_S, NodeIdentity
 from reservedesk.service.cluster.peer_messages import Acknowledged, DecisionMessage, PeerMessage
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
 from tariff.wording import short_list
@@ -46,7 +46,7 @@ class Peers:
     _broker: Broker
     _links: DialledLinks
     _dispatcher: Dispatcher
-    _events: Events
+    _events: EventRegister
     _annunciator: Annunciator
     _sessions: Sessions
     _by_id: dict[str, _Peer] = field(default_factory=dict)

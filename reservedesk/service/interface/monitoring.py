@@ -18,7 +18,7 @@ from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster.membership import Membership
 from reservedesk.service.cluster.peer_messages import Acknowledged
 from reservedesk.service.cluster.peers import Peers
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.ingest.arrivals import Arrivals
 from tariff.errors import NotFoundError, Problem, unknown
@@ -33,7 +33,7 @@ class Monitoring:
 
     _clock: Clock
     _dispatcher: Dispatcher
-    _events: Events
+    _events: EventRegister
     _forecaster: Forecaster
     _annunciator: Annunciator
     _arrivals: Arrivals

@@ -53,7 +53,7 @@ Auditor = Annotated[User, Depends(allow(*AUDITORS))]
 Admin = Annotated[User, Depends(allow(Role.ADMIN))]
 SupplierUser = Annotated[User, Depends(allow(Role.SUPPLIER))]
 Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
-Dispatcher = Annotated[User, Depends(allow(Role.DISPATCHER))]
+DispatcherUser = Annotated[User, Depends(allow(Role.DISPATCHER))]
 
 
 async def _supplier(

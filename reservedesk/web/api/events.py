@@ -16,7 +16,7 @@ from reservedesk.reports.live.events import (
     RecordedDecline,
     describe_decline,
 )
-from reservedesk.web.api.access import Dispatcher, During, Staff, TheNode
+from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode
 from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.tables import cells_of
 from tariff.records.rows import EventKind
@@ -68,7 +68,7 @@ class NewMw(StrictModel):
     responses={200: {"model": DispatchedEvent, "description": "Already declared; nothing more was deployed"}},
 )
 async def declare_event(
-    declaration: Declaration, user: Dispatcher, node: TheNode, response: Response
+    declaration: Declaration, user: DispatcherUser, node: TheNode, response: Response
 ) -> DispatchedEvent:
     """Deploy a contingency, a reserve-sharing event or a capability test, at once."""
     event, is_new = await node.events.declare(cells_of(declaration), declaration.minutes, user)
@@ -77,25 +77,25 @@ async def declare_event(
 
 
 @router.post("/events/{event_id}/amendments")
-async def amend_event(event_id: str, amendment: NewMw, user: Dispatcher, node: TheNode) -> DispatchedEvent:
+async def amend_event(event_id: str, amendment: NewMw, user: DispatcherUser, node: TheNode) -> DispatchedEvent:
     """Change an active event's MW from now on."""
     return await node.events.amend(event_id, str(amendment.mw), user)
 
 
 @router.post("/events/{event_id}/release")
-async def release_event(event_id: str, user: Dispatcher, node: TheNode) -> DispatchedEvent:
+async def release_event(event_id: str, user: DispatcherUser, node: TheNode) -> DispatchedEvent:
     """End an active event now."""
     return await node.events.release(event_id, user)
 
 
 @router.post("/events/preview")
-async def preview_event(declaration: Declaration, user: Dispatcher, node: TheNode) -> EventPreview:
+async def preview_event(declaration: Declaration, user: DispatcherUser, node: TheNode) -> EventPreview:
     """Each supplier's MW, and any warnings, if this were declared now. Nothing is sent or stored."""
     return node.events.preview(cells_of(declaration), declaration.minutes, user)
 
 
 @router.post("/declines")
-async def decline_request(request: Declined, user: Dispatcher, node: TheNode) -> RecordedDecline:
+async def decline_request(request: Declined, user: DispatcherUser, node: TheNode) -> RecordedDecline:
     """Record that a request for reserves was turned down (A.12)."""
     return await node.events.decline(cells_of(request), user)
 

@@ -1,42 +1,21 @@
 """The console. It is a client of the HTTP API, signed in as its user, so a page can do nothing that the API cannot."""
 
+from importlib import import_module
+from pkgutil import iter_modules
+
 from fastapi import FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.types import Receive, Scope, Send
 
 from reservedesk.reports.html.rendering import STATIC
+from reservedesk.web.console import pages
 from reservedesk.web.console.api_client import PageError
 from reservedesk.web.console.page_request import PageRequest
-from reservedesk.web.console.pages import (
-    admin,
-    analysis,
-    commissioning,
-    events,
-    live,
-    records,
-    review,
-    signin,
-    standing,
-    statements,
-    uploads,
-)
 from reservedesk.web.console.repeats import Repeats
 from reservedesk.web.console.routing import EVERYBODY, router, serve
 
-__all__ = [
-    "admin",
-    "analysis",
-    "commissioning",
-    "events",
-    "install",
-    "live",
-    "records",
-    "review",
-    "signin",
-    "standing",
-    "statements",
-    "uploads",
-]
+for _module in iter_modules(pages.__path__):
+    import_module(f"{pages.__name__}.{_module.name}")  # Its `@page` decorators add its pages to the router.
 
 
 async def _missing(request: PageRequest) -> Response:
@@ -44,7 +23,6 @@ async def _missing(request: PageRequest) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    """Importing a module of pages adds them to the router."""
     app.include_router(router)
     app.mount("/static", StaticFiles(directory=STATIC))
     app.state.live_views = {}

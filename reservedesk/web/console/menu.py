@@ -5,6 +5,7 @@ from reservedesk.model.users import Role
 Link = tuple[str, str, bool]
 """A label, a path, and whether it is the current one."""
 
+_FINDINGS = {"Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"}
 _SECTIONS = {
     "Live": {
         "Live": "/live",
@@ -16,8 +17,8 @@ _SECTIONS = {
         "Nodes": "/nodes",
     },
     "Events": {"Events": "/events", "Declare a trip": "/declare", "Run a test": "/test"},
-    "Review": {"Queue": "/queue", "Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
-    "Findings": {"Findings": "/findings", "Strikes": "/strikes", "Decisions": "/reviews"},
+    "Review": {"Queue": "/queue", **_FINDINGS},
+    "Findings": _FINDINGS,
     "Standing": {"Standing": "/standing", "Notices": "/notices"},
     "Statements": {
         "Statements": "/statements",
@@ -48,6 +49,7 @@ _SECTIONS = {
         "Users": "/users",
     },
 }
+"""The pages under each tab, by label. The first is where the tab leads."""
 _TABS = {
     Role.DISPATCHER: ("Live", "Events", "Findings", "Standing", "Records"),
     Role.COMPLIANCE: ("Review", "Standing", "Live", "Events", "Statements", "Records", "Audit"),
@@ -55,6 +57,7 @@ _TABS = {
     Role.ADMIN: ("Setup", "Records", "Live", "Events", "Findings", "Standing", "Statements", "Audit"),
     Role.SUPPLIER: ("Live", "Findings", "Standing", "Credits", "Records"),
 }
+"""Each role's tabs. The first is its home."""
 _ONLY_FOR = {
     "/declare": (Role.DISPATCHER,),
     "/test": (Role.DISPATCHER,),
@@ -63,6 +66,7 @@ _ONLY_FOR = {
         tuple(role for role in Role if role is not Role.SUPPLIER),
     ),
 }
+"""Pages that only some of the roles with their tab are shown."""
 
 
 def home(role: Role) -> str:

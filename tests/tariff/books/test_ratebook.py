@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from tariff.books import loading, ratebook
 from tariff.errors import InputError
 from tariff.parties.entries import RatePeriod
-from tariff.toml_files import TomlFile
+from tariff.toml_files import StrictModel, TomlFile
 from tests.settlement.months import Records
 
 ACS_16 = loading.document_in("ratebooks", "acs-16").text
@@ -23,10 +23,24 @@ def test_every_shipped_rate_cites_a_source(name):
     keys = [
         f"{section}.{key}"
         for section, rates in book.rates.model_dump(exclude={"title", "first_day", "last_day"}).items()
-        for key in rates
+        for key, value in rates.items()
+        if value or "as the book has no" not in book.clause(f"{section}.{key}")
     ]
     for cited in (book, book.for_loads):
         assert [key for key in keys if not re.search("ACS-16|GI |2002 draft", cited.clause(key))] == []
+
+
+def test_a_book_written_before_a_rate_existed_gets_its_default_and_a_clause_that_says_so():
+    class Fees(StrictModel):
+        old: int
+        new: int = 0
+
+    class Book(StrictModel):
+        fees: Fees
+
+    book, sources = loading.read_book(TomlFile("own.toml", "[fees]\nold = 2"), Book, "ratebooks", None)
+    assert book.fees == Fees(old=2, new=0)
+    assert sources == {"fees.old": "the area's own setting", "fees.new": "the default, as the book has no such setting"}
 
 
 def test_a_book_that_extends_another_changes_only_what_it_names_and_says_so():

@@ -96,6 +96,16 @@ ALLOWED = {
     "GET /api/v1/audit": {"compliance", "admin"},
     "POST /api/v1/audit/checks": {"compliance", "admin"},
 }
+NOT_CHECKED_BY_NAME = {
+    "/prices": "the area's, and the same for everybody",
+    "/me": "only the caller's own user",
+    "/months": "only names of months",
+    "/work": "only the caller's own jobs",
+    "/forecasts": "tests/service/dispatch/test_forecasts.py",
+    "/statements": "tests/operations/statements/test_roles.py",
+}
+"""The test of privacy below looks for another party's name in each answer, so it cannot see a leak of figures alone.
+A route listed here needs a reason why it cannot leak, or a test of its own that it does not."""
 
 
 async def test_every_route_lets_in_exactly_the_roles_listed_here(harness):
@@ -132,8 +142,7 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
 
     readable = [route.removeprefix("GET /api/v1") for route, users in ALLOWED.items() if users == SIGNED_IN]
     readable = [path for path in readable if path.startswith("/")]
-    unnamed = ("/prices", "/me", "/forecasts", "/months", "/statements", "/work")
-    for path in (path for path in readable if path not in unnamed and "{" not in path):
+    for path in (path for path in readable if path not in NOT_CHECKED_BY_NAME and "{" not in path):
         assert "cascade" in json.dumps(await harness.get(path)), path
         seen = json.dumps(await harness.get(path, "mill", superseded=True))
         assert "mill" in seen, path

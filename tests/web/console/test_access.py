@@ -5,6 +5,8 @@ import re
 import pytest
 from fastapi.routing import iter_route_contexts
 
+from reservedesk.model.users import Role
+from reservedesk.web.console.menu import menu
 from tests.web.console.pages import strike_path
 
 STAFF = {"dispatcher", "compliance", "settlement", "admin"}
@@ -59,6 +61,13 @@ async def test_every_page_lets_in_exactly_the_roles_listed_here(harness, visit):
             is_sent_away = (path != "/signout" or not user) and answer.headers.get("Location", "").startswith("/signin")
             expected = (200, 303, 404, 409, 422) if user in ALLOWED[route] else (403,) if user else (401,)
             assert (401 if is_sent_away else answer.status_code) in expected, (route, user, answer.text)
+
+
+def test_every_page_is_in_the_menu_unless_another_page_leads_to_it():
+    linked_from_others = {"/", "/signin", "/signout", "/account", "/work", "/live/feed"}
+    tabs = [(role, to) for role in Role for _, to, _ in menu(role, "/")[0]]
+    in_menus = {to for role, tab in tabs for links in menu(role, tab) for _, to, _ in links}
+    assert {path for path in PAGES if "{" not in path} - in_menus == linked_from_others
 
 
 async def test_the_api_takes_no_cookie_so_another_site_cannot_call_it(harness, visit):

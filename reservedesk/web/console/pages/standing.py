@@ -33,7 +33,7 @@ async def standing(request: PageRequest) -> Response:
     columns: list[Column[ReviewedStanding]] = [
         replace(SUPPLIER, link=lambda row: url("strikes", supplier=row.supplier)),
         Column("fiscal_year", "FY", "exact"),
-        Column("confirmed_strikes", "Confirmed strikes", "tally"),
+        Column("confirmed_strikes", "Confirmed strikes", "strikes"),
         Column("proposed_strikes", "Proposed", "count"),
         Column("average_requirement_mw", "Mean so far MW", "fine_mw"),
         Column("needed_average_mw", "Mean still needed MW", "fine_mw"),

@@ -39,7 +39,7 @@ class Declared:
     is_new: bool
 
 
-class Events:
+class EventRegister:
     """Every event and amendment, in memory, and the dispatch plan that follows from them."""
 
     def __init__(

@@ -19,7 +19,7 @@ from reservedesk.reports.live.events import (
     sent_signals,
 )
 from reservedesk.service.alarms.annunciator import Annunciator
-from reservedesk.service.dispatch.events import Events
+from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Store, StoreError
@@ -41,7 +41,7 @@ class EventControl:
 
     _store: Store
     _clock: Clock
-    _events: Events
+    _events: EventRegister
     _dispatcher: Dispatcher
     _sender: Sender
     _annunciator: Annunciator
