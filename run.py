@@ -53,7 +53,7 @@ def main(arguments: list[str]) -> int:
     install("[dev]" if job in ("test", "lint", "servers") else "")
     if job == "test":
         return subprocess.call(
-            [str(PROGRAMS / "python"), "-m", "pytest", "--numprocesses=auto", *arguments[1:]], cwd=ROOT
+            [str(PROGRAMS / "python"), "-m", "pytest", "-nauto", "--dist=worksteal", *arguments[1:]], cwd=ROOT
         )
     if job == "lint":
         return max(subprocess.call([str(PROGRAMS / name), *options], cwd=ROOT) for name, *options in LINTERS)

@@ -19,11 +19,17 @@ from tests.servers import mosquitto  # noqa: E402
 from tests.servers.postgres import Postgres, binaries  # noqa: E402
 
 _STORE_FIXTURES = {"site", "past", "blank"}
+_MOST_WORKERS = 8
 _SYSTEM_FIXTURES = {"needs_postgres", "needs_mosquitto"}
 
 
 def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="also run the tests of real servers, browsers and processes")
+
+
+def pytest_xdist_auto_num_workers(config):
+    """A quarter of the tests' time is spent waiting for sockets, which one more worker than cores fills."""
+    return min((os.cpu_count() or 1) + 1, _MOST_WORKERS)
 
 
 def pytest_generate_tests(metafunc):
