@@ -87,7 +87,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
             if item.finding.span.start_ms < real.start_ms + HOUR_MS
         ]
         copy_back(store, scored, names, range(1, days * 24 - 1), real.start_ms)
-        tallies.bring_up_to_date(store)
+        tallies.bring_up_to_date(store, now_ms)
     return secrets, {finding.kind: finding.id for finding in scored if finding.party == names[0]}
 
 
