@@ -52,7 +52,7 @@ async def test_either_node_deploys_every_supplier_and_each_frame_is_stored_once(
     await eventually(both_show_the_same)
     await a.scored()
     await b.scored()
-    assert [item["action"] for item in nodes.site.read(audit.search, text="trip-1")] == ["event.declare"]
+    assert [item.action for item in nodes.site.read(audit.search, text="trip-1")] == ["event.declare"]
     assert nodes.site.read(table_rows.load, OUTAGES) == ()
     shown = [(node["name"], node["scores"], node["suppliers"]) for node in await b.get("/nodes")]
     assert shown == [("a", True, ["cascade"]), ("b", False, ["mill"])]
