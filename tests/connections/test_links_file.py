@@ -98,7 +98,7 @@ from reservedesk.demo.listening import listen
 from reservedesk.connections.links_file import read_config
 from simulators.stations import LONE_SUPPLIER
 from tariff.toml_files import TomlFile
-from tariff.entries import ResourceKind
+from tariff.parties.entries import ResourceKind
 from tariff.errors import InputError
 
 async def main():
