@@ -23,8 +23,7 @@ def test_every_shipped_rate_cites_a_source(name):
     keys = [
         f"{section}.{key}"
         for section, rates in book.rates.model_dump(exclude={"title", "first_day", "last_day"}).items()
-        for key, value in rates.items()
-        if value or "as the book has no" not in book.clause(f"{section}.{key}")
+        for key in rates
     ]
     for cited in (book, book.for_loads):
         assert [key for key in keys if not re.search("ACS-16|GI |2002 draft", cited.clause(key))] == []
