@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 import sqlalchemy as sa
 
-from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, leases
+from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, holds, leases
 from reservedesk.store.database.copying import copy_tables, is_empty
 from reservedesk.store.database.location import Location
 from reservedesk.store.database.schema import metadata
@@ -102,6 +102,7 @@ def restore(
                 raise ConflictError(Problem(str(location), "this store is not empty; restore to a new one"))
             rows = copy_tables(source, target, progress)
             leases.after_restore(target)
+            holds.hold_recent_events(target)
     return Copy(rows, last_entry, broken_at)
 
 

@@ -22,6 +22,8 @@ class Mark(StrEnum):
     SEQ = "seq"
     FROZEN_FACTORS = "frozen_factors"
     """For each supplier."""
+    HELD = "held"
+    """For each event of a restored backup: whether it still waits for a dispatcher before it may move a plant."""
     LAST_WITHDRAWAL = "last_withdrawal"
     TALLIED = "tallied"
     TEST_SEED = "test_seed"

@@ -25,6 +25,7 @@ from reservedesk.web.api import (
     statements,
     status,
     tables,
+    trends,
     uploads,
     work,
 )
@@ -42,6 +43,7 @@ def _api() -> APIRouter:
         events.router,
         status.router,
         tables.router,
+        trends.router,
         uploads.router,
         findings.router,
         reviews.router,

@@ -30,7 +30,9 @@ def back_up(site, name="backup", **options):
 
 
 def lasting(site):
-    return {name: rows for name, rows in site.contents().items() if name not in ("nodes", "leases")}
+    """All but what a restore changes: who serves the store, and the hold on its last events."""
+    tables = {name: rows for name, rows in site.contents().items() if name not in ("nodes", "leases")}
+    return tables | {"marks": [row for row in tables["marks"] if not row[0].startswith("held/")]}
 
 
 def report(site):

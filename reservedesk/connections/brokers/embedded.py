@@ -64,6 +64,10 @@ class EmbeddedBroker:
     def connections_of(self, supplier: str) -> int:
         return len(self._connections.get(supplier, ()))
 
+    def is_heard_by(self, supplier: str) -> bool:
+        """Say whether any connection of the supplier has subscribed to its setpoints."""
+        return any(item.qos_for(mqtt.SETPOINTS) is not None for item in self._connections.get(supplier, ()))
+
     def cut_off(self, is_revoked: Callable[[str], bool]) -> None:
         """Close each connection whose secret has been revoked."""
         for connection in (item for own in self._connections.values() for item in own):

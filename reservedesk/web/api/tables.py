@@ -7,17 +7,14 @@ from typing import Annotated, Any
 from fastapi import Body, Depends, Query
 from pydantic import BaseModel, create_model
 
-from reservedesk.model.charts import Chart
 from reservedesk.model.results import Result, list_of
 from reservedesk.model.users import Role, User
 from reservedesk.operations.changes import entries
 from reservedesk.operations.records.requirements import RequirementResult, requirements
 from reservedesk.operations.records.rows import list_periods, list_rows, stored_row
-from reservedesk.operations.records.trends import trend
 from reservedesk.reports.changes.results import StoredRows
-from reservedesk.web.api.access import STAFF, Anyone, During, OnlySupplier, Staff, TheNode, allow, stamp, stored
+from reservedesk.web.api.access import STAFF, During, OnlySupplier, Staff, TheNode, allow, stamp, stored
 from reservedesk.web.api.routing import Correction, NewestFirst, Paged, new_router
-from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records import tables
 from tariff.records.columns import Number, RecordColumn
 from tariff.toml_files import StrictModel
@@ -141,15 +138,6 @@ def _add_period_routes(series: Series) -> None:
 def list_requirements(node: TheNode, supplier: OnlySupplier, span: During, page: Paged) -> list[RequirementResult]:
     """Each supplier's mean requirement for each hour on record, with its allocation ratio as the hour ends."""
     return page.of(requirements(node.store, span, supplier))
-
-
-@router.get("/telemetry/{resource}")
-def telemetry_chart(resource: str, node: TheNode, user: Anyone, span: During) -> Chart:
-    """A resource's good samples as a chart, thinned to keep its extremes. By default, the last hour."""
-    area = node.area
-    if resource not in (known := list(area.fleets.get(user.supplier, ()) if user.supplier else area.resources)):
-        raise NotFoundError(Problem("resource", unknown("resource", resource, known)))
-    return trend(node.store, area.resources.latest(resource).supplier, resource, span, node.rules, node.now_ms())
 
 
 _add_routes(tables.OBLIGATIONS, readers=tuple(Role), writers=(*_DISPATCH, Role.SETTLEMENT))
