@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from heapq import nsmallest
+from itertools import islice, pairwise
 
 MAX_PROBLEMS = 20
 _MAX_QUOTED = 80
+_MOST_SEARCHED, _MOST_COMPARED = 20_000, 50
 _LINE = re.compile(r", (?:line|row) (\d[\d,]*)$")
 _SHEET = re.compile(r", sheet ['\"].*$")
 
@@ -76,6 +79,12 @@ def refuse(place: str, cause: str) -> InputError:
     return InputError(Problem(place, cause))
 
 
+def refuse_any(problems: Iterable[Problem]) -> None:
+    """Raise if there are any. Explaining a problem takes time, so no more are drawn than the error can show."""
+    if first := list(islice(problems, MAX_PROBLEMS + 1)):
+        raise InputError(*first)
+
+
 def quoted(text: object) -> str:
     """Show a user's text in a message: short, and with control characters escaped."""
     shown = str(text)
@@ -83,8 +92,13 @@ def quoted(text: object) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    matches = get_close_matches(name[:_MAX_QUOTED].casefold(), by_folded, n=1)
+    """difflib is slow, so it compares only the names whose pairs of letters differ least from this one's."""
+    by_folded = {candidate.casefold(): candidate for candidate in islice(known, _MOST_SEARCHED + 1)}
+    if len(by_folded) > _MOST_SEARCHED:
+        return None
+    pairs = set(pairwise(folded := name[:_MAX_QUOTED].casefold()))
+    likely = nsmallest(_MOST_COMPARED, by_folded, key=lambda other: len(pairs.symmetric_difference(pairwise(other))))
+    matches = get_close_matches(folded, likely, n=1)
     return by_folded[matches[0]] if matches else None
 
 

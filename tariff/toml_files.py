@@ -3,14 +3,15 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
-from tariff.errors import InputError, Problem, quoted, refuse, unknown
+from tariff.errors import MAX_PROBLEMS, InputError, Problem, quoted, refuse, refuse_any, unknown
 
 TomlKey = Sequence[str | int]
 """The path to a value, such as `("plants", 2, "kind")`."""
@@ -76,8 +77,12 @@ class TomlFile:
             # A list whose entries were refused is also called too short.
             holders = {item["loc"][:depth] for item in items for depth in range(len(item["loc"]))}
             items = [item for item in items if item["type"] != "too_short" or item["loc"] not in holders]
-            found = (self.problem(item["loc"], explain(item, model)) for item in items)
+            found = (self.problem(item["loc"], explain(item, model)) for item in items[: MAX_PROBLEMS + 1])
             raise InputError(*found) from None
+
+    def refuse_any(self, faults: Iterable[tuple[TomlKey, str]]) -> None:
+        """Raise if there are any, each placed at its key's line."""
+        refuse_any(self.problem(key, cause) for key, cause in faults)
 
     def problem(self, key: TomlKey, cause: str) -> Problem:
         """Return a problem that is placed at a key's line."""
@@ -85,7 +90,13 @@ class TomlFile:
         return Problem(f"{self.name}, line {line}" if line else self.name, cause)
 
     def _line(self, key: TomlKey) -> int | None:
-        """Find the line of a key, or of the nearest table that would hold it. tomllib keeps no positions."""
+        """Find the line of a key, or of the nearest table that would hold it."""
+        holders = (tuple(key[:depth]) for depth in range(len(key), 0, -1))
+        return next(filter(None, map(self._lines.get, holders)), None)
+
+    @cached_property
+    def _lines(self) -> dict[tuple[str | int, ...], int]:
+        """The line of each table and key. tomllib keeps no positions."""
         lines: dict[tuple[str | int, ...], int] = {}
         entries: dict[tuple[str | int, ...], int] = {}
         table: tuple[str | int, ...] = ()
@@ -104,7 +115,7 @@ class TomlFile:
                 lines.setdefault(table, number)
             elif assignment := _ASSIGNMENT.match(line):
                 lines.setdefault((*table, assignment[1]), number)
-        return next((lines[tuple(key[:n])] for n in range(len(key), 0, -1) if tuple(key[:n]) in lines), None)
+        return lines
 
 
 def explain(error: Mapping[str, Any], model: type[BaseModel] | None = None) -> str:

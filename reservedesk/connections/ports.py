@@ -17,7 +17,7 @@ _LOCK_FILE = "serve.lock"
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / _LOCK_FILE, thread_local=False)
+    lock = filelock.FileLock(folder / _LOCK_FILE, thread_local=False, mode=0o600)
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:

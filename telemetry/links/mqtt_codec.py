@@ -23,6 +23,7 @@ _SETPOINTS_DECODER = msgspec.json.Decoder(mqtt.SetpointsMessage)
 _SEQ = re.compile(rb'"seq"\s*:\s*(\d{1,16})\s*[,}]')
 _NON_FINITE = re.compile(rb'"(\w{1,40})"\s*:\s*(-?(?:NaN|Infinity))')
 _MAX_REASON_LENGTH = 300
+_MOST_SEARCHED_BYTES = 4 * mqtt.MAX_FRAME_BYTES
 
 
 def decode_message(payload: bytes) -> mqtt.TelemetryMessage | Refusal:
@@ -31,7 +32,7 @@ def decode_message(payload: bytes) -> mqtt.TelemetryMessage | Refusal:
             raise ValueError(f"the frame is over the limit of {mqtt.MAX_FRAME_BYTES:,} bytes; split it into several")
         return _parse(payload)
     except ValueError as error:
-        return Refusal(_seq_of(payload), str(error)[:_MAX_REASON_LENGTH])
+        return Refusal(_seq_of(payload[:_MOST_SEARCHED_BYTES]), str(error)[:_MAX_REASON_LENGTH])
 
 
 def _seq_of(payload: bytes) -> int | None:

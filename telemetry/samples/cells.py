@@ -62,6 +62,8 @@ def block_of(
                 values[index] = read_cell(cells.get(name))
         except ValueError as error:
             problems.append(Problem(f"row {index + 1}", str(error)))
+            if len(problems) > MAX_PROBLEMS:
+                break
     if problems:
         raise InputError(*problems)
     block = Block(series, tuple(names), filled)

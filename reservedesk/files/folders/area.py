@@ -103,8 +103,7 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     )
     area = Area.of(settings, {section: getattr(content, section) for section in SECTIONS})
     area = _with_own_rates(area, folder, document, own_files_only=own_files_only)
-    if problems := [document.problem(key, cause) for key, cause in area.faults()]:
-        raise InputError(*problems)
+    document.refuse_any(area.faults())
     shipped = rulebook.shipped_names()
     if settings.rules in shipped:
         book = rulebook.shipped(settings.rules)
