@@ -9,6 +9,7 @@ from reservedesk.model.results import Instant, Result, instant
 from reservedesk.store import Store
 from reservedesk.store.results import outbox
 from tariff.errors import NotFoundError, Problem, quoted
+from tariff.instants import Span
 from tariff.parties.area import Area
 
 MailStatus = Literal["sent", "print_only", "no_address", "not_sent", "retrying", "queued"]
@@ -42,10 +43,10 @@ class Notices:
     own_supplier: str | None
 
     def find(
-        self, page: Paging, supplier: str | None, kind: NoticeKind | None, finding: str | None
+        self, span: Span, page: Paging, supplier: str | None, kind: NoticeKind | None, finding: str | None
     ) -> list[NoticeResult]:
         with self.store.read() as transaction:
-            found = outbox.find(transaction, supplier=supplier, kind=kind, finding=finding, **vars(page))
+            found = outbox.find(transaction, span, supplier=supplier, kind=kind, finding=finding, **vars(page))
         return [self._result(item) for item in found]
 
     def get(self, notice_id: str) -> NoticeResult:

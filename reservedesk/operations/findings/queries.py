@@ -3,9 +3,11 @@
 from collections.abc import Collection
 
 from compliance.review import Action, QueueReason
+from compliance.verdicts import Verdict
 from reservedesk.model.findings import FindingKind
 from reservedesk.model.paging import Paging
 from reservedesk.model.results import Json, instant
+from reservedesk.operations.findings import scoring
 from reservedesk.reports.scoring import report, working
 from reservedesk.reports.scoring.changes import changes
 from reservedesk.reports.scoring.report import ReserveEnergy, ScoreReport
@@ -15,7 +17,7 @@ from reservedesk.store.records import registry
 from reservedesk.store.results import findings, reviews
 from reservedesk.store.results.findings import Revision
 from tariff.errors import NotFoundError, Problem, quoted
-from tariff.instants import Span
+from tariff.instants import ALL_TIME, Span
 
 
 def published(revision: Revision) -> StoredFinding:
@@ -101,10 +103,13 @@ def working_of(store: Store, finding_id: str, supplier: str | None) -> working.F
         return working.working(scoring_inputs.load(transaction, window), found)
 
 
-def list_reviews(store: Store, page: Paging, supplier: str | None, action: Action | None) -> list[ReviewResult]:
+def list_reviews(
+    store: Store, span: Span, page: Paging, supplier: str | None, action: Action | None
+) -> list[ReviewResult]:
     with store.read() as transaction:
         return [
-            review_result(*pair) for pair in reviews.find(transaction, supplier=supplier, action=action, **vars(page))
+            review_result(*pair)
+            for pair in reviews.find(transaction, span, supplier=supplier, action=action, **vars(page))
         ]
 
 
@@ -121,10 +126,27 @@ def review_result(supplier: str, review: reviews.Review) -> ReviewResult:
     )
 
 
-def score(store: Store) -> ScoreReport:
+def is_scoring_behind(store: Store, now_ms: int) -> bool:
     with store.read() as transaction:
-        found = [revision.finding for revision in findings.current(transaction)]
-        return report.report(scoring_inputs.load_obligations(transaction), found)
+        return scoring.is_behind(transaction, now_ms)
+
+
+def score(store: Store, span: Span = ALL_TIME, supplier: str | None = None) -> ScoreReport:
+    """Return what starts in a span, with the standing for the whole of each fiscal year that the span touches."""
+    with store.read() as transaction:
+        calendar = registry.load(transaction)[0].calendar
+        first, last = (calendar.fiscal_year(at_ms) for at_ms in (span.start_ms, span.end_ms - 1))
+        years = Span(calendar.fiscal_year_span(first).start_ms, calendar.fiscal_year_span(last).end_ms)
+        inputs = scoring_inputs.load_obligations(transaction, years.within(ALL_TIME))
+        found = findings.current(transaction, span, party=supplier)
+        failed = findings.current(transaction, party=supplier, verdict=Verdict.FAIL.value)
+    others = [item.finding for item in failed if not span.holds(item.finding.span.start_ms)]
+    whole = report.report(inputs, [item.finding for item in found], other_failures=others)
+    return whole.replace(
+        standing=[
+            item for item in whole.standing if supplier in (None, item.supplier) and first <= item.fiscal_year <= last
+        ]
+    )
 
 
 def reserve_energy(store: Store, span: Span, supplier: str | None) -> ReserveEnergy:

@@ -13,7 +13,7 @@ from reservedesk.store.results import findings, outbox
 from reservedesk.store.results.findings import Revision
 from settlement.reserve_energy.delivery import Delivery
 from tariff.books.rulebook import Rules
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_of, hour_start, merged
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span, hour_of, hour_start, merged
 from tariff.parties.area import Area
 from tariff.records.tables import EVENTS, OBLIGATIONS
 from telemetry.dispatch.timeline import Timeline
@@ -21,6 +21,8 @@ from telemetry.responses.scoring_inputs import ScoringInputs
 
 GRACE_MS = 20 * SECOND_MS
 """How long after something ends we wait for its last frames. Later ones make a new revision."""
+_LAG_MS = MINUTE_MS
+"""Passes come every few seconds, so scoring that has not moved for this long has stopped."""
 _WINDOW_MS = 6 * HOUR_MS
 _NOTICE_MS = 31 * DAY_MS
 """Older hours get no delivery notice, so that importing history sends no mail."""
@@ -52,6 +54,18 @@ def score_pending(store: Store, now_ms: int) -> Iterator[Revision]:
         with store.write() as transaction:
             changes.clear(transaction, pending)
     tallies.bring_up_to_date(store, as_of_ms)
+
+
+def is_behind(transaction: Transaction, now_ms: int) -> bool:
+    """Say whether the stored findings may lack something that the records already give."""
+    as_of_ms = marks.get(transaction, Mark.AS_OF_MS)
+    if as_of_ms is None or as_of_ms < now_ms - GRACE_MS - _LAG_MS:
+        return True
+    changed = merged(changes.pending(transaction).values())
+    if changed and changed[0].start_ms < hour_start(as_of_ms):
+        return True
+    # A supplier whose clock is slow changes the open hour all the time, but only an event gives that a finding.
+    return bool(changed and windows(transaction, changed, as_of_ms))
 
 
 def _conclude(store: Store, loaded: ScoringInputs, now_ms: int) -> Iterator[Revision]:

@@ -85,6 +85,8 @@ class ReserveEnergy(Result):
 
     reserve_energy: list[EnergyResult]
     gaps: list[EnergyGap]
+    scoring_behind: bool = False
+    """The service gives this only while it has records still to score."""
 
 
 class ResourceOfDeployment(ResourceResult):
@@ -108,6 +110,8 @@ class ScoreReport(Result):
     standing: list[StandingResult]
     reserve_energy: list[EnergyResult]
     gaps: list[EnergyGap]
+    scoring_behind: bool = False
+    """The service gives this only while it has records still to score."""
     warnings: list[str] = Field(default=[], exclude=True)
 
     def table(self, name: str) -> "pl.DataFrame":
@@ -145,13 +149,21 @@ def score(inputs: ScoringInputs, now_ms: int = ALL_TIME.end_ms) -> ScoreReport:
     return report(inputs, list(all_findings(inputs)), now_ms)
 
 
-def report(inputs: ScoringInputs, findings: Sequence[Finding], now_ms: int = ALL_TIME.end_ms) -> ScoreReport:
-    """`inputs` gives the area and its obligations. Everything else is read from the findings."""
+def report(
+    inputs: ScoringInputs,
+    findings: Sequence[Finding],
+    now_ms: int = ALL_TIME.end_ms,
+    other_failures: Sequence[Finding] = (),
+) -> ScoreReport:
+    """`inputs` gives the area and its obligations. Everything else is read from the findings.
+
+    `other_failures` are not listed, but count toward standing, and may be the strike for a run that is listed.
+    """
     area, by_id = inputs.area, {finding.id: finding for finding in findings}
     results, energy = [finding.result for finding in findings], energy_report(area, findings)
     struck = strikes(
         Failure(finding.id, finding.party, finding.span.start_ms, tuple(finding.causes), finding.event, finding.run)
-        for finding in findings
+        for finding in (*findings, *other_failures)
         if finding.verdict == Verdict.FAIL
     )
     deployments = (result for result in results if isinstance(result, DeploymentResult))
@@ -162,7 +174,7 @@ def report(inputs: ScoringInputs, findings: Sequence[Finding], now_ms: int = ALL
         as_of=None if inputs.as_of_ms == ALL_TIME.end_ms else instant(inputs.as_of_ms),
         deployments=sorted(deployments, key=lambda item: (item.start, item.event, item.supplier)),
         hours=_runs_of_hours(result for result in results if isinstance(result, HourResult)),
-        strikes=[strike_result(by_id[item.finding], "proposed") for item in struck],
+        strikes=[strike_result(by_id[item.finding], "proposed") for item in struck if item.finding in by_id],
         standing=[standing_result(item, area.calendar, inputs.rules) for item in standings(inputs, struck, now_ms)],
         reserve_energy=energy.reserve_energy,
         gaps=energy.gaps,

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from reservedesk.model.notices import Notice
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import notices
-from tariff.instants import DAY_MS
+from tariff.instants import DAY_MS, Span
 
 GIVE_UP_MS = 30 * DAY_MS
 """A notice that no server has taken in this time is not tried again."""
@@ -67,9 +67,13 @@ def _posted(transaction: Transaction, query: sa.Select[Any]) -> list[Posted]:
     ]
 
 
-def find(transaction: Transaction, *, limit: int = 1, offset: int = 0, **equal: str | None) -> list[Posted]:
-    """Return the notices whose columns have the given values, newest first."""
+def find(
+    transaction: Transaction, span: Span | None = None, *, limit: int = 1, offset: int = 0, **equal: str | None
+) -> list[Posted]:
+    """Return the notices made in a span whose columns have the given values, newest first."""
     query = sa.select(notices).where(*(notices.c[name] == value for name, value in equal.items() if value))
+    if span:
+        query = query.where(notices.c.created_ms >= span.start_ms, notices.c.created_ms < span.end_ms)
     return _posted(transaction, query.order_by(notices.c.created_ms.desc(), notices.c.id).limit(limit).offset(offset))
 
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from compliance.review import Action
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import findings, reviews
+from tariff.instants import Span
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ def add(transaction: Transaction, review: Review) -> None:
 
 def find(
     transaction: Transaction,
+    span: Span | None = None,
     *,
     finding: str | None = None,
     supplier: str | None = None,
@@ -37,11 +39,13 @@ def find(
     limit: int | None = None,
     offset: int = 0,
 ) -> list[tuple[str, Review]]:
-    """Return (supplier, review) pairs, newest first."""
+    """Return the reviews made in a span, as (supplier, review) pairs, newest first."""
     reviewed = (findings.c.id == reviews.c.finding) & (findings.c.revision == reviews.c.revision)
     query = sa.select(reviews, findings.c.party).join(findings, reviewed)
     for column, value in ((reviews.c.finding, finding), (findings.c.party, supplier), (reviews.c.action, action)):
         query = query.where(column == str(value)) if value else query
+    if span:
+        query = query.where(reviews.c.at_ms >= span.start_ms, reviews.c.at_ms < span.end_ms)
     rows = transaction.execute(query.order_by(reviews.c.id.desc()).limit(limit).offset(offset))
     return [
         (

@@ -1,8 +1,8 @@
 """Routes for what the service has concluded. A supplier gets only its own."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import Query, Response
+from fastapi import Depends, Query, Response
 
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.findings import backtesting, queries, standing
@@ -16,10 +16,36 @@ from reservedesk.web.api.work import Progress
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.instants import Span
 
+SCORING_BEHIND = "Scoring-Behind"
+"""The header that is `true` on a result which is still being worked out."""
+
 router = new_router("results")
 
 
-@router.get("/findings")
+def _is_behind(user: Anyone, node: TheNode, response: Response) -> bool:
+    """This is asked before the result is read, so a result that is called complete is no older than that."""
+    is_behind = queries.is_scoring_behind(node.store, node.now_ms())
+    response.headers[SCORING_BEHIND] = str(is_behind).lower()
+    return is_behind
+
+
+IsBehind = Annotated[bool, Depends(_is_behind)]
+RESTS_ON_SCORING: dict[str, Any] = {
+    "dependencies": [Depends(_is_behind)],
+    "responses": {
+        200: {
+            "headers": {
+                SCORING_BEHIND: {
+                    "description": "If true, some records are still to be scored, and this answer may be incomplete",
+                    "schema": {"type": "boolean"},
+                }
+            }
+        }
+    },
+}
+
+
+@router.get("/findings", **RESTS_ON_SCORING)
 def list_findings(
     node: TheNode,
     supplier: OnlySupplier,
@@ -39,7 +65,7 @@ def list_findings(
     )
 
 
-@router.get("/findings/{finding_id}")
+@router.get("/findings/{finding_id}", **RESTS_ON_SCORING)
 def get_finding(finding_id: str, node: TheNode, user: Anyone) -> StoredFinding:
     """A finding or a line of reserve energy, with its reviews, its earlier revisions and what the last one changed."""
     return queries.finding(node.store, finding_id, user.supplier)
@@ -62,7 +88,7 @@ def get_bundle(finding_id: str, node: TheNode, user: Anyone) -> Response:
     return attachment(name, "application/zip", content)
 
 
-@router.get("/strikes")
+@router.get("/strikes", **RESTS_ON_SCORING)
 def list_strikes(
     node: TheNode,
     supplier: OnlySupplier,
@@ -75,7 +101,7 @@ def list_strikes(
     return standing.list_strikes(node.store, span, page, supplier, status=status, newest_first=newest_first)
 
 
-@router.get("/standing")
+@router.get("/standing", **RESTS_ON_SCORING)
 def list_standing(
     node: TheNode, supplier: OnlySupplier, page: Paged, newest_first: NewestFirst, fiscal_year: int | None = None
 ) -> list[ReviewedStanding]:
@@ -83,16 +109,18 @@ def list_standing(
     return page.of(standing.list_standing(node.store, supplier, fiscal_year, newest_first=newest_first))
 
 
-@router.get("/reserve-energy")
-def reserve_energy(node: TheNode, supplier: OnlySupplier, span: During) -> ReserveEnergy:
+@router.get("/reserve-energy", **RESTS_ON_SCORING)
+def reserve_energy(node: TheNode, supplier: OnlySupplier, span: During, is_behind: IsBehind) -> ReserveEnergy:
     """Each closed hour's bills and credits, and the hours that still lack a price."""
-    return queries.reserve_energy(node.store, span, supplier)
+    found = queries.reserve_energy(node.store, span, supplier)
+    return found.replace(scoring_behind=True) if is_behind else found
 
 
-@router.get("/score")
-def score(node: TheNode, user: Staff) -> ScoreReport:
-    """Everything concluded so far, before review, exactly as `reservedesk score --json` gives it for an export."""
-    return queries.score(node.store)
+@router.get("/score", **RESTS_ON_SCORING)
+def score(node: TheNode, user: Staff, supplier: OnlySupplier, span: During, is_behind: IsBehind) -> ScoreReport:
+    """What has been concluded, before review. Unfiltered, it is what `reservedesk score --json` gives for an export."""
+    found = queries.score(node.store, span, supplier)
+    return found.replace(scoring_behind=True) if is_behind else found
 
 
 @router.get("/backtests/{supplier}")

@@ -26,6 +26,7 @@ from reservedesk.web.api.access import (
     TheNode,
     stamp,
 )
+from reservedesk.web.api.findings import RESTS_ON_SCORING
 from reservedesk.web.api.routing import Paged, new_router
 from tariff.records.columns import checked_text
 from tariff.toml_files import StrictModel
@@ -70,7 +71,7 @@ async def _notices(request: Request, node: TheNode, user: Anyone) -> Notices:
 OwnNotices = Annotated[Notices, Depends(_notices)]
 
 
-@router.get("/review-queue")
+@router.get("/review-queue", **RESTS_ON_SCORING)
 def review_queue(
     user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: QueueReason | None = None
 ) -> list[StoredFinding]:
@@ -102,18 +103,23 @@ def record_penalty(finding_id: str, body: Penalty, user: Compliance, node: TheNo
 
 @router.get("/reviews")
 def list_reviews(
-    node: TheNode, supplier: OnlySupplier, page: Paged, action: Action | None = None
+    node: TheNode, supplier: OnlySupplier, span: During, page: Paged, action: Action | None = None
 ) -> list[ReviewResult]:
-    """Decisions, disputes, answers and penalties, newest first."""
-    return queries.list_reviews(node.store, page, supplier, action)
+    """Decisions, disputes, answers and penalties, by when they were made, newest first."""
+    return queries.list_reviews(node.store, span, page, supplier, action)
 
 
 @router.get("/notices")
 def list_notices(
-    notices: OwnNotices, supplier: OnlySupplier, page: Paged, kind: NoticeKind | None = None, finding: str | None = None
+    notices: OwnNotices,
+    supplier: OnlySupplier,
+    span: During,
+    page: Paged,
+    kind: NoticeKind | None = None,
+    finding: str | None = None,
 ) -> list[NoticeResult]:
-    """Notices to suppliers, newest first, with how far each has got by mail."""
-    return notices.find(page, supplier, kind, finding)
+    """Notices to suppliers, by when they were made, newest first, with how far each has got by mail."""
+    return notices.find(span, page, supplier, kind, finding)
 
 
 @router.get("/notices/{notice_id}")

@@ -6,10 +6,13 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, Generic, Self
 
+import httpx
 from fastapi.responses import StreamingResponse
 
 from reservedesk.files.sheets import csv_lines
+from reservedesk.model.results import parsed
 from reservedesk.reports.tables import Column, Row, Table
+from reservedesk.web.api.findings import SCORING_BEHIND
 from reservedesk.web.console.api_client import ApiClient
 from reservedesk.web.console.blocks import url
 from reservedesk.web.console.forms import Field
@@ -22,6 +25,13 @@ FROM, UNTIL = Field("start", "From", "date"), Field("end", "Before", "date")
 NEWEST_FIRST = {"order": "newest"}
 SUPPLIER: Column[Any] = Column("supplier", "Supplier")
 SUMMARY: Column[Any] = Column("summary", "Finding", "sentence", lambda row: url("findings", row.finding))
+
+
+def caution_on(answer: httpx.Response) -> str | None:
+    """Return what a page must say of an answer that is still being worked out."""
+    if answer.headers.get(SCORING_BEHIND) != "true":
+        return None
+    return "This may be incomplete: some records are still being scored. Reload the page to see more."
 
 
 @dataclass(frozen=True)
@@ -61,6 +71,7 @@ class Listing(Generic[Row]):
     # `PageRequest.show` fills in the rest.
     rows: Sequence[Row] = ()
     error: str | None = None
+    caution: str | None = None
     page: int = 1
     links: dict[str, str] = field(default_factory=dict)
     block = "table"
@@ -77,7 +88,10 @@ class Listing(Generic[Row]):
         if not isinstance(source := self.source, ApiList):
             return source[offset : offset + limit]
         query = {**source.query, **{item.name: asked[item.name] for item in self.filters if asked.get(item.name)}}
-        return await api.get(source.kind, source.path, **query, offset=offset, limit=limit)
+        answer = await api.fetch(source.path, **query, offset=offset, limit=limit)
+        if caution := caution_on(answer):
+            self.caution, self.empty = caution, "Nothing so far."
+        return parsed(source.kind, answer.content)
 
     async def download(self, api: ApiClient, asked: Mapping[str, str], calendar: Calendar) -> StreamingResponse:
         first = await self.fetch(api, asked, 0, _DOWNLOAD_ROWS)  # Now, so that a refusal can still be shown as a page.
@@ -90,7 +104,8 @@ class Listing(Generic[Row]):
                 offset += _DOWNLOAD_ROWS
                 rows = await self.fetch(api, asked, offset, _DOWNLOAD_ROWS) if len(rows) == _DOWNLOAD_ROWS else []
 
-        headers = {"Content-Disposition": f'attachment; filename="{self.name}.csv"'}
+        name = f"{self.name}-incomplete" if self.caution else self.name
+        headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
         return StreamingResponse(lines(), media_type="text/csv", headers=headers)
 
 

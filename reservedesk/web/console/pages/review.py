@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 from fastapi import Response
 
 from compliance.review import Action, QueueReason
-from reservedesk.model.results import Json
+from reservedesk.model.results import Json, parsed
 from reservedesk.model.users import Role
 from reservedesk.operations.notices import NoticeResult
 from reservedesk.reports.scoring.columns import REVIEWS, STRIKES, subject
@@ -25,9 +25,19 @@ from reservedesk.reports.scoring.revisions import (
 from reservedesk.reports.scoring.working import FindingWorking
 from reservedesk.reports.tables import Column, Row, local_time, words
 from reservedesk.web.api.access import STAFF
-from reservedesk.web.console.blocks import url
+from reservedesk.web.console.blocks import Note, url
 from reservedesk.web.console.forms import REASON, Field, Form, choices, told
-from reservedesk.web.console.listings import FROM, NEWEST_FIRST, SUMMARY, SUPPLIER, UNTIL, ApiList, Listing, Ticks
+from reservedesk.web.console.listings import (
+    FROM,
+    NEWEST_FIRST,
+    SUMMARY,
+    SUPPLIER,
+    UNTIL,
+    ApiList,
+    Listing,
+    Ticks,
+    caution_on,
+)
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.pages.standing import NOTICES
 from reservedesk.web.console.routing import EVERYBODY, page
@@ -128,7 +138,7 @@ async def strikes(request: PageRequest) -> Response:
 @page("/reviews", EVERYBODY)
 async def reviews(request: PageRequest) -> Response:
     columns = [REVIEWS[0], SUPPLIER, replace(SUMMARY, key="finding", kind="code"), *REVIEWS[1:]]
-    filters = [*request.supplier_filter(), Field("action", "Action", "select", options=choices(Action))]
+    filters = [*request.supplier_filter(), Field("action", "Action", "select", options=choices(Action)), FROM, UNTIL]
     listing = Listing("reviews", "", ApiList(list[ReviewResult], "/reviews"), columns, filters)
     return await request.show("Decisions, disputes and penalties", listing)
 
@@ -202,7 +212,8 @@ def _change_row(request: PageRequest, change: FieldChange, finding: StoredFindin
 @page("/findings/{finding_id}", EVERYBODY)
 async def finding(request: PageRequest, finding_id: str) -> Response:
     path = url("findings", finding_id)
-    shown: StoredFinding = await request.api.get(StoredFinding, path)
+    answer = await request.api.fetch(path)
+    shown: StoredFinding = parsed(StoredFinding, answer.content)
     changes: list[Column[_ChangeRow]] = [
         Column("field", "What changed", "code"),
         Column("before", "Before", "sentence"),
@@ -220,6 +231,7 @@ async def finding(request: PageRequest, finding_id: str) -> Response:
     changed = [_change_row(request, item, shown) for item in shown.changes] if earlier else []
     return await request.show(
         f"Finding {shown.finding}",
+        caution_on(answer) and Note("Some records are still being scored, so this may yet be revised.", "doubtful"),
         *_forms(request, shown),
         changed and Listing("changes", f"What revision {shown.revision} changed", changed, changes),
         earlier and Listing("revisions", "Earlier revisions", earlier[::-1], history),

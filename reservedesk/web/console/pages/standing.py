@@ -87,7 +87,12 @@ async def notices(request: PageRequest) -> Response:
         Column("sent_at", "Sent", "time"),
         Column("error", "Last error", "prose"),
     ]
-    filters = [*request.supplier_filter(), Field("kind", "Kind", "select", options=choices(get_args(NoticeKind)))]
+    filters = [
+        *request.supplier_filter(),
+        Field("kind", "Kind", "select", options=choices(get_args(NoticeKind))),
+        FROM,
+        UNTIL,
+    ]
     return await request.show(
         "Notices", Listing("notices", "", ApiList(list[NoticeResult], "/notices"), columns, filters)
     )
