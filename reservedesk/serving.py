@@ -130,7 +130,7 @@ async def running(
     assert location
     async with AsyncExitStack() as stack:
         node_id = new_id()
-        store = stack.enter_context(Store(location, client=leases.client_name(node_id)))
+        store = stack.enter_context(Store(location, create=False, client=leases.client_name(node_id)))
         if isinstance(location, Path):
             stack.enter_context(locked(location))
         http_socket = stack.enter_context(listen(host, http_port, "HTTP"))

@@ -1,5 +1,7 @@
 """Add users, and change or revoke their secrets and passwords."""
 
+from collections.abc import Collection
+
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import User
 from reservedesk.reports.live.users import AddedUser, NamedUser, RotatedSecret
@@ -31,6 +33,15 @@ def revoke(store: Store, name: str, stamp: AuditStamp) -> NamedUser:
     with store.write() as transaction:
         users.revoke(transaction, name, stamp)
     return NamedUser(name=name)
+
+
+def unlock(store: Store, names: Collection[str] | None, stamp: AuditStamp) -> tuple[list[User], list[User]]:
+    """Let these users back in after a restore, or with None every one. Return those unlocked, and those still not."""
+    with store.write() as transaction:
+        before = users.locked(transaction)
+        users.unlock(transaction, [user.name for user in before] if names is None else sorted(set(names)), stamp)
+        after = users.locked(transaction)
+    return [user for user in before if user not in after], after
 
 
 def set_password(store: Store, name: str, password_hash: str, stamp: AuditStamp) -> None:

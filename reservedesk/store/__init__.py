@@ -37,7 +37,7 @@ class Store:
         elif create or (location / FILE_NAME).is_file():
             self._name, self._backend = str(location / FILE_NAME), engines.sqlite(location / FILE_NAME)
         else:
-            raise NotFoundError(Problem(str(location), "there is no store here; check --data"))
+            raise _no_store(location)
         # SQLite's own busy handler polls, which is slow and unfair between threads.
         self._writer = threading.Lock()
         try:
@@ -96,8 +96,8 @@ class Store:
         self.is_new = version is None
         if version == FORMAT:
             return
-        if version is None and not create and isinstance(self.location, Database):
-            raise NotFoundError(Problem(self._name, "there is no store here; check --database"))
+        if version is None and not create:
+            raise _no_store(self.location)
         if version and version > FORMAT:
             raise StoreError(f"{self._name}: its format, {version}, is from a later release; upgrade reservedesk")
         from alembic import command
@@ -108,6 +108,12 @@ class Store:
         with self.write() as transaction:
             config.attributes["connection"] = transaction
             command.upgrade(config, "head")
+
+
+def _no_store(location: Location) -> NotFoundError:
+    option = "--database" if isinstance(location, Database) else "--data"
+    remedy = "make one there with `reservedesk import FOLDER` or `reservedesk user add NAME --role admin`"
+    return NotFoundError(Problem("", f"There is no store at {location}. Check {option}, or {remedy}."))
 
 
 def exists(location: Location) -> bool:

@@ -17,7 +17,9 @@ from typing import BinaryIO
 
 import sqlalchemy as sa
 
-from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, holds, leases
+from reservedesk.model.audit import AuditStamp
+from reservedesk.model.users import User
+from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, holds, leases, users
 from reservedesk.store.database.copying import copy_tables, is_empty
 from reservedesk.store.database.location import Location
 from reservedesk.store.database.schema import metadata
@@ -41,6 +43,14 @@ class Copy:
     """The audit log's last entry, or 0."""
     broken_at: int | None
     """The first entry that does not follow from those before it."""
+
+
+@dataclass(frozen=True)
+class Restored(Copy):
+    """What a restore copied, with the logins that it brought back."""
+
+    working: list[User]
+    locked: list[User]
 
 
 def back_up(store: Store, path: Path, progress: Progress = lambda text: None) -> Copy:
@@ -68,7 +78,6 @@ def back_up(store: Store, path: Path, progress: Progress = lambda text: None) ->
             raise StoreError(f"{path}: {error.orig}") from error
         progress("sealing")
         seal(draft)
-        draft.chmod(0o600)
         draft.rename(path)
     _sync_folder(path.parent)
     return copy
@@ -83,9 +92,17 @@ def seal(path: Path) -> None:
 
 
 def restore(
-    path: Path, location: Location, progress: Progress = lambda text: None, *, broken_chain: bool = False
-) -> Copy:
-    """All or nothing. The store is not opened, or made, until the file has passed every check."""
+    path: Path,
+    location: Location,
+    progress: Progress = lambda text: None,
+    *,
+    lock_logins: AuditStamp | None,
+    broken_chain: bool = False,
+) -> Restored:
+    """All or nothing. The store is not opened, or made, until the file has passed every check.
+
+    A secret may have been revoked since the backup, so every login is locked, under that stamp, unless it is None.
+    """
     progress("checking the file")
     _check_seal(path)
     with _opened_in_current_format(path) as source:
@@ -103,7 +120,10 @@ def restore(
             rows = copy_tables(source, target, progress)
             leases.after_restore(target)
             holds.hold_recent_events(target)
-    return Copy(rows, last_entry, broken_at)
+            if lock_logins:
+                users.lock_all(target, lock_logins)
+            working = sorted(users.by_digest(target).values(), key=lambda user: user.name)
+            return Restored(rows, last_entry, broken_at, working, users.locked(target))
 
 
 @contextmanager

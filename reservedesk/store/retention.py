@@ -4,22 +4,25 @@ A pruned hour keeps its carried samples: each resource's last sample, and its la
 therefore score as before, and the rest of the store treats the hour as any other.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 import sqlalchemy as sa
 
-from compliance.verdicts import Verdict
+from compliance.verdicts import EDITION, Verdict
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.store import Store, Transaction, audit, marks, scoring_inputs
 from reservedesk.store.database.schema import blocks, findings, reviews
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import changes, packing, pruned, registry, series
+from reservedesk.store.records import changes, packing, pruned, registry, series, table_rows
+from reservedesk.store.results.findings import current
+from tariff.books.rulebook import Rules
 from tariff.errors import refuse
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start, iso
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start, iso, outside
+from tariff.parties.area import Area
 from telemetry.samples.series import TELEMETRY, carried_samples
 
 _SUPPLIERS_AT_ONCE = 25
@@ -32,6 +35,7 @@ class Kept(StrEnum):
     """Why an hour stays. The hours on either side of evidence stay too, since a bundle reaches into them."""
 
     UNSCORED = "unscored"
+    OBLIGATIONS = "obligations"
     EVENT = "event"
     FINDING = "finding"
     PASSED = "passed"
@@ -45,6 +49,17 @@ class PruneResult:
     hours: int = 0
     rows: int = 0
     kept: Counter[Kept] = field(default_factory=Counter)
+
+
+class _Terms:
+    """The area and its rules. A large area is slow to load, so it is loaded again only if it has changed."""
+
+    _revision: int | None = None
+
+    def current(self, transaction: Transaction) -> tuple[Area, Rules]:
+        if (revision := registry.revision(transaction)) != self._revision:
+            self._revision, (self._area, self._book) = revision, registry.load(transaction)
+        return self._area, self._book.rules
 
 
 def prune(
@@ -64,31 +79,33 @@ def prune(
         # Late frames still come for the last day, and an event declared now looks back into it.
         outcome = PruneResult(hour_start(min(before_ms, scored_ms - DAY_MS, stamp.at_ms - DAY_MS)))
         hours_ms = series.hours_ms(transaction, Span(ALL_TIME.start_ms, outcome.before_ms))
-    terms = {"before": iso(outcome.before_ms), "passed_hours": passed_hours}
+    asked, terms = {"before": iso(outcome.before_ms), "passed_hours": passed_hours}, _Terms()
     for hour in map(hour_of, hours_ms):
         progress(f"pruning {iso(hour.start_ms)}")
         with store.read() as transaction:
-            suppliers, kept = _prunable(transaction, hour, passed_hours=passed_hours)
+            suppliers, kept = _prunable(transaction, hour, terms, passed_hours=passed_hours)
             if preview:
                 outcome.hours += len(suppliers)
                 outcome.rows += sum(_prune_hour(transaction, supplier, hour, preview=True) for supplier in suppliers)
         outcome.kept += kept
         while suppliers and not preview:
             with store.write() as transaction:
-                suppliers, _ = _prunable(transaction, hour, passed_hours=passed_hours)
+                suppliers, _ = _prunable(transaction, hour, terms, passed_hours=passed_hours)
                 if suppliers and not outcome.hours:
-                    audit.append(transaction, stamp, terms | {"stage": "begun"})
+                    audit.append(transaction, stamp, asked | {"stage": "begun"})
                 for supplier in suppliers[:_SUPPLIERS_AT_ONCE]:
                     outcome.rows += _prune_hour(transaction, supplier, hour, preview=False)
                     outcome.hours += 1
             del suppliers[:_SUPPLIERS_AT_ONCE]
     if not preview:
         with store.write() as transaction:
-            audit.append(transaction, stamp, terms | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
+            audit.append(transaction, stamp, asked | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
     return outcome
 
 
-def _prunable(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tuple[list[str], Counter[Kept]]:
+def _prunable(
+    transaction: Transaction, hour: Span, terms: _Terms, *, passed_hours: bool
+) -> tuple[list[str], Counter[Kept]]:
     """Return the suppliers whose hour may go, and how many others stay for each reason."""
     held = transaction.execute(
         sa.select(blocks.c.supplier, blocks.c.compacted).where(*_blocks_of(hour)).distinct()
@@ -97,7 +114,7 @@ def _prunable(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tu
     suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
     if not suppliers:
         return [], Counter()
-    rules = registry.load_book(transaction).rules
+    area, rules = terms.current(transaction)
     # Scoring anything that overlaps this span reads samples from the hour.
     near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + scoring_inputs.reach_ms(rules)).whole_hours()
     # A change that is waiting to be scored can also move results a little after its own span.
@@ -107,7 +124,8 @@ def _prunable(transaction: Transaction, hour: Span, *, passed_hours: bool) -> tu
     episodes = scoring_inputs.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
     if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
         return [], Counter({Kept.EVENT: len(suppliers)})
-    reasons = _kept_for_findings(transaction, near, passed_hours=passed_hours)
+    reasons = dict.fromkeys(_awaiting_obligations(transaction, suppliers, near, area, rules), Kept.OBLIGATIONS)
+    reasons |= _kept_for_findings(transaction, near, passed_hours=passed_hours)
     reasons |= {row.supplier: Kept.UNSCORED for row in held if not row.compacted}
     kept = Counter(reasons[name] for name in suppliers if name in reasons)
     return [name for name in suppliers if name not in reasons], kept
@@ -129,6 +147,33 @@ def _had_event(transaction: Transaction, near: Span) -> bool:
     return transaction.scalar(query.limit(1)) is not None
 
 
+def _awaiting_obligations(
+    transaction: Transaction, suppliers: list[str], near: Span, area: Area, rules: Rules
+) -> list[str]:
+    """Return the suppliers that could yet turn out to have had a requirement, or a larger one, somewhere in a span."""
+    rows = sorted(table_rows.obligations(transaction, near, rules), key=lambda row: row.start_ms)
+    if outside(near, (row.span for row in rows)):
+        return suppliers
+    known = defaultdict(list, {customer: list(spans) for customer, spans in area.exempt.items()})
+    next_ms: dict[str, int] = {}
+    for row in reversed(rows):
+        # A row of zeros says that its customer has left, until it has another.
+        end_ms = next_ms.get(row.customer, ALL_TIME.end_ms) if row.is_zero else row.span.end_ms
+        known[row.customer].append(Span(row.start_ms, end_ms))
+        next_ms[row.customer] = row.start_ms
+    for customer in area.customers:
+        known[customer] += outside(near, (span for span, _ in area.customers.terms(customer)))
+    return [
+        supplier
+        for supplier in suppliers
+        if any(
+            outside(span.within(near), known[customer])
+            for span, terms in area.suppliers.terms(supplier)
+            for customer in terms.customers
+        )
+    ]
+
+
 def _kept_for_findings(transaction: Transaction, near: Span, *, passed_hours: bool) -> dict[str, Kept]:
     """An hour counts as passed only if every revision of it did, and nobody has reviewed or disputed it."""
     reviewed = sa.exists().where(reviews.c.finding == findings.c.id)
@@ -141,6 +186,9 @@ def _kept_for_findings(transaction: Transaction, near: Span, *, passed_hours: bo
             reasons[supplier] = Kept.FINDING
         elif not passed_hours:
             reasons.setdefault(supplier, Kept.PASSED)
+    for item in current(transaction, near, verdict=Verdict.PASS) if passed_hours else ():
+        if item.finding.edition != EDITION:  # This release's rules may not pass it.
+            reasons.setdefault(item.finding.party, Kept.UNSCORED)
     return reasons
 
 

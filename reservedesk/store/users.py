@@ -1,7 +1,11 @@
-"""Users, their secrets and their sessions. A secret is random, so fast hashes of it are all that is kept."""
+"""Users, their secrets and their sessions. A secret is random, so fast hashes of it are all that is kept.
+
+A locked user is one that is revoked while its secret and password are not, so that unlocking lets it back in with them.
+"""
 
 import hashlib
 import secrets
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from functools import cached_property
 
@@ -15,6 +19,8 @@ from reservedesk.store.database.schema import sessions, tokens, users
 from reservedesk.store.records import registry
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
 from tariff.parties.entries import checked_id
+
+_IN_FORCE = tokens.c.revoked_ms.is_(None), users.c.revoked_ms.is_(None)
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,32 @@ def set_password(transaction: Transaction, name: str, password_hash: str, stamp:
     _change(transaction, name, stamp, password_hash=password_hash)
 
 
+def lock_all(transaction: Transaction, stamp: AuditStamp) -> None:
+    """Lock every user that could log in, and end every session."""
+    if names := sorted(user.name for user in by_digest(transaction).values()):
+        entry = audit.append(transaction, stamp, {"names": names})
+        transaction.execute(
+            users.update().where(users.c.revoked_ms.is_(None)).values(revoked_ms=stamp.at_ms, credentials=entry)
+        )
+    transaction.execute(sessions.delete())
+
+
+def locked(transaction: Transaction) -> list[User]:
+    query = sa.select(users).join(tokens).where(tokens.c.revoked_ms.is_(None), users.c.revoked_ms.is_not(None))
+    return [User(row.name, Role(row.role), row.supplier) for row in transaction.execute(query.order_by(users.c.name))]
+
+
+def unlock(transaction: Transaction, names: Collection[str], stamp: AuditStamp) -> None:
+    known, unlockable = accounts(transaction), {user.name for user in locked(transaction)}
+    for name in names:
+        if name not in known:
+            raise NotFoundError(Problem("name", unknown("user", name, known)))
+        if name in unlockable:
+            _change(transaction, name, stamp, revoked_ms=None)
+        elif known[name].revoked_ms is not None:
+            raise ConflictError(Problem("name", f"{quoted(name)} was revoked; only a new secret lets it back in"))
+
+
 def _change(transaction: Transaction, name: str, stamp: AuditStamp, **values: object) -> None:
     entry = audit.append(transaction, stamp, {"name": name})
     if not transaction.execute(users.update().where(users.c.name == name).values(credentials=entry, **values)).rowcount:
@@ -146,14 +178,14 @@ def accounts(transaction: Transaction) -> dict[str, UserAccount]:
 
 
 def by_digest(transaction: Transaction) -> dict[str, User]:
-    rows = transaction.execute(sa.select(tokens.c.digest, users).join(users).where(tokens.c.revoked_ms.is_(None)))
+    rows = transaction.execute(sa.select(tokens.c.digest, users).join(users).where(*_IN_FORCE))
     return {row.digest: User(row.name, Role(row.role), row.supplier) for row in rows}
 
 
 def broker_logins(transaction: Transaction) -> list[BrokerLogin]:
     """Return each supplier's user whose secret stands, by name."""
     columns = sa.select(users.c.name, users.c.supplier, tokens.c.broker_hash).join_from(tokens, users)
-    rows = transaction.execute(columns.where(tokens.c.revoked_ms.is_(None), users.c.role == Role.SUPPLIER.value))
+    rows = transaction.execute(columns.where(*_IN_FORCE, users.c.role == Role.SUPPLIER.value))
     return sorted((BrokerLogin(*row) for row in rows), key=lambda login: login.name)
 
 

@@ -216,7 +216,7 @@ async def test_a_setpoint_that_the_device_limits_is_not_blamed_on_its_address(si
 
 
 async def test_a_folder_with_no_store_is_refused_and_gets_none(tmp_path):
-    with pytest.raises(InputError, match="there is no store here"):
+    with pytest.raises(InputError, match="There is no store at"):
         await commission("cascade", tmp_path / "typo", tmp_path / "links.toml", SteppedClock(at("14:00")), seconds=1)
     assert not (tmp_path / "typo").exists()
 

@@ -51,7 +51,7 @@ def simulate(live, source, *, status=0, **secrets):
 @pytest.mark.system
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_serve_starts_on_an_empty_folder_logs_json_and_stops_cleanly(tmp_path, number):
-    with served(tmp_path / "new") as (server, started), socket.create_connection(("127.0.0.1", started["mqtt_port"])):
+    with served(tmp_path) as (server, started), socket.create_connection(("127.0.0.1", started["mqtt_port"])):
         assert get(started, "/healthz").json()["status"] == "ok"
         assert server.stop(number) == 0
         entries = [json.loads(line) for line in server.stderr.splitlines()]

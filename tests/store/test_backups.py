@@ -29,6 +29,10 @@ def back_up(site, name="backup", **options):
     return file
 
 
+def restore(file, location):
+    return backups.restore(file, location, lock_logins=None)
+
+
 def lasting(site):
     """All but what a restore changes: who serves the store, and the hold on its last events."""
     tables = {name: rows for name, rows in site.contents().items() if name not in ("nodes", "leases")}
@@ -65,7 +69,7 @@ def test_moving_to_postgresql_and_back_keeps_every_row_and_result(filled, postgr
     for number, (source, target) in enumerate([(filled, moved), (moved, back)]):
         file = tmp_path / f"{number}.backup"
         assert "Backed up" in reservedesk("backup", file, *source.options).stdout
-        assert str(target.location) in reservedesk("restore", file, *target.options).stdout
+        assert str(target.location) in reservedesk("restore", file, *target.options, "--keep-logins").stdout
         assert lasting(target) == lasting(filled)
         assert all(lasting(target).values())
         assert (told(target.location), report(target)) == (told(filled.location), report(filled))
@@ -75,7 +79,7 @@ def test_moving_to_postgresql_and_back_keeps_every_row_and_result(filled, postgr
 
 
 def test_a_restored_store_goes_on_from_where_it_was(backup, blank):
-    copy = backups.restore(backup, blank.location)
+    copy = restore(backup, blank.location)
     correct(blank, prices=[{"start": utc("14:00"), "price": "60.00"}])
     assert {item.finding.kind for item in score(blank, APRIL)} == {"reserve_energy"}
     assert blank.read(audit.latest) == copy.last_entry + 1
@@ -85,14 +89,14 @@ def test_a_restored_store_goes_on_from_where_it_was(backup, blank):
 def test_a_restore_forgets_the_nodes_that_were_running(site):
     with Store(site.location) as store, store.write() as transaction:
         transaction.execute(schema.nodes.insert(), {"id": "a", "name": "a", "shares": True, "beat": 1, "fit": True})
-    backups.restore(back_up(site), (copy := Site(site.root / "copy")).location)
+    restore(back_up(site), (copy := Site(site.root / "copy")).location)
     assert (len(site.contents()["nodes"]), copy.contents()["nodes"]) == (1, [])
 
 
 def test_what_is_written_during_a_backup_is_not_in_it(site):
     before, names = lasting(site), iter(range(100))
     file = back_up(site, progress=lambda text: site.add_users(User(f"user-{next(names)}", Role.ADMIN)))
-    backups.restore(file, (copy := Site(site.root / "copy")).location)
+    restore(file, (copy := Site(site.root / "copy")).location)
     assert lasting(copy) == before != lasting(site)
 
 
@@ -102,7 +106,7 @@ async def test_a_running_service_is_backed_up_with_all_that_it_has_receipted(har
     backing_up = asyncio.create_task(asyncio.to_thread(back_up, harness.site))
     await cascade.report()
     copy = Site(harness.site.root / "copy", harness.site.tokens)
-    backups.restore(await backing_up, copy.location)
+    restore(await backing_up, copy.location)
     async with serving(copy, at("14:01")) as restored:
         assert await (await restored.link("cascade")).send(frame("cascade", at("14:00"))) == []
     assert len(copy.rows("cascade")) == 2 * 31
@@ -116,7 +120,7 @@ def test_memory_does_not_grow_with_the_store(blank):
         transaction.execute(schema.blocks.insert(), [block] * 600)
     tracemalloc.start()
     try:
-        copy = backups.restore(back_up(blank), Site(blank.root / "copy").location)
+        copy = restore(back_up(blank), Site(blank.root / "copy").location)
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
@@ -148,9 +152,9 @@ def test_a_store_that_holds_anything_is_not_restored_to(site, backup):
 def test_a_restore_that_fails_stores_nothing_and_can_be_run_again(blank, backup, filled):
     Store(blank.location).close()
     with blank.writes_fail("tokens"), pytest.raises(StoreError, match="the disk is full"):
-        backups.restore(backup, blank.location)
+        restore(backup, blank.location)
     assert not any(blank.contents().values())
-    backups.restore(backup, blank.location)
+    restore(backup, blank.location)
     assert lasting(blank) == lasting(filled)
 
 
@@ -168,7 +172,7 @@ def test_a_restore_that_fails_stores_nothing_and_can_be_run_again(blank, backup,
 def test_a_damaged_or_foreign_file_is_refused_and_no_store_is_made(backup, tmp_path, spoil, cause):
     (file := tmp_path / "spoilt").write_bytes(spoil(backup.read_bytes()))
     with pytest.raises(InputError, match=cause):
-        backups.restore(file, tmp_path / "data")
+        restore(file, tmp_path / "data")
     assert not (tmp_path / "data").exists()
 
 
@@ -184,7 +188,7 @@ def test_a_damaged_or_foreign_file_is_refused_and_no_store_is_made(backup, tmp_p
 )
 def test_a_backup_of_an_unsound_store_is_refused(backup, tmp_path, statement, cause):
     with pytest.raises(InputError, match=cause):
-        backups.restore(edited(backup, tmp_path / "edited", statement), tmp_path / "data")
+        restore(edited(backup, tmp_path / "edited", statement), tmp_path / "data")
     assert not exists(tmp_path / "data")
 
 

@@ -27,6 +27,7 @@ def thaw(name, file):
 def assert_whole(site, name):
     expected = json.loads((FROZEN / f"{name}.json").read_text())
     said, contents = told(site.location), site.contents()
+    contents["marks"] = [row for row in contents["marks"] if not row[0].startswith("held/")]  # A restore adds these.
     for series, columns in expected["told"].pop("samples").items():
         assert columns.items() <= said["samples"][series].items(), series
     assert {key: said[key] for key in expected["told"]} == expected["told"]
@@ -49,5 +50,5 @@ def test_a_frozen_store_opens_whole(tmp_path, name):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_frozen_backup_restores_whole(blank, name):
-    backups.restore(thaw(name, blank.root / "backup"), blank.location)
+    backups.restore(thaw(name, blank.root / "backup"), blank.location, lock_logins=None)
     assert_whole(blank, name)

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.both_databases
 
 @pytest.fixture
 def upgraded(blank):
-    backups.restore(thaw("0001-doubted", blank.root / "backup"), blank.location)
+    backups.restore(thaw("0001-doubted", blank.root / "backup"), blank.location, lock_logins=None)
     return blank
 
 

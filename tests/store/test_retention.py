@@ -1,7 +1,7 @@
 """Pruning drops only what no finding rests on, and a pruned hour is never judged again.
 
-`cascade` reports each minute from 02:00 to 18:00, and states its limits only at 02:30. It has a requirement from 06:00.
-The hour from 09:00 fails, and there is a trip at 14:00.
+`cascade` reports each minute from 02:00 to 18:00, and states its limits only at 02:30. Its obligations are zero until
+06:00. The hour from 09:00 fails, and there is a trip at 14:00.
 """
 
 import io
@@ -11,6 +11,7 @@ import zipfile
 import pytest
 
 from compliance.review import Action
+from compliance.verdicts import EDITION
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
@@ -44,10 +45,19 @@ SAMPLES = [
 ]
 
 
+def zeros(start, end):
+    return [row | {"load_mw": 0, "generation_mw": 0} for row in obligations(utc(start), utc(end))]
+
+
 @pytest.fixture(scope="module")
 def scored_day(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("day"))
-    site.load(obligations=obligations(utc("06:00")), events=[TRIP], telemetry=SAMPLES, prices=PRICE)
+    site.load(
+        obligations=[*zeros("01:00", "06:00"), *obligations(utc("06:00")), *zeros("18:00", "19:00")],
+        events=[TRIP],
+        telemetry=SAMPLES,
+        prices=PRICE,
+    )
     score(site, LATER)
     return site
 
@@ -199,13 +209,51 @@ def test_an_export_says_what_was_pruned_and_is_never_scored_there(day):
 
 
 def test_what_waits_to_be_scored_stays(day):
-    day.load(obligations=obligations(utc("02:00"), utc("03:00")))
-    # They are in force until the next, at 06:00, whose hour they may move. That reaches into the hour after it.
+    day.load(correction=True, obligations=obligations(utc("02:00"), utc("06:00")))
+    # They may move the hour from 06:00 too. That reaches into the hour after it.
     assert (prune(day).kept["unscored"], day.read(pruned.load).spans) == (6, {})
 
 
+@pytest.mark.parametrize(
+    ("given", "left"),
+    [
+        pytest.param((), (), id="no-customer's"),
+        pytest.param(("mill-town", "others"), (), id="only-its-own-customer's-are-missing"),
+        pytest.param(("others",), ("mill-town",), id="another-customer-has-left"),
+    ],
+)
+def test_an_hour_that_waits_for_its_obligations_stays_and_is_struck_when_they_come(blank, given, left):
+    rows = obligations(utc("08:00"), utc("11:00"))
+    known = [row for row in rows if row["customer"] in given]
+    known += [row for row in zeros("08:00", "11:00") if row["customer"] in left]
+    samples = telemetry("cascade", "09:00", "10:00", {"falls-1": 139, "falls-2": 69})
+    blank.load(obligations=[*obligations(utc("01:00"), utc("02:00")), *known], telemetry=samples)
+    score(blank, LATER)
+    done = prune(blank, passed_hours=True)
+    assert (done.rows, done.kept, len(blank.rows("cascade"))) == (0, {"obligations": 1}, 720)
+    blank.load(obligations=[row for row in rows if row["customer"] == "cascade-pud"])
+    score(blank, LATER)
+    assert hour(blank, "09:00").finding.verdict == "fail"
+
+
+def test_the_hours_beside_one_that_waits_stay_but_not_for_another_suppliers_customer(blank):
+    known = [row for row in (*zeros("01:00", "04:00"), *zeros("05:00", "09:00")) if row["customer"] != "mill-town"]
+    blank.load(obligations=known, telemetry=telemetry("cascade", "02:00", "08:00", every_s=600))
+    score(blank, LATER)
+    assert prune(blank).kept == {"obligations": 3}
+    assert blank.read(pruned.load).spans == spans(("02:00", "03:00"), ("06:00", "08:00"))
+
+
+def test_an_hour_that_passed_under_earlier_rules_stays_until_it_is_rescored(day):
+    day.sql(f"""UPDATE findings SET document = replace(document, '"rules_edition":{EDITION}', '"rules_edition":1')""")
+    assert prune(day, passed_hours=True).kept["unscored"] == 7
+    assert day.read(pruned.load).spans == spans(("02:00", "05:00"))
+    reservedesk("rescore", *day.options)
+    assert prune(day, passed_hours=True).hours == 7
+
+
 def test_the_last_scored_day_stays(blank):
-    blank.load(telemetry=SAMPLES)
+    blank.load(obligations=zeros("01:00", "06:00"), telemetry=SAMPLES)
     with pytest.raises(InputError, match="nothing has been scored"):
         prune(blank)
     score(blank, at("04:30") + DAY_MS)

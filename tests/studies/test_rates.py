@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 
+from reservedesk.files.saving import Destination
 from tariff.errors import InputError
 from tests.cli.commands import reservedesk
 from tests.paths import EXAMPLES
@@ -116,7 +117,9 @@ def test_a_value_with_no_source_is_not_credited_to_the_study(toml):
 def test_a_month_is_settled_at_the_derived_rates(toml, tmp_path):
     book = tmp_path / "book.toml"
     for usd in (0, 2 * 2_247_867):
-        derived = printed(toml(changed("operating", "variable_usd", usd, title='a \\"b\\" \\\\')), "--book", book)
+        derived = printed(
+            toml(changed("operating", "variable_usd", usd, title='a \\"b\\" \\\\')), "--book", book, "--replace"
+        )
         month = json.loads(reservedesk("settle", MONTH, "--month", "2016-02", "--rates", book, "--json").stdout)
         lines = [line for line in month["lines"] if line["charge"] == "spinning"]
         assert lines
@@ -124,9 +127,9 @@ def test_a_month_is_settled_at_the_derived_rates(toml, tmp_path):
             assert Decimal(line["rate"]) == Decimal(derived["rates"]["spinning"])
 
 
-def test_a_book_is_written_over_no_other_file(toml):
+def test_a_book_is_never_written_over_its_own_inputs(toml):
     inputs = toml(text := changed("solar", "inc_mw", 1))
-    assert "is not a book that this command wrote" in refusal("rates", inputs, "--book", inputs)
+    assert "is one of this command's own inputs" in refusal("rates", inputs, "--book", inputs, "--replace")
     assert inputs.read_text() == text
 
 
@@ -195,7 +198,9 @@ def test_derbs_takes_a_fleets_need_only_with_that_fleets_use(reserves, toml):
 
 def test_a_value_of_ones_own_is_not_replaced_in_silence_and_the_book_keeps_the_notes(reserves, toml, tmp_path):
     found = rates(
-        toml(changed("regulation", "load_mw", 7000)), reserves_file=reserves(), book_file=tmp_path / "book.toml"
+        toml(changed("regulation", "load_mw", 7000)),
+        reserves_file=reserves(),
+        book_file=Destination("--book", tmp_path / "book.toml"),
     )
     assert [note for note in found["notes"] if "replaced" in note] == [
         "the inputs' own regulation.load_mw is replaced by that of sized.json"

@@ -12,6 +12,7 @@ from reservedesk.cli.common import (
     StoreOption,
     location,
     print_json,
+    say,
     stamp,
     warn,
 )
@@ -44,12 +45,14 @@ def import_(
     where, file = location(data, database), single(path, table, mapping, ids)
     with Ticker() as ticker:
         records = read_for_import(file or path, where, warn=warn, progress=ticker)
-        with Store(where, create=not preview) as store:
+        with Store(where, create=not (preview or correction)) as store:
             if preview:
                 found: Imported = previewing.preview(records, store, stamp("import"), ticker)
             else:
                 ticker("storing")
                 found = imported(import_folder(records, store, stamp("import"), correction=correction))
+    if store.is_new:
+        say(f"Made a new store in {where}.")
     if file:
         del found.tables["area"]
     (print_json if as_json else print_import)(found)
@@ -63,7 +66,9 @@ def export(
     end: Annotated[
         str | None, typer.Option(metavar="TIME", help="Up to, and not including, this time or date.")
     ] = None,
-    supplier: Annotated[str | None, typer.Option(metavar="ID", help="Only this supplier.")] = None,
+    supplier: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this supplier's own records, with the area's totals.")
+    ] = None,
 ) -> None:
     """Write the store, or a span or supplier of it, as a records folder. The service may be running."""
     from reservedesk.operations.records.exporting import export_between

@@ -73,6 +73,18 @@ def _shared_broker(url: str | None, ca: Path | None, *, allow_plaintext: bool) -
     return address
 
 
+def _make_store_if_empty(folder: Path) -> None:
+    """A folder that is there, with nothing in it but its links, was made for a store. Any other may be a slip."""
+    import structlog
+
+    from reservedesk.connections.links_file import FILE_NAME
+    from reservedesk.store import Store
+
+    if folder.is_dir() and all(file.name == FILE_NAME for file in folder.iterdir()):
+        Store(folder).close()
+        structlog.get_logger().warning("store_made", folder=str(folder), next="reservedesk user add NAME --role admin")
+
+
 def serve(
     data: StoreOption = None,
     database: DatabaseOption = None,
@@ -153,4 +165,6 @@ def serve(
             await asyncio.Future()
 
     logs.configure()
+    if isinstance(store, Path):
+        _make_store_if_empty(store)
     run_until_stopped(work())

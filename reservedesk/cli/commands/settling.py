@@ -9,6 +9,7 @@ import typer
 from reservedesk.cli.common import (
     DatabaseOption,
     JsonOption,
+    ReplaceOption,
     StoreOption,
     location,
     print_json,
@@ -28,6 +29,7 @@ from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
 
 if TYPE_CHECKING:
+    from reservedesk.files.saving import Destination
     from reservedesk.model.statements import Settlement
 
 
@@ -44,12 +46,17 @@ def settle(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the lines as CSV; with --periods, the periods.")] = False,
     html: Annotated[bool, typer.Option("--html", help="Print a self-contained page, ready for a printer.")] = False,
     xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an Excel workbook.")] = None,
+    replace: ReplaceOption = False,
 ) -> None:
     """Make a month's statements, one for each customer, from a records folder or from the store."""
+    from reservedesk.files.saving import Destination
+
     if sum(map(bool, (as_json, as_csv, html, xlsx))) > 1:
         raise refuse("--json", "choose one of --json, --csv, --html and --xlsx")
-    if xlsx and (xlsx.suffix.lower() != ".xlsx" or not xlsx.parent.is_dir() or xlsx.is_dir()):
-        raise refuse("--xlsx", "name a file that ends in .xlsx, in a folder that exists")
+    if workbook := xlsx and Destination("--xlsx", xlsx, replace):
+        workbook.check(".xlsx")
+    elif replace:
+        raise refuse("--replace", "this needs --xlsx")
     if revision and rates:
         raise refuse("--revision", "an issued revision keeps its own rate book, so leave out --rates")
     is_document = bool(html or xlsx)
@@ -58,20 +65,22 @@ def settle(
             statement = records.issued(customer, revision, periods=periods or is_document)
         else:
             statement = records.settle(customer, rates=rates, periods=periods, periods_if_few=is_document)
+    if workbook:
+        workbook.check(".xlsx", records.files_read)
     if not statement.complete and (as_csv or is_document):
         warn(f"the statement is incomplete: its gaps ({len(statement.gaps):,}) are not billed")
-    _show(statement, as_json=as_json, as_csv=as_csv, html=html, xlsx=xlsx)
+    _show(statement, as_json=as_json, as_csv=as_csv, html=html, workbook=workbook)
 
 
-def _show(statement: "Settlement", *, as_json: bool, as_csv: bool, html: bool, xlsx: Path | None) -> None:
+def _show(statement: "Settlement", *, as_json: bool, as_csv: bool, html: bool, workbook: "Destination | None") -> None:
     if as_json:
         print_json(statement)
-    elif xlsx or as_csv:
+    elif workbook or as_csv:
         from reservedesk.reports.statements import sheets
 
-        if xlsx:
-            xlsx.write_bytes(sheets.as_workbook(statement))
-            say(f"wrote {xlsx}")
+        if workbook:
+            workbook.save(sheets.as_workbook(statement))
+            say(f"wrote {workbook.path}")
         else:
             sys.stdout.buffer.write(sheets.as_csv(statement).encode())
     elif html:

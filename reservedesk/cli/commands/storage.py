@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from reservedesk.cli.commands.users import list_users
 from reservedesk.cli.common import DatabaseOption, JsonOption, StoreOption, location, print_json, stamp, warn
 from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
     from reservedesk.store.backups import Copy
 
 _KEPT = {
-    "unscored": "until the service has scored what changed",
+    "unscored": "until the service has scored what changed, or `rescore` has applied this release's rules",
+    "obligations": "in or beside an hour that still waits for its obligations",
     "event": "in or beside an event",
     "finding": "in or beside an hour that did not pass, or was reviewed",
     "passed": "in or beside an hour that passed; --passed-hours would prune these",
@@ -40,14 +42,24 @@ def restore(
     broken_chain: Annotated[
         bool, typer.Option("--allow-broken-chain", help="Restore it even if its audit chain is broken.")
     ] = False,
+    keep_logins: Annotated[
+        bool, typer.Option("--keep-logins", help="Lock no login. Only if none has been revoked since the backup.")
+    ] = False,
 ) -> None:
-    """Check a backup and load it into a new or empty store, all or nothing."""
+    """Check a backup and load it into a new or empty store, all or nothing. Its logins come back locked."""
     from reservedesk.store import backups
 
-    where = location(data, database)
+    where, lock = location(data, database), None if keep_logins else stamp("user.lock")
     with Ticker() as ticker:
-        copy = backups.restore(file, where, ticker, broken_chain=broken_chain)
+        copy = backups.restore(file, where, ticker, lock_logins=lock, broken_chain=broken_chain)
     _tell(copy, f"Restored {copy.rows:,} rows to {where}")
+    print("Any event that was running is held, and moves no plant, until a dispatcher resumes or releases it.")
+    list_users("These logins work as they did at the backup, and so do their sessions:", copy.working)
+    list_users("These logins are locked, since any may have been revoked after the backup:", copy.locked)
+    if copy.locked:
+        print("A locked login cannot sign in, call the API, or connect by MQTT for its setpoints. To let them back in:")
+        print("  1. `reservedesk user revoke NAME`, or `rotate NAME`, for each that was revoked or rotated since.")
+        print("  2. `reservedesk user unlock --all`, or `unlock NAME...`. They have the secrets that they had then.")
 
 
 def _tell(copy: "Copy", done: str) -> None:

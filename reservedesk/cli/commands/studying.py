@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from reservedesk.cli.commands.checking import MappingOption
-from reservedesk.cli.common import JsonOption, print_json, say, warn
+from reservedesk.cli.common import JsonOption, ReplaceOption, print_json, say, warn
 from reservedesk.cli.progress import Ticker
 from tariff.errors import refuse
 
@@ -89,22 +89,26 @@ def rates(
         Path | None, typer.Option("--reserves", metavar="FILE", help="Take quantities from `study reserves --json`.")
     ] = None,
     book: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a rate book that `settle` accepts.")] = None,
+    replace: ReplaceOption = False,
     template: Annotated[bool, typer.Option("--template", help="Print the study's own inputs, to start from.")] = False,
     as_json: JsonOption = False,
     html: HtmlOption = False,
 ) -> None:
     """Derive unit costs and rates from costs and quantities, showing every step."""
+    from reservedesk.files.saving import Destination
     from reservedesk.studies.rates import report
     from reservedesk.studies.rates.study import study_rates
     from settlement.ratemaking.inputs import BP_14, shipped_document
 
     _check_formats(as_json=as_json, html=html)
+    if replace and not book:
+        raise refuse("--replace", "this needs --book")
     if template:
         if inputs or measured or book or as_json or html:
             raise refuse("--template", "give this alone")
         sys.stdout.buffer.write(shipped_document(BP_14).text.encode())
         return
-    study = study_rates(inputs, reserves_file=measured, book_file=book)
+    study = study_rates(inputs, reserves_file=measured, book_file=book and Destination("--book", book, replace))
     if book:
         say(f"wrote {book}")
     for note in study.notes:

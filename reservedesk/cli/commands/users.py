@@ -6,9 +6,16 @@ import typer
 
 from reservedesk.cli.common import DatabaseOption, StoreOption, location, say, stamp, warn
 from reservedesk.model.users import Role, User
-from tariff.errors import InputError, Problem
+from tariff.errors import InputError, Problem, refuse
 
 app = typer.Typer(help="Manage users.", no_args_is_help=True)
+
+
+def list_users(heading: str, users: list[User]) -> None:
+    if users:
+        print(heading)
+    for user in users:
+        print(f"  {user.name} ({user.role}{f' {user.supplier}' if user.supplier else ''})")
 
 
 @app.command()
@@ -57,3 +64,37 @@ def rotate(
         secret = users.rotate(store, name, stamp("user.rotate")).secret
     say(f"The old secret of {name} no longer works. Keep the one below; it cannot be shown again.")
     print(secret)
+
+
+@app.command()
+def revoke(
+    name: Annotated[str, typer.Argument(metavar="NAME")], data: StoreOption = None, database: DatabaseOption = None
+) -> None:
+    """End a user's secret, password and sessions for good. Only `rotate` lets it back in."""
+    from reservedesk.operations import users
+    from reservedesk.store import Store
+
+    with Store(location(data, database), create=False) as store:
+        users.revoke(store, name, stamp("user.revoke"))
+    print(f"Revoked {name}.")
+
+
+@app.command()
+def unlock(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...")] = None,
+    everybody: Annotated[bool, typer.Option("--all", help="Every user that is locked.")] = False,
+    data: StoreOption = None,
+    database: DatabaseOption = None,
+) -> None:
+    """Let users that `restore` locked back in, with the secrets and passwords that they had at the backup."""
+    from reservedesk.operations import users
+    from reservedesk.store import Store
+
+    if bool(names) == everybody:
+        raise refuse("NAME", "give either names or --all")
+    with Store(location(data, database), create=False) as store:
+        unlocked, locked = users.unlock(store, names or None, stamp("user.unlock"))
+    if not unlocked:
+        print("There was nobody to unlock.")
+    list_users("Unlocked:", unlocked)
+    list_users("Still locked:", locked)

@@ -1,4 +1,4 @@
-"""Write a records folder, one CSV file for each table, whole or not at all."""
+"""Write a records folder, one CSV file for each table, whole or not at all. Only its owner may read it."""
 
 import csv
 import shutil
@@ -13,6 +13,7 @@ import polars as pl
 
 from reservedesk.files.folders.area import Registry, write_area
 from reservedesk.files.formulas import escape_formula
+from reservedesk.files.saving import OWNER_ONLY
 from tariff.errors import refuse
 from tariff.records.columns import Choice, Number, RecordColumn, Text, Time
 from tariff.records.rows import Record, Tables
@@ -30,12 +31,14 @@ def write_folder(
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".export-", dir=path.parent) as scratch:
         draft = Path(scratch) / "folder"
-        draft.mkdir()
+        draft.mkdir(mode=0o700)
         write_area(draft, replace(registry, exact_ids=True))
         counts = {
             name: _write_table(draft / f"{name}.csv", table, getattr(tables, name)) for name, table in TABLES.items()
         }
         counts |= {name: _write_series(draft / f"{name}.csv", name, blocks) for name, blocks in series.items()}
+        for file in draft.iterdir():
+            file.chmod(OWNER_ONLY)
         if path.exists():
             for file in draft.iterdir():
                 shutil.move(file, path)

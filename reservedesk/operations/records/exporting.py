@@ -43,7 +43,7 @@ def export_folder(
 ) -> tuple[Span, dict[str, int]]:
     """Return the span written, which is widened to whole hours and events, and each table's row count.
 
-    As evidence, the rule book is spelt out, and one supplier's folder says nothing of any other party. A strike that
+    One supplier's folder says nothing of any other party. As evidence, the rule book is spelt out, and a strike that
     a suspension has since overtaken is given as it was judged, without that suspension.
     """
     with store.read() as transaction:
@@ -52,9 +52,10 @@ def export_folder(
             raise refuse("--supplier", unknown("supplier", supplier, area.suppliers))
         window = scoring_inputs.timeline(transaction, book.rules).widen(span).within(ALL_TIME)
         loaded = scoring_inputs.load(transaction, window)
-        area, tables = redaction.only(supplier, area, loaded.tables) if supplier else (area, loaded.tables)
+        area, tables = area, loaded.tables
+        if supplier:
+            area, tables = redaction.only(supplier, area, tables, window, book.rules)
         if as_evidence:
-            area, tables = redaction.anonymous(area, tables, window, book.rules) if supplier else (area, tables)
             area, book = (
                 area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area,
                 with_every_setting(book),

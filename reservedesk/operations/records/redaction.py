@@ -3,22 +3,32 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from itertools import pairwise
+from itertools import groupby, pairwise
+from operator import attrgetter
 
 from msgspec import structs
 
 from tariff.books.rulebook import Rules
-from tariff.instants import Span, merged
+from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import Plant
-from tariff.records.rows import Event, Obligation, SetpointSource, Tables
+from tariff.records.rows import Amendment, Event, Obligation, SetpointSource, Tables
 from telemetry.dispatch.requirement import Requirements, owed
 
 OTHER_CUSTOMERS, SOME_PLANT = "(other customers)", "(a plant)"
 
 
-def only(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
-    """Leave out the other suppliers. Every customer's obligations stay, as the allocation ratio needs them."""
+def only(supplier: str, area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[Area, Tables]:
+    """Return a supplier's own records, and of everybody else's only the totals that its results depend on."""
+    area, tables = _without_other_suppliers(supplier, area, tables)
+    served: dict[str, list[Span]] = defaultdict(list)
+    for span, terms in area.suppliers.terms(supplier):
+        for customer in terms.customers if span.overlaps(window) else ():
+            served[customer].append(span)
+    return _anonymous(*_with_time_elsewhere_apart(area, tables, served), set(served), rules)
+
+
+def _without_other_suppliers(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
     sections = area.sections()
     sections["suppliers"] = tuple(entry for entry in area.supplier_entries if entry.id == supplier)
     for name in ("resources", "agreements", "elections"):
@@ -32,13 +42,44 @@ def only(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
     return Area.of(area.settings, sections, area.own_rates), Tables(**rows)
 
 
-def anonymous(area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[Area, Tables]:
+def _with_time_elsewhere_apart(area: Area, tables: Tables, served: dict[str, list[Span]]) -> tuple[Area, Tables]:
+    """Give a customer's obligations from before it came to this supplier, or after it left, to a second customer.
+
+    Where one of the two takes over, the other gets a row of zeros, so that it is not taken to be late.
+    """
+    elsewhere = {customer: f"{customer}/elsewhere" for customer in served}  # No real id has a slash.
+    obligations = [row for row in tables.obligations if row.customer not in served]
+    own = sorted((row for row in tables.obligations if row.customer in served), key=attrgetter("customer", "start_ms"))
+    for customer, group in groupby(own, attrgetter("customer")):
+        rows, last_name = list(group), None
+        for row, next_ms in zip(rows, [*(row.start_ms for row in rows[1:]), ALL_TIME.end_ms], strict=True):
+            is_served = any(span.overlaps(Span(row.start_ms, next_ms)) for span in served[customer])
+            name = customer if is_served else elsewhere[customer]
+            if last_name not in (None, name):
+                obligations.append(_zeros(last_name, row.span))
+            obligations.append(structs.replace(row, customer=(last_name := name)))
+    sections = area.sections()
+    for section, key in (("customers", "id"), ("exemptions", "customer")):
+        sections[section] = (
+            *sections[section],
+            *(
+                entry.model_copy(update={"id": f"{entry.id}/elsewhere", key: elsewhere[getattr(entry, key)]})
+                for entry in sections[section]
+                if getattr(entry, key) in served
+            ),
+        )
+    return Area.of(area.settings, sections), structs.replace(tables, obligations=tuple(obligations))
+
+
+def _zeros(customer: str, span: Span) -> Obligation:
+    return Obligation(**span._asdict(), customer=customer, load_mw=Decimal(0), generation_mw=Decimal(0))
+
+
+def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) -> tuple[Area, Tables]:
     """In one supplier's records, hide who else there is: other customers become one sum, and plants one name.
 
     The supplier's own plants keep their names, since their trips bear on its verdicts.
     """
-    terms = [term for name in area.suppliers for term in area.suppliers.terms(name)]
-    customers = {customer for span, entry in terms if span.overlaps(window) for customer in entry.customers}
     plants = list(area.resources_of_plants)
     events = (
         Event(
@@ -60,6 +101,7 @@ def anonymous(area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[A
         area.resource_entries,
         tuple(Plant(id=name, customer=OTHER_CUSTOMERS, kind="thermal") for name in (SOME_PLANT, *plants)),
         tuple(entry for entry in area.customer_entries if entry.id in customers),
+        agreement_entries=area.agreement_entries,
         exemption_entries=tuple(entry for entry in area.exemption_entries if entry.customer in customers),
         largest_contingency_entries=area.largest_contingency_entries,
     )
@@ -69,9 +111,10 @@ def anonymous(area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[A
             *_others(area, tables, customers, rules),
         ),
         events=tuple(events),
-        amendments=tables.amendments,
+        amendments=tuple(Amendment(event=row.event, time_ms=row.time_ms, mw=row.mw) for row in tables.amendments),
         outages=tables.outages,
         transmission=tables.transmission,
+        blackouts=tables.blackouts,
         prices=tables.prices,
     )
 
@@ -88,10 +131,7 @@ def _others(area: Area, tables: Tables, customers: set[str], rules: Rules) -> It
     rows = [part for row in tables.obligations if row.customer not in customers for part in owed(row, area)]
     yield from (structs.replace(row, customer=names[row.customer]) for row in rows if row.customer in names)
     # Zeros throughout, so that the sum itself is never taken to be late.
-    zeros = (
-        Obligation(start_ms=start_ms, end_ms=end_ms, customer="", load_mw=Decimal(0), generation_mw=Decimal(0))
-        for start_ms, end_ms in merged(row.span for row in tables.obligations)
-    )
+    zeros = (_zeros("", span) for span in merged(row.span for row in tables.obligations))
     yield from _summed(row for row in (*rows, *kept, *zeros) if row.customer not in names)
 
 

@@ -59,6 +59,7 @@ class MonthRecords(ABC):
         Calendar.named("UTC").month(month, requester.place("month"))  # Before a large folder is read.
         self.month = month
         self.requester = requester
+        self.files_read: list[Path] = []
 
     @abstractmethod
     def _open(self) -> AbstractContextManager[OpenMonth]: ...
@@ -178,6 +179,7 @@ class FolderMonth(MonthRecords):
         records = read_folder(
             self._folder, self.requester.warn, progress=self.requester.progress, isolate=self._isolate
         )
+        self.files_read = list(records.files.values())
         yield OpenMonth(StatementInputs.of(records.scoring_inputs()))
 
 

@@ -1,5 +1,8 @@
 """How each database is opened, and how it gives one writer at a time and readers that see one moment."""
 
+import os
+import stat
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from reservedesk.files.saving import OWNER_ONLY
 from reservedesk.store.database.location import Database
 from tariff.errors import refuse
 
@@ -46,10 +50,27 @@ def sqlite(path: Path) -> Backend:
     except OSError as error:
         cause = "this is a file, not a folder" if folder.is_file() else f"cannot be created: {error.strerror}"
         raise refuse(str(folder), cause) from None
+    _keep_private(path)
     url = sa.URL.create("sqlite", database=str(path))
     engine = sa.create_engine(url, connect_args={"timeout": _BUSY_TIMEOUT_S}, **_COMMON)
     sa.event.listen(engine, "connect", _configure_sqlite)
     return Backend(engine, "BEGIN", "BEGIN IMMEDIATE", "BEGIN IMMEDIATE")
+
+
+def _keep_private(path: Path) -> None:
+    """Make the file for its owner alone, or take others' rights away. SQLite gives a new WAL the file's own mode.
+
+    A file that is there must not be opened, since closing it would drop this process's SQLite locks on it.
+    """
+    try:
+        path.touch(OWNER_ONLY, exist_ok=False)
+    except FileExistsError:
+        for file in (f"{path.resolve()}{suffix}" for suffix in ("", "-wal", "-shm")):
+            with suppress(OSError):  # A WAL comes and goes, and only a file's owner may change its mode.
+                if (mode := os.stat(file).st_mode) & (stat.S_IRWXG | stat.S_IRWXO):
+                    os.chmod(file, mode & stat.S_IRWXU)
+    except OSError as error:
+        raise refuse(str(path), f"cannot be created: {error.strerror}") from None
 
 
 def _configure_sqlite(connection: Any, record: Any) -> None:

@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from pathlib import Path
 
 import tomli_w
 
+from reservedesk.files.saving import Destination
 from settlement.ratemaking.derivation import Derivation
 from settlement.ratemaking.inputs import StudyBook
 from tariff.books import ratebook
-from tariff.errors import InputError, Problem, refuse
+from tariff.errors import InputError, Problem
 from tariff.toml_files import TomlFile
 from tariff.units import round_to
 
 _BASE = "acs-16"
-_TITLE = "Rates derived from"
 _CAPACITY = ("spinning", "spinning_default", "supplemental", "supplemental_default", "regulation")
 _WIND = {"wind_30_60": "", "wind_40_15": "_40_15", "wind_30_15": "_30_15", "wind_uncommitted": "_45_60"}
 """The study prices uncommitted scheduling as 45/60 (10.5.1)."""
@@ -41,19 +40,9 @@ def _sections(book: StudyBook, derivation: Derivation, note: Callable[[str], Non
     yield "derbs", {"inc": cited("derbs_inc"), "dec": cited("derbs_dec"), "dead_band_mw": dead_band}
 
 
-def check_destination(path: Path) -> None:
-    """A book may be written over an earlier derived book, and over no other file."""
-    if path.suffix != ".toml" or not path.parent.is_dir() or path.is_dir():
-        raise refuse("--book", "name a file that ends in .toml, in a folder that exists")
-    if path.exists():
-        with path.open("rb") as file:
-            if not file.readline().startswith(f'title = "{_TITLE}'.encode()):
-                raise refuse("--book", f"{path} exists, and is not a book that this command wrote; name another file")
-
-
-def write(path: Path, book: StudyBook, derivation: Derivation, notes: list[str]) -> None:
+def write(file: Destination, book: StudyBook, derivation: Derivation, notes: list[str]) -> None:
     """Add notes about the book to `notes`, and end it with them all. A book that `settle` would refuse is refused."""
-    text = tomli_w.dumps({"title": f"{_TITLE} {book.inputs.title}", "extends": _BASE})
+    text = tomli_w.dumps({"title": f"Rates derived from {book.inputs.title}", "extends": _BASE})
     for section, values in _sections(book, derivation, notes.append):
         text += f"\n[{section}]\n"
         text += "".join(
@@ -61,7 +50,7 @@ def write(path: Path, book: StudyBook, derivation: Derivation, notes: list[str])
         )
     text += "".join(f"\n# {''.join(sign if sign.isprintable() else ' ' for sign in note)}" for note in notes) + "\n"
     try:
-        ratebook.read(TomlFile(str(path), text))
+        ratebook.read(TomlFile(str(file.path), text))
     except InputError as error:
-        raise InputError(*(Problem(str(path), f"not written, as {item.cause}") for item in error.found)) from None
-    path.write_text(text, "utf-8")
+        raise InputError(*(Problem(str(file.path), f"not written, as {item.cause}") for item in error.found)) from None
+    file.save(text.encode())

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from reservedesk.files.saving import Destination
 from reservedesk.files.text import read_document
 from reservedesk.studies.rates import rate_book
 from reservedesk.studies.rates.results import CitedInput, PrintedDifference, RateStep, RateStudy
@@ -23,11 +24,11 @@ _LARGEST_EXPONENT = 100
 
 
 def study_rates(
-    inputs_file: Path | None = None, *, reserves_file: Path | None = None, book_file: Path | None = None
+    inputs_file: Path | None = None, *, reserves_file: Path | None = None, book_file: Destination | None = None
 ) -> RateStudy:
     """With no `inputs_file`, the inputs are the BP-14 study's own."""
     if book_file:
-        rate_book.check_destination(book_file)
+        book_file.check(".toml", filter(None, (inputs_file, reserves_file)))
     if inputs_file and inputs_file.suffix == ".json":
         raise refuse(str(inputs_file), "the inputs are a TOML file; give a reserve study's JSON with --reserves")
     notes: list[str] = []

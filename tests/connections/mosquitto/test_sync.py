@@ -38,7 +38,7 @@ def test_a_login_that_mosquitto_would_misread_is_left_out(unstarted, name, suppl
 def test_bad_options_change_nothing(unstarted, monkeypatch, tmp_path):
     before = unstarted.files()
     assert "needs --pid-file" in unstarted.sync_command("--watch", status=2)
-    assert "no store here" in unstarted.sync_command("--data", tmp_path / "misspelt", status=2)
+    assert "no store at" in unstarted.sync_command("--data", tmp_path / "misspelt", status=2)
     assert "names no process" in unstarted.sync_command("--pid-file", tmp_path / "stale.pid", status=1)
     monkeypatch.delenv("RESERVEDESK_BROKER_PASSWORD")
     assert "RESERVEDESK_BROKER_PASSWORD_FILE" in unstarted.sync_command(status=2)

@@ -49,7 +49,7 @@ def test_a_file_that_is_no_database_is_named(tmp_path):
 
 
 def test_a_command_that_only_reads_makes_no_store(tmp_path):
-    with pytest.raises(InputError, match="there is no store here"):
+    with pytest.raises(InputError, match="There is no store at"):
         Store(tmp_path / "typo", create=False)
     assert not (tmp_path / "typo").exists()
 

@@ -61,7 +61,7 @@ def test_a_database_that_is_not_utf8_is_refused(postgres, encoding):
 
 
 def test_a_command_that_only_reads_makes_no_store(empty):
-    assert "no store here; check --database" in reservedesk("audit", "check", *empty.options, status=2).stderr
+    assert "Check --database" in reservedesk("audit", "check", *empty.options, status=2).stderr
     assert empty.sql("SELECT tablename FROM pg_tables WHERE schemaname = 'public'") == []
 
 
