@@ -19,6 +19,7 @@ import structlog
 from aiomqtt.exceptions import MqttConnectError
 
 from telemetry.links import mqtt
+from telemetry.links.addresses import is_loopback
 from telemetry.links.mqtt import Refused, SetpointsMessage
 from telemetry.samples.reading import Ems, Reading
 
@@ -54,12 +55,16 @@ class SupplierClient:
         host: str = "127.0.0.1",
         port: int = 1883,
         tls: ssl.SSLContext | None = None,
+        allow_plaintext: bool = False,
         on_setpoints: Callable[[SetpointsMessage], None] = lambda setpoints: None,
         on_refusal: Callable[[Refused], None] = lambda refusal: None,
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
         resend_after_s: float = 5,
         max_buffered: int = 100_000,
     ) -> None:
+        if not (tls or allow_plaintext or is_loopback(host)):
+            cause = f"{host} is beyond loopback, so the secret would travel unencrypted"
+            raise ValueError(f"{cause}; give tls=, or allow_plaintext=True to accept that")
         self.supplier = supplier
         self.setpoints: SetpointsMessage | None = None
         """The current setpoints: the highest (epoch, seq) that arrived in time."""

@@ -34,6 +34,7 @@ class Fleet:
         host: str,
         port: int,
         tls: ssl.SSLContext | None = None,
+        allow_plaintext: bool = False,
     ) -> None:
         self._sources = list(sources)
         self._clock = clock
@@ -46,6 +47,7 @@ class Fleet:
                 host=host,
                 port=port,
                 tls=tls,
+                allow_plaintext=allow_plaintext,
                 now=lambda: to_datetime(clock.now_ms()),
             )
             for source in self._sources

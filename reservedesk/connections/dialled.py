@@ -178,7 +178,7 @@ class DialledLinks:
 
         self._server = self._server or TableServer(self._clock)
         try:
-            await self._listening.enter_async_context(self._server.listening(address.host, address.port))
+            await self._listening.enter_async_context(self._server.listening(address.host, address.port, address.tls))
         except OSError as error:
             await self._listen(before)
             cause = os.strerror(error.errno or 0).lower()

@@ -113,6 +113,8 @@ def _faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, str]]:
 
 
 def _iccp_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, str]]:
+    server = links.iccp_server
+    yield from ((("iccp_server", *key), cause) for key, cause in server.security_faults(server.host, is_server=True))
     linked = {device.supplier for device in links.modbus}
     for index, spec in enumerate(links.iccp):
         if spec.supplier not in fleets:
@@ -137,6 +139,7 @@ def _modbus_faults(links: LinksFile, fleets: Fleets) -> Iterator[tuple[TomlKey, 
     layouts, resources = _maps(links), set()
     users: dict[tuple[object, ...], list[tuple[ModbusDevice, str]]] = defaultdict(list)
     for index, device in enumerate(links.modbus):
+        yield from ((("modbus", index, *key), cause) for key, cause in device.security_faults(device.host))
         if device.supplier not in fleets:
             yield ("modbus", index, "supplier"), unknown("supplier", device.supplier, fleets)
         elif device.resource not in fleets[device.supplier]:

@@ -19,6 +19,7 @@ from tariff.errors import quoted, refuse
 from tariff.instants import MINUTE_MS
 from tariff.toml_files import StrictModel
 from telemetry.clock import WallClock
+from telemetry.links.addresses import is_loopback
 from telemetry.samples.series import TELEMETRY
 
 _MQTT_PORT, _MQTTS_PORT = 1883, 8883
@@ -42,6 +43,7 @@ class RemoteSimulation:
     api_url: str
     tls: ssl.SSLContext | None = None
     api_tls: ssl.SSLContext | None = None
+    allow_plaintext: bool = False
 
     async def run(self) -> None:
         clock, source = WallClock(), self.source
@@ -55,7 +57,15 @@ class RemoteSimulation:
         sources = [item for item in sources if item.supplier in self.logins.suppliers]
         async with (
             api(self.api_url, self.logins.dispatcher or "none", self.api_tls) as client,
-            Fleet(sources, self.logins.suppliers, clock, host=self.host, port=self.port, tls=self.tls) as fleet,
+            Fleet(
+                sources,
+                self.logins.suppliers,
+                clock,
+                host=self.host,
+                port=self.port,
+                tls=self.tls,
+                allow_plaintext=self.allow_plaintext,
+            ) as fleet,
         ):
             await fleet.run(until_ms, Script(requests, client))
             if unreceipted := sum(supplier.unreceipted for supplier in fleet.linked):
@@ -71,6 +81,7 @@ def read_simulation(
     ca_file: Path | None,
     seed: int | None,
     warn: Callable[[str], None],
+    allow_plaintext: bool = False,
 ) -> RemoteSimulation:
     logins = read_document(logins_path).read(Logins)
     source: Scenario | Folder
@@ -90,8 +101,8 @@ def read_simulation(
     for name in suppliers:
         if name not in known:
             warn(f"{logins_path} has no login for {name}, so it is left out")
-    _address(api_url, "--api", ("http", "https"))
-    host, port = _address(broker_url, "--broker", ("mqtt", "mqtts"))
+    _address(api_url, "--api", ("http", "https"), allow_plaintext=allow_plaintext)
+    host, port = _address(broker_url, "--broker", ("mqtt", "mqtts"), allow_plaintext=allow_plaintext)
     is_secure = urlsplit(broker_url).scheme == "mqtts"
     if ca_file and not is_secure and urlsplit(api_url).scheme != "https":
         raise refuse("--ca", "this is for an mqtts:// broker or an https:// API")
@@ -103,14 +114,20 @@ def read_simulation(
         api_url,
         tls=client_context(ca_file, "--ca") if is_secure else None,
         api_tls=client_context(ca_file, "--ca") if ca_file else None,
+        allow_plaintext=allow_plaintext,
     )
 
 
-def _address(url: str, flag: str, schemes: tuple[str, ...]) -> tuple[str, int | None]:
+def _address(url: str, flag: str, schemes: tuple[str, str], *, allow_plaintext: bool) -> tuple[str, int | None]:
+    plain, secure = schemes
     try:
         parts = urlsplit(url)
-        if parts.scheme in schemes and parts.hostname:
-            return parts.hostname, parts.port
+        port = parts.port
     except ValueError:
-        pass
-    raise refuse(flag, f"{quoted(url)} is not an address like {schemes[0]}://HOST:PORT")
+        parts, port = urlsplit(""), None
+    if parts.scheme not in schemes or not parts.hostname:
+        raise refuse(flag, f"{quoted(url)} is not an address like {plain}://HOST:PORT")
+    if parts.scheme == plain and not (allow_plaintext or is_loopback(parts.hostname)):
+        cause = "beyond loopback, secrets would travel unencrypted"
+        raise refuse(flag, f"{cause}; use {secure}://, or add --allow-plaintext to accept that")
+    return parts.hostname, port

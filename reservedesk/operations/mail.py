@@ -1,7 +1,9 @@
 """Send the outbox by SMTP. A notice stays in it, and is tried again less and less often, until a server takes it."""
 
+import re
 import smtplib
 import ssl
+import time
 from dataclasses import dataclass, field
 from email import policy
 from email.errors import MessageError
@@ -19,10 +21,14 @@ from tariff.errors import refuse
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, to_datetime
 from tariff.parties.area import Area
 from tariff.parties.entries import checked_email
+from telemetry.links.addresses import is_loopback
 
 _FIRST_RETRY_MS = 30 * SECOND_MS
 _CLAIM_MS = 10 * MINUTE_MS
 _TIMEOUT_S = 10
+_MOST_REPLY_BYTES = 16 * 2**10
+_LAST_LINE = re.compile(rb"^(\d{3})(?!-).*\n", re.MULTILINE)
+_ALLOW_PLAINTEXT = "allow_plaintext=true"
 _BATCH = 20
 _PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 _ANY_SERVER = policy.SMTP.clone(cte_type="7bit")
@@ -31,6 +37,37 @@ _THIS_MESSAGE_ONLY = (smtplib.SMTPRecipientsRefused, smtplib.SMTPDataError, Mess
 Outcomes = dict[str, dict[str, object]]
 
 log = structlog.get_logger()
+
+
+class _BoundedClient(smtplib.SMTP):
+    """smtplib would read a reply for as long as its lines kept coming, and keep them all."""
+
+    def getreply(self) -> tuple[int, bytes]:
+        try:
+            return self._whole_reply()
+        except OSError as error:
+            self.close()
+            cause = f"no whole reply in {self.timeout:g} s" if isinstance(error, TimeoutError) else str(error)
+            raise smtplib.SMTPServerDisconnected(cause) from None
+
+    def _whole_reply(self) -> tuple[int, bytes]:
+        assert self.sock
+        reply, deadline_s = b"", time.monotonic() + self.timeout
+        while not (last := _LAST_LINE.search(reply)):
+            if len(reply) >= _MOST_REPLY_BYTES:
+                raise ConnectionError(f"the server sent a reply over the limit of {_MOST_REPLY_BYTES:,} bytes")
+            if (left_s := deadline_s - time.monotonic()) <= 0:
+                raise TimeoutError
+            self.sock.settimeout(left_s)
+            if not (part := self.sock.recv(_MOST_REPLY_BYTES - len(reply))):
+                raise ConnectionError("the server closed the connection")
+            reply += part
+        self.sock.settimeout(self.timeout)
+        return int(last[1]), b"\n".join(line[4:].strip() for line in reply[: last.end()].splitlines())
+
+
+class _BoundedTlsClient(_BoundedClient, smtplib.SMTP_SSL):
+    pass
 
 
 @dataclass(frozen=True)
@@ -56,6 +93,11 @@ class Smtp:
             raise refuse("--smtp", f"use [USER@]HOST[:PORT] after one of {forms}; the password goes in the environment")
         if parts.username and (parts.scheme == "smtp" or not password):
             raise refuse("--smtp", "a login needs smtp+starttls or smtps, and RESERVEDESK_SMTP_PASSWORD")
+        if parts.query and (parts.scheme, parts.query) != ("smtp", _ALLOW_PLAINTEXT):
+            raise refuse("--smtp", f"the only option is ?{_ALLOW_PLAINTEXT}, which goes with smtp://")
+        if parts.scheme == "smtp" and not (parts.query or is_loopback(parts.hostname)):
+            cause = "beyond loopback, notices would travel unencrypted; use smtp+starttls:// or smtps://"
+            raise refuse("--smtp", f"{cause}, or add ?{_ALLOW_PLAINTEXT} to accept that")
         if not sender:
             raise refuse("--mail-from", "--smtp needs this: the address that notices come from")
         try:
@@ -83,8 +125,8 @@ class Smtp:
 
     def _connect(self, address: dict[str, Any]) -> smtplib.SMTP:
         if self.scheme == "smtps":
-            return smtplib.SMTP_SSL(**address, context=ssl.create_default_context())
-        return smtplib.SMTP(**address)
+            return _BoundedTlsClient(**address, context=ssl.create_default_context())
+        return _BoundedClient(**address)
 
 
 def note_outcomes(store: Store, outcomes: Outcomes) -> None:
@@ -110,9 +152,9 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcome
             smtp.send(notice, addresses[notice.supplier], now_ms)
             outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
         except (OSError, ValueError, MessageError) as error:
-            is_server_away = not isinstance(error, _THIS_MESSAGE_ONLY)
-            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error))
-            outcome.update(error=str(error)[:500], due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
+            is_server_away, cause = not isinstance(error, _THIS_MESSAGE_ONLY), str(error)[:500]
+            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=cause)
+            outcome.update(error=cause, due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
         unnoted[notice.id] = outcome
         note_outcomes(store, unnoted)
         if is_server_away:

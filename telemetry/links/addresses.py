@@ -28,5 +28,13 @@ Port = Annotated[int, Field(ge=1, le=65535)]
 Timeout = Annotated[float, Field(ge=0.05, le=30)]
 
 
+def is_loopback(host: str) -> bool:
+    """Nothing is looked up, so any name but `localhost` counts as another machine's."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
 def address_text(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -6,6 +6,7 @@ stores the setpoints and wakes the channels, which then write them, so the dispa
 """
 
 import asyncio
+import ssl
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
@@ -17,6 +18,7 @@ from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import Clock, Waiter
 from telemetry.links import fields
 from telemetry.links.mqtt import TelemetryMessage
+from telemetry.links.tls import TlsFiles
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.reading import Reading
 
@@ -27,6 +29,14 @@ log = structlog.get_logger()
 
 class LinkError(Exception):
     """This connection cannot go on. The text says why, to the engineer who must mend it."""
+
+
+def tls_context(files: TlsFiles, *, is_server: bool = False) -> ssl.SSLContext:
+    """Raises LinkError if a file has been spoilt since `links.toml` was read."""
+    try:
+        return files.context(is_server=is_server)
+    except ValueError as error:
+        raise LinkError(f"our own TLS files are wrong: {error}") from None
 
 
 class Channel(ABC):

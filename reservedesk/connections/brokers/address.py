@@ -1,6 +1,5 @@
 """Where a shared broker is, and how a node logs in to it."""
 
-import ipaddress
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +7,7 @@ from urllib.parse import unquote, urlsplit
 
 from reservedesk.connections import tls
 from tariff.errors import refuse
+from telemetry.links.addresses import is_loopback
 
 NODE_USER = "(service)"
 """The nodes' login. It cannot clash with a user's, since no user's name may start with a bracket."""
@@ -44,10 +44,7 @@ class BrokerAddress:
 
     @property
     def is_loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host == "localhost"
+        return is_loopback(self.host)
 
     def __str__(self) -> str:
         return f"{self.host} port {self.port}"

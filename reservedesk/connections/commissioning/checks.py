@@ -20,6 +20,7 @@ _LARGEST_PLANT_MW = 7500
 _MOST_NAMES = 4
 _OUT_OF_RANGE = re.compile(r"mw is (-?[\d.]+(?:e\+\d+)?), outside")
 _DISAGREES = re.compile(r"bilateral table|TASE\.2|does not offer block")
+_TLS_FAILED = re.compile(r"TLS failed|certificate")
 _NO_UNIT = re.compile(r"exception 1[01] ")
 _REMEDIES = {
     "modbus": "add {} to its register map, and have the device fill it",
@@ -56,6 +57,8 @@ def checklist(seen: Observation, period_s: float, storage: Container[str] = ()) 
     down = [f"{name}: {cause}" for name, cause in seen.channels.items() if cause]
     disagrees = all(_DISAGREES.search(text) for text in down)
     why_down = "it answers, but links.toml does not match its bilateral table" if disagrees else seen.why_down
+    if all(_TLS_FAILED.search(text) for text in down):
+        why_down = "it answers, but the link's `tls` does not match its own"
     yield judged("connection", "Connection", ", ".join(list(seen.channels)[:_MOST_NAMES]), down, why_down, "D.2")
     latest = {name: item for name in seen.fleet if (item := seen.latest(name))}
     if not latest:

@@ -90,7 +90,7 @@ class LinkTrial:
 
                 stack.enter_context((own := TableServer(self._clock)).offering(self.link.served_table))
                 try:
-                    await stack.enter_async_context(own.listening(server.host, server.port))
+                    await stack.enter_async_context(own.listening(server.host, server.port, server.tls))
                 except OSError:
                     self.cannot_serve = f"port {server.port}, where its setpoints are served, is in use or not allowed"
             task = asyncio.create_task(self.link.run())

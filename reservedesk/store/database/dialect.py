@@ -8,9 +8,12 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import psycopg
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql.base import PGTypeCompiler
 from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
+
+from reservedesk.store.database.sslmode import TLS_ADVICE, tls_defaults
 
 _ESCAPE = re.compile("\x01([\x01\x02])")
 
@@ -49,8 +52,17 @@ class _Types(PGTypeCompiler):
 
 
 class Dialect(PGDialect_psycopg):
-    """SQLAlchemy's psycopg dialect, with the types above."""
+    """SQLAlchemy's psycopg dialect, with the types above, and with TLS beyond loopback."""
 
     supports_statement_cache = True
     type_compiler_cls = _Types
     colspecs = {**PGDialect_psycopg.colspecs, sa.String: _Text, sa.Text: _Column, sa.Integer: _Integer}
+
+    def connect(self, *arguments: Any, **options: Any) -> Any:
+        defaults = tls_defaults(options)
+        try:
+            return super().connect(*arguments, **options | defaults)
+        except psycopg.OperationalError as error:
+            if defaults and re.search("SSL|certificate", str(error)):
+                raise psycopg.OperationalError(f"{error}; {TLS_ADVICE}") from None
+            raise

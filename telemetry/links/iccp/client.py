@@ -1,8 +1,6 @@
 """The client's end of one association: check the bilateral table, read, subscribe and operate."""
 
 import asyncio
-import os
-import socket
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
@@ -12,14 +10,16 @@ from hat.drivers import mms, net
 
 from tariff.errors import quoted
 from tariff.instants import SECOND_MS
+from telemetry.links.dialling import dial
 from telemetry.links.iccp import objects
+from telemetry.links.iccp.mms.encryption import TlsStream
 from telemetry.links.iccp.mms.exchange import Exchange, Failure, Reply
 from telemetry.links.iccp.mms.framing import MAX_PDU_BYTES
 from telemetry.links.iccp.mms.guard import QUEUES, GuardedSocket
 from telemetry.links.iccp.objects import Name, TransferSetTerms
 from telemetry.links.iccp.points import integer
 from telemetry.links.iccp.settings import IccpSettings, Peer
-from telemetry.links.link import LinkError
+from telemetry.links.link import LinkError, tls_context
 
 NAMES_PER_REQUEST = 100
 _CLOSE_S = 0.5
@@ -211,26 +211,12 @@ def _not_selected(command: Command, answer: object) -> str | None:
     return None
 
 
-async def _dial(peer: Peer) -> GuardedSocket:
-    loop, failure = asyncio.get_running_loop(), "it has no address"
-    try:
-        addresses = await loop.getaddrinfo(peer.host, peer.port, type=socket.SOCK_STREAM)
-    except OSError:
-        raise LinkError("cannot connect: the host's name is not known") from None
-    for family, *_, address in addresses:
-        wire = None
-        try:
-            wire = GuardedSocket(family, context=_MMS_CONTEXT)
-            await loop.sock_connect(wire, address)
-        except BaseException as error:
-            if wire:
-                wire.close()
-            if not isinstance(error, OSError):
-                raise
-            failure = os.strerror(error.errno or 0).lower()
-        else:
-            return wire
-    raise LinkError(f"cannot connect: {failure}; check the host and the port")
+async def _dial(spec: IccpSettings, peer: Peer) -> GuardedSocket:
+    tls = TlsStream(tls_context(spec.tls), peer.host) if spec.tls else None
+    plain = await dial(peer.host, spec.port_of(peer))
+    wire = GuardedSocket(plain.family, plain.detach(), _MMS_CONTEXT)
+    wire.tls = tls
+    return wire
 
 
 def _oid(title: str) -> tuple[int, ...]:
@@ -242,7 +228,7 @@ async def associated(spec: IccpSettings, peer: Peer, on_report: Callable[[Report
     wire = None
     try:
         async with asyncio.timeout(spec.timeout_s):
-            wire = await _dial(peer)
+            wire = await _dial(spec, peer)
             connection = await mms.connect(
                 net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already connected.
                 MAX_PDU_BYTES,
@@ -261,7 +247,8 @@ async def associated(spec: IccpSettings, peer: Peer, on_report: Callable[[Report
         ) from None
     except Exception:  # hat-drivers raises plain Exceptions.
         cause = wire.ending if wire and wire.ending else "it refused us, or its answer cannot be decoded"
-        raise LinkError(f"no association: {cause}; check the AP titles and selectors") from None
+        advice = f"check {'both certificates, ' if spec.tls else ''}the AP titles and selectors"
+        raise LinkError(f"no association: {cause}; {advice}") from None
     try:
         yield Association(spec, connection, wire, on_report)
     finally:

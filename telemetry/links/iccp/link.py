@@ -56,7 +56,7 @@ class ControlCenter(Channel):
     """The association with one of a supplier's ICCP servers."""
 
     def __init__(self, link: "IccpLink", peer: Peer, clock: Clock) -> None:
-        super().__init__(address_text(peer.host, peer.port), link.supplier, clock)
+        super().__init__(address_text(peer.host, link.spec.port_of(peer)), link.supplier, clock)
         self.latest = LatestPoints(link.points, link.spec.domain)
         self.holds_deployment = False
         """Whether it was last sent a deployment, on this association or an earlier one."""

@@ -4,6 +4,7 @@ import asyncio
 import ipaddress
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import partial
 from weakref import WeakValueDictionary
 
 import structlog
@@ -12,11 +13,14 @@ from hat.drivers import mms, net
 from tariff.instants import SECOND_MS
 from telemetry.clock import Clock, Waiter
 from telemetry.links.iccp import objects
+from telemetry.links.iccp.mms.encryption import TlsStream
 from telemetry.links.iccp.mms.exchange import Exchange, Reply
 from telemetry.links.iccp.mms.guard import QUEUES, GuardedListener, GuardedSocket
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.requests import RequestHandler
 from telemetry.links.iccp.table import BilateralTable
+from telemetry.links.link import LinkError, tls_context
+from telemetry.links.tls import TlsFiles
 
 MOST_CONNECTIONS = 16
 """From one address, for each table that it may reach."""
@@ -115,9 +119,9 @@ class TableServer:
                     session.wire.cut("its bilateral table was withdrawn")
 
     @asynccontextmanager
-    async def listening(self, host: str, port: int) -> AsyncIterator[int]:
+    async def listening(self, host: str, port: int, tls: TlsFiles | None = None) -> AsyncIterator[int]:
         """Yield the port. Raises OSError if it cannot be had."""
-        with GuardedListener(host, port, self._admit) as listener:
+        with GuardedListener(host, port, partial(self._admit, tls)) as listener:
             server = await mms.listen(
                 self._associate,
                 net.TcpAddress(None, None),  # type: ignore[arg-type]  # The socket is already bound.
@@ -133,10 +137,15 @@ class TableServer:
                     wire.cut("the server stopped")
                 await server.async_close()
 
-    def _admit(self, wire: GuardedSocket, address: tuple[str, int]) -> bool:
+    def _admit(self, tls: TlsFiles | None, wire: GuardedSocket, address: tuple[str, int]) -> bool:
         room = MOST_CONNECTIONS * sum(_admits(table, address[0]) for table in self._tables)
         if sum(host == address[0] and other.fileno() >= 0 for (host, _), other in self._wires.items()) >= room:
             self._refuse(address[0], "it has too many connections" if room else "no link lists this address")
+            return False
+        try:
+            wire.tls = TlsStream(tls_context(tls, is_server=True)) if tls else None
+        except LinkError as error:
+            self._refuse(address[0], str(error))
             return False
         self._wires[address] = wire
         timer = asyncio.get_running_loop().call_later(_HANDSHAKE_S, _end_if_unassociated, wire)

@@ -12,8 +12,10 @@ from tariff.parties.entries import Id, ResourceKind
 from tariff.toml_files import StrictModel, TomlKey
 from telemetry.links import fields
 from telemetry.links.addresses import Host, IpAddress, Port, Timeout
+from telemetry.links.tls import SecuredSettings
 
 MAX_NAME_LENGTH = 32
+_PORT, _TLS_PORT = 102, 3782
 SUPPLIER_INPUTS = (*fields.TOTALS, "ems_up", "heartbeat_echo")
 _OF_RESOURCES = (*fields.MEASURES, *fields.RESOURCE_ORDERS)
 _POINT_FIELDS = (*_OF_RESOURCES, *SUPPLIER_INPUTS, *fields.SUPPLIER_ORDERS)
@@ -93,7 +95,7 @@ class Peer(StrictModel):
     """The address of one of a supplier's control centers."""
 
     host: Host
-    port: Port = 102
+    port: Port | None = None
     ap_title: ApTitle = "1.1.999.2"
     ae_qualifier: Selector = 12
     tsel: Selector = 1
@@ -108,7 +110,7 @@ class Caller(StrictModel):
     address: Annotated[str, AfterValidator(_network)]
 
 
-class IccpSettings(StrictModel):
+class IccpSettings(SecuredSettings):
     """One `[[iccp]]` entry: a supplier's link."""
 
     supplier: Id
@@ -136,10 +138,14 @@ class IccpSettings(StrictModel):
     """The resources whose default points include their energy."""
     enabled: bool = True
 
+    def port_of(self, peer: Peer) -> int:
+        return peer.port or (_TLS_PORT if self.tls else _PORT)
+
     def point_list(self, fleet: Mapping[str, ResourceKind]) -> tuple[Point, ...]:
         return self.points or default_points(fleet, served=self.setpoints == "serve", storage=self.storage)
 
     def faults(self, fleet: Mapping[str, ResourceKind]) -> Iterator[tuple[TomlKey, str]]:
+        yield from self.security_faults(*(peer.host for peer in self.peers))
         if (self.setpoints == "serve") != bool(self.callers):
             yield ("setpoints",), "'callers' says who may fetch served setpoints, so it goes with setpoints = \"serve\""
         yield from ((("storage",), unknown("resource", name, fleet)) for name in self.storage if name not in fleet)
@@ -204,8 +210,10 @@ def default_points(
     )
 
 
-class IccpServerSettings(StrictModel):
+class IccpServerSettings(SecuredSettings):
     """`[iccp_server]`: where we listen for suppliers that fetch their setpoints."""
 
+    tls_defaults = {"port": _TLS_PORT}
+
     host: IpAddress = "127.0.0.1"
-    port: Port = 102
+    port: Port = _PORT

@@ -52,7 +52,7 @@ class DeviceChannel(Channel):
     async def run_connection(self) -> None:
         spec, written = self.spec, None
         self._flag = None
-        async with ModbusSession(spec.host, spec.port, spec.unit, spec.timeout_s) as session:
+        async with ModbusSession(spec.host, spec.port, spec.unit, spec.timeout_s, spec.tls) as session:
             cycle = Cycle(round(spec.period_s * SECOND_MS), self._clock.now_ms())
             while True:
                 # A new connection is polled first, so that its first setpoint has a fresh basepoint.

@@ -1,17 +1,33 @@
-"""One TCP connection to one Modbus unit, through pymodbus, with each way of failing put in words."""
+"""One connection to one Modbus unit, with each way of failing put in words.
+
+pymodbus codes the requests and replies. Its client is not used, since that hides why a connection or its TLS failed.
+"""
 
 import asyncio
+import ssl
 import struct
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import Self
 
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
+from pymodbus.framer import FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU, bit_message, register_message
 
-from telemetry.links.link import LinkError
+from telemetry.links.dialling import dial
+from telemetry.links.link import LinkError, tls_context
 from telemetry.links.modbus.maps import RegisterRange
+from telemetry.links.tls import TlsFiles, why_tls_failed
 
+_READS: dict[str, type[ModbusPDU]] = {
+    "holding": register_message.ReadHoldingRegistersRequest,
+    "input": register_message.ReadInputRegistersRequest,
+    "coil": bit_message.ReadCoilsRequest,
+    "discrete": bit_message.ReadDiscreteInputsRequest,
+}
+_WRITES: dict[str, tuple[type[ModbusPDU], type[ModbusPDU]]] = {
+    "holding": (register_message.WriteSingleRegisterRequest, register_message.WriteMultipleRegistersRequest),
+    "coil": (bit_message.WriteSingleCoilRequest, bit_message.WriteMultipleCoilsRequest),
+}
+_LAST_NUMBER = 65_535
 _EXCEPTIONS = {
     1: "illegal function; check the table",
     2: "illegal address; check the map, whose addresses count from 0",
@@ -23,6 +39,7 @@ _EXCEPTIONS = {
 }
 _HEADER_BYTES = 8
 _IS_EXCEPTION = 0x80
+_CLOSED = "the device closed the connection"
 _CUT_SHORT = "a reply was cut short; check that this port speaks Modbus TCP"
 
 
@@ -31,10 +48,7 @@ class RefusedError(Exception):
 
 
 def _is_whole(request: bytes, reply: bytes) -> bool:
-    """Say whether all of a reply has come. Raises ValueError, with the cause, if it cannot be this request's.
-
-    pymodbus would wait out its timeout on some of these, take others for good, and log a traceback for the rest.
-    """
+    """Say whether all of a reply has come. Raises ValueError, with the cause, if it cannot be this request's."""
     if len(reply) < _HEADER_BYTES:
         return False
     asked_number, _, _, asked_unit, asked, _, count = struct.unpack_from(">HHHBBHH", request)
@@ -61,109 +75,111 @@ def _is_whole(request: bytes, reply: bytes) -> bool:
     return len(body) == size
 
 
-class ModbusSession:
+class ModbusSession(asyncio.Protocol):
     """Reads and writes ranges of registers. Raises LinkError if the connection fails, and never reconnects."""
 
-    def __init__(self, host: str, port: int, unit: int, timeout_s: float) -> None:
+    def __init__(self, host: str, port: int, unit: int, timeout_s: float, tls: TlsFiles | None = None) -> None:
+        self._host, self._port, self._tls = host, port, tls
         self._unit = unit
         self._timeout_s = timeout_s
+        self._framer = FramerSocket(DecodePDU(is_server=False))
+        self._transport: asyncio.Transport | None = None
+        self._number = 0
         self._request: bytes | None = None
         """The request that is waiting for its reply."""
-        self._heard = False
+        self._reply = b""
+        self._is_over = asyncio.Event()
+        """Set when that reply is whole, or can no longer come."""
         self._failure: str | None = None
-        self._waiting: asyncio.Timeout | None = None
-        self._client = AsyncModbusTcpClient(
-            host,
-            port=port,
-            timeout=timeout_s,
-            retries=0,
-            reconnect_delay=0,
-            trace_packet=self._screen,
-            trace_connect=self._note_connection,
-        )
 
     async def __aenter__(self) -> Self:
-        loop = asyncio.get_running_loop()
-        started_s = loop.time()
-        if not await self._client.connect():
-            self._client.close()
-            if loop.time() - started_s < self._timeout_s:
-                raise LinkError("cannot connect; check the host and the port, and that the device is listening")
-            raise LinkError(f"no connection in {self._timeout_s:g} s; check the host, and any firewall on the way")
+        context = tls_context(self._tls) if self._tls else None
+        try:
+            async with asyncio.timeout(self._timeout_s):
+                self._transport, _ = await asyncio.get_running_loop().create_connection(
+                    lambda: self,
+                    sock=await dial(self._host, self._port),
+                    ssl=context,
+                    server_hostname=self._host if context else None,
+                )
+        except TimeoutError:
+            advice = f"check the host, {'that the port speaks TLS, ' if context else ''}and any firewall on the way"
+            raise LinkError(f"no connection in {self._timeout_s:g} s; {advice}") from None
+        except OSError as error:
+            raise LinkError(why_tls_failed(error) if context else _CLOSED) from None
         return self
 
     async def __aexit__(self, *error: object) -> None:
-        self._client.close()
+        self._fail("we closed it")
 
     async def read(self, run: RegisterRange) -> dict[str, list[int]]:
-        client = self._client
-        request = {
-            "holding": client.read_holding_registers,
-            "input": client.read_input_registers,
-            "coil": client.read_coils,
-            "discrete": client.read_discrete_inputs,
-        }[run.table]
-        reply = await self._call("reading", run, lambda: request(run.address, count=run.size, device_id=self._unit))
+        reply = await self._call("reading", run, _READS[run.table](address=run.address, count=run.size))
         is_bits = run.table in ("coil", "discrete")
         words = [int(bit) for bit in reply.bits[: run.size]] if is_bits else reply.registers
         return {field: list(words[place]) for field, place in run.places.items()}
 
     async def write(self, run: RegisterRange, words: Sequence[int]) -> None:
-        client, address, unit = self._client, run.address, self._unit
+        one, several = _WRITES[run.table]
+        kind = one if run.size == 1 else several
+        if run.table == "coil":
+            await self._call("writing", run, kind(address=run.address, bits=[bool(word) for word in words]))
+        else:
+            await self._call("writing", run, kind(address=run.address, registers=list(words)))
 
-        def request() -> Awaitable[ModbusPDU]:
-            if run.table == "coil" and run.size == 1:
-                return client.write_coil(address, bool(words[0]), device_id=unit)
-            if run.table == "coil":
-                return client.write_coils(address, [bool(word) for word in words], device_id=unit)
-            if run.size == 1:
-                return client.write_register(address, words[0], device_id=unit)
-            return client.write_registers(address, list(words), device_id=unit)
+    async def _call(self, doing: str, run: RegisterRange, request: ModbusPDU) -> ModbusPDU:
+        if self._transport and not self._failure:
+            self._number = self._number % _LAST_NUMBER + 1
+            request.dev_id, request.transaction_id = self._unit, self._number
+            self._request, self._reply = self._framer.buildFrame(request), b""
+            self._is_over.clear()
+            self._transport.write(self._request)
+            timer = asyncio.get_running_loop().call_later(self._timeout_s, self._give_up)
+            try:
+                await self._is_over.wait()
+            finally:
+                timer.cancel()
+            if self._request is None:
+                return self._decoded(f"{doing} {run.table} {run.address}")
+        raise LinkError(self._failure)
 
-        await self._call("writing", run, request)
-
-    async def _call(self, doing: str, run: RegisterRange, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
-        if self._failure:  # pymodbus would reconnect unseen, perhaps to a device that has restarted.
-            raise LinkError(self._failure)
-        self._heard = False
-        try:
-            async with asyncio.timeout(None) as self._waiting:
-                reply = await request()
-        except (ModbusException, TimeoutError):
-            silence = f"no reply in {self._timeout_s:g} s; check the unit id, and that the device is running"
-            raise LinkError(self._failure or (_CUT_SHORT if self._heard else silence)) from None
-        finally:
-            self._waiting = None
+    def _decoded(self, task: str) -> ModbusPDU:
+        _, reply = self._framer.handleFrame(self._reply, 0, 0)
+        if reply is None:
+            raise LinkError("a malformed reply: it cannot be decoded; check that this port speaks Modbus TCP")
         if reply.isError():
             code = reply.exception_code
-            raise RefusedError(
-                f"{doing} {run.table} {run.address} got exception {code} ({_EXCEPTIONS.get(code, 'unknown')})"
-            )
+            raise RefusedError(f"{task} got exception {code} ({_EXCEPTIONS.get(code, 'unknown')})")
         return reply
 
-    def _screen(self, sending: bool, packet: bytes) -> bytes:
-        """See each packet in and out. pymodbus decodes only what this returns, so a malformed reply stops here."""
-        if sending:
-            self._request = packet
-            return packet
-        self._heard = True
+    def data_received(self, data: bytes) -> None:
+        """The first byte that we did not ask for ends the connection, so a device cannot flood us."""
         try:
             if self._request is None:
                 raise ValueError("nothing was asked")
-            if _is_whole(self._request, packet):
+            self._reply += data
+            if _is_whole(self._request, self._reply):
                 self._request = None
-                return packet
+                self._is_over.set()
         except ValueError as error:
             self._fail(f"a malformed reply: {error}; check that this port speaks Modbus TCP")
-        return b""
 
-    def _note_connection(self, is_up: bool) -> None:
-        if not is_up:
-            self._fail(_CUT_SHORT if self._request and self._heard else "the device closed the connection")
+    def connection_lost(self, error: Exception | None) -> None:
+        if isinstance(error, ssl.SSLError):
+            self._fail(why_tls_failed(error))
+        elif self._request and self._reply:
+            self._fail(_CUT_SHORT)
+        else:  # In TLS 1.3, a device refuses our certificate only after the handshake.
+            self._fail(
+                f"{_CLOSED}; check that it trusts our certificate" if self._tls and self._number <= 1 else _CLOSED
+            )
+
+    def _give_up(self) -> None:
+        silence = f"no reply in {self._timeout_s:g} s; check the unit id, and that the device is running"
+        if self._request:
+            self._fail(_CUT_SHORT if self._reply else silence)
 
     def _fail(self, cause: str) -> None:
-        if self._failure is None:
-            self._failure = cause
-            self._client.close()
-            if self._waiting and self._request:
-                self._waiting.reschedule(0)
+        self._failure = self._failure or cause
+        self._is_over.set()
+        if self._transport:
+            self._transport.abort()  # A polite close would wait for a device that may never read again.

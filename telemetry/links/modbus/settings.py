@@ -3,12 +3,15 @@
 from pydantic import Field
 
 from tariff.parties.entries import Id
-from tariff.toml_files import OneLine, StrictModel
+from tariff.toml_files import OneLine
 from telemetry.links.addresses import Host, Port, Timeout
+from telemetry.links.tls import SecuredSettings
 
 
-class ModbusDevice(StrictModel):
+class ModbusDevice(SecuredSettings):
     """One `[[modbus]]` entry: the device that stands for one resource."""
+
+    tls_defaults = {"port": 802}
 
     supplier: Id
     resource: Id

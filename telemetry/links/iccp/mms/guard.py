@@ -6,6 +6,7 @@ hat-drivers reads from one, but is given only the packets that open and close th
 import asyncio
 import re
 import socket
+import ssl
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,8 +14,10 @@ from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from telemetry.links.iccp.mms.encryption import TlsStream
 from telemetry.links.iccp.mms.framing import Framing, PacketGroup, in_context, out_of_context
 from telemetry.links.iccp.mms.plain import MmsTag
+from telemetry.links.tls import why_tls_failed
 
 QUEUES: dict[str, Any] = {"tpkt_receive_queue_size": 8} | {
     f"{layer}_receive_queue_size": 8 for layer in ("cotp", "cosp", "copp", "acse")
@@ -72,6 +75,8 @@ class GuardedSocket(socket.socket):
         self.setblocking(False)
         self.ending: str | None = None
         self.is_associated = False
+        self.tls: TlsStream | None = None
+        """Set this before anything is read or sent."""
         self.on_close: Callable[[GuardedSocket], None] | None = None
         self._loop = asyncio.get_running_loop()
         self._turns = _turns.setdefault(self._loop, _Turns())
@@ -99,9 +104,14 @@ class GuardedSocket(socket.socket):
             raise BlockingIOError
         try:
             data = super().recv(min(size, _BYTES_PER_TURN), flags)
-            rest = b"".join([unit.packets for unit in self._framing.feed(data) if not self._keeps(unit)])
+            rest = b"".join(
+                [unit.packets for unit in self._framing.feed(self._decrypted(data)) if not self._keeps(unit)]
+            )
         except (BlockingIOError, InterruptedError):
             raise
+        except ssl.SSLError as error:
+            self.ending = self.ending or why_tls_failed(error)
+            raise ConnectionAbortedError from None
         except (ValueError, OSError) as error:
             self.ending = self.ending or (str(error) if isinstance(error, ValueError) else "the connection was broken")
             raise ConnectionAbortedError from None
@@ -113,6 +123,14 @@ class GuardedSocket(socket.socket):
         if data and not rest:
             raise BlockingIOError
         return rest
+
+    def _decrypted(self, data: bytes) -> bytes:
+        if not self.tls:
+            return data
+        try:
+            return self.tls.decrypted(data)
+        finally:
+            self._put(b"")  # The handshake's next step, or the alert that tells the peer why it failed.
 
     def _keeps(self, unit: PacketGroup) -> bool:
         """Nothing that comes behind an abort or a conclusion is acted on."""
@@ -150,7 +168,7 @@ class GuardedSocket(socket.socket):
     def _put(self, packets: bytes) -> None:
         """Never waits. The socket is asyncio's to watch, so what does not fit is tried again on a timer."""
         is_held_up = bool(self._unsent)
-        self._unsent += packets
+        self._unsent += self.tls.encrypted(packets) if self.tls else packets
         if not is_held_up:
             self._flush()
         elif len(self._unsent) > MOST_UNSENT_BYTES:
