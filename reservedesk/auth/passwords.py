@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+import sys
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +11,8 @@ from functools import cache
 
 import argon2
 
+from reservedesk.admission.allowances import Allowances
+from reservedesk.processes import lower_priority
 from reservedesk.store.users import Credentials
 from tariff.errors import refuse
 
@@ -19,17 +22,20 @@ _FREE_GUESSES_PER_ADDRESS = 20
 _LONGEST_WAIT_S = 300
 _FORGET_S = 3600
 _MOST_REMEMBERED = 10_000
+MOST_WAITING = 16
+SIGN_INS_PER_S, SIGN_INS_AT_ONCE = 1, 1000
+"""For each user. Every one is an entry in the audit log."""
 
 _HASHER = argon2.PasswordHasher()
-# One at a time: each hash takes 64 MB, and dispatch needs the other core.
-_HASHING = ThreadPoolExecutor(1, "passwords")
+# One at a time, since each hash takes 64 MB and every core. Only on Linux has a thread a priority of its own.
+_HASHING = ThreadPoolExecutor(1, "passwords", lower_priority if sys.platform == "linux" else None)
 
 
 class TooManyGuessesError(Exception):
     """No password is checked for this name or address until `wait_s` has passed."""
 
-    def __init__(self, wait_s: int) -> None:
-        super().__init__(f"too many wrong passwords; wait {wait_s} s, or sign in with your secret")
+    def __init__(self, wait_s: int, cause: str, advice: str = ", or sign in with your secret") -> None:
+        super().__init__(f"{cause}; wait {wait_s} s{advice}")
         self.wait_s = wait_s
 
 
@@ -84,6 +90,12 @@ class Passwords:
 
     def __init__(self, now_s: Callable[[], float]) -> None:
         self._by_name, self._by_address = Throttle(FREE_GUESSES, now_s), Throttle(_FREE_GUESSES_PER_ADDRESS, now_s)
+        self._sign_ins = Allowances(SIGN_INS_PER_S, SIGN_INS_AT_ONCE, now_s)
+        self._waiting = asyncio.Semaphore(MOST_WAITING)
+
+    def count_sign_in(self, name: str) -> None:
+        if not self._sign_ins.take(name):
+            raise TooManyGuessesError(1, "this user has signed in too often", ", and keep its token")
 
     async def check(self, logins: Credentials, name: str, password: str, address: str) -> bool:
         """A user's secret serves as a password too. It cannot be guessed, so others' guesses never lock it out."""
@@ -91,13 +103,16 @@ class Passwords:
         if holder and holder.name == name:
             return True
         if wait_s := max(self._by_name.wait_s(name), self._by_address.wait_s(address)):
-            raise TooManyGuessesError(int(wait_s) + 1)
+            raise TooManyGuessesError(int(wait_s) + 1, "too many wrong passwords")
+        if self._waiting.locked():
+            raise TooManyGuessesError(1, "too many passwords are waiting to be checked")
         # Counted before it is checked, so that guesses made side by side are slowed too.
         self._by_name.count(name)
         self._by_address.count(address)
         password_hash = account.password_hash if account and account.revoked_ms is None else None
-        if not await asyncio.wrap_future(_HASHING.submit(_matches, password_hash, password)):
-            return False
+        async with self._waiting:
+            if not await asyncio.wrap_future(_HASHING.submit(_matches, password_hash, password)):
+                return False
         self._by_name.forgive(name)
         self._by_address.forgive(address, 1)
         return True

@@ -13,6 +13,7 @@ from tariff.instants import DAY_MS, HOUR_MS
 
 IDLE_MS = 12 * HOUR_MS
 LIFE_MS = 30 * DAY_MS
+MOST_SESSIONS = 32
 
 
 @dataclass
@@ -66,6 +67,10 @@ class Sessions:
             self._end(stale, AuditStamp(now_ms, self._sessions[stale].user_name, "session.expire"))
 
     def begin(self, name: str, now_ms: int) -> str:
+        """If the user has too many sessions, those that have been idle longest end."""
+        own = sorted((item for item in self._sessions.values() if item.user_name == name), key=self._last_use)
+        for oldest in own[: max(0, len(own) + 1 - MOST_SESSIONS)]:
+            self._end(oldest.digest, AuditStamp(now_ms, name, "session.expire"))
         token = f"rs_{secrets.token_urlsafe(32)}"
         session = Session(users.digest(token), name, self._accounts[name].credentials, now_ms)
         self._sessions[session.digest], self._used_ms[session.digest] = session, now_ms
@@ -84,6 +89,9 @@ class Sessions:
     def end(self, token: str, stamp: AuditStamp) -> None:
         if users.digest(token) in self._sessions:
             self._end(users.digest(token), stamp)
+
+    def _last_use(self, session: Session) -> tuple[int, int]:
+        return self._used_ms[session.digest], session.created_ms
 
     def _is_over(self, session: Session, now_ms: int) -> bool:
         return now_ms - self._used_ms[session.digest] > IDLE_MS or now_ms - session.created_ms > LIFE_MS

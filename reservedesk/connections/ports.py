@@ -50,6 +50,4 @@ def listen(host: str, port: int, protocol: str) -> socket.socket:
         raise ServiceError(
             f"cannot listen for {protocol} on {host} port {port}: {cause}; choose another with {flag}"
         ) from None
-    # Connections inherit this. Without it an answer's body waits 40 ms for its headers to be acknowledged.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

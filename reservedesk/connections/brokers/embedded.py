@@ -22,10 +22,19 @@ from amqtt.mqtt.publish import PublishPacket
 from amqtt.plugins.manager import PluginManager
 from amqtt.session import ApplicationMessage, Session
 
-from reservedesk.connections.brokers.streams import CONNECT_TIMEOUT_S, PacketReader, PacketWriter
+from reservedesk.admission.allowances import Allowances, SparingLog
+from reservedesk.admission.callers import Caller
+from reservedesk.admission.entrance import Entrance, claim_descriptors
+from reservedesk.admission.turns import Pace
+from reservedesk.connections.brokers.streams import PacketReader, PacketWriter
 from telemetry.links import mqtt
 
 MAX_CONNECTIONS_PER_SUPPLIER = 8
+LOGINS_PER_S = 500
+SUBSCRIPTIONS_PER_S, SUBSCRIPTIONS_AT_ONCE = 5, 200
+"""For each supplier. One that names its setpoints has them sent and stored anew."""
+_SUBSCRIPTION_BYTES = 128
+"""A longer packet counts once more for each this many bytes."""
 _SUBSCRIPTION_REFUSED = 0x80
 _VERSION_REFUSED = b"\x20\x02\x00\x01"
 _KEEP_ALIVE_GRACE = 1.5
@@ -53,6 +62,9 @@ class EmbeddedBroker:
         self._on_listen = on_listen
         self._connections: dict[str, list[_Connection]] = defaultdict(list)
         self._tasks: set[asyncio.Task[Any]] = set()
+        self._logins = Pace(LOGINS_PER_S)
+        self._subscriptions = Allowances(SUBSCRIPTIONS_PER_S, SUBSCRIPTIONS_AT_ONCE)
+        self._log = SparingLog()
         context = BaseContext()
         context.config = BrokerConfig(plugins={})
         self._plugins: PluginManager[Any] = PluginManager(__name__, context)
@@ -89,16 +101,15 @@ class EmbeddedBroker:
         """Each message is written as it is published."""
 
     async def serve(self, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:
-        server = await asyncio.start_server(
-            lambda *streams: self._spawn(self._log_in_and_run(*streams)),
-            sock=listener,
-            ssl=tls,
-            ssl_handshake_timeout=CONNECT_TIMEOUT_S if tls else None,
-        )
+        def protocol(caller: Caller) -> asyncio.Protocol:
+            return asyncio.StreamReaderProtocol(
+                asyncio.StreamReader(), lambda *streams: self._spawn(self._log_in_and_run(caller, *streams))
+            )
+
         try:
-            await asyncio.Future()
+            await Entrance("mqtt", protocol, claim_descriptors() // 2, tls).serve(listener)
         finally:
-            server.close()
+            listener.close()
             for task in self._tasks:
                 task.cancel()
             await asyncio.gather(*self._tasks, return_exceptions=True)
@@ -111,27 +122,38 @@ class EmbeddedBroker:
     def _finished(self, task: asyncio.Task[Any]) -> None:
         self._tasks.discard(task)
         if not task.cancelled() and (error := task.exception()):
-            log.info("mqtt_connection_failed", error=repr(error))
+            self._log.info("mqtt_connection_failed", error=repr(error)[:200])
 
-    async def _log_in_and_run(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        incoming = PacketReader(reader)
+    async def _log_in_and_run(self, caller: Caller, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        incoming: PacketReader = PacketReader(reader, lambda packet: outgoing.write(packet))
         # When amqtt gives up on a packet it closes the writer, and never reads on to the end of the stream.
-        outgoing = PacketWriter(writer, on_close=incoming.feed_eof)
+        outgoing: PacketWriter = PacketWriter(writer, on_close=incoming.feed_eof)
         try:
             handler, session = await BrokerProtocolHandler.init_from_connect(incoming, outgoing, self._plugins)
             incoming.timeout_s = session.keep_alive * _KEEP_ALIVE_GRACE or None
             session.keep_alive = 0  # amqtt notices the silence, but then does nothing about it.
+            async with caller.while_connected():
+                await self._logins.wait(caller.address)
             supplier = await self._log_in(session.username or "", session.password or "")
             handler.attach(session, incoming, outgoing)
             await handler.mqtt_connack_authorize(supplier is not None)
             if supplier is None:
-                log.warning("mqtt_login_refused", user=(session.username or "")[:64], peer=session.remote_address)
+                self._log.warning("mqtt_login_refused", user=(session.username or "")[:64], peer=session.remote_address)
             else:
-                await self._run_connection(_Connection(supplier, handler, session, outgoing), incoming)
+                caller.user = supplier
+                caller.allow(None)
+                incoming.may_subscribe = lambda size: self._subscriptions.take(
+                    supplier, 1 + size // _SUBSCRIPTION_BYTES
+                )
+                await self._run_connection(_Connection(supplier, handler, session, outgoing, self._log), incoming)
         finally:
             if incoming.is_other_version:
-                log.warning("mqtt_version_refused", peer=outgoing.get_peer_info(), supported="3.1.1")
+                self._log.warning("mqtt_version_refused", peer=caller.address, supported="3.1.1")
                 outgoing.write(_VERSION_REFUSED)
+            elif incoming.fault:
+                self._log.warning(
+                    "mqtt_packet_refused", supplier=caller.user, peer=caller.address, cause=incoming.fault
+                )
             writer.close()
 
     async def _run_connection(self, connection: "_Connection", incoming: PacketReader) -> None:
@@ -141,7 +163,7 @@ class EmbeddedBroker:
             if peer.session.client_id == session.client_id or index > MAX_CONNECTIONS_PER_SUPPLIER:
                 peer.outgoing.abort()
         peers.append(connection)
-        log.info("supplier_connected", supplier=supplier, user=session.username, peer=session.remote_address)
+        self._log.info("supplier_connected", supplier=supplier, user=session.username, peer=session.remote_address)
         tasks = [asyncio.create_task(task(connection)) for task in (self._take, self._subscribe, self._unsubscribe)]
         try:
             await handler.start()
@@ -151,7 +173,7 @@ class EmbeddedBroker:
             for task in tasks:
                 task.cancel()
             await handler.stop()
-            log.info("supplier_disconnected", supplier=supplier, user=session.username)
+            self._log.info("supplier_disconnected", supplier=supplier, user=session.username)
         with suppress(asyncio.QueueEmpty):
             while True:
                 self._accept(supplier, session.delivered_message_queue.get_nowait())
@@ -162,7 +184,7 @@ class EmbeddedBroker:
 
     def _accept(self, supplier: str, message: ApplicationMessage) -> None:
         if message.topic != mqtt.topic(supplier, mqtt.TELEMETRY):
-            log.warning("mqtt_publish_refused", supplier=supplier, topic=message.topic[:200])
+            self._log.warning("mqtt_publish_refused", supplier=supplier, topic=message.topic[:200])
             return
         try:
             self._on_frame(supplier, bytes(message.data))
@@ -186,11 +208,14 @@ class EmbeddedBroker:
 
 
 class _Connection:
-    def __init__(self, supplier: str, handler: BrokerProtocolHandler, session: Session, outgoing: PacketWriter) -> None:
+    def __init__(
+        self, supplier: str, handler: BrokerProtocolHandler, session: Session, outgoing: PacketWriter, log: SparingLog
+    ) -> None:
         self.supplier = supplier
         self.handler = handler
         self.session = session
         self.outgoing = outgoing
+        self._log = log
         self._subscriptions: dict[str, tuple[tuple[str, ...], int]] = {}
 
     def leaves(self, topic_filter: str) -> tuple[str, ...]:
@@ -202,7 +227,7 @@ class _Connection:
 
     def subscribe(self, topic_filter: str, qos: int) -> int:
         if not (leaves := self.leaves(topic_filter)):
-            log.warning("mqtt_subscription_refused", supplier=self.supplier, topic=topic_filter[:200])
+            self._log.warning("mqtt_subscription_refused", supplier=self.supplier, topic=topic_filter[:200])
             return _SUBSCRIPTION_REFUSED
         self._subscriptions[topic_filter] = leaves, min(qos, 1)
         return min(qos, 1)

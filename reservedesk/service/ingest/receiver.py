@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 import msgspec
-import structlog
 
+from reservedesk.admission.allowances import SparingLog
 from reservedesk.connections.brokers.protocol import Broker
 from reservedesk.connections.brokers.shared import POLLED
 from reservedesk.connections.dialled import DialledLinks
@@ -19,11 +19,6 @@ from telemetry.links import mqtt, mqtt_codec
 from telemetry.links.frames import IncomingMessage, frames_of
 from telemetry.samples.messages import Frame, Refusal
 from telemetry.steadied_clock import SteadiedClock
-
-_LOGGED_REFUSALS = 5
-"""Of one receipt, so that a flood of bad frames cannot fill the log."""
-
-log = structlog.get_logger()
 
 
 class Receiver:
@@ -55,6 +50,7 @@ class Receiver:
         self._send_due = send_due
         self._revoked = revoked
         self._relays = relays
+        self._log = SparingLog()
 
     def take_published(self, batch: list[tuple[str, bytes]]) -> None:
         now_ms, revoked = self._clock.now_ms(), self._revoked()
@@ -133,7 +129,7 @@ class Receiver:
             stored_count += len(stored)
             if refused:
                 self._metrics.frames.labels("refused").inc(len(refused))
-            for refusal in refused[:_LOGGED_REFUSALS]:
-                log.warning("frame_refused", supplier=supplier, seq=refusal.seq, reason=refusal.reason)
+            for refusal in refused:
+                self._log.warning("frame_refused", supplier=supplier, seq=refusal.seq, reason=refusal.reason)
         if stored_count:
             self._metrics.frames.labels("stored").inc(stored_count)

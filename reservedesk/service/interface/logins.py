@@ -31,10 +31,13 @@ class LoginControl:
 
     async def user(self, token: str) -> User | None:
         """Take a secret or a session's token. The store is asked only about one that we do not know."""
-        if user := self._known(token):
+        if user := self.known(token):
             return user
         await self._refresher.try_refresh()
-        return self._known(token)
+        return self.known(token)
+
+    def known(self, token: str) -> User | None:
+        return self._sessions.user(token, self._clock.now_ms()) or self._snapshots.latest.logins.holder(token)
 
     def accounts(self) -> list[UserAccountResult]:
         return [
@@ -48,7 +51,10 @@ class LoginControl:
         ]
 
     async def sign_in(self, name: str, password: str, address: str) -> SessionToken | None:
-        return self._begin(name) if await self._is_right(name, password, address) else None
+        if not await self._is_right(name, password, address):
+            return None
+        self._passwords.count_sign_in(name)
+        return self._begin(name)
 
     def sign_out(self, token: str, user: User) -> None:
         self._sessions.end(token, AuditStamp(self._clock.now_ms(), user.name, "session.end"))
@@ -62,9 +68,6 @@ class LoginControl:
         with suppress(StoreError):
             await self._refresher.refresh()
         return self._begin(user.name)
-
-    def _known(self, token: str) -> User | None:
-        return self._sessions.user(token, self._clock.now_ms()) or self._snapshots.latest.logins.holder(token)
 
     def _begin(self, name: str) -> SessionToken:
         return SessionToken(token=self._sessions.begin(name, self._clock.now_ms()))

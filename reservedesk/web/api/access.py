@@ -1,11 +1,11 @@
 """Who is asking, and what they may see. Every route under /api/v1 takes one of the users defined here."""
 
-import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from reservedesk.model.audit import AuditStamp
@@ -32,13 +32,15 @@ TheNode = Annotated[Node, Depends(_node)]
 """The running node. `Node` lists all that a route may ask of it."""
 
 
+def unknown_token() -> HTTPException:
+    return HTTPException(401, "send a valid token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"})
+
+
 def allow(*roles: Role) -> Callable[..., Awaitable[User]]:
     async def check(node: TheNode, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> User:
-        user = await node.logins.user(bearer.credentials) if bearer else None
+        user = node.logins.known(bearer.credentials) if bearer else None
         if user is None:
-            raise HTTPException(
-                401, "send a valid token as `Authorization: Bearer TOKEN`", {"WWW-Authenticate": "Bearer"}
-            )
+            raise unknown_token()
         if user.role not in roles:
             raise HTTPException(403, f"this needs the role {' or '.join(roles)}; yours is {user.role}")
         return user
@@ -90,7 +92,7 @@ def stamp(node: Node, user: User, action: str) -> AuditStamp:
 
 async def stored(node: Node, write: Callable[[], T]) -> T:
     """Make a change off the loop, and have dispatch and the logins follow it before the answer goes."""
-    result = await asyncio.to_thread(write)
+    result = await run_in_threadpool(write)  # Not on asyncio's few threads, which draw the live screen.
     with suppress(StoreError):  # The change is stored, and the next refresh will take it up.
         await node.refresh()
     return result

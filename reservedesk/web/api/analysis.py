@@ -1,9 +1,9 @@
 """Routes for an analyst's questions about a month, and for waivers."""
 
-import asyncio
 from typing import Annotated, Literal
 
 from fastapi import Query, Request
+from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from reservedesk.model.statements import WaiverResult
@@ -15,6 +15,7 @@ from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, Paged, new_router
 from reservedesk.web.api.statements import Issuer, Revision, TheMonth, own_only
 from reservedesk.web.api.tables import cells_of
+from reservedesk.web.api.work import LONG
 from tariff.books.ratebook import Scheduling
 from tariff.errors import refuse
 from tariff.toml_files import StrictModel
@@ -43,7 +44,7 @@ class WaiverDecision(StrictModel):
     accept_late: bool = False
 
 
-@router.post("/bill-checks", openapi_extra=FILE_BODY)
+@router.post("/bill-checks", openapi_extra=FILE_BODY, dependencies=[LONG])
 async def check_bill(
     user: Anyone,
     records: TheMonth,
@@ -53,7 +54,7 @@ async def check_bill(
     revision: Revision = None,
 ) -> BillCheck:
     """Compare the statement with a bill, sent as the body, with the columns `party, charge, amount_usd`."""
-    return await asyncio.to_thread(
+    return await run_in_threadpool(
         records.check_uploaded_bill, name, await request.body(), own_only(user, customer), revision
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Any
 
-from fastapi import Body, Depends, Query
+from fastapi import Depends, Query
 from pydantic import BaseModel, create_model
 
 from reservedesk.model.results import Result, list_of
@@ -14,14 +14,14 @@ from reservedesk.operations.records.requirements import RequirementResult, requi
 from reservedesk.operations.records.rows import list_periods, list_rows, stored_row
 from reservedesk.reports.changes.results import StoredRows
 from reservedesk.web.api.access import STAFF, During, OnlySupplier, Staff, TheNode, allow, stamp, stored
+from reservedesk.web.api.json_bodies import rows_body, rows_of
 from reservedesk.web.api.routing import Correction, NewestFirst, Paged, new_router
+from reservedesk.web.api.work import LONG
 from tariff.records import tables
 from tariff.records.columns import Number, RecordColumn
 from tariff.toml_files import StrictModel
 from telemetry.samples.blocks import Series
 from telemetry.samples.metering import METERS, SCHEDULES
-
-MAX_ROWS = 20_000
 
 WITHDRAWABLE = (tables.OUTAGES.name, tables.BLACKOUTS.name, tables.CONDITIONS.name, tables.ASSIGNMENTS.name)
 """The tables in which a row entered in error has no right value to be corrected to."""
@@ -56,6 +56,8 @@ def _row_model(name: str, columns: Sequence[RecordColumn]) -> Any:
 def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
     WRITERS[table.name] = writers
     row_model: Any = _row_model(table.record.__name__, table.columns)
+    rows: Any = rows_of(row_model, cells_of)
+    taking: dict[str, Any] = {"dependencies": [LONG], "openapi_extra": rows_body(row_model)}
 
     @router.get(f"/{table.name}", name=f"list_{table.name}", response_model=list_of(stored_row(table.name)))
     def read(
@@ -78,34 +80,35 @@ def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: 
             newest_first=newest_first,
         )
 
-    @router.post(f"/{table.name}", name=f"add_{table.name}")
+    @router.post(f"/{table.name}", name=f"add_{table.name}", **taking)
     async def write(
         user: Annotated[User, Depends(allow(*writers))],
         node: TheNode,
-        rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
+        cells: rows,
         correction: Correction = False,
     ) -> StoredRows:
         """Store all of these rows, or none."""
         done = stamp(node, user, f"{table.name}.enter")
-        cells = list(map(cells_of, rows))
         return await stored(node, lambda: entries.enter(node.store, table, cells, done, correction=correction))
 
     if table.name in WITHDRAWABLE:
 
-        @router.post(f"/{table.name}/withdrawals", name=f"withdraw_{table.name}")
+        @router.post(f"/{table.name}/withdrawals", name=f"withdraw_{table.name}", **taking)
         async def withdraw(
             user: Annotated[User, Depends(allow(*writers))],
             node: TheNode,
-            rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
+            cells: rows,
         ) -> Withdrawn:
             """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
-            done, cells = stamp(node, user, f"{table.name}.withdraw"), list(map(cells_of, rows))
+            done = stamp(node, user, f"{table.name}.withdraw")
             return Withdrawn(withdrawn=await stored(node, lambda: entries.withdraw(node.store, table, cells, done)))
 
 
 def _add_period_routes(series: Series) -> None:
     WRITERS[series.name] = _SETTLE
     row_model: Any = _row_model(series.name.capitalize().removesuffix("s"), series.columns)
+    rows: Any = rows_of(row_model, cells_of)
+    taking: dict[str, Any] = {"dependencies": [LONG], "openapi_extra": rows_body(row_model)}
 
     @router.get(f"/{series.name}", name=f"list_{series.name}", response_model=list_of(stored_row(series.name)))
     def read(
@@ -122,15 +125,15 @@ def _add_period_routes(series: Series) -> None:
             node.store, node.area, series, span, page, plant=plant, superseded=superseded, newest_first=newest_first
         )
 
-    @router.post(f"/{series.name}", name=f"add_{series.name}")
+    @router.post(f"/{series.name}", name=f"add_{series.name}", **taking)
     async def write(
         user: Annotated[User, Depends(allow(*_SETTLE))],
         node: TheNode,
-        rows: Annotated[list[row_model], Body(max_length=MAX_ROWS)],
+        cells: rows,
         correction: Correction = False,
     ) -> StoredRows:
         """Store all of these rows, or none."""
-        done, cells = stamp(node, user, f"{series.name}.enter"), list(map(cells_of, rows))
+        done = stamp(node, user, f"{series.name}.enter")
         return await stored(node, lambda: entries.enter_periods(node.store, series, cells, done, correction=correction))
 
 

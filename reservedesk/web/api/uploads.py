@@ -1,17 +1,17 @@
 """The route that takes a whole file, or shows what it would change."""
 
-import asyncio
 from collections.abc import Iterable
 from typing import Annotated
 
 from fastapi import HTTPException, Query, Request
+from fastapi.concurrency import run_in_threadpool
 
 from reservedesk.model.users import Role
 from reservedesk.reports.changes.results import StoredRows, UploadPreview
 from reservedesk.web.api.access import STAFF, Staff, TheNode, stamp, stored
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, new_router
 from reservedesk.web.api.tables import WRITERS
-from reservedesk.web.api.work import Progress
+from reservedesk.web.api.work import LONG, Progress
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records.columns import RecordColumn
 from tariff.records.tables import TABLES
@@ -30,7 +30,7 @@ def uploaders(tables: Iterable[str]) -> list[Role]:
     return [role for role in STAFF if role is Role.ADMIN or all(role in own for own in writers)]
 
 
-@router.post("/uploads/{table}", openapi_extra=FILE_BODY)
+@router.post("/uploads/{table}", openapi_extra=FILE_BODY, dependencies=[LONG])
 async def upload_file(
     table: str,
     name: FileName,
@@ -47,8 +47,6 @@ async def upload_file(
     ] = None,
 ) -> UploadPreview | StoredRows:
     """Import one file, sent as the body: any table, `area`, `rates` for a rate book, or `mapped` for a publisher's."""
-    from reservedesk.operations.changes import uploads  # It brings polars, which a node seldom needs.
-
     if table not in UPLOADABLE:
         raise NotFoundError(Problem("table", unknown("table", table, UPLOADABLE)))
 
@@ -58,7 +56,15 @@ async def upload_file(
 
     if not preview and table != "mapped":
         permit([table])
-    upload, done = uploads.Upload(table, name, await request.body(), mapping), stamp(node, user, "upload")
-    if preview:
-        return await asyncio.to_thread(uploads.preview_upload, node.store, upload, done, progress)
-    return await stored(node, lambda: uploads.store_upload(node.store, upload, done, permit, correction=correction))
+    content, done = await request.body(), stamp(node, user, "upload")
+
+    def take() -> UploadPreview | StoredRows:
+        # It brings polars, which a node seldom needs, and which takes too long to load on the loop.
+        from reservedesk.operations.changes import uploads
+
+        upload = uploads.Upload(table, name, content, mapping)
+        if preview:
+            return uploads.preview_upload(node.store, upload, done, progress)
+        return uploads.store_upload(node.store, upload, done, permit, correction=correction)
+
+    return await (run_in_threadpool(take) if preview else stored(node, take))

@@ -1,17 +1,68 @@
-"""How far each user's long requests have got, for whoever is waiting on one."""
+"""Long requests: how many may run at once, and how far each has got, for whoever is waiting on one."""
 
+import asyncio
+import inspect
 from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import Depends, Request
+from fastapi import Depends, HTTPException, Request
 
+from reservedesk.admission.turns import Places
 from reservedesk.model.results import Result
+from reservedesk.model.users import Role, User
 from reservedesk.web.api.access import Anyone
 from reservedesk.web.api.routing import Paged, new_router
 from tariff.progress import Say
 
+MOST_LONG, MOST_LONG_OF_SUPPLIERS = 3, 2
+MOST_LONG_FOR_STAFF, MOST_LONG_FOR_A_SUPPLIER = 2, 1
+_LONGEST_WAIT_S = 60
+
 router = new_router("status")
+
+
+class LongRequests:
+    """Places for the requests that run on a thread. Each such thread shares the interpreter with dispatch."""
+
+    def __init__(self) -> None:
+        self._all, self._suppliers = asyncio.Semaphore(MOST_LONG), asyncio.Semaphore(MOST_LONG_OF_SUPPLIERS)
+        self._of_staff, self._of_supplier = Places(MOST_LONG_FOR_STAFF), Places(MOST_LONG_FOR_A_SUPPLIER)
+
+    def _needed(self, user: User) -> list[asyncio.Semaphore]:
+        if user.supplier:
+            return [self._of_supplier.of(user.supplier), self._suppliers, self._all]
+        return [self._of_staff.of(user.name), *([] if user.role is Role.DISPATCHER else [self._all])]
+
+    @asynccontextmanager
+    async def place(self, user: User, patience_s: float = _LONGEST_WAIT_S) -> AsyncIterator[None]:
+        async with AsyncExitStack() as held:
+            try:
+                async with asyncio.timeout(patience_s):
+                    for places in self._needed(user):
+                        await held.enter_async_context(places)
+            except TimeoutError:
+                cause = f"other long requests kept this one waiting for {patience_s} s, and nothing was done"
+                raise HTTPException(429, cause, {"Retry-After": "10"}) from None
+            yield
+
+
+async def _place(request: Request, user: Anyone) -> AsyncIterator[None]:
+    async with request.app.state.long_requests.place(user):
+        yield
+
+
+async def _place_if_threaded(request: Request, user: Anyone) -> AsyncIterator[None]:
+    is_threaded = not inspect.iscoroutinefunction(request.scope["route"].endpoint)
+    async with request.app.state.long_requests.place(user) if is_threaded else nullcontext():
+        yield
+
+
+LONG_IF_THREADED = Depends(_place_if_threaded, scope="function")
+"""A dependency of every router, by which each plain `def` route waits for a place."""
+LONG = Depends(_place, scope="function")
+"""For an `async def` route that hands long work to a thread."""
 
 
 class WorkInHand(Result):

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from reservedesk.web.api.errors import MAX_BODY_BYTES
+from reservedesk.web.bodies import MAX_STAFF_BYTES
 from tests.harness import obligations, utc
 from tests.history import decide, deployment
 
@@ -75,7 +75,7 @@ async def test_a_body_that_cannot_be_read_is_refused(harness):
         (b"[]", 422, "should be"),
         (b'"\xff"', 422, "not valid JSON"),
         (b"[" * 100_000, 422, "not valid JSON"),
-        (b" " * (MAX_BODY_BYTES + 1), 413, "over the limit of 4 MiB"),
+        (b" " * (MAX_STAFF_BYTES + 1), 413, "over the limit of 512 KiB"),
     ]:
         answer = await harness.request("dispatcher", "POST", "/events", content=body, headers=JSON)
         assert_names(answer, status, "body", cause)
