@@ -23,13 +23,13 @@ from amqtt.mqtt.packet import (
 
 from telemetry.links.mqtt import MAX_FRAME_BYTES
 
-MAX_LOGIN_BYTES, MAX_SUBSCRIBE_BYTES, MAX_PUBLISH_BYTES = 16 * 2**10, 2**10, 16 * 2**20
+MAX_LOGIN_BYTES, MAX_SUBSCRIBE_BYTES = 16 * 2**10, 2**10
 MAX_UNSENT_BYTES = 4 * 2**20
 _KEPT_BYTES = MAX_FRAME_BYTES + 2**17
 """Enough for the longest topic and a payload that is still over the limit."""
 _LONGEST = {
     CONNECT: MAX_LOGIN_BYTES,
-    PUBLISH: MAX_PUBLISH_BYTES,
+    PUBLISH: 2**28,  # MQTT's own limit. Only its start is kept.
     SUBSCRIBE: MAX_SUBSCRIBE_BYTES,
     UNSUBSCRIBE: MAX_SUBSCRIBE_BYTES,
     PUBACK: 2,
