@@ -51,7 +51,7 @@ def close(data: Path, now_ms: int, samples: int) -> str:
 
 def main() -> None:
     # Imported here, since the measured process imports this module and has no use for the reader of files.
-    from benchmarks.batteries import START_MS, make_store, write_hour
+    from benchmarks.rig.batteries import START_MS, make_store, write_hour
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--suppliers", type=int, default=100)

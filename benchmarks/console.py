@@ -21,7 +21,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from benchmarks.fleets import process, resource_ids, serve, supplier_ids, write_area
+from benchmarks.rig.fleets import process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp

@@ -18,8 +18,8 @@ import msgspec
 import numpy as np
 import psutil
 
-from benchmarks import crowd, stage
-from benchmarks.fleets import peak_mb, percentiles_ms, resource_ids, supplier_ids
+from benchmarks.rig import crowd, stage
+from benchmarks.rig.fleets import peak_mb, percentiles_ms, resource_ids, supplier_ids
 from simulators.script import api, post
 from telemetry.clock import WallClock
 from telemetry.links import mqtt

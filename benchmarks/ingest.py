@@ -22,8 +22,8 @@ from pathlib import Path
 import psutil
 import psycopg
 
-from benchmarks import crowd, node_red, stage
-from benchmarks.fleets import peak_mb, resource_ids, supplier_ids
+from benchmarks.rig import crowd, node_red, stage
+from benchmarks.rig.fleets import peak_mb, resource_ids, supplier_ids
 from telemetry.clock import WallClock
 from tests.servers.mosquitto import Mosquitto
 from tests.servers.postgres import Postgres

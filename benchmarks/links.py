@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.fleets import conversation, peak_mb, process, resource_ids, serve, supplier_ids, write_area
+from benchmarks.rig.fleets import conversation, peak_mb, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.model.users import Role, User
 from tariff.instants import ALL_TIME, DAY_MS, MINUTE_MS, SECOND_MS, hour_start

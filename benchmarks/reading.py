@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.processes import ROUNDS
+from benchmarks.rig.processes import ROUNDS
 from benchmarks.score import write_folder
 from reservedesk.files.folders.folder import read_folder
 from tariff.records.columns import Number

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.fleets import resource_ids, supplier_ids, write_area
-from benchmarks.processes import PARSE, measure
+from benchmarks.rig.fleets import resource_ids, supplier_ids, write_area
+from benchmarks.rig.processes import PARSE, measure
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, iso
 
 SUPPLIERS, RESOURCES = 10, 10

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 import tomli_w
 
-from benchmarks.processes import PARSE, measure
+from benchmarks.rig.processes import PARSE, measure
 from tariff.calendar import PACIFIC, Calendar
 from tariff.instants import HOUR_MS, MINUTE_MS, iso
 

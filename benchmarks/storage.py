@@ -12,8 +12,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from benchmarks.batteries import START_MS, make_store, write_hour
-from benchmarks.fleets import supplier_ids
+from benchmarks.rig.batteries import START_MS, make_store, write_hour
+from benchmarks.rig.fleets import supplier_ids
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import FILE_NAME, Store
 from reservedesk.store.records import series

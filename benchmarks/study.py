@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.processes import PARSE, measure
+from benchmarks.rig.processes import PARSE, measure
 from tariff.instants import MINUTE_MS
 
 START_MS = 1_191_222_000_000  # 1 October 2007, Pacific.

@@ -25,7 +25,7 @@ from pathlib import Path
 import httpx
 import msgspec
 
-from benchmarks.fleets import peak_mb, percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
+from benchmarks.rig.fleets import peak_mb, percentiles_ms, process, resource_ids, serve, supplier_ids, write_area
 from reservedesk import logs
 from reservedesk.model.users import Role, User
 from tariff.instants import DAY_MS, MINUTE_MS, SECOND_MS, hour_start, to_datetime

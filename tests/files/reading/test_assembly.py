@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from benchmarks.fleets import resource_ids, supplier_ids, write_area
+from benchmarks.rig.fleets import resource_ids, supplier_ids, write_area
 from reservedesk.files.folders.folder import read_folder
 from tariff.instants import HOUR_MS, iso
 

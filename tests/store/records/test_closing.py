@@ -1,6 +1,6 @@
 """An hour is closed in many short writes, and nothing that comes between them is lost."""
 
-from benchmarks.batteries import START_MS, make_store, write_hour
+from benchmarks.rig.batteries import START_MS, make_store, write_hour
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.store import scoring_inputs

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from benchmarks.fleets import write_area
+from benchmarks.rig.fleets import write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.service.dispatch.forecasts import Forecaster
 from tariff.books import rulebook

@@ -33,7 +33,7 @@ def measure(*commands: Sequence[str | Path], output: Path, rounds: int = ROUNDS)
     The commands take turns, so that a slow spell of the machine falls on them alike.
     """
     for package in ("reservedesk", "compliance", "settlement", "telemetry", "tariff"):
-        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)  # As installing does, and as polars has.
+        compileall.compile_dir(Path(__file__).parents[2] / package, quiet=1)  # As installing does, and as polars has.
     runs: list[list[tuple[float, float]]] = [[] for _ in commands]
     for _ in range(rounds):
         for arguments, own in zip(commands, runs, strict=True):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fleets import resource_ids, supplier_ids, write_area
+from benchmarks.rig.fleets import resource_ids, supplier_ids, write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.changes.importing import import_folder

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.stage import started
+from benchmarks.rig.stage import started
 
 PACKAGES = ("node-red@4", "pg@8")
 _BATCHING = """

@@ -11,8 +11,8 @@ from pathlib import Path
 import httpx
 import psutil
 
-from benchmarks.crowd import allow_many_connections
-from benchmarks.fleets import write_area
+from benchmarks.rig.crowd import allow_many_connections
+from benchmarks.rig.fleets import write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
