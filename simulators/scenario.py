@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tariff.errors import InputError, unknown
+from tariff.errors import unknown
 from tariff.parties.entries import Id, ResourceKind
 from tariff.toml_files import StrictModel, TomlFile, TomlKey
 
@@ -132,8 +132,7 @@ class Scenario(StrictModel):
 def read_scenario(document: TomlFile, seed: int | None = None) -> Scenario:
     """`seed` replaces the file's own."""
     scenario = document.read(Scenario)
-    if problems := [document.problem(key, cause) for key, cause in _problems_in(scenario)]:
-        raise InputError(*problems)
+    document.refuse_any(_problems_in(scenario))
     return scenario if seed is None else scenario.model_copy(update={"seed": seed})
 
 

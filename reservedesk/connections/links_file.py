@@ -9,7 +9,7 @@ from itertools import combinations, product
 
 from pydantic import Field
 
-from tariff.errors import InputError, quoted, unknown
+from tariff.errors import quoted, unknown
 from tariff.parties.entries import ResourceKind
 from tariff.toml_files import StrictModel, TomlFile, TomlKey
 from telemetry.clock import Clock
@@ -78,8 +78,7 @@ class LinksConfig:
 def read_config(document: TomlFile, fleets: Fleets, retired: frozenset[str] = frozenset()) -> LinksConfig:
     """A retired resource is not polled, and gets no default points. Its entry may stay in the file."""
     links = document.read(LinksFile)
-    if problems := [document.problem(key, cause) for key, cause in _faults(links, fleets)]:
-        raise InputError(*problems)
+    document.refuse_any(_faults(links, fleets))
     live, listed = (_specs(links, fleets, retired, only_enabled=only) for only in (True, False))
     return LinksConfig(live, listed, links.iccp_server)
 

@@ -12,19 +12,16 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any, ClassVar
 
-import structlog
-
 from tariff.instants import SECOND_MS, to_datetime
 from telemetry.clock import Clock, Waiter
 from telemetry.links import fields
+from telemetry.links.limited_log import LimitedLog
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.links.tls import TlsFiles
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.reading import Reading
 
 FIRST_RETRY_MS, LONGEST_RETRY_MS = SECOND_MS, 16 * SECOND_MS
-
-log = structlog.get_logger()
 
 
 class LinkError(Exception):
@@ -51,7 +48,7 @@ class Channel(ABC):
         """What is wrong now, under the keys "connection", "reading" and "setpoint"."""
         self.waiter = Waiter(clock)
         self._clock = clock
-        self._log = log.bind(supplier=supplier, channel=name)
+        self._log = LimitedLog(clock, supplier=supplier, channel=name)
         self._retry_ms = FIRST_RETRY_MS
 
     @abstractmethod
@@ -74,7 +71,7 @@ class Channel(ABC):
             except LinkError as error:
                 self._went_down(str(error))
             except Exception as error:
-                self._log.exception("link_failed")
+                self._log.error("link_failed", exc_info=error)
                 self._went_down(f"the link failed with {type(error).__name__}; see the log")
             finally:
                 self.connected = False

@@ -22,7 +22,8 @@ from telemetry.links.iccp.latest_points import LatestPoints
 from telemetry.links.iccp.objects import Name, ReportCondition, TransferSetTerms
 from telemetry.links.iccp.orders import ControlWriter, Orders, ServedSetpoints
 from telemetry.links.iccp.settings import IccpSettings, Peer
-from telemetry.links.link import Channel, Link, LinkError, log
+from telemetry.links.limited_log import LimitedLog
+from telemetry.links.link import Channel, Link, LinkError
 from telemetry.links.mqtt import TelemetryMessage
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.reading import Reading
@@ -226,6 +227,7 @@ class IccpLink(Link):
         """Counts the changes of active center, so that a round of controls can tell that it has been overtaken."""
         self.accepted_seq: int | None = None
         self._clock = clock
+        self._log = LimitedLog(clock, supplier=spec.supplier)
         self._last: dict[str, _Sample] = {}
         self._totals_ms = 0
 
@@ -266,7 +268,7 @@ class IccpLink(Link):
         if chosen is not self.active:
             self.hand_over(chosen)
             if chosen:
-                log.info("link_active", supplier=self.supplier, channel=chosen.name)
+                self._log.info("link_active", channel=chosen.name)
 
     def hand_over(self, center: ControlCenter | None) -> None:
         """Have this center operate every control afresh."""

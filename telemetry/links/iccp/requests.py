@@ -33,6 +33,8 @@ class RequestHandler:
         self._table = table
         self._clock = clock
         self._data_sets: dict[Name, list[Name]] = {}
+        self._most_subscribed = _MOST_COPIES * len(table.points) + MOST_MEMBERS
+        """It may define twice as many, and all of the table's associations together may subscribe to twice as many."""
         self._next_set = self._own(objects.NEXT_SET)
         self._fixed: dict[Name, mms.Data] = {
             objects.VERSION: objects.version_data(table.version),
@@ -56,6 +58,7 @@ class RequestHandler:
             return mms.AccessError.OBJECT_NON_EXISTENT
 
     def release(self) -> None:
+        self._table.subscribed.pop(self, None)
         for control in self._selects.values():
             if control.selected and control.selected[0] is self:
                 control.selected = None
@@ -167,8 +170,10 @@ class RequestHandler:
 
     def _start(self, name: Name, terms: TransferSetTerms) -> Refusal | None:
         others = [item.terms.data_set for other, item in self.transfers.items() if item and other != name]
-        reported = sum(len(self._data_sets.get(data_set, ())) for data_set in (*others, terms.data_set))
-        if terms.is_running and reported > _MOST_COPIES * len(self._table.points) + MOST_MEMBERS:
+        running = [*others, terms.data_set] if terms.is_running else others
+        own = sum(len(self._data_sets.get(data_set, ())) for data_set in running)
+        by_all = sum((self._table.subscribed | {self: own}).values())
+        if own > self._most_subscribed or by_all > 2 * self._most_subscribed:
             return Refusal.TEMPORARILY_UNAVAILABLE
         try:
             self.transfers[name] = (
@@ -178,6 +183,7 @@ class RequestHandler:
             )
         except (KeyError, ValueError):
             return Refusal.OBJECT_VALUE_INVALID
+        self._table.subscribed[self] = own
         return None
 
     def _define(self, name: Name, members: list[Name]) -> mms.Response | mms.Error:
@@ -189,7 +195,9 @@ class RequestHandler:
             return mms.DefinitionError.OBJECT_EXISTS
         if len(self._data_sets) >= MOST_SETS or not 0 < len(members) <= MOST_MEMBERS:
             return mms.ResourceError.CAPABILITY_UNAVAILABLE
-        if set(members) - self._table.points.keys() - self._header().keys():
+        if sum(map(len, (members, *self._data_sets.values()))) > 2 * self._most_subscribed:
+            return mms.ResourceError.CAPABILITY_UNAVAILABLE
+        if {member for member in members if member not in self._table.points} - self._header().keys():
             return mms.DefinitionError.OBJECT_UNDEFINED
         self._data_sets[name] = members
         return mms.DefineNamedVariableListResponse()

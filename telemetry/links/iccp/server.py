@@ -2,10 +2,10 @@
 
 import asyncio
 import ipaddress
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
-from functools import partial
-from weakref import WeakValueDictionary
+from functools import lru_cache, partial
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 import structlog
 from hat.drivers import mms, net
@@ -16,24 +16,29 @@ from telemetry.links.iccp import objects
 from telemetry.links.iccp.mms.encryption import TlsStream
 from telemetry.links.iccp.mms.exchange import Exchange, Reply
 from telemetry.links.iccp.mms.guard import QUEUES, GuardedListener, GuardedSocket
+from telemetry.links.iccp.mms.turns import Allowance
 from telemetry.links.iccp.objects import Name
 from telemetry.links.iccp.requests import RequestHandler
 from telemetry.links.iccp.table import BilateralTable
+from telemetry.links.iccp.transfer import Transfer
+from telemetry.links.limited_log import LimitedLog
 from telemetry.links.link import LinkError, tls_context
 from telemetry.links.tls import TlsFiles
 
 MOST_CONNECTIONS = 16
-"""From one address, for each table that it may reach."""
+"""To one table, and from one address for each table that it may reach. A listed network may make twice as many."""
 ACKNOWLEDGE_MS = 30 * SECOND_MS
 _HANDSHAKE_S = 10
 _REPEAT_MS, _MOST_REFUSALS = 600 * SECOND_MS, 100
+
+_parsed_address, _parsed_network = lru_cache(1024)(ipaddress.ip_address), lru_cache(4096)(ipaddress.ip_network)
 
 log = structlog.get_logger()
 
 
 def _admits(table: BilateralTable, address: str, title: str | None = None) -> bool:
     return table.callers is None or any(
-        ipaddress.ip_address(address) in ipaddress.ip_network(caller.address) and title in (None, caller.ap_title)
+        _parsed_address(address) in _parsed_network(caller.address) and title in (None, caller.ap_title)
         for caller in table.callers
     )
 
@@ -58,7 +63,10 @@ class ServedAssociation:
         self.table.watchers.append(self._note)
         try:
             while True:
-                self._send_due()
+                for name in list(self._requests.transfers):
+                    await self.wire.allowance.wait()
+                    with self.wire.allowance.spending():
+                        self._send_due(self._requests.transfers[name])
                 times_ms = (transfer.next_ms for transfer in self._requests.transfers.values() if transfer)
                 await self._waiter.rest_until(min([self._clock.now_ms() + ACKNOWLEDGE_MS, *filter(None, times_ms)]))
         finally:
@@ -67,7 +75,8 @@ class ServedAssociation:
 
     def _answer(self, request: mms.Request) -> Reply:
         """Reports that are due go first, so that a reply proves to the peer that it has missed none."""
-        self._send_due()
+        for transfer in self._requests.transfers.values():
+            self._send_due(transfer)
         known = dict(self._requests.transfers)
         reply = self._requests.answer(request)
         if self._requests.transfers != known:
@@ -83,18 +92,19 @@ class ServedAssociation:
                     ):
                         transfer.unacknowledged_ms = None
 
-    def _note(self, changed: list[Name]) -> None:
+    def _note(self, changed: Mapping[Name, mms.Data]) -> None:
         for transfer in filter(None, self._requests.transfers.values()):
             transfer.note(changed, self._clock.now_ms())
         self._waiter.wake()
 
-    def _send_due(self) -> None:
+    def _send_due(self, transfer: Transfer | None) -> None:
+        if transfer is None:
+            return
         now_ms = self._clock.now_ms()
-        for transfer in filter(None, self._requests.transfers.values()):
-            if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
-                self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
-            if report := transfer.report(now_ms):
-                self.exchange.tell(report)
+        if now_ms - (transfer.unacknowledged_ms or now_ms) > ACKNOWLEDGE_MS:
+            self.wire.cut(f"it did not acknowledge a critical report in {ACKNOWLEDGE_MS // SECOND_MS} s")
+        if report := transfer.report(now_ms):
+            self.exchange.tell(report)
 
 
 class TableServer:
@@ -105,6 +115,9 @@ class TableServer:
         self._tables: list[BilateralTable] = []
         self._clock = clock
         self._wires: WeakValueDictionary[tuple[str, int], GuardedSocket] = WeakValueDictionary()
+        self._allowances: WeakValueDictionary[tuple[BilateralTable, ...], Allowance] = WeakValueDictionary()
+        """Callers share one if they may reach the same tables, and then if they are associated with the same."""
+        self._logs: WeakKeyDictionary[BilateralTable, LimitedLog] = WeakKeyDictionary()
         self._refused_ms: dict[tuple[str, str], int] = {}
 
     @contextmanager
@@ -138,9 +151,14 @@ class TableServer:
                 await server.async_close()
 
     def _admit(self, tls: TlsFiles | None, wire: GuardedSocket, address: tuple[str, int]) -> bool:
-        room = MOST_CONNECTIONS * sum(_admits(table, address[0]) for table in self._tables)
-        if sum(host == address[0] and other.fileno() >= 0 for (host, _), other in self._wires.items()) >= room:
-            self._refuse(address[0], "it has too many connections" if room else "no link lists this address")
+        if not (tables := tuple(table for table in self._tables if _admits(table, address[0]))):
+            self._refuse(address[0], "no link lists this address")
+            return False
+        wire.allowance, room = self._allowances.setdefault(tables, wire.allowance), MOST_CONNECTIONS * len(tables)
+        held = [(host, other) for (host, _), other in self._wires.items() if other.fileno() >= 0]
+        from_address = sum(host == address[0] for host, _ in held)
+        if from_address >= room or sum(other.allowance is wire.allowance for _, other in held) >= 2 * room:
+            self._refuse(address[0], "it has too many connections")
             return False
         try:
             wire.tls = TlsStream(tls_context(tls, is_server=True)) if tls else None
@@ -175,14 +193,20 @@ class TableServer:
             self._refuse(host, f"no link lists the AP title {title[:64] or '(none)'} at this address")
             connection.close()
             return
+        if sum(session.table is table for session in self.sessions.values()) >= MOST_CONNECTIONS:
+            self._refuse(host, f"the table in {table.domain} has too many associations")
+            connection.close()
+            return
+        wire.allowance = self._allowances.setdefault((table,), Allowance())
+        table_log = self._logs.setdefault(table, LimitedLog(self._clock, domain=table.domain))
         self.sessions[connection] = session = ServedAssociation(connection, wire, table, self._clock)
-        log.info("iccp_caller_associated", address=host, domain=table.domain)
+        table_log.info("iccp_caller_associated", address=host)
 
         def end(_: object) -> None:
             del self.sessions[connection]
             connection.close()
             if failure := session.exchange.failure:
-                log.error("iccp_server_failed", address=host, domain=table.domain, exc_info=failure)
-            log.info("iccp_caller_left", address=host, domain=table.domain, cause=wire.why_it_ended)
+                table_log.error("iccp_server_failed", address=host, exc_info=failure)
+            table_log.info("iccp_caller_left", address=host, cause=wire.why_it_ended)
 
         connection.async_group.spawn(session.run).add_done_callback(end)

@@ -53,7 +53,10 @@ class BilateralTable:
     controls: dict[Name, Control] = field(default_factory=dict)
     lists_names: bool = False
     """Whether every report names each variable, as some peers' do, and never the data set."""
-    watchers: list[Callable[[list[Name]], None]] = field(default_factory=list)
+    watchers: list[Callable[[Mapping[Name, mms.Data]], None]] = field(default_factory=list)
+    """Each is given the new data of the points that have changed."""
+    subscribed: dict[object, int] = field(default_factory=dict)
+    """How many variables each association has in its running transfer sets."""
 
     def update(self, values: Mapping[Name, Value]) -> None:
         """Set points all at once, so that no report holds some of the new values with some of the old."""
@@ -64,5 +67,7 @@ class BilateralTable:
                 point.changes += 1
                 changed.append(name)
             point.value = value
-        for watcher in self.watchers if changed else ():
-            watcher(changed)
+        if changed and self.watchers:
+            data = {name: self.points[name].data for name in changed}
+            for watcher in self.watchers:
+                watcher(data)

@@ -1,6 +1,6 @@
 """A running transfer set: when its next report is due, and what that holds (blocks 1 and 2)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from hat.drivers import mms
 
@@ -25,7 +25,7 @@ class Transfer:
         self.unacknowledged_ms: int | None = None
         self._name = name
         self._members = members
-        self._points = {member for member in members if member in table.points}
+        self._points = [member for member in dict.fromkeys(members) if member in table.points]
         self._table = table
         self._start_ms = max(now_ms, terms.start_s * SECOND_MS)
         self._cycles = {}
@@ -44,17 +44,17 @@ class Transfer:
     def next_ms(self) -> int | None:
         return min(filter(None, (self._change_due_ms, *(item.next_ms for item in self._cycles.values()))), default=None)
 
-    def note(self, changed: Sequence[Name], now_ms: int) -> None:
+    def note(self, changed: Mapping[Name, mms.Data], now_ms: int) -> None:
         terms = self.terms
         if not (terms.by_exception or ReportCondition.CHANGE in terms.conditions):
             return
-        for name in changed:
-            if name in self._points:
+        for name in self._points:
+            if name in changed:
                 point = self._table.points[name]
                 keeps_each = terms.all_changes and len(self._changes) < _MOST_BUFFERED
                 if terms.all_changes and not keeps_each:
                     self._changes.pop((name, 0), None)  # So that the newest value still comes last.
-                self._changes[name, point.changes * keeps_each] = point.data
+                self._changes[name, point.changes * keeps_each] = changed[name]
         if self._changes and ReportCondition.CHANGE in terms.conditions and self._change_due_ms is None:
             self._change_due_ms = max(now_ms + terms.buffer_s * SECOND_MS, self._start_ms)
 

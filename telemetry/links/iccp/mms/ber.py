@@ -4,7 +4,9 @@ INTEGER, SEQUENCE = 0x02, 0x30
 _LONG_TAG, _CONSTRUCTED, _MORE = 0x1F, 0x20, 0x80
 _LONG_LENGTH = 0x80
 _END_OF_CONTENT = bytes(2)
-_DEEPEST = 32
+DEEPEST = 32
+MOST_ITEMS = 10_000
+"""In one PDU. A report of 500 points with their names and time tags has 5,500."""
 
 
 def tagged(tag: int, content: bytes) -> bytes:
@@ -52,9 +54,23 @@ def inside(tag: int, data: bytes) -> bytes:
     return content
 
 
+def check_items(data: bytes, most: int) -> None:
+    """Raise ValueError if there are more items than this, at any depth. Counting is far quicker than decoding."""
+    if len(data) <= 2 * most:  # Each has a tag and a length.
+        return
+    at = 0
+    for _ in range(most + 1):
+        try:
+            length, content_at = _length_at(data, _past_tag(data, at))
+        except ValueError:  # The end, or damage that decoding will find.
+            return
+        at = content_at if data[at] & _CONSTRUCTED else content_at + (length or 0)
+    raise ValueError(f"it sent a PDU over the limit of {most:,} items")
+
+
 def restated(data: bytes) -> bytes:
     """Return one item with every length in it stated. Raises ValueError unless all of it is whole."""
-    item, end = _restated(data, 0, _DEEPEST)
+    item, end = _restated(data, 0, DEEPEST)
     if end != len(data):
         raise ValueError("bytes after the item")
     return item

@@ -7,7 +7,18 @@ from typing import Any, NamedTuple
 from hat.drivers.cosp import encoder as cosp
 from hat.drivers.cotp import encoder as cotp
 
-from telemetry.links.iccp.mms.ber import INTEGER, SEQUENCE, inside, number_in, restated, split, tagged, whole_number
+from telemetry.links.iccp.mms.ber import (
+    INTEGER,
+    MOST_ITEMS,
+    SEQUENCE,
+    check_items,
+    inside,
+    number_in,
+    restated,
+    split,
+    tagged,
+    whole_number,
+)
 
 MAX_PDU_BYTES = 65_000
 _MOST_WIRE_BYTES = MAX_PDU_BYTES + 64
@@ -143,6 +154,7 @@ def out_of_context(data: bytes) -> list[tuple[int, bytes]]:
     size = len(data) - _SHORT_HEAD_BYTES
     if 0 < size <= _SHORT_PDU_BYTES and data[:-size] == _head(context := data[_CONTEXT_AT], size):
         return [(context, data[-size:])]
+    check_items(data, MOST_ITEMS)
     with suppress(ValueError):
         return _values_in(data)
     try:

@@ -12,21 +12,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from telemetry.links.iccp.mms.encryption import TlsStream
 from telemetry.links.iccp.mms.framing import Framing, PacketGroup, in_context, out_of_context
 from telemetry.links.iccp.mms.plain import MmsTag
+from telemetry.links.iccp.mms.turns import BYTES_PER_TURN, Allowance, reading_turns
 from telemetry.links.tls import why_tls_failed
 
 QUEUES: dict[str, Any] = {"tpkt_receive_queue_size": 8} | {
     f"{layer}_receive_queue_size": 8 for layer in ("cotp", "cosp", "copp", "acse")
 }
 """Each layer would otherwise hold 1,024 PDUs for a peer that floods us."""
-MOST_UNSENT_BYTES = 4 * 2**20
+MOST_UNSENT_BYTES = 2**20
 _RESEND_S, _STALLED_S = 0.02, 10
-_BYTES_PER_TURN = 2048
-"""Decoding can take 10 ms for each kB. Reading only this much in one turn of the loop keeps a trip from waiting."""
+_MOST_HANDED_ON_BYTES = 4096
+_HANDED_ON_S = 4e-6
+"""About how long hat-drivers takes over each byte, in tasks of its own where we cannot time it."""
 _EXCHANGED = (MmsTag.REQUEST, MmsTag.RESPONSE, MmsTag.ERROR, MmsTag.UNCONFIRMED, MmsTag.REJECT, MmsTag.CANCEL)
 _MOST_EARLY = 16
 """PDUs that come on the heels of the association are held until it is ready."""
@@ -37,33 +38,10 @@ _ABORT = b"\x19\x15\x11\x01\x03"
 _KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
 
-class _Turns:
-    """Shares one loop's reading. The selector's order never changes, so a flood would otherwise always come first."""
-
-    def __init__(self) -> None:
-        self.spent = 0
-        self._have_read: set[int] = set()
-        self._is_running = self._is_owed = False
-
-    def allows(self, fileno: int) -> bool:
-        if not self._is_running:
-            self._is_running = True
-            asyncio.get_running_loop().call_soon(self._end)
-        if fileno in self._have_read:
-            return False
-        if self.spent >= _BYTES_PER_TURN:
-            self._is_owed = True
-            return False
-        self._have_read.add(fileno)
-        return True
-
-    def _end(self) -> None:
-        if not self._is_owed:
-            self._have_read.clear()
-        self.spent, self._is_running, self._is_owed = 0, False, False
-
-
-_turns: WeakKeyDictionary[asyncio.AbstractEventLoop, _Turns] = WeakKeyDictionary()
+def _handed_on(unit: PacketGroup) -> bytes:
+    if len(unit.packets) > _MOST_HANDED_ON_BYTES:
+        raise ValueError(f"it opened or closed with a PDU over the limit of {_MOST_HANDED_ON_BYTES:,} bytes")
+    return unit.packets
 
 
 class GuardedSocket(socket.socket):
@@ -77,9 +55,10 @@ class GuardedSocket(socket.socket):
         self.is_associated = False
         self.tls: TlsStream | None = None
         """Set this before anything is read or sent."""
+        self.allowance = Allowance()
         self.on_close: Callable[[GuardedSocket], None] | None = None
         self._loop = asyncio.get_running_loop()
-        self._turns = _turns.setdefault(self._loop, _Turns())
+        self._turns = reading_turns()
         self._framing = Framing()
         self._context = context
         self._take: Callable[[bytes], None] | None = None
@@ -100,13 +79,14 @@ class GuardedSocket(socket.socket):
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         if self._is_cut:
             return b""
-        if (self._inbox and self._take) or not self._turns.allows(self.fileno()):
+        if (self._inbox and self._take) or self.allowance.is_spent or not self._turns.allows(self.fileno()):
             raise BlockingIOError
         try:
-            data = super().recv(min(size, _BYTES_PER_TURN), flags)
-            rest = b"".join(
-                [unit.packets for unit in self._framing.feed(self._decrypted(data)) if not self._keeps(unit)]
-            )
+            data = super().recv(min(size, BYTES_PER_TURN), flags)
+            self._turns.spent += len(data)
+            with self.allowance.spending():
+                units = self._framing.feed(self._decrypted(data))
+                rest = b"".join([_handed_on(unit) for unit in units if not self._keeps(unit)])
         except (BlockingIOError, InterruptedError):
             raise
         except ssl.SSLError as error:
@@ -118,8 +98,8 @@ class GuardedSocket(socket.socket):
         if not data:
             cut = "" if self._framing.is_between_pdus else " in the middle of a PDU"
             self.ending = self.ending or f"it closed the connection{cut}"
-        self._turns.spent += len(data)
         self._deliver()
+        self.allowance.spend(len(rest) * _HANDED_ON_S)
         if data and not rest:
             raise BlockingIOError
         return rest
@@ -152,7 +132,9 @@ class GuardedSocket(socket.socket):
 
     def _deliver(self) -> None:
         if self._inbox and self._take:
-            self._take(self._inbox.popleft())
+            if not self.allowance.is_spent:
+                with self.allowance.spending():
+                    self._take(self._inbox.popleft())
             if self._inbox:
                 self._loop.call_soon(self._deliver)
 
@@ -209,8 +191,13 @@ class GuardedListener(socket.socket):
         plain = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
         super().__init__(fileno=plain.detach())
         self._admit = admit
+        self._has_accepted = False
 
     def accept(self) -> tuple[socket.socket, Any]:
+        """Take one caller in each turn of the loop. asyncio would go on asking, for up to a hundred."""
+        if self._has_accepted:
+            self._has_accepted = False
+            raise BlockingIOError
         plain, address = super().accept()
         connection = GuardedSocket(plain.family, plain.detach())
         if not self._admit(connection, address[:2]):
@@ -221,4 +208,5 @@ class GuardedListener(socket.socket):
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             for option in filter(partial(hasattr, socket), _KEEPALIVE):
                 connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), _KEEPALIVE[option])
+        self._has_accepted = True
         return connection, address

@@ -1,7 +1,8 @@
 """MMS messages to and from bytes. What has no plain form is coded by hat-drivers, from the ASN.1 schema."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -12,7 +13,7 @@ from hat.drivers import mms
 from hat.drivers.mms import encoder
 
 from telemetry.links.iccp.mms import plain
-from telemetry.links.iccp.mms.ber import restated
+from telemetry.links.iccp.mms.ber import MOST_ITEMS, check_items, restated
 
 _PDU = asn1.TypeRef("ISO-9506-MMS-1", "MMSpdu")
 _CONFIRMED: dict[str, tuple[Any, str, Any, Any]] = {
@@ -21,6 +22,8 @@ _CONFIRMED: dict[str, tuple[Any, str, Any, Any]] = {
     "confirmed-ErrorPDU": (mms.Error, "serviceError", encoder.encode_error, encoder.decode_error),
 }
 _UNCONFIRMED = "unconfirmed-PDU"
+_MOST_SCHEMA_ITEMS = 1500
+"""The schema takes several times as long over each."""
 
 
 @cache
@@ -38,11 +41,22 @@ def encode(invoke_id: int | None, message: Any) -> bytes:
 
 def decode(pdu: bytes) -> tuple[int | None, Any]:
     """Raises ValueError if it is damaged, or is not a request, a reply or an unconfirmed message."""
-    with suppress(ValueError, RecursionError):
+    check_items(pdu, MOST_ITEMS)
+    with suppress(ValueError):
         if found := plain.decode(pdu):
             return found
+    with _as_undecodable():
+        if found := plain.decode(whole := restated(pdu)):
+            return found
+    check_items(whole, _MOST_SCHEMA_ITEMS)
+    with _as_undecodable():
+        return decode_by_schema(whole)
+
+
+@contextmanager
+def _as_undecodable() -> Iterator[None]:
     try:
-        return plain.decode(whole := restated(pdu)) or decode_by_schema(whole)
+        yield
     except ValueError as error:
         raise ValueError("it sent a PDU that cannot be decoded") from error
 

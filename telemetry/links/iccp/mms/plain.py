@@ -26,7 +26,7 @@ class MmsTag:
 _SERVED_BY_SCHEMA = (0x80, 0xA1, 0x82, 0xA6, 0xAC, 0xAD)
 """Status, name list, identify, a variable's attributes, a list's attributes, and deleting a list."""
 _MOST_NAME_BYTES, _NAMES_KEPT = 80, 2**14
-"""A peer chooses what is decoded, so only short names are remembered."""
+"""A peer chooses what is decoded and echoed, so only short names are remembered."""
 _SUCCESS = tagged(MmsTag.SUCCESS, b"")
 _UNRECOGNIZED_SERVICE = _NO_SUCH_REQUEST = 1
 _PROBLEMS = {(MmsTag.BAD_REQUEST, _UNRECOGNIZED_SERVICE): "an unknown service", (MmsTag.BAD_REQUEST, 4): "invalid"}
@@ -92,15 +92,20 @@ def _pair(listed: Any, data: Any) -> bytes:
 def _listed(listed: Any) -> bytes:
     if isinstance(listed, mms.ObjectName):
         return tagged(MmsTag.LIST_NAME, _name(listed))
-    each = [_variable(item.name) for item in listed if type(item) is mms.NameVariableSpecification]
+    names = [item.name for item in listed if type(item) is mms.NameVariableSpecification]
+    each = [
+        (_known_variable if len(name[0]) + len(name[-1]) <= _MOST_NAME_BYTES else _variable)(name) for name in names
+    ]
     if len(each) < len(listed):
         raise ValueError("a variable with no name")
     return tagged(MmsTag.VARIABLES, b"".join(each))
 
 
-@lru_cache(_NAMES_KEPT, typed=True)
 def _variable(name: mms.ObjectName) -> bytes:
     return tagged(SEQUENCE, tagged(MmsTag.VARIABLE_NAME, _name(name)))
+
+
+_known_variable = lru_cache(_NAMES_KEPT, typed=True)(_variable)
 
 
 def _name(name: mms.ObjectName) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from hat.drivers import mms
 
-from telemetry.links.iccp.mms.ber import number_in, split, tagged, whole_number
+from telemetry.links.iccp.mms.ber import DEEPEST, number_in, split, tagged, whole_number
 
 FAILURE = 0x80
 _STRUCTURE, _BOOLEAN, _BITS, _SIGNED, _UNSIGNED, _FLOAT, _TEXT = 0xA2, 0x83, 0x84, 0x85, 0x86, 0x87, 0x8A
@@ -51,12 +51,17 @@ _ENCODERS: dict[type, Callable[[Any], bytes]] = {
 }
 
 
-def decode(data: bytes) -> list[Any]:
+def decode(data: bytes, depth: int = DEEPEST) -> list[Any]:
     """Return each value, or the error that stands in for it. Raises ValueError if any is damaged."""
-    return [
-        _DECODERS[tag](content) if tag in _DECODERS else UnreadValue(f"the MMS type [{tag & 0x1F}]")
-        for tag, content in split(data)
-    ]
+    if not depth:
+        raise ValueError("structures nested too deeply")
+    found: list[Any] = []
+    for tag, content in split(data):
+        if tag == _STRUCTURE:
+            found.append(mms.StructureData(decode(content, depth - 1)))
+        else:
+            found.append(_DECODERS[tag](content) if tag in _DECODERS else UnreadValue(f"the MMS type [{tag & 0x1F}]"))
+    return found
 
 
 def refusal_in(content: bytes) -> mms.DataAccessError | UnreadValue:
@@ -83,7 +88,6 @@ def _flags_in(content: bytes) -> mms.Data:
 
 _DECODERS: dict[int, Callable[[bytes], object]] = {
     FAILURE: refusal_in,
-    _STRUCTURE: lambda content: mms.StructureData(decode(content)),
     _BOOLEAN: lambda content: mms.BooleanData(bool(number_in(content))),
     _FLOAT: _float_in,
     _BITS: _bits_in,

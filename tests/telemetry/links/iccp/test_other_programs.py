@@ -141,12 +141,23 @@ async def tunnel(rig, folder, server_port, *, caller="calling.example", source=L
     authority.cert_pem.write_to_path(folder / "ca.pem")
     keys = {"plain": free_port(), "secure": free_port(), "server": server_port, "source": source}
     for host, text in (("called.example", CALLED), (caller, CALLING)):
-        authority.issue_cert(host).private_key_and_cert_chain_pem.write_to_path(cert := folder / f"{host}.pem")
+        issued = authority.issue_cert(host, LOOPBACK)
+        issued.private_key_and_cert_chain_pem.write_to_path(cert := folder / f"{host}.pem")
         (path := folder / f"{host}.conf").write_text(text.format(**keys, cert=cert, authority=folder / "ca.pem"))
         path.write_text("debug = info\n" + path.read_text())
         process = await start(rig, stunnel, path, stderr=subprocess.PIPE)
         await asyncio.wait_for(process.stderr.readuntil(b"Accepting new connections"), PATIENCE_S)
-    return SimpleNamespace(port=keys["plain"])
+    return SimpleNamespace(port=keys["plain"], secure_port=keys["secure"])
+
+
+@pytest.mark.system
+async def test_our_own_tls_reaches_a_peer_behind_stunnel(rig, tmp_path):
+    station = await rig.station()
+    ends = await tunnel(rig, tmp_path, station.port)
+    tls = {"ca": str(tmp_path / "ca.pem"), "cert": str(tmp_path / "calling.example.pem")}
+    link = await rig.link(station, SimpleNamespace(port=ends.secure_port), tls=tls)
+    seq = await rig.send(link, 10)
+    assert (samples(link), station.share_mw("sim-1"), link.confirmed_seq) == ([(0, 100)], 10, seq)
 
 
 @pytest.mark.system
