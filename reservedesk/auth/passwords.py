@@ -26,8 +26,9 @@ MOST_WAITING = 16
 SIGN_INS_PER_S, SIGN_INS_AT_ONCE = 1, 1000
 """For each user. Every one is an entry in the audit log."""
 
-_HASHER = argon2.PasswordHasher()
-# One at a time, since each hash takes 64 MB and every core. Only on Linux has a thread a priority of its own.
+# OWASP's memory and one core, with three times its passes. The library's default would take 64 MB and every core.
+_HASHER = argon2.PasswordHasher(time_cost=6, memory_cost=19 * 2**10, parallelism=1)
+# One at a time, and behind dispatch. Only on Linux has a thread a priority of its own.
 _HASHING = ThreadPoolExecutor(1, "passwords", lower_priority if sys.platform == "linux" else None)
 
 

@@ -42,7 +42,7 @@ def is_served(location: Location) -> bool:
 def listen(host: str, port: int, protocol: str) -> socket.socket:
     try:
         listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=4096
         )
     except OSError as error:
         cause = "it is already in use" if error.errno == errno.EADDRINUSE else error.strerror

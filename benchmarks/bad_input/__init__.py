@@ -1,0 +1,1 @@
+"""Trips, timed while bad input of every kind arrives and the service does its own heavy work."""

@@ -1,0 +1,145 @@
+"""From a dispatcher's request to the last supplier's new setpoint, while each kind of bad input arrives in turn.
+
+    python -m benchmarks.bad_input [--seconds 12] [--suppliers 100] [--mosquitto] [--only PHASE ...]
+
+`reservedesk serve` runs on SQLite, with its own broker or with Mosquitto, and suppliers send a frame every 10 s. Each
+trip comes on a new connection, as it would after a quiet spell. Memory is that of the node and its children. The exit
+status is 1 if a target is missed. `--seconds 3` makes a short run.
+"""
+
+import argparse
+import asyncio
+import logging
+import random
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+
+from benchmarks.bad_input import loads
+from benchmarks.bad_input.site import Site, prepare, served
+from benchmarks.rig.crowd import allow_many_connections
+from benchmarks.rig.fleets import conversation, resource_ids, supplier_ids
+from benchmarks.trip_delay import Suppliers
+from reservedesk import logs
+from telemetry.clock import WallClock
+from tests.servers import free_port
+from tests.servers.mosquitto import Mosquitto
+
+TARGET_MS, TARGET_MEMORY = 250, 1.5
+RESOURCES = 10
+
+
+@dataclass
+class Phase:
+    """What was measured under one load."""
+
+    delays_ms: list[float] = field(default_factory=list)
+    unstored: int = 0
+    memory_mb: float = 0
+
+
+def memory_mb(node: psutil.Process) -> float:
+    total = 0
+    for process in (node, *node.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            total += process.memory_info().rss
+    return total / 2**20
+
+
+async def measure(
+    name: str, load: Connection, suppliers: Suppliers, desk: httpx.AsyncClient, node: psutil.Process
+) -> Phase:
+    """Declare and release trips until the load has ended."""
+    phase = Phase()
+
+    async def declare(event: str) -> None:
+        body = {"id": event, "kind": "contingency", "plant": "plant", "mw": 400}
+        phase.unstored += not (await desk.post("/events", json=body)).raise_for_status().json()["stored"]
+
+    async def watch_memory() -> None:
+        while True:
+            phase.memory_mb = max(phase.memory_mb, await asyncio.to_thread(memory_mb, node))
+            await asyncio.sleep(0.1)
+
+    watching = asyncio.create_task(watch_memory())
+    while not load.poll():
+        await asyncio.sleep(random.uniform(0.05, 0.25))
+        event = f"{name}-{len(phase.delays_ms)}"
+        phase.delays_ms.append(1000 * await suppliers.delay_s(declare(event), lambda message: message.verified))
+        await suppliers.delay_s(desk.post(f"/events/{event}/release"), lambda message: not message.verified)
+    watching.cancel()
+    return phase
+
+
+def row(label: str, phase: Phase, quiet: Phase) -> str:
+    median, p99 = np.percentile(phase.delays_ms, (50, 99))
+    figures = f"{len(phase.delays_ms):6}{median:8.0f}{p99:8.0f}{phase.unstored:10}"
+    return f"{label:42}{figures}{phase.memory_mb:7.0f}{phase.memory_mb / quiet.memory_mb:7.2f}×"
+
+
+async def run(site: Site, broker_url: str | None, names: list[str], seconds: float) -> bool:
+    suppliers, phases, log = (
+        Suppliers(site.fleets, site.secrets, WallClock(), site.mqtt_port),
+        {},
+        site.folder / "node.log",
+    )
+    headers = {"Authorization": f"Bearer {site.secrets['dispatcher']}", "Connection": "close"}
+    async with (
+        served(site, broker_url) as node,
+        suppliers.connected(sending=True),
+        httpx.AsyncClient(base_url=f"{site.url}/api/v1", headers=headers, trust_env=False, timeout=30) as desk,
+    ):
+        print(f"{'Load':42} trips  p50 ms  p99 ms  unstored     MB   quiet  log kB  answers")
+        for name in names:
+            logged = log.stat().st_size
+            async with conversation(loads.apply, site, name, seconds) as (pipe, _):
+                await asyncio.to_thread(pipe.recv)
+                phases[name] = phase = await measure(name, pipe, suppliers, desk, node)
+                answers = await asyncio.to_thread(pipe.recv)
+            told = ", ".join(f"{answer}: {times:,}" for answer, times in sorted(answers.items()))
+            label, logged_kb = str(loads.PHASES[name].__doc__), (log.stat().st_size - logged) / 1000
+            print(f"{row(label, phase, phases['quiet'])}{logged_kb:8.0f}  {told}", flush=True)
+    quiet = phases.pop("quiet")
+    whole = Phase(
+        [delay_ms for phase in phases.values() for delay_ms in phase.delays_ms],
+        sum(phase.unstored for phase in phases.values()),
+        max(phase.memory_mb for phase in phases.values()),
+    )
+    print(row("All the loads", whole, quiet))
+    is_quick, is_small = (
+        np.percentile(whole.delays_ms, 99) <= TARGET_MS,
+        whole.memory_mb <= TARGET_MEMORY * quiet.memory_mb,
+    )
+    is_met = bool(is_quick and is_small and not whole.unstored)
+    print(
+        f"{TARGET_MS} ms at p99, every trip stored, {TARGET_MEMORY}× the quiet memory: {'met' if is_met else 'MISSED'}"
+    )
+    return is_met
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=12, help="of each phase")
+    parser.add_argument("--suppliers", type=int, default=100)
+    parser.add_argument("--mosquitto", action="store_true")
+    parser.add_argument("--only", nargs="+", choices=list(loads.PHASES)[1:], default=list(loads.PHASES)[1:])
+    options = parser.parse_args()
+    logs.configure(logging.ERROR)
+    allow_many_connections()
+    fleets = {name: resource_ids(name, RESOURCES) for name in supplier_ids(options.suppliers)}
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        broker = options.mosquitto and stack.enter_context(Mosquitto(Path(scratch, "broker"), anonymous=True))
+        site = prepare(Path(scratch), fleets, broker.port if broker else free_port())
+        is_met = asyncio.run(run(site, broker.url if broker else None, ["quiet", *options.only], options.seconds))
+    sys.exit(not is_met)
+
+
+if __name__ == "__main__":
+    main()
