@@ -14,10 +14,11 @@ from reservedesk.connections.brokers.embedded import EmbeddedBroker
 from reservedesk.connections.brokers.shared import PEERS, POLLED, SharedBroker
 from reservedesk.connections.dialled import DialledLinks
 from reservedesk.service.alarms.annunciator import Annunciator
-from reservedesk.service.alarms.conditions import of_broker, of_clock
+from reservedesk.service.alarms.conditions import of_broker, of_clock, of_hold
 from reservedesk.service.cluster.membership import Membership, NodeIdentity
 from reservedesk.service.cluster.peers import Peers
 from reservedesk.service.cluster.refresher import Refresher
+from reservedesk.service.dispatch.coverage import Coverage
 from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.dispatch.sender import Sender
@@ -67,6 +68,9 @@ class NodeParts:
     peers: Peers
     scorer: Scorer
     loop: DispatchLoop
+    events: EventRegister
+    annunciator: Annunciator
+    store_id: str
 
 
 def assemble(
@@ -94,7 +98,9 @@ def assemble(
     sessions = Sessions(snapshots.latest.logins, recorder.add, now_ms)
 
     # The state of dispatch.
-    events: EventRegister = EventRegister(snapshots.latest, recorder, lambda *change: loop.deploy(*change), now_ms)
+    events: EventRegister = EventRegister(
+        snapshots.latest, recorder, lambda *change: loop.deploy(*change), lambda *asked: coverage.lost(*asked), now_ms
+    )
     dispatcher = Dispatcher(events.plan, last_seq=saved.last_seq, now_ms=now_ms)
     forecaster = Forecaster(dispatcher)
 
@@ -135,7 +141,8 @@ def assemble(
 
     # Setpoints out, and frames in.
     path = dispatcher, broker, links, recorder, forecaster, metrics
-    sender: Sender = Sender(*path, trusts_leases=lambda: membership.trusts_leases)
+    sender: Sender = Sender(*path, timer=timer, trusts_leases=lambda: membership.trusts_leases)
+    coverage: Coverage = Coverage(dispatcher, sender, forecaster, lambda: peers.unsent())
     receiver: Receiver = Receiver(
         clock,
         *path,
@@ -150,7 +157,7 @@ def assemble(
     # Alarms, the other nodes, scoring, and the loop that drives dispatch.
     rules = events.plan.rules.dispatch
     board = AlarmBoard(saved.alarms, restored_until_ms=now_ms + (rules.stale_link_s + rules.period_s) * SECOND_MS)
-    annunciator = Annunciator(board, recorder, metrics, lambda: membership.held)
+    annunciator = Annunciator(board, recorder, metrics, lambda: membership.held, sender.cut_off)
     store_id = hashlib.sha256(saved.test_seed.encode()).hexdigest()[:16]
     peers: Peers = Peers(me, store_id, clock, timer, broker, links, dispatcher, events, annunciator, sessions)
     scorer = Scorer(worker, membership, uptime, recorder, metrics, timer)
@@ -164,6 +171,8 @@ def assemble(
         lambda at_ms: conditions(dispatcher, at_ms, memo),
         lambda at_ms: links.alarms(),
         sender.alarms,
+        coverage.alarms,
+        lambda at_ms: of_hold(events, at_ms),
         peers.alarms,
         recorder.alarms,
         scorer.alarms,
@@ -174,6 +183,7 @@ def assemble(
         inbox.alarms,
     ]
 
+    metrics.show_cover(lambda: coverage.provider(clock.now_ms()))
     metrics.queued.set_function(lambda: inbox.queued)
     metrics.dropped.set_function(lambda: inbox.dropped)
     metrics.broker_up.set_function(lambda: broker.failure is None)
@@ -186,9 +196,10 @@ def assemble(
 
     node = Node(
         store,
-        EventControl(store, clock, events, dispatcher, sender, annunciator, recorder),
+        EventControl(store, clock, events, dispatcher, sender, coverage, annunciator, recorder),
         Monitoring(
-            clock, dispatcher, events, forecaster, annunciator, receiver.arrivals, broker, links, membership, peers
+            clock, dispatcher, events, coverage, forecaster, annunciator, receiver.arrivals, broker, links, membership,
+            peers,
         ),
         Diagnostics(clock, snapshots, uptime, recorder, scorer, broker, links, membership, annunciator, metrics),
         LoginControl(store, clock, snapshots, refresher, sessions, Passwords(timer.now_s)),
@@ -196,5 +207,5 @@ def assemble(
     )  # fmt: skip
     return NodeParts(
         node, clock, snapshots, recorder, dispatcher, broker, links, membership, inbox, receiver.arrivals, backfill,
-        peers, scorer, loop,
+        peers, scorer, loop, events, annunciator, store_id,
     )  # fmt: skip

@@ -15,6 +15,7 @@ from reservedesk.service.cluster.membership import LeaseChange, Membership
 from reservedesk.service.cluster.peers import Peers
 from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import EVERY_MS, Forecaster
+from reservedesk.service.dispatch.scheduled_tests import start_scheduled_test
 from reservedesk.service.dispatch.sender import Sender
 from reservedesk.service.dispatch.uptime import TakeoverOutage, Uptime
 from reservedesk.service.storage.recorder import Recorder
@@ -114,7 +115,7 @@ class DispatchLoop:
         self._sender.send_due(now_ms)
         is_warm = now_ms - self._dispatcher.started_ms > self._events.plan.rules.recovery_ms
         if is_warm and self._membership.leader_epoch is not None:
-            self._events.start_scheduled_test(self._test_seed, now_ms)
+            start_scheduled_test(self._events, self._test_seed, now_ms)
         if not 0 <= now_ms - self._annunciator.updated_ms < _ALARMS_EVERY_MS:
             self._annunciator.update(now_ms)
         self._sessions.expire(now_ms)

@@ -1,6 +1,14 @@
 """Prometheus metrics. They need no login, so they name no supplier."""
 
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from reservedesk.model.results import mw
+from telemetry.dispatch.cover import CoverReason, ProviderCover
 
 
 class Metrics:
@@ -32,3 +40,24 @@ class Metrics:
         self.dropped = gauge("dropped_frames", "Frames left unreceipted since the start, because they came too fast")
         self.broker_up = gauge("broker_up", "1 while this node reaches the broker")
         self.owned = gauge("owned_suppliers", "Suppliers whose lease this node holds")
+
+    def show_cover(self, current: Callable[[], ProviderCover]) -> None:
+        """Have each reading of the metrics work the provider's figure out afresh."""
+        self.registry.register(_CoverCollector(current))
+
+
+@dataclass(frozen=True)
+class _CoverCollector(Collector):
+    """Gives the figure and its reasons from one instant."""
+
+    current: Callable[[], ProviderCover]
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        cover, name = self.current(), "reservedesk_provider"
+        yield GaugeMetricFamily(
+            f"{name}_must_deliver_mw", "What the default provider must deliver", mw(cover.must_deliver_kw)
+        )
+        parts = GaugeMetricFamily(f"{name}_uncovered_mw", "The part of that which is for suppliers", labels=["reason"])
+        for reason in CoverReason:
+            parts.add_metric([reason], mw(sum(item.kw for _, item in cover.shortfalls if item.reason is reason)))
+        yield parts

@@ -134,6 +134,8 @@ class Amendment(Record, frozen=True, kw_only=True):
     event: str
     time_ms: int
     mw: Decimal
+    warnings: str | None = None
+    override_reason: str | None = None
 
     @property
     def subject(self) -> str:

@@ -100,6 +100,7 @@ _SUPPLIER = Name("supplier", "supplier")
 _OPTIONAL_SUPPLIER = Name("supplier", "supplier", required=False)
 _OPTIONAL_PLANT = Name("plant", "plant", required=False)
 _PLANT = Name("plant", "plant")
+_WARNED = Text("warnings", required=False), Text("override_reason", required=False)
 
 OBLIGATIONS = RecordTable(
     "obligations",
@@ -129,14 +130,13 @@ EVENTS = RecordTable(
         Time("occurred_at", attribute="occurred_ms", required=False),
         Text("reason", required=False),
         Boolean("cutout", required=False),
-        Text("warnings", required=False),
-        Text("override_reason", required=False),
+        *_WARNED,
         Text("declared_by", required=False),
         Choice("setpoints", tuple(SetpointSource), required=False),
     ),
     _check_event,
 )
-AMENDMENTS = RecordTable("amendments", Amendment, (Name("event"), _TIME, Number("mw", 0)))
+AMENDMENTS = RecordTable("amendments", Amendment, (Name("event"), _TIME, Number("mw", 0), *_WARNED))
 _DECLINE_COLUMNS = ("id", "time", "kind", "mw", "plant", "unit", "occurred_at", "reason", "declared_by")
 DECLINES = RecordTable(
     "declines",

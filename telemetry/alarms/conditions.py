@@ -1,20 +1,23 @@
 """The alarms that follow from the dispatcher's state: missing obligations, and trouble with a supplier.
 
 Each of a supplier's alarms is one function, which returns the alarm's text while its condition holds and otherwise
-None. `_LINK_CHECKS` and `_RESOURCE_CHECKS`, at the end of this file, give each function its kind.
+None. The text says what to do. A check of resources also returns those that it found.
+`_LINK_CHECKS` and `_RESOURCE_CHECKS`, at the end of this file, give each function its kind.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 from tariff.parties.entries import ResourceKind
-from tariff.units import mw_text
+from tariff.units import mw_text, to_kw
 from tariff.wording import short_list
 from telemetry.alarms.kinds import Alarm, AlarmKind
+from telemetry.dispatch.cover import CoverReason, SupplierCover
 from telemetry.dispatch.dispatcher import Dispatcher
+from telemetry.dispatch.plan import DispatchPlan
 from telemetry.samples.blocks import MISSING, Integers, Mask
 from telemetry.samples.messages import Setpoints
 
@@ -26,6 +29,8 @@ class _Checked(NamedTuple):
     version: int
     alarms: list[Alarm]
 
+
+_Found = tuple[str, Collection[str]] | None
 
 AlarmCache = dict[str, _Checked]
 """Each supplier's last resource alarms. They hold until it sends samples, or is sent setpoints."""
@@ -58,8 +63,8 @@ def _of_supplier(dispatcher: Dispatcher, sent: Setpoints, now_ms: int, cache: Al
         return  # The resources of a silent supplier matter only while it is deployed.
     checked = cache.get(supplier)
     if checked is None or checked.sent is not sent or checked.version != latest.version:
-        texts = {kind: check(dispatcher, sent) for kind, check in _RESOURCE_CHECKS.items()}
-        alarms = [Alarm(kind, text, supplier) for kind, text in texts.items() if text]
+        found = {kind: check(dispatcher, sent) for kind, check in _RESOURCE_CHECKS.items()}
+        alarms = [Alarm(kind, item[0], supplier, frozenset(item[1])) for kind, item in found.items() if item]
         checked = cache[supplier] = _Checked(sent, latest.version, alarms)
     yield from checked.alarms
 
@@ -68,12 +73,16 @@ def _stale_link(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | N
     if not dispatcher.is_stale(sent.supplier, now_ms):
         return None
     limit_s = dispatcher.plan.rules.dispatch.stale_link_s
-    return f"{sent.supplier} has sent nothing for over {limit_s} s; {_must_cover(sent)} (D.5)"
+    return f"{sent.supplier} has sent nothing for over {limit_s} s; {must_cover(dispatcher.plan, sent)} (D.5)"
 
 
 def _ems_down(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | None:
     frame = dispatcher.latest[sent.supplier].frame
-    return f"{sent.supplier}'s EMS is down; {_must_cover(sent)} (D.6.g)" if frame and frame.ems_down else None
+    return (
+        f"{sent.supplier}'s EMS is down; {must_cover(dispatcher.plan, sent)} (D.6.g)"
+        if frame and frame.ems_down
+        else None
+    )
 
 
 def _unacknowledged(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | None:
@@ -84,49 +93,62 @@ def _unacknowledged(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str
         return None
     usually_does = latest.acknowledged_seq is not None and not dispatcher.is_stale(sent.supplier, now_ms)
     if usually_does or any(item.verified and item.time_ms < overdue_ms for item in waiting):
-        return f"{sent.supplier} has not acknowledged a setpoint in {limit_s} s (E.6)"
+        return (
+            f"{sent.supplier} has not acknowledged a setpoint in {limit_s} s; call it, and check that it has them (E.6)"
+        )
     return None
 
 
-def _no_factors(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _no_factors(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     supplier, plan, frozen = sent.supplier, dispatcher.plan, dispatcher.frozen.get(sent.supplier)
     if any(sent.shares_kw) if sent.signal_kw else (dispatcher.latest[supplier].column("participation") > 0).any():
         return None
-    if not sent.signal_kw:
+    if (dispatcher.latest[supplier].column("power_kw") == MISSING).all():
+        cause = "has sent no good sample"
+    elif not sent.signal_kw:
         cause = "has no resource with a participation factor above zero"
     elif frozen and (tripped := plan.timeline.tripped_resources(plan.area, supplier, frozen["since_ms"])):
         cause = f"has no resource to deploy, as {short_list(tripped)} tripped"
     else:
         cause = "had no participation factor above zero at the signal"
-    return f"{supplier} {cause}; {_must_cover(sent)} (D.6.e)"
+    return f"{supplier} {cause}; {must_cover(dispatcher.plan, sent)} (D.6.e)", ()
 
 
-def _no_basepoint(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _no_basepoint(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     if None not in sent.setpoints_kw:
         return None
-    factors = dispatcher.latest[sent.supplier].values("participation")
-    if names := [name for name, share_kw, kw in _each(sent) if kw is None and (share_kw or factors.get(name))]:
-        text = f"no good basepoint in {dispatcher.plan.rules.dispatch.stale_basepoint_s} s from {short_list(names)}"
-        return f"{text}, so a share goes out with no setpoint (E.4.a)"
-    return None
+    latest, rules = dispatcher.latest[sent.supplier], dispatcher.plan.rules.dispatch
+    factors = latest.values("participation")
+    shares_kw = {name: share_kw for name, share_kw, kw in _each(sent) if kw is None and (share_kw or factors.get(name))}
+    if not shares_kw:
+        return None
+    heard = latest.values("power_kw", since_ms=sent.time_ms - rules.stale_basepoint_s * SECOND_MS)
+    what = "sample" if heard.keys().isdisjoint(shares_kw) else "basepoint"
+    text = f"no good {what} in {rules.stale_basepoint_s} s from {short_list(list(shares_kw))}"
+    remedy = _remedy(dispatcher.plan, sent.time_ms, sum(shares_kw.values()), sent.supplier)
+    return f"{text}, so a share goes out with no setpoint; {remedy} (E.4.a)", shares_kw
 
 
-def _beyond_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _beyond_limits(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     """A load that states no minimum still cannot go below zero."""
     if not sent.signal_kw:
         return None
     latest, kinds = dispatcher.latest[sent.supplier], dispatcher.plan.area.fleets[sent.supplier]
     highs_kw, lows_kw = latest.values("max_kw"), latest.values("min_kw")
-    beyond = [
-        f"{name} ({mw_text(kw)})"
-        for name, share_kw, kw in _each(sent)
-        if share_kw and kw is not None
-        if not lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw) <= kw <= highs_kw.get(name, kw)
-    ]
-    return f"the setpoint is beyond the stated limits of {short_list(beyond)} (D.6.d)" if beyond else None
+    beyond, short_kw = {}, 0
+    for name, share_kw, kw in _each(sent):
+        if share_kw and kw is not None:
+            low_kw, high_kw = lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw), highs_kw.get(name, kw)
+            if not low_kw <= kw <= high_kw:
+                beyond[name] = f"{name} ({mw_text(kw)})"
+                short_kw += max(0, min(share_kw, low_kw - kw if kinds[name] is ResourceKind.LOAD else kw - high_kw))
+    if not beyond:
+        return None
+    remedy = _remedy(dispatcher.plan, sent.time_ms, short_kw, sent.supplier)
+    return f"the setpoint is beyond the stated limits of {short_list(list(beyond.values()))}; {remedy} (D.6.d)", beyond
 
 
-def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     """Limits must be stated again and again, or the supplier's hours cannot be shown to pass."""
     latest, fleet = dispatcher.latest[sent.supplier], dispatcher.fleet(sent.supplier, sent.time_ms)
     minutes = dispatcher.plan.rules.capacity.limit_alarm_minutes
@@ -136,20 +158,19 @@ def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
     stale_limit = was_due & (fleet.limits_kw(latest, since_ms) == MISSING)
     if names := _offered(dispatcher, sent, stale_spin | stale_limit):
         text = f"no limit or spinning capability in {minutes} min from {short_list(names)}"
-        return f"{text}; ask {sent.supplier} to send them every five minutes (D.6.d)"
+        return f"{text}; ask {sent.supplier} to send them every five minutes (D.6.d)", names
     return None
 
 
-def _no_energy(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _no_energy(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     is_storage = dispatcher.fleet(sent.supplier, sent.time_ms).is_storage
     if names := _offered(dispatcher, sent, is_storage & (_energy_kwh(dispatcher, sent) == MISSING)):
-        return (
-            f"there is no recent energy_mwh from {short_list(names)}, so that storage does not count as reserve (D.6.d)"
-        )
+        text = f"there is no recent energy_mwh from {short_list(names)}, so that storage does not count as reserve"
+        return f"{text}; ask {sent.supplier} to send it (D.6.d)", names
     return None
 
 
-def _running_out(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
+def _running_out(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     """A storage generator drains at its whole setpoint, and any other storage at its share."""
     if sent.signal_kw <= 0 or not sent.ends_ms:
         return None
@@ -168,11 +189,49 @@ def _running_out(dispatcher: Dispatcher, sent: Setpoints) -> str | None:
         return None
     first = area.calendar.local(sent.time_ms + min(lasting_ms.values()))
     when = f"will run out of energy at about {first:%H:%M %Z}" if any(lasting_ms.values()) else "ran out of energy"
-    return f"{short_list(list(lasting_ms))} {when}, before the event's end; have {mw_text(cover_kw)} ready (C.28)"
+    text = f"{short_list(list(lasting_ms))} {when}, before the event's end; have {mw_text(cover_kw)} ready (C.28)"
+    return text, lasting_ms
 
 
-def _must_cover(sent: Setpoints) -> str:
-    return f"the default provider must cover its {mw_text(max(sent.signal_kw, 0) or sent.requirement_kw)}"
+def not_delivering(
+    plan: DispatchPlan, supplier: str, cover: SupplierCover, now_ms: int, wander_kw: int, moved_kw: int
+) -> Alarm | None:
+    """Return the alarm for a supplier that is measured short of what has had its ten minutes.
+
+    The provider's figure counts every kW, but the alarm is not for a plant's usual `wander_kw`, unless that would hide
+    half of its signal. Nor is it for lagging a basepoint that has just moved by `moved_kw`.
+    """
+    short_kw = cover.due_kw - cover.delivered_kw - cover.short_kw(CoverReason.NO_GOOD_SAMPLE, CoverReason.NO_RESOURCE)
+    tolerance_kw = int(to_kw(plan.rules.recovery.sustain_tolerance_mw))
+    if short_kw - moved_kw <= min(tolerance_kw + wander_kw, cover.due_kw // 2):
+        return None
+    causes = [
+        f"{short_list(item.resources)} {_WHY_SHORT[item.reason]}"
+        for item in cover.shortfalls
+        if item.reason in _WHY_SHORT and item.resources
+    ]
+    text = f"{supplier} is delivering {mw_text(cover.delivered_kw)} of its {mw_text(cover.signal_kw)}"
+    text += f" ({'; '.join(causes)})" if causes else ""
+    names = frozenset(name for item in cover.shortfalls for name in item.resources)
+    remedy = _remedy(plan, now_ms, cover.uncovered_kw, supplier)
+    return Alarm(AlarmKind.NOT_DELIVERING, f"{text}; {remedy} (C.28)", supplier, names)
+
+
+def must_cover(plan: DispatchPlan, sent: Setpoints) -> str:
+    """Say what to do about a supplier of which nothing can be counted on."""
+    if sent.signal_kw > 0 and _is_loss(plan, sent.time_ms):
+        return _remedy(plan, sent.time_ms, sent.signal_kw, sent.supplier)
+    return f"the default provider must hold its {mw_text(sent.requirement_kw)}; call {sent.supplier}"
+
+
+def _remedy(plan: DispatchPlan, at_ms: int, short_kw: int, supplier: str) -> str:
+    """Nobody need cover a test."""
+    is_covered = short_kw > 0 and _is_loss(plan, at_ms)
+    return f"the default provider must cover {mw_text(short_kw)}; " * is_covered + f"call {supplier}"
+
+
+def _is_loss(plan: DispatchPlan, at_ms: int) -> bool:
+    return any(span.holds(at_ms) for span in plan.timeline.active)
 
 
 def _each(sent: Setpoints) -> Iterator[tuple[str, int, int | None]]:
@@ -194,6 +253,11 @@ def _offered(dispatcher: Dispatcher, sent: Setpoints, marked: Mask) -> list[str]
     return [latest.resources[index] for index in np.flatnonzero(marked & offered)]
 
 
+_WHY_SHORT = {
+    CoverReason.OUT_OF_ENERGY: "ran out of energy",
+    CoverReason.BEYOND_HEADROOM: "cannot reach the setpoint",
+    CoverReason.UNDELIVERED: "short",
+}
 _LINK_CHECKS = {
     AlarmKind.STALE_LINK: _stale_link,
     AlarmKind.EMS_DOWN: _ems_down,

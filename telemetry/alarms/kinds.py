@@ -19,10 +19,13 @@ class AlarmKind(StrEnum):
     STALE_LIMITS = "stale_limits"
     NO_ENERGY = "no_energy"
     RUNNING_OUT = "running_out"
+    NOT_DELIVERING = "not_delivering"
     # Found by the running node, and gathered in reservedesk.service.alarms.
+    RESTORED = "restored"
     RECOVERY_FORECAST = "recovery_forecast"
     CAPACITY_FORECAST = "capacity_forecast"
     STORE_FAILED = "store_failed"
+    LOG_FAILED = "log_failed"
     SCORING_FAILED = "scoring_failed"
     LINK_FAULT = "link_fault"
     LINKS_REFUSED = "links_refused"
@@ -34,10 +37,6 @@ class AlarmKind(StrEnum):
     CLOCK = "clock"
 
 
-UNCOVERED = (AlarmKind.STALE_LINK, AlarmKind.EMS_DOWN, AlarmKind.NO_FACTORS)
-"""While a supplier has one of these, the default provider must cover its share (OR D.6.g)."""
-
-
 @dataclass(frozen=True)
 class Alarm:
     """Something that is abnormal at this moment. With no supplier, it is about the area or a node."""
@@ -45,3 +44,5 @@ class Alarm:
     kind: AlarmKind
     text: str
     supplier: str | None = None
+    resources: frozenset[str] = frozenset()
+    """Those that it is about, if that is not the supplier as a whole."""

@@ -216,10 +216,9 @@ class Dispatcher:
             factors.pop(name, None)
         return FrozenFactors(since_ms=since_ms, factors=factors)
 
-    def is_left_with_nothing(self, plan: DispatchPlan, supplier: str, since_ms: int) -> bool:
-        """Say whether events that began at a time take out every resource that the supplier offers."""
+    def factors_under(self, plan: DispatchPlan, supplier: str, since_ms: int) -> dict[str, int]:
+        """Return the factors that are frozen, or would be, for events that began at a time. This freezes nothing."""
         frozen = self.frozen.get(supplier)
-        if not plan.timeline.tripped_resources(plan.area, supplier, since_ms):
-            return False
-        frozen = frozen if frozen and frozen["since_ms"] == since_ms else self._freeze(plan, supplier, since_ms)
-        return not any(frozen["factors"].values())
+        return (frozen if frozen and frozen["since_ms"] == since_ms else self._freeze(plan, supplier, since_ms))[
+            "factors"
+        ]

@@ -9,7 +9,7 @@ from telemetry.samples.blocks import MISSING, Block, Integers, join
 from telemetry.samples.messages import Frame, Setpoints
 from telemetry.samples.series import CARRIED, TELEMETRY, is_good
 
-FIELDS = ("power_kw", "basepoint_kw", *CARRIED)
+FIELDS = ("power_kw", "basepoint_kw", "ace_kw", "interchange_deviation_kw", *CARRIED)
 _REMEMBERED_SETPOINTS = 256
 _MOST_PENDING = 32
 

@@ -1,13 +1,16 @@
 """What dispatch works from: the area, its requirements, and the events that the service has signalled."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 from tariff.books.rulebook import Rules
 from tariff.instants import Span, merged
 from tariff.parties.area import Area
+from tariff.units import nearest
 from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Allocation, Requirements
 from telemetry.dispatch.timeline import ReserveCall, Timeline, signal_kw
@@ -79,9 +82,30 @@ class DispatchPlan:
                 )
         return SupplierSignal()
 
+    @cached_property
+    def _edges_ms(self) -> list[int]:
+        edges_ms = [(*call.span, *call.loss_kw.times_ms) for call in self.timeline.calls]
+        return sorted({*chain(*edges_ms, *(payback.span for payback in self.paybacks))})
+
     def next_change_ms(self, after_ms: int, until_ms: int) -> int:
         """Return the first instant at which some signal may change, or `until_ms` if none does before it."""
-        changes_ms = [(*call.span, *call.loss_kw.times_ms) for call in self.timeline.calls]
-        changes_ms += [payback.span for payback in self.paybacks]
-        edges_ms = (edge_ms for times_ms in changes_ms for edge_ms in times_ms if edge_ms > after_ms)
-        return min([until_ms, *edges_ms, *self.requirements.changes_ms(Span(after_ms, until_ms))])
+        later_ms = self._edges_ms[bisect_right(self._edges_ms, after_ms) :]
+        return min([until_ms, *later_ms[:1], *self.requirements.changes_ms(Span(after_ms, until_ms))])
+
+    def recent_changes_ms(self, now_ms: int) -> list[int]:
+        """Return each instant of the last ten minutes at which some signal may have changed."""
+        since_ms, edges_ms = now_ms - self.rules.recovery_ms, self._edges_ms
+        recent_ms = edges_ms[bisect_right(edges_ms, since_ms) : bisect_right(edges_ms, now_ms)]
+        return [*recent_ms, *self.requirements.changes_ms(Span(since_ms, now_ms + 1))]
+
+    def recent_signals_kw(self, supplier: str, now_ms: int) -> tuple[int, int]:
+        """Return the lowest and the highest that a supplier has been raised by in the last ten minutes."""
+        times_ms, tests = (now_ms - self.rules.recovery_ms, *self.recent_changes_ms(now_ms)), self._tests[supplier]
+        window = Span(times_ms[0], now_ms + 1)
+        if not (calls := [call for call in (*self.timeline.real, *tests) if call.span.overlaps(window)]):
+            return 0, 0
+        levels_kw = [
+            signal_kw([call for call in calls if call.span.holds(at_ms)], self.requirements.at(supplier, at_ms), at_ms)
+            for at_ms in times_ms
+        ]
+        return nearest(min(levels_kw)), nearest(max(levels_kw))

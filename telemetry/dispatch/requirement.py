@@ -84,6 +84,14 @@ class HourlyRequirement:
     """Some customer's obligations are missing, so this rests on its last ones and is no ground for a verdict."""
 
 
+@dataclass(frozen=True)
+class Bar:
+    """A time in which a supplier may supply nothing: a suspension, or else a loss of eligibility."""
+
+    span: Span
+    is_suspension: bool
+
+
 class Requirements:
     """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations."""
 
@@ -172,7 +180,10 @@ class Requirements:
 
     def is_barred(self, supplier: str, at_ms: int) -> bool:
         """A suspended or ineligible supplier supplies nothing to the end of the election period (OR C.7.c, C.12)."""
-        return any(span.holds(at_ms) for span in self._bars[supplier])
+        return self.bar(supplier, at_ms) is not None
+
+    def bar(self, supplier: str, at_ms: int) -> Bar | None:
+        return next((bar for bar in self._bars[supplier] if bar.span.holds(at_ms)), None)
 
     def changes_ms(self, span: Span) -> list[int]:
         """Return each instant inside `span` at which some requirement may change."""
@@ -181,11 +192,11 @@ class Requirements:
         return sorted({*revised_ms, *(hour_ms for hour_ms in span.hours() if hour_ms > span.start_ms)})
 
     @cached_property
-    def _bars(self) -> dict[str, list[Span]]:
+    def _bars(self) -> dict[str, list[Bar]]:
         standing, bars = self._rules.standing, defaultdict(list)
         for entry in self._area.supplier_entries:
             for day in filter(None, (entry.suspended_from, entry.ineligible_from)):
-                bars[entry.id].append(standing.barred(self._area.calendar, day))
+                bars[entry.id].append(Bar(standing.barred(self._area.calendar, day), day == entry.suspended_from))
         return bars
 
     @cached_property

@@ -8,6 +8,7 @@ from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS
 from tariff.parties.area import Area
 from tariff.parties.entries import ResourceKind
+from tariff.units import to_kw
 from telemetry.dispatch.latest import LatestState
 from telemetry.dispatch.reserve import UNLIMITED, headroom_kw, reserve_kw, sustainable_kw
 from telemetry.samples.blocks import MISSING, Integers, Mask
@@ -22,6 +23,9 @@ class ResourceColumns:
     in_service: Mask
     directions: Integers
     is_storage: Mask
+    is_system: Mask
+    agreed_tolerance_kw: Integers
+    """Zero for a resource that has none."""
 
     @classmethod
     def of(cls, area: Area, supplier: str, at_ms: int) -> "ResourceColumns":
@@ -32,6 +36,8 @@ class ResourceColumns:
             np.array([own is not None for own in terms], bool),
             np.array([kind.direction for kind in kinds.values()], np.int64),
             np.array([own is not None and own.storage for own in terms], bool),
+            np.array([kind is ResourceKind.SYSTEM for kind in kinds.values()], bool),
+            np.array([int(to_kw(own.tolerance_mw)) if own and own.tolerance_mw else 0 for own in terms], np.int64),
         )
 
     def limits_kw(self, latest: LatestState, since_ms: int) -> Integers:

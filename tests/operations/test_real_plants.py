@@ -68,6 +68,7 @@ async def test_a_supplier_whose_only_unit_trips_is_covered_by_the_provider_and_n
     async with serving(Site.prepared(tmp_path, OWN_PLANT)) as harness:
         mill = await harness.link("mill")
         await mill.report()
+        await (await harness.link("cascade")).report()
         body = {"id": "trip-1", "kind": "contingency", "plant": "gas-1", "mw": 400, "minutes": 11}
         preview = await harness.post("/events/preview", body)
         assert [item["supplier"] for item in preview["signals"] if item["covered_by_provider"]] == ["mill"]

@@ -80,6 +80,11 @@ class BrokerClient:
         self._connection.publish(topic, payload, retain_s)
         return not self.failure
 
+    def when_taken(self, callback: Callable[[], None]) -> None:
+        """Call back once the broker has acknowledged all that was published so far, and never if it does not."""
+        if self._connection and not self.failure:
+            self._connection.when_taken(callback)
+
     def flush(self) -> None:
         """Write what has been published now, and not in the loop's next turn."""
         if self._connection and not self.failure:
@@ -123,6 +128,9 @@ class _Connection:
         self._waiting: deque[tuple[str, bytes, int | None]] = deque()
         self._room = 0
         """How many more messages the broker will take before it has acknowledged any. paho does not heed this."""
+        self._published = self._acknowledged = 0
+        self._callbacks: deque[tuple[int, Callable[[], None]]] = deque()
+        """Each waits for so many messages to be acknowledged, which a broker does in order."""
         self._may_retain = False
         self._silent_checks = 0
         # Whoever connects with a client's id takes its place, so ours must be one that nobody can guess.
@@ -165,10 +173,19 @@ class _Connection:
             self._close()
 
     def publish(self, topic: str, payload: bytes, retain_s: int | None) -> None:
+        self._published += 1
         self._waiting.append((topic, payload, retain_s if self._may_retain else None))
         self._send_waiting()
         if len(self._waiting) > MOST_WAITING:
             self._end("it has stopped taking our messages")
+
+    def when_taken(self, callback: Callable[[], None]) -> None:
+        self._callbacks.append((self._published, callback))
+        self._call_back()
+
+    def _call_back(self) -> None:
+        while self._callbacks and self._callbacks[0][0] <= self._acknowledged:
+            self._callbacks.popleft()[1]()
 
     def write(self) -> None:
         self._check(self._paho.loop_write())
@@ -188,6 +205,7 @@ class _Connection:
             size += sum(len(message.payload) + _HEADER_BYTES for message in self._received)
             self._deliver()
         if not self._ended.done():
+            self._call_back()
             self._send_waiting()
             if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
                 self._loop.call_soon(self._read)  # The loop cannot see bytes that TLS has already decrypted.
@@ -223,6 +241,7 @@ class _Connection:
 
     def _on_acknowledgement(self, _client: Any, _userdata: Any, _id: int, reason: ReasonCode, _properties: Any) -> None:
         self._room += 1
+        self._acknowledged += 1
         if reason.is_failure:
             self._end(f"it refused a message of ours ({str(reason).lower()}); see its ACL")
 

@@ -17,5 +17,8 @@ class Broker(Protocol):
     def publish(self, supplier: str, leaf: str, payload: bytes) -> bool:
         """Send a message to the supplier's subscribers, without waiting. Return whether it could be sent."""
 
+    def is_heard_by(self, supplier: str) -> bool:
+        """Say whether setpoints that are published for a supplier now would leave this node."""
+
     def flush(self) -> None:
         """Put what has been published on the wire now, without waiting for the loop's next turn."""

@@ -60,6 +60,13 @@ class SharedBroker:
         client = self._polled if leaf == POLLED else self._setpoints
         return client.publish(_topic(supplier, leaf), payload, retain_s=retain_s)
 
+    def is_heard_by(self, supplier: str) -> bool:
+        """Only the broker knows who listens, and it keeps setpoints for a supplier that is not."""
+        return True
+
+    def when_taken(self, callback: Callable[[], None]) -> None:
+        self._setpoints.when_taken(callback)
+
     def tell_nodes(self, payload: bytes) -> None:
         self.publish(_NODES, PEERS, payload)
         self.flush()

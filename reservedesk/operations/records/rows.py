@@ -18,6 +18,7 @@ from tariff.records.rows import Obligation, Record
 from tariff.records.tables import OBLIGATIONS, TABLES, RecordTable
 from telemetry.samples.blocks import Series
 from telemetry.samples.metering import PERIOD_SERIES
+from telemetry.samples.series import TELEMETRY
 
 
 def _value_type(column: RecordColumn) -> Any:
@@ -35,6 +36,12 @@ def stored_row(table: str) -> type[Result]:
     return create_model(
         f"Stored{table.capitalize()}Row", __base__=Result, __doc__=f"A stored row of `{table}`.", **fields
     )
+
+
+def sample_row() -> type[Result]:
+    """Return the class of the telemetry table's rows, which have no revisions."""
+    fields: dict[str, Any] = {column.name: (_value_type(column) | None, ...) for column in TELEMETRY.columns}
+    return create_model("StoredSample", __base__=Result, __doc__="A stored row of `telemetry`.", **fields)
 
 
 def list_rows(

@@ -21,6 +21,7 @@ _BANDS = {
     "failed": "Failed minutes",
     "unbilled": "A gap, or no imbalance",
     "penalty": "Pays the penalty",
+    "event": "An event",
     "deployed": "Deployed, so not judged",
 }
 

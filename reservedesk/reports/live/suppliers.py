@@ -7,12 +7,25 @@ from typing import Literal
 from reservedesk.model.results import Instant, Result, instant, mw, ratio
 from tariff.parties.entries import ResourceKind
 from tariff.units import round_to_tenth_mw
+from telemetry.dispatch.cover import CoverReason, SupplierCover
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.samples.blocks import MISSING
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.series import FACTOR_SCALE, TOTAL_FIELDS, TOTALS
 
 LinkState = Literal["waiting", "up", "stale"]
+Status = Literal[
+    "not_delivering",
+    "provider_covers",
+    "short",
+    "suspended",
+    "ineligible",
+    "paying_back",
+    "ramping_back",
+    "ramping",
+    "delivering",
+]
+"""A supplier at a glance, the worst first. It is null for one that is idle and well."""
 
 
 class ResourceState(Result):
@@ -21,6 +34,7 @@ class ResourceState(Result):
     resource: str
     kind: ResourceKind
     fresh: bool
+    trouble: CoverReason | None
     mw: float | None
     basepoint_mw: float | None
     max_mw: float | None
@@ -41,7 +55,11 @@ class SupplierState(Result):
     link: LinkState
     ems: Literal["up", "down"] | None
     heard_at: Instant | None
+    status: Status | None
     covered_by_provider: bool
+    trouble: CoverReason | None
+    uncovered_mw: float
+    barred_until: Instant | None
     requirement_mw: float
     next_hour_requirement_mw: float
     held_mw: float | None
@@ -66,6 +84,7 @@ class SupplierView:
 
     state: SupplierState
     sent: Setpoints
+    cover: SupplierCover
     reserve_kw: int
     """What it can be counted on for, held or being delivered, up to its requirement."""
 
@@ -76,8 +95,10 @@ def link_state(dispatcher: Dispatcher, supplier: str, now_ms: int) -> LinkState:
     )
 
 
-def view_supplier(dispatcher: Dispatcher, supplier: str, now_ms: int, *, is_uncovered: bool) -> SupplierView:
-    """`is_uncovered` says that an alarm has left its share to the default provider."""
+def view_supplier(
+    dispatcher: Dispatcher, supplier: str, cover: SupplierCover, now_ms: int, *, is_failing: bool
+) -> SupplierView:
+    """`is_failing` says that it has the alarm `not_delivering`."""
     latest, fleet = dispatcher.latest[supplier], dispatcher.fleet(supplier, now_ms)
     rules, kinds = dispatcher.plan.rules, dispatcher.plan.area.fleets[supplier]
     sent, frame = latest.sent, latest.frame
@@ -87,11 +108,14 @@ def view_supplier(dispatcher: Dispatcher, supplier: str, now_ms: int, *, is_unco
     energy_kwh = latest.values("energy_kwh", since_ms=now_ms - rules.capacity.energy_life_ms)
     held_kw = dict(zip(latest.resources, map(_known, fleet.held_kw(latest, now_ms, rules)[0].tolist()), strict=True))
     delivered_kw = {name: kinds[name].direction * (values["power"][name] - kw) for name, kw in fresh.items()}
+    troubles = dict.fromkeys(cover.unmeasured, CoverReason.NO_GOOD_SAMPLE)
+    troubles |= {name: item.reason for item in reversed(cover.shortfalls) for name in item.resources}
     resources = [
         ResourceState(
             resource=name,
             kind=kinds[name],
             fresh=name in fresh,
+            trouble=cover.lost or troubles.get(name),
             mw=mw(values["power"].get(name)),
             basepoint_mw=mw(values["basepoint"].get(name)),
             max_mw=mw(values["max"].get(name)),
@@ -111,8 +135,35 @@ def view_supplier(dispatcher: Dispatcher, supplier: str, now_ms: int, *, is_unco
     uncounted = {name for name in storage if name in fresh and name not in energy_kwh}
     total_held_kw = _total_kw([0 if name in uncounted else held_kw[name] for name in sent.resources])
     total_delivered_kw = _total_kw([delivered_kw.get(name) for name in compress(sent.resources, sent.shares_kw)])
-    reserve_kw = (total_held_kw or 0) + (max(0, total_delivered_kw or 0) if sent.signal_kw > 0 else 0)
+    # What a resource gives for a signal, or still gives on its way back from one, came out of its headroom.
+    is_out = sent.signal_kw > 0 or cover.is_ramping_back
+    out_kw = (
+        sum(kw for name, kw in delivered_kw.items() if factors.get(name))
+        if cover.is_ramping_back
+        else total_delivered_kw
+    )
+    if total_held_kw is None:  # A supplier that reports no limits is taken at its word. Its hour will be undetermined.
+        offered = sum(factors.values())
+        reserve_kw = sent.requirement_kw * sum(factors.get(name, 0) for name in fresh) // offered if offered else 0
+    else:
+        reserve_kw = total_held_kw + (max(0, out_kw or 0) if is_out else 0)
     is_short = total_held_kw is not None and round_to_tenth_mw(reserve_kw) < round_to_tenth_mw(sent.requirement_kw)
+    counted_kw = min(reserve_kw, sent.requirement_kw) if is_short or total_held_kw is None else sent.requirement_kw
+    # Headroom that does not answer a signal is no reserve.
+    most_kw = 0 if cover.lost else cover.delivered_kw if is_failing else sent.requirement_kw - cover.uncovered_kw
+    bar = dispatcher.plan.requirements.bar(supplier, now_ms)
+    is_lost = cover.lost is not None and sent.requirement_kw > 0
+    statuses: dict[Status, object] = {
+        "not_delivering": is_failing,
+        "provider_covers": is_lost,
+        "short": cover.shortfalls or is_short,
+        "suspended": bar and bar.is_suspension,
+        "ineligible": bar,
+        "paying_back": cover.signal_kw < 0,
+        "ramping_back": cover.is_ramping_back and not cover.signal_kw,
+        "ramping": cover.due_kw < cover.signal_kw and round_to_tenth_mw(cover.signal_kw - cover.delivered_kw) > 0,
+        "delivering": cover.signal_kw,
+    }
     totals_kw = [
         _known(int(latest.totals.rows[column.field][0])) if latest.totals else None for column in TOTALS.columns[2:]
     ]
@@ -121,7 +172,11 @@ def view_supplier(dispatcher: Dispatcher, supplier: str, now_ms: int, *, is_unco
         link=link_state(dispatcher, supplier, now_ms),
         ems=None if frame is None else "down" if frame.ems_down else "up",
         heard_at=instant(latest.heard_ms),
-        covered_by_provider=is_uncovered,
+        status=next((status for status, holds in statuses.items() if holds), None),
+        covered_by_provider=is_lost,
+        trouble=cover.trouble if sent.requirement_kw else None,
+        uncovered_mw=mw(cover.uncovered_kw),
+        barred_until=instant(bar.span.end_ms if bar else None),
         requirement_mw=mw(sent.requirement_kw),
         next_hour_requirement_mw=mw(sent.next_hour_requirement_kw),
         held_mw=mw(total_held_kw),
@@ -136,9 +191,7 @@ def view_supplier(dispatcher: Dispatcher, supplier: str, now_ms: int, *, is_unco
         **{name: mw(kw) for name, kw in zip(TOTAL_FIELDS, totals_kw, strict=True)},
         resources=resources,
     )
-    # A supplier that reports no limits is taken at its word here. Its hour will be undetermined.
-    counted_kw = 0 if is_uncovered or frame is None else reserve_kw if is_short else sent.requirement_kw
-    return SupplierView(state, sent, counted_kw)
+    return SupplierView(state, sent, cover, max(0, min(counted_kw, most_kw)))
 
 
 def _known(power_kw: int) -> int | None:

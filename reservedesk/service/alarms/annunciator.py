@@ -16,9 +16,10 @@ from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.leases import LEADER
 from telemetry.alarms.board import AlarmBoard, AlarmEntry
-from telemetry.alarms.kinds import UNCOVERED, Alarm, AlarmKind
+from telemetry.alarms.causes import one_for_each_cause
+from telemetry.alarms.kinds import Alarm, AlarmKind
 
-_OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS)
+_OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS, AlarmKind.RESTORED)
 
 log = structlog.get_logger()
 
@@ -54,27 +55,30 @@ class Annunciator:
     """Asks each of its `sources` what is abnormal now, and raises and clears alarms to match."""
 
     def __init__(
-        self, board: AlarmBoard, recorder: Recorder, metrics: Metrics, held: Callable[[], Container[str]]
+        self,
+        board: AlarmBoard,
+        recorder: Recorder,
+        metrics: Metrics,
+        held: Callable[[], Container[str]],
+        cut_off: Callable[[int], Container[str]],
     ) -> None:
-        """`held` gives the leases that this node holds."""
+        """`held` gives the leases that this node holds, and `cut_off` the suppliers that it cannot reach."""
         self.board = board
         self.sources: list[Callable[[int], Iterable[Alarm]]] = []
         self.updated_ms = 0
         self.acknowledgements = 0
         """How many have been made, on any node."""
         self._held = held
+        self._cut_off = cut_off
+        self._found: list[Alarm] = []
         self._recorder = recorder
         for kind in AlarmKind:
             metrics.alarms.labels(kind.value).set_function(partial(self._count, kind))
 
-    @property
-    def uncovered(self) -> set[str | None]:
-        """The suppliers whose share the default provider must cover."""
-        return {supplier for kind, supplier in self.board.standing if kind in UNCOVERED}
-
     def update(self, now_ms: int) -> None:
         self.updated_ms = now_ms
-        conditions = (alarm for source in self.sources for alarm in source(now_ms))
+        self._found = [alarm for source in self.sources for alarm in source(now_ms)]
+        conditions = one_for_each_cause(self._found, self._cut_off(now_ms))
         for entry in self._save(self.board.update(conditions, now_ms)):
             if entry.times == 1 and entry.cleared_ms is None:
                 log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)
@@ -103,9 +107,8 @@ class Annunciator:
         self._recorder.add(_Adoption(suppliers, entries, now_ms))
 
     def standing_of(self, kinds: Container[AlarmKind]) -> list[Alarm]:
-        """Return the standing alarms of some kinds, of those that this node stores."""
-        ours = (entry for entry in self.board.standing.values() if entry.kind in kinds and self._is_ours(entry))
-        return [Alarm(entry.kind, entry.text, entry.supplier) for entry in ours]
+        """Return our own suppliers' conditions of some kinds, including any that another alarm explains."""
+        return [alarm for alarm in self._found if alarm.kind in kinds and alarm.supplier in self._held()]
 
     def _count(self, kind: AlarmKind) -> int:
         return sum(standing is kind for standing, _ in self.board.standing)

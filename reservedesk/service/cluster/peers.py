@@ -20,7 +20,7 @@ from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import Dispatcher
 from telemetry.steadied_clock import TOLERANCE_MS
 
-_SEEN_ONLY_BY_OWNER = (AlarmKind.UNACKNOWLEDGED, AlarmKind.LINK_FAULT)
+_SEEN_ONLY_BY_OWNER = (AlarmKind.UNACKNOWLEDGED, AlarmKind.LINK_FAULT, AlarmKind.UNSENT)
 _TELL_EVERY_S = 1
 _FORGET_S = 10
 _SKEWED_MESSAGES = 3
@@ -86,6 +86,13 @@ class Peers:
         is_steady = before is not None and abs(ahead_ms - before.ahead_ms) < SECOND_MS / 2
         skewed = before.skewed + 1 if before and is_steady and abs(ahead_ms) > TOLERANCE_MS else 0
         self._by_id[message.node] = self._by_name[message.name] = _Peer(message, self._timer.now_s(), ahead_ms, skewed)
+
+    def unsent(self) -> set[str]:
+        """Return the suppliers that their owners say have not got their signal."""
+        told = (alarm for peer in self._by_id.values() for alarm in peer.message.alarms)
+        return {
+            item.supplier for item in told if item.kind is AlarmKind.UNSENT and item.supplier
+        } - self._dispatcher.epochs.keys()
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         now_s = self._timer.now_s()

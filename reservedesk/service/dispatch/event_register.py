@@ -10,17 +10,17 @@ import structlog
 from msgspec.structs import replace
 
 from reservedesk.model.audit import AuditStamp
-from reservedesk.service.storage.decisions import SERVICE, DispatchDecision, combined
+from reservedesk.service.storage.decisions import DispatchDecision, combined
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.service.storage.snapshot import RECENT_MS, Snapshot
-from reservedesk.store.records.table_rows import DECLARE
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse, unknown
-from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso
+from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS, iso
 from tariff.records.rows import Amendment, Decline, Event, EventKind, SetpointSource
 from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS, RecordTable
-from tariff.units import KW_PER_MW, mw_text, nearest, round_to
-from telemetry.alarms.event_warnings import warnings
+from tariff.units import KW_PER_MW, mw_text, nearest
+from telemetry.alarms.event_warnings import size_warnings, warnings
 from telemetry.dispatch import capability
+from telemetry.dispatch.cover import CoverReason
 from telemetry.dispatch.plan import DispatchPlan
 from telemetry.dispatch.timeline import ReserveCall, Timeline
 from telemetry.samples.messages import MAX_AHEAD_S
@@ -43,24 +43,33 @@ class EventRegister:
     """Every event and amendment, in memory, and the dispatch plan that follows from them."""
 
     def __init__(
-        self, snapshot: Snapshot, recorder: Recorder, deploy: Callable[[DispatchPlan, int, bool], None], now_ms: int
+        self,
+        snapshot: Snapshot,
+        recorder: Recorder,
+        deploy: Callable[[DispatchPlan, int, bool], None],
+        lost: Callable[[str | None, int], CoverReason | None],
+        now_ms: int,
     ) -> None:
-        """`deploy` is given each new plan, the time, and whether it follows from a decision made on this node."""
+        """`deploy` is given each new plan, the time, and whether it follows from a decision made on this node.
+
+        `lost` says why a supplier cannot be counted on, for a test's warning.
+        """
         self.plans_made = 0
+        self._lost = lost
         self._recorder = recorder
         self._deploy = deploy
         # A decision outranks every snapshot that was read before it was stored.
         self._unconfirmed: list[DispatchDecision] = []
         self._recent: list[DispatchDecision] = []
-        self._declined: dict[str, Decline] = {}
+        self.declined: dict[str, Decline] = {}
         self._take(snapshot)
-        self.plan = self._plan(now_ms)
+        self._plan(now_ms)
 
     def follow(self, snapshot: Snapshot, now_ms: int) -> None:
         """Take up what others have written to the store, and deploy again if it bears on dispatch."""
-        before = (self._snapshot.requirements, self.by_id, self._amendments)
+        before = (self._snapshot.requirements, self.by_id, self._amendments, self.hold)
         self._take(snapshot)
-        if before != (snapshot.requirements, self.by_id, self._amendments):
+        if before != (snapshot.requirements, self.by_id, self._amendments, self.hold):
             self._replan(now_ms)
 
     def recent_decisions(self, now_ms: int) -> list[DispatchDecision]:
@@ -85,13 +94,22 @@ class EventRegister:
         """Return an event as it ran, or is set to."""
         if event_id not in self.by_id:
             raise NotFoundError(Problem("id", unknown("event", event_id, self.by_id)))
-        at_ms = self.by_id[event_id].time_ms
-        timeline = self.timeline(Span(at_ms - RECENT_MS, at_ms + RECENT_MS))
+        timeline = self.plan_around(self.by_id[event_id].time_ms).timeline
         return next(call for call in timeline.calls if call.event.id == event_id)
 
-    def timeline(self, span: Span) -> Timeline:
-        events = (event for event in self.by_id.values() if span.holds(event.time_ms))
-        return Timeline(events, self._amendments.values(), self.plan.rules)
+    def plan_around(self, at_ms: int) -> DispatchPlan:
+        """Return a plan with every event within a day of a time, even one that is held or came in a file."""
+        events = (event for event in self.by_id.values() if abs(event.time_ms - at_ms) < RECENT_MS)
+        return dataclasses.replace(self.plan, timeline=Timeline(events, self._amendments.values(), self.plan.rules))
+
+    def waiting(self, now_ms: int) -> list[str]:
+        """Return the held events that would move a plant if they were resumed."""
+        if not self.hold.events:
+            return []
+        plan = self._unheld
+        moving = [call for call in plan.timeline.calls if call.span.end_ms > now_ms]
+        moving += [payback.test for payback in plan.paybacks if payback.span.end_ms > now_ms]
+        return sorted({call.event.id for call in moving} & self.hold.events)
 
     def amendments(self, event_id: str) -> list[Amendment]:
         return [amendment for key, amendment in sorted(self._amendments.items()) if key[0] == event_id]
@@ -114,6 +132,7 @@ class EventRegister:
                     Problem("id", f"{quoted(event.id)} is already another event; amend it, or use a new id")
                 )
             return Declared(known, is_new=False)
+        self.check_not_declined(event.id)
         if event.occurred_ms is not None and event.occurred_ms > stamp.at_ms + MAX_AHEAD_S * SECOND_MS:
             raise refuse("occurred_at", "this is in the future")
         if event.kind is EventKind.TEST:
@@ -126,22 +145,31 @@ class EventRegister:
             declared_by=stamp.actor,
             setpoints=SetpointSource.RECORDED,
         )
-        return Declared(replace(event, warnings="\n".join(warnings(event, self.plan)) or None), is_new=True)
+        found = warnings(event, self._unheld, self.declined.values(), self._lost(event.supplier, stamp.at_ms))
+        return Declared(replace(event, warnings="\n".join(found) or None), is_new=True)
 
-    def plan_with(self, event: Event) -> DispatchPlan:
-        events = {call.event.id: call.event for call in self.plan.timeline.calls} | {event.id: event}
-        return dataclasses.replace(
-            self.plan, timeline=Timeline(events.values(), self._amendments.values(), self.plan.rules)
-        )
+    def check_not_declined(self, event_id: str) -> None:
+        if declined := self.declined.get(event_id):
+            who = f"{declined.declared_by} at {self.plan.area.calendar.text(declined.time_ms)}"
+            raise ConflictError(Problem("", f"Nothing was sent: {event_id} was declined by {who}."))
 
-    def decline(self, cells: Mapping[str, str | None], stamp: AuditStamp, stored: Iterable[Decline]) -> Decline:
+    def plan_with(self, decided: Event | Amendment) -> DispatchPlan:
+        """Return the plan that a draft would give."""
+        events, amendments = [call.event for call in self.plan.timeline.calls], list(self._amendments.values())
+        if isinstance(decided, Event):
+            events.append(decided)
+        else:
+            amendments.append(decided)
+        return dataclasses.replace(self.plan, timeline=Timeline(events, amendments, self.plan.rules))
+
+    def decline(self, cells: Mapping[str, str | None], stamp: AuditStamp) -> Decline:
         """Record a request that is turned down (OR A.12). The same id again returns the first."""
         decline: Decline = self._read(DECLINES, {**cells, "declared_by": stamp.actor}, stamp)
         if decline.id in self.by_id:
             raise ConflictError(Problem("id", f"{quoted(decline.id)} has already been deployed; release it instead"))
         if not decline.mw:
             raise refuse("mw", "this must be above zero")
-        first = self._declined.setdefault(decline.id, next((item for item in stored if item.id == decline.id), decline))
+        first = self.declined.setdefault(decline.id, decline)
         if first is decline:
             self._recorder.add_decision(DispatchDecision(stamp, DECLINES, decline))
         elif (first.kind, first.mw, first.plant) != (decline.kind, decline.mw, decline.plant):
@@ -150,16 +178,24 @@ class EventRegister:
             )
         return first
 
-    def amend(self, event_id: str, mw: str, stamp: AuditStamp) -> None:
+    def amend(self, event_id: str, cells: Mapping[str, str | None], stamp: AuditStamp) -> None:
+        self._decide(DispatchDecision(stamp, AMENDMENTS, self.draft_amendment(event_id, cells, stamp)))
+
+    def draft_amendment(self, event_id: str, cells: Mapping[str, str | None], stamp: AuditStamp) -> Amendment:
+        """Return the amendment that `amend` would deploy, with its warnings."""
         call = self.call(event_id)
         if not self._is_running(call, stamp.at_ms):
             raise ConflictError(Problem("id", f"{quoted(event_id)} has ended, so its MW cannot be amended"))
-        amendment: Amendment = self._read(AMENDMENTS, {"event": event_id, "mw": mw}, stamp)
+        if event_id in self.hold.events:
+            raise ConflictError(Problem("id", f"{quoted(event_id)} came back with a backup; resume dispatch first"))
+        amendment: Amendment = self._read(AMENDMENTS, {**cells, "event": event_id}, stamp)
         if not amendment.mw:
             raise refuse("mw", "this must be above zero; to end the event, release it")
         if call.event.supplier:
             self._check_test_mw(call.event.supplier, amendment.mw, stamp.at_ms)
-        self._decide(DispatchDecision(stamp, AMENDMENTS, amendment))
+        amended = replace(call.event, time_ms=stamp.at_ms, mw=amendment.mw)
+        found = size_warnings(amended, self.plan, self._lost(amended.supplier, stamp.at_ms))
+        return replace(amendment, warnings="\n".join(found) or None)
 
     def release(self, event_id: str, stamp: AuditStamp) -> None:
         """End an event now. Releasing one that has ended changes nothing."""
@@ -168,19 +204,12 @@ class EventRegister:
             event = replace(call.event, end_ms=max(stamp.at_ms, call.span.start_ms))
             self._decide(DispatchDecision(stamp, EVENTS, event))
 
-    def start_scheduled_test(self, seed: str, now_ms: int) -> None:
-        """Start one unannounced test, if one is due and the whole area has been quiet for the recovery time."""
-        plan, every_days = self.plan, self.plan.area.settings.test_every_days
-        if not every_days or any(call.span.end_ms + plan.rules.recovery_ms > now_ms for call in plan.timeline.real):
-            return
-        for supplier in plan.area.suppliers:
-            event_id = capability.scheduled_test(supplier, now_ms, every_days=every_days, seed=seed, rules=plan.rules)
-            if event_id and event_id not in self.by_id and not self._obstacle(supplier, now_ms):
-                whole_kw = nearest(plan.requirements.at(supplier, now_ms).requirement_kw)
-                if mw := round_to(whole_kw * plan.rules.tests.scheduled_percent / 100 / KW_PER_MW, 3):
-                    cells = {"id": event_id, "kind": "test", "supplier": supplier, "mw": f"{mw:f}"}
-                    self.declare(cells | {"reason": "unannounced"}, None, AuditStamp(now_ms, SERVICE, DECLARE))
-                    return
+    def obstacle(self, supplier: str, now_ms: int) -> str | None:
+        """Say why a test of this supplier cannot start now, if it cannot."""
+        plan, blackouts = self.plan, self._snapshot.blackouts
+        return capability.obstacle(
+            supplier, now_ms, timeline=plan.timeline, owed=plan.paybacks, blackouts=blackouts, rules=plan.rules
+        )
 
     def _is_running(self, call: ReserveCall, now_ms: int) -> bool:
         return call.event.id in self._declared_here and now_ms < call.span.end_ms
@@ -196,7 +225,7 @@ class EventRegister:
         if minutes is not None:
             raise refuse("minutes", "the rule book sets a test's length; release it to end it early")
         self._check_test_mw(event.supplier, event.mw, event.time_ms)
-        if obstacle := self._obstacle(event.supplier, event.time_ms):
+        if obstacle := self.obstacle(event.supplier, event.time_ms):
             raise ConflictError(Problem("supplier", f"{event.supplier} cannot be tested now: {obstacle}"))
 
     def _check_test_mw(self, supplier: str, mw: Decimal, now_ms: int) -> None:
@@ -205,12 +234,6 @@ class EventRegister:
             raise refuse(
                 "mw", f"a test may ask for at most {supplier}'s requirement, {mw_text(requirement_kw)} (OR E.4.c)"
             )
-
-    def _obstacle(self, supplier: str, now_ms: int) -> str | None:
-        plan, blackouts = self.plan, self._snapshot.blackouts
-        return capability.obstacle(
-            supplier, now_ms, timeline=plan.timeline, owed=plan.paybacks, blackouts=blackouts, rules=plan.rules
-        )
 
     def _decide(self, decision: DispatchDecision) -> None:
         self._unconfirmed.append(decision)
@@ -222,7 +245,8 @@ class EventRegister:
         log.info(decision.stamp.action.replace(".", "_"), by=decision.stamp.actor, details=details)
 
     def _take(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+        self._snapshot, self.hold = snapshot, snapshot.hold
+        self.declined |= {decline.id: decline for decline in snapshot.declines}
         self._declared_here = set(snapshot.declared_here)  # No file may start a deployment.
         self.by_id = {event.id: event for event in snapshot.events}
         self._amendments = {(item.event, item.time_ms): item for item in snapshot.amendments}
@@ -242,15 +266,19 @@ class EventRegister:
         self._amendments[record.event, record.time_ms] = record
         return earlier != record
 
-    def _plan(self, now_ms: int) -> DispatchPlan:
+    def _plan(self, now_ms: int) -> None:
         snapshot, rules = self._snapshot, self._snapshot.book.rules
         recent = (event for event in self.by_id.values() if event.time_ms > now_ms - RECENT_MS)
-        signalled = (event for event in recent if event.id in self._declared_here)
-        return DispatchPlan(
-            snapshot.area, rules, snapshot.requirements, Timeline(signalled, self._amendments.values(), rules)
-        )
+        signalled = [event for event in recent if event.id in self._declared_here]
+
+        def plan_of(events: Iterable[Event]) -> DispatchPlan:
+            timeline = Timeline(events, self._amendments.values(), rules)
+            return DispatchPlan(snapshot.area, rules, snapshot.requirements, timeline)
+
+        self.plan = plan_of(event for event in signalled if event.id not in self.hold.events)
+        self._unheld = plan_of(signalled) if self.hold.events else self.plan
 
     def _replan(self, now_ms: int, *, decided_here: bool = False) -> None:
-        self.plan = self._plan(now_ms)
+        self._plan(now_ms)
         self.plans_made += 1
         self._deploy(self.plan, now_ms, decided_here)

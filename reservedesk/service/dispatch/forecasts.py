@@ -123,7 +123,16 @@ class Forecaster:
             for kind in dict.fromkeys(forecast.kind for forecast in forecasts):
                 texts = [item.text for item in sorted(forecasts, key=lambda item: -item.short_kw) if item.kind is kind]
                 more = f"; and {len(texts) - _MOST_IN_AN_ALARM} more" if len(texts) > _MOST_IN_AN_ALARM else ""
-                yield Alarm(kind, "; ".join(texts[:_MOST_IN_AN_ALARM]) + more, supplier)
+                names = frozenset(item.resource for item in forecasts if item.kind is kind and item.resource)
+                yield Alarm(kind, f"{'; '.join(texts[:_MOST_IN_AN_ALARM])}{more}; call {supplier}", supplier, names)
+
+    def leeway_kw(self, supplier: str, now_ms: int) -> tuple[int, int]:
+        """Return how short a supplier may be and yet do right: by its usual wander, and by a basepoint's last move."""
+        self._catch_up(supplier, now_ms)
+        watch, rules = self._watches[supplier], self._dispatcher.plan.rules
+        wander_kw = sum((watch.swings_kw or {}).values()) - (int(watch.targets_kw[1].sum()) if watch.targets_kw else 0)
+        lately = Span(now_ms - rules.recovery.basepoint_lag_s * SECOND_MS - rules.period_ms, now_ms + 1)
+        return max(wander_kw, 0), int(watch.recent.basepoint_rise_kw(lately).sum())
 
     def _calls(self, supplier: str, at_ms: int) -> list[ReserveCall]:
         return [call for call in self._dispatcher.plan.active(at_ms) if call.event.supplier in (None, supplier)]

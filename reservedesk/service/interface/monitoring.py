@@ -18,6 +18,7 @@ from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster.membership import Membership
 from reservedesk.service.cluster.peer_messages import Acknowledged
 from reservedesk.service.cluster.peers import Peers
+from reservedesk.service.dispatch.coverage import Coverage
 from reservedesk.service.dispatch.event_register import EventRegister
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.ingest.arrivals import Arrivals
@@ -34,6 +35,7 @@ class Monitoring:
     _clock: Clock
     _dispatcher: Dispatcher
     _events: EventRegister
+    _coverage: Coverage
     _forecaster: Forecaster
     _annunciator: Annunciator
     _arrivals: Arrivals
@@ -46,9 +48,9 @@ class Monitoring:
         """This yields after each supplier, so that a trip never waits for a whole fleet. It then begins again."""
         while True:
             plan, now_ms, alarms, suppliers = self._events.plan, self._clock.now_ms(), self.alarms(only), []
-            uncovered = self._annunciator.uncovered
-            for name in [name for name in self._dispatcher.latest if only in (None, name)]:
-                suppliers.append(view_supplier(self._dispatcher, name, now_ms, is_uncovered=name in uncovered))
+            for name, cover in self._coverage.each(now_ms, only):
+                is_failing = self._coverage.alarm_of(name, cover, now_ms) is not None
+                suppliers.append(view_supplier(self._dispatcher, name, cover, now_ms, is_failing=is_failing))
                 await asyncio.sleep(0)
             if plan is self._events.plan:
                 return live_state(
@@ -58,6 +60,7 @@ class Monitoring:
                     alarms=alarms,
                     forecasts=self.forecasts(only),
                     amendments=self._events.amendments,
+                    held=self._events.waiting(now_ms),
                     only=only,
                 )
 

@@ -6,15 +6,16 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
-from reservedesk.store import Store, alarms, audit, marks, users
+from reservedesk.store import Store, alarms, audit, holds, marks, users
+from reservedesk.store.holds import Hold
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import registry, table_rows
 from reservedesk.store.users import Credentials
 from tariff.books.rulebook import RuleBook
 from tariff.instants import ALL_TIME, DAY_MS, Span
 from tariff.parties.area import Area
-from tariff.records.rows import Amendment, Blackout, Event, Obligation
-from tariff.records.tables import AMENDMENTS, BLACKOUTS, EVENTS
+from tariff.records.rows import Amendment, Blackout, Decline, Event, Obligation
+from tariff.records.tables import AMENDMENTS, BLACKOUTS, DECLINES, EVENTS
 from telemetry.alarms.board import AlarmEntry
 from telemetry.clock import Clock
 from telemetry.dispatch.requirement import Requirements
@@ -37,7 +38,9 @@ class Snapshot:
     declared_here: frozenset[str]
     amendments: tuple[Amendment, ...]
     blackouts: tuple[Blackout, ...]
+    declines: tuple[Decline, ...]
     logins: Credentials
+    hold: Hold
 
 
 class Snapshots:
@@ -72,9 +75,9 @@ def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> S
         kept = last if last and last.registry_revision == registry_revision else None
         area, book = (kept.area, kept.book) if kept else registry.load(transaction)
         version = table_rows.version(transaction)
-        logins = users.logins(transaction)
+        logins, hold = users.logins(transaction), holds.current(transaction)
         if kept and kept.records_version == version:
-            return replace(kept, revision=revision, logins=logins)
+            return replace(kept, revision=revision, logins=logins, hold=hold)
         obligations = table_rows.obligations(transaction, ahead, book.rules)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
@@ -89,7 +92,9 @@ def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> S
             table_rows.declared_here(transaction, ahead),
             table_rows.load(transaction, AMENDMENTS),
             table_rows.load(transaction, BLACKOUTS, ahead),
+            table_rows.load(transaction, DECLINES),
             logins,
+            hold,
         )
 
 

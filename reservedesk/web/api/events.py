@@ -8,15 +8,17 @@ from fastapi import Response
 from pydantic import Field
 
 from reservedesk.operations import dispatch_history
+from reservedesk.operations.resuming import Resumed, resume
 from reservedesk.reports.live.events import (
     DeclineResult,
     DispatchedEvent,
+    EventInFull,
     EventPreview,
     EventResult,
     RecordedDecline,
     describe_decline,
 )
-from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode
+from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode, stamp, stored
 from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.tables import cells_of
 from tariff.records.rows import EventKind
@@ -25,7 +27,13 @@ from tariff.toml_files import StrictModel
 router = new_router("events")
 
 
-class Declaration(StrictModel):
+class Confirmation(StrictModel):
+    """A decision, which may be for one state only."""
+
+    revision: str | None = Field(None, max_length=40, description="From a preview. It is refused if that has moved")
+
+
+class Declaration(Confirmation):
     """An event to deploy."""
 
     id: str = Field(description="Yours to choose. The same id twice deploys once")
@@ -56,10 +64,11 @@ class Declined(StrictModel):
     override_reason: str = Field(description="Why the request is declined")
 
 
-class NewMw(StrictModel):
+class NewMw(Confirmation):
     """What an active event is amended to."""
 
     mw: Decimal
+    override_reason: str | None = Field(None, description="Why to amend it despite a warning; recorded with it")
 
 
 @router.post(
@@ -71,7 +80,7 @@ async def declare_event(
     declaration: Declaration, user: DispatcherUser, node: TheNode, response: Response
 ) -> DispatchedEvent:
     """Deploy a contingency, a reserve-sharing event or a capability test, at once."""
-    event, is_new = await node.events.declare(cells_of(declaration), declaration.minutes, user)
+    event, is_new = await node.events.declare(cells_of(declaration), declaration.minutes, declaration.revision, user)
     response.status_code = 201 if is_new else 200
     return event
 
@@ -79,19 +88,34 @@ async def declare_event(
 @router.post("/events/{event_id}/amendments")
 async def amend_event(event_id: str, amendment: NewMw, user: DispatcherUser, node: TheNode) -> DispatchedEvent:
     """Change an active event's MW from now on."""
-    return await node.events.amend(event_id, str(amendment.mw), user)
+    return await node.events.amend(event_id, cells_of(amendment), amendment.revision, user)
+
+
+@router.post("/events/{event_id}/amendments/preview")
+async def preview_amendment(event_id: str, amendment: NewMw, user: DispatcherUser, node: TheNode) -> EventPreview:
+    """Each supplier's MW, and any warnings, if it were amended now. Nothing is sent or stored."""
+    return await node.events.preview_amendment(event_id, cells_of(amendment), user)
 
 
 @router.post("/events/{event_id}/release")
-async def release_event(event_id: str, user: DispatcherUser, node: TheNode) -> DispatchedEvent:
+async def release_event(
+    event_id: str, user: DispatcherUser, node: TheNode, confirmation: Confirmation | None = None
+) -> DispatchedEvent:
     """End an active event now."""
-    return await node.events.release(event_id, user)
+    return await node.events.release(event_id, confirmation.revision if confirmation else None, user)
+
+
+@router.post("/dispatch/resume")
+async def resume_dispatch(user: DispatcherUser, node: TheNode) -> Resumed:
+    """After a restore, let the backup's events that are still running, and any scheduled tests, move plants again."""
+    done = stamp(node, user, "dispatch.resume")
+    return await stored(node, lambda: resume(node.store, done))
 
 
 @router.post("/events/preview")
 async def preview_event(declaration: Declaration, user: DispatcherUser, node: TheNode) -> EventPreview:
     """Each supplier's MW, and any warnings, if this were declared now. Nothing is sent or stored."""
-    return node.events.preview(cells_of(declaration), declaration.minutes, user)
+    return await node.events.preview(cells_of(declaration), declaration.minutes, user)
 
 
 @router.post("/declines")
@@ -122,6 +146,6 @@ async def list_events(
 
 
 @router.get("/events/{event_id}")
-async def get_event(event_id: str, user: Staff, node: TheNode) -> EventResult:
-    """One event, with its amendments."""
-    return node.events.get(event_id)
+async def get_event(event_id: str, user: Staff, node: TheNode) -> EventInFull:
+    """One event, with its amendments, and who did what."""
+    return await node.events.in_full(event_id)

@@ -48,6 +48,7 @@ class Field:
     default: Any = None
     in_query: bool = False
     autocomplete: str = "off"
+    placeholder: str = ""
 
     def read(self, posted: ImmutableMultiDict[str, Any]) -> Any:
         texts = [item for item in posted.getlist(self.name) if isinstance(item, str)]

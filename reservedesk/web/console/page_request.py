@@ -19,6 +19,7 @@ from reservedesk.model.results import instant, parsed
 from reservedesk.model.users import Role, User
 from reservedesk.reports.html import rendering
 from reservedesk.web.api.access import TheNode
+from reservedesk.web.console import kept_forms
 from reservedesk.web.console.api_client import ApiClient, PageError
 from reservedesk.web.console.blocks import url
 from reservedesk.web.console.forms import Field, Form, named
@@ -81,7 +82,7 @@ class PageRequest:
 
     def here(self, **changes: object) -> str:
         """Return this page's address, with some of its query changed."""
-        return self.path + url(**dict(self.query) | changes)[1:]
+        return self.path + url(**dict(self.query) | {"kept": None} | changes)[1:]
 
     async def submit(self, form: Form) -> bytes | None:
         """If this form was the one posted, send it to the API."""
@@ -121,14 +122,17 @@ class PageRequest:
         for block in blocks:
             if isinstance(block, Form) and block not in self._refused and not answered:
                 await self.submit(block)
+        kept = self._refill([block for block in blocks if isinstance(block, Form)])
         for block in blocks:
             if isinstance(block, Listing):
-                await self._fill(block)
+                await self._fill(block, self.posted or kept)
         if self.posted is not None and not self._refused and self.status == 200 and not answered:
             raise PageError(
                 409, "That form no longer applies: what it was about has changed since the page was opened."
             )
         flash, secret = self.http.app.state.flashes.pop(self.cookie, (None, None))
+        if kept is not None:
+            flash = "Nothing was sent. Check the form, and send it again."
         page = {
             "title": title,
             "blocks": [block for block in blocks if block],
@@ -148,9 +152,16 @@ class PageRequest:
         html = await asyncio.to_thread(lambda: rendering.render(template, self.calendar, **page | context))
         return HTMLResponse(html, self.status)
 
-    async def _fill(self, listing: Listing[Any]) -> None:
-        if listing.ticks and self.posted:
-            listing.ticks.ticked = [str(item) for item in self.posted.getlist(listing.ticks.field)]
+    def _refill(self, forms: list[Form]) -> FormData | None:
+        """Put back what was typed before the session ended. A confirm screen's goes in the page's first form."""
+        if kept := kept_forms.take(self.query.get("kept", "")) if self.user and forms else None:
+            form = next((form for form in forms if form.name == kept.get("form")), forms[0])
+            form.values = {item.name: item.read(kept) for item in form.fields if item.name in kept}
+        return kept
+
+    async def _fill(self, listing: Listing[Any], posted: FormData | None) -> None:
+        if listing.ticks and posted:
+            listing.ticks.ticked = [str(item) for item in posted.getlist(listing.ticks.field)]
         if listing.is_whole and not isinstance(listing.source, ApiList):
             listing.rows = listing.source
             return

@@ -153,6 +153,20 @@ async def test_no_more_is_in_flight_than_the_broker_takes():
     assert broker.payloads == [b"1", b"2", b"3"]
 
 
+async def test_it_calls_back_only_once_the_broker_has_taken_all_that_went_before():
+    broker, taken = MockBroker(), []
+    broker.on_publish = None
+    async with connected(broker) as client:
+        for payload in (b"1", b"2"):
+            client.publish("a/b", payload)
+            client.when_taken(lambda payload=payload: taken.append(payload))
+        await until(lambda: len(broker.payloads) == 2)
+        assert taken == []
+        broker.send(mqtt5.PubAckPacket(broker.got(mqtt5.PublishPacket)[0].packet_id))
+        await until(lambda: taken)
+    assert taken == [b"1"]
+
+
 async def test_a_broker_that_takes_nothing_cannot_fill_our_memory():
     async with connected(MockBroker(receive_max=1)) as client:
         assert all(client.publish("a/b", b"") for _ in range(1 + MOST_WAITING))

@@ -4,12 +4,14 @@ import asyncio
 
 import pytest
 
+from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.service.cluster.refresher import Refresher
 from reservedesk.store import StoreError, audit
 from reservedesk.store.records import table_rows
 from tariff.records.tables import EVENTS, OUTAGES
 from tests import backends
 from tests.connections.bench import MILL, entry, plant_on
+from tests.faults.rig.proxy import Proxy
 from tests.harness import AREA, Site, at, eventually, frame, score_folder, utc
 from tests.servers.mosquitto import Mosquitto
 from tests.service.cluster.nodes import cluster, owned
@@ -130,6 +132,20 @@ async def test_with_no_broker_a_trip_is_alarmed_as_unsent_and_goes_out_on_its_re
     assert [(row["start"], row["end"], row["supplier"]) for row in await a.get("/outages")] == [
         (utc("14:00:06"), utc("14:01:01"), None)
     ]
+
+
+async def test_a_trip_on_a_node_that_has_just_been_cut_off_says_that_nothing_left_and_records_nothing(nodes):
+    async with Proxy(nodes.broker.port) as link:
+        a = await nodes.start("a", broker=BrokerAddress.parse(f"mqtt://127.0.0.1:{link.port}"))
+        await eventually(lambda: a.parts.dispatcher.epochs)
+        async with link.black_hole():
+            assert not a.parts.broker.failure
+            answer = await a.trip()
+            assert (answer["unsent"], answer["provider_mw"]) == (["cascade", "mill"], 400)
+            assert ("unsent", None) in await a.alarms()
+            await a.flushed()
+            assert not nodes.site.rows("cascade", "setpoints")["deployment_kw"].any()
+        await nodes.stop("a")
 
 
 async def test_a_sign_in_a_sign_out_and_an_acknowledgement_reach_the_other_node(nodes):

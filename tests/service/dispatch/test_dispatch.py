@@ -123,6 +123,8 @@ async def test_an_event_ends_by_itself(harness, cascade, declared, details, ends
 
 async def test_the_setpoint_follows_the_basepoint_and_is_never_built_on_a_stale_one(harness, cascade):
     await harness.trip()
+    await harness.run_until(at("14:00:20"))
+    await cascade.report({"falls-1": {"basepoint_mw": None}})
     await harness.run_until(at("14:00:40"))
     assert (await cascade.setpoints())["resources"][0] == {"resource": "falls-1", "share_mw": 12, "setpoint_mw": None}
     assert ("no_basepoint", "cascade") in await harness.alarms()

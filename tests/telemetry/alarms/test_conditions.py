@@ -30,7 +30,7 @@ def test_the_provider_must_cover_a_supplier_until_its_ems_is_back():
     link = Link(Case().trip())
     link.hear("14:10", ems="down")
     assert alarms(link, "14:10") == {
-        "ems_down": "mill's EMS is down; the default provider must cover its 6.0 MW (D.6.g)"
+        "ems_down": "mill's EMS is down; the default provider must cover 6.0 MW; call mill (D.6.g)"
     }
     link.hear("14:10:10")
     assert alarms(link, "14:10:10") == {}

@@ -3,6 +3,7 @@
 import json
 import re
 
+from reservedesk.web.api.tables import WRITERS
 from tariff.parties.entries import SECTIONS
 from tests.harness import at, utc
 
@@ -75,6 +76,9 @@ ALLOWED = {
     "POST /api/v1/uploads/{table}": STAFF,
     "POST /api/v1/suspensions": {"compliance"},
     "POST /api/v1/events/preview": {"dispatcher"},
+    "POST /api/v1/events/{event_id}/amendments/preview": {"dispatcher"},
+    "POST /api/v1/dispatch/resume": {"dispatcher"},
+    "GET /api/v1/telemetry/{resource}/samples": SIGNED_IN,
     "GET /api/v1/declines": STAFF,
     "POST /api/v1/declines": {"dispatcher"},
     "GET /api/v1/alarms/history": SIGNED_IN,
@@ -144,7 +148,7 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
     readable = [path for path in readable if path.startswith("/")]
     for path in (path for path in readable if path not in NOT_CHECKED_BY_NAME and "{" not in path):
         assert "cascade" in json.dumps(await harness.get(path)), path
-        seen = json.dumps(await harness.get(path, "mill", superseded=True))
+        seen = json.dumps(await harness.get(path, "mill", **({"superseded": True} if path[1:] in WRITERS else {})))
         assert "mill" in seen, path
         assert not re.search("cascade|falls|others|coal-1", seen), path
         asked = await harness.request("mill", "GET", path, params={"supplier": "cascade"})
@@ -155,8 +159,14 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
             answer = await harness.request("mill", "GET", f"/findings/{name}{part}")
             assert answer.status_code == (200 if party == "mill" else 404)
     (notice,) = await harness.get("/notices", "cascade")
-    for path in (f"/notices/{notice['id']}", "/connections/cascade", "/backtests/cascade", "/telemetry/falls-1"):
-        assert await harness.get(path, "cascade")
+    for path in (
+        f"/notices/{notice['id']}",
+        "/connections/cascade",
+        "/backtests/cascade",
+        "/telemetry/falls-1",
+        "/telemetry/falls-1/samples?start=2016-03-01",
+    ):
+        assert (await harness.request("cascade", "GET", path)).raise_for_status().json()
         assert (await harness.request("mill", "GET", path)).status_code == 404
     for path in ("/connections/cascad", "/telemetry/falls"):
         assert not re.search("cascade|falls-", (await harness.request("mill", "GET", path)).text)

@@ -3,6 +3,7 @@ from contextlib import AsyncExitStack
 import pytest
 
 from tests.harness import api_client, serving
+from tests.web.console.browser import browse  # noqa: F401
 from tests.web.console.pages import AFTER_THE_TRIP_MS, Visitor, struck_site
 
 

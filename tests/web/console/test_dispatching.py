@@ -70,7 +70,7 @@ async def test_a_form_that_arrives_twice_acts_once_and_ends_on_the_same_page(har
     await harness.run_until(at("14:01"))
     alarm, *_ = await eventually(lambda: harness.get("/alarms"))
     await twice(await dispatcher.open("/live"), "acknowledge", alarms=alarm["id"])
-    await twice(await dispatcher.open(f"/events/{event['id']}"), "amend", mw="300")
+    await twice(await dispatcher.save(f"/events/{event['id']}", "amend", mw="300"), "change")
     await twice(await dispatcher.open(f"/events/{event['id']}"), "release")
     await harness.flushed()
     actions = [entry["action"] for entry in await harness.get("/audit", actor="dispatcher")]
@@ -80,16 +80,17 @@ async def test_a_form_that_arrives_twice_acts_once_and_ends_on_the_same_page(har
 async def test_the_same_amendment_from_a_new_page_is_not_taken_for_a_repeat(harness, visit):
     dispatcher = await visit(harness, "dispatcher")
     await harness.trip()
-    await dispatcher.save("/events/trip-1", "amend", mw="300")
+    await dispatcher.save(await dispatcher.save("/events/trip-1", "amend", mw="300"), "change")
     await harness.run_until(at("14:00:01"))
     await harness.post("/events/trip-1/amendments", {"mw": 200})
     await harness.run_until(at("14:00:02"))
-    page = await dispatcher.save("/events/trip-1", "amend", mw="300")
-    assert [mw for _, mw in page.rows("amendments")] == ["300.0", "200.0", "300.0"]
+    page = await dispatcher.save(await dispatcher.save("/events/trip-1", "amend", mw="300"), "change")
+    assert [row[3] for row in page.rows("history")] == ["400.0", "300.0", "200.0", "300.0"]
 
 
 async def test_a_test_may_ask_for_no_more_than_the_requirement(harness, visit):
     dispatcher = await visit(harness, "dispatcher")
     refused = await dispatcher.send("/test", "test", supplier="mill", mw="15.1")
     assert "at most" in refused.beside("test", "mw")
-    assert "has started" in (await dispatcher.save(refused, "test", mw="15")).one(role="status").text
+    started = await dispatcher.save(await dispatcher.save(refused, "test", mw="15"), "start")
+    assert "has started" in started.one(role="status").text

@@ -80,7 +80,21 @@ async function poll(live, warning) {
   setTimeout(poll, Math.max(100, POLL_MS - (performance.now() - started)), live, warning);
 }
 
+// Acknowledging never leaves the page, so a service that has gone cannot take the last figures with it.
+async function acknowledge(event) {
+  event.preventDefault();
+  const note = document.getElementById("not-acknowledged");
+  const body = new URLSearchParams(new FormData(event.target, event.submitter));
+  const signal = AbortSignal.timeout(FEED_TIMEOUT_MS);
+  const response = await fetch(location.pathname, { method: "POST", body, signal }).catch(() => null);
+  note.hidden = Boolean(response?.ok) && new URL(response.url).pathname === location.pathname;
+  note.textContent = response
+    ? "That alarm was not acknowledged. Reload the page, and sign in if it asks."
+    : "The service did not answer, so that alarm may not be acknowledged.";
+}
+
 document.addEventListener("DOMContentLoaded", () => {
+  document.getElementById("acknowledge-form")?.addEventListener("submit", acknowledge);
   const live = document.getElementById("live");
   if (live) setTimeout(poll, POLL_MS, live, document.getElementById("feed-lost"));
   const problem = document.querySelector("[aria-invalid], form .error[tabindex]");

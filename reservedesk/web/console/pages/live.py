@@ -1,4 +1,4 @@
-"""The live screen, and the pages beside it: the whole fleet, alarms, trends and each supplier's connection."""
+"""The live screen, and the pages beside it: the whole fleet, alarms and each supplier's connection."""
 
 import asyncio
 from dataclasses import replace
@@ -9,26 +9,30 @@ from fastapi import Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from markupsafe import Markup
 
-from reservedesk.model.charts import Chart
 from reservedesk.model.results import Json
 from reservedesk.reports.html import rendering
 from reservedesk.reports.live.alarms import AlarmResult
 from reservedesk.reports.live.connections import ChannelState, ConnectionResult, FrameResult
 from reservedesk.reports.live.nodes import NodeResult
 from reservedesk.reports.live.state import LiveState
-from reservedesk.reports.live.suppliers import ResourceState, SupplierState
+from reservedesk.reports.live.suppliers import ResourceState, Status, SupplierState
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import ACKNOWLEDGERS, STAFF
 from reservedesk.web.api.work import WorkInHand
 from reservedesk.web.console.blocks import Facts, Picker, url
-from reservedesk.web.console.forms import Field, Form, choices, named
+from reservedesk.web.console.forms import Field, Form
 from reservedesk.web.console.listings import FROM, SUPPLIER, UNTIL, ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.routing import EVERYBODY, page
-from tariff.instants import DAY_MS, HOUR_MS, iso
 
 _SHARED_S = 0.9
-_SPANS_MS = {"hour": HOUR_MS, "day": DAY_MS, "week": 7 * DAY_MS, "month": 31 * DAY_MS}
+_RANKS: dict[Status | None, int] = {
+    "not_delivering": 0,
+    "provider_covers": 1,
+    "short": 2,
+    "suspended": 3,
+    "ineligible": 3,
+}
 
 
 async def _render(request: PageRequest) -> str:
@@ -39,7 +43,38 @@ async def _render(request: PageRequest) -> str:
         "may_acknowledge": request.has_role(*ACKNOWLEDGERS),
         "url": url,
     }
-    return await asyncio.to_thread(lambda: rendering.render("live_view.html", request.calendar, **context))
+    return await asyncio.to_thread(
+        lambda: rendering.render(
+            "live_view.html", request.calendar, **context, **_trouble_first(state, request.own_supplier)
+        )
+    )
+
+
+def _trouble_first(state: LiveState, own: str | None) -> dict[str, object]:
+    """Return the screen's rows in order. Of resources, those in trouble of their own go before a lost supplier's."""
+    short = {item.resource for item in state.forecasts}
+    ranked = sorted(
+        state.suppliers,
+        key=lambda item: (-item.uncovered_mw, _RANKS.get(item.status, len(_RANKS))),
+    )
+    rows = [
+        (item.covered_by_provider, resource)
+        for item in ranked
+        if own or item.deployment_mw
+        for resource in item.resources
+        if own or resource.share_mw or resource.trouble
+    ]
+    rows.sort(key=lambda row: 2 * row[0] if row[1].trouble else 1 if row[1].resource in short else 3)
+    place = {item.supplier: index for index, item in enumerate(ranked) if item.uncovered_mw}
+    newest = sorted(state.alarms, key=lambda item: item.since, reverse=True)
+    alarms = sorted(
+        newest,
+        key=lambda item: (
+            item.state != "unacknowledged",
+            place.get(item.supplier or "", len(place)) if item.supplier else -1,
+        ),
+    )
+    return {"ranked": ranked, "resources": [resource for _, resource in rows], "short": short, "alarms": alarms}
 
 
 async def _view(request: PageRequest) -> str:
@@ -62,9 +97,10 @@ def _acknowledge(request: PageRequest) -> Form:
 
 @page("/live", EVERYBODY)
 async def live(request: PageRequest) -> Response:
-    form = _acknowledge(request)
-    await request.submit(form)
-    return await request.show("Live", form, template="live.html", view=Markup(await _view(request)))
+    forms = _acknowledge(request), Form("resume", "", "/dispatch/resume", [], done="Dispatch is resumed.")
+    for form in forms:
+        await request.submit(form)
+    return await request.show("Live", *forms, template="live.html", view=Markup(await _view(request)))
 
 
 @page("/live/feed", EVERYBODY)
@@ -97,7 +133,9 @@ async def fleet(request: PageRequest) -> Response:
             held="Held",
             deployment="Signal",
             delivered="Delivering",
+            uncovered="Will not come",
         ),
+        Column("status", "Status", "state"),
     ]
     resource_columns: list[Column[ResourceState]] = [
         Column("supplier", "Supplier", read=lambda row: owners[row.resource]),
@@ -115,6 +153,7 @@ async def fleet(request: PageRequest) -> Response:
             spin="Spinning",
         ),
         Column("energy_mwh", "Stored MWh", "mw"),
+        Column("trouble", "Trouble", "state"),
     ]
     return await request.show(
         "Fleet",
@@ -157,29 +196,6 @@ async def nodes(request: PageRequest) -> Response:
     ]
     listing = Listing("nodes", "", ApiList(list[NodeResult], "/nodes"), columns)
     return await request.show("Nodes", listing, intro="As this node last saw them in the store.")
-
-
-@page("/trend", EVERYBODY)
-async def trend(request: PageRequest) -> Response:
-    area, asked = request.node.area, request.query
-    resources = list(area.fleets.get(request.own_supplier, ()) if request.own_supplier else area.resources)
-    resource, span = asked.get("resource") or next(iter(resources), None), asked.get("span") or "hour"
-    filters = [
-        Field("resource", "Resource", "select", required=True, options=named(resources)),
-        Field("span", "Span", "select", required=True, options=choices(_SPANS_MS)),
-        replace(UNTIL, label="Ending at the start of"),
-    ]
-    chart = None
-    if resource:
-        end_ms = (
-            request.calendar.span(None, asked["end"], places=("", "end")).end_ms
-            if asked.get("end")
-            else request.node.now_ms() + 1
-        )
-        chart = await request.api.get(
-            Chart, url("telemetry", resource), start=iso(end_ms - _SPANS_MS.get(span, HOUR_MS)), end=iso(end_ms)
-        )
-    return await request.show("Trend", template="trend.html", filters=filters, chart=chart)
 
 
 @page("/connection", EVERYBODY)

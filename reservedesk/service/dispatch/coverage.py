@@ -1,0 +1,81 @@
+"""Keep what the default provider must cover up to date, and raise the alarm for a supplier that is not delivering."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+
+from reservedesk.service.dispatch.forecasts import Forecaster
+from reservedesk.service.dispatch.sender import Sender
+from telemetry.alarms.conditions import not_delivering
+from telemetry.alarms.kinds import Alarm
+from telemetry.dispatch.cover import CoverReason, ProviderCover, SupplierCover, provider_cover, supplier_cover
+from telemetry.dispatch.dispatcher import Dispatcher
+from telemetry.dispatch.plan import DispatchPlan
+
+
+class Coverage:
+    """The one source of that figure, for the preview, the live screen, the answer to a trip and the metrics."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, sender: Sender, forecaster: Forecaster, unsent_elsewhere: Callable[[], set[str]]
+    ) -> None:
+        """`unsent_elsewhere` gives the suppliers that their owners, other nodes, say are not connected."""
+        self._unsent_elsewhere = unsent_elsewhere
+        self._dispatcher = dispatcher
+        self._sender = sender
+        self._forecaster = forecaster
+        self._plan = dispatcher.plan
+        self._known: dict[str, tuple[object, SupplierCover]] = {}
+        """Each supplier's last cover, beside what it was worked out from. Its setpoints renew it every period."""
+        self._alarms: dict[str, tuple[SupplierCover, Alarm | None]] = {}
+
+    def each(self, now_ms: int, only: str | None = None) -> Iterator[tuple[str, SupplierCover]]:
+        dispatcher, plan = self._dispatcher, self._dispatcher.plan
+        if plan is not self._plan:
+            self._plan, self._known = plan, {}
+        known, changes_ms = self._known, plan.recent_changes_ms(now_ms)
+        unsent = self._sender.uncounted(now_ms) | self._unsent_elsewhere()
+        for name, latest in [pair for pair in dispatcher.latest.items() if only in (None, pair[0])]:
+            sent_ms = latest.sent and latest.sent.time_ms
+            basis = latest.version, sent_ms, changes_ms, name in unsent, dispatcher.is_stale(name, now_ms)
+            if name not in known or known[name][0] != basis:
+                known[name] = basis, supplier_cover(dispatcher, plan, name, now_ms, is_unsent=name in unsent)
+            yield name, known[name][1]
+
+    def provider(self, now_ms: int) -> ProviderCover:
+        return provider_cover(self._dispatcher.plan, dict(self.each(now_ms)), now_ms)
+
+    async def provider_in_turns(self, now_ms: int) -> ProviderCover:
+        """The same, for when every supplier's has just changed. Another trip need not wait for the whole fleet's."""
+        for _ in self.each(now_ms):
+            await asyncio.sleep(0)
+        return self.provider(now_ms)
+
+    async def under(self, plan: DispatchPlan, now_ms: int) -> dict[str, SupplierCover]:
+        """Return each supplier's cover if a plan were deployed now."""
+        dispatcher, covers, unsent = self._dispatcher, {}, self._unsent_if_signalled(now_ms)
+        for name in list(dispatcher.latest):
+            covers[name] = supplier_cover(dispatcher, plan, name, now_ms, is_unsent=name in unsent)
+            await asyncio.sleep(0)
+        return covers
+
+    def lost(self, supplier: str | None, now_ms: int) -> CoverReason | None:
+        """Say why nothing could be counted on if a supplier were signalled now."""
+        if supplier is None:
+            return None
+        is_unsent = supplier in self._unsent_if_signalled(now_ms)
+        return supplier_cover(self._dispatcher, self._dispatcher.plan, supplier, now_ms, is_unsent=is_unsent).lost
+
+    def _unsent_if_signalled(self, now_ms: int) -> set[str]:
+        return self._sender.uncounted(now_ms, with_unreachable=True) | self._unsent_elsewhere()
+
+    def alarm_of(self, supplier: str, cover: SupplierCover, now_ms: int) -> Alarm | None:
+        if not (cover.shortfalls and cover.due_kw):
+            return None
+        if supplier not in self._alarms or self._alarms[supplier][0] is not cover:
+            wander_kw, moved_kw = self._forecaster.leeway_kw(supplier, now_ms)
+            self._alarms[supplier] = cover, not_delivering(self._plan, supplier, cover, now_ms, wander_kw, moved_kw)
+        return self._alarms[supplier][1]
+
+    def alarms(self, now_ms: int) -> Iterator[Alarm]:
+        if self._dispatcher.plan.active(now_ms):
+            yield from filter(None, (self.alarm_of(*pair, now_ms) for pair in self.each(now_ms)))

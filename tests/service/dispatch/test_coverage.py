@@ -1,0 +1,125 @@
+"""The provider's one figure wherever it is shown, and one alarm for each cause."""
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.harness import PERIOD_MS, at
+
+MET = {"falls-1": 112, "falls-2": 58}
+TRIP = {"id": "trip-1", "kind": "contingency", "plant": "coal-1", "mw": 400}
+
+
+@pytest.fixture
+async def links(harness):
+    made = await harness.link("cascade"), await harness.link("mill")
+    for link in made:
+        await link.report()
+    return made
+
+
+async def run(harness, until, *reports):
+    """Keep each link fresh until a time. A report is a link, and what it changes."""
+    while (now_ms := harness.clock.now_ms()) < at(until):
+        await harness.run_until(min(at(until), now_ms + 3 * PERIOD_MS))
+        for link, changes in reports:
+            await link.report(changes, setpoint_seq=(await link.setpoints())["seq"])
+
+
+async def metrics(harness):
+    families = text_string_to_metric_families((await harness.http.get("/metrics")).text)
+    return {(item.name, *item.labels.values()): item.value for family in families for item in family.samples}
+
+
+async def supplier(harness, name):
+    return (await harness.get("/state", name))["suppliers"][0]
+
+
+async def test_a_supplier_that_never_moves_is_covered_and_alarmed_until_it_delivers_or_is_released(harness, links):
+    cascade, mill = links
+    await harness.trip()
+    await run(harness, "14:09:59", (cascade, MET), (mill, None))
+    assert (await harness.get("/state"))["provider"]["must_deliver_mw"] == 370
+    await run(harness, "14:10", (cascade, MET), (mill, None))
+    state = await harness.get("/state")
+    assert [(item["kind"], item["supplier"]) for item in state["alarms"]] == [("not_delivering", "mill")]
+    assert "0.0 MW of its 10.0 MW" in state["alarms"][0]["text"]
+    assert "must cover 10.0 MW; call mill" in state["alarms"][0]["text"]
+    assert (state["provider"]["must_deliver_mw"], state["suppliers_reserve_mw"]) == (380, 30)
+    values = await metrics(harness)
+    assert values["reservedesk_provider_must_deliver_mw",] == 380
+    assert values["reservedesk_provider_uncovered_mw", "undelivered"] == 10
+    await run(harness, "14:10:30", (cascade, MET), (mill, {"mill-1": 30}))
+    assert await harness.alarms() == set()
+    await run(harness, "14:11", (cascade, MET), (mill, {"mill-1": 33}))
+    assert await harness.alarms() == {("not_delivering", "mill")}
+    await harness.post("/events/trip-1/release")
+    assert await harness.alarms() == set()
+
+
+async def test_the_preview_the_answer_the_state_and_the_metrics_count_what_is_beyond_headroom(harness, links):
+    await run(harness, "14:00:10", (links[1], {"mill-1": {"min_mw": 32.75}}))
+    preview = await harness.post("/events/preview", TRIP | {"mw": 550})
+    answer = await harness.trip(mw=550)
+    provider = (await harness.get("/state"))["provider"]
+    assert preview["provider_mw"] == answer["provider_mw"] == provider["must_deliver_mw"] == 550 - 41.25 + 6.5
+    assert (await metrics(harness))["reservedesk_provider_must_deliver_mw",] == preview["provider_mw"]
+    assert preview["provider_reasons"] == answer["provider_reasons"] == provider["reasons"]
+    assert [(item["supplier"], item["reason"], item["mw"]) for item in provider["reasons"]] == [
+        ("mill", "beyond_headroom", 6.5)
+    ]
+
+
+async def test_a_supplier_whose_samples_are_all_bad_counts_as_nothing(harness, links):
+    cascade, mill = links
+    await run(harness, "14:01", (cascade, None), (mill, {"mill-1": {"quality": "bad"}}))
+    assert (await harness.get("/state"))["suppliers_reserve_mw"] == 30
+    shown = await supplier(harness, "mill")
+    assert (shown["link"], shown["status"], shown["trouble"]) == ("up", "provider_covers", "no_good_sample")
+    assert (await harness.trip())["provider_mw"] == 380
+    (alarm,) = await harness.get("/alarms")
+    assert "no good sample in 30 s from mill-1" in alarm["text"]
+    assert "must cover 10.0 MW" in alarm["text"]
+
+
+async def test_a_link_that_drops_in_a_trip_gives_one_alarm_which_says_what_to_cover(harness, links):
+    await harness.trip()
+    for until in ("14:01", "14:05", "14:11"):
+        await run(harness, until, (links[0], MET))
+        (alarm,) = await harness.get("/alarms")
+        assert (alarm["kind"], alarm["supplier"]) == ("stale_link", "mill")
+        assert "must cover 10.0 MW" in alarm["text"]
+
+
+async def test_a_supplier_that_is_not_connected_is_unsent_and_covered_until_it_has_its_signal(harness):
+    await (await harness.link("cascade")).report()
+    assert (await harness.post("/events/preview", TRIP))["provider_reasons"][0]["reason"] == "unsent"
+    answer = await harness.trip()
+    assert (answer["unsent"], answer["provider_mw"]) == (["mill"], 380)
+    assert await harness.alarms() == {("unsent", "mill")}
+    await (await harness.link("mill")).report()
+    await harness.run_until(at("14:00:10"))
+    assert ("unsent", "mill") not in await harness.alarms()
+
+
+async def test_ramping_back_is_no_trouble(harness, links):
+    cascade, mill = links
+    await harness.trip()
+    await run(harness, "14:01", (cascade, MET), (mill, {"mill-1": 30}))
+    await harness.post("/events/trip-1/release")
+    await run(harness, "14:01:30", (cascade, MET), (mill, {"mill-1": 31}))
+    state = await harness.get("/state")
+    assert [(item["status"], item["is_short"]) for item in state["suppliers"]] == [("ramping_back", False)] * 2
+    assert (state["provider"]["uncovered_requirement_mw"], state["alarms"]) == (0, [])
+    await run(harness, "14:11:30", (cascade, None), (mill, {"mill-1": 31}))
+    assert (await supplier(harness, "mill"))["status"] == "short"
+
+
+async def test_lagging_a_basepoint_that_has_just_moved_is_counted_but_raises_no_alarm(harness, links):
+    cascade, mill = links
+    await harness.trip()
+    await run(harness, "14:10:30", (cascade, MET), (mill, {"mill-1": 30}))
+    moved = MET | {"falls-1": {"mw": 112, "basepoint_mw": 105}}
+    await run(harness, "14:10:40", (cascade, moved), (mill, {"mill-1": 30}))
+    assert ((await supplier(harness, "cascade"))["uncovered_mw"], await harness.alarms()) == (5, set())
+    await run(harness, "14:11:40", (cascade, moved), (mill, {"mill-1": 30}))
+    assert await harness.alarms() == {("not_delivering", "cascade")}
