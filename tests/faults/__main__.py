@@ -77,6 +77,7 @@ def _report(outcome):
         )
         print(f"Deployments of the perfect suppliers: {verdicts('deployment')}")
         print(f"Deployments of the laggard: {verdicts('laggard')}")
+        print(f"Readings of the provider's figure after a deadline, none too low: {counts['figures']:,}")
         print(f"Hours: {verdicts('hour')}")
         alarms = (f"{counts[name]:,} {name.split()[1]}" for name in sorted(counts) if name.startswith("alarm "))
         print(f"Alarms stored: {', '.join(alarms) or 'none'}")

@@ -13,6 +13,8 @@ from reservedesk.service.storage import decisions
 from reservedesk.store import audit
 from reservedesk.store.records import intake, series
 from reservedesk.store.results import outbox
+from telemetry.dispatch import cover
+from telemetry.samples.blocks import Block
 from telemetry.samples.series import TELEMETRY
 
 _SCORE_IN_CHILD = scoring_process._score_in_child
@@ -60,7 +62,7 @@ def store_twice():
 
 @breaking("events", "restart_broker", is_brief=True, trip_before_s=None)
 def hide_unsent():
-    _patch(sender.Sender, "unsent", lambda *arguments, **options: [])
+    _patch(sender.Sender, "cut_off", lambda *arguments, **options: set())
 
 
 @breaking("strikes", "cut_both_broker_links", is_harsh=True, lasts_s=10, trip_after_s=0, is_brief=False)
@@ -88,6 +90,18 @@ def score_otherwise():
     scoring_process._score_in_child = _score_half
 
 
+@breaking("cover", "pause_node", lasts_s=1, trip_before_s=2)
+def trust_signals():
+    """Whatever is asked is taken to be delivered."""
+    _patch(cover._Fleet, "_delivered_kw", lambda measure, fleet, shares_kw: shares_kw)
+
+
+@breaking("still", "pause_node", lasts_s=1, trip_before_s=2)
+def pass_everybody():
+    """The live scorer reads every sample as far above its basepoint."""
+    scoring_process._score_in_child = _score_raised
+
+
 @breaking("takeover", "kill_node")
 def keep_leases():
     """A dead node's leases last a minute."""
@@ -107,12 +121,25 @@ def _load_half(load, transaction, kind, *arguments):
     return block.where(block.rows["time_ms"] // 1000 % 2 == 0) if kind is TELEMETRY else block
 
 
+def _load_raised(load, transaction, kind, *arguments):
+    block = load(transaction, kind, *arguments)
+    if kind is TELEMETRY:
+        block = Block(kind, block.names, block.rows.copy())
+        block.rows["power_kw"] += 50_000
+    return block
+
+
 @cache
-def _patch_load():
-    _patch(series, "load", _load_half)
+def _patch_load(replacement):
+    _patch(series, "load", replacement)
 
 
 def _score_half(*arguments):
-    """This runs in the scorer's own process, for `score_otherwise`."""
-    _patch_load()
+    """This and the next run in the scorer's own process."""
+    _patch_load(_load_half)
+    return _SCORE_IN_CHILD(*arguments)
+
+
+def _score_raised(*arguments):
+    _patch_load(_load_raised)
     return _SCORE_IN_CHILD(*arguments)

@@ -24,6 +24,8 @@ LIMIT_S = 10
 async def check_all(cluster):
     """Return the live report. The store is read on a thread, so that the suppliers and the links go on."""
     receipted = {supplier: supplier.receipted() for supplier in cluster.suppliers}
+    if cluster.dispatcher.understated:
+        raise CheckError("cover", cluster.dispatcher.understated[0])
     await _confirm_strikes(cluster)
     await asyncio.to_thread(_check_store, cluster, receipted)
     await _events_are_stored(cluster)
@@ -36,6 +38,7 @@ def _check_store(cluster, receipted):
         for supplier, frames in receipted.items():
             _stored_once(transaction, supplier, frames)
         _nobody_is_struck(transaction)
+        _the_laggard_never_passes(transaction)
         _nothing_is_made_twice(transaction, cluster.confirmed)
         if entry := audit.first_break(transaction):
             raise CheckError("audit", f"the chain breaks at entry {entry}")
@@ -64,6 +67,14 @@ def _nobody_is_struck(transaction):
     for row in transaction.execute(sa.select(findings).where(findings.c.verdict == "fail")):
         if row.party != LAGGARD or row.kind != "deployment":
             raise CheckError("strikes", f"{row.party} was struck, in revision {row.revision}: {row.document[:500]}")
+
+
+def _the_laggard_never_passes(transaction):
+    own = findings.c.party == LAGGARD, findings.c.kind == "deployment", findings.c.verdict == "pass"
+    if row := transaction.execute(sa.select(findings).where(*own)).first():
+        raise CheckError(
+            "still", f"the laggard stood still and passed, in revision {row.revision}: {row.document[:500]}"
+        )
 
 
 async def _confirm_strikes(cluster):
@@ -140,6 +151,7 @@ async def _export_scores_alike(cluster):
 
     def is_behind():
         with cluster.store.read() as transaction:
+            _the_laggard_never_passes(transaction)
             return bool(changes.pending(transaction))
 
     async def difference():

@@ -140,13 +140,12 @@ async def conclude(cluster):
         raise CheckError("scores", found)
     live = await check_all(cluster)
     counts = Counter(trips=len(cluster.dispatcher.trips), confirmed=len(cluster.confirmed))
+    counts["figures"] = cluster.dispatcher.figures
     for supplier in cluster.suppliers:
         counts["samples"] += len(supplier.receipted()) * len(supplier.fleet)
         counts.update("unsent" if delay_s(trip, supplier) is None else "in time" for trip in cluster.dispatcher.trips)
     for item in live["deployments"]:
         counts[f"{'laggard' if item['supplier'] == area.LAGGARD else 'deployment'} {item['verdict']}"] += 1
-        if (item["supplier"], item["verdict"]) == (area.LAGGARD, "pass"):
-            say(f"The laggard passed, though it never responds: {item}")
     counts.update(f"hour {item['verdict']}" for item in live["hours"])
     with cluster.store.read() as transaction:
         counts["notices"] = transaction.scalar(sa.select(sa.func.count()).select_from(notices))

@@ -35,7 +35,9 @@ def test_the_guarantees_hold_through_a_short_run():
 
 
 @needs_servers
-@pytest.mark.parametrize("name", ["lose_samples", "store_twice", "hide_unsent", "unchain_audit", "keep_leases"])
+@pytest.mark.parametrize(
+    "name", ["lose_samples", "store_twice", "hide_unsent", "unchain_audit", "keep_leases", "trust_signals"]
+)
 def test_a_broken_guarantee_fails_its_check_and_names_the_seed(name):
     status, report = fault_run("--break", name)
     assert status == 1, report

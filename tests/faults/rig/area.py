@@ -8,9 +8,17 @@ from tests.harness import Site, at, utc, write_folder
 
 RECOVERY_S = 5
 FRAME_EVERY_S = 0.5
+STALE_S = 6
+TOLERANCE_MW = 0.5
 RULES = {
     "extends": "bal-002-wecc-2",
-    "dispatch": {"period_s": 2, "stale_link_s": 6, "stale_basepoint_s": 6, "setpoint_life_s": 6, "acknowledge_s": 6},
+    "dispatch": {
+        "period_s": 2,
+        "stale_link_s": STALE_S,
+        "stale_basepoint_s": 6,
+        "setpoint_life_s": 6,
+        "acknowledge_s": 6,
+    },
     "recovery": {"recovery_s": RECOVERY_S, "pre_error_s": 2, "longest_gap_s": 2, "clock_allowance_s": 0},
 }
 HOUR_END_MS = at("15:00")

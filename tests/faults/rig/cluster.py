@@ -106,6 +106,7 @@ async def started(folder, fleets, *, hour_ends_in_s, broken=None):
             stack.push_async_callback(cluster.nodes[name].kill)
         await asyncio.gather(*(node.start() for node in cluster.nodes.values()))
         work = [cluster.dispatcher.watch(), *(supplier.run() for supplier in cluster.suppliers)]
+        work += map(cluster.dispatcher.watch_cover, cluster.nodes.values())
         cluster.tasks = [asyncio.create_task(item) for item in work]
         try:
             await cluster.recover()

@@ -1,4 +1,4 @@
-"""The dispatcher: declares and releases trips, and watches the alarms.
+"""The dispatcher: declares and releases trips, and watches the alarms and what the provider must cover.
 
 Each active trip asks a supplier for a different power of two MW, so a signal says which trips it holds.
 """
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import httpx
 
 from tariff.instants import SECOND_MS
-from tests.faults.rig.area import PLANT, TRIP_MW_PER_SIGNAL_MW
+from tests.faults.rig.area import PLANT, RECOVERY_S, TOLERANCE_MW, TRIP_MW_PER_SIGNAL_MW
 from tests.faults.waiting import CheckError, until_none
 
 _LONG_BIT = 6
@@ -44,6 +44,9 @@ class Trip:
 class Dispatcher:
     def __init__(self, cluster):
         self.trips = []
+        self.figures = 0
+        """How many times the provider's figure was read with a trip past its deadline."""
+        self.understated = []
         self._cluster = cluster
 
     @property
@@ -91,3 +94,31 @@ class Dispatcher:
         while True:
             await asyncio.sleep(0.5)
             await self.read_alarms()
+
+    async def watch_cover(self, node):
+        while True:
+            await asyncio.sleep(0.5)
+            if node.url and self.active:
+                asked_ms = self._cluster.clock.now_ms()
+                with suppress(httpx.HTTPError):
+                    state = (await self._cluster.request(node, "GET", "/state", timeout=2)).raise_for_status().json()
+                    self._judge(node, state, asked_ms)
+
+    def _judge(self, node, state, asked_ms):
+        """The truth is the trips that this node knows of, less what the suppliers themselves know that they give.
+
+        A trip that is still within its time to recover may be counted on.
+        """
+        shown = {event["id"] for event in state["events"]}
+        trips = [trip for trip in self.trips if trip.id in shown]
+        signal_mw = sum(trip.signal_mw for trip in trips)
+        due_mw = sum(
+            trip.signal_mw for trip in trips if (trip.accepted_ms or asked_ms) + RECOVERY_S * SECOND_MS <= asked_ms
+        )
+        coming_mw = sum(signal_mw - max(0, due_mw - item.most_given_mw(asked_ms)) for item in self._cluster.suppliers)
+        short_mw, figure_mw = signal_mw * TRIP_MW_PER_SIGNAL_MW - coming_mw, state["provider"]["must_deliver_mw"]
+        self.figures += due_mw > 0
+        if figure_mw < short_mw - TOLERANCE_MW:
+            self.understated.append(
+                f"at {state['time']}, node {node.name} said {figure_mw} MW for a true {short_mw} MW"
+            )

@@ -2,11 +2,11 @@
 
 import asyncio
 from bisect import bisect_right
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from simulators.client import Reading, SupplierClient
 from tariff.instants import SECOND_MS, to_datetime, to_ms
-from tests.faults.rig.area import BASEPOINT_MW, FRAME_EVERY_S, LAGGARD, idle
+from tests.faults.rig.area import BASEPOINT_MW, FRAME_EVERY_S, LAGGARD, STALE_S, idle
 
 
 class Supplier:
@@ -45,6 +45,11 @@ class Supplier:
         shares_mw = [0 if self.name == LAGGARD else self.client.share_mw(unit) for unit in self.fleet]
         powers_kw = [round((BASEPOINT_MW + share_mw) * 1000) for share_mw in shares_mw]
         self.frames[self.client.send(self.readings(powers_kw), time=to_datetime(now_ms))] = now_ms, powers_kw
+
+    def most_given_mw(self, at_ms):
+        """Return the most that it has given above its basepoints, in any frame that a node may still call fresh."""
+        recent = takewhile(lambda frame: frame[0] >= at_ms - STALE_S * SECOND_MS, reversed(self.frames.values()))
+        return max((sum(powers_kw) / 1000 - BASEPOINT_MW * len(self.fleet) for _, powers_kw in recent), default=0)
 
     def receipted(self):
         refused = {refusal.seq for refusal in self.refusals}
