@@ -65,7 +65,7 @@ class ServedAssociation:
             while True:
                 for name in list(self._requests.transfers):
                     await self.wire.allowance.wait()
-                    with self.wire.allowance.spending():
+                    with self.wire.allowance:
                         self._send_due(self._requests.transfers[name])
                 times_ms = (transfer.next_ms for transfer in self._requests.transfers.values() if transfer)
                 await self._waiter.rest_until(min([self._clock.now_ms() + ACKNOWLEDGE_MS, *filter(None, times_ms)]))

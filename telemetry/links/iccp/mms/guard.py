@@ -84,7 +84,7 @@ class GuardedSocket(socket.socket):
         try:
             data = super().recv(min(size, BYTES_PER_TURN), flags)
             self._turns.spent += len(data)
-            with self.allowance.spending():
+            with self.allowance:
                 units = self._framing.feed(self._decrypted(data))
                 rest = b"".join([_handed_on(unit) for unit in units if not self._keeps(unit)])
         except (BlockingIOError, InterruptedError):
@@ -133,7 +133,7 @@ class GuardedSocket(socket.socket):
     def _deliver(self) -> None:
         if self._inbox and self._take:
             if not self.allowance.is_spent:
-                with self.allowance.spending():
+                with self.allowance:
                     self._take(self._inbox.popleft())
             if self._inbox:
                 self._loop.call_soon(self._deliver)

@@ -6,8 +6,6 @@ when nobody else has work, so it is slowed only while somebody else needs the ti
 
 import asyncio
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
 BYTES_PER_TURN = 2048
@@ -18,36 +16,34 @@ _MOST_OWED_S = 0.1
 
 
 class Allowance:
-    """One peer's processor time, over all of its connections. After 10 ms of work it sits out five turns."""
+    """One peer's processor time, over all of its connections. After 10 ms of work it sits out five turns.
+
+    The work inside `with allowance:` is charged to it.
+    """
 
     def __init__(self) -> None:
-        self._owed_s = 0.0
+        self.is_spent = False
+        self._owed_s = self._started_s = 0.0
 
-    @property
-    def is_spent(self) -> bool:
-        return self._owed_s >= _WORK_PER_TURN_S
+    def __enter__(self) -> None:
+        self._started_s = time.thread_time()
+
+    def __exit__(self, *error: object) -> None:
+        self.spend(time.thread_time() - self._started_s)
 
     def spend(self, work_s: float) -> None:
-        if work_s > 0 and not self._owed_s:
+        self._owed_s += work_s
+        if not self.is_spent and self._owed_s >= _WORK_PER_TURN_S:
+            self.is_spent = True
             asyncio.get_running_loop().call_soon(self._repay)
-        self._owed_s = min(self._owed_s + work_s, _MOST_OWED_S)
-
-    @contextmanager
-    def spending(self) -> Iterator[None]:
-        started_s = time.thread_time()
-        try:
-            yield
-        finally:
-            self.spend(time.thread_time() - started_s)
 
     async def wait(self) -> None:
         while self.is_spent:  # noqa: ASYNC110
             await asyncio.sleep(0)
 
     def _repay(self) -> None:
-        self._owed_s = max(0, self._owed_s - _WORK_PER_TURN_S)
-        if self._owed_s:
-            asyncio.get_running_loop().call_soon(self._repay)
+        self.is_spent, self._owed_s = False, min(self._owed_s, _MOST_OWED_S)
+        self.spend(-_WORK_PER_TURN_S)
 
 
 class ReadingTurns:
