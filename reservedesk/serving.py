@@ -2,17 +2,19 @@
 
 import asyncio
 import gc
+import os
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import structlog
 
+from reservedesk import logs
 from reservedesk.connections import links_file
 from reservedesk.connections.brokers.address import BrokerAddress
 from reservedesk.connections.brokers.embedded import EmbeddedBroker
@@ -26,12 +28,15 @@ from reservedesk.service.ingest.inbox import FRAMES_PER_S
 from reservedesk.service.mailer import keep_mailing
 from reservedesk.service.node import Node
 from reservedesk.service.scoring_process import ScoringProcess, ScoringWorker
+from reservedesk.service.storage.journal import Journal
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.service.timer import Timer
-from reservedesk.store import Store, leases
+from reservedesk.store import FILE_NAME, Store, leases, spare_room
 from reservedesk.store.database.location import Database, Location
 from reservedesk.web import HttpServer
 from tariff.instants import DAY_MS
+from tariff.records.tables import DECLINES
+from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.clock import Clock
 
 LOOPBACK = "127.0.0.1"
@@ -59,6 +64,11 @@ class RunningService:
     @property
     def url(self) -> str:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.http_port}"
+
+
+def _state_folder() -> Path:
+    """Where a node that was given no folder keeps its journal."""
+    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"), "reservedesk")
 
 
 def _fleets(node: Node) -> tuple[links_file.Fleets, frozenset[str]]:
@@ -101,6 +111,40 @@ async def _tasks(*work: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
             raise ServiceError(f"a part of the service failed, so it has stopped: {failures[0]!r}")
 
 
+@contextmanager
+def _journalled(parts: NodeParts, folder: Path, node_id: str) -> Iterator[None]:
+    """Take up the decisions that an earlier run could not store. If this run leaves any, fail and name them."""
+    journal, recorder = Journal(folder, parts.store_id, node_id), parts.recorder
+    for decision in (left := journal.left_behind()):
+        log.warning("decision_recovered", decision=str(decision))
+    parts.events.follow_decisions([item for item in left if item.table is not DECLINES], parts.clock.now_ms())
+    for decline in (item for item in left if item.table is DECLINES):
+        recorder.add_decision(decline)
+    recorder.on_decisions = journal.save
+    journal.save(recorder.decisions)
+    try:
+        yield
+    finally:
+        is_kept = journal.close()
+        if unstored := [str(decision) for decision in recorder.unstored]:
+            spare_room.release_a_little(folder)
+            log.critical("stopped_with_unstored_decisions", decisions=unstored, kept=is_kept)
+            fate = (
+                f"they are kept in {journal.path}, and take effect again when this node starts"
+                if is_kept
+                else f"{journal.path} could not be written either, so after a restart make again any that is missing"
+            )
+            heading = (
+                f"the service stopped before it could store these decisions ({recorder.failure or sys.exception()}):"
+            )
+            raise ServiceError("\n".join([heading, *(f"  {text}" for text in unstored), fate]))
+
+
+def _log_alarms(me: NodeIdentity) -> Iterator[Alarm]:
+    if failure := logs.STREAM.failure:
+        yield Alarm(AlarmKind.LOG_FAILED, f"{me} cannot write its log; dispatch goes on ({failure})")
+
+
 async def _last_flush(recorder: Recorder) -> None:
     if not await recorder.flush(_FLUSH_S):
         log.error("stopped_with_unstored_work", error=recorder.failure)
@@ -130,19 +174,22 @@ async def running(
     assert location
     async with AsyncExitStack() as stack:
         node_id = new_id()
-        store = stack.enter_context(Store(location, create=False, client=leases.client_name(node_id)))
-        if isinstance(location, Path):
+        if isinstance(location, Path) and (location / FILE_NAME).is_file():
             stack.enter_context(locked(location))
+            spare_room.release(location)
+        store = stack.enter_context(Store(location, create=False, client=leases.client_name(node_id)))
         http_socket = stack.enter_context(listen(host, http_port, "HTTP"))
         http_port = http_socket.getsockname()[1]
         me = NodeIdentity(node_id, node or f"{socket.gethostname()}:{http_port}", shares=bool(database and broker))
         worker = scoring(location, node_id)
         parts = assemble(me, store, clock, timer, worker, shared_broker=broker, frames_per_s=frames_per_s)
+        parts.annunciator.sources.append(lambda now_ms: _log_alarms(me))
         if isinstance(parts.broker, EmbeddedBroker):
             mqtt_socket = stack.enter_context(listen(host, mqtt_port, "MQTT"))
             mqtt_port = mqtt_socket.getsockname()[1]
         else:
             mqtt_port = parts.broker.address.port
+        stack.enter_context(_journalled(parts, folder or _state_folder(), node_id))
         await parts.membership.check_for_rivals()
         await parts.backfill.load_at_start()
         http = HttpServer(parts.node, tls)
@@ -169,6 +216,8 @@ async def running(
         await stack.enter_async_context(_tasks(*work))
         await parts.links.dial()
         await parts.recorder.flush(_FLUSH_S)
+        if isinstance(location, Path):
+            spare_room.set_aside(location)
         service = RunningService(parts.node, parts, http, host, http_port, mqtt_port, "https" if tls else "http")
         async with http.serving(http_socket):
             epoch = parts.node.diagnostics.health().epoch

@@ -80,7 +80,8 @@ def backend(request):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _no_test_reaches_a_real_store():
+def _no_test_reaches_a_real_store(tmp_path_factory):
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
     for name in [name for name in os.environ if name.startswith(("RESERVEDESK_DATABASE", "RESERVEDESK_BROKER"))]:
         del os.environ[name]
 

@@ -5,7 +5,11 @@ import io
 import os
 import re
 import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -33,6 +37,7 @@ FAILED, BAD_INPUT = 1, 2
 GC_ALLOCATIONS = 20_000
 """At Python's usual 700, collecting takes a tenth of a large command's time."""
 
+_EXIT_S = 3
 _PASSWORD = re.compile(r"(\w:/+[^/\s:]*:)\S+(?=@)")
 
 
@@ -96,16 +101,29 @@ def _options(
     """Dispatch, score and settle operating reserves under BPA's published rules. This is not BPA's software."""
 
 
-def run(arguments: list[str]) -> int:
-    """Run one command, and return its exit status."""
+def run(arguments: list[str], on_end: Callable[[int], None] = lambda status: None) -> int:
+    """Run one command, and return its exit status. `on_end` is given that before any error is printed."""
+    status, failure = 0, None
     try:
         app(arguments, prog_name="reservedesk")
     except SystemExit as ended:
-        return int(ended.code or 0)
+        status = int(ended.code or 0)
     except (InputError, ServiceError, OSError) as error:
-        print(_masked(f"error: {error}").replace("\n", "\nerror: "), file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
-    return 0
+        status, failure = BAD_INPUT if isinstance(error, InputError) else FAILED, error
+    on_end(status)
+    if failure:
+        with suppress(OSError):
+            print(_masked(f"error: {failure}").replace("\n", "\nerror: "), file=sys.stderr)
+    return status
+
+
+def _exit_soon(status: int) -> None:
+    """Once the results are out, no thread that waits for a store, and no blocked log, may keep the process alive."""
+    with suppress(OSError):
+        sys.stdout.flush()
+    timer = threading.Timer(_EXIT_S, os._exit, [status])
+    timer.daemon = True
+    timer.start()
 
 
 def main() -> None:
@@ -113,7 +131,10 @@ def main() -> None:
     # Large arrays here are filled once and read once, so clearing huge pages for them costs more than it saves.
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Nothing here uses its threads.
+    # If one was closed, a socket could be given its number, and be sent the log.
+    standard = sys.stdin, sys.stdout, sys.stderr
+    sys.stdin, sys.stdout, sys.stderr = (stream or Path(os.devnull).open("r+") for stream in standard)  # noqa: SIM115
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    sys.exit(run(sys.argv[1:], _exit_soon))

@@ -34,6 +34,9 @@ DatabaseOption = Annotated[
 ]
 FolderArgument = Annotated[Path, typer.Argument(metavar="FOLDER", help="A records folder.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+PlaintextOption = Annotated[
+    bool, typer.Option("--allow-plaintext", help="Go beyond loopback, although secrets then travel unencrypted.")
+]
 ReplaceOption = Annotated[bool, typer.Option("--replace", help="Write the file even if one of its name is there.")]
 HttpPortOption = Annotated[int, typer.Option(min=0, max=65535, help="The port for HTTP; 0 picks a free one.")]
 MqttPortOption = Annotated[int, typer.Option(min=0, max=65535, help="The port for MQTT; 0 picks a free one.")]

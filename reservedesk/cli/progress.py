@@ -6,7 +6,7 @@ import time
 from reservedesk.cli.common import say
 
 _QUIET_S = 1.0
-_EVERY_S = 0.1 if sys.stderr.isatty() else 5.0
+_EVERY_S, _LOGGED_EVERY_S = 0.1, 5.0
 
 
 class Ticker:
@@ -17,7 +17,7 @@ class Ticker:
 
     def __call__(self, text: str) -> None:
         if (now_s := time.monotonic()) >= self._due_s:
-            self._due_s = now_s + _EVERY_S
+            self._due_s = now_s + (_EVERY_S if sys.stderr.isatty() else _LOGGED_EVERY_S)
             if sys.stderr.isatty():
                 print(text.ljust(self._width), end="\r", file=sys.stderr, flush=True)
                 self._width = len(text)

@@ -1,5 +1,6 @@
 """Save a result to a file that a user named: whole, for its owner alone, and over no other file unless asked."""
 
+import os
 import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -38,3 +39,13 @@ class Destination:
                 draft.replace(self.path)
         except OSError as error:
             raise OSError(f"{self.path} was not written: {error.strerror}") from None
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name is not on disk until its folder is. Windows cannot open a folder."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

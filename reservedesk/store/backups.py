@@ -17,6 +17,7 @@ from typing import BinaryIO
 
 import sqlalchemy as sa
 
+from reservedesk.files.saving import sync_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import User
 from reservedesk.store import FILE_NAME, FORMAT, Store, StoreError, Transaction, audit, holds, leases, users
@@ -79,7 +80,7 @@ def back_up(store: Store, path: Path, progress: Progress = lambda text: None) ->
         progress("sealing")
         seal(draft)
         draft.rename(path)
-    _sync_folder(path.parent)
+    sync_folder(path.parent)
     return copy
 
 
@@ -187,13 +188,3 @@ def _check_pages(source: Transaction, path: Path) -> None:
         raise refuse(str(path), f"this backup is damaged: a row of {orphan[0]} names one that {orphan[2]} lacks")
     for table in metadata.sorted_tables:
         source.execute(table.select().limit(0))  # This raises if the table or any of its columns is missing.
-
-
-def _sync_folder(folder: Path) -> None:
-    """A new name is not on disk until its folder is. Windows cannot open a folder."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

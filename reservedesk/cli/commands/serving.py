@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from reservedesk.cli.common import DatabaseOption, HttpPortOption, MqttPortOption, StoreOption, location
+from reservedesk.cli.common import (
+    DatabaseOption,
+    HttpPortOption,
+    MqttPortOption,
+    PlaintextOption,
+    StoreOption,
+    location,
+)
 from reservedesk.connections.environment import secret
 from tariff.errors import quoted, refuse
 
@@ -33,6 +40,7 @@ def links_path(data: Path, given: Path | None) -> Path:
 
 def run_until_stopped(work: Coroutine[Any, Any, None]) -> bool:
     """Run until done, or until SIGINT or SIGTERM, which let it clean up. Return whether it ran to its end."""
+    from reservedesk import logs
 
     async def main() -> None:
         task = asyncio.current_task()
@@ -42,10 +50,13 @@ def run_until_stopped(work: Coroutine[Any, Any, None]) -> bool:
                 asyncio.get_running_loop().add_signal_handler(number, task.cancel)
         await work
 
-    with suppress(asyncio.CancelledError, KeyboardInterrupt):
+    try:
         asyncio.run(main())
-        return True
-    return False
+    except (asyncio.CancelledError, KeyboardInterrupt):
+        return False
+    finally:
+        logs.STREAM.drain()  # The log comes before any last error.
+    return True
 
 
 def _listening_address(host: str, *, is_protected: bool) -> str:
@@ -111,17 +122,16 @@ def serve(
     tls_key: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The certificate's key, if it is not in the same file.")
     ] = None,
-    allow_plaintext: Annotated[
-        bool,
-        typer.Option("--allow-plaintext", help="Go beyond loopback, although secrets then travel unencrypted."),
-    ] = False,
+    allow_plaintext: PlaintextOption = False,
     max_frames_per_s: Annotated[
         int, typer.Option(metavar="N", min=1, max=10**6, help="Slow down a supplier that sends more frames than this.")
     ] = 1000,
     smtp: Annotated[
         str | None,
         typer.Option(
-            metavar="URL", help="Mail notices through smtp://, smtp+starttls:// or smtps://[USER@]HOST[:PORT]."
+            metavar="URL",
+            help="Mail notices through smtps:// or smtp+starttls://[USER@]HOST[:PORT]. "
+            "Beyond loopback, smtp:// needs ?allow_plaintext=true.",
         ),
     ] = None,
     mail_from: Annotated[str | None, typer.Option(metavar="ADDRESS", help="The sender of notices.")] = None,

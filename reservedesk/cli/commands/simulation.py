@@ -15,6 +15,7 @@ from reservedesk.cli.common import (
     HttpPortOption,
     JsonOption,
     MqttPortOption,
+    PlaintextOption,
     named_database,
     say,
     show_report,
@@ -137,6 +138,7 @@ def simulate(
         Path | None,
         typer.Option(metavar="FILE", help="For TLS: trust this authority's certificate instead of the system's."),
     ] = None,
+    allow_plaintext: PlaintextOption = False,
     seed: Annotated[int | None, typer.Option(help="Use this seed instead of the scenario's.")] = None,
 ) -> None:
     """Run simulated suppliers in real time."""
@@ -155,6 +157,15 @@ def simulate(
         raise refuse("simulate", "MQTT needs a SCENARIO and --logins; --link modbus and --link iccp need nothing")
     from reservedesk.demo.remote import read_simulation
 
-    simulation = read_simulation(source, logins, broker_url=broker, api_url=api, ca_file=ca, seed=seed, warn=warn)
+    simulation = read_simulation(
+        source,
+        logins,
+        broker_url=broker,
+        api_url=api,
+        ca_file=ca,
+        seed=seed,
+        warn=warn,
+        allow_plaintext=allow_plaintext,
+    )
     say(f"Simulating {', '.join(simulation.logins.suppliers)} against {broker}. Press Ctrl-C to stop.")
     _run(simulation.run(), logging.INFO, endless=True)

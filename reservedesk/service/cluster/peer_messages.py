@@ -3,32 +3,8 @@
 import msgspec
 
 from reservedesk.model.audit import AuditStamp
-from reservedesk.service.storage.decisions import DispatchDecision
-from tariff.records.rows import Amendment, Event
-from tariff.records.tables import AMENDMENTS, EVENTS
+from reservedesk.service.storage.decisions import DecisionMessage
 from telemetry.alarms.kinds import Alarm, AlarmKind
-
-
-class DecisionMessage(msgspec.Struct):
-    """A `DispatchDecision` on the wire. It has either an event or an amendment."""
-
-    stamp: AuditStamp
-    revision: int | None
-    event: Event | None = None
-    amendment: Amendment | None = None
-
-    @classmethod
-    def of(cls, decision: DispatchDecision) -> "DecisionMessage":
-        if isinstance(record := decision.record, Event):
-            return cls(decision.stamp, decision.revision, event=record)
-        assert isinstance(record, Amendment)
-        return cls(decision.stamp, decision.revision, amendment=record)
-
-    def decision(self) -> DispatchDecision:
-        if self.event:
-            return DispatchDecision(self.stamp, EVENTS, self.event, self.revision)
-        assert self.amendment
-        return DispatchDecision(self.stamp, AMENDMENTS, self.amendment, self.revision)
 
 
 class Acknowledged(msgspec.Struct):

@@ -13,9 +13,9 @@ from msgspec.structs import replace
 from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Transaction, audit
 from reservedesk.store.records import table_rows
-from tariff.instants import Span
-from tariff.records.rows import Decline, Event, Outage, Record
-from tariff.records.tables import OUTAGES, RecordTable
+from tariff.instants import Span, iso
+from tariff.records.rows import Amendment, Decline, Event, Outage, Record
+from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS, OUTAGES, RecordTable
 
 SERVICE = "(service)"
 
@@ -37,6 +37,12 @@ class DispatchDecision:
     revision: int | None = None
     """A number in the audit log by which it was stored, once the recorder has committed it."""
 
+    def __str__(self) -> str:
+        """Say enough for a person to make it again, such as `event.amend of 'trip-1' at ... by ana (350 MW)`."""
+        stamp, record = self.stamp, self.record
+        assert isinstance(record, Event | Amendment | Decline)
+        return f"{stamp.action} of {record.subject!r} at {iso(stamp.at_ms)} by {stamp.actor} ({record.mw:f} MW)"
+
     def is_stored_by(self, revision: int) -> bool:
         return self.revision is not None and self.revision <= revision
 
@@ -49,6 +55,31 @@ class DispatchDecision:
         revision = audit.append(transaction, self.stamp, self.table.show(record))
         table_rows.put(transaction, self.table, [("", record)], revision=revision, correction=True)
         return revision
+
+
+class DecisionMessage(msgspec.Struct, omit_defaults=True):
+    """A `DispatchDecision` as JSON, for another node or for the journal. It has one of the three records."""
+
+    stamp: AuditStamp
+    revision: int | None
+    event: Event | None = None
+    amendment: Amendment | None = None
+    decline: Decline | None = None
+
+    @classmethod
+    def of(cls, decision: DispatchDecision) -> "DecisionMessage":
+        if isinstance(record := decision.record, Event):
+            return cls(decision.stamp, decision.revision, event=record)
+        if isinstance(record, Decline):
+            return cls(decision.stamp, decision.revision, decline=record)
+        assert isinstance(record, Amendment)
+        return cls(decision.stamp, decision.revision, amendment=record)
+
+    def decision(self) -> DispatchDecision:
+        record = self.event or self.amendment or self.decline
+        assert record
+        table = EVENTS if self.event else AMENDMENTS if self.amendment else DECLINES
+        return DispatchDecision(self.stamp, table, record, self.revision)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 Frames get their receipt only after their batch is on disk. If the store fails, frames are dropped unreceipted,
 since their suppliers will resend them. Setpoints, decisions and the frames that we polled are kept until it is back.
+Decisions also go to the journal, so that they outlast the process.
 """
 
 import asyncio
@@ -44,6 +45,10 @@ class Recorder:
         self.failure: str | None = None
         self.commit_gap_s = 0.0
         """The least wait after each write, unless a flush ends it. Whoever steps the clock quickly may raise it."""
+        self.decisions: list[DispatchDecision] = []
+        """Every decision since the last moment at which all were stored."""
+        self.on_decisions: Callable[[list[DispatchDecision]], None] = lambda decisions: None
+        """It is given those when they change, and again each time that the store fails."""
         self._store = store
         self._node = node
         self._metrics = metrics
@@ -56,6 +61,10 @@ class Recorder:
         metrics.backlog.set_function(
             lambda: len(self._batch.frames) + len(self._batch.polled) + len(self._batch.setpoints)
         )
+
+    @property
+    def unstored(self) -> list[DispatchDecision]:
+        return [decision for decision in self.decisions if decision.revision is None]
 
     def add_frame(self, frame: Frame) -> None:
         if self._frame_rows >= MAX_WAITING_ROWS:
@@ -103,6 +112,8 @@ class Recorder:
 
     def add_decision(self, decision: DispatchDecision) -> None:
         self._batch.decisions.append(decision)
+        self.decisions.append(decision)
+        self.on_decisions(self.decisions)
         self._has_work.set()
 
     def add(self, other: Write) -> None:
@@ -132,7 +143,8 @@ class Recorder:
             yield Alarm(AlarmKind.STORE_FAILED, f"{text} ({self.failure})")
 
     async def run(self) -> None:
-        with ThreadPoolExecutor(1, "recorder") as thread:
+        thread = ThreadPoolExecutor(1, "recorder")
+        try:
             while True:
                 await self._has_work.wait()
                 self._has_work.clear()
@@ -148,6 +160,9 @@ class Recorder:
                     await self._timer.sleep(_RETRY_S)
                     continue
                 self.failure = None
+                if self.decisions and not self.unstored:
+                    self.decisions = []
+                    self.on_decisions(self.decisions)
                 self._on_receipts(receipts)
                 for written in batch.written:
                     written.set()
@@ -156,6 +171,8 @@ class Recorder:
                     with suppress(TimeoutError):
                         async with self._timer.timeout(gap_s):
                             await self._is_awaited.wait()
+        finally:
+            thread.shutdown(wait=False)  # A write that hangs must not keep the node from stopping.
 
     async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
         """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""
@@ -176,6 +193,8 @@ class Recorder:
         self.failure = str(error)
         self._metrics.frames.labels("deferred").inc(len(failed.frames))
         self._batch.take_over(failed)
+        if self.decisions:
+            self.on_decisions(self.decisions)
         self._count()
         self._has_work.set()
 
