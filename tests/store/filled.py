@@ -13,7 +13,7 @@ from reservedesk.store.results import statements as issued
 from tariff.instants import ALL_TIME, DAY_MS
 from telemetry.samples.metering import PERIOD_SERIES
 from telemetry.samples.series import FILED_SERIES
-from tests.harness import READINGS, at, serving, telemetry, utc
+from tests.harness import READINGS, at, obligations, serving, telemetry, utc
 from tests.history import EVENING, PRICE, correct, decide, response, score, scored_site
 
 APRIL = at("00:00") + 35 * DAY_MS
@@ -24,6 +24,8 @@ async def filled_site(root):
     hour = {"start": utc("14:00"), "minutes": 60, "plant": "coal-1"}
     site = scored_site(root, prices=PRICE, schedules=[hour | {"mw": 600}], meters=[hour | {"mw": 500}])
     correct(site, telemetry=[*telemetry("cascade", "03:00", "04:00", every_s=60), *response(56.8, end="14:01")])
+    nothing = [row | {"load_mw": 0, "generation_mw": 0} for row in obligations(utc("02:00"), utc("05:00"))]
+    correct(site, obligations=nothing)  # The hour from 03:00 can then be pruned.
     async with serving(site, EVENING) as harness:
         cascade = await harness.link("cascade")
         await cascade.report(hydro_mw=150)

@@ -53,7 +53,8 @@ def settle(
 
     if sum(map(bool, (as_json, as_csv, html, xlsx))) > 1:
         raise refuse("--json", "choose one of --json, --csv, --html and --xlsx")
-    if workbook := xlsx and Destination("--xlsx", xlsx, replace):
+    workbook = Destination("--xlsx", xlsx, replace) if xlsx else None
+    if workbook:
         workbook.check(".xlsx")
     elif replace:
         raise refuse("--replace", "this needs --xlsx")

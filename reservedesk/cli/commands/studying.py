@@ -108,7 +108,8 @@ def rates(
             raise refuse("--template", "give this alone")
         sys.stdout.buffer.write(shipped_document(BP_14).text.encode())
         return
-    study = study_rates(inputs, reserves_file=measured, book_file=book and Destination("--book", book, replace))
+    book_file = Destination("--book", book, replace) if book else None
+    study = study_rates(inputs, reserves_file=measured, book_file=book_file)
     if book:
         say(f"wrote {book}")
     for note in study.notes:
