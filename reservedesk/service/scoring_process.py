@@ -5,6 +5,7 @@ out. So it runs in a child, at low priority.
 """
 
 import asyncio
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,10 +16,13 @@ from typing import Protocol
 from pebble import ProcessPool
 
 from compliance.verdicts import Verdict
-from reservedesk.operations.findings.scoring import score_pending
+from reservedesk.operations.findings.scoring import Backlog
 from reservedesk.processes import child_process, lower_priority
 from reservedesk.store import Store, StoreError, Transaction, leases
 from reservedesk.store.database.location import Location
+
+_PASS_S = 1
+"""After this long, a pass leaves the rest of history to the next, which first looks for new verdicts."""
 
 
 @dataclass
@@ -30,6 +34,10 @@ class ScoringPass:
     """What to log of each strike that it proposed."""
     until_ms: int | None = None
     error: str | None = None
+    is_behind: bool = False
+    """Whether it left some history unscored."""
+    is_waiting: bool = False
+    """Whether the next pass should not hurry to that, since more samples for it are arriving."""
 
 
 class _SupersededError(Exception):
@@ -43,6 +51,7 @@ class FencedStore(Store):
 
     def __init__(self, location: Location, node_id: str) -> None:
         super().__init__(location, create=False, client=leases.client_name(node_id))
+        self.backlog = Backlog()
 
     @contextmanager
     def write(self) -> Iterator[Transaction]:
@@ -54,16 +63,18 @@ class FencedStore(Store):
 
 def score(store: FencedStore, now_ms: int, epoch: int) -> ScoringPass:
     """Bring the findings up to date, under this epoch of the leader's lease. What is left is done by the next pass."""
-    done, store.epoch = ScoringPass(), epoch
+    if epoch != store.epoch:
+        store.backlog = Backlog()  # Another node may have scored since.
+    done, store.epoch, deadline_s = ScoringPass(), epoch, time.monotonic() + _PASS_S
     try:
         with store.read() as transaction:
             until_ms = min(now_ms, leases.served_until_ms(transaction) or now_ms)
-        for revision in score_pending(store, until_ms):
+        for revision in store.backlog.score(store, until_ms, lambda: time.monotonic() < deadline_s):
             done.revisions += 1
             if (finding := revision.finding).verdict == Verdict.FAIL:
                 summary = finding.result.summary
                 done.strikes.append({"finding": finding.id, "supplier": finding.party, "summary": summary})
-        done.until_ms = until_ms
+        done.until_ms, done.is_behind, done.is_waiting = until_ms, bool(store.backlog), store.backlog.is_waiting
     except _SupersededError:
         pass
     except Exception as error:

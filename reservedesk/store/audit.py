@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from reservedesk.model.audit import AuditEntry, AuditStamp
 from reservedesk.model.results import instant
 from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import audit
 from tariff.instants import Span
 
@@ -20,21 +21,21 @@ def _digest(previous: str, number: int, at_ms: int, actor: str, action: str, det
 
 def append(transaction: Transaction, stamp: AuditStamp, detail: Mapping[str, object]) -> int:
     """Return the entry's number, which is also the revision of whatever it wrote."""
+    return append_each(transaction, stamp, [detail])[0]
+
+
+def append_each(transaction: Transaction, stamp: AuditStamp, details: Sequence[Mapping[str, object]]) -> range:
+    """Make an entry for each detail, and return their numbers."""
     last = transaction.execute(sa.select(audit.c.id, audit.c.digest).order_by(audit.c.id.desc()).limit(1)).first()
-    number, text = last.id + 1 if last else 1, json.dumps(detail, sort_keys=True)
-    digest = _digest(last.digest if last else "", number, stamp.at_ms, stamp.actor, stamp.action, text)
-    transaction.execute(
-        audit.insert(),
-        {
-            "id": number,
-            "at_ms": stamp.at_ms,
-            "actor": stamp.actor,
-            "action": stamp.action,
-            "detail": text,
-            "digest": digest,
-        },
-    )
-    return number
+    first, digest = (last.id + 1, last.digest) if last else (1, "")
+    rows = []
+    for number, detail in enumerate(details, first):
+        text = json.dumps(detail, sort_keys=True)
+        digest = _digest(digest, number, stamp.at_ms, stamp.actor, stamp.action, text)
+        done = {"at_ms": stamp.at_ms, "actor": stamp.actor, "action": stamp.action}
+        rows.append(done | {"id": number, "detail": text, "digest": digest})
+    bulk.insert(transaction, audit, rows)
+    return range(first, first + len(rows))
 
 
 def latest(transaction: Transaction) -> int:

@@ -1,5 +1,6 @@
 """The store's records for one window, as scoring reads them."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from reservedesk.store import Transaction, marks
@@ -10,7 +11,9 @@ from tariff.instants import ALL_TIME, SECOND_MS, Span
 from tariff.records.rows import Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
 from telemetry.dispatch.timeline import Timeline
+from telemetry.responses.baseline import LeadIn
 from telemetry.responses.scoring_inputs import ScoringInputs
+from telemetry.samples.series import Evidence
 
 
 def reach_ms(rules: Rules) -> int:
@@ -43,19 +46,32 @@ def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
     return Tables(**rows)
 
 
-def load(transaction: Transaction, window: Span) -> ScoringInputs:
-    """`window` must hold whole episodes. Samples are read later, as they are needed, so keep `transaction` open."""
+def load(
+    transaction: Transaction, window: Span, *, since_ms: int | None = None, lead_ins: Mapping[str, LeadIn] | None = None
+) -> ScoringInputs:
+    """Samples are read later, as they are needed, so keep `transaction` open.
+
+    `window` must hold whole episodes, unless records are read from `since_ms`: the start of its first episode, or a
+    later time if `lead_ins` say what the events before that have left.
+    """
     area, book = registry.load(transaction)
-    around = context(window, book.rules)
+    read, lead_ins = Span(window.start_ms if since_ms is None else since_ms, window.end_ms), lead_ins or {}
+    around = context(read, book.rules)
+
+    def evidence(supplier: str) -> Evidence:
+        quiet = lead_ins[supplier].quiet_period.spans(book.rules) if supplier in lead_ins else []
+        return series.evidence(transaction, supplier, around, quiet)
+
     return ScoringInputs(
         area,
         book,
-        tables(transaction, window, book.rules),
-        lambda name: series.evidence(transaction, name, around),
+        tables(transaction, read, book.rules),
+        evidence,
         window,
         as_of_ms(transaction),
         partial(periods.load, transaction),
         pruned.load(transaction, around),
+        lead_ins,
     )
 
 

@@ -1,12 +1,14 @@
 """Each supplier's requirement summed by month, so that standing need not read a year of obligations."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from fractions import Fraction
 
 import sqlalchemy as sa
 
 from compliance.standing import RequirementTally, tally
 from reservedesk.store import Store, Transaction, marks
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import tallies
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import registry, table_rows
@@ -17,10 +19,18 @@ from telemetry.dispatch.requirement import Requirements
 
 
 def bring_up_to_date(store: Store, as_of_ms: int) -> None:
-    """Tally again each month that may have changed since the last call. Only hours that have passed are tallied."""
+    for _ in catching_up(store, as_of_ms):
+        pass
+
+
+def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
+    """Tally again each month that may have changed since the last call. Only hours that have passed are tallied.
+
+    This yields after each short step, with no transaction open, so that its caller can do more pressing work.
+    """
     passed = Span(ALL_TIME.start_ms, hour_start(as_of_ms))
     with store.read() as transaction:
-        revision = registry.revision(transaction)
+        revision = registry.requirements_revision(transaction)
         mark = [revision, table_rows.last_id(transaction), passed.end_ms]
         before = marks.get(transaction, Mark.TALLIED) or [None, 0, 0]
         if mark == before:
@@ -34,19 +44,20 @@ def bring_up_to_date(store: Store, as_of_ms: int) -> None:
         for span in merged(map(passed.within, [*following, Span(tallied_until_ms, passed.end_ms)])):
             changed += table_rows.covered(transaction, OBLIGATIONS, span)
         months = sorted({month for span in changed for month in area.calendar.months(span)})
-        rows = []
-        for month in months:
+    rows = []
+    for month in months:
+        with store.read() as transaction:
             obligations = table_rows.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
-            requirements = Requirements(area, book.rules, obligations)
-            for supplier in area.suppliers:
-                summed = tally(requirements, supplier, month.within(passed))
-                key = {"month_ms": month.start_ms, "supplier": supplier}
-                rows.append(key | summed._asdict() | {"total_kw": str(summed.total_kw)})
+        requirements = Requirements(area, book.rules, obligations)
+        for supplier in area.suppliers:
+            summed = tally(requirements, supplier, month.within(passed))
+            key = {"month_ms": month.start_ms, "supplier": supplier}
+            rows.append(key | summed._asdict() | {"total_kw": str(summed.total_kw)})
+            yield
     with store.write() as transaction:
         stale = sa.true() if area_changed else tallies.c.month_ms.in_([month.start_ms for month in months])
         transaction.execute(tallies.delete().where(stale))
-        if rows:
-            transaction.execute(tallies.insert(), rows)
+        bulk.insert(transaction, tallies, rows)
         marks.put(transaction, Mark.TALLIED, mark)
 
 

@@ -75,6 +75,20 @@ class QuietPeriod:
             return replace(last, before_ms=signal_ms)
         return cls(signal_ms, hour, quiet)
 
+    def spans(self, rules: Rules) -> list[Span]:
+        """Return the time whose samples a baseline is taken from."""
+        return [self.hour, Span(self.before_ms - rules.recovery.pre_error_s * SECOND_MS, self.before_ms)]
+
+
+@dataclass(frozen=True)
+class LeadIn:
+    """What a supplier's events before a time leave to later ones. With it, only the last hour of them need be read."""
+
+    until_ms: int
+    quiet_period: QuietPeriod
+    unsure: list[Span]
+    """The parts of that period whose samples are no evidence."""
+
 
 @dataclass(frozen=True)
 class Baseline:

@@ -1,17 +1,21 @@
 """What a supplier was asked for in each run of events: from the setpoints sent, or else from the rules (OR E.4)."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cache, partial
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
-from tariff.instants import SECOND_MS, Span, merged
+from tariff.instants import SECOND_MS, Span, inside, merged
 from tariff.parties.entries import Resource, ResourceKind
 from tariff.records.rows import SetpointSource
 from tariff.steps import Steps
 from telemetry.dispatch.timeline import ReserveCall, signal_over, span_of
-from telemetry.responses.baseline import Baseline, QuietPeriod
+from telemetry.responses.baseline import Baseline, LeadIn, QuietPeriod
 from telemetry.responses.response import Response, unsure_spans
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import MISSING, Block, Rows, starts_run
@@ -62,6 +66,8 @@ class EventRun:
     deployments: list[Deployment]
     is_recorded: bool
     """Whether the signal comes from the setpoints that were sent, and not from the rules."""
+    quiet_period: QuietPeriod | None = None
+    """None if the run never signalled this supplier."""
 
     def signalled(self) -> Iterator[Span]:
         """Yield, for each event, the time from its first signal to this supplier until its end."""
@@ -74,39 +80,80 @@ def _signalled(call: ReserveCall, signal_kw: Steps) -> Span | None:
 
 
 def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[EventRun]:
-    """Return a supplier's runs of events in time order, with each resource's share, samples and baseline."""
+    """Return a supplier's runs of events in time order, with each resource's share, samples and baseline.
+
+    A run that ended before the window is only context, and has no shares.
+    """
     rules, asked = inputs.rules, list(_asked(inputs, supplier, evidence))
-    unsure = [span for run, _ in asked for span in unsure_spans(run.signal_kw, rules)]
-    moving = [span for run, _ in asked for span in run.signalled()]
+    found = _with_quiet_periods(inputs, supplier, [run for run, _ in asked])
+    arounds = {
+        index: Span(run.quiet_period.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
+        for index, run in enumerate(found)
+        if run.quiet_period and run.span.end_ms > inputs.window.start_ms
+    }
+    unsure = _unsure(inputs, supplier, found)
+    # In a chain of events, many runs reach back to one quiet hour. They share one copy of each resource's samples.
+    wholes = merged(arounds.values())
+    for place, indexes in groupby(arounds, lambda index: bisect_left(wholes, arounds[index].end_ms, key=itemgetter(1))):
+        whole = wholes[place]
+        response_of = cache(partial(_response, evidence, whole, inside(whole, unsure)))
+        for index in indexes:
+            run, shares_kw, shares = found[index], asked[index][1], {}
+            assert run.quiet_period
+            before_ms = min(run.signalled()).start_ms - rules.flags.basepoint_before_s * SECOND_MS
+            at_rest = Span(arounds[index].start_ms, run.quiet_period.before_ms)
+            for name in filter(shares_kw.__contains__, inputs.area.fleets[supplier]):
+                terms = inputs.area.resources.at(name, run.span.start_ms) or inputs.area.resources.latest(name)
+                response = response_of(name, terms.kind)
+                shares[name] = Share(
+                    terms,
+                    shares_kw[name],
+                    response.within(arounds[index]),
+                    Baseline.of(response.within(at_rest), run.quiet_period, rules),
+                    last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
+                    inputs.timeline.tripped_ms(inputs.area.plant_of(terms), run.span),
+                )
+            found[index] = replace(run, shares=shares)
+    return found
+
+
+def lead_in_at(inputs: ScoringInputs, supplier: str, found: list[EventRun], at_ms: int) -> LeadIn | None:
+    """Return what a supplier's runs that began before a time leave to later ones, if any of them signalled it."""
+    earlier = inputs.lead_ins.get(supplier)
+    periods = (run.quiet_period for run in reversed(found) if run.quiet_period and run.span.start_ms < at_ms)
+    if not (quiet_period := next(periods, earlier.quiet_period if earlier else None)):
+        return None
+    unsure = _unsure(inputs, supplier, found)
+    return LeadIn(
+        at_ms, quiet_period, [part for span in quiet_period.spans(inputs.rules) for part in inside(span, unsure)]
+    )
+
+
+def _with_quiet_periods(inputs: ScoringInputs, supplier: str, asked: list[EventRun]) -> list[EventRun]:
+    rules, lead_in = inputs.rules, inputs.lead_ins.get(supplier)
+    moving = [span for run in asked for span in run.signalled()]
     moving += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
     busy = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
-    found: list[EventRun] = []
-    quiet_period, ramping_until_ms = None, 0
-    for run, shares_kw in asked:
-        if not (signalled := list(run.signalled())):
-            found.append(run)
-            continue
-        # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
-        first_ms = min(signalled).start_ms
-        if quiet_period is None or first_ms >= ramping_until_ms:
-            quiet_period = QuietPeriod.before(first_ms, busy, quiet_period, rules)
-        ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
-        around = Span(quiet_period.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
-        near = list(filter(around.overlaps, unsure))
-        before_ms, shares = first_ms - rules.flags.basepoint_before_s * SECOND_MS, {}
-        for name in filter(shares_kw.__contains__, inputs.area.fleets[supplier]):
-            terms = inputs.area.resources.at(name, run.span.start_ms) or inputs.area.resources.latest(name)
-            response = Response.of(evidence.of(name), terms.kind, around).without(near)
-            shares[name] = Share(
-                terms,
-                shares_kw[name],
-                response,
-                Baseline.of(response, quiet_period, rules),
-                last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
-                inputs.timeline.tripped_ms(inputs.area.plant_of(terms), run.span),
-            )
-        found.append(replace(run, shares=shares))
+    quiet_period, ramping_until_ms = lead_in.quiet_period if lead_in else None, 0
+    found = []
+    for run in asked:
+        if signalled := list(run.signalled()):
+            first_ms, is_led_in = min(signalled).start_ms, lead_in and run.span.start_ms < lead_in.until_ms
+            # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
+            if quiet_period is None or (first_ms >= ramping_until_ms and not is_led_in):
+                quiet_period = QuietPeriod.before(first_ms, busy, quiet_period, rules)
+            ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
+        found.append(replace(run, quiet_period=quiet_period) if signalled else run)
     return found
+
+
+def _unsure(inputs: ScoringInputs, supplier: str, found: list[EventRun]) -> list[Span]:
+    earlier = inputs.lead_ins[supplier].unsure if supplier in inputs.lead_ins else []
+    return merged([*earlier, *(span for run in found for span in unsure_spans(run.signal_kw, inputs.rules))])
+
+
+def _response(evidence: Evidence, span: Span, unsure: list[Span], name: str, kind: ResourceKind) -> Response:
+    return Response.of(evidence.of(name), kind, span).without(unsure)
 
 
 def _asked(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> Iterator[tuple[EventRun, dict[str, Steps]]]:

@@ -13,6 +13,7 @@ from tariff.records.rows import Tables
 from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Requirements
 from telemetry.dispatch.timeline import Timeline
+from telemetry.responses.baseline import LeadIn
 from telemetry.samples.blocks import Block, Series
 from telemetry.samples.metering import METERS, SCHEDULES, Metering, measurements
 from telemetry.samples.series import Evidence
@@ -57,6 +58,8 @@ class ScoringInputs:
     """One plant's schedules or meter reads: at least those that touch the span."""
     pruned: PrunedSpans = field(default_factory=PrunedSpans)
     """Nothing that would rest on these spans is judged."""
+    lead_ins: Mapping[str, LeadIn] = field(default_factory=dict)
+    """By supplier, where `tables` begins inside an episode."""
 
     def metering(self, plant: str, span: Span) -> Metering:
         reads = measurements(self.periods(METERS, plant, span).rows, plant, self.area, self.rules.metering)

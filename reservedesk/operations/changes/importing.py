@@ -3,21 +3,25 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reservedesk.files.folders.area import AREA_FILE
 from reservedesk.files.folders.crosschecks import with_known_spelling
 from reservedesk.files.folders.folder import Folder
+from reservedesk.files.reading.assembly import PlacedRecords
 from reservedesk.model.audit import AuditStamp
 from reservedesk.reports.changes.results import Imported, StoredRows
-from reservedesk.store import Store, Transaction, audit, scoring_inputs
-from reservedesk.store.records import changes, periods, pruned, registry, series, table_rows
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store import Store, Transaction, scoring_inputs
+from reservedesk.store.records import compaction, periods, pruned, registry, series, table_rows
+from reservedesk.store.records.compaction import HourRewrite
+from reservedesk.store.records.prepared import PreparedWrite, Preparer, RowCounts, commit
 from tariff.books.rulebook import Rules
-from tariff.errors import MAX_PROBLEMS, ConflictError, InputError, Problem, quoted
-from tariff.instants import ALL_TIME, Span, hour_of, iso, outside
+from tariff.errors import MAX_PROBLEMS, ConflictError, Problem, quoted, refuse_any
+from tariff.instants import ALL_TIME, DAY_MS, Span, hour_of, iso, outside
 from tariff.records.rows import SetpointSource
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
 from telemetry.dispatch.timeline import Timeline
@@ -38,50 +42,76 @@ def import_folder(folder: Folder, store: Store, stamp: AuditStamp, *, correction
     for name, file in folder.files.items():
         with file.open("rb") as stream:
             checksums[name] = hashlib.file_digest(stream, "sha256").hexdigest()
-    with store.write() as transaction:
-        return load_folder(transaction, folder, stamp, correction=correction, checksums=checksums)
+    parts = preparers(folder, stamp.at_ms, correction=correction)
+    entry = PreparedWrite(detail={"files": checksums, "correction": correction})
+    writes = commit(store, [lambda transaction: entry, *(part.prepare for part in parts)], stamp)
+    return counted(parts, writes[1:])
 
 
 def imported(tallies: dict[str, RowCounts]) -> Imported:
     return Imported(tables={name: StoredRows(**vars(tally)) for name, tally in tallies.items()})
 
 
-def load_folder(
-    transaction: Transaction,
-    folder: Folder,
-    stamp: AuditStamp,
-    *,
-    correction: bool,
-    checksums: dict[str, str] | None = None,
-) -> dict[str, RowCounts]:
-    if problems := list(_running_events(folder, stamp.at_ms)):
-        raise InputError(*problems)
-    revision = audit.append(transaction, stamp, {"files": checksums, "correction": correction})
+class ImportPart(NamedTuple):
+    """A table, or one supplier's rows of a series. Each is prepared by itself, and again if its records change."""
+
+    table: str
+    prepare: Preparer
+
+
+def preparers(folder: Folder, now_ms: int, *, correction: bool) -> list[ImportPart]:
+    refuse_any(_running_events(folder, now_ms))
     area, book, place = folder.registry.area, folder.registry.book, str(folder.path / AREA_FILE)
-    tallies = {"area": registry.put(transaction, area, book, place=place, revision=revision, correction=correction)}
-    for name, rows in folder.rows.items():
-        if rows and name in _OWN_IDS and not folder.registry.exact_ids:
-            field, table = _OWN_IDS[name]
-            rows = with_known_spelling(rows, field, table_rows.subjects(transaction, table))
-        if rows and name == EVENTS.name:
-            _refuse_pruned_events(transaction, rows, book.rules)
-        if rows:
-            tallies[name] = table_rows.put(transaction, TABLES[name], rows, revision=revision, correction=correction)
-    _note_pruned(transaction, folder)
-    for name, found in folder.series.items():
-        if len(found) and name in PERIOD_SERIES:
-            free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
-            tallies[name] = periods.put(
-                transaction,
-                found.whole(),
-                found.place,
-                revision=revision,
-                free_from_ms=free_from_ms,
-                exact_tags=folder.registry.exact_ids,
-            )
-        elif len(found):
-            tallies[name] = _import_series(transaction, folder, name, revision, correction=correction)
+    free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
+    parts = [
+        ImportPart("area", partial(registry.prepare, area=area, book=book, place=place, correction=correction)),
+        ImportPart("area", partial(_prepare_pruned, folder)),
+    ]
+    for name in (name for name, rows in folder.rows.items() if rows):
+        parts.append(ImportPart(name, partial(_prepare_table, folder, name, free_from_ms)))
+    for name in (name for name, rows in folder.series.items() if len(rows)):
+        if name in PERIOD_SERIES:
+            parts.append(ImportPart(name, partial(_prepare_periods, folder, name, free_from_ms)))
+        else:
+            own = (partial(_prepare_series, folder, name, each, correction=correction) for each in area.suppliers)
+            parts += (ImportPart(name, prepare) for prepare in own)
+    return parts
+
+
+def counted(parts: Sequence[ImportPart], writes: Sequence[PreparedWrite]) -> dict[str, RowCounts]:
+    tallies: dict[str, RowCounts] = {}
+    for part, item in zip(parts, writes, strict=True):
+        tallies[part.table] = tallies.get(part.table, RowCounts()) + item.counts
     return tallies
+
+
+def spelt_as_stored(transaction: Transaction, folder: Folder, name: str) -> PlacedRecords:
+    if name not in _OWN_IDS or folder.registry.exact_ids or not folder.rows[name]:
+        return folder.rows[name]
+    field, table = _OWN_IDS[name]
+    return with_known_spelling(folder.rows[name], field, table_rows.subjects(transaction, table))
+
+
+def _prepare_table(folder: Folder, name: str, free_from_ms: int, transaction: Transaction) -> PreparedWrite:
+    rows = spelt_as_stored(transaction, folder, name)
+    if name == EVENTS.name:
+        _refuse_pruned_events(transaction, rows, folder.registry.book.rules)
+    write = table_rows.prepare(transaction, TABLES[name], rows, free_from_ms=free_from_ms)
+    return _unless_pruned(transaction, write) if name == EVENTS.name else write
+
+
+def _prepare_periods(folder: Folder, name: str, free_from_ms: int, transaction: Transaction) -> PreparedWrite:
+    found, exact_tags = folder.series[name], folder.registry.exact_ids
+    return periods.prepare(transaction, found.whole(), found.place, free_from_ms=free_from_ms, exact_tags=exact_tags)
+
+
+def _unless_pruned(transaction: Transaction, write: PreparedWrite) -> PreparedWrite:
+    """Return a write that is no longer current once more of the time that it changes has been pruned."""
+    if not write.changed:
+        return write
+    extent = Span(write.changed[0].start_ms - DAY_MS, write.changed[-1].end_ms)
+    gone = pruned.load(transaction, extent)
+    return replace(write, is_current=lambda later: write.is_current(later) and pruned.load(later, extent) == gone)
 
 
 def _running_events(folder: Folder, now_ms: int) -> Iterator[Problem]:
@@ -112,46 +142,47 @@ def _refuse_pruned_events(transaction: Transaction, rows: Sequence[tuple[str, An
         raise ConflictError(*problems)
 
 
-def _note_pruned(transaction: Transaction, folder: Folder) -> None:
+def _prepare_pruned(folder: Folder, transaction: Transaction) -> PreparedWrite:
     """What is left of an export's pruned hours must not be scored here either, unless this store has samples there."""
-    known = pruned.load(transaction)
+    known, new = pruned.load(transaction), list[tuple[str, Span]]()
     for supplier, spans in folder.registry.pruned.spans.items():
         for span in spans:
             held = map(hour_of, series.hours_ms(transaction, span, supplier))
-            for part in outside(span, [*held, *known.spans.get(supplier, ())]):
-                pruned.add(transaction, supplier, part)
+            new += ((supplier, part) for part in outside(span, [*held, *known.spans.get(supplier, ())]))
+
+    def install(transaction: Transaction, revision: int) -> None:
+        for supplier, span in new:
+            pruned.add(transaction, supplier, span)
+
+    return PreparedWrite(lambda later: not new or pruned.load(later) == known, install)
 
 
-def _import_series(
-    transaction: Transaction, folder: Folder, name: str, revision: int, *, correction: bool
-) -> RowCounts:
-    counts: Counter[str] = Counter()
-    touched: list[Span] = []
-    gone = pruned.load(transaction)
-    for supplier in folder.registry.area.suppliers:
-        for hour_ms, block in folder.of_supplier(name, supplier).by_hour():
+def _prepare_series(
+    folder: Folder, name: str, supplier: str, transaction: Transaction, *, correction: bool
+) -> PreparedWrite:
+    given, counts, gone = folder.of_supplier(name, supplier), Counter[str](), pruned.load(transaction)
+
+    def rewrites() -> Iterator[HourRewrite]:
+        for hour_ms, block in given.by_hour():
             both = join(block.series, [series.load(transaction, block.series, supplier, hour_of(hour_ms)), block])
             both = both.where(both.order())
             same, differs = both.repeats()
             repeated, revised = int(same.sum()), int(differs.sum())
             counts.update(added=len(block) - repeated, revised=revised, unchanged=repeated - revised)
-            is_pruned = gone.touches(hour_of(hour_ms), supplier)
+            if not revised and repeated == len(block):
+                continue
             is_remnant = folder.registry.pruned.touches(hour_of(hour_ms), supplier)
-            if is_pruned and not is_remnant and (revised or repeated < len(block)):
+            if gone.touches(hour_of(hour_ms), supplier) and not is_remnant:
                 cause = f"the hour from {iso(hour_ms)} of {quoted(supplier)} was pruned, and takes no more rows"
                 raise ConflictError(Problem(str(folder.files.get(name, folder.path)), cause))
-            if revised:
-                displaced = both.where(np.flatnonzero(differs) - 1)
-                if not correction:
-                    raise ConflictError(*_conflicts(displaced, folder, name))
-                series.keep_superseded(transaction, supplier, displaced, revision)
-            if revised or repeated < len(block):
-                # A stored row stands, with the time that it was received, unless it is corrected.
-                kept = both.where((differs | ~same) & ~np.append(differs[1:], False))
-                series.compact(transaction, block.series, supplier, hour_ms, kept)
-                touched.append(hour_of(hour_ms))
-    changes.note(transaction, touched)
-    return RowCounts(**counts)
+            displaced = both.where(np.flatnonzero(differs) - 1)
+            if revised and not correction:
+                raise ConflictError(*_conflicts(displaced, folder, name))
+            # A stored row stands, with the time that it was received, unless it is corrected.
+            yield HourRewrite(hour_ms, both.where((differs | ~same) & ~np.append(differs[1:], False)), displaced)
+
+    write = compaction.prepare(transaction, given.series, supplier, rewrites())
+    return _unless_pruned(transaction, replace(write, counts=RowCounts(**counts)))
 
 
 def _conflicts(stored: Block, folder: Folder, name: str) -> Iterator[Problem]:

@@ -23,11 +23,11 @@ class Overlay:
     """`area` and `book` are the store's own, with the folder's entries already merged in."""
 
     def __init__(self, folder: Folder, area: Area, book: RuleBook) -> None:
-        self.area, self._book, self._folder = area, book, folder
+        self.area, self.book, self._folder = area, book, folder
         self._of_supplier = cache(folder.of_supplier)
 
     def over(self, stored: ScoringInputs) -> ScoringInputs:
-        around = context(stored.window, self._book.rules)
+        around = context(stored.window, self.book.rules)
 
         def evidence(supplier: str) -> Evidence:
             held = stored.evidence(supplier)
@@ -50,7 +50,7 @@ class Overlay:
 
         rows = {name: self._table(name, getattr(stored.tables, name), stored.window) for name in self._folder.rows}
         return replace(
-            stored, area=self.area, book=self._book, tables=Tables(**rows), evidence=evidence, periods=periods
+            stored, area=self.area, book=self.book, tables=Tables(**rows), evidence=evidence, periods=periods
         )
 
     def _table(self, name: str, held: tuple[Any, ...], window: Span) -> tuple[Any, ...]:

@@ -1,7 +1,7 @@
 """All that importing a folder as a correction would change: verdicts, strikes, standing and dollars.
 
-The import is tried and undone, to learn which time it reaches. That time is then scored and settled twice, as stored
-and with the folder laid over it, so the store is locked for no longer than the import itself would lock it.
+The import is prepared and not installed, to learn which time it reaches. That time is then scored and settled twice,
+as stored and with the folder laid over it. The store is never locked.
 """
 
 from collections.abc import Iterator
@@ -14,10 +14,10 @@ from reservedesk.files.folders.folder import Folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import WITHDRAWN, Finding, FindingKind
 from reservedesk.model.results import instant
-from reservedesk.operations.changes.importing import imported, load_folder
+from reservedesk.operations.changes import importing
 from reservedesk.operations.changes.overlay import Overlay
-from reservedesk.operations.findings import scoring
 from reservedesk.operations.findings.standing import strike_statuses
+from reservedesk.operations.findings.windows import of_whole_episodes
 from reservedesk.reports.changes.results import (
     ImportPreview,
     LineChange,
@@ -36,6 +36,7 @@ from reservedesk.store.results import findings, statements
 from settlement.statement import Month
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, merged, outside, to_ms
 from tariff.progress import Say, quiet
+from tariff.records.rows import Tables
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 Failures = dict[str, tuple[Failure, Decision | None]]
@@ -54,16 +55,15 @@ class _Reach:
 
 
 def preview(folder: Folder, store: Store, stamp: AuditStamp, progress: Say = quiet) -> ImportPreview:
-    with store.trial() as transaction:
-        as_of_ms, waiting = min(scoring_inputs.as_of_ms(transaction), stamp.at_ms), changes.pending(transaction)
-        backlog = scoring.windows(transaction, merged(waiting.values()), as_of_ms)
-        tallies = load_folder(transaction, folder, stamp, correction=True)
-        changed = merged(span for number, span in changes.pending(transaction).items() if number not in waiting)
-        windows = scoring.windows(transaction, changed, as_of_ms)
-        reach = _Reach(changed, windows, backlog, statement_inputs.on_record(transaction, stamp.at_ms))
-        overlay = Overlay(folder, *registry.load(transaction))
-    moved = {name for name, tally in tallies.items() if tally.added or tally.revised}
+    parts = importing.preparers(folder, stamp.at_ms, correction=True)
     with store.read() as transaction:
+        writes = [part.prepare(transaction) for part in parts]
+        tallies, changed = importing.counted(parts, writes), merged(span for item in writes for span in item.changed)
+        del writes
+        moved = {name for name, tally in tallies.items() if tally.added or tally.revised}
+        overlay = Overlay(folder, *registry.with_entries(transaction, folder.registry.area, folder.registry.book))
+        reach = _reach(transaction, folder, overlay, changed, stamp.at_ms)
+        windows = reach.windows
         verdicts, before, after = _rescored(transaction, overlay, reach, progress)
         moves_standing = bool(moved & {"obligations", "area"})
         if before != after or (moves_standing and windows):
@@ -74,7 +74,7 @@ def preview(folder: Folder, store: Store, stamp: AuditStamp, progress: Say = qui
         totals, lines = _dollars(transaction, overlay, reach, _months(overlay, reach, moved), progress)
         return ImportPreview(
             timezone=overlay.area.settings.timezone,
-            tables=imported(tallies).tables,
+            tables=importing.imported(tallies).tables,
             verdicts=verdicts,
             strikes=strikes,
             standing=list(_standing(transaction, overlay, spans, before, after, stamp.at_ms)),
@@ -84,6 +84,26 @@ def preview(folder: Folder, store: Store, stamp: AuditStamp, progress: Say = qui
                 item.awaits_rescore for window in windows for item in findings.current(transaction, window)
             ),
         )
+
+
+def _reach(transaction: Transaction, folder: Folder, overlay: Overlay, changed: list[Span], now_ms: int) -> _Reach:
+    as_of_ms, waiting = min(scoring_inputs.as_of_ms(transaction), now_ms), merged(changes.pending(transaction).values())
+    incoming = Tables(
+        **{name: tuple(row for _, row in importing.spelt_as_stored(transaction, folder, name)) for name in folder.rows}
+    )
+    on_record = [
+        *statement_inputs.on_record(transaction, now_ms),
+        *(row.span.within(Span(ALL_TIME.start_ms, now_ms)) for row in incoming.obligations),
+        *(row.span for row in incoming.prices),
+        *(Span(event.time_ms, event.time_ms + 1) for event in incoming.events),
+        *overlay.metered_spans(folder.series),
+    ]
+    return _Reach(
+        changed,
+        of_whole_episodes(transaction, overlay.book.rules, changed, as_of_ms, incoming),
+        of_whole_episodes(transaction, registry.load_book(transaction).rules, waiting, as_of_ms),
+        merged(on_record),
+    )
 
 
 def _rescored(

@@ -1,12 +1,14 @@
 """Changes to the area and its parties, made one at a time. Each carries a date, so earlier results do not move."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 from reservedesk.model.audit import AuditStamp
 from reservedesk.reports import notices
-from reservedesk.store import Store, Transaction, audit
+from reservedesk.store import Store, Transaction
 from reservedesk.store.records import registry
+from reservedesk.store.records.prepared import PreparedWrite, commit
 from reservedesk.store.results import findings, outbox, statements
 from tariff.books import rulebook
 from tariff.errors import ConflictError, Problem, refuse, unknown
@@ -19,7 +21,8 @@ _CONTACT_FIELDS = ("name", "email")
 
 
 def set_settings(store: Store, settings: Settings, stamp: AuditStamp, *, correction: bool) -> None:
-    with store.write() as transaction:
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
         area, book = registry.load(transaction)
         if settings.rules != area.settings.rules:
             if settings.rules not in (shipped := rulebook.shipped_names()):
@@ -27,25 +30,28 @@ def set_settings(store: Store, settings: Settings, stamp: AuditStamp, *, correct
                     "rules", f"{unknown('rule book', settings.rules, shipped)}; import a folder to use your own"
                 )
             book = rulebook.shipped(settings.rules)
-        settings = registry.with_unsaid_kept(area.settings, settings)
-        rewritten = registry.rewritten(area.settings, settings)
+        whole = registry.with_unsaid_kept(area.settings, settings)
+        rewritten = registry.rewritten(area.settings, whole)
         if rewritten and not correction and (_has_results(transaction, ALL_TIME) or statements.last_month(transaction)):
             raise ConflictError(
                 Problem(rewritten[0], "this applies to all time, and would move past results; send it as a correction")
             )
-        revision = audit.append(transaction, stamp, settings.model_dump(mode="json") | {"correction": correction})
-        registry.put(transaction, Area(settings), book, place="", revision=revision, correction=True)
+        write = registry.prepare(transaction, Area(whole), book, place="", correction=True)
+        return replace(write, detail=whole.model_dump(mode="json") | {"correction": correction})
+
+    commit(store, [prepare], stamp)
 
 
-def put_entry(store: Store, section: str, entry: Entry, stamp: AuditStamp, *, correction: bool) -> None:
-    if isinstance(entry, Election):
-        _elect(store, entry, stamp, correction=correction)
+def put_entry(store: Store, section: str, given: Entry, stamp: AuditStamp, *, correction: bool) -> None:
+    if isinstance(given, Election):
+        _elect(store, given, stamp, correction=correction)
         return
-    with store.write() as transaction:
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
         area, _ = registry.load(transaction)
-        versions = [item for item in area.sections()[section] if item.id == entry.id]
-        stored = next((item for item in versions if item.effective_from == entry.effective_from), None)
-        entry = registry.with_unsaid_kept(stored, entry)
+        versions = [item for item in area.sections()[section] if item.id == given.id]
+        stored = next((item for item in versions if item.effective_from == given.effective_from), None)
+        entry = registry.with_unsaid_kept(stored, given)
         changed = [
             name
             for name, value in entry
@@ -79,12 +85,15 @@ def put_entry(store: Store, section: str, entry: Entry, stamp: AuditStamp, *, co
         contact = {name: value for name, value in entry if name in _CONTACT_FIELDS and name in entry.model_fields_set}
         others = [item.model_copy(update=contact) for item in versions if item is not stored]
         detail = entry.model_dump(mode="json", exclude_none=True) | {"correction": correction}
-        _put(transaction, area, {section: [entry, *others]}, stamp, detail)
+        return _prepare(transaction, area, {section: [entry, *others]}, detail)
+
+    commit(store, [prepare], stamp)
 
 
 def _elect(store: Store, election: Election, stamp: AuditStamp, *, correction: bool) -> None:
     """Record an election, and move the customer from the first day of its fiscal year, or from a waiver's date."""
-    with store.write() as transaction:
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
         area, book = registry.load(transaction)
         elections.check(area, election, book.rules.standing)
         day = election.effective_from or date(election.fiscal_year - 1, 10, 1)
@@ -98,13 +107,10 @@ def _elect(store: Store, election: Election, stamp: AuditStamp, *, correction: b
             _keep_the_past(transaction, area, day, "fiscal_year", stamp)
         dated = election.model_copy(update={"effective_from": day})
         moves = list(elections.moved(area, election.customer, election.supplier, day))
-        _put(
-            transaction,
-            area,
-            {"elections": [dated], "suppliers": moves},
-            stamp,
-            dated.model_dump(mode="json", exclude_none=True) | {"correction": correction},
-        )
+        detail = dated.model_dump(mode="json", exclude_none=True) | {"correction": correction}
+        return _prepare(transaction, area, {"elections": [dated], "suppliers": moves}, detail)
+
+    commit(store, [prepare], stamp)
 
 
 def bar(
@@ -112,7 +118,8 @@ def bar(
 ) -> None:
     """Record a suspension or a loss of eligibility, with its notice. Dispatch follows (OR C.7.c, C.15)."""
     field = "ineligible_from" if ineligible else "suspended_from"
-    with store.write() as transaction:
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
         area, book = registry.load(transaction)
         if supplier not in area.suppliers:
             raise refuse("supplier", unknown("supplier", supplier, area.suppliers))
@@ -130,7 +137,7 @@ def bar(
                 )
             _keep_the_past(transaction, area, day, "from", stamp)
         if same_period and all(since == day for _, since in same_period):
-            return
+            return PreparedWrite()
         terms = area.suppliers.at(supplier, span.start_ms) or area.suppliers.latest(supplier)
         # An entry holds one date, so a bar in a later election period needs an entry of its own.
         dated = {"effective_from": day} if getattr(terms, field) else {}
@@ -138,11 +145,18 @@ def bar(
             terms.model_copy(update=dated | {field: day})
         ]
         detail: dict[str, object] = {"supplier": supplier, field: str(day), "reason": reason, "correction": correction}
-        number = _put(transaction, area, {"suppliers": entries}, stamp, detail)
-        notice = notices.suspension(
-            area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=number
-        )
-        outbox.post(transaction, [notice], stamp.at_ms)
+        write = _prepare(transaction, area, {"suppliers": entries}, detail)
+
+        def install(transaction: Transaction, revision: int) -> None:
+            write.install(transaction, revision)
+            notice = notices.suspension(
+                area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=revision
+            )
+            outbox.post(transaction, [notice], stamp.at_ms)
+
+        return replace(write, install=install)
+
+    commit(store, [prepare], stamp)
 
 
 def _has_results(transaction: Transaction, span: Span) -> bool:
@@ -164,14 +178,9 @@ def _keep_the_statements(transaction: Transaction, day: date | None, place: str)
         raise ConflictError(Problem(place, cause))
 
 
-def _put(
-    transaction: Transaction,
-    area: Area,
-    entries: dict[str, Sequence[Entry]],
-    stamp: AuditStamp,
-    detail: dict[str, object],
-) -> int:
-    revision = audit.append(transaction, stamp, detail)
+def _prepare(
+    transaction: Transaction, area: Area, entries: dict[str, Sequence[Entry]], detail: dict[str, object]
+) -> PreparedWrite:
     given = Area.of(area.settings, {section: entries.get(section, ()) for section in SECTIONS})
-    registry.put(transaction, given, registry.load_book(transaction), place="", revision=revision, correction=True)
-    return revision
+    write = registry.prepare(transaction, given, registry.load_book(transaction), place="", correction=True)
+    return replace(write, detail=detail)

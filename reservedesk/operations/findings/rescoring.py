@@ -1,48 +1,47 @@
 """Score all stored time again under this release's rules, and say what that moved.
 
 The service revises a finding only when its records change, and leaves alone what was decided under earlier rules.
-A preview does the very same work, and undoes each write.
+A preview does the very same work, and writes nothing.
 """
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from compliance.verdicts import EDITION, EDITIONS
 from reservedesk.model.audit import AuditStamp
-from reservedesk.model.findings import BILLED, EnergyResult, Finding, FindingKind
+from reservedesk.model.findings import BILLED, WITHDRAWN, EnergyResult, Finding, FindingKind
 from reservedesk.model.results import instant
 from reservedesk.model.statements import NO_DOLLARS
-from reservedesk.operations.findings import scoring
+from reservedesk.operations.findings import windows
+from reservedesk.operations.findings.concluding import conclude_window
 from reservedesk.operations.statements.drafts import awaiting_revision
 from reservedesk.reports.changes.results import DraftRevision, EnergyChange, RescoredVerdict, Rescoring
-from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.reports.zones import zoned
-from reservedesk.store import Store, audit, scoring_inputs, tallies
+from reservedesk.store import Store, Transaction, audit, scoring_inputs, tallies
 from reservedesk.store.records import registry
-from reservedesk.store.results import findings
 from reservedesk.store.results.findings import Revision
 from tariff.calendar import Calendar
-from tariff.instants import ALL_TIME, Span, hour_of
+from tariff.instants import ALL_TIME, Span
 from tariff.progress import Say, quiet
-
-Change = tuple[Revision | None, Revision]
+from telemetry.responses.scoring_inputs import ScoringInputs
 
 
 def rescore(store: Store, stamp: AuditStamp, *, preview: bool, progress: Say = quiet) -> Rescoring:
     """If this is stopped, running it again does the rest."""
     with store.read() as transaction:
-        calendar, as_of_ms = (
-            registry.load(transaction)[0].calendar,
-            min(scoring_inputs.as_of_ms(transaction), stamp.at_ms),
-        )
-        windows = scoring.windows(transaction, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
+        area, book = registry.load(transaction)
+        calendar, as_of_ms = area.calendar, min(scoring_inputs.as_of_ms(transaction), stamp.at_ms)
+        stored = windows.of_whole_episodes(transaction, book.rules, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
     counts: Counter[str] = Counter()
     verdicts: list[RescoredVerdict] = []
     energy: list[EnergyChange] = []
-    for window in windows:
+    for window in stored:
         progress(f"scoring {calendar.day(window.start_ms)}")
-        for before, after in _rescore_window(store, window, stamp, preview=preview):
+        load = partial(_load, window, stamp.at_ms)
+        for replaced, after in conclude_window(store, load, stamp.at_ms, rescoring=True, preview=preview):
+            before = replaced if replaced and replaced.finding.verdict != WITHDRAWN else None
             counts["revised" if before else "added"] += 1
             if before and after.finding.kind is FindingKind.RESERVE_ENERGY:
                 energy += _energy_moved(before.finding, after.finding)
@@ -69,24 +68,10 @@ def rescore(store: Store, stamp: AuditStamp, *, preview: bool, progress: Say = q
     )
 
 
-def _rescore_window(store: Store, window: Span, stamp: AuditStamp, *, preview: bool) -> list[Change]:
-    """Judging takes no lock. If the service revises the window meanwhile, it is judged again."""
-    while True:
-        with store.read() as transaction:
-            loaded, seen = scoring_inputs.load(transaction, window), findings.current(transaction, window)
-            loaded = replace(loaded, as_of_ms=min(loaded.as_of_ms, stamp.at_ms))
-            found = list(all_findings(loaded))
-        own = [finding for finding in found if finding.kind is not FindingKind.RESERVE_ENERGY]
-        lines = [finding for finding in found if finding.kind is FindingKind.RESERVE_ENERGY]
-        with store.trial() if preview else store.write() as transaction:
-            if findings.current(transaction, window) != seen:
-                continue
-            suppliers = list(loaded.area.suppliers)
-            revisions = findings.conclude(transaction, loaded, own, stamp.at_ms, suppliers=suppliers, rescoring=True)
-            for hour in map(hour_of, window.hours()):
-                revisions += scoring.conclude_energy(transaction, loaded.area, hour, lines, stamp.at_ms)
-        earlier = {item.finding.id: item for item in seen}
-        return [(earlier.get(item.finding.id), item) for item in revisions]
+def _load(window: Span, now_ms: int, transaction: Transaction) -> ScoringInputs:
+    """What the service has closed since we began stays closed. A store that it never served is closed up to now."""
+    loaded = scoring_inputs.load(transaction, window)
+    return replace(loaded, as_of_ms=now_ms) if loaded.as_of_ms == ALL_TIME.end_ms else loaded
 
 
 def _verdict_moved(before: Revision | None, after: Revision, calendar: Calendar) -> Iterator[RescoredVerdict]:

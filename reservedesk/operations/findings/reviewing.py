@@ -1,17 +1,20 @@
 """Record what a person decided about findings, with the notices that follow, all or nothing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 from compliance.review import Action
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.findings.queries import latest, published
-from reservedesk.operations.findings.standing import confirmed_in_year
+from reservedesk.operations.findings.standing import confirmed_after_each
 from reservedesk.reports import notices
 from reservedesk.reports.scoring.revisions import Reviewed
 from reservedesk.store import Store, Transaction, audit
 from reservedesk.store.records import registry
+from reservedesk.store.records.prepared import PreparedWrite, commit
 from reservedesk.store.results import findings, outbox, reviews
 from reservedesk.store.results.findings import Revision
 from reservedesk.store.results.reviews import Review
@@ -33,31 +36,40 @@ def review(
 ) -> Reviewed:
     """A reference is a finding's id, or `ID@REVISION` to be refused if the finding has been revised since."""
     amount_usd = None if amount_usd is None else round_to_cent(amount_usd)
-    with store.write() as transaction:
+    done: list[Revision] = []
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
         chosen = {item.finding.id: item for item in (_chosen(transaction, text, supplier) for text in references)}
         if problems := [_not_allowed(item, action) for item in chosen.values() if action not in item.case.actions()]:
             raise ConflictError(*problems)
         area, book = registry.load(transaction)
-        done = []
-        for item in sorted(chosen.values(), key=lambda item: item.finding.span):
-            finding = item.finding
-            detail = {"finding": finding.id, "revision": item.number, "supplier": finding.party, "reason": reason}
-            entry = audit.append(transaction, stamp, detail | ({"amount_usd": f"{amount_usd:f}"} if amount_usd else {}))
-            reviews.add(
-                transaction, Review(finding.id, item.number, action, reason, stamp.actor, stamp.at_ms, amount_usd)
+        ordered = sorted(chosen.values(), key=lambda item: item.finding.span)
+        done[:] = (replace(item, case=item.case.after(action)) for item in ordered)
+
+        def install(transaction: Transaction, revision: int) -> None:
+            said = {"reason": reason} | ({"amount_usd": f"{amount_usd:f}"} if amount_usd else {})
+            about = (
+                {"finding": each.finding.id, "revision": each.number, "supplier": each.finding.party} for each in done
             )
-            done.append(findings.set_case(transaction, item, item.case.after(action)))
+            entries = audit.append_each(transaction, stamp, [detail | said for detail in about])
+            made = (
+                Review(item.finding.id, item.number, action, reason, stamp.actor, stamp.at_ms, amount_usd)
+                for item in done
+            )
+            reviews.add(transaction, made)
             if action in _NOTICED:
-                notice = notices.strike(
-                    area,
-                    finding,
-                    reason=reason,
-                    confirmed=confirmed_in_year(transaction, area.calendar, finding),
-                    limit=book.rules.standing.strikes_to_suspend,
-                    entry=entry,
-                    rescinded=action is Action.RESCIND,
+                counts = confirmed_after_each(transaction, area.calendar, done)
+                notice = partial(notices.strike, area, reason=reason, limit=book.rules.standing.strikes_to_suspend)
+                owed = (
+                    notice(item.finding, confirmed=count, entry=entry, rescinded=action is Action.RESCIND)
+                    for item, count, entry in zip(done, counts, entries, strict=True)
                 )
-                outbox.post(transaction, [notice], stamp.at_ms)
+                outbox.post(transaction, owed, stamp.at_ms)
+            findings.set_cases(transaction, done)
+
+        return PreparedWrite(partial(findings.are_latest, seen=chosen), install)
+
+    commit(store, [prepare])
     return Reviewed(findings=[published(item) for item in done])
 
 

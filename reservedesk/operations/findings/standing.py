@@ -1,12 +1,11 @@
 """Strikes and standing as compliance staff have left them. `score`, which has no reviewer, counts every proposal."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
 
 from compliance.review import Decision
 from compliance.standing import Eligibility, Failure, RequirementTally, standing_of, strikes, suppliers_in
-from reservedesk.model.findings import Finding
 from reservedesk.model.paging import Paging
 from reservedesk.model.results import instant
 from reservedesk.reports.scoring.report import Strike, StrikeStatus, standing_result, strike_result
@@ -14,6 +13,7 @@ from reservedesk.reports.scoring.revisions import ReviewedStanding
 from reservedesk.store import Store, Transaction, tallies
 from reservedesk.store.records import registry
 from reservedesk.store.results import findings
+from reservedesk.store.results.findings import Revision
 from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
 from tariff.instants import Span
@@ -37,10 +37,27 @@ def strike_statuses(failures: list[tuple[Failure, Decision | None]]) -> dict[Fai
     return statuses | dict.fromkeys(proposed, "proposed")
 
 
-def confirmed_in_year(transaction: Transaction, calendar: Calendar, finding: Finding) -> int:
-    year = calendar.fiscal_year_span(calendar.fiscal_year(finding.span.start_ms))
-    confirmed, _ = counted(findings.failures(transaction, finding.party))
-    return sum(year.holds(strike.at_ms) for strike in confirmed)
+def confirmed_after_each(transaction: Transaction, calendar: Calendar, decided: Iterable[Revision]) -> list[int]:
+    """Return, as each of some new decisions is added in turn, its supplier's confirmed strikes in its fiscal year."""
+    runs: dict[tuple[str, str | int], dict[str, int]] = defaultdict(dict)
+    for failure, decision in findings.failures(transaction, None):
+        if decision is Decision.CONFIRMED:
+            runs[failure.supplier, failure.run or failure.at_ms][failure.finding] = failure.at_ms
+
+    def strike_of(key: tuple[str, str | int]) -> list[tuple[str, int]]:
+        """A run gives one strike, at its first confirmed failure."""
+        return [(key[0], calendar.fiscal_year(min(runs[key].values())))] if runs[key] else []
+
+    struck, counts = Counter(strike for key in runs for strike in strike_of(key)), []
+    for item in decided:
+        finding, at_ms = item.finding, item.finding.span.start_ms
+        struck.subtract(strike_of(key := (finding.party, finding.run or at_ms)))
+        runs[key].pop(finding.id, None)
+        if item.case.decision is Decision.CONFIRMED:
+            runs[key][finding.id] = at_ms
+        struck.update(strike_of(key))
+        counts.append(struck[finding.party, calendar.fiscal_year(at_ms)])
+    return counts
 
 
 def list_strikes(

@@ -41,30 +41,36 @@ def issue(
         # The periods are worked out before the store is locked, so that telemetry is never kept waiting.
         details = {customer: _packed_details(month, customer) for customer in counted(list(waiting), progress)}
     has_gaps = not all(draft.complete for draft in waiting.values())
+    ready = []
+    for customer, draft in waiting.items():
+        heading = draft.statements[0].replace(
+            status="issued",
+            issued_at=instant(stamp.at_ms),
+            issued_by=stamp.actor,
+            reason=None
+            if has_gaps and draft.complete
+            else reason,  # One customer's gaps are not for others to read of.
+        )
+        statement = draft.replace(statements=[heading])
+        if drafts.starts_waiver_clock(heading):
+            statement = publishing.billed_at(statement, month.market, stamp.at_ms)
+        key = StatementKey(whole.month, customer, heading.revision)
+        ready.append((heading, statements.pack(key, statement, details[customer])))
+    entries = [
+        vars(packed.key)
+        | {name: value for name, value in heading.to_dict().items() if name in _AUDITED}
+        | {"sha256": packed.sha256}
+        for heading, packed in ready
+    ]
     with store.write() as transaction:
-        latest, headings = drafts.last_issued(transaction, whole.month), []
-        for customer, draft in waiting.items():
-            heading = draft.statements[0].replace(
-                status="issued",
-                issued_at=instant(stamp.at_ms),
-                issued_by=stamp.actor,
-                reason=None
-                if has_gaps and draft.complete
-                else reason,  # One customer's gaps are not for the others to read of.
-            )
-            if customer in latest and latest[customer].revision >= heading.revision:
-                raise ConflictError(Problem("customers", f"somebody has just issued {quoted(customer)}'s statement"))
-            statement = draft.replace(statements=[heading])
-            if drafts.starts_waiver_clock(heading):
-                statement = publishing.billed_at(statement, month.market, stamp.at_ms)
-            key = StatementKey(whole.month, customer, heading.revision)
-            digest = statements.add(transaction, key, statement)
-            for party, packed in details[customer].items():
-                statements.add_detail(transaction, key, party, packed)
-            said = {name: value for name, value in heading.to_dict().items() if name in _AUDITED}
-            audit.append(transaction, stamp, vars(key) | said | {"sha256": digest})
-            headings.append(heading)
-    return headings
+        latest = drafts.last_issued(transaction, whole.month)
+        for heading, _ in ready:
+            if heading.customer in latest and latest[heading.customer].revision >= heading.revision:
+                cause = f"somebody has just issued {quoted(heading.customer)}'s statement"
+                raise ConflictError(Problem("customers", cause))
+        statements.add(transaction, [packed for _, packed in ready])
+        audit.append_each(transaction, stamp, entries)
+    return [heading for heading, _ in ready]
 
 
 def _check(whole: Settlement, seen: Mapping[str, str], reason: str | None) -> None:

@@ -25,11 +25,15 @@ class HealthChecks(Result):
 
 
 class Health(Result):
-    """Whether a node is well. `epoch` is that of its newest lease, and `alarms` counts those that stand."""
+    """Whether a node is well. `epoch` is that of its newest lease, and `alarms` counts those that stand.
+
+    While `scoring_behind`, history is still being scored, and `scored_until` stands still. The node is still well.
+    """
 
     status: Literal["ok", "degraded"]
     checks: HealthChecks
     time: Instant
     scored_until: Instant | None
+    scoring_behind: bool
     epoch: int
     alarms: int

@@ -23,6 +23,7 @@ from reservedesk.store import Store, StoreError, leases, marks
 from reservedesk.store.database.location import Database
 from reservedesk.store.leases import LEADER, ROUND_S, ClusterState, NodeRecord
 from reservedesk.store.marks import Mark
+from reservedesk.store.records import changes
 from tariff.wording import short_list
 from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.clock import Clock
@@ -219,7 +220,7 @@ class Membership:
                     leases.take(transaction, me.id, moves.take, self._clock.now_ms())
                 if moves.take or silent:
                     cluster = leases.cluster(transaction)
-                scored_ms = marks.get(transaction, Mark.AS_OF_MS)
+                scored_ms = changes.scored_until_ms(transaction)
             if moves.take:
                 log.info("leases_taken", count=len(moves.take), from_silent=silent, from_unfit=len(moves.unfit))
             if not cluster.held_by(me.id).items() - self.held.items():

@@ -49,6 +49,7 @@ class Diagnostics:
             checks=checks,
             time=instant(now_ms),
             scored_until=instant(self._scorer.scored_ms),
+            scoring_behind=self._scorer.is_behind,
             epoch=max(self._membership.held.values(), default=0),
             alarms=len(self._annunciator.board.standing),
         )

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from reservedesk.store import Transaction, marks
 from reservedesk.store.database.schema import changes
 from reservedesk.store.marks import Mark
-from tariff.instants import Span, hour_of, merged
+from tariff.instants import Span, hour_of, hour_start, merged
 
 
 def note(transaction: Transaction, spans: Iterable[Span]) -> None:
@@ -25,6 +25,13 @@ def note_late(transaction: Transaction, times_ms: Collection[int]) -> None:
 
 def pending(transaction: Transaction) -> dict[int, Span]:
     return {row.id: Span(row.start_ms, row.end_ms) for row in transaction.execute(sa.select(changes))}
+
+
+def scored_until_ms(transaction: Transaction) -> int | None:
+    """Return how far scoring has got, or None while any hour that has closed is still to be scored."""
+    as_of_ms: int | None = marks.get(transaction, Mark.AS_OF_MS)
+    closed = sa.select(changes.c.id).where(changes.c.start_ms < hour_start(as_of_ms or 0)).limit(1)
+    return as_of_ms if transaction.scalar(closed) is None else None
 
 
 def clear(transaction: Transaction, numbers: Iterable[int]) -> None:

@@ -1,9 +1,10 @@
 """Schedules and meter reads, in a block for each plant and week. A corrected row is superseded, never overwritten."""
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -11,13 +12,13 @@ import numpy as np
 import sqlalchemy as sa
 
 from reservedesk.files.layouts.names import folded
-from reservedesk.store import Transaction
+from reservedesk.store import Transaction, audit
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import periods
-from reservedesk.store.records import changes, packing, table_rows
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store.records import packing, table_rows
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
-from tariff.instants import DAY_MS, HOUR_MS, Span, hour_start, next_hour
-from tariff.records.tables import EVENTS
+from tariff.instants import DAY_MS, Span
 from telemetry.samples import metering
 from telemetry.samples.blocks import Block, Integers, Mask, Rows, Series, join, runs_of
 from telemetry.samples.cells import shown
@@ -25,6 +26,8 @@ from telemetry.samples.metering import METERS, SCHEDULES, Displacement
 
 _WEEK_MS = 7 * DAY_MS
 _HISTORY = ("revision", "superseded_by")
+_THIS_REVISION = -1
+"""Stands for the revision of a prepared write, which has no number until it is installed."""
 _OWN = (periods.c.series == sa.bindparam("kind"), periods.c.plant == sa.bindparam("name"))
 _TOUCHING = (
     sa.select(periods.c.week_ms, periods.c.payload)
@@ -100,26 +103,28 @@ def revisions(
     return found
 
 
-def put(
+def prepare(
     transaction: Transaction,
     block: Block,
     place: Callable[[int], str],
     *,
-    revision: int,
     free_from_ms: int,
     exact_tags: bool = False,
-) -> RowCounts:
+) -> PreparedWrite:
     """Store a sorted block. A row may replace a stored value only if it starts at or after `free_from_ms`.
 
     Unless `exact_tags` is set, a tag matches a stored one despite case and spaces.
     """
     counts: Counter[str] = Counter()
     problems: list[Problem] = []
-    trips = _trips(transaction, block)
+    trips, series = table_rows.trip_hours(transaction), block.series
+    rewritten: list[tuple[str, int, Block]] = []
+    extents: dict[str, Span] = {}
+    changed: list[Span] = []
     for part in runs_of(block.rows["name"]):
         new = block.where(part).trimmed()
         plant = new.names[new.rows["name"][0]]
-        extent = Span(int(new.rows["time_ms"].min()), int(metering.ends_ms(new.rows).max()))
+        extents[plant] = extent = Span(int(new.rows["time_ms"].min()), int(metering.ends_ms(new.rows).max()))
         weeks = _weeks(transaction, block.series, plant, extent)
         held = join(_with_history(block.series), list(weeks.values()))
         current = np.flatnonzero(held.rows["superseded_by"] == 0)
@@ -135,14 +140,34 @@ def put(
         counts.update(added=len(new) - repeated - revised, revised=revised, unchanged=repeated)
         if repeated < len(new) and not problems:
             rows = held.rows.copy()
-            rows["superseded_by"][current[change.stored_order[change.gone]]] = revision
+            rows["superseded_by"][current[change.stored_order[change.gone]]] = _THIS_REVISION
             fresh = join(block.series, [change.new.where(~change.repeated), change.remainders()[0]])
-            both = join(held.series, [replace(held, rows=rows), _recast(fresh, held.series, revision=revision)])
-            _write(transaction, plant, both, set(weeks), revision)
-            changes.note(transaction, (span for span in trips[plant] if span.overlaps(extent)))
+            both = join(held.series, [replace(held, rows=rows), _recast(fresh, held.series, revision=_THIS_REVISION)])
+            rewritten += ((plant, *week) for week in _rewritten_weeks(transaction, plant, both, set(weeks)))
+            changed += (span for span in trips[plant] if span.overlaps(extent))
     if problems:
         raise ConflictError(*problems)
-    return RowCounts(**counts)
+    packed = lru_cache(1)(lambda revision: [_week_values(*week, revision) for week in rewritten])
+    seen_revision, seen = audit.latest(transaction), _digest(transaction, series, extents)
+    packed(seen_revision + 1)  # The rows name their revision, which is this unless something else is recorded first.
+
+    def is_current(transaction: Transaction) -> bool:
+        return audit.latest(transaction) == seen_revision or _digest(transaction, series, extents) == seen
+
+    def install(transaction: Transaction, revision: int) -> None:
+        bulk.upsert(transaction, periods, packed(revision))
+
+    return PreparedWrite(is_current, install, changed, RowCounts(**counts))
+
+
+def _digest(transaction: Transaction, series: Series, extents: dict[str, Span]) -> bytes:
+    """Return a digest of every week that rows over these plants' spans can touch."""
+    digest = hashlib.sha256()
+    for plant, extent in extents.items():
+        weeks = Span(extent.start_ms // _WEEK_MS * _WEEK_MS, (extent.end_ms // _WEEK_MS + 1) * _WEEK_MS)
+        for row in transaction.execute(_TOUCHING, weeks._asdict() | {"kind": series.name, "name": plant}):
+            digest.update(row.payload)
+    return digest.digest()
 
 
 def _with_stored_tags(new: Block, stored: Block) -> Block:
@@ -179,14 +204,6 @@ def _overlaps(rows: Rows, others: Rows) -> Mask:
     return begun > ended
 
 
-def _trips(transaction: Transaction, block: Block) -> dict[str | None, list[Span]]:
-    """Return the hours of each plant's trips. Their reserve energy is the only finding that depends on these rows."""
-    trips: dict[str | None, list[Span]] = defaultdict(list)
-    for event in table_rows.load(transaction, EVENTS) if len(block) else ():
-        trips[event.plant].append(Span(hour_start(event.time_ms), next_hour(event.time_ms) + HOUR_MS))
-    return trips
-
-
 def _conflicts(change: Displacement, free_from_ms: int) -> Iterator[tuple[int, str]]:
     """Yield the index of each new row that cannot be stored, with the cause."""
 
@@ -207,17 +224,29 @@ def _conflicts(change: Displacement, free_from_ms: int) -> Iterator[tuple[int, s
             yield index, f"this replaces only part of the stored read with {stored(origin)}; correct all of that time"
 
 
-def _write(transaction: Transaction, plant: str, block: Block, loaded_ms: set[int], revision: int) -> None:
-    """Rewrite each week in which this revision wrote or superseded a row."""
+def _rewritten_weeks(
+    transaction: Transaction, plant: str, block: Block, loaded_ms: set[int]
+) -> Iterator[tuple[int, Block]]:
+    """Yield the whole of each week in which this revision writes or supersedes a row."""
     weeks_ms: Integers = block.rows["time_ms"] // _WEEK_MS * _WEEK_MS
-    changed = (block.rows["revision"] == revision) | (block.rows["superseded_by"] == revision)
+    changed = (block.rows["revision"] == _THIS_REVISION) | (block.rows["superseded_by"] == _THIS_REVISION)
     own = {"kind": block.series.name, "name": plant}
     for week_ms in np.unique(weeks_ms[changed]).tolist():
         week, this = block.where(weeks_ms == week_ms), (*_OWN, periods.c.week_ms == week_ms)
         if week_ms not in loaded_ms and (payload := transaction.scalar(sa.select(periods.c.payload).where(*this), own)):
             week = join(block.series, [packing.unpack(block.series, payload), week])
-        week = week.where(week.order()).trimmed()
-        transaction.execute(periods.delete().where(*this), own)
-        extent = {"first_ms": int(week.rows["time_ms"].min()), "last_ms": int(metering.ends_ms(week.rows).max())}
-        key = {"series": block.series.name, "plant": plant, "week_ms": week_ms}
-        transaction.execute(periods.insert(), key | extent | {"payload": packing.compress(week)})
+        yield week_ms, week.where(week.order()).trimmed()
+
+
+def _week_values(plant: str, week_ms: int, week: Block, revision: int) -> dict[str, Any]:
+    rows = week.rows.copy()
+    for field in _HISTORY:
+        rows[field][rows[field] == _THIS_REVISION] = revision
+    return {
+        "series": week.series.name,
+        "plant": plant,
+        "week_ms": week_ms,
+        "first_ms": int(rows["time_ms"].min()),
+        "last_ms": int(metering.ends_ms(rows).max()),
+        "payload": packing.compress(replace(week, rows=rows)),
+    }

@@ -1,21 +1,25 @@
 """The area, its parties and its own books. An entry has an effective date, and a change to one is a new revision."""
 
+from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from typing import Any
 
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import registry
-from reservedesk.store.records import changes
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store.records import table_rows
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts
 from tariff.books import rulebook
 from tariff.books.ratebook import DEFAULT_RATES
 from tariff.books.rulebook import RuleBook
-from tariff.errors import ConflictError, InputError, Problem, quoted
-from tariff.instants import ALL_TIME, Span
+from tariff.calendar import Calendar
+from tariff.errors import ConflictError, Problem, quoted, refuse_any
+from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties.area import Area
-from tariff.parties.entries import PAPERWORK, SECTIONS, Settings, Supplier
+from tariff.parties.entries import PAPERWORK, SECTIONS, Plant, Settings, Supplier
 from tariff.toml_files import TomlFile
 
 _Key = tuple[str, str, date | None]
@@ -72,11 +76,25 @@ def revision(transaction: Transaction) -> int:
     return transaction.scalar(sa.select(sa.func.max(registry.c.revision))) or 0
 
 
-def put(
-    transaction: Transaction, area: Area, book: RuleBook, *, place: str, revision: int, correction: bool
-) -> RowCounts:
-    """Add or revise entries, keeping those that `area` does not mention."""
+def requirements_revision(transaction: Transaction) -> int:
+    """Return the last revision that can have moved a supplier's requirement."""
+    bearing = registry.c.section.not_in([*PAPERWORK, _OWN_RATES, "plants", "resources"])
+    return transaction.scalar(sa.select(sa.func.max(registry.c.revision)).where(bearing)) or 0
+
+
+def count_resources(transaction: Transaction) -> int:
+    current = registry.c.section == "resources", registry.c.superseded_by.is_(None)
+    return transaction.scalar(sa.select(sa.func.count()).where(*current)) or 0
+
+
+def with_entries(transaction: Transaction, area: Area, book: RuleBook) -> tuple[Area, RuleBook]:
+    """Return what `load` would, once these had been stored."""
     stored = _current(transaction)
+    entries = stored | _given(stored, area, book)
+    return _area(entries), _book(entries)
+
+
+def _given(stored: dict[_Key, Any], area: Area, book: RuleBook) -> dict[_Key, Any]:
     given: dict[_Key, Any] = {_SETTINGS: area.settings}
     if book.own_text is not None:
         given[_OWN_RULES] = book.own_text
@@ -86,36 +104,58 @@ def put(
     given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
-    given = {key: with_unsaid_kept(stored.get(key), entry) for key, entry in given.items()}
+    return {key: with_unsaid_kept(stored.get(key), entry) for key, entry in given.items()}
+
+
+def prepare(transaction: Transaction, area: Area, book: RuleBook, *, place: str, correction: bool) -> PreparedWrite:
+    """Add or revise entries, keeping those that `area` does not mention."""
+    stored, seen_revision = _current(transaction), revision(transaction)
+    given = _given(stored, area, book)
     written = {key: entry for key, entry in given.items() if stored.get(key) != entry}
     rewrites = [(key, rewritten(stored[key], entry)) for key, entry in written.items() if key in stored]
     if not correction and (problems := [Problem(place, _conflict(key, fields)) for key, fields in rewrites if fields]):
         raise ConflictError(*problems)
     context = "with what is already stored, " if place else ""
-    if faults := [Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults()]:
-        raise InputError(*faults)
-    rows = []
-    for (section, name, effective_from), entry in written.items():
-        key = {"section": section, "name": name, "effective_from": effective_from}
-        if (section, name, effective_from) in stored:
-            same = (registry.c[column].is_not_distinct_from(value) for column, value in key.items())
-            transaction.execute(
-                registry.update().where(*same, registry.c.superseded_by.is_(None)).values(superseded_by=revision)
-            )
-        # A resource that is stored without its empty dates takes half the memory when loaded, and there may be 100,000.
-        body = entry if isinstance(entry, str) else entry.model_dump_json(exclude_none=section == "resources")
-        rows.append(key | {"body": body, "revision": revision})
-    if rows:
-        transaction.execute(registry.insert(), rows)
-    days = [
-        day
-        for key, entry in written.items()
-        if key[0] not in (*PAPERWORK, _OWN_RATES)
-        for day in _moves_from(key, stored.get(key), entry)
-    ]
-    starts_ms = [area.calendar.midnight_ms(day) if day else ALL_TIME.start_ms for day in days]
-    changes.note(transaction, (Span(start_ms, ALL_TIME.end_ms) for start_ms in starts_ms))
-    return RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written))
+    refuse_any(Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults())
+    named = sa.select(registry.c.id, registry.c.section, registry.c.name, registry.c.effective_from)
+    current = transaction.execute(named.where(registry.c.superseded_by.is_(None))) if rewrites else ()
+    superseded = [{"number": row.id} for row in current if tuple(row[1:]) in written]
+    rows = [_values(key, entry) for key, entry in written.items()]
+
+    def install(transaction: Transaction, number: int) -> None:
+        if superseded:
+            chosen = registry.update().where(registry.c.id == sa.bindparam("number"))
+            transaction.execute(chosen.values(superseded_by=number), superseded)
+        bulk.insert(transaction, registry, [row | {"revision": number} for row in rows])
+
+    return PreparedWrite(
+        lambda transaction: revision(transaction) == seen_revision,
+        install,
+        merged(_affected(transaction, area.calendar, stored, written)),
+        RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written)),
+    )
+
+
+def _values(key: _Key, entry: Any) -> dict[str, Any]:
+    section, name, effective_from = key
+    # A resource that is stored without its empty dates takes half the memory when loaded, and there may be 100,000.
+    body = entry if isinstance(entry, str) else entry.model_dump_json(exclude_none=section == "resources")
+    return {"section": section, "name": name, "effective_from": effective_from, "body": body}
+
+
+def _affected(
+    transaction: Transaction, calendar: Calendar, stored: dict[_Key, Any], written: dict[_Key, Any]
+) -> Iterator[Span]:
+    """Yield the time whose findings some entries can change. A plant bears only on its own trips, and its source's."""
+    trips = cache(lambda: table_rows.trip_hours(transaction))
+    for key, entry in written.items():
+        for day in () if key[0] in (*PAPERWORK, _OWN_RATES) else _moves_from(key, stored.get(key), entry):
+            since = Span(calendar.midnight_ms(day) if day else ALL_TIME.start_ms, ALL_TIME.end_ms)
+            if isinstance(entry, Plant):
+                sources = (item.station_service_of for item in (entry, stored.get(key)) if item)
+                yield from (span.within(since) for name in filter(None, (entry.id, *sources)) for span in trips()[name])
+            else:
+                yield since
 
 
 def with_unsaid_kept(old: Any, new: Any) -> Any:

@@ -2,25 +2,21 @@
 
 A factor or a limit holds until it is stated again, so scoring a span needs some samples from before it. Each compacted
 hour of telemetry therefore also stores its carried samples: the few, from any time up to its end, that state the values
-then in force. When a late sample changes those, the hours after it are brought up to date.
-
-Compacting is in two steps, so that the writers' lock is held briefly: `prepare` only reads, and `install` writes.
+then in force.
 """
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
 
-from reservedesk.store import MAX_PARAMETERS, Transaction
+from reservedesk.store import Transaction
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import blocks
-from reservedesk.store.records import changes, packing
-from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, next_hour
-from telemetry.samples import series as samples
+from reservedesk.store.records import packing
+from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, merged, next_hour
 from telemetry.samples.blocks import Block, Series, join
 from telemetry.samples.series import (
     ACKNOWLEDGEMENTS,
@@ -35,7 +31,7 @@ from telemetry.samples.series import (
 _SERIES = FILED_SERIES | {ACKNOWLEDGEMENTS.name: ACKNOWLEDGEMENTS}
 _OWN = (blocks.c.series == sa.bindparam("series"), blocks.c.supplier == sa.bindparam("supplier"))
 _TOUCHING = (
-    sa.select(blocks.c.id, blocks.c.row_count, blocks.c.compacted, blocks.c.payload)
+    sa.select(blocks.c.id, blocks.c.payload)
     .where(
         *_OWN,
         blocks.c.last_ms >= sa.bindparam("start_ms"),
@@ -44,13 +40,13 @@ _TOUCHING = (
     )
     .order_by(blocks.c.last_ms)
 )
-_TOUCHING_KEYS = _TOUCHING.with_only_columns(blocks.c.id, blocks.c.row_count, blocks.c.compacted)
 
 Addition = tuple[str, int, Block]
 """A supplier, a time, and rows that all have that time."""
 
 
-def _values(supplier: str, block: Block, *, compacted: bool) -> dict[str, Any]:
+def block_values(supplier: str, block: Block, *, compacted: bool) -> dict[str, Any]:
+    """Return the row of `blocks` that holds some rows of one hour."""
     times_ms = block.rows["time_ms"]
     first_ms, last_ms = int(times_ms.min()), int(times_ms.max())
     return {
@@ -71,26 +67,26 @@ def append(transaction: Transaction, additions: Iterable[Addition]) -> None:
     for supplier, time_ms, block in additions:
         if len(block):
             hours[block.series, supplier, hour_start(time_ms)].append(block)
-    if rows := [_values(supplier, join(kind, parts), compacted=False) for (kind, supplier, _), parts in hours.items()]:
+    if rows := [
+        block_values(supplier, join(kind, parts), compacted=False) for (kind, supplier, _), parts in hours.items()
+    ]:
         transaction.execute(blocks.insert(), rows)
 
 
-def _bounds(series: Series, supplier: str, span: Span) -> dict[str, Any]:
-    return span._asdict() | {"end_of_hour_ms": next_hour(span.end_ms - 1), "series": series.name, "supplier": supplier}
+def touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Any]:
+    """Return the id and payload of each block that may hold rows of a span."""
+    own = {"series": series.name, "supplier": supplier, "end_of_hour_ms": next_hour(span.end_ms - 1)}
+    return transaction.execute(_TOUCHING, span._asdict() | own).all()
 
 
-def _touching(transaction: Transaction, series: Series, supplier: str, span: Span) -> Sequence[Any]:
-    return transaction.execute(_TOUCHING, _bounds(series, supplier, span)).all()
-
-
-def _unpacked(series: Series, rows: Iterable[Any]) -> Block:
+def unpacked(series: Series, rows: Iterable[Any]) -> Block:
     """Join the payloads of some rows of `blocks`, in the order in which they were written."""
     return packing.unpack_all(series, [row.payload for row in sorted(rows, key=attrgetter("id"))])
 
 
 def load(transaction: Transaction, series: Series, supplier: str, span: Span) -> Block:
     """Return a supplier's rows in a span, sorted, each once."""
-    block = _unpacked(series, _touching(transaction, series, supplier, span)).within(span).distinct()
+    block = unpacked(series, touching(transaction, series, supplier, span)).within(span).distinct()
     if series is SETPOINTS and len(block):
         return acknowledged(block, load(transaction, ACKNOWLEDGEMENTS, supplier, span))
     return block
@@ -104,7 +100,7 @@ def extremes(transaction: Transaction, supplier: str, span: Span) -> Block:
     rows = transaction.execute(query, {"series": TELEMETRY.name, "supplier": supplier})
     ends = (Span(span.start_ms, inner.start_ms), Span(inner.end_ms, span.end_ms))
     return join(
-        TELEMETRY, [_unpacked(TELEMETRY, rows), *(load(transaction, TELEMETRY, supplier, end) for end in ends)]
+        TELEMETRY, [unpacked(TELEMETRY, rows), *(load(transaction, TELEMETRY, supplier, end) for end in ends)]
     ).distinct()
 
 
@@ -125,14 +121,14 @@ def newest_ms(transaction: Transaction, series: Series, suppliers: Collection[st
     return {supplier: last_ms for supplier, last_ms in transaction.execute(query).all() if last_ms is not None}
 
 
-def _compacted_telemetry(supplier: str) -> sa.Select[Any]:
+def compacted_telemetry(supplier: str) -> sa.Select[Any]:
     columns = sa.select(blocks.c.id, blocks.c.hour_ms, blocks.c.landmarks.label("carried"))
     return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted)
 
 
 def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> Block:
     """Return the carried samples at a time: those from before it on which later results can depend."""
-    closed = _compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
+    closed = compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
     last = transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
     since_ms = last.hour_ms + HOUR_MS if last else ALL_TIME.start_ms
     late = sa.select(blocks.c.id, blocks.c.payload).where(
@@ -143,20 +139,22 @@ def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> B
     )
     parts = [
         *([packing.unpack(TELEMETRY, last.carried)] if last else []),
-        _unpacked(TELEMETRY, transaction.execute(late)),
+        unpacked(TELEMETRY, transaction.execute(late)),
         load(transaction, TELEMETRY, supplier, Span(since_ms, before_ms)),
     ]
     return carried_samples(join(TELEMETRY, parts).distinct())
 
 
-def load_with_carried(transaction: Transaction, supplier: str, span: Span) -> Block:
-    """Return a span's telemetry, with the samples that are carried into it."""
-    parts = [carried_before(transaction, supplier, span.start_ms), load(transaction, TELEMETRY, supplier, span)]
-    return join(TELEMETRY, parts).distinct()
+def load_with_carried(transaction: Transaction, supplier: str, span: Span, earlier: Iterable[Span] = ()) -> Block:
+    """Return a span's telemetry, with the samples that are carried into it, and those of any `earlier` spans."""
+    parts = [load(transaction, TELEMETRY, supplier, each) for each in merged([*earlier, span])]
+    return join(TELEMETRY, [carried_before(transaction, supplier, span.start_ms), *parts]).distinct()
 
 
-def evidence(transaction: Transaction, supplier: str, span: Span) -> Evidence:
-    return Evidence(load_with_carried(transaction, supplier, span), load(transaction, SETPOINTS, supplier, span))
+def evidence(transaction: Transaction, supplier: str, span: Span, earlier: Iterable[Span] = ()) -> Evidence:
+    return Evidence(
+        load_with_carried(transaction, supplier, span, earlier), load(transaction, SETPOINTS, supplier, span)
+    )
 
 
 def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
@@ -164,82 +162,3 @@ def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, 
     keys = sa.select(blocks.c.series, blocks.c.supplier, blocks.c.hour_ms).distinct()
     rows = transaction.execute(keys.where(blocks.c.compacted == sa.false(), blocks.c.hour_ms < hour_start(before_ms)))
     return [(_SERIES[row.series], row.supplier, row.hour_ms) for row in sorted(rows, key=lambda row: row.hour_ms)]
-
-
-@dataclass(frozen=True)
-class Compaction:
-    """An hour as one compressed block, ready to take the place of the blocks that it was made from."""
-
-    series: Series
-    supplier: str
-    hour: Span
-    replaced: frozenset[tuple[Any, ...]]
-    """The id, row count and `compacted` of each block that it was made from."""
-    values: dict[str, Any]
-    carried: Block | None
-    """The carried samples of this hour alone. Only telemetry has any."""
-
-
-def prepare(
-    transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
-) -> Compaction | None:
-    """Do the slow part of compacting an hour, which only reads. Return None if the hour has no rows."""
-    hour = Span(hour_ms, hour_ms + HOUR_MS)
-    rows = _touching(transaction, series, supplier, hour)
-    if not len(block := join(series, [addition or series.empty(), _unpacked(series, rows)]).distinct()):
-        return None
-    values, carried = _values(supplier, block, compacted=True), None
-    if series is TELEMETRY:
-        values["extremes"], carried = packing.compress(samples.extremes(block)), carried_samples(block)
-    return Compaction(series, supplier, hour, frozenset(tuple(row[:-1]) for row in rows), values, carried)
-
-
-def install(transaction: Transaction, prepared: Compaction) -> None:
-    """Finish compacting an hour. If it has changed since it was prepared, it is compacted afresh."""
-    bounds = _bounds(prepared.series, prepared.supplier, prepared.hour)
-    if set(map(tuple, transaction.execute(_TOUCHING_KEYS, bounds).all())) == prepared.replaced:
-        _replace(transaction, prepared)
-    else:
-        compact(transaction, prepared.series, prepared.supplier, prepared.hour.start_ms)
-
-
-def compact(
-    transaction: Transaction, series: Series, supplier: str, hour_ms: int, addition: Block | None = None
-) -> None:
-    """Rewrite an hour as one compressed block. Rows of `addition` displace any with their identity."""
-    if prepared := prepare(transaction, series, supplier, hour_ms, addition):
-        _replace(transaction, prepared)
-
-
-def _replace(transaction: Transaction, prepared: Compaction) -> None:
-    supplier, hour, values = prepared.supplier, prepared.hour, prepared.values
-    numbers = sorted(number for number, *_ in prepared.replaced)
-    for start in range(0, len(numbers), MAX_PARAMETERS):
-        transaction.execute(blocks.delete().where(blocks.c.id.in_(numbers[start : start + MAX_PARAMETERS])))
-    if prepared.carried:
-        earlier = carried_before(transaction, supplier, hour.start_ms)
-        carried = carried_samples(join(TELEMETRY, [earlier, prepared.carried]).distinct())
-        values = values | {"landmarks": packing.compress(carried)}
-        changes.note(transaction, [Span(hour.start_ms, _carry_forward(transaction, supplier, hour.end_ms, carried))])
-    transaction.execute(blocks.insert(), values)
-
-
-def _carry_forward(transaction: Transaction, supplier: str, since_ms: int, carried: Block) -> int:
-    """Update later hours' carried samples. Return the end of the time that the new samples can affect."""
-    following = _compacted_telemetry(supplier).add_columns(blocks.c.payload).order_by(blocks.c.last_ms).limit(1)
-    while row := transaction.execute(following.where(blocks.c.last_ms >= since_ms)).first():
-        since_ms = row.hour_ms + HOUR_MS
-        carried = carried_samples(join(TELEMETRY, [carried, packing.unpack(TELEMETRY, row.payload)]).distinct())
-        stored = packing.unpack(TELEMETRY, row.carried)
-        both = join(TELEMETRY, [stored, carried])
-        same, differs = both.where(both.order()).repeats()
-        if len(stored) == len(carried) == same.sum() and not differs.any():
-            return since_ms
-        transaction.execute(blocks.update().where(blocks.c.id == row.id).values(landmarks=packing.compress(carried)))
-    return ALL_TIME.end_ms
-
-
-def keep_superseded(transaction: Transaction, supplier: str, block: Block, revision: int) -> None:
-    """Keep one hour's rows that a correction displaces."""
-    name = f"{block.series.name} superseded by {revision}"
-    transaction.execute(blocks.insert(), _values(supplier, block, compacted=True) | {"series": name})

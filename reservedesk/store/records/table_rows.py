@@ -2,35 +2,26 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Generator, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Generator, Sequence
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 
 from reservedesk.store import MAX_PARAMETERS, Transaction, marks
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import audit, records
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import changes
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts
 from tariff.books.rulebook import Rules
-from tariff.errors import ConflictError, Problem
-from tariff.instants import ALL_TIME, DAY_MS, Span, merged
+from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_start, merged, next_hour
 from tariff.records.overlaps import agree, without
 from tariff.records.rows import Event, Record
 from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
 
 DECLARE = "event.declare"
 """The audit log's action for an event that the service signalled."""
-
-
-@dataclass(frozen=True)
-class RowCounts:
-    """What became of the rows that were given to the store."""
-
-    added: int = 0
-    revised: int = 0
-    unchanged: int = 0
 
 
 def _indexed_span(record: Record) -> Span:
@@ -92,15 +83,28 @@ def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
     )
 
 
-def withdraw(transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, revision: int) -> None:
+def trip_hours(transaction: Transaction) -> dict[str | None, list[Span]]:
+    """Return the hours that each plant's trips can run in. No other finding rests on a plant or its meter."""
+    trips: dict[str | None, list[Span]] = defaultdict(list)
+    for event in load(transaction, EVENTS):
+        trips[event.plant].append(Span(hour_start(event.time_ms), next_hour(event.time_ms) + HOUR_MS))
+    return trips
+
+
+def prepare_withdrawal(transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]) -> PreparedWrite:
     """Supersede rows with nothing. Each must be stored exactly as it is given."""
+    stored, numbers = _stored(transaction, table, rows), []
     for place, row in rows:
-        stored = transaction.execute(_select(table, row.span).where(records.c.subject == row.subject)).first()
-        if stored is None or msgspec.json.decode(stored.body, type=table.record) != row:
+        overlapped = _overlapped(stored[row.subject], row.span)
+        if not overlapped or overlapped[0][1] != row:
             raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
-        transaction.execute(records.update().where(records.c.id == stored.id).values(superseded_by=revision))
-    changes.note(transaction, (row.span for _, row in rows))
-    marks.put(transaction, Mark.LAST_WITHDRAWAL, revision)
+        numbers.append(overlapped[0][0])
+
+    def install(transaction: Transaction, revision: int) -> None:
+        _supersede(transaction, numbers, revision)
+        marks.put(transaction, Mark.LAST_WITHDRAWAL, revision)
+
+    return PreparedWrite(_unchanged(transaction, table, rows), install, [row.span for _, row in rows])
 
 
 def version(transaction: Transaction) -> tuple[int, int | None]:
@@ -148,15 +152,17 @@ def covered(transaction: Transaction, table: RecordTable, span: Span, *, after_i
 
 def put(
     transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, revision: int, correction: bool
-) -> RowCounts:
-    """Store (place, row) pairs that do not overlap. One that disagrees with the store must be a correction."""
-    if not rows:
-        return RowCounts()
-    extent = Span(min(row.span.start_ms for _, row in rows), max(row.span.end_ms for _, row in rows))
-    decode = msgspec.json.Decoder(table.record).decode
-    stored: dict[str, list[tuple[int, Record]]] = defaultdict(list)
-    for found in transaction.execute(_select(table, extent)):
-        stored[found.subject].append((found.id, decode(found.body)))
+) -> None:
+    """Store a few rows in a transaction that is already open."""
+    free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
+    prepare(transaction, table, rows, free_from_ms=free_from_ms).write(transaction, revision)
+
+
+def prepare(
+    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, free_from_ms: int
+) -> PreparedWrite:
+    """Store (place, row) pairs that do not overlap. One may replace a stored value only from `free_from_ms` on."""
+    stored = _stored(transaction, table, rows)
     fresh: list[Record] = []
     displaced: dict[int, tuple[Record, list[Record]]] = {}
     problems: list[Problem] = []
@@ -165,8 +171,10 @@ def put(
         overlapped = _overlapped(stored[row.subject], row.span)
         if differing := [old for _, old in overlapped if not agree(old, row)]:
             revised += 1
-            if not correction:
+            if row.span.start_ms < free_from_ms:
                 problems.append(Problem(place, _conflict(table, differing[0], row)))
+                if len(problems) > MAX_PROBLEMS:
+                    break
         elif merged(old.span.within(row.span) for _, old in overlapped) == [row.span]:
             continue
         fresh.append(row)
@@ -175,13 +183,61 @@ def put(
             displaced[number] = old, [piece for rest in rests for piece in without(rest, row.span)]
     if problems:
         raise ConflictError(*problems)
-    if displaced:
-        supersede = records.update().where(records.c.id == sa.bindparam("number")).values(superseded_by=revision)
-        transaction.execute(supersede, [{"number": number} for number in displaced])
-    _insert(transaction, table, [*fresh, *(rest for _, rests in displaced.values() for rest in rests)], revision)
-    gone = [old for old, rests in displaced.values() if not rests]
-    changes.note(transaction, _affected(transaction, table, [*fresh, *gone]))
-    return RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh))
+    inserted = (*fresh, *(rest for _, rests in displaced.values() for rest in rests))
+    packed = bulk.json_rows((row.subject, *_indexed_span(row), msgspec.json.encode(row).decode()) for row in inserted)
+    gone, numbers = [old for old, rests in displaced.values() if not rests], list(displaced)
+
+    def install(transaction: Transaction, revision: int) -> None:
+        _supersede(transaction, numbers, revision)
+        columns = ("subject", "start_ms", "end_ms", "body")
+        bulk.insert_json(transaction, records, columns, packed, kind=table.name, revision=revision)
+
+    return PreparedWrite(
+        _unchanged(transaction, table, rows),
+        install,
+        _affected(transaction, table, [*fresh, *gone]),
+        RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh)),
+    )
+
+
+def _extent(rows: Sequence[tuple[str, Any]]) -> Span:
+    spans = [row.span for _, row in rows] or [Span(0, 0)]
+    return Span(min(span.start_ms for span in spans), max(span.end_ms for span in spans))
+
+
+def _stored(
+    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]
+) -> dict[str, list[tuple[int, Record]]]:
+    """Return, by subject and with their ids, at least the current rows that these overlap."""
+    query, names = _select(table, _extent(rows)), {row.subject for _, row in rows}
+    query = query.where(records.c.subject.in_(names)) if len(names) <= MAX_PARAMETERS else query
+    decode, stored = msgspec.json.Decoder(table.record).decode, defaultdict(list)
+    for found in transaction.execute(query):
+        stored[found.subject].append((found.id, decode(found.body)))
+    return stored
+
+
+def _unchanged(
+    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]
+) -> Callable[[Transaction], bool]:
+    """Return a check that nothing has been written since about these rows' subjects and time, nor withdrawn."""
+    (seen_id, withdrawal), extent, names = version(transaction), _extent(rows), {row.subject for _, row in rows}
+    newer = sa.select(records.c.subject).where(
+        records.c.id > seen_id,
+        records.c.kind + "" == table.name,  # Written so that the ids are used.
+        records.c.end_ms > extent.start_ms,
+        records.c.start_ms < extent.end_ms,
+    )
+    return lambda transaction: (
+        marks.get(transaction, Mark.LAST_WITHDRAWAL) == withdrawal
+        and names.isdisjoint(transaction.scalars(newer).all())
+    )
+
+
+def _supersede(transaction: Transaction, numbers: list[int], revision: int) -> None:
+    for start in range(0, len(numbers), MAX_PARAMETERS):
+        chosen = records.c.id.in_(numbers[start : start + MAX_PARAMETERS])
+        transaction.execute(records.update().where(chosen).values(superseded_by=revision))
 
 
 def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:
@@ -195,20 +251,14 @@ def _conflict(table: RecordTable, old: Record, new: Record) -> str:
     return f"this disagrees with the stored row, which has {differences}; to replace that, send this as a correction"
 
 
-def _insert(transaction: Transaction, table: RecordTable, rows: Iterable[Record], revision: int) -> None:
-    common = {"kind": table.name, "revision": revision}
-    if values := [
-        common | _indexed_span(row)._asdict() | {"subject": row.subject, "body": msgspec.json.encode(row).decode()}
-        for row in rows
-    ]:
-        transaction.execute(records.insert(), values)
-
-
 def _affected(transaction: Transaction, table: RecordTable, rows: list[Record]) -> list[Span]:
     """Return the spans whose findings these rows can change."""
+    if events := [row for row in rows if isinstance(row, Event)]:
+        # A unit of the plant is excused from when it tripped, which may be in an earlier event.
+        return merged(
+            Span(min(row.occurred_ms or row.time_ms, row.time_ms), row.time_ms + 1 + DAY_MS) for row in events
+        )
     spans = merged(map(_indexed_span, rows))
-    if table is EVENTS:
-        return [Span(span.start_ms, span.end_ms + DAY_MS) for span in spans]
     if table is OBLIGATIONS:
         return [Span(spans[0].start_ms, _kept_until_ms(transaction, spans[-1].end_ms, rows))] if spans else []
     return spans

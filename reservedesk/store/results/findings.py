@@ -5,7 +5,7 @@ one look at an index.
 """
 
 import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -27,6 +27,7 @@ from reservedesk.model.findings import (
 )
 from reservedesk.model.results import parsed
 from reservedesk.store import MAX_PARAMETERS, Transaction, audit
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import findings
 from reservedesk.store.records import pruned
 from tariff.instants import ALL_TIME, Span
@@ -185,10 +186,44 @@ def history(transaction: Transaction, finding_id: str) -> list[Revision]:
     return [_revision(row) for row in rows]
 
 
-def set_case(transaction: Transaction, item: Revision, case: ReviewCase) -> Revision:
-    this = (findings.c.id == item.finding.id, findings.c.revision == item.number)
-    transaction.execute(findings.update().where(*this), _case_values(case))
-    return replace(item, case=case)
+def set_cases(transaction: Transaction, items: Sequence[Revision]) -> None:
+    """Record where each of these revisions' reviews now stands."""
+    this = (findings.c.id == sa.bindparam("name"), findings.c.revision == sa.bindparam("number"))
+    rows = [_case_values(item.case) | {"name": item.finding.id, "number": item.number} for item in items]
+    transaction.execute(findings.update().where(*this), rows)
+
+
+def are_latest(transaction: Transaction, seen: Mapping[str, Revision | None]) -> bool:
+    """Say whether findings, by id, are still as they were seen, with their reviews. None is one that did not exist."""
+    state = (findings.c[name] for name in ("id", "revision", "decision", "lapsed", "queue", "moved"))
+    query = sa.select(*state).where(findings.c.id.in_(sa.select(bulk.texts(transaction, seen).c.value)))
+    stored = {row.id: tuple(row[1:]) for row in transaction.execute(query.order_by(findings.c.revision))}
+    return stored == {name: (item.number, *_case_values(item.case).values()) for name, item in seen.items() if item}
+
+
+class Conclusion:
+    """The revisions that scoring gives, worked out and packed before the store is locked."""
+
+    def __init__(self, revised: list[tuple[Revision | None, Revision]]) -> None:
+        self.revised = revised
+        """Each with the one that it replaces, if any."""
+        self._rows = [_values(after) for _, after in revised]
+
+    def is_current(self, transaction: Transaction) -> bool:
+        return are_latest(transaction, {after.finding.id: before for before, after in self.revised})
+
+    def install(self, transaction: Transaction) -> None:
+        for before, after in self.revised:
+            finding = after.finding
+            if after.case.moved and before and before.finding.verdict != finding.verdict:
+                detail = {"finding": finding.id, "revision": after.number, "supplier": finding.party}
+                stamp = AuditStamp(after.concluded_ms, "(scoring)", "finding.move")
+                audit.append(transaction, stamp, detail | {"reason": after.case.moved})
+        if earlier := [{"name": before.finding.id} for before, _ in self.revised if before]:
+            transaction.execute(
+                findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier
+            )
+        bulk.insert(transaction, findings, self._rows)
 
 
 def conclude(
@@ -199,16 +234,16 @@ def conclude(
     *,
     suppliers: Collection[str],
     rescoring: bool = False,
-) -> list[Revision]:
-    """Record all of some suppliers' deployments and hours in a window, withdrawing any other that starts in it."""
+) -> Conclusion:
+    """Take all of some suppliers' deployments and hours in a window, withdrawing any other that starts in it."""
     own = (findings.c.party.in_(suppliers), findings.c.kind != FindingKind.RESERVE_ENERGY.value)
     return _revise(
         transaction, loaded.window, own, concluded, now_ms, partial(stands, loaded=loaded, rescoring=rescoring)
     )
 
 
-def conclude_energy(transaction: Transaction, window: Span, lines: Sequence[Finding], now_ms: int) -> list[Revision]:
-    """Record all of a window's lines of reserve energy, withdrawing any other that starts in it."""
+def conclude_energy(transaction: Transaction, window: Span, lines: Sequence[Finding], now_ms: int) -> Conclusion:
+    """Take all of a window's lines of reserve energy, withdrawing any other that starts in it."""
     return _revise(transaction, window, [findings.c.kind == FindingKind.RESERVE_ENERGY.value], lines, now_ms)
 
 
@@ -219,8 +254,8 @@ def _revise(
     concluded: Sequence[Finding],
     now_ms: int,
     is_standing: Callable[[Revision, Finding | None], bool] = lambda item, again: False,
-) -> list[Revision]:
-    """Put findings in the place of those of a window that `replaced` selects. Return the new revisions."""
+) -> Conclusion:
+    """Return what puts findings in the place of those of a window that `replaced` selects. This only reads."""
     stored = {row.id: _revision(row) for row in transaction.execute(_starting_in(window).where(*replaced))}
     gone = pruned.load(transaction, window)  # A finding that can no longer be judged stands.
     wanted = {
@@ -229,7 +264,7 @@ def _revise(
         if not item.finding.is_pruned(gone)
     }
     wanted |= {finding.id: finding for finding in concluded}
-    revisions = []
+    revised = []
     for name, finding in wanted.items():
         before = stored.get(name)
         if before is None and finding.kind is FindingKind.DEPLOYMENT:
@@ -239,19 +274,9 @@ def _revise(
             before.finding == finding or is_standing(before, None if finding.verdict == WITHDRAWN else finding)
         ):
             continue
-        revisions.append(
-            item := Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding))
-        )
-        if item.case.moved and before and before.finding.verdict != finding.verdict:
-            detail = {"finding": name, "revision": item.number, "supplier": finding.party, "reason": item.case.moved}
-            audit.append(transaction, AuditStamp(now_ms, "(scoring)", "finding.move"), detail)
-    if earlier := [{"name": item.finding.id} for item in revisions if item.number > 1]:
-        transaction.execute(
-            findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier
-        )
-    if revisions:
-        transaction.execute(findings.insert(), [_values(item) for item in revisions])
-    return revisions
+        after = Revision(finding, before.number + 1 if before else 1, now_ms, case_after(before, finding))
+        revised.append((before, after))
+    return Conclusion(revised)
 
 
 def _values(item: Revision) -> dict[str, Any]:

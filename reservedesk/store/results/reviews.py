@@ -1,12 +1,14 @@
 """What people did with findings. Each review is one more row, and none is ever changed."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass
 from decimal import Decimal
 
 import sqlalchemy as sa
 
 from compliance.review import Action
 from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import findings, reviews
 from tariff.instants import Span
 
@@ -24,9 +26,13 @@ class Review:
     amount_usd: Decimal | None = None
 
 
-def add(transaction: Transaction, review: Review) -> None:
-    amount = None if review.amount_usd is None else f"{review.amount_usd:f}"
-    transaction.execute(reviews.insert(), asdict(review) | {"action": review.action.value, "amount_usd": amount})
+def add(transaction: Transaction, made: Iterable[Review]) -> None:
+    rows = [
+        vars(review)
+        | {"action": review.action.value, "amount_usd": None if review.amount_usd is None else f"{review.amount_usd:f}"}
+        for review in made
+    ]
+    bulk.insert(transaction, reviews, rows)
 
 
 def find(

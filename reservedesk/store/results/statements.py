@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -10,6 +11,7 @@ import sqlalchemy as sa
 from reservedesk.model.results import Result, parsed
 from reservedesk.model.statements import PartyDetail, Settlement, StatementHeading
 from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import statement_parts, statements
 
 
@@ -29,21 +31,38 @@ def _packed(content: Result) -> bytes:
     return zlib.compress(json.dumps(content.to_dict(), separators=(",", ":")).encode(), 3)
 
 
-def add(transaction: Transaction, key: StatementKey, statement: Settlement) -> str:
-    """Store one customer's statement, and return its SHA-256. Its heading is also kept apart, for lists."""
+@dataclass(frozen=True)
+class PackedStatement:
+    """One customer's statement, ready to be stored. Packing is slow, so it is done before the store is locked."""
+
+    key: StatementKey
+    heading: str
+    """Kept apart too, for lists."""
+    document: bytes
+    details: Mapping[str, bytes]
+    """By party."""
+    sha256: str
+
+
+def pack(key: StatementKey, statement: Settlement, details: Mapping[str, bytes]) -> PackedStatement:
     (heading,) = statement.statements
-    values = {"heading": json.dumps(heading.to_dict()), "document": _packed(statement)}
-    transaction.execute(statements.insert(), vars(key) | values)
-    return hashlib.sha256(json.dumps(statement.to_dict(), sort_keys=True).encode()).hexdigest()
+    sha256 = hashlib.sha256(json.dumps(statement.to_dict(), sort_keys=True).encode()).hexdigest()
+    return PackedStatement(key, json.dumps(heading.to_dict()), _packed(statement), details, sha256)
 
 
 def pack_detail(detail: PartyDetail) -> bytes:
-    """Packing is slow, so it is done before the store is locked."""
     return _packed(detail)
 
 
-def add_detail(transaction: Transaction, key: StatementKey, party: str, packed: bytes) -> None:
-    transaction.execute(statement_parts.insert(), vars(key) | {"party": party, "payload": packed})
+def add(transaction: Transaction, issued: Sequence[PackedStatement]) -> None:
+    wholes = [vars(item.key) | {"heading": item.heading, "document": item.document} for item in issued]
+    parts = [
+        vars(item.key) | {"party": party, "payload": payload}
+        for item in issued
+        for party, payload in item.details.items()
+    ]
+    bulk.insert(transaction, statements, wholes)
+    bulk.insert(transaction, statement_parts, parts)
 
 
 def load(transaction: Transaction, key: StatementKey) -> Settlement | None:

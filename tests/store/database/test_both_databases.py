@@ -74,7 +74,9 @@ def test_events_that_differ_in_case_are_two(store):
     deployment = next(all_findings(Case().trip().respond(106).scoring_inputs()))
     made = [replace(deployment, id=name, result=deployment.result.replace(event=name)) for name in "aA"]
     with store.write() as transaction:
-        findings.conclude(transaction, scoring_inputs.load(transaction, ALL_TIME), made, 0, suppliers=["mill"])
+        findings.conclude(transaction, scoring_inputs.load(transaction, ALL_TIME), made, 0, suppliers=["mill"]).install(
+            transaction
+        )
         assert [item.finding.id for item in findings.current(transaction, event="A")] == ["A"]
 
 

@@ -6,7 +6,8 @@ from random import Random
 import pytest
 
 from reservedesk.store import Store
-from reservedesk.store.records import intake, series
+from reservedesk.store.records import compaction, intake, series
+from reservedesk.store.records.compaction import HourRewrite
 from tariff.calendar import PACIFIC, Calendar
 from tariff.instants import ALL_TIME, HOUR_MS, MINUTE_MS, Span
 from telemetry.samples.series import last_good
@@ -34,7 +35,7 @@ def test_the_last_good_limit_is_found_whatever_the_order_of_arrival_and_compacti
 
 def check_arrivals(store, seed):
     stated = {}
-    with store.trial() as transaction:
+    with store.write() as transaction:
         for slot, max_mw, quality, compacts in arrivals(Random(seed)):
             time_ms = START_MS + slot * STEP_MS
             body = frame("mill", time_ms, {"mill-1": {"max_mw": max_mw, "quality": quality}}, seq=slot)
@@ -43,8 +44,10 @@ def check_arrivals(store, seed):
             if max_mw and quality == "good":
                 stated[time_ms] = max_mw * 1000
             for closed in series.uncompacted(transaction, ALL_TIME.end_ms) if compacts else ():
-                series.compact(transaction, *closed)
+                kind, supplier, hour_ms = closed
+                compaction.prepare(transaction, kind, supplier, [HourRewrite(hour_ms)]).write(transaction, 0)
         for start_ms in range(START_MS, START_MS + (SLOTS + 4) * STEP_MS, STEP_MS):
             evidence = series.evidence(transaction, "mill", Span(start_ms, start_ms + HOUR_MS))
             latest_ms = max((time_ms for time_ms in stated if time_ms < start_ms), default=None)
             assert last_good(evidence.of("mill-1"), "max_kw", start_ms) == stated.get(latest_ms), f"seed {seed}"
+        transaction.rollback()

@@ -1,10 +1,14 @@
 """An hour is closed in many short writes, and nothing that comes between them is lost."""
 
+from functools import partial
+
 from benchmarks.rig.batteries import START_MS, make_store, write_hour
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.store import scoring_inputs
-from reservedesk.store.records import changes, series
+from reservedesk.store.records import changes, compaction, series
+from reservedesk.store.records.compaction import HourRewrite
+from reservedesk.store.records.prepared import commit
 from reservedesk.store.results import findings
 from tariff.instants import HOUR_MS, MINUTE_MS, hour_of
 from telemetry.samples.series import TELEMETRY
@@ -17,12 +21,20 @@ def test_a_correction_that_comes_while_an_hour_is_being_compressed_stands(tmp_pa
     with make_store(tmp_path, suppliers=1, resources=2) as store:
         write_hour(store, 0, suppliers=1, resources=2)
         with store.read() as transaction:
-            prepared = series.prepare(transaction, TELEMETRY, "s000", START_MS)
             correction = series.load(transaction, TELEMETRY, "s000", HOUR).where(slice(1)).trimmed()
         correction.rows["power_kw"] = 123
-        with store.write() as transaction:
-            series.compact(transaction, TELEMETRY, "s000", START_MS, correction)
-            series.install(transaction, prepared)
+        corrections = [
+            partial(compaction.prepare, kind=TELEMETRY, supplier="s000", hours=[HourRewrite(START_MS, correction)])
+        ]
+
+        def compact(transaction):
+            prepared = compaction.prepare(transaction, TELEMETRY, "s000", [HourRewrite(START_MS)])
+            if corrections:
+                commit(store, [corrections.pop()])
+            return prepared
+
+        commit(store, [compact])
+        with store.read() as transaction:
             rows = series.load(transaction, TELEMETRY, "s000", HOUR).rows
     assert (len(rows), rows["power_kw"][0]) == (720, 123)
 

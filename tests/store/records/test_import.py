@@ -3,7 +3,7 @@
 import pytest
 
 from reservedesk.store.records import packing, registry, table_rows
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store.records.prepared import RowCounts
 from tariff.errors import ConflictError, InputError
 from tariff.instants import ALL_TIME
 from tariff.records.tables import EVENTS, OBLIGATIONS, PRICES

@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from reservedesk.store.records import periods
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store.records.prepared import RowCounts
 from tariff.errors import ConflictError
 from tariff.instants import ALL_TIME, MINUTE_MS, Span, iso, to_ms
 from telemetry.samples.cells import shown

@@ -6,7 +6,7 @@ from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.changes import entries
 from reservedesk.store import Store
-from reservedesk.store.records.table_rows import RowCounts
+from reservedesk.store.records.prepared import RowCounts
 from tariff.records.tables import EVENTS, OBLIGATIONS
 from telemetry.samples.cells import shown
 from telemetry.samples.metering import SCHEDULES

@@ -1,0 +1,132 @@
+"""Rewrite some of a supplier's hours as one compressed block each, with any rows that an import adds to them.
+
+Each compacted hour of telemetry also stores its carried samples. Rewriting an hour can change those of the hours after
+it, so these are brought up to date too, as far as the first that comes out as it is stored.
+
+A block is always inserted before those that it replaces are deleted. Ids therefore only rise, and a look at the newest
+few shows whether a prepared write is still current.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from reservedesk.store import MAX_PARAMETERS, Transaction
+from reservedesk.store.database import bulk
+from reservedesk.store.database.schema import blocks
+from reservedesk.store.records import packing, series
+from reservedesk.store.records.prepared import PreparedWrite
+from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_of, inside, merged
+from telemetry.samples.blocks import Block, Series, join
+from telemetry.samples.series import TELEMETRY, carried_samples, extremes
+
+
+class HourRewrite(NamedTuple):
+    """An hour to compact. Rows of `added` displace any with their identity, and `displaced` are kept on record."""
+
+    hour_ms: int
+    added: Block | None = None
+    displaced: Block | None = None
+
+
+def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> PreparedWrite:
+    """`hours` must be in time order. Frames that are appended to them meanwhile stay, for the next compaction."""
+    last_id = transaction.scalar(sa.select(sa.func.max(blocks.c.id))) or 0
+    carrying = _Carrying(transaction, supplier)
+    inserted: list[dict[str, Any]] = []
+    superseded: list[dict[str, Any]] = []
+    replaced: list[int] = []
+    added: list[Span] = []
+    reach_ms = ALL_TIME.start_ms
+    for item in hours:
+        hour = hour_of(item.hour_ms)
+        rows = series.touching(transaction, kind, supplier, hour)
+        if not len(block := join(kind, [item.added or kind.empty(), series.unpacked(kind, rows)]).distinct()):
+            continue
+        inserted.append(values := series.block_values(supplier, block, compacted=True))
+        replaced += (row.id for row in rows)
+        reach_ms = hour.end_ms
+        if kind is TELEMETRY:
+            values["extremes"] = packing.compress(extremes(block))
+            values["landmarks"] = packing.compress(carrying.through(hour, block))
+        if item.added:
+            times_ms = item.added.rows["time_ms"]
+            added.append(Span(int(times_ms.min()), int(times_ms.max()) + 1))
+        if item.displaced:
+            superseded.append(series.block_values(supplier, item.displaced, compacted=True))
+    if not inserted:
+        return PreparedWrite()
+    carrying.up_to(ALL_TIME.end_ms)
+    reach_ms = max([reach_ms, *(span.end_ms for span in carrying.changed)])
+
+    def is_current(transaction: Transaction) -> bool:
+        own = blocks.c.series + "" == kind.name, blocks.c.supplier == supplier  # Written so that the ids are used.
+        newer = sa.select(blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted).where(blocks.c.id > last_id, *own)
+        return not any(
+            first_ms < reach_ms if compacted else inside(Span(first_ms, last_ms + 1), added)
+            for first_ms, last_ms, compacted in transaction.execute(newer).all()
+        )
+
+    def install(transaction: Transaction, revision: int) -> None:
+        name = f"{kind.name} superseded by {revision}"
+        bulk.insert(transaction, blocks, [values | {"series": name} for values in superseded])
+        bulk.insert(transaction, blocks, inserted)
+        for start in range(0, len(replaced), MAX_PARAMETERS):
+            transaction.execute(blocks.delete().where(blocks.c.id.in_(replaced[start : start + MAX_PARAMETERS])))
+        if carrying.updates:
+            transaction.execute(blocks.update().where(blocks.c.id == sa.bindparam("number")), carrying.updates)
+
+    return PreparedWrite(is_current, install, merged([*carrying.changed, *(span.whole_hours() for span in added)]))
+
+
+@dataclass
+class _Carrying:
+    """Works out a supplier's carried samples from hour to hour, and the time on which they can have a new effect."""
+
+    _transaction: Transaction
+    _supplier: str
+    updates: list[dict[str, Any]] = field(default_factory=list)
+    """For the stored hours that are not rewritten."""
+    changed: list[Span] = field(default_factory=list)
+    _carried: Block | None = None
+    _at_ms: int = 0
+
+    def through(self, hour: Span, block: Block) -> Block:
+        """Return the carried samples at the end of an hour that is to hold a block."""
+        self.up_to(hour.start_ms)
+        if self._carried is None:
+            self._carried = series.carried_before(self._transaction, self._supplier, hour.start_ms)
+        self._carried, self._at_ms = _carried_on(self._carried, block), hour.end_ms
+        self.changed.append(hour)
+        return self._carried
+
+    def up_to(self, until_ms: int) -> None:
+        """Go through the stored hours that follow the last rewritten one."""
+        if self._carried is None or self._at_ms >= until_ms:
+            return
+        since_ms, execute = self._at_ms, self._transaction.execute
+        stored = series.compacted_telemetry(self._supplier).where(blocks.c.last_ms < until_ms).limit(1)
+        following = stored.add_columns(blocks.c.payload).order_by(blocks.c.last_ms)
+        while row := execute(following.where(blocks.c.last_ms >= self._at_ms)).first():
+            self._at_ms = row.hour_ms + HOUR_MS
+            self._carried = _carried_on(self._carried, packing.unpack(TELEMETRY, row.payload))
+            if _is_same(self._carried, packing.unpack(TELEMETRY, row.carried)):
+                self.changed.append(Span(since_ms, self._at_ms))
+                self._carried = packing.unpack(
+                    TELEMETRY, execute(stored.order_by(blocks.c.last_ms.desc())).one().carried
+                )
+                return
+            self.updates.append({"number": row.id, "landmarks": packing.compress(self._carried)})
+        self.changed.append(Span(since_ms, until_ms))
+
+
+def _carried_on(carried: Block, hour: Block) -> Block:
+    return carried_samples(join(TELEMETRY, [carried, carried_samples(hour)]).distinct())
+
+
+def _is_same(first: Block, second: Block) -> bool:
+    both = join(TELEMETRY, [first, second])
+    same, differs = both.where(both.order()).repeats()
+    return bool(len(first) == len(second) == same.sum() and not differs.any())
