@@ -205,7 +205,7 @@ class _Fleet:
         return np.where(is_checked, np.minimum(delivered_kw, shares_kw + error_kw), delivered_kw)
 
     def _within_its_limit_kw(self, shares_kw: Integers) -> Integers:
-        """A resource that states no limit is taken at its word, but a load cannot go below zero."""
+        """A resource that states no limit is counted on until it is measured short, but a load cannot go below zero."""
         directions = self._terms.directions
         limit_kw = self._terms.limits_kw(self._latest, self._now_ms - self._plan.rules.capacity.limit_life_ms)
         limit_kw = np.where((limit_kw == MISSING) & (directions < 0), 0, limit_kw)

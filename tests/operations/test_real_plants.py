@@ -94,6 +94,13 @@ async def test_no_strike_is_forecast_for_a_shortfall_within_a_restless_plants_sw
         await links["cascade"].report({"falls-1": 110.5, "falls-2": 57.7})
     forecasts = await eventually(lambda: harness.get("/forecasts"))
     assert [item["resource"] for item in forecasts] == ["falls-1"]
+    while harness.clock.now_ms() < at("14:40:30"):
+        await harness.run_until(harness.clock.now_ms() + 3 * PERIOD_MS)
+        await links["mill"].report({"mill-1": 31.5})
+        await links["cascade"].report({"falls-1": 110.5, "falls-2": 57.7})
+    state = await harness.get("/state")
+    assert [item["uncovered_mw"] for item in state["suppliers"]] == [1.8, 1.5]
+    assert [item["supplier"] for item in state["alarms"] if item["kind"] == "not_delivering"] == ["cascade"]
 
 
 async def test_the_live_screen_counts_storage_by_its_energy(tmp_path):

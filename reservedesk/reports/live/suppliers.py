@@ -21,11 +21,12 @@ Status = Literal[
     "suspended",
     "ineligible",
     "paying_back",
-    "ramping_back",
     "ramping",
     "delivering",
+    "ramping_back",
+    "no_limits",
 ]
-"""A supplier at a glance, the worst first. It is null for one that is idle and well."""
+"""A supplier at a glance: the first of these that holds. It is null for one that is idle and well."""
 
 
 class ResourceState(Result):
@@ -136,21 +137,12 @@ def view_supplier(
     total_held_kw = _total_kw([0 if name in uncounted else held_kw[name] for name in sent.resources])
     total_delivered_kw = _total_kw([delivered_kw.get(name) for name in compress(sent.resources, sent.shares_kw)])
     # What a resource gives for a signal, or still gives on its way back from one, came out of its headroom.
-    is_out = sent.signal_kw > 0 or cover.is_ramping_back
-    out_kw = (
-        sum(kw for name, kw in delivered_kw.items() if factors.get(name))
-        if cover.is_ramping_back
-        else total_delivered_kw
-    )
-    if total_held_kw is None:  # A supplier that reports no limits is taken at its word. Its hour will be undetermined.
-        offered = sum(factors.values())
-        reserve_kw = sent.requirement_kw * sum(factors.get(name, 0) for name in fresh) // offered if offered else 0
-    else:
-        reserve_kw = total_held_kw + (max(0, out_kw or 0) if is_out else 0)
-    is_short = total_held_kw is not None and round_to_tenth_mw(reserve_kw) < round_to_tenth_mw(sent.requirement_kw)
-    counted_kw = min(reserve_kw, sent.requirement_kw) if is_short or total_held_kw is None else sent.requirement_kw
-    # Headroom that does not answer a signal is no reserve.
-    most_kw = 0 if cover.lost else cover.delivered_kw if is_failing else sent.requirement_kw - cover.uncovered_kw
+    out_kw = (total_delivered_kw or 0) if sent.signal_kw > 0 else 0
+    if cover.is_ramping_back:
+        out_kw = sum(kw for name, kw in delivered_kw.items() if factors.get(name))
+    reserve_kw = (total_held_kw or 0) + max(0, out_kw)
+    is_shown = round_to_tenth_mw(reserve_kw) >= round_to_tenth_mw(sent.requirement_kw)
+    is_short = total_held_kw is not None and not is_shown
     bar = dispatcher.plan.requirements.bar(supplier, now_ms)
     is_lost = cover.lost is not None and sent.requirement_kw > 0
     statuses: dict[Status, object] = {
@@ -160,9 +152,10 @@ def view_supplier(
         "suspended": bar and bar.is_suspension,
         "ineligible": bar,
         "paying_back": cover.signal_kw < 0,
-        "ramping_back": cover.is_ramping_back and not cover.signal_kw,
         "ramping": cover.due_kw < cover.signal_kw and round_to_tenth_mw(cover.signal_kw - cover.delivered_kw) > 0,
         "delivering": cover.signal_kw,
+        "ramping_back": cover.is_ramping_back,
+        "no_limits": not is_shown,
     }
     totals_kw = [
         _known(int(latest.totals.rows[column.field][0])) if latest.totals else None for column in TOTALS.columns[2:]
@@ -191,7 +184,9 @@ def view_supplier(
         **{name: mw(kw) for name, kw in zip(TOTAL_FIELDS, totals_kw, strict=True)},
         resources=resources,
     )
-    return SupplierView(state, sent, cover, max(0, min(counted_kw, most_kw)))
+    # Headroom that does not answer a signal is no reserve.
+    most_kw = 0 if cover.lost else cover.delivered_kw if is_failing else sent.requirement_kw - cover.uncovered_kw
+    return SupplierView(state, sent, cover, max(0, min(sent.requirement_kw if is_shown else reserve_kw, most_kw)))
 
 
 def _known(power_kw: int) -> int | None:

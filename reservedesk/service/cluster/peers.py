@@ -10,8 +10,9 @@ from reservedesk.connections.dialled import DialledLinks
 from reservedesk.service.alarms.annunciator import Annunciator
 from reservedesk.service.cluster import peer_messages
 from reservedesk.service.cluster.membership import EXPECTED_BACK_S, NodeIdentity
-from reservedesk.service.cluster.peer_messages import Acknowledged, DecisionMessage, PeerMessage
+from reservedesk.service.cluster.peer_messages import Acknowledged, PeerMessage
 from reservedesk.service.dispatch.event_register import EventRegister
+from reservedesk.service.storage.decisions import DecisionMessage
 from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
 from tariff.wording import short_list

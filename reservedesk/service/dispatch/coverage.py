@@ -42,7 +42,8 @@ class Coverage:
             yield name, known[name][1]
 
     def provider(self, now_ms: int) -> ProviderCover:
-        return provider_cover(self._dispatcher.plan, dict(self.each(now_ms)), now_ms)
+        plan = self._dispatcher.plan
+        return provider_cover(plan, dict(self.each(now_ms)) if plan.active(now_ms) else {}, now_ms)
 
     async def provider_in_turns(self, now_ms: int) -> ProviderCover:
         """The same, for when every supplier's has just changed. Another trip need not wait for the whole fleet's."""
@@ -77,5 +78,7 @@ class Coverage:
         return self._alarms[supplier][1]
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
-        if self._dispatcher.plan.active(now_ms):
+        """Nobody is measured until some signal has had its ten minutes."""
+        plan = self._dispatcher.plan
+        if plan.active(now_ms) and plan.active(now_ms - plan.rules.recovery_ms):
             yield from filter(None, (self.alarm_of(*pair, now_ms) for pair in self.each(now_ms)))

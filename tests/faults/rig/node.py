@@ -23,6 +23,7 @@ class Node:
         self.url = None
         """None while it is dead or frozen."""
         self._environment = os.environ | {"RESERVEDESK_BROKER_PASSWORD": password, "PYTHONPATH": str(ROOT)}
+        self._environment["XDG_STATE_HOME"] = str(log_file.with_suffix(".state"))
         self._settings = settings | {"name": name}
         self._process = None
 

@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from reservedesk.connections.brokers.address import BrokerAddress
+from reservedesk.model.errors import ServiceError
 from reservedesk.service.cluster.refresher import Refresher
 from reservedesk.store import StoreError, audit
 from reservedesk.store.records import table_rows
@@ -85,7 +86,8 @@ async def test_with_the_database_failing_a_trip_reaches_both_nodes_and_outlives_
     with nodes.site.writes_fail("audit", "blocks", "marks", "nodes", "leases"):
         assert (await a.trip())["stored"] is False
         await eventually(lambda: last(mill)["deployment_mw"] == 10)
-        await nodes.stop("a")
+        with pytest.raises(ServiceError, match="of 'trip-1'"):
+            await nodes.stop("a")
         assert owned(b) == ["mill"]
     await eventually(lambda: owned(b) == ["cascade", "mill"])
     await b.flushed()

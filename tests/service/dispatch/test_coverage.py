@@ -81,6 +81,13 @@ async def test_a_supplier_whose_samples_are_all_bad_counts_as_nothing(harness, l
     assert "must cover 10.0 MW" in alarm["text"]
 
 
+async def test_a_supplier_that_states_no_limit_is_not_counted_as_holding_anything(harness):
+    await (await harness.link("mill")).report({"mill-1": {"min_mw": None}})
+    assert (await harness.get("/state"))["suppliers_reserve_mw"] == 0
+    assert (await supplier(harness, "mill"))["status"] == "no_limits"
+    assert "mill" not in [item["supplier"] for item in (await harness.trip())["provider_reasons"]]
+
+
 async def test_a_link_that_drops_in_a_trip_gives_one_alarm_which_says_what_to_cover(harness, links):
     await harness.trip()
     for until in ("14:01", "14:05", "14:11"):

@@ -164,7 +164,10 @@ async def test_an_amendment_is_confirmed_with_its_warnings_and_the_page_tells_wh
         await harness.post("/events/trip-1/release")
         await button(page, "Release now").click()
         await expect(page.get_by_role("status").first).to_contain_text("Nothing was sent: trip-1 had already ended")
-        rows = [" ".join(text.split()[1:6]) for text in await page.locator("#history tbody tr").all_inner_texts()]
+        rows = [
+            " ".join(text.split()[1:6])
+            for text in await page.locator("#history tbody tr:not(.beneath)").all_inner_texts()
+        ]
         assert rows == [
             "14:00:00 PST dispatcher declared 400.0",
             "14:00:10 PST second amended 350.0",

@@ -27,8 +27,10 @@ _HISTORY: list[Column[EventAction]] = [
     Column("by", "Who"),
     Column("action", "Did", "words"),
     Column("mw", "MW", "mw"),
-    Column("warnings", "Warnings", "prose", read=lambda row: "; ".join(item.text for item in row.warnings)),
-    Column("override_reason", "Dispatcher's reason", "label"),
+    Column(
+        "warnings", "Warnings", "prose", read=lambda row: "; ".join(item.text for item in row.warnings), is_beneath=True
+    ),
+    Column("override_reason", "Dispatcher's reason", "prose", is_beneath=True),
 ]
 _ENERGY: list[Column[EnergyOfTest]] = [
     Column("raise_sent_mwh", "Raise sent, MWh", "quantity"),

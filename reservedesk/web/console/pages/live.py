@@ -32,6 +32,7 @@ _RANKS: dict[Status | None, int] = {
     "short": 2,
     "suspended": 3,
     "ineligible": 3,
+    "no_limits": 3,
 }
 
 
