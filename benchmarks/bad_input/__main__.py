@@ -43,6 +43,8 @@ class Phase:
     delays_ms: list[float] = field(default_factory=list)
     unstored: int = 0
     memory_mb: float = 0
+    own_mb: float = 0
+    """Without the children."""
 
 
 def memory_mb(node: psutil.Process) -> float:
@@ -66,6 +68,7 @@ async def measure(
     async def watch_memory() -> None:
         while True:
             phase.memory_mb = max(phase.memory_mb, await asyncio.to_thread(memory_mb, node))
+            phase.own_mb = max(phase.own_mb, node.memory_info().rss / 2**20)
             await asyncio.sleep(0.1)
 
     watching = asyncio.create_task(watch_memory())
@@ -81,7 +84,7 @@ async def measure(
 def row(label: str, phase: Phase, quiet: Phase) -> str:
     median, p99 = np.percentile(phase.delays_ms, (50, 99))
     figures = f"{len(phase.delays_ms):6}{median:8.0f}{p99:8.0f}{phase.unstored:10}"
-    return f"{label:42}{figures}{phase.memory_mb:7.0f}{phase.memory_mb / quiet.memory_mb:7.2f}×"
+    return f"{label:42}{figures}{phase.own_mb:9.0f}{phase.memory_mb:8.0f}{phase.memory_mb / quiet.memory_mb:7.2f}×"
 
 
 async def run(site: Site, broker_url: str | None, names: list[str], seconds: float) -> bool:
@@ -96,7 +99,7 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         suppliers.connected(sending=True),
         httpx.AsyncClient(base_url=f"{site.url}/api/v1", headers=headers, trust_env=False, timeout=30) as desk,
     ):
-        print(f"{'Load':42} trips  p50 ms  p99 ms  unstored     MB   quiet  log kB  answers")
+        print(f"{'Load':42} trips  p50 ms  p99 ms  unstored  node MB  all MB   quiet  log kB  answers")
         for name in names:
             logged = log.stat().st_size
             async with conversation(loads.apply, site, name, seconds) as (pipe, _):
@@ -111,6 +114,7 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         [delay_ms for phase in phases.values() for delay_ms in phase.delays_ms],
         sum(phase.unstored for phase in phases.values()),
         max(phase.memory_mb for phase in phases.values()),
+        max(phase.own_mb for phase in phases.values()),
     )
     print(row("All the loads", whole, quiet))
     is_quick, is_small = (

@@ -96,6 +96,8 @@ class Caller(asyncio.BufferedProtocol, asyncio.Transport):
             wait.reschedule(0)
         self._on_end()
         self._protocol.connection_lost(exc)
+        # They refer to us in turn, so their buffers would otherwise stay until the garbage collector's next pass.
+        del self._protocol, self._socket, self._buffer
 
     def pause_writing(self) -> None:
         self._protocol.pause_writing()

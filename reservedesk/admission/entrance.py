@@ -10,18 +10,19 @@ import ssl
 import sys
 from collections import Counter
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 from reservedesk.admission.allowances import SparingLog
 from reservedesk.admission.callers import Caller
 from reservedesk.admission.turns import Turns
 
 LOGIN_S = 10
-"""How long a new connection has for its TLS handshake, and then for its first request or its login."""
+"""How long a new connection has for each of its first byte, its TLS handshake, and its request's head or its login."""
 MOST_STRANGERS, MOST_STRANGERS_WITH_TLS = 512, 128
 """asyncio keeps a buffer of 256 KiB for each TLS connection."""
 _MOST_DESCRIPTORS = 65_536
-_ACCEPTS_PER_TURN = 4
+_TURNS_OF_GRACE = 32
+"""Connections are accepted slowly enough that each has this many turns of the loop before it can be the oldest."""
 _RETRY_S = 0.1
 
 
@@ -40,20 +41,35 @@ def claim_descriptors() -> int:
     return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
 
 
-def giving_way(callers: Collection[Caller], most: int, most_strangers: int) -> Caller | None:
-    """Return the connection that must close to make room for another, if one must.
+def giving_way(callers: Collection[Caller], most: int, most_strangers: int, count: int) -> list[Caller]:
+    """Return the connections that must close to make room for `count` more.
 
     Strangers keep a quarter of the places even so, since every user's connection begins as a stranger's.
     """
     strangers = [caller for caller in callers if caller.user is None]
-    if len(callers) < most and len(strangers) < most_strangers:
-        return None
-    if len(strangers) >= min(most // 4, most_strangers):
+    if (surplus := count + max(len(callers) - most, len(strangers) - most_strangers)) <= 0:
+        return []
+    if len(strangers) >= most // 4 or len(callers) + count <= most:
         among = [(caller.address, caller) for caller in strangers]
     else:
         among = [(caller.user, caller) for caller in callers if caller.user]
-    ((greediest, _),) = Counter(party for party, _ in among).most_common(1)
-    return min((caller for party, caller in among if party == greediest), key=lambda caller: caller.heard_s)
+    held, ranked = Counter[str](), []
+    for party, caller in sorted(among, key=lambda item: -item[1].heard_s):
+        held[party] += 1
+        ranked.append((held[party], caller))
+    return [caller for _, caller in sorted(ranked, key=lambda item: item[0])[-surplus:]]
+
+
+async def _until_it_speaks(connection: socket.socket) -> None:
+    loop, is_readable = asyncio.get_running_loop(), asyncio.Event()
+    with suppress(NotImplementedError):  # On Windows the loop cannot tell.
+        loop.add_reader(connection, is_readable.set)
+        try:
+            await is_readable.wait()
+        finally:
+            loop.remove_reader(connection)
+        if not connection.recv(1, socket.MSG_PEEK):
+            raise ConnectionResetError
 
 
 class Entrance:
@@ -73,28 +89,34 @@ class Entrance:
 
     async def serve(self, listener: socket.socket) -> None:
         """Run until cancelled. Connections that are open by then are left to their protocols."""
-        loop = asyncio.get_running_loop()
         listener.setblocking(False)
         try:
             while True:
+                await asyncio.sleep(0)
+                arrivals = []
                 try:
-                    for _ in range(_ACCEPTS_PER_TURN):
-                        self._admit(*await loop.sock_accept(listener))
-                    await asyncio.sleep(0)
+                    with suppress(BlockingIOError, ConnectionError):
+                        arrivals.append(await asyncio.get_running_loop().sock_accept(listener))
+                        for _ in range(min(self._most, self._most_strangers) // _TURNS_OF_GRACE):
+                            arrivals.append(listener.accept())
                 except OSError as error:
                     self._log.warning("accept_failed", port=self._name, error=str(error))
-                    await asyncio.sleep(0 if isinstance(error, ConnectionError) else _RETRY_S)
+                    await asyncio.sleep(_RETRY_S)
+                self._make_room(len(arrivals))
+                for accepted, peer in arrivals:
+                    self._admit(accepted, peer[0])
         finally:
             for opening in list(self._openings.values()):
                 opening.cancel()
 
-    def _admit(self, accepted: socket.socket, peer: tuple[str, int]) -> None:
-        is_crowded = len(self._openings) >= min(self._most, self._most_strangers)
-        if is_crowded and (leaving := giving_way(self._openings, self._most, self._most_strangers)):
+    def _make_room(self, count: int) -> None:
+        for leaving in giving_way(self._openings, self._most, self._most_strangers, count):
             self._log.warning("connection_displaced", port=self._name, peer=leaving.address, user=leaving.user)
             if not self._openings.pop(leaving).cancel():
                 leaving.abort()
-        caller: Caller = Caller(peer[0], self._turns, self._begin, lambda: self._openings.pop(caller, None))
+
+    def _admit(self, accepted: socket.socket, address: str) -> None:
+        caller: Caller = Caller(address, self._turns, self._begin, lambda: self._openings.pop(caller, None))
         self._openings[caller] = asyncio.create_task(self._open(caller, accepted))
 
     def _begin(self, caller: Caller) -> asyncio.Protocol:
@@ -102,8 +124,14 @@ class Entrance:
         return self._protocol(caller)
 
     async def _open(self, caller: Caller, accepted: socket.socket) -> None:
+        """A connection gets nothing but a descriptor until it speaks, so a crowd of silent ones is soon got through."""
         try:
-            accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or a short write may wait for 40 ms.
+            with ExitStack() as on_failure:
+                on_failure.callback(accepted.close)
+                async with asyncio.timeout(LOGIN_S):
+                    await _until_it_speaks(accepted)
+                accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or a short write may wait for 40 ms.
+                on_failure.pop_all()
             await asyncio.get_running_loop().connect_accepted_socket(
                 lambda: caller, accepted, ssl=self._tls, ssl_handshake_timeout=LOGIN_S if self._tls else None
             )

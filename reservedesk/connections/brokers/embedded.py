@@ -23,7 +23,7 @@ from amqtt.plugins.manager import PluginManager
 from amqtt.session import ApplicationMessage, Session
 
 from reservedesk.admission.allowances import Allowances, SparingLog
-from reservedesk.admission.callers import Caller
+from reservedesk.admission.callers import USERS_READ_BYTES, Caller
 from reservedesk.admission.entrance import Entrance, claim_descriptors
 from reservedesk.admission.turns import Pace
 from reservedesk.connections.brokers.streams import PacketReader, PacketWriter
@@ -103,7 +103,8 @@ class EmbeddedBroker:
     async def serve(self, listener: socket.socket, tls: ssl.SSLContext | None = None) -> None:
         def protocol(caller: Caller) -> asyncio.Protocol:
             return asyncio.StreamReaderProtocol(
-                asyncio.StreamReader(), lambda *streams: self._spawn(self._log_in_and_run(caller, *streams))
+                asyncio.StreamReader(USERS_READ_BYTES),
+                lambda *streams: self._spawn(self._log_in_and_run(caller, *streams)),
             )
 
         try:
