@@ -68,13 +68,6 @@ class Store:
             yield transaction
 
     @contextmanager
-    def trial(self) -> Iterator[Transaction]:
-        """Everything written in here is undone when it ends."""
-        with self.write() as transaction:
-            yield transaction
-            transaction.rollback()
-
-    @contextmanager
     def lease(self) -> Iterator[Transaction]:
         """Write only nodes and leases. In PostgreSQL this does not wait for `write`, and ends if its caller stalls."""
         with self._transaction(self._backend.lease) as transaction:

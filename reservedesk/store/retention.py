@@ -71,7 +71,7 @@ def prune(
     preview: bool = False,
     progress: Callable[[str], None] = lambda text: None,
 ) -> PruneResult:
-    """Each step is a short transaction that decides afresh. If this is stopped, running it again does the rest."""
+    """Each write is prepared first, and decides afresh. If this is stopped, running it again does the rest."""
     with store.read() as transaction:
         if (scored_ms := marks.get(transaction, Mark.AS_OF_MS)) is None:
             cause = "nothing has been scored, so it is not known which samples are evidence; run `serve` on it first"
@@ -84,19 +84,23 @@ def prune(
         progress(f"pruning {iso(hour.start_ms)}")
         with store.read() as transaction:
             suppliers, kept = _prunable(transaction, hour, terms, passed_hours=passed_hours)
-            if preview:
-                outcome.hours += len(suppliers)
-                outcome.rows += sum(_prune_hour(transaction, supplier, hour, preview=True) for supplier in suppliers)
         outcome.kept += kept
-        while suppliers and not preview:
-            with store.write() as transaction:
-                suppliers, _ = _prunable(transaction, hour, terms, passed_hours=passed_hours)
-                if suppliers and not outcome.hours:
-                    audit.append(transaction, stamp, asked | {"stage": "begun"})
-                for supplier in suppliers[:_SUPPLIERS_AT_ONCE]:
-                    outcome.rows += _prune_hour(transaction, supplier, hour, preview=False)
-                    outcome.hours += 1
-            del suppliers[:_SUPPLIERS_AT_ONCE]
+        for start in range(0, len(suppliers), _SUPPLIERS_AT_ONCE):
+            with store.read() as transaction:
+                ready = [
+                    _Thinning.of(transaction, name, hour) for name in suppliers[start : start + _SUPPLIERS_AT_ONCE]
+                ]
+            if not preview:
+                with store.write() as transaction:
+                    names = [item.supplier for item in ready if item.is_current(transaction)]
+                    names, _ = _prunable(transaction, hour, terms, passed_hours=passed_hours, among=names)
+                    outcome.kept += Counter({Kept.UNSCORED: len(ready) - len(names)})  # They have just changed.
+                    if (ready := [item for item in ready if item.supplier in names]) and not outcome.hours:
+                        audit.append(transaction, stamp, asked | {"stage": "begun"})
+                    for item in ready:
+                        item.write(transaction)
+            outcome.hours += len(ready)
+            outcome.rows += sum(item.dropped_rows for item in ready)
     if not preview:
         with store.write() as transaction:
             audit.append(transaction, stamp, asked | {"stage": "done", "hours": outcome.hours, "rows": outcome.rows})
@@ -104,12 +108,11 @@ def prune(
 
 
 def _prunable(
-    transaction: Transaction, hour: Span, terms: _Terms, *, passed_hours: bool
+    transaction: Transaction, hour: Span, terms: _Terms, *, passed_hours: bool, among: list[str] | None = None
 ) -> tuple[list[str], Counter[Kept]]:
     """Return the suppliers whose hour may go, and how many others stay for each reason."""
-    held = transaction.execute(
-        sa.select(blocks.c.supplier, blocks.c.compacted).where(*_blocks_of(hour)).distinct()
-    ).all()
+    query = sa.select(blocks.c.supplier, blocks.c.compacted).where(*_blocks_of(hour)).distinct()
+    held = transaction.execute(query if among is None else query.where(blocks.c.supplier.in_(among))).all()
     gone = pruned.load(transaction, hour)
     suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
     if not suppliers:
@@ -125,7 +128,7 @@ def _prunable(
     if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
         return [], Counter({Kept.EVENT: len(suppliers)})
     reasons = dict.fromkeys(_awaiting_obligations(transaction, suppliers, near, area, rules), Kept.OBLIGATIONS)
-    reasons |= _kept_for_findings(transaction, near, passed_hours=passed_hours)
+    reasons |= _kept_for_findings(transaction, suppliers, near, passed_hours=passed_hours)
     reasons |= {row.supplier: Kept.UNSCORED for row in held if not row.compacted}
     kept = Counter(reasons[name] for name in suppliers if name in reasons)
     return [name for name in suppliers if name not in reasons], kept
@@ -174,7 +177,9 @@ def _awaiting_obligations(
     ]
 
 
-def _kept_for_findings(transaction: Transaction, near: Span, *, passed_hours: bool) -> dict[str, Kept]:
+def _kept_for_findings(
+    transaction: Transaction, suppliers: list[str], near: Span, *, passed_hours: bool
+) -> dict[str, Kept]:
     """An hour counts as passed only if every revision of it did, and nobody has reviewed or disputed it."""
     reviewed = sa.exists().where(reviews.c.finding == findings.c.id)
     query = sa.select(findings.c.party, findings.c.verdict, reviewed).where(
@@ -186,21 +191,44 @@ def _kept_for_findings(transaction: Transaction, near: Span, *, passed_hours: bo
             reasons[supplier] = Kept.FINDING
         elif not passed_hours:
             reasons.setdefault(supplier, Kept.PASSED)
-    for item in current(transaction, near, verdict=Verdict.PASS) if passed_hours else ():
-        if item.finding.edition != EDITION:  # This release's rules may not pass it.
-            reasons.setdefault(item.finding.party, Kept.UNSCORED)
+    for supplier in (name for name in suppliers if passed_hours and name not in reasons):
+        if any(item.finding.edition != EDITION for item in current(transaction, near, party=supplier)):
+            reasons[supplier] = Kept.UNSCORED  # This release's rules may not pass it.
     return reasons
 
 
-def _prune_hour(transaction: Transaction, supplier: str, hour: Span, *, preview: bool) -> int:
-    """Drop all of a supplier's hour but its carried samples. Return how many rows that drops."""
-    own = (*_blocks_of(hour), blocks.c.supplier == supplier)
-    count = sum(transaction.scalars(sa.select(blocks.c.row_count).where(*own)))
-    left = carried_samples(series.load(transaction, TELEMETRY, supplier, hour))
-    if not preview:
-        transaction.execute(blocks.delete().where(*own, blocks.c.series != TELEMETRY.name))
-        if len(left):
-            thinned = {"payload": packing.compress(left), "row_count": len(left), "extremes": None}
-            transaction.execute(blocks.update().where(*own), thinned | {"first_ms": int(left.rows["time_ms"].min())})
-        pruned.add(transaction, supplier, hour)
-    return int(count) - len(left)
+@dataclass(frozen=True)
+class _Thinning:
+    """The dropping of all of a supplier's hour but its carried samples, worked out before the store is locked."""
+
+    supplier: str
+    hour: Span
+    block_ids: set[int]
+    dropped_rows: int
+    telemetry: dict[str, object]
+    """What is to change in its block of telemetry, if it has one."""
+
+    @classmethod
+    def of(cls, transaction: Transaction, supplier: str, hour: Span) -> "_Thinning":
+        counts = _row_counts(transaction, supplier, hour)
+        telemetry: dict[str, object] = {}
+        if len(left := carried_samples(series.load(transaction, TELEMETRY, supplier, hour))):
+            telemetry = {"payload": packing.compress(left), "row_count": len(left), "extremes": None}
+            telemetry["first_ms"] = int(left.rows["time_ms"].min())
+        return cls(supplier, hour, set(counts), sum(counts.values()) - len(left), telemetry)
+
+    def is_current(self, transaction: Transaction) -> bool:
+        return _row_counts(transaction, self.supplier, self.hour).keys() == self.block_ids
+
+    def write(self, transaction: Transaction) -> None:
+        own = blocks.c.id.in_(self.block_ids)
+        transaction.execute(blocks.delete().where(own, blocks.c.series != TELEMETRY.name))
+        if self.telemetry:
+            transaction.execute(blocks.update().where(own), self.telemetry)
+        pruned.add(transaction, self.supplier, self.hour)
+
+
+def _row_counts(transaction: Transaction, supplier: str, hour: Span) -> dict[int, int]:
+    """Return how many rows each block of a supplier's hour has, by the block's id."""
+    query = sa.select(blocks.c.id, blocks.c.row_count).where(*_blocks_of(hour), blocks.c.supplier == supplier)
+    return {row.id: row.row_count for row in transaction.execute(query)}

@@ -42,7 +42,10 @@ def test_serving_it_changes_no_decided_finding_even_if_all_time_is_scored_again(
     before = deployments(upgraded)
     score(upgraded, at("18:00"))
     upgraded.load("largest_contingency_mw = 1" + AREA, correction=True)
-    assert {item.finding.kind for item in score(upgraded, at("18:01"))} == {FindingKind.HOUR}
+    assert {item.finding.kind for item in score(upgraded, at("18:01"))} == {
+        FindingKind.HOUR,
+        FindingKind.RESERVE_ENERGY,
+    }
     assert deployments(upgraded) == before
 
 

@@ -252,6 +252,17 @@ def test_an_hour_that_passed_under_earlier_rules_stays_until_it_is_rescored(day)
     assert prune(day, passed_hours=True).hours == 7
 
 
+def test_an_hour_that_is_given_a_requirement_just_before_it_would_go_stays(day):
+    class Interrupted(Store):
+        def write(self):
+            day.load(correction=True, obligations=obligations(utc("02:00"), utc("03:00")))
+            return super().write()
+
+    with Interrupted(day.location) as store:
+        done = retention.prune(store, at("03:00"), AuditStamp(LATER, "test", "store.prune"))
+    assert (done.hours, done.kept, day.read(pruned.load).spans) == (0, {"unscored": 1}, {})
+
+
 def test_the_last_scored_day_stays(blank):
     blank.load(obligations=zeros("01:00", "06:00"), telemetry=SAMPLES)
     with pytest.raises(InputError, match="nothing has been scored"):
