@@ -31,7 +31,7 @@ from reservedesk.model.users import Role, User
 from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, audit, scoring_inputs, tallies, users
-from reservedesk.store.records import changes, series, table_rows
+from reservedesk.store.records import changes, compaction, table_rows
 from reservedesk.store.results import findings
 from reservedesk.web.console.routing import SESSION_COOKIE
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start, iso
@@ -80,7 +80,8 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
             for name in names:
                 first_ms = real.end_ms - min(days, 31) * DAY_MS if name == names[0] else real.start_ms
                 for hour_ms in range(first_ms, real.end_ms, HOUR_MS):
-                    series.compact(transaction, TELEMETRY, name, hour_ms, hour_of_telemetry(name, hour_ms, noise))
+                    rewrite = compaction.HourRewrite(hour_ms, hour_of_telemetry(name, hour_ms, noise))
+                    compaction.prepare(transaction, TELEMETRY, name, [rewrite]).write(transaction, 0)
         scored = [
             item.finding
             for item in score_pending(store, now_ms)
@@ -112,8 +113,10 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
                 copies.append(replace(finding, id=name, span=hour, verdict=verdict, result=result))
             lines = [item for item in copies if item.kind is FindingKind.RESERVE_ENERGY]
             verdicts = [item for item in copies if item.kind is not FindingKind.RESERVE_ENERGY]
-            findings.conclude(transaction, replace(inputs, window=hour), verdicts, hour.end_ms, suppliers=names)
-            findings.conclude_energy(transaction, hour, lines, hour.end_ms)
+            findings.conclude(
+                transaction, replace(inputs, window=hour), verdicts, hour.end_ms, suppliers=names
+            ).install(transaction)
+            findings.conclude_energy(transaction, hour, lines, hour.end_ms).install(transaction)
             revision = audit.append(
                 transaction, AuditStamp(hour.start_ms, "benchmark", "obligations.enter"), {"rows": len(names)}
             )

@@ -42,6 +42,8 @@ class Phase:
 
     delays_ms: list[float] = field(default_factory=list)
     unstored: int = 0
+    answered_ms: float = 0
+    """The longest that a trip or a release waited for its answer, which comes once it is stored."""
     memory_mb: float = 0
     own_mb: float = 0
     """Without the children."""
@@ -61,9 +63,10 @@ async def measure(
     """Declare and release trips until the load has ended."""
     phase = Phase()
 
-    async def declare(event: str) -> None:
-        body = {"id": event, "kind": "contingency", "plant": "plant", "mw": 400}
-        phase.unstored += not (await desk.post("/events", json=body)).raise_for_status().json()["stored"]
+    async def post(path: str, body: object = None) -> None:
+        answer = (await desk.post(path, json=body)).raise_for_status()
+        phase.unstored += not answer.json()["stored"]
+        phase.answered_ms = max(phase.answered_ms, 1000 * answer.elapsed.total_seconds())
 
     async def watch_memory() -> None:
         while True:
@@ -75,15 +78,16 @@ async def measure(
     while not load.poll():
         await asyncio.sleep(random.uniform(0.05, 0.25))
         event = f"{name}-{len(phase.delays_ms)}"
-        phase.delays_ms.append(1000 * await suppliers.delay_s(declare(event), lambda message: message.verified))
-        await suppliers.delay_s(desk.post(f"/events/{event}/release"), lambda message: not message.verified)
+        body = {"id": event, "kind": "contingency", "plant": "plant", "mw": 400}
+        phase.delays_ms.append(1000 * await suppliers.delay_s(post("/events", body), lambda message: message.verified))
+        await suppliers.delay_s(post(f"/events/{event}/release"), lambda message: not message.verified)
     watching.cancel()
     return phase
 
 
 def row(label: str, phase: Phase, quiet: Phase) -> str:
     median, p99 = np.percentile(phase.delays_ms, (50, 99))
-    figures = f"{len(phase.delays_ms):6}{median:8.0f}{p99:8.0f}{phase.unstored:10}"
+    figures = f"{len(phase.delays_ms):6}{median:8.0f}{p99:8.0f}{phase.answered_ms:11.0f}{phase.unstored:10}"
     return f"{label:42}{figures}{phase.own_mb:9.0f}{phase.memory_mb:8.0f}{phase.memory_mb / quiet.memory_mb:7.2f}×"
 
 
@@ -99,7 +103,7 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         suppliers.connected(sending=True),
         httpx.AsyncClient(base_url=f"{site.url}/api/v1", headers=headers, trust_env=False, timeout=30) as desk,
     ):
-        print(f"{'Load':42} trips  p50 ms  p99 ms  unstored  node MB  all MB   quiet  log kB  answers")
+        print(f"{'Load':42} trips  p50 ms  p99 ms  answer ms  unstored  node MB  all MB   quiet  log kB  answers")
         for name in names:
             logged = log.stat().st_size
             async with conversation(loads.apply, site, name, seconds) as (pipe, _):
@@ -113,6 +117,7 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
     whole = Phase(
         [delay_ms for phase in phases.values() for delay_ms in phase.delays_ms],
         sum(phase.unstored for phase in phases.values()),
+        max(phase.answered_ms for phase in phases.values()),
         max(phase.memory_mb for phase in phases.values()),
         max(phase.own_mb for phase in phases.values()),
     )

@@ -3,7 +3,7 @@
 import errno
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import filelock
@@ -23,6 +23,8 @@ def locked(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise ServiceError(f"{folder}: another `reservedesk serve` is already using this store") from None
     try:
+        with suppress(OSError):  # An earlier release may have left it readable by all.
+            (folder / _LOCK_FILE).chmod(0o600)
         yield
     finally:
         lock.release()
