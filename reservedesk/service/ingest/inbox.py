@@ -6,7 +6,7 @@ that follows the protocol sends them again and loses nothing.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import structlog
@@ -24,7 +24,7 @@ _MOST_QUEUED_IN_ALL = 64 * 2**20
 _ALWAYS_QUEUED_BYTES = 64 * 2**10
 _OVERHEAD_BYTES = 200
 _BATCH_BYTES = 512 * 2**10
-_TURN = 8
+_TURN, _TURNS_IN_A_BATCH = 8, 8
 _REST_S = 0.05
 _REMEMBER_S = 5
 _TELL_EVERY_S = 1
@@ -49,12 +49,12 @@ class Inbox:
 
     def __init__(
         self,
-        take: Callable[[list[tuple[str, bytes]]], None],
+        take: Callable[[list[tuple[str, bytes]]], Iterable[tuple[str, int]]],
         on_drop: Callable[[str, str], None],
         frames_per_s: int,
         timer: Timer,
     ) -> None:
-        """`on_drop` is given a supplier and the reason, at most once a second."""
+        """`take` returns surcharges, in frames. `on_drop` is given a supplier and the reason, at most once a second."""
         self.frames_per_s = frames_per_s
         self.dropped = 0
         self.queued = 0
@@ -109,7 +109,9 @@ class Inbox:
     def next_batch(self) -> list[tuple[str, bytes]]:
         now_s, rate, turns = self._timer.now_s(), self.frames_per_s, self._turns
         batch, resting, until = [], [], self._size - _BATCH_BYTES
-        while turns and self._size > until:
+        for _ in range(_TURNS_IN_A_BATCH * len(turns)):
+            if not turns or self._size <= until:
+                break
             lane = turns.popleft()
             lane.allowance, lane.allowed_s = (
                 min(rate * BURST_S, lane.allowance + (now_s - lane.allowed_s) * rate),
@@ -133,7 +135,8 @@ class Inbox:
             self._has_work.clear()
             if batch := self.next_batch():
                 try:
-                    self._take(batch)
+                    for supplier, surcharge in self._take(batch):
+                        self._lanes[supplier].allowance -= min(surcharge, self.frames_per_s)
                 except Exception:
                     log.exception("frames_not_handled")
             if any(lane.allowance >= 1 for lane in self._turns):

@@ -10,6 +10,7 @@ from reservedesk.connections.brokers.shared import POLLED
 from reservedesk.connections.dialled import DialledLinks
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.ingest.arrivals import Arrivals
+from reservedesk.service.ingest.surcharges import Surcharges
 from reservedesk.service.metrics import Metrics
 from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store.records.intake import Receipt
@@ -51,8 +52,10 @@ class Receiver:
         self._revoked = revoked
         self._relays = relays
         self._log = SparingLog()
+        self._surcharges = Surcharges()
 
-    def take_published(self, batch: list[tuple[str, bytes]]) -> None:
+    def take_published(self, batch: list[tuple[str, bytes]]) -> list[tuple[str, int]]:
+        """Return each frame's supplier and surcharge."""
         now_ms, revoked = self._clock.now_ms(), self._revoked()
         incoming, payloads = list[IncomingMessage](), list[bytes]()
         outcomes = list[tuple[str, Frame | Refusal, bytes]]()
@@ -73,6 +76,7 @@ class Receiver:
         frames = frames_of(incoming, self._dispatcher.plan.area.calendar, now_ms)
         outcomes += zip([item.supplier for item in incoming], frames, payloads, strict=True)
         self._observe(outcomes, self._recorder.add_frame, now_ms)
+        return [(frame.supplier, self._surcharges.of(frame)) for frame in frames if isinstance(frame, Frame)]
 
     def take_polled(self, supplier: str, message: mqtt.TelemetryMessage) -> None:
         if self._relays:
