@@ -1,8 +1,8 @@
 """Keep what the default provider must cover up to date, and raise the alarm for a supplier that is not delivering."""
 
-import asyncio
 from collections.abc import Callable, Iterator
 
+from reservedesk.admission.slices import in_slices
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.dispatch.sender import Sender
 from telemetry.alarms.conditions import not_delivering
@@ -47,17 +47,17 @@ class Coverage:
 
     async def provider_in_turns(self, now_ms: int) -> ProviderCover:
         """The same, for when every supplier's has just changed. Another trip need not wait for the whole fleet's."""
-        for _ in self.each(now_ms):
-            await asyncio.sleep(0)
+        async for _ in in_slices(self.each(now_ms)):
+            pass
         return self.provider(now_ms)
 
     async def under(self, plan: DispatchPlan, now_ms: int) -> dict[str, SupplierCover]:
         """Return each supplier's cover if a plan were deployed now."""
-        dispatcher, covers, unsent = self._dispatcher, {}, self._unsent_if_signalled(now_ms)
-        for name in list(dispatcher.latest):
-            covers[name] = supplier_cover(dispatcher, plan, name, now_ms, is_unsent=name in unsent)
-            await asyncio.sleep(0)
-        return covers
+        dispatcher, unsent = self._dispatcher, self._unsent_if_signalled(now_ms)
+        return {
+            name: supplier_cover(dispatcher, plan, name, now_ms, is_unsent=name in unsent)
+            async for name in in_slices(list(dispatcher.latest))
+        }
 
     def lost(self, supplier: str | None, now_ms: int) -> CoverReason | None:
         """Say why nothing could be counted on if a supplier were signalled now."""

@@ -1,6 +1,5 @@
 """Keep each supplier's strike forecasts current, from its recent frames in memory."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ import numpy as np
 
 from compliance.deployments.standard import target_kw
 from compliance.forecast import EARLIEST_MS, HourSoFar, recovery_shortfalls_kw
+from reservedesk.admission.slices import in_slices
 from tariff.books.rulebook import Rules
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, hour_of
 from tariff.units import mw_text, round_to_tenth_mw
@@ -110,12 +110,11 @@ class Forecaster:
         watch.first_sent = {call.event.id: watch.first_sent.get(call.event.id, sent) for call in calls}
 
     async def update(self, now_ms: int) -> None:
-        """Yield to the loop after each supplier, so that a trip never waits for the whole fleet's forecast."""
-        for supplier in list(dict.fromkeys((*self._dispatcher.latest, *self._watches))):
+        """A trip never waits for the whole fleet's forecast."""
+        async for supplier in in_slices(dict.fromkeys((*self._dispatcher.latest, *self._watches))):
             self._catch_up(supplier, now_ms)
             if (latest := self._dispatcher.latest.get(supplier)) and (sent := latest.sent):
                 self.by_supplier[supplier] = [*self._recoveries(sent, now_ms), *self._hour(sent, now_ms)]
-            await asyncio.sleep(0)
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         """A supplier gets one alarm of each kind, which names the resources that will be shortest."""

@@ -1,9 +1,9 @@
 """What a node can say of its suppliers now: their state, alarms, forecasts and connections."""
 
-import asyncio
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from reservedesk.admission.slices import in_slices
 from reservedesk.connections.brokers.embedded import EmbeddedBroker
 from reservedesk.connections.brokers.protocol import Broker
 from reservedesk.connections.dialled import DialledLinks
@@ -45,13 +45,12 @@ class Monitoring:
     _peers: Peers
 
     async def state(self, only: str | None) -> LiveState:
-        """This yields after each supplier, so that a trip never waits for a whole fleet. It then begins again."""
+        """A trip never waits for this to get through a whole fleet. It then begins again."""
         while True:
             plan, now_ms, alarms, suppliers = self._events.plan, self._clock.now_ms(), self.alarms(only), []
-            for name, cover in self._coverage.each(now_ms, only):
+            async for name, cover in in_slices(self._coverage.each(now_ms, only)):
                 is_failing = self._coverage.alarm_of(name, cover, now_ms) is not None
                 suppliers.append(view_supplier(self._dispatcher, name, cover, now_ms, is_failing=is_failing))
-                await asyncio.sleep(0)
             if plan is self._events.plan:
                 return live_state(
                     plan,

@@ -1,12 +1,12 @@
 """Routes for events: declare, amend, release, and look up."""
 
-import asyncio
 from decimal import Decimal
 from typing import Annotated, Literal
 
 from fastapi import Response
 from pydantic import Field
 
+from reservedesk.admission.slices import in_slices
 from reservedesk.operations import dispatch_history
 from reservedesk.operations.resuming import Resumed, resume
 from reservedesk.reports.live.events import (
@@ -138,11 +138,8 @@ async def list_events(
     user: Staff, node: TheNode, span: During, page: Paged, newest_first: NewestFirst
 ) -> list[EventResult]:
     """Events by the time of their signal."""
-    shown = []
-    for event_id in page.of(node.events.ids(span, newest_first=newest_first)):
-        shown.append(node.events.get(event_id))
-        await asyncio.sleep(0)  # So that a trip never waits for a long list.
-    return shown
+    ids = page.of(node.events.ids(span, newest_first=newest_first))
+    return [node.events.get(event_id) async for event_id in in_slices(ids)]
 
 
 @router.get("/events/{event_id}")

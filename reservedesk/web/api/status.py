@@ -1,12 +1,12 @@
 """Routes for the service's state: live values and alarms, and, with no login, health and metrics."""
 
-import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import Field
 
+from reservedesk.admission.slices import in_slices
 from reservedesk.model.users import User
 from reservedesk.operations import dispatch_history
 from reservedesk.reports.live.alarms import AcknowledgedAlarms, AlarmResult, ForecastResult
@@ -31,13 +31,12 @@ class Acknowledgement(StrictModel):
 async def _in_pieces(state: LiveState) -> bytes:
     """Return the state's JSON, and empty its list of suppliers.
 
-    Writing 100,000 resources at once would hold up a trip for 0.3 s, and freeing them for 0.1 s more. So each supplier
-    is written and freed in a turn of the loop of its own.
+    Writing 100,000 resources at once would hold up a trip for 0.3 s, and freeing them for 0.1 s more. So suppliers are
+    written and freed a few at a time.
     """
-    suppliers = []
-    while state.suppliers:
-        suppliers.append(state.suppliers.pop(0).model_dump_json().encode())
-        await asyncio.sleep(0)
+    suppliers = [
+        state.suppliers.pop(0).model_dump_json().encode() async for _ in in_slices(range(len(state.suppliers)))
+    ]
     before, _, after = state.model_dump_json(exclude_unset=True).encode().partition(b'"suppliers":[]')
     return b'%b"suppliers":[%b]%b' % (before, b",".join(suppliers), after)
 
