@@ -16,6 +16,7 @@ from typing import Protocol
 from pebble import ProcessPool
 
 from compliance.verdicts import Verdict
+from reservedesk import logs
 from reservedesk.operations.findings.scoring import Backlog
 from reservedesk.processes import child_process, lower_priority
 from reservedesk.store import Store, StoreError, Transaction, leases
@@ -101,7 +102,7 @@ class ScoringProcess:
         self._running = ExitStack()
 
     async def score(self, now_ms: int, epoch: int) -> ScoringPass:
-        self._pool = self._pool or self._running.enter_context(child_process(lower_priority))
+        self._pool = self._pool or self._running.enter_context(child_process(_set_up_child))
         arguments = self._location, self._node_id, now_ms, epoch
         return await asyncio.wrap_future(self._pool.schedule(_score_in_child, arguments))
 
@@ -109,6 +110,11 @@ class ScoringProcess:
         if self._pool:
             self._pool = None
             await asyncio.to_thread(self._running.pop_all().close)
+
+
+def _set_up_child() -> None:
+    logs.configure()  # So that a library's warning cannot block on a log that nobody reads.
+    lower_priority()
 
 
 _open_once = cache(FencedStore)

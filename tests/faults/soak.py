@@ -20,8 +20,10 @@ READINGS = 30
 MOST_GROWTH_MB = 5
 _LEAST_JUDGED_MINUTES = 15
 """Before this, the nodes are still filling their windows of recent samples."""
-_HELD_FLAT = (*(f"node {name}" for name in NODES), "mosquitto")
-"""PostgreSQL is filling its cache, and a scorer holds the hour that it last judged."""
+_HELD_FLAT = (*(f"node {name}" for name in NODES), "scorers", "mosquitto")
+"""PostgreSQL is filling its cache."""
+_FILLING_MINUTES, _FILLING_MB_A_MINUTE = 180, 1
+"""A scorer reads up to three hours of one supplier's samples at a time, and a soak starts with those all but empty."""
 
 
 def run_soak(folder, seed, minutes, broken=None):
@@ -48,7 +50,7 @@ async def _soak(folder, chance, minutes, broken):
             outcome.note_wait("none", max(supplier.longest_silence_s(began_ms) for supplier in cluster.suppliers))
             await cluster.recover()
             outcome.counts = await conclude(cluster)
-        _check_flat(readings, is_judged=minutes >= _LEAST_JUDGED_MINUTES)
+        _check_flat(readings, minutes)
     except CheckError as error:
         outcome.failures.append((error.check, error.text))
     return outcome
@@ -82,7 +84,7 @@ def _resident_mb(process, *, shared=True):
     return 0
 
 
-def _check_flat(readings, *, is_judged):
+def _check_flat(readings, minutes):
     """The first third is for warming up. The last third's median is compared with the middle third's."""
     third = len(readings) // 3
     growth_mb = {
@@ -90,6 +92,7 @@ def _check_flat(readings, *, is_judged):
         for name in readings[0]
     }
     print("growth", *(f"{mb:+10.1f}" for mb in growth_mb.values()))
-    for name in _HELD_FLAT:
-        if is_judged and growth_mb[name] > MOST_GROWTH_MB:
+    filling_mb = _FILLING_MB_A_MINUTE * min(minutes / 3, _FILLING_MINUTES - minutes / 2)
+    for name in _HELD_FLAT if minutes >= _LEAST_JUDGED_MINUTES else ():
+        if growth_mb[name] > max(MOST_GROWTH_MB, filling_mb if name == "scorers" else 0):
             raise CheckError("memory", f"{name} grew by {growth_mb[name]:.1f} MB from the middle third to the last")

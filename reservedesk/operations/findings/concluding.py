@@ -48,7 +48,7 @@ def _stored(store: Store, conclusion: Conclusion, owed: list[Notice], now_ms: in
     with store.write() as transaction:
         if is_current := conclusion.is_current(transaction):
             conclusion.install(transaction)
-            outbox.post_if_changed(transaction, owed, now_ms)
+            outbox.post_if_changed(transaction, owed, now_ms, since_ms=now_ms - _NOTICE_MS - DAY_MS)
     return is_current
 
 

@@ -1,17 +1,19 @@
 """Requests to waive a persistent deviation penalty, and their answers (GI D.4-6)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.statements import WaiverResult
 from reservedesk.operations.statements.drafts import billed_ms
 from reservedesk.reports.statements import publishing
-from reservedesk.store import Store, Transaction, audit, statement_inputs
+from reservedesk.store import Store, Transaction, statement_inputs
 from reservedesk.store.records import registry, table_rows
+from reservedesk.store.records.prepared import PreparedWrite, commit
 from settlement.statement import Month
 from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse
-from tariff.instants import iso
+from tariff.instants import ALL_TIME, iso
 from tariff.records.rows import Waiver, WaiverStatus
 from tariff.records.tables import WAIVERS
 
@@ -52,10 +54,13 @@ def request(store: Store, cells: Mapping[str, str | None], stamp: AuditStamp) ->
         plants = (Month(loaded, month).plant(row.plant) for month in loaded.area.calendar.months(row.span))
         if not any((plant.persistence.penalised & plant.periods.touched([row.span])).any() for plant in plants):
             raise refuse("start", f"{quoted(row.plant)} pays no penalty between these times")
-    with store.write() as transaction:
+
+    def checked(transaction: Transaction) -> Waiver:
         if any(other.id == row.id for other in table_rows.load(transaction, WAIVERS)):
             raise ConflictError(Problem("id", f"there is already a waiver {quoted(row.id)}"))
-        return _put(transaction, row, stamp)
+        return row
+
+    return _put(store, checked, stamp)
 
 
 def decide(
@@ -67,7 +72,7 @@ def decide(
     accept_late: bool,
     correction: bool,
 ) -> WaiverResult:
-    with store.write() as transaction:
+    def checked(transaction: Transaction) -> Waiver:
         stored = next((row for row in table_rows.load(transaction, WAIVERS) if row.id == name), None)
         if stored is None:
             raise NotFoundError(Problem("id", f"there is no waiver {quoted(name)}"))
@@ -78,10 +83,21 @@ def decide(
         if row.granted and shown.late and not accept_late:
             cause = f"the request was due by {shown.request_due} (GI D.5); to grant it all the same, accept it as late"
             raise ConflictError(Problem("accept_late", cause))
-        return _put(transaction, row, stamp)
+        return row
+
+    return _put(store, checked, stamp)
 
 
-def _put(transaction: Transaction, row: Waiver, stamp: AuditStamp) -> WaiverResult:
-    revision = audit.append(transaction, stamp, WAIVERS.show(row))
-    table_rows.put(transaction, WAIVERS, [("", row)], revision=revision, correction=True)
-    return _shown(transaction, [row], stamp.at_ms)[0]
+def _put(store: Store, checked: Callable[[Transaction], Waiver], stamp: AuditStamp) -> WaiverResult:
+    shown: list[WaiverResult] = []
+
+    def prepare(transaction: Transaction) -> PreparedWrite:
+        shown[:] = _shown(transaction, [row := checked(transaction)], stamp.at_ms)
+        write = table_rows.prepare(transaction, WAIVERS, [("", row)], free_from_ms=ALL_TIME.start_ms)
+        seen = table_rows.load(transaction, WAIVERS)  # An id is used once, whatever time it is for.
+        return replace(
+            write, detail=WAIVERS.show(row), is_current=lambda later: table_rows.load(later, WAIVERS) == seen
+        )
+
+    commit(store, [prepare], stamp)
+    return shown[0]

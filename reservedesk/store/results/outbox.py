@@ -38,12 +38,15 @@ def post(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
         transaction.execute(notices.insert(), [vars(notice) | unsent for notice in new.values()])
 
 
-def post_if_changed(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
-    """Post each notice unless the last one on its subject said the same. A figure that moves back is posted again."""
+def post_if_changed(transaction: Transaction, made: Iterable[Notice], now_ms: int, *, since_ms: int) -> None:
+    """Post each notice unless the last one on its subject said the same. A figure that moves back is posted again.
+
+    No notice on any of these subjects may have been made before `since_ms`.
+    """
     if not (made := list(made)):
         return
     ids: dict[tuple[str, str], list[str]] = defaultdict(list)
-    alike = sa.select(notices.c.id, notices.c.supplier, notices.c.subject)
+    alike = sa.select(notices.c.id, notices.c.supplier, notices.c.subject).where(notices.c.created_ms >= since_ms)
     for row in transaction.execute(alike.where(notices.c.subject.in_({notice.subject for notice in made}))):
         ids[row.supplier, row.subject].append(row.id)
     changed = []
