@@ -2,14 +2,17 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import parent_process
 from multiprocessing.context import SpawnContext, SpawnProcess
+from pathlib import Path
 
 from pebble import ProcessPool
 
+MOST_CHILD_BYTES = 2 * 2**30
 _NICENESS = 10
 _SAFE_PATH = "PYTHONSAFEPATH"
 
@@ -32,6 +35,19 @@ def lower_priority() -> None:
     """An initializer for a child whose work can wait."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
+
+
+def limit_memory() -> None:
+    """An initializer for a child that reads a user's file. If the machine runs short first, it is the one killed."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(ValueError):  # The limit is lower already.
+            resource.setrlimit(resource.RLIMIT_DATA, (MOST_CHILD_BYTES, MOST_CHILD_BYTES))
+        with suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("1000")
+        # Each thread's stack and heap count toward the limit, and dispatch needs a core.
+        os.environ.update(POLARS_MAX_THREADS="2", OPENBLAS_NUM_THREADS="1")
 
 
 class _Child(SpawnProcess):

@@ -177,6 +177,11 @@ class Loads:
         body = b"time,resource,mw,basepoint_mw\n" + b"yesterday,nobody,lots,none\n" * 310_000
         await self._ask(4, [self._request("POST /api/v1/uploads/telemetry?name=a.csv", "admin", body)])
 
+    async def bad_workbooks(self) -> None:
+        """A supplier's bills, as damaged workbooks"""
+        path = f"/api/v1/bill-checks?name=a.xlsx&month={iso(self._site.start_ms)[:7]}"
+        await self._ask(4, [self._request(f"POST {path}", next(iter(self._site.fleets)), b"PK\3\4" + bytes(2**20))])
+
     def _request(self, line: str, user: str | None = None, body: bytes = b"", headers: str = "") -> bytes:
         headers += f"Authorization: Bearer {self._site.secrets[user]}\r\n" if user else ""
         headers += f"Content-Type: application/json\r\nContent-Length: {len(body)}\r\n" if body else ""

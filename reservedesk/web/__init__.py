@@ -17,6 +17,7 @@ from fastapi.routing import iter_route_contexts
 from reservedesk.admission.allowances import SparingLog
 from reservedesk.admission.callers import Caller
 from reservedesk.admission.entrance import Entrance, claim_descriptors
+from reservedesk.operations.sent_file_process import SentFileProcess
 from reservedesk.service.node import Node
 from reservedesk.web import console, gate, headers
 from reservedesk.web.api import (
@@ -82,6 +83,7 @@ def create_app(node: Node) -> FastAPI:
     app = FastAPI(title="reservedesk", version=version("reservedesk"), openapi_url=None)
     app.state.node = node
     app.state.jobs = []
+    app.state.sent_files = SentFileProcess()
     app.state.long_requests = work.LongRequests()
     app.routes.extend(_api().routes)
     _describe(app)
@@ -132,6 +134,7 @@ class HttpServer(uvicorn.Server):
             listener.close()
             self.should_exit = True
             await answering
+            await asyncio.to_thread(self.app.state.sent_files.stop)
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:

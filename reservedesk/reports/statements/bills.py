@@ -14,7 +14,7 @@ from reservedesk.model.statements import Settlement
 from reservedesk.reports.statements.comparison import Amounts, BillCheck, checked_bill
 from reservedesk.reports.statements.publishing import charge_name
 from settlement.lines import SHOWN_PLACES, Charge, dollars
-from tariff.errors import InputError, Problem, quoted, refuse, unknown
+from tariff.errors import MAX_PROBLEMS, InputError, Problem, quoted, refuse, unknown
 from tariff.parties.area import Area
 from tariff.progress import Say
 from tariff.records.columns import Name, Number, Text
@@ -59,6 +59,8 @@ def check_bill(path: Path, area: Area, statement: Settlement, warn: Say, *, is_w
         party = spellings.get(row["party"]) or spellings.get(row["party"].casefold())
         if party is None:
             problems.append(Problem(place, unknown("party on this statement:", row["party"], known)))
+            if len(problems) > MAX_PROBLEMS:
+                break
             continue
         charge = _CHARGES.get(_key(row["charge"])) or _CHARGES.get(_key(re.split(",| on ", row["charge"])[0]))
         if charge is None:

@@ -7,6 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from reservedesk.model.statements import WaiverResult
+from reservedesk.operations.sent_file_process import BillWork
 from reservedesk.operations.statements import waivers
 from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, WhatIf
 from reservedesk.reports.statements.comparison import BillCheck
@@ -15,7 +16,7 @@ from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, Paged, new_router
 from reservedesk.web.api.statements import Issuer, Revision, TheMonth, own_only
 from reservedesk.web.api.tables import cells_of
-from reservedesk.web.api.work import LONG
+from reservedesk.web.api.work import LONG, Progress, SentFiles
 from tariff.books.ratebook import Scheduling
 from tariff.errors import refuse
 from tariff.toml_files import StrictModel
@@ -47,16 +48,19 @@ class WaiverDecision(StrictModel):
 @router.post("/bill-checks", openapi_extra=FILE_BODY, dependencies=[LONG])
 async def check_bill(
     user: Anyone,
-    records: TheMonth,
+    month: str,
     name: FileName,
     request: Request,
+    node: TheNode,
+    files: SentFiles,
+    progress: Progress,
     customer: str | None = None,
     revision: Revision = None,
 ) -> BillCheck:
     """Compare the statement with a bill, sent as the body, with the columns `party, charge, amount_usd`."""
-    return await run_in_threadpool(
-        records.check_uploaded_bill, name, await request.body(), own_only(user, customer), revision
-    )
+    customer = own_only(user, customer)
+    work = BillWork(month, name, await request.body(), customer, revision)
+    return await run_in_threadpool(lambda: files.do(work, node.store, progress))
 
 
 @router.get("/what-if")

@@ -1,17 +1,19 @@
 """The route that takes a whole file, or shows what it would change."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Annotated
 
 from fastapi import HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 
 from reservedesk.model.users import Role
+from reservedesk.operations.sent_file_process import ForbiddenTablesError, UploadWork
 from reservedesk.reports.changes.results import StoredRows, UploadPreview
 from reservedesk.web.api.access import STAFF, Staff, TheNode, stamp, stored
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, new_router
 from reservedesk.web.api.tables import WRITERS
-from reservedesk.web.api.work import LONG, Progress
+from reservedesk.web.api.work import LONG, Progress, SentFiles
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records.columns import RecordColumn
 from tariff.records.tables import TABLES
@@ -38,6 +40,7 @@ async def upload_file(
     user: Staff,
     node: TheNode,
     progress: Progress,
+    files: SentFiles,
     correction: Correction = False,
     preview: Annotated[
         bool, Query(description="Store nothing; show how it is read and all that it would change")
@@ -50,21 +53,14 @@ async def upload_file(
     if table not in UPLOADABLE:
         raise NotFoundError(Problem("table", unknown("table", table, UPLOADABLE)))
 
-    def permit(tables: list[str]) -> None:
-        if user.role not in (roles := uploaders(tables)):
-            raise HTTPException(403, f"this needs the role {' or '.join(roles)}; yours is {user.role}")
-
-    if not preview and table != "mapped":
-        permit([table])
-    content, done = await request.body(), stamp(node, user, "upload")
-
-    def take() -> UploadPreview | StoredRows:
-        # It brings polars, which a node seldom needs, and which takes too long to load on the loop.
-        from reservedesk.operations.changes import uploads
-
-        upload = uploads.Upload(table, name, content, mapping)
-        if preview:
-            return uploads.preview_upload(node.store, upload, done, progress)
-        return uploads.store_upload(node.store, upload, done, permit, correction=correction)
-
-    return await (run_in_threadpool(take) if preview else stored(node, take))
+    writable = [own for own in UPLOADABLE if user.role in uploaders([own])]
+    try:
+        if not preview and table not in (*writable, "mapped"):
+            raise ForbiddenTablesError(table)
+        content, done = await request.body(), stamp(node, user, "upload")
+        work = UploadWork(table, name, content, mapping, done, writable, preview=preview, correction=correction)
+        take = partial(files.do, work, node.store, progress)
+        return await (run_in_threadpool(take) if preview else stored(node, take))
+    except ForbiddenTablesError as error:
+        roles = " or ".join(uploaders(error.args))
+        raise HTTPException(403, f"this needs the role {roles}; yours is {user.role}") from None

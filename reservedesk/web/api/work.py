@@ -12,6 +12,7 @@ from fastapi import Depends, HTTPException, Request
 from reservedesk.admission.turns import Places
 from reservedesk.model.results import Result
 from reservedesk.model.users import Role, User
+from reservedesk.operations.sent_file_process import SentFileProcess
 from reservedesk.web.api.access import Anyone
 from reservedesk.web.api.routing import Paged, new_router
 from tariff.progress import Say
@@ -93,6 +94,14 @@ async def _progress(request: Request, user: Anyone) -> AsyncIterator[Say]:
 
 Progress = Annotated[Say, Depends(_progress)]
 """Whatever a route says to this is shown at `/work` while the route runs."""
+
+
+async def _sent_files(request: Request) -> SentFileProcess:
+    files: SentFileProcess = request.app.state.sent_files
+    return files
+
+
+SentFiles = Annotated[SentFileProcess, Depends(_sent_files)]
 
 
 @router.get("/work")
