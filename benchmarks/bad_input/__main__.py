@@ -1,6 +1,6 @@
 """From a dispatcher's request to the last supplier's new setpoint, while each kind of bad input arrives in turn.
 
-    python -m benchmarks.bad_input [--seconds 12] [--suppliers 100] [--mosquitto] [--only PHASE ...]
+    python -m benchmarks.bad_input [--seconds 10] [--suppliers 100] [--mosquitto] [--only PHASE ...]
 
 `reservedesk serve` runs on SQLite, with its own broker or with Mosquitto, and suppliers send a frame every 10 s. Each
 trip comes on a new connection, as it would after a quiet spell. Memory is that of the node and its children. The exit
@@ -135,7 +135,7 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=12, help="of each phase")
+    parser.add_argument("--seconds", type=float, default=10, help="of each phase")
     parser.add_argument("--suppliers", type=int, default=100)
     parser.add_argument("--mosquitto", action="store_true")
     parser.add_argument("--only", nargs="+", choices=list(loads.PHASES)[1:], default=list(loads.PHASES)[1:])
