@@ -107,8 +107,8 @@ class Loads:
     async def malformed_http(self) -> None:
         """Garbage, huge heads, tiny chunks"""
         chunks = b"POST /api/v1/sessions HTTP/1.1\r\nHost: x\r\nTransfer-Encoding: chunked\r\n\r\n"
-        heads = b"GET / HTTP/1.1\r\nHost: x\r\n" + b"a:b\r\n" * 18_000 + b"\r\n"
-        query = self._request("GET /signin?" + "a=1&" * 15_000)
+        heads = b"GET / HTTP/1.1\r\nHost: x\r\n" + b"a:b\r\n" * 6000 + b"\r\n"
+        query = self._request("GET /signin?" + "a=1&" * 7000)
         await self._ask(16, [b"\xff\r\n\r\n", chunks + b"1\r\n \r\n" * 40_000 + b"0\r\n\r\n", heads, query])
 
     async def open_routes(self) -> None:

@@ -20,11 +20,11 @@ from reservedesk.web.bodies import API, KIB, PATIENCE_S, UPLOADS, LimitedBody, s
 from reservedesk.web.console.routing import SESSION_COOKIE
 from tariff.errors import Problem
 
-MAX_HEAD_BYTES = 96 * KIB
+MAX_HEAD_BYTES = 32 * KIB
 """The most that is read of a request's line and headers together."""
 MAX_HEADERS, MAX_HEADER_BYTES = 100, 16 * KIB
-MAX_PARAMETERS, MAX_ADDRESS_BYTES, MAX_STAFF_ADDRESS_BYTES = 100, 8 * KIB, 64 * KIB
-"""Staff may send a mapping in a query."""
+MAX_PARAMETERS, MAX_ADDRESS_BYTES = 100, 8 * KIB
+"""Staff may use the whole head, to send a mapping in a query."""
 REQUESTS_PER_S = 500
 MOST_AT_ONCE = 8
 _PIECE_BYTES = 64 * KIB
@@ -42,7 +42,7 @@ def _bad_headers(scope: Scope) -> ASGIApp | None:
 
 
 def _bad_address(scope: Scope, user: User | None) -> ASGIApp | None:
-    query, limit = scope["query_string"], MAX_STAFF_ADDRESS_BYTES if _is_staff(user) else MAX_ADDRESS_BYTES
+    query, limit = scope["query_string"], MAX_HEAD_BYTES if _is_staff(user) else MAX_ADDRESS_BYTES
     if len(scope["path"]) + len(query) <= limit and query.count(b"&") < MAX_PARAMETERS:
         return None
     return refusal(
