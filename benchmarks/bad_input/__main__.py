@@ -122,15 +122,14 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         max(phase.own_mb for phase in phases.values()),
     )
     print(row("All the loads", whole, quiet))
-    is_quick, is_small = (
-        np.percentile(whole.delays_ms, 99) <= TARGET_MS,
-        whole.memory_mb <= TARGET_MEMORY * quiet.memory_mb,
-    )
-    is_met = bool(is_quick and is_small and not whole.unstored)
-    print(
-        f"{TARGET_MS} ms at p99, every trip stored, {TARGET_MEMORY}× the quiet memory: {'met' if is_met else 'MISSED'}"
-    )
-    return is_met
+    targets = {
+        f"{TARGET_MS} ms at p99": np.percentile(whole.delays_ms, 99) <= TARGET_MS,
+        "Every trip stored": not whole.unstored,
+        f"{TARGET_MEMORY}× the quiet memory": whole.memory_mb <= TARGET_MEMORY * quiet.memory_mb,
+    }
+    for target, is_met in targets.items():
+        print(f"{target}: {'met' if is_met else 'MISSED'}")
+    return all(targets.values())
 
 
 def main() -> None:

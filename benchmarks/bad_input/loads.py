@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 
 import httpx
 
-from benchmarks.bad_input.site import HISTORY_HOURS, LOOPBACK, ROGUE, ROGUE_FLEET, Site, write_telemetry
+from benchmarks.bad_input.site import CALLER, HISTORY_HOURS, LOOPBACK, ROGUE, ROGUE_FLEET, Site, write_telemetry
 from benchmarks.rig.crowd import allow_many_connections
 from tariff.instants import HOUR_MS, iso
 from telemetry.links import mqtt
@@ -171,6 +171,27 @@ class Loads:
     async def late_frames(self) -> None:
         """Frames, each for another past hour"""
         await self._publish(_frame(self._site.start_ms - hour * HOUR_MS, ROGUE_FLEET[:1]) for hour in range(1, 2001))
+
+    async def iccp_reads(self) -> None:
+        """ICCP reads of 500 points, without end"""
+        from hat.drivers import mms
+
+        from telemetry.links.iccp import objects
+        from telemetry.links.iccp.client import associated
+        from telemetry.links.iccp.settings import IccpSettings
+
+        peers = [{"host": LOOPBACK, "port": self._site.iccp_port}]
+        settings = IccpSettings(supplier=CALLER, peers=peers, domain="D", table="T", timeout_s=30)
+
+        async def read() -> None:
+            async with associated(settings, settings.peers[0], lambda report: None) as peer:
+                name, points = peer.own("ALL"), objects.variables([peer.own("HEARTBEAT")] * 500)
+                await peer.ask(mms.DefineNamedVariableListRequest(name, points))
+                while True:
+                    await peer.ask(mms.ReadRequest(name))
+                    self.answers["read"] += 1
+
+        await asyncio.gather(*(read() for _ in range(16)))
 
     async def bad_uploads(self) -> None:
         """Uploads of 8 MiB, wrong in every row"""

@@ -20,6 +20,20 @@ LOOPBACK = "127.0.0.1"
 ROGUE, ROGUE_FLEET = "rogue", resource_ids("rogue", 1000)
 """A supplier with no requirement, whose equipment sends what it should not."""
 HISTORY_HOURS = 3
+CALLER = "caller"
+"""Another, which calls the node's ICCP server."""
+_LINKS = """
+[iccp_server]
+port = {port}
+
+[[iccp]]
+supplier = "{supplier}"
+peers = [{{ host = "127.0.0.1", port = {peer_port} }}]
+domain = "D"
+table = "T"
+setpoints = "serve"
+callers = [{{ ap_title = "1.1.999.1", address = "127.0.0.1" }}]
+"""
 _START_S = 300
 
 
@@ -33,6 +47,7 @@ class Site:
     start_ms: int
     http_port: int
     mqtt_port: int
+    iccp_port: int
 
     @property
     def url(self) -> str:
@@ -66,10 +81,11 @@ def prepare(folder: Path, fleets: dict[str, list[str]], mqtt_port: int) -> Site:
     start_ms, resources = hour_start(now_ms) - (HISTORY_HOURS + 1) * HOUR_MS, len(next(iter(fleets.values())))
     write_area(area, suppliers=len(fleets), resources=resources, start_ms=start_ms, end_ms=start_ms + DAY_MS)
     with (area / "area.toml").open("a") as file:
-        file.write(f'\n[[suppliers]]\nid = "{ROGUE}"\nservices = ["spinning"]\n')
-        file.writelines(
-            f'\n[[resources]]\nid = "{name}"\nsupplier = "{ROGUE}"\nkind = "generator"\n' for name in ROGUE_FLEET
-        )
+        for supplier, names in ((ROGUE, ROGUE_FLEET), (CALLER, resource_ids(CALLER, 1))):
+            file.write(f'\n[[suppliers]]\nid = "{supplier}"\nservices = ["spinning"]\n')
+            file.writelines(
+                f'\n[[resources]]\nid = "{name}"\nsupplier = "{supplier}"\nkind = "generator"\n' for name in names
+            )
     write_telemetry(area / "telemetry.csv", fleets, start_ms, HISTORY_HOURS)
     people = [User(role.value, role) for role in Role if role is not Role.SUPPLIER]
     people += [User(name, Role.SUPPLIER, name) for name in (*fleets, ROGUE)]
@@ -78,7 +94,11 @@ def prepare(folder: Path, fleets: dict[str, list[str]], mqtt_port: int) -> Site:
         import_folder(read_folder(area), store, stamp)
         with store.write() as transaction:
             secrets = {user.name: users.add(transaction, user, stamp) for user in people}
-    return Site(folder, fleets, secrets, start_ms, free_port(), mqtt_port)
+    site = Site(folder, fleets, secrets, start_ms, free_port(), mqtt_port, free_port())
+    (folder / "data" / "links.toml").write_text(
+        _LINKS.format(port=site.iccp_port, peer_port=free_port(), supplier=CALLER)
+    )
+    return site
 
 
 @asynccontextmanager

@@ -1,6 +1,7 @@
 """A made-up area in PostgreSQL, and `reservedesk serve` on it as an operator would start it."""
 
 import asyncio
+import os
 import subprocess
 import sys
 import tempfile
@@ -67,7 +68,11 @@ async def node(url: str, broker: Mosquitto) -> AsyncIterator[tuple[str, psutil.P
     """Yield the address and the process of a node that is serving and has scored once."""
     port = free_port()
     command = ["-m", "reservedesk", "serve", "--database", url, "--broker", broker.url, "--http-port", str(port)]
-    with (broker.folder / "node.log").open("ab") as log, started([sys.executable, *command], stderr=log) as process:
+    env = os.environ | {"XDG_STATE_HOME": str(broker.folder)}  # The node keeps its journal there.
+    with (
+        (broker.folder / "node.log").open("ab") as log,
+        started([sys.executable, *command], stderr=log, env=env) as process,
+    ):
         async with httpx.AsyncClient(trust_env=False) as client, asyncio.timeout(_START_S):
             while True:
                 with suppress(httpx.TransportError):
