@@ -60,16 +60,25 @@ def giving_way(callers: Collection[Caller], most: int, most_strangers: int, coun
     return [caller for _, caller in sorted(ranked, key=lambda item: item[0])[-surplus:]]
 
 
+def _has_spoken(connection: socket.socket) -> bool:
+    try:
+        if connection.recv(1, socket.MSG_PEEK):
+            return True
+    except BlockingIOError:
+        return False
+    raise ConnectionResetError
+
+
 async def _until_it_speaks(connection: socket.socket) -> None:
-    loop, is_readable = asyncio.get_running_loop(), asyncio.Event()
+    connection.setblocking(False)
     with suppress(NotImplementedError):  # On Windows the loop cannot tell.
-        loop.add_reader(connection, is_readable.set)
-        try:
-            await is_readable.wait()
-        finally:
-            loop.remove_reader(connection)
-        if not connection.recv(1, socket.MSG_PEEK):
-            raise ConnectionResetError
+        while not _has_spoken(connection):
+            loop, is_readable = asyncio.get_running_loop(), asyncio.Event()
+            loop.add_reader(connection, is_readable.set)
+            try:
+                await is_readable.wait()
+            finally:
+                loop.remove_reader(connection)
 
 
 class Entrance:

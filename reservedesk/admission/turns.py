@@ -64,8 +64,8 @@ class Places:
 class Pace:
     """Lets so many through in a second, from each party in turn. It lets fewer through while the loop is busy."""
 
-    def __init__(self, per_s: int) -> None:
-        self._gap_s = 1 / per_s
+    def __init__(self, per_s: int, least_per_s: int) -> None:
+        self._gap_s, self._longest_gap_s = 1 / per_s, 1 / least_per_s
         self._heads = Places(1)
         self._front = asyncio.Lock()
         self._last = monotonic(), thread_time()
@@ -74,6 +74,6 @@ class Pace:
         async with self._heads.of(party), self._front:
             await asyncio.sleep(0)  # The one before gets to its work, so that the work is counted.
             last_s, used_s = self._last
-            due_s = last_s + min(max(self._gap_s, 1.5 * (thread_time() - used_s)), _LONGEST_REST_S)
+            due_s = last_s + min(max(self._gap_s, 1.5 * (thread_time() - used_s)), self._longest_gap_s)
             await asyncio.sleep(due_s - monotonic())
             self._last = monotonic(), thread_time()

@@ -25,7 +25,8 @@ MAX_HEAD_BYTES = 32 * KIB
 MAX_HEADERS, MAX_HEADER_BYTES = 100, 16 * KIB
 MAX_PARAMETERS, MAX_ADDRESS_BYTES = 100, 8 * KIB
 """Staff may use the whole head, to send a mapping in a query."""
-REQUESTS_PER_S = 500
+REQUESTS_PER_S = 500, 20
+"""While the loop is idle, and while it is busy."""
 MOST_AT_ONCE = 8
 _PIECE_BYTES = 64 * KIB
 
@@ -71,7 +72,7 @@ class Gate:
     def __init__(self, app: ASGIApp, node: TheNode) -> None:
         self._app = app
         self._node = node
-        self._strangers, self._suppliers = Pace(REQUESTS_PER_S), Pace(REQUESTS_PER_S)
+        self._strangers, self._suppliers = Pace(*REQUESTS_PER_S), Pace(*REQUESTS_PER_S)
         self._places = Places(MOST_AT_ONCE)
         self._uploading = asyncio.Lock()
 

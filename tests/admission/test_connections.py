@@ -2,14 +2,16 @@
 
 import asyncio
 import socket
+import ssl
 import sys
 from contextlib import AsyncExitStack, suppress
 
 import aiomqtt
 import pytest
+import trustme
 
-from reservedesk.admission.entrance import MOST_STRANGERS
-from tests.harness import TIMEOUT_S, api_client, eventually
+from reservedesk.admission.entrance import MOST_STRANGERS, MOST_STRANGERS_WITH_TLS
+from tests.harness import TIMEOUT_S, api_client, eventually, serving
 from tests.paths import ROOT
 
 pytestmark = pytest.mark.system
@@ -96,3 +98,14 @@ async def test_a_client_that_is_silent_or_slow_at_any_stage_is_cut_off(harness):
         assert [answer[9:12] for answer in answers] == [b"", b"", b"", b"404", b"408"]
         await eventually(lambda: not service.http.server_state.connections)
     await mill.report()
+
+
+async def test_strangers_who_never_finish_a_tls_handshake_give_way_to_a_dispatcher(site):
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    async with serving(site, tls=context) as harness, AsyncExitStack() as stack:
+        readers = [
+            (await opened(stack, harness.service.http_port, b"\x16"))[0] for _ in range(MOST_STRANGERS_WITH_TLS + 20)
+        ]
+        assert (await harness.trip())["stored"]
+        await eventually(lambda: sum(bool(reader.at_eof() or reader.exception()) for reader in readers) == 21)

@@ -46,7 +46,7 @@ async def test_parties_take_turns_however_much_one_has_waiting():
 
 
 async def test_a_paced_party_does_not_queue_behind_all_of_anothers_requests():
-    pace, done = Pace(10_000), []
+    pace, done = Pace(10_000, 1000), []
 
     async def ask(party):
         await pace.wait(party)

@@ -30,7 +30,8 @@ from reservedesk.connections.brokers.streams import PacketReader, PacketWriter
 from telemetry.links import mqtt
 
 MAX_CONNECTIONS_PER_SUPPLIER = 8
-LOGINS_PER_S = 500
+LOGINS_PER_S = 500, 100
+"""While the loop is idle, and while it is busy."""
 SUBSCRIPTIONS_PER_S, SUBSCRIPTIONS_AT_ONCE = 5, 200
 """For each supplier. One that names its setpoints has them sent and stored anew."""
 _SUBSCRIPTION_BYTES = 128
@@ -62,7 +63,7 @@ class EmbeddedBroker:
         self._on_listen = on_listen
         self._connections: dict[str, list[_Connection]] = defaultdict(list)
         self._tasks: set[asyncio.Task[Any]] = set()
-        self._logins = Pace(LOGINS_PER_S)
+        self._logins = Pace(*LOGINS_PER_S)
         self._subscriptions = Allowances(SUBSCRIPTIONS_PER_S, SUBSCRIPTIONS_AT_ONCE)
         self._log = SparingLog()
         context = BaseContext()
