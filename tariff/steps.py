@@ -33,6 +33,10 @@ class Steps:
         index = bisect_right(self.times_ms, at_ms)
         return self.values[index - 1] if index else _ZERO
 
+    def changes(self) -> Iterator[tuple[int, Fraction, Fraction]]:
+        """Yield each instant of change, with the value before it and the value from then on."""
+        return zip(self.times_ms, (_ZERO, *self.values), self.values, strict=False)
+
     def pieces(self, span: Span) -> Iterator[tuple[Span, Fraction]]:
         """Yield each stretch of `span` with its one value."""
         index = bisect_right(self.times_ms, span.start_ms)
@@ -70,7 +74,9 @@ class Steps:
     def trailing_low(self, window_ms: int) -> "Steps":
         """Return, for each t, the lowest value in [t - window, t]: a fall counts at once, a rise after the window."""
         changes = {*self.times_ms, *(at_ms + window_ms for at_ms in self.times_ms)}
-        return Steps.of((at_ms, self._lowest(Span(at_ms - window_ms, at_ms + 1))) for at_ms in changes)
+        return Steps.of((at_ms, self.extremes(Span(at_ms - window_ms, at_ms + 1))[0]) for at_ms in changes)
 
-    def _lowest(self, span: Span) -> Fraction:
-        return min(value for _, value in self.pieces(span))
+    def extremes(self, span: Span) -> tuple[Fraction, Fraction]:
+        """Return the lowest and the highest value in a span."""
+        values = [value for _, value in self.pieces(span)]
+        return min(values), max(values)

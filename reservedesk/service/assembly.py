@@ -157,7 +157,7 @@ def assemble(
     # Alarms, the other nodes, scoring, and the loop that drives dispatch.
     rules = events.plan.rules.dispatch
     board = AlarmBoard(saved.alarms, restored_until_ms=now_ms + (rules.stale_link_s + rules.period_s) * SECOND_MS)
-    annunciator = Annunciator(board, recorder, metrics, lambda: membership.held, sender.cut_off)
+    annunciator = Annunciator(board, recorder, metrics, lambda: membership.held, coverage.to_announce)
     store_id = hashlib.sha256(saved.test_seed.encode()).hexdigest()[:16]
     peers: Peers = Peers(me, store_id, clock, timer, broker, links, dispatcher, events, annunciator, sessions)
     scorer = Scorer(worker, membership, uptime, recorder, metrics, timer)

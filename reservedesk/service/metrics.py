@@ -1,9 +1,11 @@
 """Prometheus metrics. They need no login, so they name no supplier."""
 
+import asyncio
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -16,7 +18,8 @@ class Metrics:
 
     def __init__(self) -> None:
         self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+        self._of_process, self._thread = CollectorRegistry(), ThreadPoolExecutor(1, "metrics")
+        ProcessCollector(registry=self._of_process)
 
         def counter(name: str, text: str, *labels: str) -> Counter:
             return Counter(name, text, labels, namespace="reservedesk", registry=registry)
@@ -40,6 +43,11 @@ class Metrics:
         self.dropped = gauge("dropped_frames", "Frames left unreceipted since the start, because they came too fast")
         self.broker_up = gauge("broker_up", "1 while this node reaches the broker")
         self.owned = gauge("owned_suppliers", "Suppliers whose lease this node holds")
+
+    async def text(self) -> bytes:
+        """Return them in Prometheus's format. The process's own are slow to read, so that is done off the loop."""
+        of_process = await asyncio.wrap_future(self._thread.submit(generate_latest, self._of_process))
+        return of_process + generate_latest(self.registry)
 
     def show_cover(self, current: Callable[[], ProviderCover]) -> None:
         """Have each reading of the metrics work the provider's figure out afresh."""

@@ -1,7 +1,7 @@
 """The alarm board. An alarm is raised by a condition, acknowledged by a person, and cleared by the condition's end.
 
 A condition that returns within five minutes of clearing is the same alarm again, still acknowledged, so a link that
-flaps makes one alarm with a count.
+flaps makes one alarm with a count. One whose MW to cover have more than doubled must be acknowledged afresh.
 """
 
 import hashlib
@@ -12,6 +12,7 @@ from tariff.instants import MINUTE_MS
 from telemetry.alarms.kinds import Alarm, AlarmKind
 
 SAME_ALARM_MS = 5 * MINUTE_MS
+_LEAST_WORSE_KW = 1000
 _Key = tuple[AlarmKind, str | None]
 
 
@@ -38,6 +39,8 @@ class AlarmBoard:
         self._entries: dict[_Key, AlarmEntry] = {(entry.kind, entry.supplier): entry for entry in restored}
         self._restored = {key for key, entry in self._entries.items() if entry.cleared_ms is None}
         self._restored_until_ms = restored_until_ms
+        self._seen_kw: dict[_Key, int] = {}
+        """What each alarm left to cover when it was last unacknowledged."""
 
     @property
     def standing(self) -> dict[_Key, AlarmEntry]:
@@ -63,7 +66,12 @@ class AlarmBoard:
             else:
                 times = before.times + (before.cleared_ms is not None)
                 self._entries[key] = replace(before, text=alarm.text, cleared_ms=None, times=times)
-            if before is None or before.cleared_ms is not None:
+            seen_kw = self._seen_kw.setdefault(key, alarm.cover_kw)
+            if is_worse := bool(before and before.acknowledged_by) and alarm.cover_kw > 2 * seen_kw + _LEAST_WORSE_KW:
+                self._entries[key] = replace(self._entries[key], acknowledged_ms=None, acknowledged_by=None)
+            if not self._entries[key].acknowledged_by:
+                self._seen_kw[key] = alarm.cover_kw
+            if before is None or before.cleared_ms is not None or is_worse:
                 changed.append(self._entries[key])
         return changed
 

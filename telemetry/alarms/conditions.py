@@ -1,15 +1,17 @@
 """The alarms that follow from the dispatcher's state: missing obligations, and trouble with a supplier.
 
 Each of a supplier's alarms is one function, which returns the alarm's text while its condition holds and otherwise
-None. The text says what to do. A check of resources also returns those that it found.
+None. A check of resources also returns those that it found. `advice.py` adds what the provider must cover.
 `_LINK_CHECKS` and `_RESOURCE_CHECKS`, at the end of this file, give each function its kind.
 """
 
 from collections.abc import Collection, Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from tariff.books.rulebook import Rules
 from tariff.instants import HOUR_MS, MINUTE_MS, SECOND_MS
 from tariff.parties.entries import ResourceKind
 from tariff.units import mw_text, to_kw
@@ -17,7 +19,6 @@ from tariff.wording import short_list
 from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.dispatch.cover import CoverReason, SupplierCover
 from telemetry.dispatch.dispatcher import Dispatcher
-from telemetry.dispatch.plan import DispatchPlan
 from telemetry.samples.blocks import MISSING, Integers, Mask
 from telemetry.samples.messages import Setpoints
 
@@ -73,34 +74,31 @@ def _stale_link(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | N
     if not dispatcher.is_stale(sent.supplier, now_ms):
         return None
     limit_s = dispatcher.plan.rules.dispatch.stale_link_s
-    return f"{sent.supplier} has sent nothing for over {limit_s} s; {must_cover(dispatcher.plan, sent)} (D.5)"
+    return f"{sent.supplier} has sent no valid frame for over {limit_s} s (D.5)"
 
 
 def _ems_down(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | None:
     frame = dispatcher.latest[sent.supplier].frame
-    return (
-        f"{sent.supplier}'s EMS is down; {must_cover(dispatcher.plan, sent)} (D.6.g)"
-        if frame and frame.ems_down
-        else None
-    )
+    return f"{sent.supplier}'s EMS is down (D.6.g)" if frame and frame.ems_down else None
 
 
 def _unacknowledged(dispatcher: Dispatcher, sent: Setpoints, now_ms: int) -> str | None:
     """Acknowledging is optional, so routine setpoints raise this only for a live supplier that usually does."""
     latest, limit_s = dispatcher.latest[sent.supplier], dispatcher.plan.rules.dispatch.acknowledge_s
     waiting, overdue_ms = latest.unacknowledged, now_ms - limit_s * SECOND_MS
-    if not waiting or waiting[0].time_ms >= overdue_ms:
+    if not waiting or max(waiting[0].time_ms, latest.returned_ms) >= overdue_ms:
         return None
     usually_does = latest.acknowledged_seq is not None and not dispatcher.is_stale(sent.supplier, now_ms)
     if usually_does or any(item.verified and item.time_ms < overdue_ms for item in waiting):
-        return (
-            f"{sent.supplier} has not acknowledged a setpoint in {limit_s} s; call it, and check that it has them (E.6)"
-        )
+        return f"{sent.supplier} has not acknowledged a setpoint in {limit_s} s (E.6); call it to check"
     return None
 
 
 def _no_factors(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     supplier, plan, frozen = sent.supplier, dispatcher.plan, dispatcher.frozen.get(sent.supplier)
+    tripped = plan.timeline.tripped_resources(plan.area, supplier, sent.time_ms) if sent.signal_kw > 0 else []
+    if tripped and (lost := [name for name, share_kw, _ in _each(sent) if share_kw and name in tripped]):
+        return f"{short_list(lost)} tripped after it was given a share (C.28)", lost
     if any(sent.shares_kw) if sent.signal_kw else (dispatcher.latest[supplier].column("participation") > 0).any():
         return None
     if (dispatcher.latest[supplier].column("power_kw") == MISSING).all():
@@ -111,7 +109,7 @@ def _no_factors(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
         cause = f"has no resource to deploy, as {short_list(tripped)} tripped"
     else:
         cause = "had no participation factor above zero at the signal"
-    return f"{supplier} {cause}; {must_cover(dispatcher.plan, sent)} (D.6.e)", ()
+    return f"{supplier} {cause} (D.6.e)", ()
 
 
 def _no_basepoint(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
@@ -119,14 +117,12 @@ def _no_basepoint(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
         return None
     latest, rules = dispatcher.latest[sent.supplier], dispatcher.plan.rules.dispatch
     factors = latest.values("participation")
-    shares_kw = {name: share_kw for name, share_kw, kw in _each(sent) if kw is None and (share_kw or factors.get(name))}
-    if not shares_kw:
+    if not (names := [name for name, share_kw, kw in _each(sent) if kw is None and (share_kw or factors.get(name))]):
         return None
     heard = latest.values("power_kw", since_ms=sent.time_ms - rules.stale_basepoint_s * SECOND_MS)
-    what = "sample" if heard.keys().isdisjoint(shares_kw) else "basepoint"
-    text = f"no good {what} in {rules.stale_basepoint_s} s from {short_list(list(shares_kw))}"
-    remedy = _remedy(dispatcher.plan, sent.time_ms, sum(shares_kw.values()), sent.supplier)
-    return f"{text}, so a share goes out with no setpoint; {remedy} (E.4.a)", shares_kw
+    what = "sample" if heard.keys().isdisjoint(names) else "basepoint"
+    text = f"no good {what} in {rules.stale_basepoint_s} s from {short_list(names)}"
+    return f"{text}, so a share goes out with no setpoint (E.4.a)", names
 
 
 def _beyond_limits(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
@@ -135,17 +131,14 @@ def _beyond_limits(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
         return None
     latest, kinds = dispatcher.latest[sent.supplier], dispatcher.plan.area.fleets[sent.supplier]
     highs_kw, lows_kw = latest.values("max_kw"), latest.values("min_kw")
-    beyond, short_kw = {}, 0
-    for name, share_kw, kw in _each(sent):
-        if share_kw and kw is not None:
-            low_kw, high_kw = lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw), highs_kw.get(name, kw)
-            if not low_kw <= kw <= high_kw:
-                beyond[name] = f"{name} ({mw_text(kw)})"
-                short_kw += max(0, min(share_kw, low_kw - kw if kinds[name] is ResourceKind.LOAD else kw - high_kw))
-    if not beyond:
-        return None
-    remedy = _remedy(dispatcher.plan, sent.time_ms, short_kw, sent.supplier)
-    return f"the setpoint is beyond the stated limits of {short_list(list(beyond.values()))}; {remedy} (D.6.d)", beyond
+    beyond = {
+        name: f"{name} ({mw_text(kw)})"
+        for name, share_kw, kw in _each(sent)
+        if share_kw and kw is not None
+        if not lows_kw.get(name, 0 if kinds[name] is ResourceKind.LOAD else kw) <= kw <= highs_kw.get(name, kw)
+    }
+    text = f"the setpoint is beyond the stated limits of {short_list(list(beyond.values()))} (D.6.d)"
+    return (text, beyond) if beyond else None
 
 
 def _stale_limits(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
@@ -193,45 +186,20 @@ def _running_out(dispatcher: Dispatcher, sent: Setpoints) -> _Found:
     return text, lasting_ms
 
 
-def not_delivering(
-    plan: DispatchPlan, supplier: str, cover: SupplierCover, now_ms: int, wander_kw: int, moved_kw: int
-) -> Alarm | None:
-    """Return the alarm for a supplier that is measured short of what has had its ten minutes.
+def not_delivering(supplier: str, cover: SupplierCover, rules: Rules, *, mean_kw: int, wander_kw: int) -> Alarm | None:
+    """Return the alarm for a supplier that is short of what has had its ten minutes, now and in its last minute's mean.
 
-    The provider's figure counts every kW, but the alarm is not for a plant's usual `wander_kw`, unless that would hide
-    half of its signal. Nor is it for lagging a basepoint that has just moved by `moved_kw`.
+    The provider's figure counts every kW, but the alarm is not for one odd sample. Nor is it for a plant's usual
+    wander, unless that would hide half of its signal.
     """
-    short_kw = cover.due_kw - cover.delivered_kw - cover.short_kw(CoverReason.NO_GOOD_SAMPLE, CoverReason.NO_RESOURCE)
-    tolerance_kw = int(to_kw(plan.rules.recovery.sustain_tolerance_mw))
-    if short_kw - moved_kw <= min(tolerance_kw + wander_kw, cover.due_kw // 2):
+    expected_kw = cover.due_kw - cover.short_kw(CoverReason.NO_GOOD_SAMPLE, CoverReason.NO_RESOURCE)
+    allowed_kw = min(to_kw(rules.recovery.sustain_tolerance_mw) + wander_kw, Fraction(cover.due_kw, 2))
+    if expected_kw - max(cover.delivered_kw, mean_kw) <= allowed_kw:
         return None
-    causes = [
-        f"{short_list(item.resources)} {_WHY_SHORT[item.reason]}"
-        for item in cover.shortfalls
-        if item.reason in _WHY_SHORT and item.resources
-    ]
-    text = f"{supplier} is delivering {mw_text(cover.delivered_kw)} of its {mw_text(cover.signal_kw)}"
-    text += f" ({'; '.join(causes)})" if causes else ""
-    names = frozenset(name for item in cover.shortfalls for name in item.resources)
-    remedy = _remedy(plan, now_ms, cover.uncovered_kw, supplier)
-    return Alarm(AlarmKind.NOT_DELIVERING, f"{text}; {remedy} (C.28)", supplier, names)
-
-
-def must_cover(plan: DispatchPlan, sent: Setpoints) -> str:
-    """Say what to do about a supplier of which nothing can be counted on."""
-    if sent.signal_kw > 0 and _is_loss(plan, sent.time_ms):
-        return _remedy(plan, sent.time_ms, sent.signal_kw, sent.supplier)
-    return f"the default provider must hold its {mw_text(sent.requirement_kw)}; call {sent.supplier}"
-
-
-def _remedy(plan: DispatchPlan, at_ms: int, short_kw: int, supplier: str) -> str:
-    """Nobody need cover a test."""
-    is_covered = short_kw > 0 and _is_loss(plan, at_ms)
-    return f"the default provider must cover {mw_text(short_kw)}; " * is_covered + f"call {supplier}"
-
-
-def _is_loss(plan: DispatchPlan, at_ms: int) -> bool:
-    return any(span.holds(at_ms) for span in plan.timeline.active)
+    own = [item for item in cover.shortfalls if item.reason in _WHY_SHORT]
+    causes = "".join(f", with {short_list(item.resources)} {_WHY_SHORT[item.reason]}" for item in own if item.resources)
+    text = f"{supplier} is delivering {mw_text(cover.delivered_kw)} of its {mw_text(cover.signal_kw)}{causes} (C.28)"
+    return Alarm(AlarmKind.NOT_DELIVERING, text, supplier, frozenset(name for item in own for name in item.resources))
 
 
 def _each(sent: Setpoints) -> Iterator[tuple[str, int, int | None]]:
@@ -254,8 +222,8 @@ def _offered(dispatcher: Dispatcher, sent: Setpoints, marked: Mask) -> list[str]
 
 
 _WHY_SHORT = {
-    CoverReason.OUT_OF_ENERGY: "ran out of energy",
-    CoverReason.BEYOND_HEADROOM: "cannot reach the setpoint",
+    CoverReason.OUT_OF_ENERGY: "out of energy",
+    CoverReason.BEYOND_HEADROOM: "at its limit",
     CoverReason.UNDELIVERED: "short",
 }
 _LINK_CHECKS = {

@@ -46,3 +46,5 @@ class Alarm:
     supplier: str | None = None
     resources: frozenset[str] = frozenset()
     """Those that it is about, if that is not the supplier as a whole."""
+    cover_kw: int = 0
+    """What it leaves the default provider to deliver."""

@@ -4,8 +4,8 @@ This goes by what is measured, not by what was asked (OR C.28, D.6.g). A signal 
 something shows that it cannot come. After its ten minutes, only what the samples show is counted.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from fractions import Fraction
 from itertools import compress
@@ -65,6 +65,8 @@ class SupplierCover:
     """The part of the signal that has had its ten minutes."""
     delivered_kw: int = 0
     """What the resources that have a share are measured to give."""
+    each_kw: Sequence[int] = ()
+    """The same for each of its resources, while it has a signal."""
     scatter_kw: int = 0
     """How far it is from what is due, if that is within its tolerance, up to the usual one. Positive is short."""
     is_ramping_back: bool = False
@@ -103,7 +105,7 @@ class ProviderCover:
 
 def provider_cover(plan: DispatchPlan, suppliers: Mapping[str, SupplierCover], now_ms: int) -> ProviderCover:
     """Return the one figure, with its reasons, the largest first. Nobody need cover a test."""
-    if not (loss_kw := sum((call.loss_kw.at(now_ms) for call in plan.timeline.real), Fraction(0))):
+    if not (loss_kw := plan.loss_kw.at(now_ms)):
         return ProviderCover(loss_kw, Fraction(0), [])
     shortfalls: list[tuple[str | None, Shortfall]] = [
         (name, item) for name, cover in suppliers.items() for item in cover.shortfalls
@@ -140,11 +142,8 @@ def supplier_cover(
         return SupplierCover(signal_kw, lost, (Shortfall(lost, asked_kw),) if asked_kw else (), unmeasured=unmeasured)
     if not asked_kw:
         return SupplierCover(signal_kw, is_ramping_back=highest_kw > 0, unmeasured=unmeasured)
-    shares_kw = np.array(split(asked_kw, factors.tolist()), np.int64)
-    shortfalls, delivered_kw, scatter_kw = fleet.measure(shares_kw, due_kw)
-    return SupplierCover(
-        signal_kw, None, shortfalls, due_kw, delivered_kw, scatter_kw, highest_kw > asked_kw, unmeasured
-    )
+    cover = fleet.measure(np.array(split(asked_kw, factors.tolist()), np.int64), due_kw)
+    return replace(cover, is_ramping_back=highest_kw > asked_kw, unmeasured=unmeasured)
 
 
 class _Fleet:
@@ -165,10 +164,26 @@ class _Fleet:
     def names(self, marked: Mask) -> tuple[str, ...]:
         return tuple(compress(self._latest.resources, marked.tolist())) if marked.any() else ()
 
-    def measure(self, shares_kw: Integers, due_kw: int) -> tuple[tuple[Shortfall, ...], int, int]:
-        """Return the shortfalls, the kW delivered, and the scatter."""
+    def measure(self, shares_kw: Integers, due_kw: int) -> SupplierCover:
         tripped = self._plan.timeline.tripped_resources(self._plan.area, self._supplier, self._now_ms)
         is_running = ~np.isin(self._latest.resources, tripped) if tripped else np.ones(len(shares_kw), bool)
+        able_kw, shortfalls = self._able_kw(shares_kw, is_running)
+        each_kw = np.where(self.is_measured & is_running & (shares_kw > 0), self._delivered_kw(shares_kw), 0)
+        owed_kw = np.minimum(able_kw, shares_kw * due_kw // shares_kw.sum())
+        delivered_kw, all_owed_kw, all_able_kw = max(0, int(each_kw.sum())), int(owed_kw.sum()), int(able_kw.sum())
+        cover = SupplierCover(int(shares_kw.sum()), due_kw=due_kw, delivered_kw=delivered_kw, each_kw=each_kw.tolist())
+        # A signal may be smaller than the tolerance, and giving none of it must still count.
+        tolerance_kw = min(self._tolerance_kw(shares_kw > 0), all_owed_kw // 2)
+        if (missing_kw := all_owed_kw - delivered_kw) > tolerance_kw:
+            # One that gives only a part of what is due is counted on for only that part of any increase.
+            short_kw = all_able_kw - all_able_kw * delivered_kw // all_owed_kw
+            behind = self.names(owed_kw - each_kw > tolerance_kw / np.count_nonzero(shares_kw))
+            return replace(cover, shortfalls=(*shortfalls, Shortfall(CoverReason.UNDELIVERED, short_kw, behind)))
+        scatter_kw = max(-self._usual_kw, min(missing_kw, self._usual_kw)) if all_owed_kw and not shortfalls else 0
+        return replace(cover, shortfalls=_made_up(shortfalls, delivered_kw - all_able_kw), scatter_kw=scatter_kw)
+
+    def _able_kw(self, shares_kw: Integers, is_running: Mask) -> tuple[Integers, list[Shortfall]]:
+        """Return how much of its share each resource could give, and why it could not give the rest."""
         most_kw = {
             CoverReason.NO_RESOURCE: np.where(is_running, shares_kw, 0),
             CoverReason.NO_GOOD_SAMPLE: np.where(self.is_measured, shares_kw, 0),
@@ -180,17 +195,7 @@ class _Fleet:
             if (beyond_kw := np.maximum(able_kw - np.maximum(limit_kw, 0), 0)).any():
                 shortfalls.append(Shortfall(reason, int(beyond_kw.sum()), self.names(beyond_kw > 0)))
                 able_kw = able_kw - beyond_kw
-
-        each_kw = np.where(self.is_measured & is_running & (shares_kw > 0), self._delivered_kw(shares_kw), 0)
-        owed_kw = np.minimum(able_kw, shares_kw * due_kw // shares_kw.sum())
-        delivered_kw, total_owed_kw = max(0, int(each_kw.sum())), int(owed_kw.sum())
-        missing_kw, tolerance_kw = total_owed_kw - delivered_kw, self._tolerance_kw(shares_kw > 0)
-        # A signal may be smaller than the tolerance, and none of it is then still a shortfall.
-        if missing_kw > min(tolerance_kw, total_owed_kw // 2):
-            behind = self.names(2 * (owed_kw - each_kw) > np.minimum(owed_kw, tolerance_kw / len(shares_kw)))
-            return (*shortfalls, Shortfall(CoverReason.UNDELIVERED, missing_kw, behind)), delivered_kw, 0
-        scatter_kw = max(-self._usual_kw, min(missing_kw, self._usual_kw)) if total_owed_kw and not shortfalls else 0
-        return _made_up(shortfalls, delivered_kw - int(able_kw.sum())), delivered_kw, scatter_kw
+        return able_kw, shortfalls
 
     def _delivered_kw(self, shares_kw: Integers) -> Integers:
         """A system's ACE, or failing that its interchange, must bear its claim out (OR E.7)."""

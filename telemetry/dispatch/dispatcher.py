@@ -119,6 +119,8 @@ class Dispatcher:
         """Take a frame, and return the setpoints that it is the first to acknowledge."""
         latest = self.latest[frame.supplier]
         latest.take(frame.samples)
+        if latest.heard_ms and self.is_stale(frame.supplier, frame.received_ms):
+            latest.returned_ms = frame.received_ms
         latest.heard_ms = frame.received_ms
         if latest.frame is None or frame.time_ms > latest.frame.time_ms:
             latest.frame, latest.totals = frame, frame.totals or latest.totals

@@ -34,6 +34,8 @@ class LatestState:
         self.version = 0
         """Rises whenever a value may have changed."""
         self.heard_ms: int | None = None
+        self.returned_ms = 0
+        """When it was last heard after a stale link."""
         self.frame: Frame | None = None
         """The frame with the latest time."""
         self.totals: Block | None = None

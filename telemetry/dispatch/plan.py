@@ -2,14 +2,16 @@
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-from itertools import chain
+from functools import cached_property, lru_cache
+from itertools import accumulate, chain, pairwise, starmap
 
 from tariff.books.rulebook import Rules
 from tariff.instants import Span, merged
 from tariff.parties.area import Area
+from tariff.steps import Steps
 from tariff.units import nearest
 from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Allocation, Requirements
@@ -98,14 +100,38 @@ class DispatchPlan:
         recent_ms = edges_ms[bisect_right(edges_ms, since_ms) : bisect_right(edges_ms, now_ms)]
         return [*recent_ms, *self.requirements.changes_ms(Span(since_ms, now_ms + 1))]
 
+    @cached_property
+    def loss_kw(self) -> Steps:
+        """The sum of the active contingencies and sharing events."""
+        changes_kw: dict[int, Fraction] = defaultdict(Fraction)
+        for call in self.timeline.real:
+            for at_ms, before_kw, kw in call.loss_kw.changes():
+                changes_kw[at_ms] += kw - before_kw
+        times_ms = sorted(changes_kw)
+        return Steps.of(zip(times_ms, accumulate(changes_kw[at_ms] for at_ms in times_ms), strict=True))
+
+    @cached_property
+    def _loss_ranges(self) -> Callable[[Span], list[tuple[int, Fraction, Fraction]]]:
+        """Gives the start, least loss and greatest loss of each part of a span in which no requirement changes.
+
+        Every supplier asks for the same span, so the last answer is kept.
+        """
+        loss_kw, requirements = self.loss_kw, self.requirements
+
+        def ranges(span: Span) -> list[tuple[int, Fraction, Fraction]]:
+            parts = starmap(Span, pairwise([span.start_ms, *requirements.changes_ms(span), span.end_ms]))
+            return [(part.start_ms, *loss_kw.extremes(part)) for part in parts]
+
+        return lru_cache(1)(ranges)
+
     def recent_signals_kw(self, supplier: str, now_ms: int) -> tuple[int, int]:
         """Return the lowest and the highest that a supplier has been raised by in the last ten minutes."""
-        times_ms, tests = (now_ms - self.rules.recovery_ms, *self.recent_changes_ms(now_ms)), self._tests[supplier]
-        window = Span(times_ms[0], now_ms + 1)
-        if not (calls := [call for call in (*self.timeline.real, *tests) if call.span.overlaps(window)]):
-            return 0, 0
-        levels_kw = [
-            signal_kw([call for call in calls if call.span.holds(at_ms)], self.requirements.at(supplier, at_ms), at_ms)
-            for at_ms in times_ms
-        ]
-        return nearest(min(levels_kw)), nearest(max(levels_kw))
+        window, levels_kw = Span(now_ms - self.rules.recovery_ms, now_ms + 1), []
+        for at_ms, *losses_kw in self._loss_ranges(window):
+            allocation = self.requirements.at(supplier, at_ms)
+            levels_kw += [min(kw * allocation.ratio, allocation.requirement_kw) for kw in losses_kw]
+        low_kw, high_kw = min(levels_kw), max(levels_kw)
+        for test in self._tests[supplier]:
+            least_kw, most_kw = test.loss_kw.capped(allocation.requirement_kw).extremes(window)
+            low_kw, high_kw = max(low_kw, least_kw), max(high_kw, most_kw)
+        return nearest(low_kw), nearest(high_kw)

@@ -73,6 +73,7 @@ class Timeline:
         self.real = [self._call(event, []) for event in ordered if event.kind is not EventKind.TEST]
         self.active = merged(call.span for call in self.real)
         """When any contingency or sharing event was active."""
+        self._out: tuple[int | None, set[str]] = None, set()
         self._trips: dict[str, list[ReserveCall]] = defaultdict(list)
         for call in self.real:
             if call.event.plant:
@@ -105,7 +106,10 @@ class Timeline:
 
     def tripped_resources(self, area: Area, supplier: str, at_ms: int) -> list[str]:
         """Return the resources whose own plant has an active contingency. None is asked to cover itself."""
-        out = {plant for plant, calls in self._trips.items() if any(call.span.holds(at_ms) for call in calls)}
+        known_ms, out = self._out
+        if known_ms != at_ms:  # Every supplier asks about the same instant.
+            out = {call.event.plant for call in self.real if call.event.plant and call.span.holds(at_ms)}
+            self._out = at_ms, out
         return [
             name
             for plant in sorted(out)

@@ -140,16 +140,6 @@ class RecentResponses:
             delivered_kw[:, self._is_system] = np.minimum(delivered_kw[:, self._is_system], borne_out_kw)
         return times_ms, delivered_kw, (milliseconds >= 0) & (times_ms >= span.start_ms) & (times_ms < span.end_ms)
 
-    def basepoint_rise_kw(self, span: Span) -> Integers:
-        """Return how much more each resource's last basepoint in a span asks of it than its most lenient one."""
-        lines = slice(*self._seconds.searchsorted((span.start_ms // SECOND_MS, span.end_ms // SECOND_MS + 1)))
-        known, basepoint_kw = self._milliseconds[lines] >= 0, self._basepoint_kw[lines].astype(np.int64)
-        if not len(known):
-            return np.zeros(len(self.resources), np.int64)
-        last_kw = basepoint_kw[len(known) - 1 - known[::-1].argmax(axis=0), np.arange(len(self.resources))]
-        rise_kw: Integers = (last_kw - basepoint_kw).max(axis=0, where=known, initial=0)
-        return rise_kw
-
     def pre_errors_kw(self, window: Span) -> Integers:
         """Return each mean error with no share, to the 0.1 MW, or zero where there is no sample (OR E.6.b.ii)."""
         _, errors_kw, known = self.delivered(window, np.zeros(len(self.resources), np.int64))

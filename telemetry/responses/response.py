@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from math import lcm
 
 import numpy as np
@@ -126,5 +125,8 @@ def unsure_spans(signal_kw: Steps, rules: Rules) -> list[Span]:
     If the supplier's clock is slow, a sample dated in them was really taken after the change, so it is no evidence.
     """
     allowance_ms = rules.recovery.clock_allowance_s * SECOND_MS
-    changes = zip(signal_kw.times_ms, (Fraction(0), *signal_kw.values), signal_kw.values, strict=False)
-    return [Span(at_ms - allowance_ms, at_ms) for at_ms, before, after in changes if not before or after < before]
+    return [
+        Span(at_ms - allowance_ms, at_ms)
+        for at_ms, before, after in signal_kw.changes()
+        if not before or after < before
+    ]

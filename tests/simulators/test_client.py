@@ -73,6 +73,10 @@ def setpoints(epoch, seq, share_mw, sent="14:10:00", verified=True):
     )
 
 
+async def has_deferred(harness):
+    return 'frames_total{outcome="deferred"}' in (await harness.http.get("/metrics")).text
+
+
 async def test_frames_are_buffered_with_no_link_and_all_stored_once_there_is_one(harness):
     client = client_of(harness)
     send_backlog(client, 450)
@@ -87,7 +91,7 @@ async def test_a_frame_is_resent_until_it_is_receipted(harness):
     harness.site.sql("CREATE TRIGGER full BEFORE INSERT ON blocks BEGIN SELECT RAISE(ABORT, 'full'); END")
     async with linked(client):
         seq = client.send(IDLE)
-        await eventually(lambda: b'frames_total{outcome="deferred"}' in harness.service.node.diagnostics.metrics())
+        await eventually(lambda: has_deferred(harness))
         assert client.holds(seq)
         harness.site.sql("DROP TRIGGER full")
         await eventually(lambda: not client.holds(seq))

@@ -17,7 +17,7 @@ from telemetry.dispatch.timeline import ReserveCall
 
 
 class Countdown(Result):
-    """An active event's recovery time. `seconds_left` is null once the deadline has passed."""
+    """An active event's recovery time, from its last increase. `seconds_left` is null once the deadline has passed."""
 
     event: str
     signalled_at: Instant
@@ -105,7 +105,8 @@ def live_state(
 
 
 def _countdown(call: ReserveCall, now_ms: int, recovery_ms: int) -> Countdown:
-    deadline_ms = call.span.start_ms + recovery_ms
+    rises_ms = [at_ms for at_ms, before_kw, kw in call.loss_kw.changes() if kw > before_kw]
+    deadline_ms = max(rises_ms, default=call.span.start_ms) + recovery_ms
     return Countdown(
         event=call.event.id,
         signalled_at=instant(call.span.start_ms),

@@ -13,6 +13,9 @@ from telemetry.samples.blocks import MISSING
 from telemetry.samples.messages import Setpoints
 from telemetry.samples.series import FACTOR_SCALE, TOTAL_FIELDS, TOTALS
 
+_NEARLY = 0.9
+"""The part of its signal at which a supplier is no longer shown as ramping."""
+
 LinkState = Literal["waiting", "up", "stale"]
 Status = Literal[
     "not_delivering",
@@ -109,8 +112,16 @@ def view_supplier(
     energy_kwh = latest.values("energy_kwh", since_ms=now_ms - rules.capacity.energy_life_ms)
     held_kw = dict(zip(latest.resources, map(_known, fleet.held_kw(latest, now_ms, rules)[0].tolist()), strict=True))
     delivered_kw = {name: kinds[name].direction * (values["power"][name] - kw) for name, kw in fresh.items()}
+    if cover.each_kw:
+        given = zip(latest.resources, cover.each_kw, strict=True)
+        delivered_kw |= {name: kw for name, kw in given if kinds[name] is ResourceKind.SYSTEM and name in fresh}
+    # A unit that has tripped shows its whole size as headroom, and as a shortfall that its event already counts.
+    tripped = dispatcher.plan.timeline.tripped_resources(dispatcher.plan.area, supplier, now_ms)
+    held_kw, delivered_kw = held_kw | dict.fromkeys(tripped, 0), delivered_kw | dict.fromkeys(tripped, 0)
+    # A small miss that raises no alarm is a plant's wander. The provider's figure counts it, but it is not trouble.
+    shortfalls = [item for item in cover.shortfalls if is_failing or item.reason is not CoverReason.UNDELIVERED]
     troubles = dict.fromkeys(cover.unmeasured, CoverReason.NO_GOOD_SAMPLE)
-    troubles |= {name: item.reason for item in reversed(cover.shortfalls) for name in item.resources}
+    troubles |= {name: item.reason for item in reversed(shortfalls) for name in item.resources}
     resources = [
         ResourceState(
             resource=name,
@@ -148,13 +159,13 @@ def view_supplier(
     statuses: dict[Status, object] = {
         "not_delivering": is_failing,
         "provider_covers": is_lost,
-        "short": cover.shortfalls or is_short,
+        "short": shortfalls or is_short,
         "suspended": bar and bar.is_suspension,
         "ineligible": bar,
         "paying_back": cover.signal_kw < 0,
-        "ramping": cover.due_kw < cover.signal_kw and round_to_tenth_mw(cover.signal_kw - cover.delivered_kw) > 0,
+        "ramping": cover.due_kw < cover.signal_kw and cover.delivered_kw < _NEARLY * cover.signal_kw,
         "delivering": cover.signal_kw,
-        "ramping_back": cover.is_ramping_back,
+        "ramping_back": cover.is_ramping_back and round_to_tenth_mw(out_kw) > 0,
         "no_limits": not is_shown,
     }
     totals_kw = [
@@ -167,7 +178,7 @@ def view_supplier(
         heard_at=instant(latest.heard_ms),
         status=next((status for status, holds in statuses.items() if holds), None),
         covered_by_provider=is_lost,
-        trouble=cover.trouble if sent.requirement_kw else None,
+        trouble=cover.trouble if is_lost or shortfalls else None,
         uncovered_mw=mw(cover.uncovered_kw),
         barred_until=instant(bar.span.end_ms if bar else None),
         requirement_mw=mw(sent.requirement_kw),
@@ -185,7 +196,8 @@ def view_supplier(
         resources=resources,
     )
     # Headroom that does not answer a signal is no reserve.
-    most_kw = 0 if cover.lost else cover.delivered_kw if is_failing else sent.requirement_kw - cover.uncovered_kw
+    most_kw = sent.requirement_kw - sum(item.kw for item in shortfalls)
+    most_kw = 0 if cover.lost else cover.delivered_kw if is_failing else most_kw
     return SupplierView(state, sent, cover, max(0, min(sent.requirement_kw if is_shown else reserve_kw, most_kw)))
 
 

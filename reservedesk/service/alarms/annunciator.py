@@ -16,7 +16,6 @@ from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Transaction, alarms, audit
 from reservedesk.store.leases import LEADER
 from telemetry.alarms.board import AlarmBoard, AlarmEntry
-from telemetry.alarms.causes import one_for_each_cause
 from telemetry.alarms.kinds import Alarm, AlarmKind
 
 _OF_AREA = (AlarmKind.NO_OBLIGATIONS, AlarmKind.MISSING_CUSTOMERS, AlarmKind.RESTORED)
@@ -60,16 +59,16 @@ class Annunciator:
         recorder: Recorder,
         metrics: Metrics,
         held: Callable[[], Container[str]],
-        cut_off: Callable[[int], Container[str]],
+        choose: Callable[[list[Alarm], int], list[Alarm]],
     ) -> None:
-        """`held` gives the leases that this node holds, and `cut_off` the suppliers that it cannot reach."""
+        """`held` gives the leases that this node holds, and `choose` which of the conditions found are alarms."""
         self.board = board
         self.sources: list[Callable[[int], Iterable[Alarm]]] = []
         self.updated_ms = 0
         self.acknowledgements = 0
         """How many have been made, on any node."""
         self._held = held
-        self._cut_off = cut_off
+        self._choose = choose
         self._found: list[Alarm] = []
         self._recorder = recorder
         for kind in AlarmKind:
@@ -78,7 +77,7 @@ class Annunciator:
     def update(self, now_ms: int) -> None:
         self.updated_ms = now_ms
         self._found = [alarm for source in self.sources for alarm in source(now_ms)]
-        conditions = one_for_each_cause(self._found, self._cut_off(now_ms))
+        conditions = self._choose(self._found, now_ms)
         for entry in self._save(self.board.update(conditions, now_ms)):
             if entry.times == 1 and entry.cleared_ms is None:
                 log.warning("alarm_raised", kind=entry.kind.value, supplier=entry.supplier, text=entry.text)

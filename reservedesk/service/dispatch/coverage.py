@@ -1,10 +1,12 @@
 """Keep what the default provider must cover up to date, and raise the alarm for a supplier that is not delivering."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from reservedesk.admission.slices import in_slices
 from reservedesk.service.dispatch.forecasts import Forecaster
 from reservedesk.service.dispatch.sender import Sender
+from telemetry.alarms.advice import REASONS, advised
+from telemetry.alarms.causes import one_for_each_cause
 from telemetry.alarms.conditions import not_delivering
 from telemetry.alarms.kinds import Alarm
 from telemetry.dispatch.cover import CoverReason, ProviderCover, SupplierCover, provider_cover, supplier_cover
@@ -28,13 +30,14 @@ class Coverage:
         """Each supplier's last cover, beside what it was worked out from. Its setpoints renew it every period."""
         self._alarms: dict[str, tuple[SupplierCover, Alarm | None]] = {}
 
-    def each(self, now_ms: int, only: str | None = None) -> Iterator[tuple[str, SupplierCover]]:
+    def each(self, now_ms: int, only: Collection[str] | None = None) -> Iterator[tuple[str, SupplierCover]]:
         dispatcher, plan = self._dispatcher, self._dispatcher.plan
         if plan is not self._plan:
             self._plan, self._known = plan, {}
         known, changes_ms = self._known, plan.recent_changes_ms(now_ms)
         unsent = self._sender.uncounted(now_ms) | self._unsent_elsewhere()
-        for name, latest in [pair for pair in dispatcher.latest.items() if only in (None, pair[0])]:
+        for name in list(dispatcher.latest if only is None else only):
+            latest = dispatcher.latest[name]
             sent_ms = latest.sent and latest.sent.time_ms
             basis = latest.version, sent_ms, changes_ms, name in unsent, dispatcher.is_stale(name, now_ms)
             if name not in known or known[name][0] != basis:
@@ -70,11 +73,12 @@ class Coverage:
         return self._sender.uncounted(now_ms, with_unreachable=True) | self._unsent_elsewhere()
 
     def alarm_of(self, supplier: str, cover: SupplierCover, now_ms: int) -> Alarm | None:
-        if not (cover.shortfalls and cover.due_kw):
+        if not (cover.shortfalls and cover.due_kw and (sent := self._dispatcher.latest[supplier].sent)):
             return None
         if supplier not in self._alarms or self._alarms[supplier][0] is not cover:
-            wander_kw, moved_kw = self._forecaster.leeway_kw(supplier, now_ms)
-            self._alarms[supplier] = cover, not_delivering(self._plan, supplier, cover, now_ms, wander_kw, moved_kw)
+            mean_kw, wander_kw = self._forecaster.mean_delivered_kw(sent, now_ms), self._forecaster.wander_kw(supplier)
+            alarm = not_delivering(supplier, cover, self._plan.rules, mean_kw=mean_kw, wander_kw=wander_kw)
+            self._alarms[supplier] = cover, alarm
         return self._alarms[supplier][1]
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
@@ -82,3 +86,12 @@ class Coverage:
         plan = self._dispatcher.plan
         if plan.active(now_ms) and plan.active(now_ms - plan.rules.recovery_ms):
             yield from filter(None, (self.alarm_of(*pair, now_ms) for pair in self.each(now_ms)))
+
+    def to_announce(self, found: Iterable[Alarm], now_ms: int) -> list[Alarm]:
+        """Keep one alarm for each cause, and have each say what to cover."""
+        alarms = list(one_for_each_cause(found, self._sender.cut_off(now_ms)))
+        covers = dict(self.each(now_ms, {item.supplier for item in alarms if item.supplier and item.kind in REASONS}))
+        return [
+            advised(item, covers[item.supplier], self._plan, now_ms) if item.supplier and item.kind in REASONS else item
+            for item in alarms
+        ]

@@ -132,7 +132,7 @@ class EventRegister:
                     Problem("id", f"{quoted(event.id)} is already another event; amend it, or use a new id")
                 )
             return Declared(known, is_new=False)
-        self.check_not_declined(event.id)
+        self._check_not_declined(event.id)
         if event.occurred_ms is not None and event.occurred_ms > stamp.at_ms + MAX_AHEAD_S * SECOND_MS:
             raise refuse("occurred_at", "this is in the future")
         if event.kind is EventKind.TEST:
@@ -148,7 +148,7 @@ class EventRegister:
         found = warnings(event, self._unheld, self.declined.values(), self._lost(event.supplier, stamp.at_ms))
         return Declared(replace(event, warnings="\n".join(found) or None), is_new=True)
 
-    def check_not_declined(self, event_id: str) -> None:
+    def _check_not_declined(self, event_id: str) -> None:
         if declined := self.declined.get(event_id):
             who = f"{declined.declared_by} at {self.plan.area.calendar.text(declined.time_ms)}"
             raise ConflictError(Problem("", f"Nothing was sent: {event_id} was declined by {who}."))

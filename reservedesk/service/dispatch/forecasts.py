@@ -125,13 +125,23 @@ class Forecaster:
                 names = frozenset(item.resource for item in forecasts if item.kind is kind and item.resource)
                 yield Alarm(kind, f"{'; '.join(texts[:_MOST_IN_AN_ALARM])}{more}; call {supplier}", supplier, names)
 
-    def leeway_kw(self, supplier: str, now_ms: int) -> tuple[int, int]:
-        """Return how short a supplier may be and yet do right: by its usual wander, and by a basepoint's last move."""
-        self._catch_up(supplier, now_ms)
-        watch, rules = self._watches[supplier], self._dispatcher.plan.rules
-        wander_kw = sum((watch.swings_kw or {}).values()) - (int(watch.targets_kw[1].sum()) if watch.targets_kw else 0)
-        lately = Span(now_ms - rules.recovery.basepoint_lag_s * SECOND_MS - rules.period_ms, now_ms + 1)
-        return max(wander_kw, 0), int(watch.recent.basepoint_rise_kw(lately).sum())
+    def mean_delivered_kw(self, sent: Setpoints, now_ms: int) -> int:
+        """Return the last minute's mean, measured as sustain is, so from the most lenient of recent basepoints."""
+        self._catch_up(sent.supplier, now_ms)
+        recent, rules = self._watches[sent.supplier].recent, self._dispatcher.plan.rules
+        sent_kw, lately = (
+            recent.arranged(sent.resources, sent.shares_kw),
+            Span(now_ms - min(MINUTE_MS, rules.recovery_ms) + 1, now_ms + 1),
+        )
+        _, delivered_kw, known = recent.delivered(lately, sent_kw, rules.recovery.basepoint_lag_s * SECOND_MS)
+        return int((delivered_kw.sum(axis=0, where=known) // np.maximum(known.sum(axis=0), 1))[sent_kw > 0].sum())
+
+    def wander_kw(self, supplier: str) -> int:
+        """Return how short a supplier may be by the swings and the errors that it showed before the signal."""
+        watch = self._watches[supplier]
+        return max(
+            0, sum((watch.swings_kw or {}).values()) - (int(watch.targets_kw[1].sum()) if watch.targets_kw else 0)
+        )
 
     def _calls(self, supplier: str, at_ms: int) -> list[ReserveCall]:
         return [call for call in self._dispatcher.plan.active(at_ms) if call.event.supplier in (None, supplier)]

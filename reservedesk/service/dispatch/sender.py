@@ -15,7 +15,6 @@ from reservedesk.service.timer import Timer
 from tariff.instants import SECOND_MS
 from tariff.units import nearest
 from tariff.wording import short_list
-from telemetry.alarms.conditions import must_cover
 from telemetry.alarms.kinds import Alarm, AlarmKind
 from telemetry.dispatch.dispatcher import Dispatcher, FrozenFactors
 from telemetry.links import mqtt, mqtt_codec
@@ -188,6 +187,4 @@ class Sender:
             text = f"no setpoints are known to be going out to {short_list(sorted(names))}"
             yield Alarm(AlarmKind.UNSENT, f"{text}; the default provider must cover them (E.4)")
         for name in self._unheard - names:
-            if sent := self._dispatcher.latest[name].sent:
-                text = f"{name} is not connected, so it has not got its new signal"
-                yield Alarm(AlarmKind.UNSENT, f"{text}; {must_cover(self._dispatcher.plan, sent)} (E.4)", name)
+            yield Alarm(AlarmKind.UNSENT, f"{name} is not connected, so it has not got its new signal (E.4)", name)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from prometheus_client import generate_latest
-
 from reservedesk.connections.brokers.protocol import Broker
 from reservedesk.connections.dialled import DialledLinks
 from reservedesk.model.results import instant
@@ -54,9 +52,8 @@ class Diagnostics:
             alarms=len(self._annunciator.board.standing),
         )
 
-    def metrics(self) -> bytes:
-        """Return them in Prometheus's text format."""
-        return generate_latest(self._metrics.registry)
+    async def metrics(self) -> bytes:
+        return await self._metrics.text()
 
     def nodes(self) -> list[NodeResult]:
         cluster = self._membership.cluster

@@ -34,9 +34,9 @@ from reservedesk.service.storage.recorder import Recorder
 from reservedesk.store import Store, StoreError
 from reservedesk.store.records.table_rows import DECLARE
 from tariff.instants import Span
+from tariff.records.rows import Amendment, Event
 from telemetry.clock import Clock
 from telemetry.dispatch.dispatcher import Dispatcher
-from telemetry.dispatch.plan import DispatchPlan
 
 _STORE_WAIT_S = 2
 
@@ -66,15 +66,14 @@ class EventControl:
         """Return the event, and whether it is new. The same id again deploys nothing."""
         stamp, event_id = self._stamp(user, DECLARE), cells["id"] or ""
         if seen:
-            self._events.check_not_declined(event_id)
             desks.check_unused(self._events, event_id, stamp.at_ms)
-            desks.check_revision(self._events, seen, stamp.at_ms)
+            desks.check_revision(self._events, seen, stamp.at_ms, self._events.draft(cells, minutes, stamp).event)
         declared = self._events.declare(cells, minutes, stamp)
         return await self._dispatched(declared.event.id), declared.is_new
 
     async def amend(self, event_id: str, cells: Cells, seen: str | None, user: User) -> DispatchedEvent:
         stamp = self._stamp(user, AMEND)
-        desks.check_revision(self._events, seen, stamp.at_ms)
+        desks.check_revision(self._events, seen, stamp.at_ms, self._events.draft_amendment(event_id, cells, stamp))
         self._events.amend(event_id, cells, stamp)
         return await self._dispatched(event_id)
 
@@ -89,13 +88,13 @@ class EventControl:
         stamp = self._stamp(user, "")
         desks.check_unused(self._events, cells["id"] or "", stamp.at_ms)
         event = self._events.draft(cells, minutes, stamp).event
-        return await self._preview(self._events.plan_with(event), event.id, event.warnings, stamp.at_ms)
+        return await self._preview(event)
 
     async def preview_amendment(self, event_id: str, cells: Cells, user: User) -> EventPreview:
-        amendment = self._events.draft_amendment(event_id, cells, self._stamp(user, ""))
-        return await self._preview(self._events.plan_with(amendment), event_id, amendment.warnings, amendment.time_ms)
+        return await self._preview(self._events.draft_amendment(event_id, cells, self._stamp(user, "")))
 
-    async def decline(self, cells: Cells, user: User) -> RecordedDecline:
+    async def decline(self, cells: Cells, seen: str | None, user: User) -> RecordedDecline:
+        desks.check_revision(self._events, seen, self._clock.now_ms())
         decline = self._events.decline(cells, self._stamp(user, DECLINE))
         return RecordedDecline(**dict(describe_decline(decline)), stored=await self._recorder.flush(_STORE_WAIT_S))
 
@@ -128,9 +127,10 @@ class EventControl:
     def _stamp(self, user: User, action: str) -> AuditStamp:
         return AuditStamp(self._clock.now_ms(), user.name, action)
 
-    async def _preview(self, plan: DispatchPlan, event_id: str, warnings: str | None, now_ms: int) -> EventPreview:
-        revision, covers = desks.revision(self._events, now_ms), await self._coverage.under(plan, now_ms)
-        return preview_event(self._dispatcher, plan, event_id, covers, warnings, revision, now_ms)
+    async def _preview(self, draft: Event | Amendment) -> EventPreview:
+        plan, now_ms = self._events.plan_with(draft), draft.time_ms
+        revision, covers = desks.revision(self._events, now_ms, draft), await self._coverage.under(plan, now_ms)
+        return preview_event(self._dispatcher, plan, draft.subject, covers, draft.warnings, revision, now_ms)
 
     async def _dispatched(self, event_id: str) -> DispatchedEvent:
         """The setpoints are already on their way. Wait briefly for the broker and the store, and say what each took."""

@@ -48,7 +48,9 @@ class Monitoring:
         """A trip never waits for this to get through a whole fleet. It then begins again."""
         while True:
             plan, now_ms, alarms, suppliers = self._events.plan, self._clock.now_ms(), self.alarms(only), []
-            async for name, cover in in_slices(self._coverage.each(now_ms, only)):
+            async for name, cover in in_slices(
+                self._coverage.each(now_ms, None if only is None else self._dispatcher.latest.keys() & {only})
+            ):
                 is_failing = self._coverage.alarm_of(name, cover, now_ms) is not None
                 suppliers.append(view_supplier(self._dispatcher, name, cover, now_ms, is_failing=is_failing))
             if plan is self._events.plan:

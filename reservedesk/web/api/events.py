@@ -51,7 +51,7 @@ class Declaration(Confirmation):
     override_reason: str | None = Field(None, description="Why to deploy despite a warning; recorded with it")
 
 
-class Declined(StrictModel):
+class Declined(Confirmation):
     """A request for reserves that is being turned down."""
 
     id: str
@@ -121,7 +121,7 @@ async def preview_event(declaration: Declaration, user: DispatcherUser, node: Th
 @router.post("/declines")
 async def decline_request(request: Declined, user: DispatcherUser, node: TheNode) -> RecordedDecline:
     """Record that a request for reserves was turned down (A.12)."""
-    return await node.events.decline(cells_of(request), user)
+    return await node.events.decline(cells_of(request), request.revision, user)
 
 
 @router.get("/declines")

@@ -104,4 +104,4 @@ async def health(node: TheNode, response: Response) -> Health:
 @open_router.get("/metrics", response_class=Response)
 async def metrics(node: TheNode) -> Response:
     """The node's metrics, in Prometheus's text format."""
-    return Response(node.diagnostics.metrics(), media_type=CONTENT_TYPE_LATEST)
+    return Response(await node.diagnostics.metrics(), media_type=CONTENT_TYPE_LATEST)

@@ -5,17 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from fastapi import Response
+from fastapi.responses import RedirectResponse
 from starlette.datastructures import FormData
 
 from reservedesk.model.results import Json, parsed
 from reservedesk.reports.live.events import DispatchedEvent, EventPreview, PreviewSignal
 from reservedesk.reports.tables import Column, Table
+from reservedesk.web.console.blocks import url
 from reservedesk.web.console.forms import Field, Form, told
 from reservedesk.web.console.listings import SUPPLIER
-from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.page_request import AnswerNow, PageRequest
 from tariff.wording import short_list
 
 REVISION = Field("revision", kind="hidden")
+_OVERRIDE = Field("override_reason", "Why you go ahead despite the warning", "textarea")
 _CONFLICT = 409
 _SIGNALS: list[Column[PreviewSignal]] = [
     SUPPLIER,
@@ -47,19 +50,18 @@ def sent(what: str) -> Callable[[bytes], str]:
     return told(DispatchedEvent, say)
 
 
-def deciding(asking: Form, name: str, label: str, done: str, then: str | None) -> Form:
+def deciding(asking: Form, name: str, label: str, done: str, then: str) -> Form:
     """Return the form that does what another previews. It has no field in which Enter sends it."""
 
     def shape(typed: Json) -> Json:
         body: Json = asking.shape({key: value for key, value in typed.items() if key != "action"})
         return body
 
-    reason = Field("override_reason", "Why you go ahead despite the warning", "textarea")
     return Form(
         name,
         "",
         asking.path.removesuffix("/preview"),
-        [*(replace(item, kind="hidden") for item in asking.fields), REVISION, reason],
+        [*(replace(item, kind="hidden") for item in asking.fields), REVISION, _OVERRIDE],
         buttons={name: label, "edit": "Change it"},
         shape=shape,
         done=sent(done),
@@ -68,39 +70,52 @@ def deciding(asking: Form, name: str, label: str, done: str, then: str | None) -
 
 
 async def confirm(request: PageRequest, title: str, asking: Form, decisions: Sequence[Form]) -> Response | None:
-    """Carry out a decision that was posted, or else show its screen. With None, the page shows `asking` again.
+    """Carry out a decision that was posted, or else show its screen. With None, the page shows `asking`.
 
-    Every form carries the whole request, so the figures can be worked out afresh after any of them is refused.
+    The screen has an address of its own, which holds the whole request. So Back leads to it, and it is worked out
+    afresh, as it is after a decision is refused.
     """
-    if request.posted is None or request.posted.get("form") not in [form.name for form in (asking, *decisions)]:
+    posted, step = request.posted, request.query.get("step")
+    if posted is not None and (posted.get("form") == asking.name or posted.get("action") == "edit"):
+        typed = {item.name: posted.get(item.name) for item in asking.fields}
+        query = url(**typed, step="edit" if posted.get("action") == "edit" else "confirm")[1:]
+        raise AnswerNow(RedirectResponse(request.path + query, 303))
+    if posted is not None and posted.get("form") in [form.name for form in decisions]:
+        for form in decisions:
+            await request.submit(form)
+    elif posted is not None or step not in ("edit", "confirm"):
         return None
-    if request.posted.get("action") == "edit":
-        asking.bind(request.posted)
+    if posted is None and step == "edit":
+        asking.bind(request.query)
         return None
-    for form in decisions:
-        await request.submit(form)
     refusals = [text for form in decisions for text in form.errors.pop("", ())]
-    answer = await request.send(asking)
-    if request.status == _CONFLICT and "" in asking.errors and (event_id := asking.values.get("id")):
-        refusals = asking.errors.pop("")
-        if (span := request.node.event_span(event_id)) and span.holds(request.node.now_ms()):
-            raise request.leave(refusals[0], "/live")
-        # It was released or declined, so to deploy after all is a new event.
-        request.posted = FormData({**request.posted, "id": asking.fields[0].default})
-        answer = await request.send(asking)
-    if not answer:
+    preview, was_used = await _preview(request, asking, posted or FormData(request.query))
+    if not preview:
         return None
-    preview = parsed(EventPreview, answer)
     for form in decisions:
-        form.values |= asking.values | {"revision": preview.revision}
-    if not preview.warnings:
-        decisions[0].fields = decisions[0].fields[:-1]
+        form.values |= asking.values | {REVISION.name: preview.revision}
+        form.fields = [item for item in form.fields if item is not _OVERRIDE or preview.warnings]
     return await request.show(
         title,
+        *decisions,
         template="confirm.html",
         answered=True,
-        forms=decisions,
-        refusals=refusals,
+        refusals=was_used or refusals,
         preview=preview,
         signals=Table("", _SIGNALS, preview.signals).without_empty_columns(),
     )
+
+
+async def _preview(request: PageRequest, asking: Form, typed: FormData) -> tuple[EventPreview | None, list[str]]:
+    """Return the preview, and what became of the request's id if it has been released or declined.
+
+    To deploy such a request after all is a new event, so it is previewed under a new id.
+    """
+    answer, was_used = await request.send(asking, typed), []
+    if request.status == _CONFLICT and "" in asking.errors and (event_id := asking.values.get("id")):
+        was_used = asking.errors.pop("")
+        if (span := request.node.event_span(event_id)) and span.holds(request.node.now_ms()):
+            raise request.leave(was_used[0], "/live")
+        new_id = next(item.default for item in asking.fields if item.name == "id")
+        answer = await request.send(asking, FormData({**typed, "id": new_id}))
+    return parsed(EventPreview, answer) if answer else None, was_used

@@ -86,16 +86,19 @@ class PageRequest:
 
     async def submit(self, form: Form) -> bytes | None:
         """If this form was the one posted, send it to the API."""
-        return await self.send(form) if self.posted is not None and self.posted.get("form") == form.name else None
+        return (
+            await self.send(form, self.posted)
+            if self.posted is not None and self.posted.get("form") == form.name
+            else None
+        )
 
     async def answer_to(self, form: Form, kind: type[T]) -> T | None:
         """Submit a form that has no `done`, and return the API's answer if it was posted and accepted."""
         return parsed(kind, answer) if (answer := await self.submit(form)) else None
 
-    async def send(self, form: Form) -> bytes | None:
-        """Fill a form from whichever was posted, and send it. Return the answer, or None with its errors filled in."""
-        assert self.posted is not None
-        response = await self.api.send(form, self.posted)
+    async def send(self, form: Form, typed: FormData) -> bytes | None:
+        """Fill a form with what was typed, and send it. Return the answer, or None with its errors filled in."""
+        response = await self.api.send(form, typed)
         if response is None or response.is_error:
             self.status = response.status_code if response else 422
             self._refused.append(form)
@@ -153,10 +156,10 @@ class PageRequest:
         return HTMLResponse(html, self.status)
 
     def _refill(self, forms: list[Form]) -> FormData | None:
-        """Put back what was typed before the session ended. A confirm screen's goes in the page's first form."""
+        """Put back what was typed before the session ended."""
         if kept := kept_forms.take(self.query.get("kept", "")) if self.user and forms else None:
             form = next((form for form in forms if form.name == kept.get("form")), forms[0])
-            form.values = {item.name: item.read(kept) for item in form.fields if item.name in kept}
+            form.values |= {item.name: item.read(kept) for item in form.fields if item.name in kept}
         return kept
 
     async def _fill(self, listing: Listing[Any], posted: FormData | None) -> None:

@@ -6,6 +6,7 @@ Each active trip asks a supplier for a different power of two MW, so a signal sa
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import httpx
 
@@ -107,14 +108,16 @@ class Dispatcher:
     def _judge(self, node, state, asked_ms):
         """The truth is the trips that this node knows of, less what the suppliers themselves know that they give.
 
-        A trip that is still within its time to recover may be counted on.
+        A trip that is still within its time to recover may be counted on. That goes by the node's clock, which
+        follows a step of a second or two.
         """
-        shown = {event["id"] for event in state["events"]}
-        trips = [trip for trip in self.trips if trip.id in shown]
+        ages_s = {
+            item["id"]: (datetime.fromisoformat(state["time"]) - datetime.fromisoformat(item["time"])).total_seconds()
+            for item in state["events"]
+        }
+        trips = [trip for trip in self.trips if trip.id in ages_s]
         signal_mw = sum(trip.signal_mw for trip in trips)
-        due_mw = sum(
-            trip.signal_mw for trip in trips if (trip.accepted_ms or asked_ms) + RECOVERY_S * SECOND_MS <= asked_ms
-        )
+        due_mw = sum(trip.signal_mw for trip in trips if ages_s[trip.id] >= RECOVERY_S)
         coming_mw = sum(signal_mw - max(0, due_mw - item.most_given_mw(asked_ms)) for item in self._cluster.suppliers)
         short_mw, figure_mw = signal_mw * TRIP_MW_PER_SIGNAL_MW - coming_mw, state["provider"]["must_deliver_mw"]
         self.figures += due_mw > 0

@@ -1,9 +1,11 @@
 """The provider's one figure wherever it is shown, and one alarm for each cause."""
 
+import re
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.harness import PERIOD_MS, at
+from tests.harness import AREA, PERIOD_MS, Site, at, serving, utc
 
 MET = {"falls-1": 112, "falls-2": 58}
 TRIP = {"id": "trip-1", "kind": "contingency", "plant": "coal-1", "mw": 400}
@@ -50,7 +52,7 @@ async def test_a_supplier_that_never_moves_is_covered_and_alarmed_until_it_deliv
     assert values["reservedesk_provider_uncovered_mw", "undelivered"] == 10
     await run(harness, "14:10:30", (cascade, MET), (mill, {"mill-1": 30}))
     assert await harness.alarms() == set()
-    await run(harness, "14:11", (cascade, MET), (mill, {"mill-1": 33}))
+    await run(harness, "14:11:30", (cascade, MET), (mill, {"mill-1": 33}))
     assert await harness.alarms() == {("not_delivering", "mill")}
     await harness.post("/events/trip-1/release")
     assert await harness.alarms() == set()
@@ -130,3 +132,51 @@ async def test_lagging_a_basepoint_that_has_just_moved_is_counted_but_raises_no_
     assert ((await supplier(harness, "cascade"))["uncovered_mw"], await harness.alarms()) == (5, set())
     await run(harness, "14:11:40", (cascade, moved), (mill, {"mill-1": 30}))
     assert await harness.alarms() == {("not_delivering", "cascade")}
+
+
+async def test_one_odd_sample_is_no_trouble_and_an_alarm_that_gets_much_worse_is_raised_afresh(harness, links):
+    cascade, mill = links
+    await harness.trip()
+    await run(harness, "14:10:30", (cascade, MET), (mill, {"mill-1": 30}))
+    await run(harness, "14:10:40", (cascade, MET), (mill, {"mill-1": 31}))
+    shown = await supplier(harness, "mill")
+    assert (shown["uncovered_mw"], shown["status"], await harness.alarms()) == (1, "delivering", set())
+    await run(harness, "14:12", (cascade, MET), (mill, {"mill-1": 31}))
+    await harness.post("/alarms/acknowledgements", {"alarms": [item["id"] for item in await harness.get("/alarms")]})
+    for until, mw, state in (("14:12:30", 32, "acknowledged"), ("14:13", 40, "unacknowledged")):
+        await run(harness, until, (cascade, MET), (mill, {"mill-1": mw}))
+        assert [item["state"] for item in await harness.get("/alarms")] == [state]
+
+
+async def test_the_alarms_mw_add_up_to_the_figure(harness, links):
+    cascade, mill = links
+    await harness.trip()
+    for until, mw, covers in (("14:10:30", 120, []), ("14:12", 100, ["12.0", "8.0"])):
+        await run(harness, until, (cascade, {"falls-1": mw, "falls-2": {"quality": "bad"}}), (mill, {"mill-1": 30}))
+        state = await harness.get("/state")
+        assert sorted(re.findall(r"must cover ([\d.]+)", str(state["alarms"]))) == covers
+        assert state["provider"]["uncovered_signal_mw"] == sum(map(float, covers))
+
+
+async def test_a_unit_that_trips_holds_nothing_and_its_share_is_alarmed(tmp_path):
+    area = AREA.replace('"falls-1", supplier', '"falls-1", plant = "gas-1", supplier')
+    async with serving(Site.prepared(tmp_path, area)) as harness:
+        cascade, mill = await harness.link("cascade"), await harness.link("mill")
+        await run(harness, "14:00:10", (cascade, None), (mill, None))
+        await harness.trip()
+        await run(harness, "14:00:20", (cascade, {"falls-1": 0, "falls-2": 58}), (mill, None))
+        await harness.trip("trip-2", 100, "gas-1")
+        shown = await supplier(harness, "cascade")
+        assert (shown["held_mw"], shown["delivered_mw"], shown["uncovered_mw"]) == (12, 8, 15)
+        (alarm,) = await harness.get("/alarms")
+        assert (
+            "falls-1 tripped after it was given a share (C.28); the default provider must cover 15.0" in alarm["text"]
+        )
+
+
+async def test_an_increase_has_a_countdown_of_its_own(harness):
+    await harness.trip(mw=100)
+    for time, mw in (("14:00:10", 550), ("14:00:20", 500)):
+        await harness.run_until(at(time))
+        await harness.post("/events/trip-1/amendments", {"mw": mw})
+    assert (await harness.get("/state"))["deployments"][0]["deadline"] == utc("14:10:10")

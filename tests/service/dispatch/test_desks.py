@@ -32,9 +32,19 @@ async def test_each_decision_is_refused_if_its_revision_has_moved(harness):
     await harness.trip("other", 250)
     for path, body in (("", TRIP), ("/other/amendments", {"mw": 100}), ("/other/release", {})):
         assert "dispatcher declared other, 250 MW at coal-1" in await refusal(harness, f"/events{path}", body | seen)
+    assert "declared other" in await refusal(harness, "/declines", TRIP | seen | {"override_reason": "too late"})
     assert [(item["id"], item["current_mw"]) for item in await harness.get("/events")] == [("other", 250)]
     await harness.run_until(at("14:00:10"))
     await harness.post("/events/other/release", {"revision": (await harness.get("/events/other"))["revision"]})
+
+
+@pytest.mark.parametrize(("start", "occurred"), [("14:29:55", None), ("14:10", "14:06:05")], ids=["end", "warning"])
+async def test_a_trip_is_refused_if_time_alone_has_changed_what_its_preview_showed(site, start, occurred):
+    async with serving(site, at(start)) as harness:
+        body = TRIP | {"occurred_at": occurred and utc(occurred)}
+        seen = {"revision": (await harness.post("/events/preview", body))["revision"]}
+        await harness.run_until(at(start) + 10_000)
+        assert "its end or its warnings" in await refusal(harness, "/events", body | seen)
 
 
 async def test_a_request_that_was_declined_is_not_deployed_under_its_id_even_after_a_restart(site):

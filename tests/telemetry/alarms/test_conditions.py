@@ -1,6 +1,8 @@
 import pytest
 
+from telemetry.alarms.advice import advised
 from telemetry.alarms.conditions import conditions
+from telemetry.dispatch.cover import supplier_cover
 from tests.builders import Case, Link, at, reading
 
 
@@ -29,9 +31,10 @@ def test_a_link_is_stale_after_30_s(time, raised):
 def test_the_provider_must_cover_a_supplier_until_its_ems_is_back():
     link = Link(Case().trip())
     link.hear("14:10", ems="down")
-    assert alarms(link, "14:10") == {
-        "ems_down": "mill's EMS is down; the default provider must cover 6.0 MW; call mill (D.6.g)"
-    }
+    assert alarms(link, "14:10") == {"ems_down": "mill's EMS is down (D.6.g)"}
+    (alarm,), plan = conditions(link.dispatcher, at("14:10")), link.dispatcher.plan
+    cover = supplier_cover(link.dispatcher, plan, "mill", at("14:10"), is_unsent=False)
+    assert advised(alarm, cover, plan, at("14:10")).text.endswith("the default provider must cover 6.0 MW; call mill")
     link.hear("14:10:10")
     assert alarms(link, "14:10:10") == {}
 
@@ -44,6 +47,7 @@ def test_a_deployment_must_be_acknowledged_in_30_s(time, seq, raised):
     link = Link(Case().trip())
     link.hear("14:10")
     link.send("14:10")
+    link.hear("14:10:20")
     link.hear(time, setpoint_seq=seq)
     assert list(alarms(link, time)) == raised
 
@@ -62,6 +66,15 @@ def test_a_deployment_must_be_acknowledged_in_30_s(time, seq, raised):
 )
 def test_a_share_that_cannot_be_followed_is_shown(kind, values, raised):
     assert list(alarms_on_hearing(Case({"mill-1": kind}).trip(), "14:10", reading(**values))) == raised
+
+
+def test_a_link_that_has_just_come_back_has_its_time_to_acknowledge():
+    link = Link(Case().trip())
+    link.hear("14:10")
+    link.send("14:10")
+    for time, raised in (("14:12", []), ("14:12:30", []), ("14:12:31", ["unacknowledged_setpoint"])):
+        link.hear(time)
+        assert list(alarms(link, time)) == raised
 
 
 def test_an_hour_with_no_obligations_raises_an_alarm():

@@ -56,8 +56,12 @@ def test_a_stale_link_and_an_unsent_signal_are_covered_whole():
 def test_each_increase_has_ten_minutes_of_its_own():
     case = Case().trip().amend("14:25", 200)
     assert covered(case, "14:34", reading(mw=106)) == {}
-    assert covered(case, "14:34", reading()) == {"undelivered": 6}
     assert covered(case, "14:35", reading(mw=106)) == {"undelivered": 4}
+
+
+@pytest.mark.parametrize(("mw", "short_mw"), [(100, 10), (103, 5)])
+def test_a_supplier_that_gives_only_a_part_of_what_is_due_is_counted_on_for_that_part_of_an_increase(mw, short_mw):
+    assert covered(Case().trip().amend("14:25", 200), "14:26", reading(mw=mw)) == {"undelivered": short_mw}
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ async def test_the_same_amendment_from_a_new_page_is_not_taken_for_a_repeat(harn
     await harness.post("/events/trip-1/amendments", {"mw": 200})
     await harness.run_until(at("14:00:02"))
     page = await dispatcher.save(await dispatcher.save("/events/trip-1", "amend", mw="300"), "change")
-    assert [row[3] for row in page.rows("history")[::2]] == ["400.0", "300.0", "200.0", "300.0"]
+    assert [row[3] for row in page.rows("history")] == ["400.0", "300.0", "200.0", "300.0"]
 
 
 async def test_a_test_may_ask_for_no_more_than_the_requirement(harness, visit):

@@ -54,7 +54,7 @@ async def test_a_supplier_that_never_moved_is_red_and_in_the_providers_figure(ha
     await expect(page.locator(".countdown")).to_contain_text("1 not delivering")
     await look(page, "not-delivering")
     await harness.post("/events/trip-1/release")
-    await expect(page.locator("#live-suppliers")).to_contain_text("ramping back")
+    await expect(page.get_by_role("row", name="cascade")).to_contain_text("ramping back")
     await expect(page.locator("#live .bad")).to_have_count(0)
 
 
@@ -152,6 +152,7 @@ async def test_an_amendment_is_confirmed_with_its_warnings_and_the_page_tells_wh
         await page.get_by_label("MW from now on").fill("3500")
         await keys(page, "\n")
         await expect(page.get_by_role("alert").first).to_contain_text("3500 MW exceeds coal-1's nameplate")
+        await expect(page.locator(".headline")).to_contain_text("trip-1 becomes 3,500.0 MW")
         await look(page, "amend")
         assert (await harness.get("/events/trip-1"))["current_mw"] == 400
         await button(page, "Change it").click()
@@ -164,10 +165,7 @@ async def test_an_amendment_is_confirmed_with_its_warnings_and_the_page_tells_wh
         await harness.post("/events/trip-1/release")
         await button(page, "Release now").click()
         await expect(page.get_by_role("status").first).to_contain_text("Nothing was sent: trip-1 had already ended")
-        rows = [
-            " ".join(text.split()[1:6])
-            for text in await page.locator("#history tbody tr:not(.beneath)").all_inner_texts()
-        ]
+        rows = [" ".join(text.split()[1:6]) for text in await page.locator("#history tbody tr").all_inner_texts()]
         assert rows == [
             "14:00:00 PST dispatcher declared 400.0",
             "14:00:10 PST second amended 350.0",
@@ -211,6 +209,19 @@ async def test_an_old_confirm_screen_says_what_became_of_its_trip(harness, brows
     assert [item["id"] for item in (await harness.get("/state"))["events"]] != [event_id]
 
 
+async def test_going_back_to_a_confirm_screen_says_what_became_of_its_trip(harness, browse):
+    await linked(harness)
+    page = await browse(harness, "dispatcher")
+    await fill_in_trip(page)
+    await button(page, "Deploy now").click()
+    await expect(page.get_by_role("timer")).to_be_visible()
+    (event,) = await harness.get("/events")
+    await harness.run_until(at("14:00:20"))
+    await harness.post(f"/events/{event['id']}/release")
+    await page.go_back()
+    await expect(page.get_by_role("alert").first).to_contain_text(f"{event['id']} was released by dispatcher")
+
+
 async def test_a_trip_deployed_after_the_session_ended_is_not_sent_and_its_form_is_kept(harness, browse):
     page = await browse(harness, "dispatcher")
     await fill_in_trip(page, "275", "13:59")
@@ -220,6 +231,8 @@ async def test_a_trip_deployed_after_the_session_ended_is_not_sent_and_its_form_
     await expect(page.get_by_label("Name")).to_be_focused()
     await keys(page, f"dispatcher\t{harness.site.tokens['dispatcher']}\n")
     await expect(page.get_by_role("status")).to_contain_text("Nothing was sent")
+    await expect(page.locator(".headline")).to_contain_text("275.0 MW lost at coal-1")
+    await button(page, "Change it").click()
     for label, value in (("Plant", "coal-1"), ("MW lost", "275"), ("Time it tripped", "13:59")):
         await expect(page.get_by_label(label)).to_have_value(value)
     assert await harness.get("/events") == []

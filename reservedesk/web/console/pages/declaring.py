@@ -9,7 +9,7 @@ from fastapi import Response
 from reservedesk.model.results import Json
 from reservedesk.model.users import Role
 from reservedesk.reports.live.state import LiveState
-from reservedesk.web.console.confirming import confirm, deciding, id_field
+from reservedesk.web.console.confirming import REVISION, confirm, deciding, id_field
 from reservedesk.web.console.forms import Field, Form, named
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.routing import page
@@ -73,6 +73,7 @@ async def declare(request: PageRequest) -> Response:
         "/declines",
         [
             *(replace(item, kind="hidden") for item in fields),
+            REVISION,
             Field("override_reason", "Why you decline it", "textarea", required=True),
         ],
         "Decline, and send nothing",

@@ -27,10 +27,8 @@ _HISTORY: list[Column[EventAction]] = [
     Column("by", "Who"),
     Column("action", "Did", "words"),
     Column("mw", "MW", "mw"),
-    Column(
-        "warnings", "Warnings", "prose", read=lambda row: "; ".join(item.text for item in row.warnings), is_beneath=True
-    ),
-    Column("override_reason", "Dispatcher's reason", "prose", is_beneath=True),
+    Column("warnings", "Warnings", "prose", read=lambda row: "; ".join(item.text for item in row.warnings)),
+    Column("override_reason", "Dispatcher's reason", "prose"),
 ]
 _ENERGY: list[Column[EnergyOfTest]] = [
     Column("raise_sent_mwh", "Raise sent, MWh", "quantity"),
@@ -91,6 +89,7 @@ def _release(shown: EventInFull, path: str) -> Form:
         is_main=False,
         intro=intro,
         done=sent("is released"),
+        then=path,
     )
 
 
@@ -99,11 +98,11 @@ async def event(request: PageRequest, event_id: str) -> Response:
     path = url("events", event_id)
     shown, forms = await request.api.get(EventInFull, path), []
     if request.posted and not shown.active:
-        raise request.leave(f"Nothing was sent: {shown.id} had already ended.")
+        raise request.leave(f"Nothing was sent: {shown.id} had already ended.", path)
     if request.has_role(Role.DISPATCHER) and shown.active:
         fields = [Field("mw", "MW from now on", "number", required=True)]
         amend = Form("amend", "Amend", f"{path}/amendments/preview", fields, "Show each supplier's MW")
-        decision = deciding(amend, "change", "Amend now", "is amended", None)
+        decision = deciding(amend, "change", "Amend now", "is amended", path)
         if screen := await confirm(request, "Confirm the amendment", amend, [decision]):
             return screen
         await request.submit(release := _release(shown, path))
