@@ -154,3 +154,13 @@ async def test_long_requests_wait_for_a_place_but_suppliers_cannot_take_all_and_
         assert [await enters(name, Role.SUPPLIER) for name in "aabc"] == ["runs", 429, "runs", 429]
         assert [await enters(name, Role.ADMIN) for name in "de"] == ["runs", 429]
         assert [await enters("desk", Role.DISPATCHER) for _ in range(3)] == ["runs", "runs", 429]
+
+
+async def test_a_route_that_reads_the_store_waits_for_a_place_and_a_trip_does_not(harness):
+    requests, desk = harness.service.http.app.state.long_requests, User("dispatcher", Role.DISPATCHER)
+    async with requests.place(desk), requests.place(desk):
+        listing = asyncio.create_task(harness.get("/prices", "dispatcher"))
+        assert (await harness.trip())["stored"]
+        assert await harness.get("/state", "dispatcher")
+        assert not listing.done()
+    assert await listing == []

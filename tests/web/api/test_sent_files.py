@@ -13,6 +13,7 @@ from tests.harness import utc
 pytestmark = pytest.mark.system
 
 
+@pytest.mark.both_databases
 async def test_a_packed_file_is_stored_refused_or_forbidden_as_a_plain_one_is(harness):
     async def upload(user, table, text, **query):
         options = {"content": gzip.compress(text.encode()), "params": {"name": "mine.csv.gz", **query}}
