@@ -9,6 +9,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
+from reservedesk.admission.callers import Caller
 from reservedesk.admission.turns import Places
 from reservedesk.model.results import Result
 from reservedesk.model.users import Role, User
@@ -49,14 +50,24 @@ class LongRequests:
             yield
 
 
+@asynccontextmanager
+async def _placed(request: Request, user: User) -> AsyncIterator[None]:
+    """A request whose client gives up while it waits is never begun."""
+    caller: Caller | None = request.scope.get("state", {}).get("caller")
+    async with AsyncExitStack() as held:
+        async with caller.while_connected() if caller else nullcontext():
+            await held.enter_async_context(request.app.state.long_requests.place(user))
+        yield
+
+
 async def _place(request: Request, user: Anyone) -> AsyncIterator[None]:
-    async with request.app.state.long_requests.place(user):
+    async with _placed(request, user):
         yield
 
 
 async def _place_if_threaded(request: Request, user: Anyone) -> AsyncIterator[None]:
     is_threaded = not inspect.iscoroutinefunction(request.scope["route"].endpoint)
-    async with request.app.state.long_requests.place(user) if is_threaded else nullcontext():
+    async with _placed(request, user) if is_threaded else nullcontext():
         yield
 
 

@@ -164,3 +164,13 @@ async def test_a_route_that_reads_the_store_waits_for_a_place_and_a_trip_does_no
         assert await harness.get("/state", "dispatcher")
         assert not listing.done()
     assert await listing == []
+
+
+async def test_a_long_request_whose_client_has_gone_stops_waiting(harness):
+    http, admin = harness.service.http, User("admin", Role.ADMIN)
+    async with http.app.state.long_requests.place(admin), http.app.state.long_requests.place(admin):
+        _, writer = await asyncio.open_connection(harness.service.host, harness.service.http_port)
+        with closing(writer):
+            writer.write(head(harness, "admin", "/api/v1/prices", 100))
+            await eventually(lambda: http.server_state.tasks)
+        await asyncio.wait_for(eventually(lambda: not http.server_state.tasks), TIMEOUT_S / 2)
