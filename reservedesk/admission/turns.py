@@ -6,12 +6,14 @@ processor time of the loop's own thread, which a busy machine does not inflate.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import AsyncIterator, Callable, Hashable
+from contextlib import asynccontextmanager
 from time import monotonic, thread_time
 from weakref import WeakValueDictionary
 
 _TURN_S = 0.002
 _LONGEST_REST_S = 0.1
+_BRIEF_S, _LONGEST_EMPTY_S = 0.02, 1
 
 
 class Turns:
@@ -59,6 +61,19 @@ class Places:
 
     def of(self, party: Hashable) -> asyncio.Semaphore:
         return self._places.setdefault(party, asyncio.Semaphore(self._each))
+
+    @asynccontextmanager
+    async def resting(self, party: Hashable) -> AsyncIterator[None]:
+        """Take a place. Unless it was held only briefly, it then stays empty for three times as long, up to 1 s."""
+        await (places := self.of(party)).acquire()
+        taken_s = monotonic()
+        try:
+            yield
+        finally:
+            if (held_s := monotonic() - taken_s) > _BRIEF_S:
+                asyncio.get_running_loop().call_later(min(3 * held_s, _LONGEST_EMPTY_S), places.release)
+            else:
+                places.release()
 
 
 class Pace:

@@ -27,7 +27,7 @@ MAX_PARAMETERS, MAX_ADDRESS_BYTES = 100, 8 * KIB
 """Staff may use the whole head, to send a mapping in a query."""
 REQUESTS_PER_S = 500, 20
 """While the loop is idle, and while it is busy."""
-MOST_AT_ONCE = 8
+MOST_AT_ONCE, MOST_AT_ONCE_FOR_A_SUPPLIER = 8, 2
 _PIECE_BYTES = 64 * KIB
 
 
@@ -73,7 +73,7 @@ class Gate:
         self._app = app
         self._node = node
         self._strangers, self._suppliers = Pace(*REQUESTS_PER_S), Pace(*REQUESTS_PER_S)
-        self._places = Places(MOST_AT_ONCE)
+        self._places, self._suppliers_places = Places(MOST_AT_ONCE), Places(MOST_AT_ONCE_FOR_A_SUPPLIER)
         self._uploading = asyncio.Lock()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -97,11 +97,13 @@ class Gate:
         if user is None:
             await self._strangers.wait(caller.address)
             return
-        if user.role is not Role.DISPATCHER:
-            await held.enter_async_context(self._places.of(user.name))
         if user.supplier:
             await self._suppliers.wait(user.supplier)
-        elif request.method == "POST" and request.scope["path"].startswith(UPLOADS):
+            await held.enter_async_context(self._suppliers_places.resting(user.supplier))
+            return
+        if user.role is not Role.DISPATCHER:
+            await held.enter_async_context(self._places.of(user.name))
+        if request.method == "POST" and request.scope["path"].startswith(UPLOADS):
             await held.enter_async_context(self._uploading)
 
     def _token(self, request: Request) -> str:

@@ -8,7 +8,7 @@ from structlog.testing import capture_logs
 
 from reservedesk.admission.allowances import LINES_PER_MINUTE, Allowances, SparingLog
 from reservedesk.admission.entrance import giving_way
-from reservedesk.admission.turns import Pace, Turns
+from reservedesk.admission.turns import Pace, Places, Turns
 from tests.harness import StoppedTimer, eventually
 
 
@@ -54,6 +54,14 @@ async def test_a_paced_party_does_not_queue_behind_all_of_anothers_requests():
 
     await asyncio.gather(*map(ask, "aaaab"))
     assert "".join(done) == "abaaa"
+
+
+async def test_a_place_that_was_held_for_long_stays_empty_for_a_while_and_no_other_partys_does():
+    places = Places(1)
+    async with places.resting("mill"):
+        await asyncio.sleep(0.03)
+    assert (places.of("mill").locked(), places.of("cascade").locked()) == (True, False)
+    await eventually(lambda: not places.of("mill").locked())
 
 
 def test_an_allowance_gives_its_burst_and_then_its_rate():
