@@ -1,6 +1,7 @@
 """What the recorder writes in one transaction."""
 
 import asyncio
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -16,6 +17,9 @@ from telemetry.dispatch.latest import PendingSetpoints
 from telemetry.samples.blocks import Block
 from telemetry.samples.messages import Frame, Setpoints
 from telemetry.samples.series import ACKNOWLEDGEMENTS
+
+MOST_FRAMES = 250
+"""Of one supplier in one write. A resent frame is compared with the store, and a trip's record must not wait long."""
 
 
 class Write(Protocol):
@@ -37,6 +41,15 @@ class Batch:
     frozen: dict[str, FrozenFactors] = field(default_factory=dict)
     alive_ms: int | None = None
     written: list[asyncio.Event] = field(default_factory=list)
+
+    def split_off(self) -> "Batch":
+        """Return the next batch, which begins with the frames that this one has no room for."""
+        counts, following, frames = Counter[str](), Batch(), self.frames
+        self.frames = []
+        for frame in frames:
+            counts[frame.supplier] += 1
+            (self if counts[frame.supplier] <= MOST_FRAMES else following).frames.append(frame)
+        return following
 
     def take_over(self, failed: "Batch") -> None:
         """Take over what an earlier batch could not store, but for the frames that their suppliers will resend."""

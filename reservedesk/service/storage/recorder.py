@@ -126,7 +126,10 @@ class Recorder:
         self._has_work.set()
 
     async def flush(self, timeout_s: float) -> bool:
-        """Wait for all that was handed over so far to be on disk. Return whether it is."""
+        """Wait for all that was handed over so far to be on disk, but for a long burst of one supplier's frames.
+
+        Return whether it is.
+        """
         self._batch.written.append(written := asyncio.Event())
         self._has_work.set()
         self._is_awaited.set()
@@ -149,8 +152,7 @@ class Recorder:
                 await self._has_work.wait()
                 self._has_work.clear()
                 self._is_awaited.clear()
-                batch, self._batch = self._batch, Batch()
-                self._frame_rows = self._polled_rows = self._setpoint_rows = 0
+                batch = self._next_batch()
                 try:
                     with self._metrics.commit.time():
                         write = thread.submit(batch.write, self._store, self._node)
@@ -173,6 +175,14 @@ class Recorder:
                             await self._is_awaited.wait()
         finally:
             thread.shutdown(wait=False)  # A write that hangs must not keep the node from stopping.
+
+    def _next_batch(self) -> Batch:
+        batch, self._batch = self._batch, self._batch.split_off()
+        self._frame_rows = sum(max(len(frame.samples.rows), _LEAST_ROWS) for frame in self._batch.frames)
+        self._polled_rows = self._setpoint_rows = 0
+        if self._batch.frames:
+            self._has_work.set()
+        return batch
 
     async def _watched(self, write: asyncio.Future[dict[str, Receipt]]) -> dict[str, Receipt]:
         """A write that hangs stops receipts just as one that fails does, and it may never come back to say so."""

@@ -2,7 +2,9 @@
 
 import pytest
 
+from telemetry.alarms.advice import advised
 from telemetry.alarms.conditions import conditions
+from telemetry.dispatch.cover import supplier_cover
 from tests.builders import PAIR, Case, Link, at, reading, utc
 
 
@@ -67,9 +69,11 @@ def test_a_supplier_that_this_leaves_with_nothing_is_not_judged_and_the_provider
     link = Link(case)
     link.hear("14:10", reading(participation=factor))
     link.send("14:10")
-    assert [alarm.text for alarm in conditions(link.dispatcher, at("14:10"))] == [
-        "mill has no resource to deploy, as mill-1 tripped; the default provider must cover its 6.0 MW (D.6.e)"
-    ]
+    (alarm,), plan = conditions(link.dispatcher, at("14:10")), link.dispatcher.plan
+    cover = supplier_cover(link.dispatcher, plan, "mill", at("14:10"), is_unsent=False)
+    assert advised(alarm, cover, plan, at("14:10")).text == (
+        "mill has no resource to deploy, as mill-1 tripped (D.6.e); the default provider must cover 6.0 MW; call mill"
+    )
 
 
 @pytest.mark.parametrize(("occurred_at", "verdict"), [("14:29", "undetermined"), (None, "fail")])

@@ -3,6 +3,9 @@
 from collections import Counter
 
 from reservedesk.service.ingest.inbox import BURST_S, FRAME_BYTES, MOST_QUEUED_BYTES, Inbox
+from reservedesk.service.storage.batch import MOST_FRAMES, Batch
+from telemetry.samples.messages import Frame
+from telemetry.samples.series import TELEMETRY
 from tests.harness import StoppedTimer, at, eventually, frame, serving
 
 
@@ -66,3 +69,16 @@ async def test_a_flood_raises_an_alarm_and_holds_up_neither_another_supplier_nor
         assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
         assert ("flooding", "mill") in await harness.alarms()
         assert (mill.stored == sorted(mill.stored), 0 < len(mill.stored) < 300, mill.refused) == (True, True, [])
+
+
+def test_one_write_takes_only_so_many_of_a_suppliers_frames_and_all_of_the_others():
+    def frames(supplier, count):
+        return [Frame(supplier, seq, 0, 0, False, TELEMETRY.empty()) for seq in range(count)]
+
+    batch = Batch(frames=frames("mill", MOST_FRAMES + 2) + frames("cascade", 1))
+    following = batch.split_off()
+    assert [(item.supplier, item.seq) for item in following.frames] == [
+        ("mill", MOST_FRAMES),
+        ("mill", MOST_FRAMES + 1),
+    ]
+    assert (len(batch.frames), batch.frames[-1].supplier) == (MOST_FRAMES + 1, "cascade")
