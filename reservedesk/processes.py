@@ -1,6 +1,8 @@
-"""The one way in which the product starts child processes."""
+"""The one way in which the product starts child processes, and what a process may take of the machine."""
 
+import ctypes
 import os
+import platform
 import signal
 import sys
 import threading
@@ -15,6 +17,7 @@ from pebble import ProcessPool
 MOST_CHILD_BYTES = 2 * 2**30
 _NICENESS = 10
 _SAFE_PATH = "PYTHONSAFEPATH"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 @contextmanager
@@ -35,6 +38,13 @@ def lower_priority() -> None:
     """An initializer for a child whose work can wait."""
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
+
+
+def give_back_freed_memory() -> None:
+    """Left to itself, glibc keeps a heap for each thread, and each stays as large as the worst request ever made it."""
+    if platform.libc_ver()[0] == "glibc":
+        for setting, value in ((_M_ARENA_MAX, 2), (_M_MMAP_THRESHOLD, 2**19), (_M_TRIM_THRESHOLD, 2**21)):
+            ctypes.CDLL(None).mallopt(setting, value)
 
 
 def limit_memory() -> None:

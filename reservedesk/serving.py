@@ -22,6 +22,7 @@ from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.connections.ports import listen, locked
 from reservedesk.model.errors import ServiceError
 from reservedesk.operations.mail import Smtp
+from reservedesk.processes import give_back_freed_memory
 from reservedesk.service.assembly import NodeParts, assemble
 from reservedesk.service.cluster.membership import NodeIdentity, new_id
 from reservedesk.service.ingest.inbox import FRAMES_PER_S
@@ -170,6 +171,7 @@ async def running(
 ) -> AsyncIterator[RunningService]:
     """Run a node inside the block. Port 0 picks a free one. With a database and a broker, others may run beside it."""
     sys.setswitchinterval(_THREAD_SWITCH_S)
+    give_back_freed_memory()
     links, location, timer = links or (folder and folder / links_file.FILE_NAME), database or folder, timer or Timer()
     assert location
     async with AsyncExitStack() as stack:
