@@ -134,6 +134,7 @@ def main() -> None:
     # If one was closed, a socket could be given its number, and be sent the log.
     standard = sys.stdin, sys.stdout, sys.stderr
     sys.stdin, sys.stdout, sys.stderr = (stream or Path(os.devnull).open("r+") for stream in standard)  # noqa: SIM115
+    os.set_inheritable(sys.stderr.fileno(), True)  # The scorer logs there too.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
