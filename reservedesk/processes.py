@@ -41,7 +41,7 @@ def lower_priority() -> None:
 
 
 def give_back_freed_memory() -> None:
-    """Left to itself, glibc keeps a heap for each thread, and each stays as large as the worst request ever made it."""
+    """Left to itself, glibc keeps a heap for each thread, and each stays as large as the heaviest work ever made it."""
     if platform.libc_ver()[0] == "glibc":
         for setting, value in ((_M_ARENA_MAX, 2), (_M_MMAP_THRESHOLD, 2**19), (_M_TRIM_THRESHOLD, 2**21)):
             ctypes.CDLL(None).mallopt(setting, value)

@@ -18,7 +18,7 @@ from pebble import ProcessPool
 from compliance.verdicts import Verdict
 from reservedesk import logs
 from reservedesk.operations.findings.scoring import Backlog
-from reservedesk.processes import child_process, lower_priority
+from reservedesk.processes import child_process, give_back_freed_memory, lower_priority
 from reservedesk.store import Store, StoreError, Transaction, leases
 from reservedesk.store.database.location import Location
 
@@ -113,6 +113,7 @@ class ScoringProcess:
 
 
 def _set_up_child() -> None:
+    give_back_freed_memory()
     logs.configure()  # So that a library's warning cannot block on a log that nobody reads.
     lower_priority()
 
