@@ -27,7 +27,7 @@ async def take(chromium: str, data: Path) -> None:
     async with demo(data, http_port=0, mqtt_port=0) as (run, _), async_playwright() as playwright:
         await run.run_until(run.clock.now_ms() + MID_TRIP_MS)
         browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
-        page = await browser.new_page(viewport={"width": 1360, "height": 720}, color_scheme="light")
+        page = await browser.new_page(viewport={"width": 1360, "height": 960}, color_scheme="light")
         await page.goto(run.service.url + sign_in_link(run.service.http.app, "dispatcher", run.tokens["dispatcher"]))
         await page.get_by_text("MW short at").wait_for()
         await page.screenshot(path=PICTURE)
