@@ -105,7 +105,7 @@ class Annunciator:
         entries = [entry for entry in self.board.standing.values() if entry.supplier in suppliers]
         self._recorder.add(_Adoption(suppliers, entries, now_ms))
 
-    def standing_of(self, kinds: Container[AlarmKind]) -> list[Alarm]:
+    def conditions_of(self, kinds: Container[AlarmKind]) -> list[Alarm]:
         """Return our own suppliers' conditions of some kinds, including any that another alarm explains."""
         return [alarm for alarm in self._found if alarm.kind in kinds and alarm.supplier in self._held()]
 

@@ -68,7 +68,7 @@ class Peers:
                 self._me.name,
                 now_ms,
                 list(map(DecisionMessage.of, self._events.recent_decisions(now_ms))),
-                self._annunciator.standing_of(_SEEN_ONLY_BY_OWNER),
+                self._annunciator.conditions_of(_SEEN_ONLY_BY_OWNER),
                 self._sessions.take_used(),
                 acknowledged,
                 self._links.suppliers,

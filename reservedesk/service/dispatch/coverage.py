@@ -48,7 +48,7 @@ class Coverage:
         plan = self._dispatcher.plan
         return provider_cover(plan, dict(self.each(now_ms)) if plan.active(now_ms) else {}, now_ms)
 
-    async def provider_in_turns(self, now_ms: int) -> ProviderCover:
+    async def provider_in_slices(self, now_ms: int) -> ProviderCover:
         """The same, for when every supplier's has just changed. Another trip need not wait for the whole fleet's."""
         async for _ in in_slices(self.each(now_ms)):
             pass

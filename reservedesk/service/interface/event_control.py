@@ -141,7 +141,7 @@ class EventControl:
         stored, now_ms = await self._recorder.flush(_STORE_WAIT_S), self._clock.now_ms()
         if unsent := list(filter(self._sender.unsent(now_ms).__contains__, suppliers)):
             self._annunciator.update(now_ms)
-        cover = await self._coverage.provider_in_turns(now_ms)
+        cover = await self._coverage.provider_in_slices(now_ms)
         return DispatchedEvent(
             **dict(event),
             signals=signals,
