@@ -32,6 +32,7 @@ from reservedesk.operations.changes.importing import import_folder
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, audit, scoring_inputs, tallies, users
 from reservedesk.store.records import changes, compaction, table_rows
+from reservedesk.store.records.prepared import apply
 from reservedesk.store.results import findings
 from reservedesk.web.console.routing import SESSION_COOKIE
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start, iso
@@ -81,7 +82,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
                 first_ms = real.end_ms - min(days, 31) * DAY_MS if name == names[0] else real.start_ms
                 for hour_ms in range(first_ms, real.end_ms, HOUR_MS):
                     rewrite = compaction.HourRewrite(hour_ms, hour_of_telemetry(name, hour_ms, noise))
-                    compaction.prepare(transaction, TELEMETRY, name, [rewrite]).write(transaction, 0)
+                    apply(transaction, [compaction.prepare(transaction, TELEMETRY, name, [rewrite])], 0)
         scored = [
             item.finding
             for item in score_pending(store, now_ms)

@@ -24,6 +24,8 @@ class Mark(StrEnum):
     """For each supplier."""
     HELD = "held"
     """For each event of a restored backup: whether it still waits for a dispatcher before it may move a plant."""
+    LAST_DRAFT = "last_draft"
+    """The revision of the last draft that landed."""
     LAST_WITHDRAWAL = "last_withdrawal"
     TALLIED = "tallied"
     TEST_SEED = "test_seed"

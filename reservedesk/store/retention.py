@@ -135,7 +135,7 @@ def _prunable(
 
 
 def _blocks_of(hour: Span) -> tuple[sa.ColumnElement[bool], ...]:
-    return blocks.c.compacted.in_(_EITHER), blocks.c.hour_ms == hour.start_ms
+    return blocks.c.compacted.in_(_EITHER), blocks.c.hour_ms == hour.start_ms, series.CURRENT
 
 
 def _had_event(transaction: Transaction, near: Span) -> bool:

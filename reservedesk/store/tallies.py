@@ -31,14 +31,14 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
     passed = Span(ALL_TIME.start_ms, hour_start(as_of_ms))
     with store.read() as transaction:
         revision = registry.requirements_revision(transaction)
-        mark = [revision, table_rows.last_id(transaction), passed.end_ms]
+        mark = [revision, table_rows.last_settled(transaction), passed.end_ms, table_rows.version(transaction)]
         before = marks.get(transaction, Mark.TALLIED) or [None, 0, 0]
         if mark == before:
             return
-        tallied_revision, tallied_id, tallied_until_ms = before
+        tallied_revision, settled, tallied_until_ms, *_ = before
         area, book = registry.load(transaction)
         area_changed = revision != tallied_revision
-        changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_id=0 if area_changed else tallied_id)
+        changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_revision=0 if area_changed else settled)
         # A customer's last obligation also stands for the hours after it, until it has another.
         following = [Span(span.end_ms, span.end_ms + book.rules.requirement.keep_ms) for span in changed]
         for span in merged(map(passed.within, [*following, Span(tallied_until_ms, passed.end_ms)])):

@@ -42,7 +42,7 @@ def locked_by_import(site, hours_ms):
 
 
 def test_an_import_of_ten_times_the_hours_does_no_more_under_the_lock(site):
-    hours_ms = [at("00:00") - days * DAY_MS for days in range(33, 0, -1)]
+    hours_ms = [at("00:00") - days * DAY_MS for days in (52, 51, 50, *range(30, 0, -1))]  # No week is shared.
     assert locked_by_import(site, hours_ms[:3]) == locked_by_import(site, hours_ms[3:])
 
 

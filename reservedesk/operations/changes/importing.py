@@ -154,7 +154,7 @@ def _prepare_pruned(folder: Folder, transaction: Transaction) -> PreparedWrite:
         for supplier, span in new:
             pruned.add(transaction, supplier, span)
 
-    return PreparedWrite(lambda later: not new or pruned.load(later) == known, install)
+    return PreparedWrite(lambda later: not new or pruned.load(later) == known, install=install)
 
 
 def _prepare_series(

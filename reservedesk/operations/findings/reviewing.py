@@ -67,7 +67,7 @@ def review(
                 outbox.post(transaction, owed, stamp.at_ms)
             findings.set_cases(transaction, done)
 
-        return PreparedWrite(partial(findings.are_latest, seen=chosen), install)
+        return PreparedWrite(partial(findings.are_latest, seen=chosen), install=install)
 
     commit(store, [prepare])
     return Reviewed(findings=[published(item) for item in done])

@@ -1,15 +1,11 @@
 """Statements about many rows at once, which SQLite and PostgreSQL each spell in their own way."""
 
 import json
-from collections.abc import Collection, Iterable, Sequence
-from itertools import islice
+from collections.abc import Collection, Sequence
 from typing import Any
 
-import msgspec
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
-
-_ROWS_A_TEXT = 10_000
 
 
 def is_postgresql(transaction: sa.Connection) -> bool:
@@ -21,16 +17,13 @@ def insert(transaction: sa.Connection, table: sa.Table, rows: Sequence[dict[str,
         transaction.execute(table.insert(), rows)
 
 
-def json_rows(rows: Iterable[Sequence[str | int]]) -> list[str]:
-    """Pack rows for `insert_json`. No text in them may hold a control character."""
-    remaining = iter(rows)
-    return [msgspec.json.encode(part).decode() for part in iter(lambda: list(islice(remaining, _ROWS_A_TEXT)), [])]
-
-
 def insert_json(
-    transaction: sa.Connection, table: sa.Table, columns: Sequence[str], packed: Sequence[str], **common: str | int
+    transaction: sa.Connection, table: sa.Table, columns: Sequence[str], packed: str, **common: str | int
 ) -> None:
-    """Insert packed rows, with some values in common. The database unpacks them far sooner than we could send each."""
+    """Insert a JSON array of rows, with some values in common. No text in them may hold a control character.
+
+    The database unpacks them far sooner than we could send each.
+    """
     listed = sa.cast(sa.bindparam("packed"), sa.Text)
     cells: list[sa.ColumnElement[Any]]
     if is_postgresql(transaction):
@@ -41,9 +34,7 @@ def insert_json(
         cells = [sa.func.json_extract(row, f"$[{index}]") for index in range(len(columns))]
     typed = (sa.cast(cell, table.c[name].type) for name, cell in zip(columns, cells, strict=True))
     shared = (sa.literal(value, table.c[name].type) for name, value in common.items())
-    statement = table.insert().from_select([*columns, *common], sa.select(*typed, *shared))
-    for text in packed:
-        transaction.execute(statement, {"packed": text})
+    transaction.execute(table.insert().from_select([*columns, *common], sa.select(*typed, *shared)), {"packed": packed})
 
 
 def upsert(transaction: sa.Connection, table: sa.Table, rows: Sequence[dict[str, Any]]) -> None:

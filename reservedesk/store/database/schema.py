@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 metadata = sa.MetaData()
 _SERIAL = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+_SUPERSEDED = sa.text("superseded_by IS NOT NULL")
 
 audit = sa.Table(
     "audit",
@@ -14,6 +15,14 @@ audit = sa.Table(
     sa.Column("action", sa.Text, nullable=False),
     sa.Column("detail", sa.Text, nullable=False),
     sa.Column("digest", sa.Text, nullable=False),
+)
+drafts = sa.Table(
+    "drafts",
+    metadata,
+    sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), primary_key=True, autoincrement=False),
+    sa.Column("steps", sa.BigInteger, nullable=False),
+    sa.Column("is_open", sa.Boolean, nullable=False),
+    sa.Column("has_landed", sa.Boolean, nullable=False),
 )
 registry = sa.Table(
     "registry",
@@ -38,6 +47,7 @@ records = sa.Table(
     sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), nullable=False),
     sa.Column("superseded_by", sa.BigInteger, sa.ForeignKey("audit.id")),
     sa.Index("records_by_end", "kind", "end_ms", "start_ms"),
+    sa.Index("records_by_revision", "revision", "id"),
 )
 blocks = sa.Table(
     "blocks",
@@ -54,8 +64,12 @@ blocks = sa.Table(
     sa.Column("landmarks", sa.LargeBinary),
     sa.Column("extremes", sa.LargeBinary),
     sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("superseded_by", sa.BigInteger),
     sa.Index("blocks_by_supplier", "series", "supplier", "last_ms"),
     sa.Index("blocks_by_hour", "compacted", "hour_ms"),
+    sa.Index("blocks_by_revision", "revision", "id"),
+    sa.Index("blocks_superseded", "superseded_by", sqlite_where=_SUPERSEDED, postgresql_where=_SUPERSEDED),
 )
 pruned = sa.Table(
     "pruned",
@@ -68,13 +82,18 @@ pruned = sa.Table(
 periods = sa.Table(
     "periods",
     metadata,
-    sa.Column("series", sa.Text, primary_key=True),
-    sa.Column("plant", sa.Text, primary_key=True),
-    sa.Column("week_ms", sa.BigInteger, primary_key=True),
+    sa.Column("id", _SERIAL, primary_key=True),
+    sa.Column("series", sa.Text, nullable=False),
+    sa.Column("plant", sa.Text, nullable=False),
+    sa.Column("week_ms", sa.BigInteger, nullable=False),
     sa.Column("first_ms", sa.BigInteger, nullable=False),
     sa.Column("last_ms", sa.BigInteger, nullable=False),
+    sa.Column("revision", sa.BigInteger, nullable=False, server_default="0"),
+    sa.Column("superseded_by", sa.BigInteger),
     sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.Index("periods_by_plant", "series", "plant", "week_ms"),
     sa.Index("periods_by_week", "series", "week_ms", "plant"),
+    sa.Index("periods_by_revision", "revision", "id"),
 )
 statements = sa.Table(
     "statements",

@@ -9,14 +9,14 @@ few shows whether a prepared write is still current.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from reservedesk.store import MAX_PARAMETERS, Transaction
-from reservedesk.store.database import bulk
+from reservedesk.store import Transaction
 from reservedesk.store.database.schema import blocks
-from reservedesk.store.records import packing, series
+from reservedesk.store.records import edits, packing, series, visibility
 from reservedesk.store.records.prepared import PreparedWrite
 from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_of, inside, merged
 from telemetry.samples.blocks import Block, Series, join
@@ -33,11 +33,10 @@ class HourRewrite(NamedTuple):
 
 def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> PreparedWrite:
     """`hours` must be in time order. Frames that are appended to them meanwhile stay, for the next compaction."""
-    last_id = transaction.scalar(sa.select(sa.func.max(blocks.c.id))) or 0
     carrying = _Carrying(transaction, supplier)
     inserted: list[dict[str, Any]] = []
     superseded: list[dict[str, Any]] = []
-    replaced: list[int] = []
+    replaced: list[tuple[int, int]] = []
     added: list[Span] = []
     reach_ms = ALL_TIME.start_ms
     for item in hours:
@@ -46,7 +45,7 @@ def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterab
         if not len(block := join(kind, [item.added or kind.empty(), series.unpacked(kind, rows)]).distinct()):
             continue
         inserted.append(values := series.block_values(supplier, block, compacted=True))
-        replaced += (row.id for row in rows)
+        replaced += ((row.id, len(row.payload)) for row in rows)
         reach_ms = hour.end_ms
         if kind is TELEMETRY:
             values["extremes"] = packing.compress(extremes(block))
@@ -61,24 +60,55 @@ def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterab
     carrying.up_to(ALL_TIME.end_ms)
     reach_ms = max([reach_ms, *(span.end_ms for span in carrying.changed)])
 
-    def is_current(transaction: Transaction) -> bool:
-        own = blocks.c.series + "" == kind.name, blocks.c.supplier == supplier  # Written so that the ids are used.
-        newer = sa.select(blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted).where(blocks.c.id > last_id, *own)
-        return not any(
-            first_ms < reach_ms if compacted else inside(Span(first_ms, last_ms + 1), added)
-            for first_ms, last_ms, compacted in transaction.execute(newer).all()
-        )
+    def conflicts(row: Any) -> bool:
+        return bool(row.first_ms < reach_ms if row.compacted else inside(Span(row.first_ms, row.last_ms + 1), added))
 
-    def install(transaction: Transaction, revision: int) -> None:
-        name = f"{kind.name} superseded by {revision}"
-        bulk.insert(transaction, blocks, [values | {"series": name} for values in superseded])
-        bulk.insert(transaction, blocks, inserted)
-        for start in range(0, len(replaced), MAX_PARAMETERS):
-            transaction.execute(blocks.delete().where(blocks.c.id.in_(replaced[start : start + MAX_PARAMETERS])))
-        if carrying.updates:
-            transaction.execute(blocks.update().where(blocks.c.id == sa.bindparam("number")), carrying.updates)
+    def on_record(values: dict[str, Any], revision: int) -> dict[str, Any]:
+        return values | {"series": f"{kind.name} superseded by {revision}"}
 
-    return PreparedWrite(is_current, install, merged([*carrying.changed, *(span.whole_hours() for span in added)]))
+    own = blocks.c.series + "" == kind.name, blocks.c.supplier == supplier  # Written so that the revisions are used.
+    spans = sa.select(blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted).where(*own)
+    return PreparedWrite(
+        visibility.NewRows(transaction, blocks, spans, conflicts).are_harmless,
+        [
+            *edits.inserting(blocks, superseded, _cost, on_record),
+            *edits.inserting(blocks, inserted, _cost, lambda values, _: values),
+            *edits.superseding(blocks, replaced),
+            *(
+                edits.Edit(cost, partial(_set_carried, part), partial(_copy_with_carried, part))
+                for cost, part in edits.in_parts(carrying.updates, lambda update: edits.cost_of(update.size))
+            ),
+        ],
+        changed=merged([*carrying.changed, *(span.whole_hours() for span in added)]),
+    )
+
+
+def _cost(values: dict[str, Any]) -> int:
+    return edits.cost_of(len(values["payload"]))
+
+
+class _CarriedUpdate(NamedTuple):
+    """New carried samples for a stored hour that is not rewritten."""
+
+    number: int
+    carried: bytes
+    size: int
+    """Of its payload."""
+
+
+def _set_carried(updates: list[_CarriedUpdate], transaction: Transaction, revision: int) -> None:
+    values = [{"number": update.number, "landmarks": update.carried} for update in updates]
+    transaction.execute(blocks.update().where(blocks.c.id == sa.bindparam("number")), values)
+
+
+def _copy_with_carried(updates: list[_CarriedUpdate], transaction: Transaction, revision: int) -> None:
+    """A draft must leave the blocks in force as they are."""
+    kept = [column for column in blocks.c if column.name not in ("id", "landmarks", "revision", "superseded_by")]
+    new = sa.bindparam("carried", type_=sa.LargeBinary), sa.literal(revision, sa.BigInteger)
+    copy = sa.select(*kept, *new).where(blocks.c.id == sa.bindparam("number"))
+    values = [{"number": update.number, "carried": update.carried} for update in updates]
+    transaction.execute(blocks.insert().from_select([*kept, "landmarks", "revision"], copy), values)
+    edits.mark(blocks, [update.number for update in updates], transaction, revision)
 
 
 @dataclass
@@ -87,8 +117,7 @@ class _Carrying:
 
     _transaction: Transaction
     _supplier: str
-    updates: list[dict[str, Any]] = field(default_factory=list)
-    """For the stored hours that are not rewritten."""
+    updates: list[_CarriedUpdate] = field(default_factory=list)
     changed: list[Span] = field(default_factory=list)
     _carried: Block | None = None
     _at_ms: int = 0
@@ -118,7 +147,7 @@ class _Carrying:
                     TELEMETRY, execute(stored.order_by(blocks.c.last_ms.desc())).one().carried
                 )
                 return
-            self.updates.append({"number": row.id, "landmarks": packing.compress(self._carried)})
+            self.updates.append(_CarriedUpdate(row.id, packing.compress(self._carried), len(row.payload)))
         self.changed.append(Span(since_ms, until_ms))
 
 

@@ -1,21 +1,19 @@
 """Schedules and meter reads, in a block for each plant and week. A corrected row is superseded, never overwritten."""
 
-import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from reservedesk.files.layouts.names import folded
-from reservedesk.store import Transaction, audit
-from reservedesk.store.database import bulk
+from reservedesk.store import Transaction
 from reservedesk.store.database.schema import periods
-from reservedesk.store.records import packing, table_rows
+from reservedesk.store.records import edits, packing, table_rows, visibility
 from reservedesk.store.records.prepared import PreparedWrite, RowCounts
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
 from tariff.instants import DAY_MS, Span
@@ -28,7 +26,10 @@ _WEEK_MS = 7 * DAY_MS
 _HISTORY = ("revision", "superseded_by")
 _THIS_REVISION = -1
 """Stands for the revision of a prepared write, which has no number until it is installed."""
-_OWN = (periods.c.series == sa.bindparam("kind"), periods.c.plant == sa.bindparam("name"))
+_READS_A_ROW = 20
+"""So many are packed in the time that it takes to insert a plain row."""
+_CURRENT = visibility.current(periods)
+_OWN = (periods.c.series == sa.bindparam("kind"), periods.c.plant == sa.bindparam("name"), _CURRENT)
 _TOUCHING = (
     sa.select(periods.c.week_ms, periods.c.payload)
     .where(*_OWN, periods.c.week_ms < sa.bindparam("end_ms"), periods.c.last_ms > sa.bindparam("start_ms"))
@@ -69,7 +70,7 @@ def load(transaction: Transaction, series: Series, plant: str, span: Span) -> Bl
 def covered(transaction: Transaction) -> list[Span]:
     """Return, for each week that has rows, the time from the first of them to the end of the last."""
     extents = sa.select(sa.func.min(periods.c.first_ms), sa.func.max(periods.c.last_ms)).group_by(periods.c.week_ms)
-    return [Span(*row) for row in transaction.execute(extents.order_by(periods.c.week_ms))]
+    return [Span(*row) for row in transaction.execute(extents.where(_CURRENT).order_by(periods.c.week_ms))]
 
 
 def revisions(
@@ -84,7 +85,7 @@ def revisions(
 ) -> list[dict[str, Any]]:
     """Return one page of the rows that touch a span, by time and plant, each with its revision."""
     query = sa.select(periods.c.week_ms, periods.c.payload).where(
-        periods.c.series == series.name, periods.c.week_ms < span.end_ms, periods.c.last_ms > span.start_ms
+        periods.c.series == series.name, periods.c.week_ms < span.end_ms, periods.c.last_ms > span.start_ms, _CURRENT
     )
     query = query.where(periods.c.plant == plant) if plant else query
     query = query.order_by(periods.c.week_ms.desc() if newest_first else periods.c.week_ms, periods.c.plant)
@@ -118,7 +119,7 @@ def prepare(
     counts: Counter[str] = Counter()
     problems: list[Problem] = []
     trips, series = table_rows.trip_hours(transaction), block.series
-    rewritten: list[tuple[str, int, Block]] = []
+    rewritten: list[_Week] = []
     extents: dict[str, Span] = {}
     changed: list[Span] = []
     for part in runs_of(block.rows["name"]):
@@ -143,31 +144,31 @@ def prepare(
             rows["superseded_by"][current[change.stored_order[change.gone]]] = _THIS_REVISION
             fresh = join(block.series, [change.new.where(~change.repeated), change.remainders()[0]])
             both = join(held.series, [replace(held, rows=rows), _recast(fresh, held.series, revision=_THIS_REVISION)])
-            rewritten += ((plant, *week) for week in _rewritten_weeks(transaction, plant, both, set(weeks)))
+            rewritten += _rewritten_weeks(transaction, plant, both, set(weeks))
             changed += (span for span in trips[plant] if span.overlaps(extent))
     if problems:
         raise ConflictError(*problems)
-    packed = lru_cache(1)(lambda revision: [_week_values(*week, revision) for week in rewritten])
-    seen_revision, seen = audit.latest(transaction), _digest(transaction, series, extents)
-    packed(seen_revision + 1)  # The rows name their revision, which is this unless something else is recorded first.
-
-    def is_current(transaction: Transaction) -> bool:
-        return audit.latest(transaction) == seen_revision or _digest(transaction, series, extents) == seen
-
-    def install(transaction: Transaction, revision: int) -> None:
-        bulk.upsert(transaction, periods, packed(revision))
-
-    return PreparedWrite(is_current, install, changed, RowCounts(**counts))
+    return PreparedWrite(
+        _unchanged(transaction, series, extents),
+        [
+            *edits.inserting(periods, rewritten, lambda week: len(week.block) // _READS_A_ROW + 1, _week_values),
+            *edits.superseding(periods, (week.replaced for week in rewritten if week.replaced)),
+        ],
+        changed=changed,
+        counts=RowCounts(**counts),
+    )
 
 
-def _digest(transaction: Transaction, series: Series, extents: dict[str, Span]) -> bytes:
-    """Return a digest of every week that rows over these plants' spans can touch."""
-    digest = hashlib.sha256()
-    for plant, extent in extents.items():
-        weeks = Span(extent.start_ms // _WEEK_MS * _WEEK_MS, (extent.end_ms // _WEEK_MS + 1) * _WEEK_MS)
-        for row in transaction.execute(_TOUCHING, weeks._asdict() | {"kind": series.name, "name": plant}):
-            digest.update(row.payload)
-    return digest.digest()
+def _unchanged(transaction: Transaction, series: Series, extents: dict[str, Span]) -> Callable[[Transaction], bool]:
+    """Return a check that no week has been written since which rows over these plants' spans can touch."""
+
+    def conflicts(row: Any) -> bool:
+        extent = extents.get(row.plant)
+        return bool(extent and row.week_ms <= extent.end_ms and row.last_ms > extent.start_ms // _WEEK_MS * _WEEK_MS)
+
+    own = periods.c.series + "" == series.name  # Written so that the revisions are used.
+    weeks = sa.select(periods.c.plant, periods.c.week_ms, periods.c.last_ms).where(own)
+    return visibility.NewRows(transaction, periods, weeks, conflicts).are_harmless
 
 
 def _with_stored_tags(new: Block, stored: Block) -> Block:
@@ -224,29 +225,39 @@ def _conflicts(change: Displacement, free_from_ms: int) -> Iterator[tuple[int, s
             yield index, f"this replaces only part of the stored read with {stored(origin)}; correct all of that time"
 
 
-def _rewritten_weeks(
-    transaction: Transaction, plant: str, block: Block, loaded_ms: set[int]
-) -> Iterator[tuple[int, Block]]:
+class _Week(NamedTuple):
+    """A plant's week as it is to be stored."""
+
+    plant: str
+    week_ms: int
+    block: Block
+    replaced: tuple[int, int] | None
+    """The id and the size of the one that is stored."""
+
+
+def _rewritten_weeks(transaction: Transaction, plant: str, block: Block, loaded_ms: set[int]) -> Iterator[_Week]:
     """Yield the whole of each week in which this revision writes or supersedes a row."""
     weeks_ms: Integers = block.rows["time_ms"] // _WEEK_MS * _WEEK_MS
     changed = (block.rows["revision"] == _THIS_REVISION) | (block.rows["superseded_by"] == _THIS_REVISION)
-    own = {"kind": block.series.name, "name": plant}
+    query = sa.select(periods.c.id, periods.c.payload).where(*_OWN, periods.c.week_ms == sa.bindparam("week"))
     for week_ms in np.unique(weeks_ms[changed]).tolist():
-        week, this = block.where(weeks_ms == week_ms), (*_OWN, periods.c.week_ms == week_ms)
-        if week_ms not in loaded_ms and (payload := transaction.scalar(sa.select(periods.c.payload).where(*this), own)):
-            week = join(block.series, [packing.unpack(block.series, payload), week])
-        yield week_ms, week.where(week.order()).trimmed()
+        week = block.where(weeks_ms == week_ms)
+        stored = transaction.execute(query, {"kind": block.series.name, "name": plant, "week": week_ms}).first()
+        if stored and week_ms not in loaded_ms:
+            week = join(block.series, [packing.unpack(block.series, stored.payload), week])
+        replaced = (stored.id, len(stored.payload)) if stored else None
+        yield _Week(plant, week_ms, week.where(week.order()).trimmed(), replaced)
 
 
-def _week_values(plant: str, week_ms: int, week: Block, revision: int) -> dict[str, Any]:
-    rows = week.rows.copy()
+def _week_values(week: _Week, revision: int) -> dict[str, Any]:
+    rows = week.block.rows.copy()
     for field in _HISTORY:
         rows[field][rows[field] == _THIS_REVISION] = revision
     return {
-        "series": week.series.name,
-        "plant": plant,
-        "week_ms": week_ms,
+        "series": week.block.series.name,
+        "plant": week.plant,
+        "week_ms": week.week_ms,
         "first_ms": int(rows["time_ms"].min()),
         "last_ms": int(metering.ends_ms(rows).max()),
-        "payload": packing.compress(replace(week, rows=rows)),
+        "payload": packing.compress(replace(week.block, rows=rows)),
     }

@@ -8,9 +8,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from reservedesk.store import Transaction
-from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import registry
-from reservedesk.store.records import table_rows
+from reservedesk.store.records import edits, table_rows, visibility
 from reservedesk.store.records.prepared import PreparedWrite, RowCounts
 from tariff.books import rulebook
 from tariff.books.ratebook import DEFAULT_RATES
@@ -27,6 +26,8 @@ _Key = tuple[str, str, date | None]
 _SETTINGS: _Key = ("settings", "", None)
 _OWN_RULES: _Key = ("rules", "", None)
 _OWN_RATES = "rates"
+_CURRENT = visibility.current(registry)
+_LAST_REVISION = sa.select(sa.func.max(registry.c.revision)).where(visibility.landed(registry))
 _MODELS: dict[str, Any] = {"settings": Settings, **SECTIONS}
 BARS = ("suspended_from", "ineligible_from")
 """The dates from which a supplier is barred from supplying."""
@@ -35,9 +36,7 @@ _FIELDS_THAT_MOVE_NO_RESULT = ("name", "email", "own_customer", "test_every_days
 
 
 def _current(transaction: Transaction, *only: sa.ColumnElement[bool]) -> dict[_Key, Any]:
-    rows = transaction.execute(
-        sa.select(registry).where(registry.c.superseded_by.is_(None), *only).order_by(registry.c.id)
-    )
+    rows = transaction.execute(sa.select(registry).where(_CURRENT, *only).order_by(registry.c.id))
     return {
         (row.section, row.name, row.effective_from): (
             _MODELS[row.section].model_validate_json(row.body) if row.section in _MODELS else row.body
@@ -73,17 +72,17 @@ def load_book(transaction: Transaction) -> RuleBook:
 
 
 def revision(transaction: Transaction) -> int:
-    return transaction.scalar(sa.select(sa.func.max(registry.c.revision))) or 0
+    return transaction.scalar(_LAST_REVISION) or 0
 
 
 def requirements_revision(transaction: Transaction) -> int:
     """Return the last revision that can have moved a supplier's requirement."""
     bearing = registry.c.section.not_in([*PAPERWORK, _OWN_RATES, "plants", "resources"])
-    return transaction.scalar(sa.select(sa.func.max(registry.c.revision)).where(bearing)) or 0
+    return transaction.scalar(_LAST_REVISION.where(bearing)) or 0
 
 
 def count_resources(transaction: Transaction) -> int:
-    current = registry.c.section == "resources", registry.c.superseded_by.is_(None)
+    current = registry.c.section == "resources", _CURRENT
     return transaction.scalar(sa.select(sa.func.count()).where(*current)) or 0
 
 
@@ -118,21 +117,14 @@ def prepare(transaction: Transaction, area: Area, book: RuleBook, *, place: str,
     context = "with what is already stored, " if place else ""
     refuse_any(Problem(place or str(key[-1]), context + cause) for key, cause in _area(stored | given).faults())
     named = sa.select(registry.c.id, registry.c.section, registry.c.name, registry.c.effective_from)
-    current = transaction.execute(named.where(registry.c.superseded_by.is_(None))) if rewrites else ()
-    superseded = [{"number": row.id} for row in current if tuple(row[1:]) in written]
+    current = transaction.execute(named.where(_CURRENT)) if rewrites else ()
+    superseded = [(row.id, None) for row in current if tuple(row[1:]) in written]
     rows = [_values(key, entry) for key, entry in written.items()]
-
-    def install(transaction: Transaction, number: int) -> None:
-        if superseded:
-            chosen = registry.update().where(registry.c.id == sa.bindparam("number"))
-            transaction.execute(chosen.values(superseded_by=number), superseded)
-        bulk.insert(transaction, registry, [row | {"revision": number} for row in rows])
-
     return PreparedWrite(
         lambda transaction: revision(transaction) == seen_revision,
-        install,
-        merged(_affected(transaction, area.calendar, stored, written)),
-        RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written)),
+        [*edits.superseding(registry, superseded), *edits.inserting(registry, rows, lambda row: 1, lambda row, _: row)],
+        changed=merged(_affected(transaction, area.calendar, stored, written)),
+        counts=RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written)),
     )
 
 

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from reservedesk.store import Transaction
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import blocks
-from reservedesk.store.records import packing
+from reservedesk.store.records import packing, visibility
 from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, merged, next_hour
 from telemetry.samples.blocks import Block, Series, join
 from telemetry.samples.series import (
@@ -29,7 +29,8 @@ from telemetry.samples.series import (
 )
 
 _SERIES = FILED_SERIES | {ACKNOWLEDGEMENTS.name: ACKNOWLEDGEMENTS}
-_OWN = (blocks.c.series == sa.bindparam("series"), blocks.c.supplier == sa.bindparam("supplier"))
+CURRENT = visibility.current(blocks)
+_OWN = (blocks.c.series == sa.bindparam("series"), blocks.c.supplier == sa.bindparam("supplier"), CURRENT)
 _TOUCHING = (
     sa.select(blocks.c.id, blocks.c.payload)
     .where(
@@ -107,7 +108,7 @@ def extremes(transaction: Transaction, supplier: str, span: Span) -> Block:
 def hours_ms(transaction: Transaction, span: Span, supplier: str | None = None) -> list[int]:
     """Return the hours of a span that hold any series."""
     hours = sa.select(blocks.c.hour_ms).where(
-        blocks.c.hour_ms >= hour_start(span.start_ms), blocks.c.hour_ms < span.end_ms
+        blocks.c.hour_ms >= hour_start(span.start_ms), blocks.c.hour_ms < span.end_ms, CURRENT
     )
     hours = hours.where(blocks.c.supplier == supplier) if supplier else hours
     return sorted(transaction.scalars(hours.distinct()))
@@ -116,14 +117,14 @@ def hours_ms(transaction: Transaction, span: Span, supplier: str | None = None) 
 def newest_ms(transaction: Transaction, series: Series, suppliers: Collection[str]) -> dict[str, int]:
     """Return the time of each supplier's latest row."""
     name = bulk.texts(transaction, suppliers).c.value
-    own = sa.select(blocks.c.last_ms).where(blocks.c.series == series.name, blocks.c.supplier == name)
+    own = sa.select(blocks.c.last_ms).where(blocks.c.series == series.name, blocks.c.supplier == name, CURRENT)
     query = sa.select(name, own.order_by(blocks.c.last_ms.desc()).limit(1).scalar_subquery())
     return {supplier: last_ms for supplier, last_ms in transaction.execute(query).all() if last_ms is not None}
 
 
 def compacted_telemetry(supplier: str) -> sa.Select[Any]:
     columns = sa.select(blocks.c.id, blocks.c.hour_ms, blocks.c.landmarks.label("carried"))
-    return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted)
+    return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted, CURRENT)
 
 
 def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> Block:
@@ -136,6 +137,7 @@ def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> B
         blocks.c.hour_ms < since_ms,
         blocks.c.series + "" == TELEMETRY.name,  # Written so that the far smaller index of open hours is used.
         blocks.c.supplier == supplier,
+        CURRENT,
     )
     parts = [
         *([packing.unpack(TELEMETRY, last.carried)] if last else []),
@@ -159,6 +161,6 @@ def evidence(transaction: Transaction, supplier: str, span: Span, earlier: Itera
 
 def uncompacted(transaction: Transaction, before_ms: int) -> list[tuple[Series, str, int]]:
     """Return each (series, supplier, hour) that closed before a time and has appended rows, oldest first."""
-    keys = sa.select(blocks.c.series, blocks.c.supplier, blocks.c.hour_ms).distinct()
+    keys = sa.select(blocks.c.series, blocks.c.supplier, blocks.c.hour_ms).where(CURRENT).distinct()
     rows = transaction.execute(keys.where(blocks.c.compacted == sa.false(), blocks.c.hour_ms < hour_start(before_ms)))
     return [(_SERIES[row.series], row.supplier, row.hour_ms) for row in sorted(rows, key=lambda row: row.hour_ms)]

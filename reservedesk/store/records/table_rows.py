@@ -2,7 +2,8 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Generator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -12,7 +13,8 @@ from reservedesk.store import MAX_PARAMETERS, Transaction, marks
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import audit, records
 from reservedesk.store.marks import Mark
-from reservedesk.store.records.prepared import PreparedWrite, RowCounts
+from reservedesk.store.records import edits, visibility
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts, apply
 from tariff.books.rulebook import Rules
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_start, merged, next_hour
@@ -22,6 +24,7 @@ from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
 
 DECLARE = "event.declare"
 """The audit log's action for an event that the service signalled."""
+_CURRENT = visibility.current(records)
 
 
 def _indexed_span(record: Record) -> Span:
@@ -32,7 +35,7 @@ def _select(table: RecordTable, span: Span, *, superseded: bool = False) -> sa.S
     query = sa.select(records).where(
         records.c.kind == table.name, records.c.end_ms > span.start_ms, records.c.start_ms < span.end_ms
     )
-    query = query if superseded else query.where(records.c.superseded_by.is_(None))
+    query = query.where(visibility.landed(records) if superseded else _CURRENT)
     return query.order_by(records.c.start_ms, records.c.subject, records.c.id)
 
 
@@ -60,6 +63,9 @@ def revisions(
 ) -> Generator[tuple[Any, int, int | None]]:
     """Yield each row with the revision that wrote it, and the one that superseded it."""
     decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
+    query = query.with_only_columns(
+        records.c.subject, records.c.body, records.c.revision, visibility.superseded_by(records)
+    )
     wanted = None if subjects is None else set(subjects)
     if subjects is not None and len(subjects) <= MAX_PARAMETERS:  # A longer list is only checked below.
         query = query.where(records.c.subject.in_(subjects))
@@ -72,7 +78,8 @@ def revisions(
 
 
 def subjects(transaction: Transaction, table: RecordTable) -> list[str]:
-    return sorted(transaction.scalars(sa.select(records.c.subject).where(records.c.kind == table.name).distinct()))
+    query = sa.select(records.c.subject).where(records.c.kind == table.name, visibility.landed(records))
+    return sorted(transaction.scalars(query.distinct()))
 
 
 def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
@@ -100,20 +107,23 @@ def prepare_withdrawal(transaction: Transaction, table: RecordTable, rows: Seque
             raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
         numbers.append(overlapped[0][0])
 
-    def install(transaction: Transaction, revision: int) -> None:
-        _supersede(transaction, numbers, revision)
-        marks.put(transaction, Mark.LAST_WITHDRAWAL, revision)
+    return PreparedWrite(
+        _unchanged(transaction, table, rows),
+        edits.superseding(records, ((number, None) for number in numbers)),
+        lambda transaction, revision: marks.put(transaction, Mark.LAST_WITHDRAWAL, revision),
+        [row.span for _, row in rows],
+    )
 
-    return PreparedWrite(_unchanged(transaction, table, rows), install, [row.span for _, row in rows])
 
-
-def version(transaction: Transaction) -> tuple[int, int | None]:
+def version(transaction: Transaction) -> list[int | None]:
     """Return something that changes whenever any table does."""
-    return last_id(transaction), marks.get(transaction, Mark.LAST_WITHDRAWAL)
+    last = transaction.scalar(sa.select(sa.func.max(records.c.revision)))
+    return [last, marks.get(transaction, Mark.LAST_WITHDRAWAL), marks.get(transaction, Mark.LAST_DRAFT)]
 
 
-def last_id(transaction: Transaction) -> int:
-    return transaction.scalar(sa.select(sa.func.max(records.c.id))) or 0
+def last_settled(transaction: Transaction) -> int:
+    """Return a revision up to which no more rows can appear."""
+    return visibility.last_settled(transaction, records)
 
 
 def obligations(transaction: Transaction, span: Span, rules: Rules) -> tuple[Any, ...]:
@@ -140,13 +150,13 @@ def obligations(transaction: Transaction, span: Span, rules: Rules) -> tuple[Any
 
 
 def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
-    return records.c.kind == OBLIGATIONS.name, records.c.superseded_by.is_(None)
+    return records.c.kind == OBLIGATIONS.name, _CURRENT
 
 
-def covered(transaction: Transaction, table: RecordTable, span: Span, *, after_id: int = 0) -> list[Span]:
+def covered(transaction: Transaction, table: RecordTable, span: Span, *, after_revision: int = 0) -> list[Span]:
     """Return the parts of a span for which a table has, or has had, a row."""
     query = _select(table, span, superseded=True).with_only_columns(records.c.start_ms, records.c.end_ms)
-    query = query.where(records.c.id > after_id) if after_id else query
+    query = query.where(records.c.revision > after_revision) if after_revision else query
     return merged(Span(*row).within(span) for row in transaction.execute(query.order_by(None).distinct()))
 
 
@@ -155,7 +165,7 @@ def put(
 ) -> None:
     """Store a few rows in a transaction that is already open."""
     free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
-    prepare(transaction, table, rows, free_from_ms=free_from_ms).write(transaction, revision)
+    apply(transaction, [prepare(transaction, table, rows, free_from_ms=free_from_ms)], revision)
 
 
 def prepare(
@@ -184,20 +194,23 @@ def prepare(
     if problems:
         raise ConflictError(*problems)
     inserted = (*fresh, *(rest for _, rests in displaced.values() for rest in rests))
-    packed = bulk.json_rows((row.subject, *_indexed_span(row), msgspec.json.encode(row).decode()) for row in inserted)
-    gone, numbers = [old for old, rests in displaced.values() if not rests], list(displaced)
+    gone = [old for old, rests in displaced.values() if not rests]
+    return PreparedWrite(
+        _unchanged(transaction, table, rows),
+        [*edits.superseding(records, ((number, None) for number in displaced)), *_inserting(table, inserted)],
+        changed=_affected(transaction, table, [*fresh, *gone]),
+        counts=RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh)),
+    )
 
-    def install(transaction: Transaction, revision: int) -> None:
-        _supersede(transaction, numbers, revision)
+
+def _inserting(table: RecordTable, rows: Sequence[Record]) -> Iterator[edits.Edit]:
+    def insert(packed: str, transaction: Transaction, revision: int) -> None:
         columns = ("subject", "start_ms", "end_ms", "body")
         bulk.insert_json(transaction, records, columns, packed, kind=table.name, revision=revision)
 
-    return PreparedWrite(
-        _unchanged(transaction, table, rows),
-        install,
-        _affected(transaction, table, [*fresh, *gone]),
-        RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh)),
-    )
+    for cost, part in edits.in_parts(rows, lambda row: 1):
+        values = [(row.subject, *_indexed_span(row), msgspec.json.encode(row).decode()) for row in part]
+        yield edits.adding(cost, partial(insert, msgspec.json.encode(values).decode()))
 
 
 def _extent(rows: Sequence[tuple[str, Any]]) -> Span:
@@ -221,23 +234,15 @@ def _unchanged(
     transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]
 ) -> Callable[[Transaction], bool]:
     """Return a check that nothing has been written since about these rows' subjects and time, nor withdrawn."""
-    (seen_id, withdrawal), extent, names = version(transaction), _extent(rows), {row.subject for _, row in rows}
-    newer = sa.select(records.c.subject).where(
-        records.c.id > seen_id,
-        records.c.kind + "" == table.name,  # Written so that the ids are used.
+    withdrawal, extent = marks.get(transaction, Mark.LAST_WITHDRAWAL), _extent(rows)
+    names = {row.subject for _, row in rows}
+    touching = sa.select(records.c.subject).where(
+        records.c.kind + "" == table.name,  # Written so that the revisions are used.
         records.c.end_ms > extent.start_ms,
         records.c.start_ms < extent.end_ms,
     )
-    return lambda transaction: (
-        marks.get(transaction, Mark.LAST_WITHDRAWAL) == withdrawal
-        and names.isdisjoint(transaction.scalars(newer).all())
-    )
-
-
-def _supersede(transaction: Transaction, numbers: list[int], revision: int) -> None:
-    for start in range(0, len(numbers), MAX_PARAMETERS):
-        chosen = records.c.id.in_(numbers[start : start + MAX_PARAMETERS])
-        transaction.execute(records.update().where(chosen).values(superseded_by=revision))
+    new = visibility.NewRows(transaction, records, touching, lambda row: row.subject in names)
+    return lambda later: marks.get(later, Mark.LAST_WITHDRAWAL) == withdrawal and new.are_harmless(later)
 
 
 def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:
