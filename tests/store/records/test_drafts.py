@@ -4,7 +4,7 @@ import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import count
+from itertools import count, pairwise
 
 import pytest
 
@@ -131,7 +131,7 @@ def test_ten_times_the_rows_take_more_steps_and_no_longer_ones(site, name):
     def most_rows_a_step(hours_ms):
         totals = []
         correct(site, lambda number: totals.append(sum(row_counts(site).values())), {name: tables(1, hours_ms)[name]})
-        return max(later - earlier for earlier, later in zip(totals, totals[1:], strict=False))
+        return max(later - earlier for earlier, later in pairwise(totals))
 
     weeks_ms = [at("08:00") - weeks * 168 * HOUR_MS for weeks in range(110, 0, -1)]
     assert most_rows_a_step(weeks_ms[10:]) <= most_rows_a_step(weeks_ms[:10]) <= STEP_COST
@@ -226,12 +226,13 @@ def test_a_row_that_disagrees_and_comes_between_its_steps_stands_and_refuses_it(
     assert [site.read(seen)] == expected
 
 
-def test_a_row_that_it_had_superseded_may_be_corrected_meanwhile_and_both_stay_on_record(site):
+@pytest.mark.parametrize(("step", "marked"), [(2, 0), (3, 6)])
+def test_a_row_that_it_supersedes_may_be_corrected_meanwhile_and_both_stay_on_record(site, step, marked):
     def correct_one():
-        assert site.sql("SELECT id FROM records WHERE superseded_by IS NOT NULL")
+        assert len(site.sql("SELECT id FROM records WHERE superseded_by IS NOT NULL")) == marked
         site.load(prices=tables(5, HOURS_MS[:1])["prices"], correction=True)
 
-    correct(site, only_at(3, correct_one), {"prices": tables(31)["prices"]}, AREA)
+    correct(site, only_at(step, correct_one), {"prices": tables(31)["prices"]}, AREA)
     history = [(row.price, bool(later)) for row, _, later in site.read(seen)["price history"]]
     assert history[:5] == [(30, True), (5, True), (31, False), (30, True), (31, False)]
 
@@ -268,7 +269,7 @@ def test_large_writes_take_turns(site, monkeypatch):
 
 
 def test_a_draft_that_is_given_up_while_its_process_is_held_up_begins_again(site):
-    correct(site, only_at(4, lambda: site.load(prices=tables(7, EARLY_MS[2:] + [at("20:00"), at("21:00")])["prices"])))
+    correct(site, only_at(4, lambda: site.load(prices=tables(7, [*EARLY_MS[2:], at("20:00"), at("21:00")])["prices"])))
     prices = [row.price for row in site.read(table_rows.load, PRICES)]
     assert (prices.count(7), prices.count(31), prices.count(30)) == (9, 4, 3)
 
