@@ -343,13 +343,23 @@ class ScoringThread:
         await asyncio.wrap_future(self._thread.submit(self._store.close))
 
 
+class SentFileThread:
+    """Works on a sent file in this process, for the same reason."""
+
+    def do(self, work, store, progress):
+        return work.do(store, progress)
+
+    def stop(self):
+        pass
+
+
 def api_client(url, token=None):
     headers = {"Authorization": f"Bearer {token}"} if token else {}
     return httpx.AsyncClient(base_url=url, headers=headers, timeout=TIMEOUT_S, trust_env=False, verify=False)
 
 
 @asynccontextmanager
-async def serving(site, start_ms=None, **options):
+async def serving(site, start_ms=None, sent_files=SentFileThread, **options):
     """Serve a site inside the block, from 14:00 unless told. Serving it again is a restart."""
     clock = SteppedClock(start_ms or at("14:00"))
     options = {"broker": backends.broker(), "scoring": ScoringThread, "timer": SkippingTimer()} | options
@@ -358,6 +368,7 @@ async def serving(site, start_ms=None, **options):
         api_client(service.url) as http,
         AsyncExitStack() as links,
     ):
+        service.http.app.state.sent_files = sent_files()
         _timers.add(options["timer"])
         links.callback(_timers.remove, options["timer"])
         yield Harness(site, service, clock, http, links)

@@ -4,6 +4,7 @@ They run in a process of their own, so that they do not slow the suppliers whose
 """
 
 import asyncio
+import io
 import json
 import re
 import subprocess
@@ -14,10 +15,11 @@ from itertools import count, cycle, repeat
 from multiprocessing.connection import Connection
 
 import httpx
+import xlsxwriter
 
 from benchmarks.bad_input.site import CALLER, HISTORY_HOURS, LOOPBACK, ROGUE, ROGUE_FLEET, Site, write_telemetry
 from benchmarks.rig.crowd import allow_many_connections
-from tariff.instants import HOUR_MS, iso
+from tariff.instants import DAY_MS, HOUR_MS, SECOND_MS, iso
 from telemetry.links import mqtt
 
 _FINISH_S = 20
@@ -71,6 +73,15 @@ class Loads:
         """Our own: an import of an hour's samples"""
         path = self._site.folder / "telemetry.csv"
         write_telemetry(path, self._site.fleets, self._site.start_ms + HISTORY_HOURS * HOUR_MS, 1)
+        await self._run("import", path)
+
+    async def importing_obligations(self) -> None:
+        """Our own: an import of 400,000 obligations"""
+        path, first_ms = self._site.folder / "obligations.csv", self._site.start_ms + 2 * DAY_MS
+        with path.open("w") as file:
+            file.write("start,customer,load_mw,generation_mw\n")
+            for start in map(iso, range(first_ms, first_ms + 400_000 // len(self._site.fleets) * HOUR_MS, HOUR_MS)):
+                file.writelines(f"{start},{supplier}-pud,400,600\n" for supplier in self._site.fleets)
         await self._run("import", path)
 
     async def rescoring(self) -> None:
@@ -195,13 +206,19 @@ class Loads:
 
     async def bad_uploads(self) -> None:
         """Uploads of 8 MiB, wrong in every row"""
-        body = b"time,resource,mw,basepoint_mw\n" + b"yesterday,nobody,lots,none\n" * 310_000
+        rows = (f"{iso(self._site.start_ms + number * SECOND_MS)},nobody,lots,1,1\n" for number in range(225_000))
+        body = f"time,resource,mw,basepoint_mw,participation\n{''.join(rows)}".encode()
         await self._ask(4, [self._request("POST /api/v1/uploads/telemetry?name=a.csv", "admin", body)])
 
     async def bad_workbooks(self) -> None:
-        """A supplier's bills, as damaged workbooks"""
-        path = f"/api/v1/bill-checks?name=a.xlsx&month={iso(self._site.start_ms)[:7]}"
-        await self._ask(4, [self._request(f"POST {path}", next(iter(self._site.fleets)), b"PK\3\4" + bytes(2**20))])
+        """A supplier's bills, as bad workbooks"""
+        with xlsxwriter.Workbook(wrong := io.BytesIO()) as book:
+            sheet = book.add_worksheet()
+            for number, row in enumerate([("party", "charge", "amount_usd"), *[("nobody", "tea", "lots")] * 5000]):
+                sheet.write_row(number, 0, row)
+        line = f"POST /api/v1/bill-checks?name=a.xlsx&month={iso(self._site.start_ms)[:7]}"
+        bills = b"PK\3\4" + bytes(2**20), wrong.getvalue()
+        await self._ask(4, [self._request(line, next(iter(self._site.fleets)), bill) for bill in bills])
 
     def _request(self, line: str, user: str | None = None, body: bytes = b"", headers: str = "") -> bytes:
         headers += f"Authorization: Bearer {self._site.secrets[user]}\r\n" if user else ""

@@ -1,7 +1,7 @@
-"""Where a file that was sent to the API is worked on.
+"""The child process in which every file that is sent to the API is worked on.
 
-A small text file costs little, and gets a thread. Any other may unpack to gigabytes, or keep the interpreter for
-seconds inside a library, so it gets a child process, whose death costs the node nothing.
+Even a small file can take hundreds of megabytes to read, or keep the interpreter for seconds inside a library. The node
+only puts it on disk, and loses nothing if the child dies.
 """
 
 import tempfile
@@ -18,7 +18,7 @@ from pebble import ProcessExpired, ProcessPool
 from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.statements.months import Requester
 from reservedesk.operations.statements.stored import StoredMonth
-from reservedesk.processes import MOST_CHILD_BYTES, child_process, limit_memory
+from reservedesk.processes import MOST_CHILD_BYTES, child_process, give_back_freed_memory, limit_memory
 from reservedesk.reports.changes.results import StoredRows, UploadPreview
 from reservedesk.reports.statements.comparison import BillCheck
 from reservedesk.store import Store
@@ -28,10 +28,7 @@ from tariff.progress import Say
 
 T = TypeVar("T", covariant=True)
 
-SMALL_UPLOAD_BYTES, SMALL_BILL_BYTES = 8 * 2**20, 256 * 2**10
 BILL_S = 120
-_PACKED = (b"PK", b"\xd0\xcf", b"PAR1", b"\x1f\x8b")
-"""How workbooks new and old, Parquet and gzip begin."""
 _IDLE_S = 10
 _LOOK_EVERY_S = 0.25
 
@@ -42,9 +39,6 @@ class ForbiddenTablesError(Exception):
 
 class FileWork(Protocol[T]):
     """A file and what to do with it. It can be sent to a child."""
-
-    @property
-    def is_small(self) -> bool: ...
 
     @property
     def longest_s(self) -> float | None: ...
@@ -58,7 +52,7 @@ class UploadWork:
 
     table: str
     name: str
-    content: bytes
+    sent: Path
     mapping: str | None
     stamp: AuditStamp
     writable: Collection[str]
@@ -66,15 +60,10 @@ class UploadWork:
     correction: bool
     longest_s = None
 
-    @property
-    def is_small(self) -> bool:
-        is_table = self.table not in ("area", "rates") and not self.content.startswith(_PACKED)
-        return is_table and len(self.content) <= SMALL_UPLOAD_BYTES
-
     def do(self, store: Store, progress: Say) -> UploadPreview | StoredRows:
-        from reservedesk.operations.changes import uploads  # It brings polars, which a node seldom needs.
+        from reservedesk.operations.changes import uploads  # It brings polars, which a node never needs.
 
-        upload = uploads.Upload(self.table, self.name, self.content, self.mapping)
+        upload = uploads.Upload(self.table, self.name, self.sent, self.mapping)
         if self.preview:
             return uploads.preview_upload(store, upload, self.stamp, progress)
         return uploads.store_upload(store, upload, self.stamp, self.permit, correction=self.correction)
@@ -90,18 +79,19 @@ class BillWork:
 
     month: str
     name: str
-    content: bytes
+    sent: Path
     customer: str | None
     revision: int | None
     longest_s = BILL_S
 
-    @property
-    def is_small(self) -> bool:
-        return len(self.content) <= SMALL_BILL_BYTES and not self.content.startswith(_PACKED)
-
     def do(self, store: Store, progress: Say) -> BillCheck:
         month = StoredMonth(store, self.month, Requester(progress=progress))
-        return month.check_uploaded_bill(self.name, self.content, self.customer, self.revision)
+        return month.check_uploaded_bill(self.name, self.sent, self.customer, self.revision)
+
+
+def _set_up_child() -> None:
+    give_back_freed_memory()
+    limit_memory()
 
 
 def _do_in_child(work: FileWork[T], location: Location, progress_file: Path) -> T:
@@ -123,12 +113,10 @@ class SentFileProcess:
 
     def do(self, work: FileWork[T], store: Store, progress: Say) -> T:
         """Call this on a thread."""
-        if work.is_small:
-            return work.do(store, progress)
         with self._turn, tempfile.TemporaryDirectory() as scratch:
             if self._ending:
                 self._ending.cancel()
-            self._pool = self._pool or self._running.enter_context(child_process(limit_memory))
+            self._pool = self._pool or self._running.enter_context(child_process(_set_up_child))
             (progress_file := Path(scratch, "progress")).touch()
             doing = self._pool.schedule(_do_in_child, (work, store.location, progress_file), timeout=work.longest_s)
             try:

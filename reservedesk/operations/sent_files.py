@@ -1,5 +1,6 @@
 """A file that was sent to the API, put on disk for the reader."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,13 +11,13 @@ from tariff.errors import InputError, Problem, quoted, refuse
 
 @contextmanager
 def under_its_name(
-    path: Path, stem: str, file_name: str, content: bytes, suffixes: tuple[str, ...] = SUFFIXES
+    path: Path, stem: str, file_name: str, sent: Path, suffixes: tuple[str, ...] = SUFFIXES
 ) -> Iterator[tuple[Path, list[str]]]:
-    """Write a user's file under a name of ours, and put theirs back in every refusal and warning."""
+    """Copy a user's file to a name of ours, and put theirs back in every refusal and warning."""
     if (suffix := Path(file_name).suffix.lower()) not in suffixes:
         raise refuse("file", f"{quoted(file_name)} must be one of {', '.join(suffixes)}")
     file, warnings = path / f"{stem}{suffix}", list[str]()
-    file.write_bytes(content)
+    shutil.copyfile(sent, file)
 
     def renamed(text: str) -> str:
         return text.replace(str(file), file_name).replace(f"{path}/", "")

@@ -32,7 +32,7 @@ class Upload:
 
     table: str
     name: str
-    content: bytes
+    sent: Path
     mapping: str | None = None
     """A shipped mapping's name, or a mapping's own text."""
 
@@ -66,7 +66,7 @@ def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tup
         if upload.table in _DOCUMENTS:
             yield from _document(path, upload, stored)
             return
-        with under_its_name(path, "upload", upload.name, upload.content) as (file, warnings):
+        with under_its_name(path, "upload", upload.name, upload.sent) as (file, warnings):
             single = SingleFile(file, upload.name, None if upload.table == "mapped" else upload.table, found)
             reader = Reader(Names(stored.area), stored.book.rules, warnings.append, describes=describes, isolate=True)
             yield read_single(single, stored, reader, events), warnings
@@ -78,7 +78,7 @@ def _document(path: Path, upload: Upload, stored: Registry) -> Iterator[tuple[Fo
         check_rate_book_name(upload.name, "file")
     write_area(path, stored)
     stem = Path(AREA_FILE).stem if upload.table == "area" else "uploaded rate book"
-    with under_its_name(path, stem, upload.name, upload.content, (".toml",)) as (file, warnings):
+    with under_its_name(path, stem, upload.name, upload.sent, (".toml",)) as (file, warnings):
         folder = read_folder(path, warnings.append, own_files_only=True)
         if upload.table == "rates":
             area = replace(stored.area, own_rates={**stored.area.own_rates, upload.name: read_rate_book(file).text})

@@ -87,12 +87,12 @@ class StoredMonth(MonthRecords):
         line = next((item for item in statement.lines if item.line == line_id), line.replace(periods=[]))
         return LineInFull(**line.given(), charts=statement.charts or [])
 
-    def check_uploaded_bill(self, name: str, content: bytes, customer: str | None, revision: int | None) -> BillCheck:
+    def check_uploaded_bill(self, name: str, sent: Path, customer: str | None, revision: int | None) -> BillCheck:
         from reservedesk.operations.sent_files import under_its_name
 
         with (
             tempfile.TemporaryDirectory() as scratch,
-            under_its_name(Path(scratch), "bill", name, content) as (file, warnings),
+            under_its_name(Path(scratch), "bill", name, sent) as (file, warnings),
         ):
             month = StoredMonth(self._store, self.month, replace(self.requester, warn=warnings.append))
             found = month.check_bill(file, customer, revision)

@@ -74,22 +74,27 @@ def _deflated(planes: list[bytes], strategy: int) -> Iterator[bytes]:
 
 
 def unpack(series: Series, payload: bytes) -> Block:
-    line, _, body = payload.partition(b"\n")
-    return _unpack(series, line, body)
+    return _unpack(series, *_split(payload))
+
+
+def _split(payload: bytes) -> tuple[bytes, memoryview]:
+    """Return the header, and the rest without copying it."""
+    end = payload.index(b"\n")
+    return payload[:end], memoryview(payload)[end + 1 :]
 
 
 def unpack_all(series: Series, payloads: Iterable[bytes]) -> Block:
     """Return the rows of many payloads, end to end. An open hour is hundreds of them under one header."""
     parts = []
-    for line, alike in groupby((payload.partition(b"\n") for payload in payloads), key=lambda parts: parts[0]):
-        bodies = [body for _, _, body in alike]
+    for line, alike in groupby(map(_split, payloads), key=lambda parts: parts[0]):
+        bodies = [body for _, body in alike]
         if _read_header(line)[0] == "rows":
-            bodies = [b"".join(bodies)]
+            bodies = [memoryview(b"".join(bodies))]
         parts += [_unpack(series, line, body) for body in bodies]
     return join(series, parts)
 
 
-def _unpack(series: Series, line: bytes, body: bytes) -> Block:
+def _unpack(series: Series, line: bytes, body: memoryview) -> Block:
     packing, dtype, names = _read_header(line)
     stored = np.frombuffer(body, dtype) if packing == "rows" else _inflated(dtype, body)
     if dtype == series.dtype:
@@ -100,7 +105,7 @@ def _unpack(series: Series, line: bytes, body: bytes) -> Block:
     return Block(series, names, rows)
 
 
-def _inflated(dtype: np.dtype[np.void], body: bytes) -> np.ndarray[tuple[int], np.dtype[np.void]]:
+def _inflated(dtype: np.dtype[np.void], body: memoryview) -> np.ndarray[tuple[int], np.dtype[np.void]]:
     fields, stream = dtype.names or (), zlib.decompressobj()
     plain = stream.decompress(body)
     layout = np.frombuffer(plain, _SIGNED_WORD, 1 + 2 * len(fields))

@@ -16,7 +16,7 @@ from reservedesk.web.api.reviews import Reason
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, Paged, new_router
 from reservedesk.web.api.statements import Issuer, Revision, TheMonth, own_only
 from reservedesk.web.api.tables import cells_of
-from reservedesk.web.api.work import LONG, Progress, SentFiles
+from reservedesk.web.api.work import LONG, Progress, SentFiles, body_on_disk
 from tariff.books.ratebook import Scheduling
 from tariff.errors import refuse
 from tariff.toml_files import StrictModel
@@ -59,8 +59,9 @@ async def check_bill(
 ) -> BillCheck:
     """Compare the statement with a bill, sent as the body, with the columns `party, charge, amount_usd`."""
     customer = own_only(user, customer)
-    work = BillWork(month, name, await request.body(), customer, revision)
-    return await run_in_threadpool(lambda: files.do(work, node.store, progress))
+    async with body_on_disk(request) as sent:
+        work = BillWork(month, name, sent, customer, revision)
+        return await run_in_threadpool(lambda: files.do(work, node.store, progress))
 
 
 @router.get("/what-if")

@@ -13,7 +13,7 @@ from reservedesk.reports.changes.results import StoredRows, UploadPreview
 from reservedesk.web.api.access import STAFF, Staff, TheNode, stamp, stored
 from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, new_router
 from reservedesk.web.api.tables import WRITERS
-from reservedesk.web.api.work import LONG, Progress, SentFiles
+from reservedesk.web.api.work import LONG, Progress, SentFiles, body_on_disk
 from tariff.errors import NotFoundError, Problem, unknown
 from tariff.records.columns import RecordColumn
 from tariff.records.tables import TABLES
@@ -57,10 +57,11 @@ async def upload_file(
     try:
         if not preview and table not in (*writable, "mapped"):
             raise ForbiddenTablesError(table)
-        content, done = await request.body(), stamp(node, user, "upload")
-        work = UploadWork(table, name, content, mapping, done, writable, preview=preview, correction=correction)
-        take = partial(files.do, work, node.store, progress)
-        return await (run_in_threadpool(take) if preview else stored(node, take))
+        async with body_on_disk(request) as sent:
+            done = stamp(node, user, "upload")
+            work = UploadWork(table, name, sent, mapping, done, writable, preview=preview, correction=correction)
+            take = partial(files.do, work, node.store, progress)
+            return await (run_in_threadpool(take) if preview else stored(node, take))
     except ForbiddenTablesError as error:
         roles = " or ".join(uploaders(error.args))
         raise HTTPException(403, f"this needs the role {roles}; yours is {user.role}") from None

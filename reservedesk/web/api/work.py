@@ -5,8 +5,10 @@ import inspect
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
+import anyio
 from fastapi import Depends, HTTPException, Request
 
 from reservedesk.admission.callers import Caller
@@ -113,6 +115,20 @@ async def _sent_files(request: Request) -> SentFileProcess:
 
 
 SentFiles = Annotated[SentFileProcess, Depends(_sent_files)]
+
+
+@asynccontextmanager
+async def body_on_disk(request: Request) -> AsyncIterator[Path]:
+    """Yield a file that holds a request's body, of which the node never holds more than a piece."""
+    async with AsyncExitStack() as held:
+        try:
+            sent = Path(await held.enter_async_context(anyio.TemporaryDirectory()), "sent")
+            async with await anyio.open_file(sent, "wb") as file:
+                async for piece in request.stream():
+                    await file.write(piece)
+        except OSError as error:
+            raise HTTPException(503, f"the file could not be put in the node's TMPDIR: {error.strerror}") from None
+        yield sent
 
 
 @router.get("/work")

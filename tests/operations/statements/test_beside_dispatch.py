@@ -25,8 +25,9 @@ async def main(data, token, now_ms, month):
             for form in ("json", "csv", "xlsx", "html"):
                 (await http.get(f"/statements/{month}", params={"format": form}, timeout=60)).raise_for_status()
             (await http.post(f"/statements/{month}", json={}, timeout=60)).raise_for_status()
-            print("polars" in sys.modules)
-            await http.post("/uploads/prices?name=a.csv", content="start,price", timeout=60)
+            (await http.post("/uploads/prices?name=a.csv", content="start,price", timeout=60)).raise_for_status()
+            bill, query = "party,charge,amount_usd\\ntown,regulation,1\\n", {"name": "a.csv", "month": month}
+            (await http.post("/bill-checks", params=query, content=bill, timeout=60)).raise_for_status()
             print("polars" in sys.modules)
 
 asyncio.run(main(*sys.argv[1:]))
@@ -54,7 +55,7 @@ async def test_no_page_reads_the_store_on_the_event_loop(harness):
 
 
 @pytest.mark.system
-def test_polars_is_not_loaded_until_a_file_is_uploaded(site):
+def test_neither_a_statement_nor_a_sent_file_loads_polars_in_the_node(site):
     arguments = map(str, (site.data, site.tokens["settlement"], NOW_MS, MONTH))
     done = subprocess.run([sys.executable, "-c", _SERVE, *arguments], capture_output=True, text=True, timeout=TIMEOUT_S)
-    assert [line for line in done.stdout.split("\n") if line in ("True", "False")] == ["False", "True"], done.stderr
+    assert [line for line in done.stdout.split("\n") if line in ("True", "False")] == ["False"], done.stderr

@@ -233,8 +233,8 @@ def test_a_row_that_it_supersedes_may_be_corrected_meanwhile_and_both_stay_on_re
         site.load(prices=tables(5, HOURS_MS[:1])["prices"], correction=True)
 
     correct(site, only_at(step, correct_one), {"prices": tables(31)["prices"]}, AREA)
-    history = [(row.price, bool(later)) for row, _, later in site.read(seen)["price history"]]
-    assert history[:5] == [(30, True), (5, True), (31, False), (30, True), (31, False)]
+    prices, written, superseded = zip(*site.read(seen)["price history"][:3], strict=True)
+    assert ([row.price for row in prices], superseded) == ([30, 5, 31], (*written[1:], None))
 
 
 def test_a_small_write_that_was_prepared_while_it_was_hidden_is_checked_against_it(site):
