@@ -3,8 +3,9 @@
     python -m benchmarks.bad_input [--seconds 10] [--suppliers 100] [--mosquitto] [--only PHASE ...]
 
 `reservedesk serve` runs on SQLite, with its own broker or with Mosquitto, and suppliers send a frame every 10 s. Each
-trip comes on a new connection, as it would after a quiet spell. Memory is that of the node and its children. The exit
-status is 1 if a target is missed. `--seconds 3` makes a short run.
+trip comes on a new connection, as it would after a quiet spell. Memory is the sum of resident sizes. Its target is held
+against the node and its scorer, and it is also shown with the child that reads a sent file, which has a cap of its own.
+The exit status is 1 if a target is missed. `--seconds 3` makes a short run.
 """
 
 import argparse
@@ -45,20 +46,24 @@ class Phase:
     answered_ms: float = 0
     """The longest that a trip or a release waited for its answer, which comes once it is stored."""
     memory_mb: float = 0
-    own_mb: float = 0
-    """Without the children."""
+    """Of the node and the children that it always has."""
+    with_reader_mb: float = 0
 
 
-def memory_mb(node: psutil.Process) -> float:
+def memory_mb(processes: list[psutil.Process]) -> float:
     total = 0
-    for process in (node, *node.children(recursive=True)):
+    for process in processes:
         with suppress(psutil.NoSuchProcess):
             total += process.memory_info().rss
     return total / 2**20
 
 
+def family(node: psutil.Process) -> list[psutil.Process]:
+    return [node, *node.children(recursive=True)]
+
+
 async def measure(
-    name: str, load: Connection, suppliers: Suppliers, desk: httpx.AsyncClient, node: psutil.Process
+    name: str, load: Connection, suppliers: Suppliers, desk: httpx.AsyncClient, lasting: list[psutil.Process]
 ) -> Phase:
     """Declare and release trips until the load has ended."""
     phase = Phase()
@@ -70,8 +75,8 @@ async def measure(
 
     async def watch_memory() -> None:
         while True:
-            phase.memory_mb = max(phase.memory_mb, await asyncio.to_thread(memory_mb, node))
-            phase.own_mb = max(phase.own_mb, node.memory_info().rss / 2**20)
+            phase.memory_mb = max(phase.memory_mb, memory_mb(lasting))
+            phase.with_reader_mb = max(phase.with_reader_mb, memory_mb(await asyncio.to_thread(family, lasting[0])))
             await asyncio.sleep(0.1)
 
     watching = asyncio.create_task(watch_memory())
@@ -88,7 +93,8 @@ async def measure(
 def row(label: str, phase: Phase, quiet: Phase) -> str:
     median, p99 = np.percentile(phase.delays_ms, (50, 99))
     figures = f"{len(phase.delays_ms):6}{median:8.0f}{p99:8.0f}{phase.answered_ms:11.0f}{phase.unstored:10}"
-    return f"{label:42}{figures}{phase.own_mb:9.0f}{phase.memory_mb:8.0f}{phase.memory_mb / quiet.memory_mb:7.2f}×"
+    sizes = (f"{size_mb:8.0f}{size_mb / quiet.memory_mb:6.2f}×" for size_mb in (phase.memory_mb, phase.with_reader_mb))
+    return f"{label:42}{figures}{''.join(sizes)}"
 
 
 async def run(site: Site, broker_url: str | None, names: list[str], seconds: float) -> bool:
@@ -103,13 +109,15 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         suppliers.connected(sending=True),
         httpx.AsyncClient(base_url=f"{site.url}/api/v1", headers=headers, trust_env=False, timeout=30) as desk,
     ):
-        print(f"{'Load':42} trips  p50 ms  p99 ms  answer ms  unstored  node MB  all MB   quiet  log kB  answers")
+        print(f"{'Load':42} trips  p50 ms  p99 ms  answer ms  unstored      memory MB    with reader  log kB  answers")
+        lasting = family(node)
         for name in names:
             logged = log.stat().st_size
             async with conversation(loads.apply, site, name, seconds) as (pipe, _):
                 await asyncio.to_thread(pipe.recv)
-                phases[name] = phase = await measure(name, pipe, suppliers, desk, node)
+                phases[name] = phase = await measure(name, pipe, suppliers, desk, lasting)
                 answers = await asyncio.to_thread(pipe.recv)
+            assert all(process.is_running() for process in lasting), "the scorer was replaced, and is not counted"
             told = ", ".join(f"{answer}: {times:,}" for answer, times in sorted(answers.items()))
             label, logged_kb = str(loads.PHASES[name].__doc__), (log.stat().st_size - logged) / 1000
             print(f"{row(label, phase, phases['quiet'])}{logged_kb:8.0f}  {told}", flush=True)
@@ -119,16 +127,18 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         sum(phase.unstored for phase in phases.values()),
         max(phase.answered_ms for phase in phases.values()),
         max(phase.memory_mb for phase in phases.values()),
-        max(phase.own_mb for phase in phases.values()),
+        max(phase.with_reader_mb for phase in phases.values()),
     )
     print(row("All the loads", whole, quiet))
     targets = {
         f"{TARGET_MS} ms at p99": np.percentile(whole.delays_ms, 99) <= TARGET_MS,
         "Every trip stored": not whole.unstored,
-        f"{TARGET_MEMORY}× the quiet memory": whole.memory_mb <= TARGET_MEMORY * quiet.memory_mb,
+        f"{TARGET_MEMORY}× the quiet memory, for the node and its scorer": whole.memory_mb
+        <= TARGET_MEMORY * quiet.memory_mb,
     }
     for target, is_met in targets.items():
         print(f"{target}: {'met' if is_met else 'MISSED'}")
+    print(f"With the reader of sent files: {whole.with_reader_mb / quiet.memory_mb:.2f}× the quiet memory")
     return all(targets.values())
 
 

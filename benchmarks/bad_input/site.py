@@ -18,7 +18,11 @@ from tests.servers import free_port
 
 LOOPBACK = "127.0.0.1"
 ROGUE, ROGUE_FLEET = "rogue", resource_ids("rogue", 1000)
-"""A supplier with no requirement, whose equipment sends what it should not."""
+"""A supplier with no requirement, whose equipment sends what it should not.
+
+Only as many of its resources are in service as any other has, or the setpoints of hundreds of trips to them would
+outweigh every load.
+"""
 HISTORY_HOURS = 3
 CALLER = "caller"
 """Another, which calls the node's ICCP server."""
@@ -83,9 +87,9 @@ def prepare(folder: Path, fleets: dict[str, list[str]], mqtt_port: int) -> Site:
     with (area / "area.toml").open("a") as file:
         for supplier, names in ((ROGUE, ROGUE_FLEET), (CALLER, resource_ids(CALLER, 1))):
             file.write(f'\n[[suppliers]]\nid = "{supplier}"\nservices = ["spinning"]\n')
-            file.writelines(
-                f'\n[[resources]]\nid = "{name}"\nsupplier = "{supplier}"\nkind = "generator"\n' for name in names
-            )
+            for number, name in enumerate(names):
+                file.write(f'\n[[resources]]\nid = "{name}"\nsupplier = "{supplier}"\nkind = "generator"\n')
+                file.write("effective_from = 2090-01-01\n" if number >= resources else "")
     write_telemetry(area / "telemetry.csv", fleets, start_ms, HISTORY_HOURS)
     people = [User(role.value, role) for role in Role if role is not Role.SUPPLIER]
     people += [User(name, Role.SUPPLIER, name) for name in (*fleets, ROGUE)]

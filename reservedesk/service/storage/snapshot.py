@@ -21,6 +21,8 @@ from telemetry.clock import Clock
 from telemetry.dispatch.requirement import Requirements
 
 RECENT_MS = DAY_MS
+_AHEAD_MS, _RENEW_MS = 8 * DAY_MS, DAY_MS
+"""Obligations may be stored for years ahead. A node holds a week of them, which is how long it can do without more."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Snapshot:
     revision: int
     registry_revision: int
     records_version: object
+    records_read_ms: int
     area: Area
     book: RuleBook
     obligations: tuple[Obligation, ...]
@@ -55,7 +58,7 @@ class Snapshots:
         self._thread = ThreadPoolExecutor(1, "snapshots")
 
     async def reload(self) -> bool:
-        """Return whether anything had been written to the store."""
+        """Return whether there is a newer snapshot."""
         async with self._one_at_a_time:
             reading = self._thread.submit(_read_snapshot, self._store, self._clock.now_ms(), self.latest)
             if (snapshot := await asyncio.wrap_future(reading)) is self.latest:
@@ -66,24 +69,26 @@ class Snapshots:
 
 
 def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> Snapshot:
-    """Return `last` itself if nothing has been written since, and otherwise reuse its unchanged parts."""
+    """Return `last` itself if it is recent and nothing has been written since. Otherwise reuse its unchanged parts."""
     with store.read() as transaction:
         revision = audit.latest(transaction)
-        if last and last.revision == revision:
+        is_recent = last is not None and abs(now_ms - last.records_read_ms) < _RENEW_MS
+        if last and is_recent and last.revision == revision:
             return last
         registry_revision, ahead = registry.revision(transaction), Span(now_ms - RECENT_MS, ALL_TIME.end_ms)
         kept = last if last and last.registry_revision == registry_revision else None
         area, book = (kept.area, kept.book) if kept else registry.load(transaction)
         version = table_rows.version(transaction)
         logins, hold = users.logins(transaction), holds.current(transaction)
-        if kept and kept.records_version == version:
+        if kept and is_recent and kept.records_version == version:
             return replace(kept, revision=revision, logins=logins, hold=hold)
-        obligations = table_rows.obligations(transaction, ahead, book.rules)
+        obligations = table_rows.obligations(transaction, Span(ahead.start_ms, now_ms + _AHEAD_MS), book.rules)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
             revision,
             registry_revision,
             version,
+            now_ms,
             area,
             book,
             obligations,
