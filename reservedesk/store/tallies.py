@@ -46,11 +46,12 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
         months = sorted({month for span in changed for month in area.calendar.months(span)})
     rows = []
     for month in months:
+        part = month.within(passed)
         with store.read() as transaction:
-            obligations = table_rows.obligations(transaction, month, book.rules) if month.overlaps(passed) else ()
+            obligations = table_rows.obligations(transaction, part, book.rules) if part.duration_ms else ()
         requirements = Requirements(area, book.rules, obligations)
         for supplier in area.suppliers:
-            summed = tally(requirements, supplier, month.within(passed))
+            summed = tally(requirements, supplier, part)
             key = {"month_ms": month.start_ms, "supplier": supplier}
             rows.append(key | summed._asdict() | {"total_kw": str(summed.total_kw)})
             yield

@@ -3,6 +3,10 @@
 import pytest
 
 from reservedesk.model.users import Role, User
+from reservedesk.service.storage.snapshot import Snapshots
+from reservedesk.store import Store
+from tariff.instants import DAY_MS, iso
+from telemetry.clock import SteppedClock
 from tests.harness import AREA, at, eventually, obligations, serving, utc
 
 pytestmark = pytest.mark.both_databases
@@ -44,6 +48,19 @@ async def test_imported_obligations_reach_dispatch(harness):
     cascade = await harness.link("cascade")
     harness.site.load(obligations=[obligations(utc("15:00"))[0] | {"load_mw": 800}], correction=True)
     await eventually(lambda: cascade.received("setpoints")[-1]["next_hour_requirement_mw"] == 42)
+
+
+async def test_a_node_holds_a_week_of_obligations_and_reads_on_though_nothing_is_written(site):
+    days_ms = range(at("18:00"), at("18:00") + 30 * DAY_MS, DAY_MS)
+    site.load(obligations=[row for ms in days_ms for row in obligations(iso(ms), iso(ms + DAY_MS))])
+    clock = SteppedClock(at("18:00"))
+    with Store(site.location) as store:
+        snapshots = Snapshots(store, clock, lambda snapshot: None)
+        for _ in range(20):
+            held, now_ms = snapshots.latest.requirements, clock.now_ms()
+            assert [held.is_on_record(now_ms + days * DAY_MS) for days in (0, 7, 9)] == [True, True, False]
+            await clock.advance_to(now_ms + DAY_MS * 3 // 4)
+            await snapshots.reload()
 
 
 async def test_an_imported_correction_of_an_event_declared_in_this_run_is_shown(harness):
