@@ -82,7 +82,7 @@ def make_store(scratch: Path, suppliers: int, days: int, now_ms: int) -> tuple[d
                 first_ms = real.end_ms - min(days, 31) * DAY_MS if name == names[0] else real.start_ms
                 for hour_ms in range(first_ms, real.end_ms, HOUR_MS):
                     rewrite = compaction.HourRewrite(hour_ms, hour_of_telemetry(name, hour_ms, noise))
-                    apply(transaction, [compaction.prepare(transaction, TELEMETRY, name, [rewrite])], 0)
+                    apply(transaction, [compaction.prepare(transaction, TELEMETRY, {name: [rewrite]})], 0)
         scored = [
             item.finding
             for item in score_pending(store, now_ms)

@@ -1,6 +1,5 @@
 """A file that was sent to the API, put on disk for the reader."""
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,11 +12,11 @@ from tariff.errors import InputError, Problem, quoted, refuse
 def under_its_name(
     path: Path, stem: str, file_name: str, sent: Path, suffixes: tuple[str, ...] = SUFFIXES
 ) -> Iterator[tuple[Path, list[str]]]:
-    """Copy a user's file to a name of ours, and put theirs back in every refusal and warning."""
+    """Move a user's file to a name of ours, and put theirs back in every refusal and warning."""
     if (suffix := Path(file_name).suffix.lower()) not in suffixes:
         raise refuse("file", f"{quoted(file_name)} must be one of {', '.join(suffixes)}")
     file, warnings = path / f"{stem}{suffix}", list[str]()
-    shutil.copyfile(sent, file)
+    sent.rename(file)
 
     def renamed(text: str) -> str:
         return text.replace(str(file), file_name).replace(f"{path}/", "")

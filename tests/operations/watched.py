@@ -10,7 +10,7 @@ from tariff.instants import ALL_TIME
 
 class WatchedStore(Store):
     def __init__(self, location):
-        self.statements = self.locked_statements = self.writes = 0
+        self.statements = self.locked_statements = self.most_locked_statements = self.writes = 0
         self.longest_read_ms = 0
         """The longest span of a series that was read at once."""
         self.before_write = []
@@ -37,3 +37,4 @@ class WatchedStore(Store):
             self.writes, before = self.writes + 1, self.statements
             yield transaction
             self.locked_statements += self.statements - before
+            self.most_locked_statements = max(self.most_locked_statements, self.statements - before)

@@ -22,9 +22,8 @@ def freeze():
         site = asyncio.run(filled_site(Path(scratch)))
         with Store(site.location) as store:
             backups.back_up(store, file := site.root / "backup")
-        counts = {
-            name: len(rows) for name, rows in site.contents().items() if name not in ("nodes", "leases", "drafts")
-        }
+        passing = ("nodes", "leases", "staged_writes")
+        counts = {name: len(rows) for name, rows in site.contents().items() if name not in passing}
         assert all(counts.values()), f"fill every table: {counts}"
         (FROZEN / f"{FORMAT}.backup.gz").write_bytes(gzip.compress(file.read_bytes(), mtime=0))
         expected = {"rows": counts, "told": told(site.location)}

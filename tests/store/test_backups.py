@@ -71,7 +71,7 @@ def test_moving_to_postgresql_and_back_keeps_every_row_and_result(filled, postgr
         assert "Backed up" in reservedesk("backup", file, *source.options).stdout
         assert str(target.location) in reservedesk("restore", file, *target.options, "--keep-logins").stdout
         assert lasting(target) == lasting(filled)
-        assert all(lasting(target).values())
+        assert [name for name, rows in lasting(target).items() if not rows] == ["staged_writes"]
         assert (told(target.location), report(target)) == (told(filled.location), report(filled))
     exports = [{file.name: file.read_bytes() for file in site.export().iterdir()} for site in (filled, moved)]
     assert exports[0] == exports[1]

@@ -27,6 +27,7 @@ from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
 from telemetry.dispatch.timeline import Timeline
 from telemetry.samples.blocks import Block, join
 from telemetry.samples.metering import PERIOD_SERIES
+from telemetry.samples.series import FILED_SERIES
 
 _OWN_IDS = {
     OBLIGATIONS.name: ("customer", OBLIGATIONS),
@@ -53,7 +54,7 @@ def imported(tallies: dict[str, RowCounts]) -> Imported:
 
 
 class ImportPart(NamedTuple):
-    """A table, or one supplier's rows of a series. Each is prepared by itself, and again if its records change."""
+    """One table's rows. Each is prepared by itself, and again if its records change."""
 
     table: str
     prepare: Preparer
@@ -73,8 +74,7 @@ def preparers(folder: Folder, now_ms: int, *, correction: bool) -> list[ImportPa
         if name in PERIOD_SERIES:
             parts.append(ImportPart(name, partial(_prepare_periods, folder, name, free_from_ms)))
         else:
-            own = (partial(_prepare_series, folder, name, each, correction=correction) for each in area.suppliers)
-            parts += (ImportPart(name, prepare) for prepare in own)
+            parts.append(ImportPart(name, partial(_prepare_series, folder, name, correction=correction)))
     return parts
 
 
@@ -157,13 +157,11 @@ def _prepare_pruned(folder: Folder, transaction: Transaction) -> PreparedWrite:
     return PreparedWrite(lambda later: not new or pruned.load(later) == known, install=install)
 
 
-def _prepare_series(
-    folder: Folder, name: str, supplier: str, transaction: Transaction, *, correction: bool
-) -> PreparedWrite:
-    given, counts, gone = folder.of_supplier(name, supplier), Counter[str](), pruned.load(transaction)
+def _prepare_series(folder: Folder, name: str, transaction: Transaction, *, correction: bool) -> PreparedWrite:
+    counts, gone = Counter[str](), pruned.load(transaction)
 
-    def rewrites() -> Iterator[HourRewrite]:
-        for hour_ms, block in given.by_hour():
+    def rewrites(supplier: str) -> Iterator[HourRewrite]:
+        for hour_ms, block in folder.of_supplier(name, supplier).by_hour():
             both = join(block.series, [series.load(transaction, block.series, supplier, hour_of(hour_ms)), block])
             both = both.where(both.order())
             same, differs = both.repeats()
@@ -181,7 +179,8 @@ def _prepare_series(
             # A stored row stands, with the time that it was received, unless it is corrected.
             yield HourRewrite(hour_ms, both.where((differs | ~same) & ~np.append(differs[1:], False)), displaced)
 
-    write = compaction.prepare(transaction, given.series, supplier, rewrites())
+    hours = {supplier: rewrites(supplier) for supplier in folder.registry.area.suppliers}
+    write = compaction.prepare(transaction, FILED_SERIES[name], hours)
     return _unless_pruned(transaction, replace(write, counts=RowCounts(**counts)))
 
 

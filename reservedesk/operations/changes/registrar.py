@@ -148,6 +148,7 @@ def bar(
         write = _prepare(transaction, area, {"suppliers": entries}, detail)
 
         def install(transaction: Transaction, revision: int) -> None:
+            write.install(transaction, revision)
             notice = notices.suspension(
                 area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=revision
             )

@@ -13,7 +13,7 @@ from reservedesk.operations.findings import windows
 from reservedesk.operations.findings.chains import ChainScoring
 from reservedesk.store import Store, Transaction, marks, scoring_inputs, tallies
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import changes, compaction, registry, series
+from reservedesk.store.records import changes, compaction, registry, series, staging
 from reservedesk.store.records.compaction import HourRewrite
 from reservedesk.store.records.prepared import commit
 from reservedesk.store.results.findings import Revision
@@ -42,6 +42,7 @@ class Backlog:
         self._windows: list[Span] = []
         self._finishing: Iterator[None] | None = None
         self._chains = ChainScoring()
+        self._sweeper = staging.Sweeper(staging.SCORERS_PATIENCE_S)
 
     def __bool__(self) -> bool:
         return bool(self._taken or self._finishing)
@@ -68,6 +69,9 @@ class Backlog:
             if self._windows and not has_time():
                 return
         self._finish(store, as_of_ms, has_time)
+        for _ in self._sweeper.sweeping(store):
+            if not has_time():
+                return
 
     def _take_changes(self, store: Store, as_of_ms: int) -> None:
         with store.read() as transaction:
@@ -119,7 +123,7 @@ def _compact(store: Store, closed: Iterable[tuple[Series, str, int]]) -> Iterato
     for (kind, supplier), hours in by_owner.items():
         for first in range(0, len(hours), _HOURS_A_WRITE):
             some = hours[first : first + _HOURS_A_WRITE]
-            commit(store, [partial(compaction.prepare, kind=kind, supplier=supplier, hours=some)])
+            commit(store, [partial(compaction.prepare, kind=kind, hours={supplier: some})])
             yield
 
 

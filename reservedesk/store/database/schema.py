@@ -16,13 +16,12 @@ audit = sa.Table(
     sa.Column("detail", sa.Text, nullable=False),
     sa.Column("digest", sa.Text, nullable=False),
 )
-drafts = sa.Table(
-    "drafts",
+staged_writes = sa.Table(
+    "staged_writes",
     metadata,
     sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), primary_key=True, autoincrement=False),
     sa.Column("steps", sa.BigInteger, nullable=False),
-    sa.Column("is_open", sa.Boolean, nullable=False),
-    sa.Column("has_landed", sa.Boolean, nullable=False),
+    sa.Column("stage", sa.Text, nullable=False),
 )
 registry = sa.Table(
     "registry",

@@ -1,13 +1,13 @@
-"""Rewrite some of a supplier's hours as one compressed block each, with any rows that an import adds to them.
+"""Rewrite some of suppliers' hours as one compressed block each, with any rows that an import adds to them.
 
 Each compacted hour of telemetry also stores its carried samples. Rewriting an hour can change those of the hours after
 it, so these are brought up to date too, as far as the first that comes out as it is stored.
 
-A block is always inserted before those that it replaces are deleted. Ids therefore only rise, and a look at the newest
-few shows whether a prepared write is still current.
+A block is always inserted before those that it replaces are deleted. Ids therefore only rise, which is how
+`visibility` tells which blocks are new.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -31,8 +31,32 @@ class HourRewrite(NamedTuple):
     displaced: Block | None = None
 
 
-def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> PreparedWrite:
-    """`hours` must be in time order. Frames that are appended to them meanwhile stay, for the next compaction."""
+class _Rewrite(NamedTuple):
+    """One supplier's part of a write."""
+
+    edits: list[edits.Edit]
+    changed: list[Span]
+    conflicts: Callable[[Any], bool]
+    """Says whether a block of that supplier which is stored meanwhile makes this out of date."""
+
+
+def prepare(transaction: Transaction, kind: Series, hours: Mapping[str, Iterable[HourRewrite]]) -> PreparedWrite:
+    """Each supplier's hours must be in time order. Frames that are appended meanwhile stay, for the next compaction."""
+    rewrites = {name: found for name, own in hours.items() if (found := _rewrite(transaction, kind, name, own))}
+    if not rewrites:
+        return PreparedWrite()
+    spans = sa.select(blocks.c.supplier, blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted)
+    spans = spans.where(blocks.c.series + "" == kind.name)  # Written so that the revisions are used.
+    return PreparedWrite(
+        visibility.watch(
+            transaction, blocks, spans, lambda row: row.supplier in rewrites and rewrites[row.supplier].conflicts(row)
+        ),
+        [edit for rewrite in rewrites.values() for edit in rewrite.edits],
+        changed=merged(span for rewrite in rewrites.values() for span in rewrite.changed),
+    )
+
+
+def _rewrite(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> _Rewrite | None:
     carrying = _Carrying(transaction, supplier)
     inserted: list[dict[str, Any]] = []
     superseded: list[dict[str, Any]] = []
@@ -56,7 +80,7 @@ def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterab
         if item.displaced:
             superseded.append(series.block_values(supplier, item.displaced, compacted=True))
     if not inserted:
-        return PreparedWrite()
+        return None
     carrying.up_to(ALL_TIME.end_ms)
     reach_ms = max([reach_ms, *(span.end_ms for span in carrying.changed)])
 
@@ -66,10 +90,7 @@ def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterab
     def on_record(values: dict[str, Any], revision: int) -> dict[str, Any]:
         return values | {"series": f"{kind.name} superseded by {revision}"}
 
-    own = blocks.c.series + "" == kind.name, blocks.c.supplier == supplier  # Written so that the revisions are used.
-    spans = sa.select(blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted).where(*own)
-    return PreparedWrite(
-        visibility.NewRows(transaction, blocks, spans, conflicts).are_harmless,
+    return _Rewrite(
         [
             *edits.inserting(blocks, superseded, _cost, on_record),
             *edits.inserting(blocks, inserted, _cost, lambda values, _: values),
@@ -79,7 +100,8 @@ def prepare(transaction: Transaction, kind: Series, supplier: str, hours: Iterab
                 for cost, part in edits.in_parts(carrying.updates, lambda update: edits.cost_of(update.size))
             ),
         ],
-        changed=merged([*carrying.changed, *(span.whole_hours() for span in added)]),
+        merged([*carrying.changed, *(span.whole_hours() for span in added)]),
+        conflicts,
     )
 
 
@@ -102,7 +124,7 @@ def _set_carried(updates: list[_CarriedUpdate], transaction: Transaction, revisi
 
 
 def _copy_with_carried(updates: list[_CarriedUpdate], transaction: Transaction, revision: int) -> None:
-    """A draft must leave the blocks in force as they are."""
+    """A staged write must leave the blocks in force as they are."""
     kept = [column for column in blocks.c if column.name not in ("id", "landmarks", "revision", "superseded_by")]
     new = sa.bindparam("carried", type_=sa.LargeBinary), sa.literal(revision, sa.BigInteger)
     copy = sa.select(*kept, *new).where(blocks.c.id == sa.bindparam("number"))

@@ -20,7 +20,7 @@ Writer = Callable[[Transaction, int], object]
 
 
 class Edit(NamedTuple):
-    """A change to a few rows of one table. `stage` makes it as part of a draft, which can still be taken back."""
+    """A change to a few rows of one table. `stage` makes it in a way that can still be taken back."""
 
     cost: int
     apply: Writer
@@ -72,6 +72,6 @@ def superseding(table: sa.Table, rows: Iterable[tuple[int, int | None]]) -> list
 
 
 def mark(table: sa.Table, numbers: Sequence[int], transaction: Transaction, revision: int) -> None:
-    """Have a draft supersede some rows. If another write has taken one meanwhile, the draft will never land."""
+    """Have a staged write supersede some rows. If another has taken one meanwhile, this one will never land."""
     untaken = table.c.id.in_(numbers), table.c.superseded_by.is_(None)
     transaction.execute(table.update().where(*untaken).values(superseded_by=revision))

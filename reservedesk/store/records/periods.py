@@ -14,7 +14,7 @@ from reservedesk.files.layouts.names import folded
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import periods
 from reservedesk.store.records import edits, packing, table_rows, visibility
-from reservedesk.store.records.prepared import PreparedWrite, RowCounts
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts, install_nothing
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
 from tariff.instants import DAY_MS, Span
 from telemetry.samples import metering
@@ -154,6 +154,7 @@ def prepare(
             *edits.inserting(periods, rewritten, lambda week: len(week.block) // _READS_A_ROW + 1, _week_values),
             *edits.superseding(periods, (week.replaced for week in rewritten if week.replaced)),
         ],
+        table_rows.rescoring_later_trips(transaction) if rewritten else install_nothing,
         changed=changed,
         counts=RowCounts(**counts),
     )
@@ -168,7 +169,7 @@ def _unchanged(transaction: Transaction, series: Series, extents: dict[str, Span
 
     own = periods.c.series + "" == series.name  # Written so that the revisions are used.
     weeks = sa.select(periods.c.plant, periods.c.week_ms, periods.c.last_ms).where(own)
-    return visibility.NewRows(transaction, periods, weeks, conflicts).are_harmless
+    return visibility.watch(transaction, periods, weeks, conflicts)
 
 
 def _with_stored_tags(new: Block, stored: Block) -> Block:

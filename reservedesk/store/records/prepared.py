@@ -2,25 +2,26 @@
 
 A preparer only reads: it checks, compares and packs. Under the lock, its write is installed if nothing that it rested
 on has changed since, and is otherwise prepared again. Live frames and events leave nearly every write as it is. A write
-that is too large for one hold of the lock is made as a draft.
+that is too large for one hold of the lock is staged.
 """
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Store, Transaction, audit, marks
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import changes, edits
-from reservedesk.store.records.drafts import Draft, DraftLostError
+from reservedesk.store.records import changes, edits, staging
 from reservedesk.store.records.edits import Edit
+from reservedesk.store.records.staging import StagedWrite, TurnLostError
 from reservedesk.store.records.visibility import UNAUDITED
 from tariff.errors import ConflictError, Problem
-from tariff.instants import Span, merged
+from tariff.instants import SECOND_MS, Span, merged
 
-_TRIES = 4
-"""After this many, a small write whose records never stand still is prepared under the lock. A large one is refused."""
+_TRIES, _LARGE_TRIES = 4, 12
+"""A small write whose records never stand still is then prepared under the lock. A large one is refused."""
 _MOST_SPANS = 1000
 """A write that changes more stretches of time than this has all the time between them scored again too."""
 
@@ -37,13 +38,17 @@ class RowCounts:
         return RowCounts(self.added + other.added, self.revised + other.revised, self.unchanged + other.unchanged)
 
 
+def install_nothing(transaction: Transaction, revision: int) -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class PreparedWrite:
     """A write that has been worked out, and has only to be installed. By default it writes nothing."""
 
     is_current: Callable[[Transaction], bool] = lambda transaction: True
     edits: Sequence[Edit] = ()
-    install: Callable[[Transaction, int], None] = lambda transaction, revision: None
+    install: Callable[[Transaction, int], None] = install_nothing
     """What else it writes, with its revision, at the moment that it takes effect. This must be brief."""
     changed: Sequence[Span] = ()
     """The time that must be scored again for it."""
@@ -53,6 +58,7 @@ class PreparedWrite:
 
 
 Preparer = Callable[[Transaction], PreparedWrite]
+_UNPREPARED = PreparedWrite(is_current=lambda transaction: False)
 
 
 def apply(transaction: Transaction, writes: Sequence[PreparedWrite], revision: int) -> None:
@@ -65,28 +71,31 @@ def apply(transaction: Transaction, writes: Sequence[PreparedWrite], revision: i
 def commit(store: Store, preparers: Sequence[Preparer], stamp: AuditStamp | None = None) -> list[PreparedWrite]:
     """Make all of some writes or none. If one has a `detail`, they share the revision of its entry in the audit log.
 
-    Only such writes can be drafts, so the caller must keep any other small.
+    Only such writes can be staged, so the caller must keep any other small.
     """
-    writes = [PreparedWrite(lambda transaction: False)] * len(preparers)
-    for _ in range(_TRIES):
+    writes, started_s = [_UNPREPARED] * len(preparers), time.monotonic()
+    for tries in range(1, _LARGE_TRIES + 1):
         with store.read() as transaction:
-            last_draft = marks.get(transaction, Mark.LAST_DRAFT)
+            last_landed = marks.get(transaction, Mark.LAST_LANDED)
         for index, prepare in enumerate(preparers):
             with store.read() as transaction:
                 writes[index] = _kept_or_prepared(transaction, writes[index], prepare)
-        if draft := _draft_if_large(store, writes, stamp):
-            if _staged_and_landed(store, writes, draft):
+        detail, is_large = _detail(writes), sum(edit.cost for edit in _edits(writes)) > edits.MOST_COST
+        if is_large and stamp and detail is not None:
+            if _staged_and_landed(store, writes, stamp, detail, started_s):
                 return writes
-        else:
-            with store.write() as transaction:
-                # The rows of a draft that has landed meanwhile are too many to check under the lock.
-                if marks.get(transaction, Mark.LAST_DRAFT) == last_draft and _are_current(transaction, writes):
-                    return _audited_and_applied(transaction, writes, stamp)
-    if draft:
-        raise ConflictError(Problem("", "the same records kept being changed meanwhile, and nothing was stored"))
-    with store.write() as transaction:
-        writes = [_kept_or_prepared(transaction, *both) for both in zip(writes, preparers, strict=True)]
-        return _audited_and_applied(transaction, writes, stamp)
+            continue
+        with store.write() as transaction:
+            if tries >= _TRIES:
+                writes = [_kept_or_prepared(transaction, *both) for both in zip(writes, preparers, strict=True)]
+            # The rows of a write that has landed meanwhile are too many to check under the lock.
+            elif marks.get(transaction, Mark.LAST_LANDED) != last_landed or not _are_current(transaction, writes):
+                continue
+            detail = _detail(writes)
+            revision = audit.append(transaction, stamp, detail) if stamp and detail is not None else UNAUDITED
+            apply(transaction, writes, revision)
+        return writes
+    raise ConflictError(Problem("", "the same records kept being changed meanwhile, and nothing was stored"))
 
 
 def _kept_or_prepared(transaction: Transaction, write: PreparedWrite, prepare: Preparer) -> PreparedWrite:
@@ -116,36 +125,29 @@ def _install(transaction: Transaction, writes: Sequence[PreparedWrite], revision
     changes.note(transaction, changed)
 
 
-def _audited_and_applied(
-    transaction: Transaction, writes: list[PreparedWrite], stamp: AuditStamp | None
-) -> list[PreparedWrite]:
-    detail = _detail(writes)
-    apply(transaction, writes, audit.append(transaction, stamp, detail) if stamp and detail is not None else UNAUDITED)
-    return writes
-
-
-def _draft_if_large(store: Store, writes: Sequence[PreparedWrite], stamp: AuditStamp | None) -> Draft | None:
-    detail, is_large = _detail(writes), sum(edit.cost for edit in _edits(writes)) > edits.MOST_COST
-    return Draft(store, stamp, detail) if is_large and stamp and detail is not None else None
-
-
-def _staged_and_landed(store: Store, writes: Sequence[PreparedWrite], draft: Draft) -> bool:
-    """The writes are checked before each long or locked stage, so the check under the lock has few rows to see."""
+def _staged_and_landed(
+    store: Store, writes: Sequence[PreparedWrite], stamp: AuditStamp, detail: Mapping[str, object], started_s: float
+) -> bool:
+    """The writes are checked outside the lock just before they land, which leaves little to check under it."""
 
     def are_current() -> bool:
         with store.read() as transaction:
             return _are_current(transaction, writes)
 
+    def stamped_now() -> AuditStamp:
+        return replace(stamp, at_ms=stamp.at_ms + round((time.monotonic() - started_s) * SECOND_MS))
+
     changed = _changed(writes)
-    with suppress(DraftLostError), draft:
-        if not are_current():
-            return False
-        draft.stage(_edits(writes))
+    staging.wait_for_the_turn(store)
+    if not are_current():
+        return False
+    with suppress(TurnLostError), StagedWrite(store, stamped_now(), detail) as staged:
+        staged.stage(_edits(writes))
         if not are_current():
             return False
         with store.write() as transaction:
             if _are_current(transaction, writes):
-                draft.land(transaction)
-                _install(transaction, writes, draft.revision, changed)
+                staged.land(transaction, stamped_now())
+                _install(transaction, writes, staged.revision, changed)
                 return True
     return False

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from reservedesk.store import Transaction
 from reservedesk.store.database.schema import registry
 from reservedesk.store.records import edits, table_rows, visibility
-from reservedesk.store.records.prepared import PreparedWrite, RowCounts
+from reservedesk.store.records.prepared import PreparedWrite, RowCounts, install_nothing
 from tariff.books import rulebook
 from tariff.books.ratebook import DEFAULT_RATES
 from tariff.books.rulebook import RuleBook
@@ -123,6 +123,7 @@ def prepare(transaction: Transaction, area: Area, book: RuleBook, *, place: str,
     return PreparedWrite(
         lambda transaction: revision(transaction) == seen_revision,
         [*edits.superseding(registry, superseded), *edits.inserting(registry, rows, lambda row: 1, lambda row, _: row)],
+        table_rows.rescoring_later_trips(transaction) if written else install_nothing,
         changed=merged(_affected(transaction, area.calendar, stored, written)),
         counts=RowCounts(len(written) - len(rewrites), len(rewrites), len(given) - len(written)),
     )

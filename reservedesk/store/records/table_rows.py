@@ -13,7 +13,7 @@ from reservedesk.store import MAX_PARAMETERS, Transaction, marks
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import audit, records
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import edits, visibility
+from reservedesk.store.records import changes, edits, visibility
 from reservedesk.store.records.prepared import PreparedWrite, RowCounts, apply
 from tariff.books.rulebook import Rules
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
@@ -62,8 +62,8 @@ def revisions(
     subjects: Collection[str] | None = None,
 ) -> Generator[tuple[Any, int, int | None]]:
     """Yield each row with the revision that wrote it, and the one that superseded it."""
-    decode, query = msgspec.json.Decoder(table.record).decode, _select(table, span, superseded=superseded)
-    query = query.with_only_columns(
+    decode = msgspec.json.Decoder(table.record).decode
+    query = _select(table, span, superseded=superseded).with_only_columns(
         records.c.subject, records.c.body, records.c.revision, visibility.superseded_by(records)
     )
     wanted = None if subjects is None else set(subjects)
@@ -94,8 +94,25 @@ def trip_hours(transaction: Transaction) -> dict[str | None, list[Span]]:
     """Return the hours that each plant's trips can run in. No other finding rests on a plant or its meter."""
     trips: dict[str | None, list[Span]] = defaultdict(list)
     for event in load(transaction, EVENTS):
-        trips[event.plant].append(Span(hour_start(event.time_ms), next_hour(event.time_ms) + HOUR_MS))
+        trips[event.plant].append(_hours_of_trip(event.time_ms))
     return trips
+
+
+def _hours_of_trip(time_ms: int) -> Span:
+    return Span(hour_start(time_ms), next_hour(time_ms) + HOUR_MS)
+
+
+def rescoring_later_trips(transaction: Transaction) -> Callable[[Transaction, int], None]:
+    """Return what a write that used `trip_hours` must install, since a trip may be stored and scored before it is."""
+    settled = last_settled(transaction)
+    trips = sa.select(records.c.start_ms).where(records.c.kind + "" == EVENTS.name)  # So that the revisions are used.
+
+    def install(transaction: Transaction, revision: int) -> None:
+        others = records.c.revision.between(settled + 1, revision - 1), records.c.revision > revision
+        times_ms = transaction.scalars(sa.union_all(*map(trips.where, others))).all()
+        changes.note(transaction, map(_hours_of_trip, times_ms))
+
+    return install
 
 
 def prepare_withdrawal(transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]) -> PreparedWrite:
@@ -118,7 +135,7 @@ def prepare_withdrawal(transaction: Transaction, table: RecordTable, rows: Seque
 def version(transaction: Transaction) -> list[int | None]:
     """Return something that changes whenever any table does."""
     last = transaction.scalar(sa.select(sa.func.max(records.c.revision)))
-    return [last, marks.get(transaction, Mark.LAST_WITHDRAWAL), marks.get(transaction, Mark.LAST_DRAFT)]
+    return [last, marks.get(transaction, Mark.LAST_WITHDRAWAL), marks.get(transaction, Mark.LAST_LANDED)]
 
 
 def last_settled(transaction: Transaction) -> int:
@@ -241,8 +258,8 @@ def _unchanged(
         records.c.end_ms > extent.start_ms,
         records.c.start_ms < extent.end_ms,
     )
-    new = visibility.NewRows(transaction, records, touching, lambda row: row.subject in names)
-    return lambda later: marks.get(later, Mark.LAST_WITHDRAWAL) == withdrawal and new.are_harmless(later)
+    has_no_rival = visibility.watch(transaction, records, touching, lambda row: row.subject in names)
+    return lambda later: marks.get(later, Mark.LAST_WITHDRAWAL) == withdrawal and has_no_rival(later)
 
 
 def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:

@@ -46,7 +46,7 @@ def check_arrivals(store, seed):
                 stated[time_ms] = max_mw * 1000
             for closed in series.uncompacted(transaction, ALL_TIME.end_ms) if compacts else ():
                 kind, supplier, hour_ms = closed
-                apply(transaction, [compaction.prepare(transaction, kind, supplier, [HourRewrite(hour_ms)])], 0)
+                apply(transaction, [compaction.prepare(transaction, kind, {supplier: [HourRewrite(hour_ms)]})], 0)
         for start_ms in range(START_MS, START_MS + (SLOTS + 4) * STEP_MS, STEP_MS):
             evidence = series.evidence(transaction, "mill", Span(start_ms, start_ms + HOUR_MS))
             latest_ms = max((time_ms for time_ms in stated if time_ms < start_ms), default=None)

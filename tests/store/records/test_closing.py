@@ -23,12 +23,10 @@ def test_a_correction_that_comes_while_an_hour_is_being_compressed_stands(tmp_pa
         with store.read() as transaction:
             correction = series.load(transaction, TELEMETRY, "s000", HOUR).where(slice(1)).trimmed()
         correction.rows["power_kw"] = 123
-        corrections = [
-            partial(compaction.prepare, kind=TELEMETRY, supplier="s000", hours=[HourRewrite(START_MS, correction)])
-        ]
+        corrections = [partial(compaction.prepare, kind=TELEMETRY, hours={"s000": [HourRewrite(START_MS, correction)]})]
 
         def compact(transaction):
-            prepared = compaction.prepare(transaction, TELEMETRY, "s000", [HourRewrite(START_MS)])
+            prepared = compaction.prepare(transaction, TELEMETRY, {"s000": [HourRewrite(START_MS)]})
             if corrections:
                 commit(store, [corrections.pop()])
             return prepared

@@ -1,4 +1,4 @@
-"""Format 0002: why a verdict moved, the hours in which a supplier's customer had no obligations, and drafts.
+"""Format 0002: why a verdict moved, the hours in which a supplier's customer had no obligations, and staging.
 
 Telemetry gains `energy_mwh` and resources gain terms, which need no change to any table. No finding is scored again.
 """
@@ -18,11 +18,10 @@ def upgrade() -> None:
     # The tallies counted hours that had not passed, so the service must make them afresh.
     op.execute("UPDATE marks SET value = 'null' WHERE name = 'tallied'")
     op.create_table(
-        "drafts",
+        "staged_writes",
         sa.Column("revision", sa.BigInteger, sa.ForeignKey("audit.id"), primary_key=True, autoincrement=False),
         sa.Column("steps", sa.BigInteger, nullable=False),
-        sa.Column("is_open", sa.Boolean, nullable=False),
-        sa.Column("has_landed", sa.Boolean, nullable=False),
+        sa.Column("stage", sa.Text, nullable=False),
     )
     op.add_column("blocks", sa.Column("revision", sa.BigInteger, nullable=False, server_default="0"))
     op.add_column("blocks", sa.Column("superseded_by", sa.BigInteger))
@@ -36,7 +35,7 @@ def upgrade() -> None:
 
 
 def _number_the_weeks() -> None:
-    """A draft's copy of a week stands beside the one in force, so the week can no longer be the key."""
+    """A staged copy of a week stands beside the one in force, so the week can no longer be the key."""
     op.create_table(
         "numbered_periods",
         sa.Column("id", _SERIAL, primary_key=True),

@@ -11,16 +11,18 @@ import pytest
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, StoreError, audit, backups, tallies
-from reservedesk.store.records import changes, drafts, edits, intake, periods, registry, series, table_rows
+from reservedesk.store.records import changes, edits, intake, periods, registry, series, staging, table_rows
 from tariff.calendar import PACIFIC, Calendar
 from tariff.errors import ConflictError
-from tariff.instants import ALL_TIME, HOUR_MS, iso
+from tariff.instants import ALL_TIME, HOUR_MS, Span, iso
 from tariff.records.tables import OBLIGATIONS, PRICES
 from telemetry.samples.metering import METERS
 from telemetry.samples.series import TELEMETRY
 from tests.builders import decode_frame
 from tests.harness import AREA, READINGS, Site, at, frame, obligations, utc, write_folder
+from tests.operations.watched import WatchedStore
 
 pytestmark = pytest.mark.both_databases
 
@@ -50,7 +52,7 @@ CORRECTION = tables(31, [at("06:00"), *HOURS_MS[:3]], max_mw=77) | {"obligations
 def site(site, monkeypatch):
     site.load(**tables(30))
     monkeypatch.setattr(edits, "MOST_COST", STEP_COST)
-    monkeypatch.setattr(drafts, "DEAD_AFTER_S", 0)
+    monkeypatch.setattr(staging, "WRITERS_PATIENCE_S", 0)
     return site
 
 
@@ -79,7 +81,7 @@ def only_at(wanted, action):
 
 
 def seen(transaction):
-    """Return all that the store's readers say of the tables that a draft writes."""
+    """Return all that the store's readers say of the tables that can be staged."""
     paging = {"plant": None, "superseded": True, "newest_first": False, "page": slice(0, 99)}
     return {
         "plants": registry.load(transaction)[0].plant_entries,
@@ -100,10 +102,10 @@ def seen(transaction):
 
 def row_counts(site):
     contents = site.contents()
-    return {name: len(contents[name]) for name in ("registry", "records", "periods", "blocks", "drafts")}
+    return {name: len(contents[name]) for name in ("registry", "records", "periods", "blocks", "staged_writes")}
 
 
-def test_readers_see_none_of_a_draft_and_then_just_what_one_transaction_would_have_stored(site, tmp_path, monkeypatch):
+def test_readers_see_none_of_it_and_then_just_what_one_transaction_would_have_stored(site, tmp_path, monkeypatch):
     with Store(site.location) as store:
         backups.back_up(store, tmp_path / "before")
     backups.restore(tmp_path / "before", (plain := Site(tmp_path / "plain")).location, lock_logins=None)
@@ -122,10 +124,11 @@ def test_the_audit_log_says_when_it_began_and_when_it_took_effect(site):
     correct(site)
     done, begun = site.read(audit.search, limit=2)
     assert (begun.detail["stage"], done.detail["stage"], done.detail["revision"]) == ("begun", "done", begun.entry)
-    assert done.detail["files"] == begun.detail["files"]
+    assert (done.detail["files"], done.at > begun.at) == (begun.detail["files"], True)
     assert site.read(seen)["price history"][0][1] == begun.entry
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", ["prices", "meters", "telemetry"])
 def test_ten_times_the_rows_take_more_steps_and_no_longer_ones(site, name):
     def most_rows_a_step(hours_ms):
@@ -145,6 +148,7 @@ def die_at(last):
     return between
 
 
+@pytest.mark.system
 def test_a_process_that_dies_at_any_step_leaves_all_or_nothing_and_no_trace_after_the_next(site):
     before = site.read(seen)
     for last in count(1):
@@ -155,11 +159,11 @@ def test_a_process_that_dies_at_any_step_leaves_all_or_nothing_and_no_trace_afte
             assert site.read(seen) == before
     after = site.read(seen)
     assert (last > 8, {row.price for row in after["prices"]}) == (True, {30, 31})
-    assert row_counts(site)["drafts"] == 1, "it died while it cleared away what it had replaced"
+    assert row_counts(site)["staged_writes"] == 1, "it died while it cleared away what it had replaced"
     correct(site, given={"prices": tables(31, [at("00:00") - hour * HOUR_MS for hour in range(9)])["prices"]})
     assert site.read(seen)["samples"] == after["samples"]
-    assert site.sql("SELECT id FROM blocks WHERE superseded_by IS NOT NULL") == site.sql("SELECT * FROM drafts") == []
-    assert row_counts(site)["periods"] == 1
+    assert site.sql("SELECT id FROM blocks WHERE superseded_by IS NOT NULL") == []
+    assert (row_counts(site)["periods"], row_counts(site)["staged_writes"]) == (1, 0)
 
 
 def test_an_interrupted_import_takes_its_rows_back(site):
@@ -171,6 +175,57 @@ def test_an_interrupted_import_takes_its_rows_back(site):
         correct(site, only_at(7, interrupt))
     after = site.contents()
     assert [name for name in before if before[name] != after[name]] == ["audit"]
+
+
+def test_an_import_that_is_interrupted_once_it_has_landed_says_that_it_is_stored(site):
+    def interrupt(number):
+        if site.sql("SELECT stage FROM staged_writes") == [("landed",)]:
+            raise KeyboardInterrupt
+
+    assert correct(site, interrupt)["prices"].revised == 3
+    assert row_counts(site)["staged_writes"] == 1
+
+
+@pytest.mark.parametrize(("patience_s", "is_cleared"), [(0, True), (60, False)])
+def test_the_scorer_clears_away_one_that_has_stopped_moving(site, monkeypatch, patience_s, is_cleared):
+    monkeypatch.setattr(staging, "SCORERS_PATIENCE_S", patience_s)
+    before = row_counts(site)
+    with pytest.raises(StoreError):
+        correct(site, die_at(7))
+    with Store(site.location) as store:
+        list(score_pending(store, STAMP.at_ms))
+    assert (row_counts(site) == before) is is_cleared
+
+
+@pytest.mark.parametrize("step", [1, 3])
+@pytest.mark.parametrize("table", ["meters", "area"])
+def test_a_trip_that_is_stored_and_scored_meanwhile_is_scored_again_with_what_lands(site, table, step):
+    def trip():
+        site.load(events=[{"id": "trip", "time": utc("07:10"), "kind": "contingency", "plant": "coal-1", "mw": 400}])
+        site.sql("DELETE FROM changes")
+
+    plants = "".join(f'{{ id = "new-{number}", customer = "others", kind = "thermal" }},' for number in range(20))
+    area = AREA.replace("plants = [", f"plants = [{plants}").replace("= 700", "= 300") if table == "area" else AREA
+    weeks_ms = [at("07:00") - weeks * 168 * HOUR_MS for weeks in range(20)]
+    correct(site, only_at(step, trip), {"meters": tables(31, weeks_ms)["meters"]} if table == "meters" else {}, area)
+    assert site.read(seen)["to score"] == [Span(at("07:00"), at("09:00"))]
+
+
+def test_the_last_step_does_no_more_for_ten_times_the_suppliers(site):
+    def statements_a_step(names):
+        area = "".join(
+            f'[[suppliers]]\nid = "{name}"\nservices = ["spinning"]\n'
+            f'[[resources]]\nid = "{name}-1"\nsupplier = "{name}"\nkind = "load"\n'
+            for name in names
+        )
+        site.load(area := f'name = "Columbia"\n{area}')
+        rows = [sample(at("08:00"), 5, resource=f"{name}-1") for name in names]
+        with WatchedStore(site.location) as store:
+            import_folder(read_folder(write_folder(site.root, area, telemetry=rows)), store, STAMP)
+        return store.most_locked_statements
+
+    statements_a_step(["first", "second", "third"])  # The first write to land also makes its mark.
+    assert statements_a_step([f"a{n}" for n in range(4)]) == statements_a_step([f"b{n}" for n in range(40)])
 
 
 def test_a_backup_that_is_taken_meanwhile_restores_none_of_it(site, tmp_path):
@@ -260,15 +315,16 @@ def test_a_small_write_that_was_prepared_while_it_was_hidden_is_checked_against_
             small[0].result()
 
 
-def test_large_writes_take_turns(site, monkeypatch):
-    monkeypatch.setattr(drafts, "DEAD_AFTER_S", 60)
-    with ThreadPoolExecutor(3) as threads:
-        weeks = [[ms - week * 168 * HOUR_MS for ms in EARLY_MS] for week in (1, 2, 3)]
-        list(threads.map(lambda hours_ms: correct(site, given={"prices": tables(7, hours_ms)["prices"]}), weeks))
-    assert sum(row.price == 7 for row in site.read(table_rows.load, PRICES)) == 27
+def test_large_writes_take_turns_though_each_outdates_the_rest(site, monkeypatch):
+    monkeypatch.setattr(staging, "WRITERS_PATIENCE_S", 60)
+    weeks = [tables(7, [ms - week * 168 * HOUR_MS for ms in EARLY_MS[:3]]) for week in range(1, 7)]
+    with ThreadPoolExecutor(len(weeks)) as threads:
+        list(threads.map(lambda given: correct(site, given=given, area=AREA), weeks))
+    assert sum(row.price == 7 for row in site.read(table_rows.load, PRICES)) == 18
+    assert site.rows("mill")["power_kw"].tolist() == [7000] * 18 + [30_000] * 6
 
 
-def test_a_draft_that_is_given_up_while_its_process_is_held_up_begins_again(site):
+def test_one_that_is_given_up_while_its_process_is_held_up_begins_again(site):
     correct(site, only_at(4, lambda: site.load(prices=tables(7, [*EARLY_MS[2:], at("20:00"), at("21:00")])["prices"])))
     prices = [row.price for row in site.read(table_rows.load, PRICES)]
     assert (prices.count(7), prices.count(31), prices.count(30)) == (9, 4, 3)
@@ -276,7 +332,8 @@ def test_a_draft_that_is_given_up_while_its_process_is_held_up_begins_again(site
 
 def test_a_large_write_whose_records_never_stand_still_is_refused_and_not_made_under_the_lock(site):
     def between(number):
-        site.load(prices=tables(100 + number, HOURS_MS[:1])["prices"], correction=True)
+        if site.sql("SELECT steps FROM staged_writes WHERE stage = 'open'") == [(0,)]:
+            site.load(prices=tables(100 + number, HOURS_MS[:1])["prices"], correction=True)
 
     with pytest.raises(ConflictError, match="kept being changed meanwhile, and nothing was stored"):
         correct(site, between, {"prices": tables(31)["prices"]}, AREA)
