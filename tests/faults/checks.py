@@ -155,10 +155,11 @@ async def _export_scores_alike(cluster):
             return bool(changes.pending(transaction))
 
     async def difference():
+        nonlocal live
         await until_none(lambda: asyncio.to_thread(is_behind), LIMIT_S, every_s=0.3)  # An export costs far more.
         offline = await asyncio.to_thread(scored_export)
         for node in cluster.nodes.values():
-            live.update(await cluster.get(node, "/score"))
+            live = await cluster.get(node, "/score")
             if live["as_of"] and live["as_of"] > iso(cluster.clock.now_ms()):
                 raise CheckError("scores", f"the service has concluded on the time until {live['as_of']}, yet to come")
             if found := _first_difference(live | {"as_of": None}, offline | {"as_of": None}, f"node {node.name}"):
