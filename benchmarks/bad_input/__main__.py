@@ -130,11 +130,11 @@ async def run(site: Site, broker_url: str | None, names: list[str], seconds: flo
         max(phase.with_reader_mb for phase in phases.values()),
     )
     print(row("All the loads", whole, quiet))
+    growth = whole.memory_mb / quiet.memory_mb
     targets = {
         f"{TARGET_MS} ms at p99": np.percentile(whole.delays_ms, 99) <= TARGET_MS,
         "Every trip stored": not whole.unstored,
-        f"{TARGET_MEMORY}× the quiet memory, for the node and its scorer": whole.memory_mb
-        <= TARGET_MEMORY * quiet.memory_mb,
+        f"{TARGET_MEMORY}× the quiet memory, for the node and its scorer": growth <= TARGET_MEMORY,
     }
     for target, is_met in targets.items():
         print(f"{target}: {'met' if is_met else 'MISSED'}")

@@ -61,7 +61,7 @@ class UploadWork:
     longest_s = None
 
     def do(self, store: Store, progress: Say) -> UploadPreview | StoredRows:
-        from reservedesk.operations.changes import uploads  # It brings polars, which a node never needs.
+        from reservedesk.operations.changes import uploads  # It brings polars, which only the child should load.
 
         upload = uploads.Upload(self.table, self.name, self.sent, self.mapping)
         if self.preview:

@@ -4,10 +4,14 @@ import gzip
 import json
 
 import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
 
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.evidence.verify import verify
 from reservedesk.store import FILE_NAME, FORMAT, backups
+from reservedesk.store.database import copying, engines
 from reservedesk.store.results import findings
 from tests.harness import Site
 from tests.store.filled import told
@@ -51,4 +55,21 @@ def test_a_frozen_store_opens_whole(tmp_path, name):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_frozen_backup_restores_whole(blank, name):
     backups.restore(thaw(name, blank.root / "backup"), blank.location, lock_logins=None)
+    assert_whole(blank, name)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_store_of_each_format_is_migrated_whole_where_it_is(blank, name, monkeypatch):
+    """A backup is migrated in SQLite, so only this runs the migrations on rows that PostgreSQL holds."""
+    frozen = sa.create_engine(f"sqlite:///{thaw(name, blank.root / 'frozen')}")
+    backend = engines.postgresql(blank.database, "test") if blank.database else engines.sqlite(blank.data / FILE_NAME)
+    with frozen.connect() as source, backend.engine.begin() as target:
+        config, old = Config(attributes={"connection": target}), sa.MetaData()
+        config.set_main_option("script_location", "reservedesk.store:migrations")
+        command.upgrade(config, name)
+        old.reflect(target, only=lambda table, _: table != "alembic_version")
+        monkeypatch.setattr(copying, "metadata", old)
+        copying.copy_tables(source, target)
+    frozen.dispose()
+    backend.engine.dispose()
     assert_whole(blank, name)

@@ -97,7 +97,7 @@ class MonthRecords(ABC):
             )
 
     def check_bill(self, bill: Path, customer: str | None, revision: int | None) -> BillCheck:
-        from reservedesk.reports.statements.bills import check_bill  # It brings polars, which a node never needs.
+        from reservedesk.reports.statements.bills import check_bill  # It brings polars, which a node seldom needs.
 
         statement = self.issued(customer, revision) if revision else None
         with self._open() as records:

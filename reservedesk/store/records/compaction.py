@@ -1,4 +1,4 @@
-"""Rewrite some of suppliers' hours as one compressed block each, with any rows that an import adds to them.
+"""Rewrite a supplier's hour as one compressed block, with any rows that an import adds to it.
 
 Each compacted hour of telemetry also stores its carried samples. Rewriting an hour can change those of the hours after
 it, so these are brought up to date too, as far as the first that comes out as it is stored.

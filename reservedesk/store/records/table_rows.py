@@ -103,7 +103,7 @@ def _hours_of_trip(time_ms: int) -> Span:
 
 
 def rescoring_later_trips(transaction: Transaction) -> Callable[[Transaction, int], None]:
-    """Return what a write that used `trip_hours` must install, since a trip may be stored and scored before it is."""
+    """Return an `install` for a write that used `trip_hours`. It has any trip that was stored since scored again."""
     settled = last_settled(transaction)
     trips = sa.select(records.c.start_ms).where(records.c.kind + "" == EVENTS.name)  # So that the revisions are used.
 
