@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from tariff.errors import InputError, Problem, unknown
 from tariff.toml_files import StrictModel, TomlFile
 
+RULE_BOOKS = "rulebooks"
 DEFAULT_RULES = "bal-002-wecc-2"
 M = TypeVar("M", bound=StrictModel)
 Sources = dict[str, str]

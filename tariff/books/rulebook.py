@@ -13,7 +13,7 @@ from tariff.calendar import Calendar
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
 from tariff.toml_files import OneLine, StrictModel, TomlFile
 
-_FOLDER = "rulebooks"
+_FOLDER = loading.RULE_BOOKS
 Percent = Annotated[Decimal, Field(ge=0, le=100)]
 Seconds = Annotated[int, Field(gt=0, le=3600, strict=True)]
 Minutes = Annotated[int, Field(gt=0, le=1440, strict=True)]
@@ -144,11 +144,12 @@ class StandingRules(StrictModel):
         anchor = listed[0] if year < listed[0] else listed[-1]
         return year - (year - anchor) % self.election_years + self.election_years
 
-    def barred(self, calendar: Calendar, day: date) -> Span:
+    def barred(self, calendar: Calendar, day: date, lifted: date | None = None) -> Span:
         """Return how long a suspension or a loss of eligibility from a day lasts (OR C.7.c, C.12)."""
         start_ms = calendar.midnight_ms(day)
         last_year = self.next_election_year(calendar.fiscal_year(start_ms)) - 1
-        return Span(start_ms, calendar.fiscal_year_span(last_year).end_ms)
+        end_ms = calendar.fiscal_year_span(last_year).end_ms
+        return Span(start_ms, min(end_ms, calendar.midnight_ms(lifted)) if lifted else end_ms)
 
 
 class EnergyRules(StrictModel):
@@ -211,6 +212,11 @@ class RuleBook:
     sources: loading.Sources
     own_text: str | None = None
     """The TOML of a user's own book, which a store and an export must carry."""
+    periods: tuple[tuple[Span, "RuleBook"], ...] = ()
+    """The books that take this one's place, each with its time."""
+
+    def at(self, at_ms: int) -> "RuleBook":
+        return next((book for span, book in self.periods if span.holds(at_ms)), self)
 
 
 def shipped_names() -> list[str]:

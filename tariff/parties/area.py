@@ -8,13 +8,14 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from tariff.books import ratebook
+from tariff.books import loading, ratebook
 from tariff.calendar import Calendar
 from tariff.conventions import FileConventions
 from tariff.errors import unknown
 from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties import checks
 from tariff.parties.entries import (
+    BAR_KEYS,
     SECTIONS,
     Agreement,
     Customer,
@@ -27,8 +28,10 @@ from tariff.parties.entries import (
     RatePeriod,
     Resource,
     ResourceKind,
+    RulePeriod,
     Settings,
     Supplier,
+    Suspension,
 )
 from tariff.parties.history import History
 from tariff.toml_files import TomlFile, TomlKey
@@ -54,15 +57,21 @@ class Area:
     largest_contingency_entries: tuple[LargestContingency, ...] = ()
     rate_period_entries: tuple[RatePeriod, ...] = ()
     layout_entries: tuple[FileLayout, ...] = ()
+    suspension_entries: tuple[Suspension, ...] = ()
+    rule_period_entries: tuple[RulePeriod, ...] = ()
     own_rates: Mapping[str, str] = field(default_factory=dict)
     """The TOML of the area's own rate books, by file name."""
+    own_rules: Mapping[str, str] = field(default_factory=dict)
+    """The same, for the rule books that its rule periods may name."""
 
-    @classmethod
-    def of(
-        cls, settings: Settings, sections: Mapping[str, Iterable[Any]], own_rates: Mapping[str, str] | None = None
-    ) -> "Area":
-        entries = {_field_of(section): tuple(entries) for section, entries in sections.items()}
-        return cls(settings, own_rates=own_rates or {}, **entries)
+    def having(self, sections: Mapping[str, Iterable[Any]]) -> "Area":
+        """Return the area with other entries in some sections."""
+        changes: dict[str, Any] = {_field_of(section): tuple(entries) for section, entries in sections.items()}
+        return replace(self, **changes)
+
+    @property
+    def rule_book_names(self) -> list[str]:
+        return [*loading.names_in(loading.RULE_BOOKS), *sorted(self.own_rules)]
 
     @property
     def rate_book_names(self) -> list[str]:
@@ -205,10 +214,25 @@ class Area:
         ends_ms = ((name, self.resources.terms(name)[-1][0].end_ms) for name in self.resources)
         return {name: end_ms for name, end_ms in ends_ms if end_ms < ALL_TIME.end_ms}
 
+    @cached_property
+    def bars(self) -> dict[str, list[Suspension]]:
+        """Each supplier's suspensions and losses of eligibility, in time order, wherever they are stated."""
+        stated = (
+            Suspension(id=entry.id, effective_from=day, kind=kind)
+            for entry in self.supplier_entries
+            for kind, key in BAR_KEYS.items()
+            if (day := getattr(entry, key))
+        )
+        found = {(bar.effective_from, bar.id, bar.kind): bar for bar in (*stated, *self.suspension_entries)}
+        bars: dict[str, list[Suspension]] = defaultdict(list)
+        for _, bar in sorted(found.items()):
+            bars[bar.id].append(bar)
+        return dict(bars)
+
     def unbarred(self) -> "Area":
         """Return the area as it would be with no supplier suspended or ineligible."""
-        lifted = {"suspended_from": None, "ineligible_from": None}
-        return replace(self, supplier_entries=tuple(entry.model_copy(update=lifted) for entry in self.supplier_entries))
+        entries = (entry.model_copy(update=dict.fromkeys(BAR_KEYS.values())) for entry in self.supplier_entries)
+        return self.having({"suppliers": entries, "suspensions": ()})
 
     def without_conventions(self) -> "Area":
         """Return the area as it would be if its users had said nothing of what files mean."""
@@ -229,6 +253,13 @@ class Area:
         for key, name in self.rate_books_named():
             if name not in (known := self.rate_book_names):
                 yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"
+        for index, period in enumerate(self.rule_period_entries):
+            if period.rules not in (known := self.rule_book_names):
+                cause = f"{unknown('rule book', period.rules, known)} (use {', '.join(known)} or a .toml file)"
+                yield ("rule_periods", index, "rules"), cause
+        for index, bar in enumerate(self.suspension_entries):
+            if bar.id not in self.suppliers:
+                yield ("suspensions", index, "id"), unknown("supplier", bar.id, self.suppliers)
 
     def rate_books_named(self) -> Iterator[tuple[TomlKey, str]]:
         if self.settings.rates:

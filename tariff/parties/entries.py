@@ -145,6 +145,8 @@ class Plant(Entry):
     opt_out_notice_on: Day | None = None
     csgi: bool = False
     station_service_of: Id | None = None
+    formerly: tuple[Id, ...] = ()
+    """The ids that it had before it was renamed."""
 
     @property
     def is_variable(self) -> bool:
@@ -155,6 +157,8 @@ class Customer(Entry):
     """A party that owes reserve on its load and generation, and gets a statement."""
 
     name: Label | None = None
+    formerly: tuple[Id, ...] = ()
+    """The ids that it had before it was renamed."""
 
 
 class Election(Entry):
@@ -166,6 +170,22 @@ class Election(Entry):
     fiscal_year: int = Field(ge=1981, le=2199)
     made_on: Day
     waiver: Label | None = None
+
+
+BarKind = Literal["suspension", "ineligibility"]
+BAR_KEYS: dict[BarKind, str] = {"suspension": "suspended_from", "ineligibility": "ineligible_from"}
+"""The keys by which a supplier's own entry may state each kind."""
+
+
+class Suspension(Entry):
+    """A suspension or a loss of eligibility (OR C.7.c, C.12). Its id is the supplier's.
+
+    It lasts to the end of the election period, unless it is lifted sooner by `effective_until`.
+    """
+
+    effective_from: Day
+    kind: BarKind = "suspension"
+    reason: Annotated[str, Field(max_length=1000)] | None = None
 
 
 class Agreement(Entry):
@@ -193,7 +213,7 @@ class LargestContingency(Entry):
 
 def _first_of_month(day: date) -> date:
     if day.day != 1:
-        raise ValueError(f"a month is settled under one rate book, so this must be the first of a month, not {day}")
+        raise ValueError(f"a month is settled under one book, so this must be the first of a month, not {day}")
     return day
 
 
@@ -204,6 +224,15 @@ class RatePeriod(Entry):
     effective_from: Annotated[Day, AfterValidator(_first_of_month)]
     effective_until: Annotated[Day, AfterValidator(_first_of_month)] | None = None
     rates: Label
+
+
+class RulePeriod(Entry):
+    """The rule book from one month on."""
+
+    id: Literal["area"] = "area"
+    effective_from: Annotated[Day, AfterValidator(_first_of_month)]
+    effective_until: Annotated[Day, AfterValidator(_first_of_month)] | None = None
+    rules: Label
 
 
 def _as_label(heading: str) -> str:
@@ -225,13 +254,15 @@ SECTIONS: dict[str, type[Entry]] = {
     "resources": Resource,
     "plants": Plant,
     "elections": Election,
+    "suspensions": Suspension,
     "agreements": Agreement,
     "exemptions": Exemption,
     "largest_contingencies": LargestContingency,
     "rate_periods": RatePeriod,
+    "rule_periods": RulePeriod,
     "layouts": FileLayout,
 }
-PAPERWORK = ("customers", "elections", "agreements", "rate_periods", "layouts")
+PAPERWORK = ("agreements", "rate_periods", "layouts")
 """The sections that no finding depends on."""
 
 

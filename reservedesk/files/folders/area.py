@@ -26,9 +26,12 @@ from tariff.parties.entries import (
     Plant,
     RatePeriod,
     Resource,
+    RulePeriod,
     Settings,
     Supplier,
+    Suspension,
 )
+from tariff.parties.rule_periods import with_rule_periods
 from tariff.toml_files import OneLine, StrictModel, TomlFile
 from telemetry.responses.scoring_inputs import PrunedSpans
 
@@ -76,6 +79,8 @@ class _AreaFile(Settings):
     exemptions: tuple[Exemption, ...] = ()
     largest_contingencies: tuple[LargestContingency, ...] = ()
     rate_periods: tuple[RatePeriod, ...] = ()
+    suspensions: tuple[Suspension, ...] = ()
+    rule_periods: tuple[RulePeriod, ...] = ()
     layouts: tuple[FileLayout, ...] = ()
     files: tuple[_Files, ...] = ()
     export: _Export = _Export()
@@ -112,8 +117,9 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     settings = Settings(
         **{name: getattr(content, name) for name in Settings.model_fields.keys() & content.model_fields_set}
     )
-    area = Area.of(settings, {section: getattr(content, section) for section in SECTIONS})
+    area = Area(settings).having({section: getattr(content, section) for section in SECTIONS})
     area = _with_own_rates(area, folder, document, own_files_only=own_files_only)
+    area = _with_own_rules(area, folder)
     document.refuse_any(area.faults())
     shipped = rulebook.shipped_names()
     if settings.rules in shipped:
@@ -136,6 +142,7 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     )
     exact_ids = content.export.exact_ids or content.export.as_of is not None
     as_of_ms = bound(content.export.as_of, ALL_TIME.end_ms)
+    book = with_rule_periods(book, area)
     return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, _pruned(content.export, area, document))
 
 
@@ -182,12 +189,20 @@ def _with_own_rates(area: Area, folder: Path, document: TomlFile, *, own_files_o
     return replace(area, settings=renamed(area.settings), rate_period_entries=periods, own_rates=texts)
 
 
+def _with_own_rules(area: Area, folder: Path) -> Area:
+    texts: dict[str, str] = {}
+    for named in (entry.rules for entry in area.rule_period_entries if entry.rules.endswith(".toml")):
+        rulebook.read(document := read_document(folder / Path(named).name))
+        texts[named] = document.text
+    return replace(area, own_rules=texts)
+
+
 def write_area(folder: Path, registry: Registry) -> None:
     content: dict[str, Any] = registry.area.settings.model_dump(exclude_none=True)
     if registry.book.own_text is not None:
         (folder / _OWN_RULES_FILE).write_text(registry.book.own_text, "utf-8", newline="")
         content["rules"] = _OWN_RULES_FILE
-    for name, text in registry.area.own_rates.items():
+    for name, text in {**registry.area.own_rates, **registry.area.own_rules}.items():
         (folder / name).write_text(text, "utf-8", newline="")
     bounds = {"start": registry.window.start_ms, "end": registry.window.end_ms, "as_of": registry.as_of_ms}
     export: dict[str, Any] = {name: to_datetime(at_ms) for name, at_ms in bounds.items() if at_ms not in ALL_TIME}

@@ -15,7 +15,7 @@ from tariff.errors import ConflictError, Problem, refuse, unknown
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import elections
 from tariff.parties.area import Area
-from tariff.parties.entries import PAPERWORK, SECTIONS, Election, Entry, Settings
+from tariff.parties.entries import PAPERWORK, Election, Entry, Settings
 
 _CONTACT_FIELDS = ("name", "email")
 
@@ -58,7 +58,12 @@ def put_entry(store: Store, section: str, given: Entry, stamp: AuditStamp, *, co
             if name not in _CONTACT_FIELDS and (not stored or value != getattr(stored, name))
         ]
         # No event has named a new plant yet, so no result can depend on it.
-        if changed and section not in PAPERWORK and (versions or section != "plants") and not correction:
+        if (
+            changed
+            and section not in (*PAPERWORK, "customers")
+            and (versions or section != "plants")
+            and not correction
+        ):
             if lifted := [name for name in registry.BARS if name in changed and getattr(stored, name, None)]:
                 raise ConflictError(
                     Problem(lifted[0], "the supplier has had notice of this; to change it, send a correction")
@@ -181,6 +186,6 @@ def _keep_the_statements(transaction: Transaction, day: date | None, place: str)
 def _prepare(
     transaction: Transaction, area: Area, entries: dict[str, Sequence[Entry]], detail: dict[str, object]
 ) -> PreparedWrite:
-    given = Area.of(area.settings, {section: entries.get(section, ()) for section in SECTIONS})
+    given = Area(area.settings).having(entries)
     write = registry.prepare(transaction, given, registry.load_book(transaction), place="", correction=True)
     return replace(write, detail=detail)

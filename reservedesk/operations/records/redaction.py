@@ -31,6 +31,7 @@ def only(supplier: str, area: Area, tables: Tables, window: Span, rules: Rules) 
 def _without_other_suppliers(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
     sections = area.sections()
     sections["suppliers"] = tuple(entry for entry in area.supplier_entries if entry.id == supplier)
+    sections["suspensions"] = tuple(entry for entry in area.suspension_entries if entry.id == supplier)
     for name in ("resources", "agreements", "elections"):
         sections[name] = tuple(entry for entry in sections[name] if getattr(entry, "supplier", None) == supplier)
     rows = {
@@ -39,7 +40,7 @@ def _without_other_suppliers(supplier: str, area: Area, tables: Tables) -> tuple
     }
     events = {event.id for event in rows["events"]}
     rows["amendments"] = tuple(amendment for amendment in rows["amendments"] if amendment.event in events)
-    return Area.of(area.settings, sections, area.own_rates), Tables(**rows)
+    return area.having(sections), Tables(**rows)
 
 
 def _with_time_elsewhere_apart(area: Area, tables: Tables, served: dict[str, list[Span]]) -> tuple[Area, Tables]:
@@ -68,7 +69,7 @@ def _with_time_elsewhere_apart(area: Area, tables: Tables, served: dict[str, lis
                 if getattr(entry, key) in served
             ),
         )
-    return Area.of(area.settings, sections), structs.replace(tables, obligations=tuple(obligations))
+    return area.having(sections), structs.replace(tables, obligations=tuple(obligations))
 
 
 def _zeros(customer: str, span: Span) -> Obligation:
@@ -108,6 +109,9 @@ def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) ->
         agreement_entries=area.agreement_entries,
         exemption_entries=tuple(entry for entry in area.exemption_entries if entry.customer in customers),
         largest_contingency_entries=area.largest_contingency_entries,
+        suspension_entries=area.suspension_entries,
+        rule_period_entries=area.rule_period_entries,
+        own_rules=area.own_rules,
     )
     return bare, Tables(
         obligations=(

@@ -20,6 +20,7 @@ from tariff.errors import ConflictError, Problem, quoted, refuse_any
 from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import PAPERWORK, SECTIONS, Plant, Settings, Supplier
+from tariff.parties.rule_periods import with_rule_periods
 from tariff.toml_files import TomlFile
 
 _Key = tuple[str, str, date | None]
@@ -53,16 +54,19 @@ def _area(entries: dict[_Key, Any]) -> Area:
         return tuple(entry for key, entry in entries.items() if key[0] == name)
 
     own_rates = {key[1]: text for key, text in entries.items() if key[0] == _OWN_RATES}
-    return Area.of(entries.get(_SETTINGS, Settings()), {name: section(name) for name in SECTIONS}, own_rates)
+    own_rules = {key[1]: text for key, text in entries.items() if key[0] == "rules" and key[1]}
+    area = Area(entries.get(_SETTINGS, Settings()), own_rates=own_rates, own_rules=own_rules)
+    return area.having({name: section(name) for name in SECTIONS})
 
 
 def _book(entries: dict[_Key, Any]) -> RuleBook:
     name = entries.get(_SETTINGS, Settings()).rules
-    return (
+    first = (
         rulebook.shipped(name)
         if name in rulebook.shipped_names()
         else rulebook.read(TomlFile(name, entries[_OWN_RULES]))
     )
+    return with_rule_periods(first, _area(entries))
 
 
 def load(transaction: Transaction) -> tuple[Area, RuleBook]:
@@ -71,7 +75,7 @@ def load(transaction: Transaction) -> tuple[Area, RuleBook]:
 
 
 def load_book(transaction: Transaction) -> RuleBook:
-    return _book(_current(transaction, registry.c.section.in_([_SETTINGS[0], _OWN_RULES[0]])))
+    return _book(_current(transaction, registry.c.section.in_([_SETTINGS[0], _OWN_RULES[0], "rule_periods"])))
 
 
 def revision(transaction: Transaction) -> int:
@@ -104,6 +108,7 @@ def _given(stored: dict[_Key, Any], area: Area, book: RuleBook) -> dict[_Key, An
             # An export renames the file of a user's own rule book, so a new name alone is not a change.
             given[_SETTINGS] = area.settings.model_copy(update={"rules": stored[_SETTINGS].rules})
     given |= {(_OWN_RATES, name, None): text for name, text in area.own_rates.items()}
+    given |= {("rules", name, None): text for name, text in area.own_rules.items()}
     for section, entries in area.sections().items():
         given |= {(section, entry.id, entry.effective_from): entry for entry in entries}
     return {key: with_unsaid_kept(stored.get(key), entry) for key, entry in given.items()}

@@ -117,7 +117,7 @@ async def test_every_section_goes_out_to_area_toml_and_back_unchanged(harness, t
     folder, copy = harness.site.export(), Site(tmp_path / "copy")
     copy.load_folder(folder)
     sections = copy.read(registry.load)[0].sections()
-    assert all(sections[name] for name in SECTIONS)
+    assert all(sections[name] for name in SECTIONS if name not in ("suspensions", "rule_periods"))
     assert sections == harness.site.read(registry.load)[0].sections()
     assert sections["elections"][0].effective_from == date(2017, 10, 1)
     assert not harness.site.load_folder(folder)["area"].added

@@ -39,7 +39,7 @@ from reservedesk.web.console.listings import (
     caution_on,
 )
 from reservedesk.web.console.page_request import PageRequest
-from reservedesk.web.console.pages.standing import NOTICES
+from reservedesk.web.console.pages.notices import NOTICES
 from reservedesk.web.console.routing import EVERYBODY, page
 
 _BUTTONS = {

@@ -1,0 +1,35 @@
+"""The audit log, and the check of its chain."""
+
+from fastapi import Response
+
+from reservedesk.model.audit import AuditEntry
+from reservedesk.operations.audit import ChainCheck
+from reservedesk.reports.tables import Column
+from reservedesk.web.api.access import AUDITORS
+from reservedesk.web.console.forms import Field, Form, told
+from reservedesk.web.console.listings import FROM, UNTIL, ApiList, Listing
+from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.routing import page
+
+
+@page("/audit", AUDITORS)
+async def audit(request: PageRequest) -> Response:
+    columns: list[Column[AuditEntry]] = [
+        Column("entry", "Entry", "exact"),
+        Column("at", "When", "time"),
+        Column("actor", "Who"),
+        Column("action", "What"),
+        Column("detail", "Detail", "code"),
+        Column("digest", "Digest", "digest"),
+    ]
+    filters = [Field("search", "Search"), Field("actor", "Who"), FROM, UNTIL]
+
+    def checked(check: ChainCheck) -> str:
+        if check.first_break:
+            return f"THE CHAIN BREAKS at entry {check.first_break}."
+        return f"The chain holds through entry {check.entries}."
+
+    form = Form("check", "", "/audit/checks", [], "Check the chain", is_main=False, done=told(ChainCheck, checked))
+    return await request.show(
+        "Audit log", form, Listing("audit", "", ApiList(list[AuditEntry], "/audit"), columns, filters)
+    )
