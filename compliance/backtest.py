@@ -3,9 +3,11 @@
 We imagine up to 100 trial signals in the hours when the resource was not deployed. Each trial is scored twice on the
 real samples: once with a perfect response added, which is the whole share at once, and once with no response. Good
 rules pass the first and fail the second. Trials overlap, so they are not independent of one another.
+Each is judged by the rule book in force at its signal.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
@@ -16,7 +18,7 @@ import numpy as np
 
 from compliance.deployments.scores import JointOutcome, ResourceScore, judge_shares
 from compliance.verdicts import Doubt, GracePeriods, Verdict
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.instants import MINUTE_MS, SECOND_MS, Span, merged, outside
 from tariff.parties.entries import Resource, ResourceKind
 from tariff.records.rows import EventKind
@@ -83,22 +85,26 @@ class Backtest:
     suggested_kw: int | None
     absent_if_agreed: TrialCounts
     """How no response would fare under the suggested tolerance."""
+    rules: Rules
+    """Those of the last trial, under which the tolerance is suggested."""
 
 
 def backtest(
     inputs: ScoringInputs, resource: Resource, evidence: Evidence, share_mw: Decimal | None = None
 ) -> Backtest:
-    rules, busy = inputs.rules, _busy(inputs, resource.supplier)
+    book, busy = inputs.book, _busy(inputs, resource.supplier)
     response = Response.of(evidence.of(resource.id), resource.kind, inputs.window)
-    spans = _trials(response, busy, rules)
+    spans = _trials(response, busy, book)
     at_ms = spans[-1].start_ms if spans else inputs.window.start_ms
+    rules, dated = book.at(at_ms).rules, [(span, book.at(span.start_ms).rules) for span in spans]
     share_kw, basis = (
         (nearest(to_kw(share_mw)), ShareBasis.GIVEN) if share_mw else _share(inputs, resource, evidence, at_ms)
     )
-    shares = [_idle(resource, response, span, share_kw, busy, rules) for span in spans]
+    shares = [_idle(resource, response, span, share_kw, busy, own) for span, own in dated]
 
     def judged(trials: list[Share]) -> list[JointOutcome]:
-        return [judge_shares([share], span, GracePeriods(), rules) for share, span in zip(trials, spans, strict=True)]
+        pairs = zip(trials, dated, strict=True)
+        return [judge_shares([share], span, GracePeriods(), own) for share, (span, own) in pairs]
 
     perfect = judged([_perfect(share, span, share_kw) for share, span in zip(shares, spans, strict=True)])
     absent = [_absent(share, span, share_kw) for share, span in zip(shares, spans, strict=True)]
@@ -115,6 +121,7 @@ def backtest(
         TrialCounts.of(judged(absent)),
         suggested_kw,
         TrialCounts.of(judged([replace(share, resource=agreed) for share in absent])),
+        rules,
     )
 
 
@@ -122,21 +129,29 @@ def _busy(inputs: ScoringInputs, supplier: str) -> list[Span]:
     """Return when the supplier was deployed or returning, or an outage of ours may have disturbed it."""
     spans = [call.span for run in inputs.timeline.runs(supplier) for call in run] + inputs.outages(supplier)
     spans += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
-    return merged(Span(span.start_ms, span.end_ms + inputs.rules.recovery_ms) for span in spans)
+    return merged(Span(span.start_ms, span.end_ms + inputs.book.at(span.start_ms).rules.recovery_ms) for span in spans)
 
 
-def _trials(response: Response, busy: list[Span], rules: Rules) -> list[Span]:
+def _trials(response: Response, busy: list[Span], book: RuleBook) -> list[Span]:
     """Each trial follows enough quiet minutes to measure a swing, and lasts at least as long as a test."""
-    times_ms, spans = response.time_ms, []
-    breaks = np.flatnonzero(np.diff(times_ms) > rules.recovery_ms) + 1
+    times_ms, spans = response.time_ms, list[Span]()
+    longest_ms = np.zeros(len(times_ms), np.int64)
+    for period, own in book.over():
+        longest_ms[times_ms >= period.start_ms] = own.rules.recovery_ms
+    breaks = np.flatnonzero(np.diff(times_ms) > longest_ms[1:]) + 1
     for part in (part for part in np.split(times_ms, breaks) if len(part)):
         for quiet in outside(Span(int(part[0]), int(part[-1]) + 1), busy):
-            first_ms = quiet.start_ms + rules.swing.least_minutes * MINUTE_MS
-            for signal_ms in range(first_ms, quiet.end_ms - rules.raise_ms + 1, _APART_MS):
-                spans.append(Span(signal_ms, natural_end_ms(EventKind.CONTINGENCY, signal_ms, rules)).within(quiet))
+            for period, own in book.over(quiet):
+                spans += (span for span in _trials_in(quiet, own.rules) if period.holds(span.start_ms))
     if len(spans) <= MOST_TRIALS:
         return spans
     return [spans[number * len(spans) // MOST_TRIALS] for number in range(MOST_TRIALS)]
+
+
+def _trials_in(quiet: Span, rules: Rules) -> Iterator[Span]:
+    first_ms = quiet.start_ms + rules.swing.least_minutes * MINUTE_MS
+    for signal_ms in range(first_ms, quiet.end_ms - rules.raise_ms + 1, _APART_MS):
+        yield Span(signal_ms, natural_end_ms(EventKind.CONTINGENCY, signal_ms, rules)).within(quiet)
 
 
 def _share(inputs: ScoringInputs, resource: Resource, evidence: Evidence, at_ms: int) -> tuple[int, ShareBasis]:
@@ -147,7 +162,7 @@ def _share(inputs: ScoringInputs, resource: Resource, evidence: Evidence, at_ms:
     first_ms = next(iter(inputs.requirements.hours_ms), at_ms)  # Its obligations may begin only after its trials.
     if requirement_kw := inputs.requirements.at(resource.supplier, max(at_ms, first_ms)).requirement_kw:
         return max(1, nearest(requirement_kw * part)), ShareBasis.REQUIREMENT
-    return max(1, nearest(to_kw(inputs.rules.standing.least_average_mw) * part)), ShareBasis.LEAST
+    return max(1, nearest(to_kw(inputs.book.at(at_ms).rules.standing.least_average_mw) * part)), ShareBasis.LEAST
 
 
 def _idle(resource: Resource, response: Response, span: Span, share_kw: int, busy: list[Span], rules: Rules) -> Share:

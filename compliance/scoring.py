@@ -30,7 +30,7 @@ class SupplierScoring:
             for deployment in run.deployments:
                 if self.inputs.window.holds(deployment.span.start_ms):
                     score = score_deployment(self.inputs, self.supplier, deployment, run)
-                    yield score, excuses(score, self.evidence, self.inputs.rules)
+                    yield score, excuses(score, self.evidence, run.rules)
 
     def hours(self) -> Iterable[HourScore]:
         return score_hours(self.inputs, self.supplier, self.runs, self.evidence)

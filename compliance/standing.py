@@ -105,12 +105,12 @@ def suppliers_in(area: Area, year: int) -> list[str]:
 
 def standings(inputs: ScoringInputs, struck: list[Failure], now_ms: int) -> list[Standing]:
     """Obligations are often posted far ahead, and only the hours that have passed count toward the mean."""
-    area, rules, requirements, window = inputs.area, inputs.rules, inputs.requirements, inputs.window
+    area, requirements, window = inputs.area, inputs.requirements, inputs.window
     calendar, passed = area.calendar, window.within(Span(window.start_ms, min(now_ms, inputs.as_of_ms)))
     dated_ms = (*filter(window.holds, requirements.hours_ms), *(strike.at_ms for strike in struck))
     years, found = set(map(calendar.fiscal_year, dated_ms)), []
     for year in sorted(years):
-        whole_year = calendar.fiscal_year_span(year)
+        whole_year, rules = calendar.fiscal_year_span(year), inputs.book.of_year(calendar, year)
         for supplier in suppliers_in(area, year):
             times_ms = [item.at_ms for item in struck if item.supplier == supplier and whole_year.holds(item.at_ms)]
             so_far = tally(requirements, supplier, calendar.eligibility_span(year).within(passed))

@@ -52,7 +52,9 @@ class Month:
         self.inputs = inputs
         self._market_over = cache(partial(Market, inputs, book or _rate_book(inputs.area, month), month))
         self.market = self._market_over(first_span(month))
-        self.capacity = CapacityCharges(self.market, inputs.rules)
+        self.rules = inputs.book.at(month.start_ms).rules
+        """A rule book changes only between months."""
+        self.capacity = CapacityCharges(self.market, self.rules)
 
     def plant(self, name: str) -> PlantMonth:
         return settle_plant(self.inputs, self._market_over, self.market.month, name)

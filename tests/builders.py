@@ -203,7 +203,7 @@ class Case:
 
     def plan(self):
         inputs = self.scoring_inputs()
-        return DispatchPlan(inputs.area, inputs.rules, inputs.requirements, inputs.timeline)
+        return DispatchPlan(inputs.area, inputs.book.rules, inputs.requirements, inputs.timeline)
 
 
 def reading(resource="mill-1", mw=100, **values):

@@ -105,7 +105,7 @@ def score_deployment(inputs: ScoringInputs, supplier: str, deployment: Deploymen
 
 
 def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: EventRun) -> JointOutcome:
-    span, rules = deployment.span, inputs.rules
+    span, rules = deployment.span, run.rules
     if span.end_ms > inputs.as_of_ms:
         return JointOutcome(VerdictBasis.OPEN, Verdict.UNDETERMINED)
     if not deployment.sent:

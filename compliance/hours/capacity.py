@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache, partial
 from math import ceil
 
 import numpy as np
@@ -97,29 +98,28 @@ class HourScore:
 
 
 def score_hours(inputs: ScoringInputs, supplier: str, runs: list[EventRun], evidence: Evidence) -> Iterator[HourScore]:
-    rules, left_out = inputs.rules, left_out_of(runs, inputs.rules)
-    grace = GracePeriods.of_outages(inputs.outages(supplier), rules.recovery_ms)
+    left_out, grace_of = left_out_of(runs), cache(partial(GracePeriods.of_outages, inputs.outages(supplier)))
     firm = _firm_by_hour([row for row in inputs.tables.transmission if row.supplier == supplier], inputs.window)
-    holdings = None
+    holdings, held_under = None, None
     for hour in filter(inputs.is_scored, map(hour_of, inputs.requirements.hours_ms)):
         requirement = inputs.requirements.hourly(supplier, hour.start_ms)
         if requirement.barred or requirement.is_kept or not requirement.total_kw:
             continue
-        resources = inputs.area.resources_at(supplier, hour.start_ms)
-        if holdings is None or holdings.resources != resources:
-            holdings = Holdings(resources, evidence, rules.capacity)
+        resources, rules = inputs.area.resources_at(supplier, hour.start_ms), inputs.book.at(hour.start_ms).rules
+        if holdings is None or holdings.resources != resources or held_under is not rules:
+            holdings, held_under = Holdings(resources, evidence, rules.capacity), rules
         remaining = outside(hour, inside(hour, left_out))
         if (minutes := sum(part.duration_ms for part in remaining) // MINUTE_MS) < rules.capacity.least_minutes:
             capacity = HeldCapacity(hour, minutes, requirement)
         else:
             capacity = _worst(list(_stretches(inputs, supplier, hour, remaining, holdings, evidence)))
-        required_kw = round_to_tenth_mw(requirement.total_kw)
+        required_kw, grace = round_to_tenth_mw(requirement.total_kw), grace_of(rules.recovery_ms)
         yield HourScore(supplier, hour, required_kw, capacity, firm.get(hour.start_ms), grace.doubt_in(hour))
 
 
-def left_out_of(runs: list[EventRun], rules: Rules) -> list[Span]:
+def left_out_of(runs: list[EventRun]) -> list[Span]:
     """Return the whole minutes in which a supplier's reserve is not judged, because it was deployed."""
-    return merged(_whole_minutes(span, rules) for run in runs for span in run.signalled())
+    return merged(_whole_minutes(span, run.rules) for run in runs for span in run.signalled())
 
 
 def _whole_minutes(signalled: Span, rules: Rules) -> Span:
@@ -140,7 +140,7 @@ def _stretches(
     inputs: ScoringInputs, supplier: str, hour: Span, remaining: list[Span], holdings: Holdings, evidence: Evidence
 ) -> Iterator[HeldCapacity]:
     """Judge each stretch of an hour that has minutes `remaining`: the hour as one, or each five minutes of it."""
-    rules, names = inputs.rules.capacity, [resource.id for resource in holdings.resources]
+    rules, names = inputs.book.at(hour.start_ms).rules.capacity, [resource.id for resource in holdings.resources]
     length_ms, storage = _STRETCH_MS[rules.reading], frozenset(item.id for item in holdings.resources if item.storage)
     for span in (Span(start_ms, start_ms + length_ms) for start_ms in range(*hour, length_ms)):
         if parts := inside(span, remaining):

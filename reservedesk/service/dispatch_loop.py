@@ -112,6 +112,7 @@ class DispatchLoop:
     def _tick(self, now_ms: int) -> None:
         self._uptime.tick(now_ms)
         self._mark_alive(now_ms)
+        self._events.follow_book(now_ms)
         self._sender.send_due(now_ms)
         is_warm = now_ms - self._dispatcher.started_ms > self._events.plan.rules.recovery_ms
         if is_warm and self._membership.leader_epoch is not None:

@@ -14,7 +14,7 @@ from reservedesk.service.interface.logins import LoginControl
 from reservedesk.service.interface.monitoring import Monitoring
 from reservedesk.service.storage.snapshot import Snapshots
 from reservedesk.store import Store
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook
 from tariff.instants import Span
 from tariff.parties.area import Area
 from telemetry.clock import Clock
@@ -46,8 +46,8 @@ class Node:
         return self._snapshots.latest.area
 
     @property
-    def rules(self) -> Rules:
-        return self._snapshots.latest.book.rules
+    def book(self) -> RuleBook:
+        return self._snapshots.latest.book
 
     @property
     def user_names(self) -> Collection[str]:

@@ -19,7 +19,7 @@ from reservedesk.store.database.schema import blocks, findings, reviews
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes, packing, pruned, registry, series, table_rows
 from reservedesk.store.results.findings import current
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.errors import refuse
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_of, hour_start, iso, outside
 from tariff.parties.area import Area
@@ -56,10 +56,10 @@ class _Terms:
 
     _revision: int | None = None
 
-    def current(self, transaction: Transaction) -> tuple[Area, Rules]:
+    def current(self, transaction: Transaction) -> tuple[Area, RuleBook]:
         if (revision := registry.revision(transaction)) != self._revision:
             self._revision, (self._area, self._book) = revision, registry.load(transaction)
-        return self._area, self._book.rules
+        return self._area, self._book
 
 
 def prune(
@@ -117,14 +117,15 @@ def _prunable(
     suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
     if not suppliers:
         return [], Counter()
-    area, rules = terms.current(transaction)
+    area, book = terms.current(transaction)
+    rules = book.widest
     # Scoring anything that overlaps this span reads samples from the hour.
     near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + scoring_inputs.reach_ms(rules)).whole_hours()
     # A change that is waiting to be scored can also move results a little after its own span.
     moving = Span(near.start_ms - scoring_inputs.reach_ms(rules), near.end_ms)
     if any(span.overlaps(moving) for span in changes.pending(transaction).values()):
         return [], Counter({Kept.UNSCORED: len(suppliers)})
-    episodes = scoring_inputs.timeline(transaction, rules, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
+    episodes = scoring_inputs.timeline(transaction, book, Span(near.start_ms - 2 * DAY_MS, near.end_ms)).episodes()
     if any(episode.overlaps(near) for episode in episodes) or _had_event(transaction, near):
         return [], Counter({Kept.EVENT: len(suppliers)})
     reasons = dict.fromkeys(_awaiting_obligations(transaction, suppliers, near, area, rules), Kept.OBLIGATIONS)

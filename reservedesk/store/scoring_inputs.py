@@ -1,4 +1,7 @@
-"""The store's records for one window, as scoring reads them."""
+"""The store's records for one window, as scoring reads them.
+
+Where a function here takes `rules`, they say how far to read, so give it a book's `widest`.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -6,7 +9,7 @@ from functools import partial
 from reservedesk.store import Transaction, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import periods, pruned, registry, series, table_rows
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.instants import ALL_TIME, SECOND_MS, Span
 from tariff.records.rows import Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
@@ -26,8 +29,8 @@ def context(window: Span, rules: Rules) -> Span:
     return Span(window.start_ms - reach_ms(rules), window.end_ms + rules.period_ms + 1).within(ALL_TIME)
 
 
-def timeline(transaction: Transaction, rules: Rules, span: Span = ALL_TIME) -> Timeline:
-    return Timeline(table_rows.load(transaction, EVENTS, span), table_rows.load(transaction, AMENDMENTS, span), rules)
+def timeline(transaction: Transaction, book: RuleBook, span: Span = ALL_TIME) -> Timeline:
+    return Timeline(table_rows.load(transaction, EVENTS, span), table_rows.load(transaction, AMENDMENTS, span), book)
 
 
 def as_of_ms(transaction: Transaction) -> int:
@@ -56,16 +59,16 @@ def load(
     """
     area, book = registry.load(transaction)
     read, lead_ins = Span(window.start_ms if since_ms is None else since_ms, window.end_ms), lead_ins or {}
-    around = context(read, book.rules)
+    around = context(read, book.widest)
 
     def evidence(supplier: str) -> Evidence:
-        quiet = lead_ins[supplier].quiet_period.spans(book.rules) if supplier in lead_ins else []
+        quiet = lead_ins[supplier].quiet_period.spans(book.widest) if supplier in lead_ins else []
         return series.evidence(transaction, supplier, around, quiet)
 
     return ScoringInputs(
         area,
         book,
-        tables(transaction, read, book.rules),
+        tables(transaction, read, book.widest),
         evidence,
         window,
         as_of_ms(transaction),
@@ -78,7 +81,7 @@ def load(
 def load_obligations(transaction: Transaction, span: Span = ALL_TIME) -> ScoringInputs:
     """Return the area and its obligations alone, which is all that requirements and standing need."""
     area, book = registry.load(transaction)
-    rows = Tables(obligations=table_rows.obligations(transaction, span, book.rules))
+    rows = Tables(obligations=table_rows.obligations(transaction, span, book.widest))
     return ScoringInputs(
         area, book, rows, lambda name: series.evidence(transaction, name, span), span, as_of_ms(transaction)
     )

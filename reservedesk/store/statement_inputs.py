@@ -27,7 +27,7 @@ def load(
     events = Tables(events=table_rows.load(transaction, EVENTS), amendments=table_rows.load(transaction, AMENDMENTS))
     stored = scoring_inputs.load(transaction, Span(ALL_TIME.start_ms, ALL_TIME.start_ms + 1))
     whole = through(replace(stored, tables=events, window=ALL_TIME))
-    episodes, reach_ms = whole.timeline.episodes(), scoring_inputs.reach_ms(whole.rules)
+    episodes, reach_ms = whole.timeline.episodes(), scoring_inputs.reach_ms(whole.book.widest)
     scored_ms = marks.get(transaction, Mark.AS_OF_MS) or ALL_TIME.start_ms
     stale = [Span(span.start_ms, span.end_ms + reach_ms) for span in (*changed, *changes.pending(transaction).values())]
 
@@ -50,14 +50,14 @@ def load(
     def tables(span: Span) -> Tables:
         loaded = replace(
             stored,
-            tables=scoring_inputs.tables(transaction, Span(span.start_ms - DAY_MS, span.end_ms), stored.rules),
+            tables=scoring_inputs.tables(transaction, Span(span.start_ms - DAY_MS, span.end_ms), whole.book.widest),
             window=span,
         )
         return through(loaded).tables
 
     return StatementInputs(
         whole.area,
-        whole.rules,
+        whole.book,
         tables,
         whole.metering,
         lambda span: [item for episode in episodes if episode.overlaps(span) for item in energy_of(episode)],

@@ -40,7 +40,7 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
         area_changed = revision != tallied_revision
         changed = table_rows.covered(transaction, OBLIGATIONS, ALL_TIME, after_revision=0 if area_changed else settled)
         # A customer's last obligation also stands for the hours after it, until it has another.
-        following = [Span(span.end_ms, span.end_ms + book.rules.requirement.keep_ms) for span in changed]
+        following = [Span(span.end_ms, span.end_ms + book.widest.requirement.keep_ms) for span in changed]
         for span in merged(map(passed.within, [*following, Span(tallied_until_ms, passed.end_ms)])):
             changed += table_rows.covered(transaction, OBLIGATIONS, span)
         months = sorted({month for span in changed for month in area.calendar.months(span)})
@@ -48,8 +48,8 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
     for month in months:
         part = month.within(passed)
         with store.read() as transaction:
-            obligations = table_rows.obligations(transaction, part, book.rules) if part.duration_ms else ()
-        requirements = Requirements(area, book.rules, obligations)
+            obligations = table_rows.obligations(transaction, part, book.widest) if part.duration_ms else ()
+        requirements = Requirements(area, book, obligations)
         for supplier in area.suppliers:
             summed = tally(requirements, supplier, part)
             key = {"month_ms": month.start_ms, "supplier": supplier}

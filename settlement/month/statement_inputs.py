@@ -7,7 +7,7 @@ from functools import cache
 from settlement.reserve_energy.billing import EnergyLine, UnbilledHour, settle_hours
 from settlement.reserve_energy.delivery import deliveries
 from settlement.reserve_energy.deployed import PlantDeployment, deployed_plants
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook
 from tariff.instants import ALL_TIME, Span
 from tariff.parties.area import Area
 from tariff.records.rows import Tables
@@ -21,7 +21,7 @@ class StatementInputs:
     """Each function returns at least what touches the span. A statement asks for more than its month as it needs to."""
 
     area: Area
-    rules: Rules
+    book: RuleBook
     tables: Callable[[Span], Tables]
     metering: Callable[[str, Span], Metering]
     reserve_energy: Callable[[Span], Sequence[EnergyLine | UnbilledHour]]
@@ -33,7 +33,7 @@ class StatementInputs:
         deployed = cache(lambda: list(deployed_plants(inputs)))
         return cls(
             inputs.area,
-            inputs.rules,
+            inputs.book,
             lambda span: inputs.tables,
             inputs.metering,
             lambda span: whole(),

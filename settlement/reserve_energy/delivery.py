@@ -65,7 +65,7 @@ def deliveries(inputs: ScoringInputs, supplier: str, runs: list[EventRun], evide
     found = []
     for hour_ms, active in hours.items():
         if signal := sum((run.signal_kw.integral(span) for run, span in active), Fraction(0)):
-            parts = [part for run, span in active for part in _parts(run, span, evidence, inputs.rules)]
+            parts = [part for run, span in active for part in _parts(run, span, evidence, run.rules)]
             found.append(
                 Delivery(
                     supplier,

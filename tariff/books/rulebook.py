@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import cache, cached_property
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tariff.books import loading
 from tariff.calendar import Calendar
-from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
+from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span
 from tariff.toml_files import OneLine, StrictModel, TomlFile
 
 _FOLDER = loading.RULE_BOOKS
@@ -206,9 +207,10 @@ class Rules(StrictModel):
 
 @dataclass(frozen=True)
 class RuleBook:
-    """Rules, with the clause or the reason that each one comes from."""
+    """Rules, with the clause or the reason that each one comes from, and the books that replace them from a date."""
 
     rules: Rules
+    """In force outside `periods`. For a result, ask `at` for the book of its time."""
     sources: loading.Sources
     own_text: str | None = None
     """The TOML of a user's own book, which a store and an export must carry."""
@@ -217,6 +219,35 @@ class RuleBook:
 
     def at(self, at_ms: int) -> "RuleBook":
         return next((book for span, book in self.periods if span.holds(at_ms)), self)
+
+    def of_year(self, calendar: Calendar, fiscal_year: int) -> Rules:
+        """Return the rules of a fiscal year's standing, which are those in force as the year starts."""
+        return self.at(calendar.fiscal_year_span(fiscal_year).start_ms).rules
+
+    def over(self, span: Span = ALL_TIME) -> list[tuple[Span, "RuleBook"]]:
+        """Cut a span wherever the book changes, and return each part with its book."""
+        edges_ms = {at_ms for period, _ in self.periods for at_ms in period if span.start_ms < at_ms < span.end_ms}
+        parts = pairwise([span.start_ms, *sorted(edges_ms), span.end_ms])
+        return [(Span(start_ms, end_ms), self.at(start_ms)) for start_ms, end_ms in parts]
+
+    def titles(self, calendar: Calendar, span: Span) -> str:
+        """Name the books in force over a span, as in "A, then from 2016-10-01 B"."""
+        (_, first), *later = self.over(span)
+        changes = (f", then from {calendar.day(part.start_ms)} {book.rules.title}" for part, book in later)
+        return first.rules.title + "".join(changes)
+
+    @cached_property
+    def widest(self) -> Rules:
+        """Each length of time at its longest in any period. This says how much to read, and must judge nothing."""
+        if not self.periods:
+            return self.rules
+        sections: dict[str, Any] = {name: getattr(self.rules, name) for name in Rules.model_fields}
+        for name in sections.keys() - {"title"}:
+            every = [sections[name], *(getattr(book.rules, name) for _, book in self.periods)]
+            whole_numbers = (key for key, value in sections[name] if type(value) is int)
+            longest = {key: max(getattr(section, key) for section in every) for key in whole_numbers}
+            sections[name] = sections[name].model_copy(update=longest)
+        return Rules.model_construct(**sections)
 
 
 def shipped_names() -> list[str]:

@@ -66,8 +66,6 @@ def _require(holds: bool, cause: str) -> None:
 def _check_obligation(row: Obligation, rules: Rules) -> None:
     if row.thermal_mw is not None:
         _require(row.thermal_mw <= row.generation_mw, "thermal_mw is part of generation_mw, so it cannot be greater")
-    elif rules.requirement.thermal_percent != rules.requirement.generation_percent:
-        _require(not row.generation_mw, "this rule book sets thermal generation apart, so thermal_mw is needed")
 
 
 def _check_event(row: Event, rules: Rules) -> None:

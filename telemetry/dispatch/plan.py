@@ -34,6 +34,7 @@ class DispatchPlan:
 
     area: Area
     rules: Rules
+    """Those in force now. A response to an event is judged by the event's own."""
     requirements: Requirements
     timeline: Timeline
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import accumulate
 from operator import attrgetter
 
-from tariff.books.rulebook import RequirementRules, Rules
+from tariff.books.rulebook import RequirementRules, RuleBook
 from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import Service, Supplier
@@ -95,9 +95,9 @@ class Bar:
 class Requirements:
     """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations."""
 
-    def __init__(self, area: Area, rules: Rules, obligations: Sequence[Obligation]) -> None:
+    def __init__(self, area: Area, book: RuleBook, obligations: Sequence[Obligation]) -> None:
         self._area = area
-        self._rules = rules
+        self._rules = rules = book.rules
         changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
         self._on_record = merged({row.span for row in obligations})
         self.kept = [

@@ -1,11 +1,11 @@
 """When each event runs, and the signal that it gives each supplier (OR A.9.b, C.20, C.28, E.4)."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from fractions import Fraction
 
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_start, merged, next_hour
 from tariff.parties.area import Area
 from tariff.records.rows import Amendment, Event, EventKind
@@ -31,6 +31,8 @@ class ReserveCall:
     event: Event
     span: Span
     loss_kw: Steps
+    rules: Rules = field(compare=False, repr=False)
+    """What responses to it are judged by: the book in force at the first signal of its run of overlapping events."""
     cut_short: bool = False
     """A test that a real event ended."""
 
@@ -64,13 +66,13 @@ def span_of(run: list[ReserveCall]) -> Span:
 class Timeline:
     """All events in time order, as calls. `real` are the contingencies and sharing events, and `tests` the rest."""
 
-    def __init__(self, events: Iterable[Event], amendments: Iterable[Amendment], rules: Rules) -> None:
-        self._rules = rules
+    def __init__(self, events: Iterable[Event], amendments: Iterable[Amendment], book: RuleBook) -> None:
+        self._book = book
         self._amendments: dict[str, list[Amendment]] = defaultdict(list)
         for amendment in sorted(amendments, key=lambda amendment: amendment.time_ms):
             self._amendments[amendment.event].append(amendment)
         ordered = sorted(events, key=lambda event: (event.time_ms, event.id))
-        self.real = [self._call(event, []) for event in ordered if event.kind is not EventKind.TEST]
+        self.real = list(self._real(event for event in ordered if event.kind is not EventKind.TEST))
         self.active = merged(call.span for call in self.real)
         """When any contingency or sharing event was active."""
         self._out: tuple[int | None, set[str]] = None, set()
@@ -78,7 +80,8 @@ class Timeline:
         for call in self.real:
             if call.event.plant:
                 self._trips[call.event.plant].append(call)
-        self.tests = [self._call(event, self.active) for event in ordered if event.kind is EventKind.TEST]
+        tests = (event for event in ordered if event.kind is EventKind.TEST)
+        self.tests = [self._call(event, self.active, event.time_ms) for event in tests]
 
     @property
     def calls(self) -> list[ReserveCall]:
@@ -119,7 +122,7 @@ class Timeline:
 
     def episodes(self) -> list[Span]:
         """Return the whole hours that must be scored together: an event, its baseline, and the ramp back from it."""
-        rules = self._rules
+        rules = self._book.widest
 
         def reach(call: ReserveCall) -> Span:
             payback_ms = (call.span.duration_ms + HOUR_MS * call.cut_short) if call.is_test else 0
@@ -139,8 +142,16 @@ class Timeline:
         hours = span.whole_hours()
         return merged([hours, *(episode for episode in self.episodes() if episode.overlaps(hours))])[0]
 
-    def _call(self, event: Event, real_spans: list[Span]) -> ReserveCall:
-        end_ms = natural_end_ms(event.kind, event.time_ms, self._rules)
+    def _real(self, events: Iterable[Event]) -> Iterator[ReserveCall]:
+        run_start_ms = run_end_ms = 0
+        for event in events:
+            if event.time_ms >= run_end_ms:
+                run_start_ms = event.time_ms
+            yield (call := self._call(event, [], run_start_ms))
+            run_end_ms = max(run_end_ms, call.span.end_ms)
+
+    def _call(self, event: Event, real_spans: list[Span], run_start_ms: int) -> ReserveCall:
+        end_ms = natural_end_ms(event.kind, event.time_ms, self._book.at(event.time_ms).rules)
         if event.end_ms is not None:
             end_ms = event.end_ms if event.kind is EventKind.TEST else min(end_ms, event.end_ms)
         span = Span(event.time_ms, end_ms)
@@ -149,4 +160,4 @@ class Timeline:
             span = Span(span.start_ms, max(span.start_ms, interruption.start_ms))
         amended = [(item.time_ms, to_kw(item.mw)) for item in self._amendments[event.id] if span.holds(item.time_ms)]
         loss_kw = Steps.of([(span.start_ms, to_kw(event.mw)), *amended, (span.end_ms, Fraction(0))])
-        return ReserveCall(event, span, loss_kw, cut_short=interruption is not None)
+        return ReserveCall(event, span, loss_kw, self._book.at(run_start_ms).rules, cut_short=interruption is not None)

@@ -10,6 +10,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from tariff.books.rulebook import Rules
 from tariff.instants import SECOND_MS, Span, inside, merged
 from tariff.parties.entries import Resource, ResourceKind
 from tariff.records.rows import SetpointSource
@@ -69,6 +70,11 @@ class EventRun:
     quiet_period: QuietPeriod | None = None
     """None if the run never signalled this supplier."""
 
+    @property
+    def rules(self) -> Rules:
+        """The book in force at its first signal judges all of it."""
+        return self.calls[0].rules
+
     def signalled(self) -> Iterator[Span]:
         """Yield, for each event, the time from its first signal to this supplier until its end."""
         return filter(None, (_signalled(call, self.signal_kw) for call in self.calls))
@@ -84,10 +90,10 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
 
     A run that ended before the window is only context, and has no shares.
     """
-    rules, asked = inputs.rules, list(_asked(inputs, supplier, evidence))
+    asked = list(_asked(inputs, supplier, evidence))
     found = _with_quiet_periods(inputs, supplier, [run for run, _ in asked])
     arounds = {
-        index: Span(run.quiet_period.hour.end_ms - rules.lookback_ms, run.span.end_ms + rules.period_ms + 1)
+        index: Span(run.quiet_period.hour.end_ms - _lookback_ms(run), run.span.end_ms + run.rules.period_ms + 1)
         for index, run in enumerate(found)
         if run.quiet_period and run.span.end_ms > inputs.window.start_ms
     }
@@ -100,7 +106,7 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
         for index in indexes:
             run, shares_kw, shares = found[index], asked[index][1], {}
             assert run.quiet_period
-            before_ms = min(run.signalled()).start_ms - rules.flags.basepoint_before_s * SECOND_MS
+            before_ms = min(run.signalled()).start_ms - run.rules.flags.basepoint_before_s * SECOND_MS
             at_rest = Span(arounds[index].start_ms, run.quiet_period.before_ms)
             for name in filter(shares_kw.__contains__, inputs.area.fleets[supplier]):
                 terms = inputs.area.resources.at(name, run.span.start_ms) or inputs.area.resources.latest(name)
@@ -109,12 +115,18 @@ def runs(inputs: ScoringInputs, supplier: str, evidence: Evidence) -> list[Event
                     terms,
                     shares_kw[name],
                     response.within(arounds[index]),
-                    Baseline.of(response.within(at_rest), run.quiet_period, rules),
+                    Baseline.of(response.within(at_rest), run.quiet_period, run.rules),
                     last_good(evidence.of(name), "basepoint_kw", before_ms + 1),
                     inputs.timeline.tripped_ms(inputs.area.plant_of(terms), run.span),
                 )
             found[index] = replace(run, shares=shares)
     return found
+
+
+def _lookback_ms(run: EventRun) -> int:
+    """A quiet hour that is kept from an earlier run is as long as that run's book made it."""
+    assert run.quiet_period
+    return max(run.rules.lookback_ms, run.quiet_period.hour.duration_ms)
 
 
 def lead_in_at(inputs: ScoringInputs, supplier: str, found: list[EventRun], at_ms: int) -> LeadIn | None:
@@ -125,15 +137,15 @@ def lead_in_at(inputs: ScoringInputs, supplier: str, found: list[EventRun], at_m
         return None
     unsure = _unsure(inputs, supplier, found)
     return LeadIn(
-        at_ms, quiet_period, [part for span in quiet_period.spans(inputs.rules) for part in inside(span, unsure)]
+        at_ms, quiet_period, [part for span in quiet_period.spans(inputs.book.widest) for part in inside(span, unsure)]
     )
 
 
 def _with_quiet_periods(inputs: ScoringInputs, supplier: str, asked: list[EventRun]) -> list[EventRun]:
-    rules, lead_in = inputs.rules, inputs.lead_ins.get(supplier)
-    moving = [span for run in asked for span in run.signalled()]
-    moving += (payback.span for payback in inputs.paybacks if payback.test.event.supplier == supplier)
-    busy = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span in moving)
+    lead_in = inputs.lead_ins.get(supplier)
+    moving = [(span, run.rules) for run in asked for span in run.signalled()]
+    moving += ((item.span, item.test.rules) for item in inputs.paybacks if item.test.event.supplier == supplier)
+    busy = merged(Span(span.start_ms, span.end_ms + rules.recovery_ms) for span, rules in moving)
     quiet_period, ramping_until_ms = lead_in.quiet_period if lead_in else None, 0
     found = []
     for run in asked:
@@ -141,15 +153,15 @@ def _with_quiet_periods(inputs: ScoringInputs, supplier: str, asked: list[EventR
             first_ms, is_led_in = min(signalled).start_ms, lead_in and run.span.start_ms < lead_in.until_ms
             # A resource is still ramping soon after an event, so the next one keeps the earlier baseline.
             if quiet_period is None or (first_ms >= ramping_until_ms and not is_led_in):
-                quiet_period = QuietPeriod.before(first_ms, busy, quiet_period, rules)
-            ramping_until_ms = max(span.end_ms for span in signalled) + rules.recovery_ms
+                quiet_period = QuietPeriod.before(first_ms, busy, quiet_period, run.rules)
+            ramping_until_ms = max(span.end_ms for span in signalled) + run.rules.recovery_ms
         found.append(replace(run, quiet_period=quiet_period) if signalled else run)
     return found
 
 
 def _unsure(inputs: ScoringInputs, supplier: str, found: list[EventRun]) -> list[Span]:
     earlier = inputs.lead_ins[supplier].unsure if supplier in inputs.lead_ins else []
-    return merged([*earlier, *(span for run in found for span in unsure_spans(run.signal_kw, inputs.rules))])
+    return merged([*earlier, *(span for run in found for span in unsure_spans(run.signal_kw, run.rules))])
 
 
 def _response(evidence: Evidence, span: Span, unsure: list[Span], name: str, kind: ResourceKind) -> Response:

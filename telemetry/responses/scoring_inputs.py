@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from tariff.books.rulebook import RuleBook, Rules
+import numpy as np
+
+from tariff.books.rulebook import MeteringRules, RuleBook
 from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties.area import Area
 from tariff.records.rows import Tables
@@ -14,7 +16,7 @@ from telemetry.dispatch.capability import Payback, paybacks
 from telemetry.dispatch.requirement import Requirements
 from telemetry.dispatch.timeline import Timeline
 from telemetry.responses.baseline import LeadIn
-from telemetry.samples.blocks import Block, Rows, Series
+from telemetry.samples.blocks import Block, Rows, Series, join
 from telemetry.samples.doubts import measurements
 from telemetry.samples.metering import METERS, SCHEDULES, Metering
 from telemetry.samples.plausibility import CONTEXT_MS, measured_samples
@@ -49,6 +51,7 @@ class ScoringInputs:
 
     area: Area
     book: RuleBook
+    """With all its periods. An hour is judged by the book at its start, and a run of events by its own `rules`."""
     tables: Tables
     evidence: Callable[[str], Evidence]
     """By supplier, so that only one supplier's samples need be in memory."""
@@ -68,27 +71,35 @@ class ScoringInputs:
         around = Span(span.start_ms - CONTEXT_MS, span.end_ms + CONTEXT_MS)
 
         def measured(series: Series) -> Rows:
-            rows, rules = self.periods(series, plant, span).rows, self.rules.metering
-            return measurements(rows, plant, self.area, rules, lambda: self.periods(series, plant, around).rows)
+            rows, parts = self.periods(series, plant, span).rows, []
+            for part, rules in self._metering_rules:
+                kept = measurements(rows, plant, self.area, rules, lambda: self.periods(series, plant, around).rows)
+                if part == ALL_TIME:
+                    return kept
+                parts.append(kept[(kept["time_ms"] >= part.start_ms) & (kept["time_ms"] < part.end_ms)])
+            return np.concatenate(parts)
 
         return Metering(measured(SCHEDULES), measured(METERS))
 
     def measured(self, supplier: str) -> Evidence:
         """Return a supplier's evidence, less any value that is no measurement. Verdicts and bills rest on this."""
         held = self.evidence(supplier)
-        return Evidence(measured_samples(held.samples, self.area, self.rules.metering), held.setpoints)
+        parts = [measured_samples(held.samples.within(part), self.area, rules) for part, rules in self._metering_rules]
+        return Evidence(parts[0] if len(parts) == 1 else join(held.samples.series, parts).distinct(), held.setpoints)
 
-    @property
-    def rules(self) -> Rules:
-        return self.book.rules
+    @cached_property
+    def _metering_rules(self) -> list[tuple[Span, MeteringRules]]:
+        """A sample or a read is believed, or not, by the book of its own time. Most books agree on that."""
+        dated = [(part, book.rules.metering) for part, book in self.book.over()]
+        return dated if any(rules != dated[0][1] for _, rules in dated) else [(ALL_TIME, dated[0][1])]
 
     @cached_property
     def requirements(self) -> Requirements:
-        return Requirements(self.area, self.rules, self.tables.obligations)
+        return Requirements(self.area, self.book, self.tables.obligations)
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline(self.tables.events, self.tables.amendments, self.rules)
+        return Timeline(self.tables.events, self.tables.amendments, self.book)
 
     @cached_property
     def paybacks(self) -> list[Payback]:

@@ -129,7 +129,8 @@ def _read(
     retired = area.retired_by(now_ms)
     config = read_config(read_document(links) if links.exists() else TomlFile(str(links), ""), area.fleets, retired)
     fleet = {name: kind for name, kind in area.fleets[supplier].items() if name not in retired}
-    return config, fleet, book.rules.dispatch.period_s, {name for name in fleet if area.resources.latest(name).storage}
+    period_s = book.at(now_ms).rules.dispatch.period_s
+    return config, fleet, period_s, {name for name in fleet if area.resources.latest(name).storage}
 
 
 def _is_heard(supplier: str, data: Location, now_ms: int) -> bool:

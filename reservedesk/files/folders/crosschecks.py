@@ -98,7 +98,7 @@ def _absent_customers(rows: dict[str, PlacedRecords], registry: Registry) -> Ite
 
 
 def _late_amendments(rows: dict[str, PlacedRecords], registry: Registry) -> Iterator[Problem]:
-    timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book.rules)
+    timeline = Timeline((event for _, event in rows[EVENTS.name]), (), registry.book)
     ends_ms = {call.event.id: call.span.end_ms for call in timeline.calls}
     for place, amendment in rows[AMENDMENTS.name]:
         if amendment.time_ms >= ends_ms[amendment.event]:

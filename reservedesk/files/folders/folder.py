@@ -20,6 +20,7 @@ from tariff.errors import refuse, refuse_any
 from tariff.instants import Span
 from tariff.records.rows import Event, SetpointSource, Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
+from tariff.records.thermal import thermal_problems
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Block, Series
 from telemetry.samples.cells import SERIES
@@ -122,7 +123,8 @@ def read_files(
         rows[AMENDMENTS.name], "event", (event.id for event in known)
     )
     amended = () if events is None else crosschecks.amendment_problems(rows[AMENDMENTS.name], known)
-    reader.finish(chain(amended, crosschecks.marker_problems(rows, registry)))
+    thermal = thermal_problems(rows[OBLIGATIONS.name], registry.book)
+    reader.finish(chain(amended, crosschecks.marker_problems(rows, registry), thermal))
     source = SetpointSource.RECORDED if len(series[SETPOINTS.name]) else SetpointSource.DERIVED
     rows[EVENTS.name] = [(place, replace(row, setpoints=row.setpoints or source)) for place, row in rows[EVENTS.name]]
     paths = {file.name.removeprefix(f"{path}/"): file.path for file in files}

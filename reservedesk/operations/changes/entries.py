@@ -16,6 +16,7 @@ from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties.area import Area
 from tariff.records.overlaps import over, reconcile
 from tariff.records.tables import OBLIGATIONS, RecordTable
+from tariff.records.thermal import thermal_problems
 from telemetry.samples.blocks import Series
 from telemetry.samples.cells import block_of
 from telemetry.samples.plausibility import record_problems
@@ -35,6 +36,7 @@ def enter(
     with store.read() as transaction:
         area, book = registry.load(transaction)
     read = _read(table, rows, area, book.rules)
+    refuse_any(thermal_problems(read, book))
 
     def prepare(transaction: Transaction) -> PreparedWrite:
         refuse_any(record_problems(read, book.rules.metering, partial(table_rows.load, transaction, table)))

@@ -20,7 +20,7 @@ from reservedesk.store import Store, Transaction, scoring_inputs
 from reservedesk.store.records import compaction, periods, pruned, registry, series, table_rows
 from reservedesk.store.records.compaction import HourRewrite
 from reservedesk.store.records.prepared import PreparedWrite, Preparer, RowCounts, commit
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem, quoted, refuse_any
 from tariff.instants import ALL_TIME, DAY_MS, Span, hour_of, iso, outside
 from tariff.records.rows import SetpointSource
@@ -106,11 +106,11 @@ def _prepare_table(folder: Folder, name: str, free_from_ms: int, transaction: Tr
         refuse_any(record_problems(rows, folder.registry.book.rules.metering, stored))
     if name == OBLIGATIONS.name and folder.left_out:
         starts_ms = np.concatenate([values.times["start"].at() for values in folder.left_out])
-        kept = Span(int(starts_ms.min()) - folder.registry.book.rules.requirement.keep_ms, int(starts_ms.max()) + 1)
+        kept = Span(int(starts_ms.min()) - folder.registry.book.widest.requirement.keep_ms, int(starts_ms.max()) + 1)
         owed = [*table_rows.load(transaction, OBLIGATIONS, kept), *(row for _, row in rows)]
         refuse_any(unknown_requirements(folder.left_out, owed))
     if name == EVENTS.name:
-        _refuse_pruned_events(transaction, rows, folder.registry.book.rules)
+        _refuse_pruned_events(transaction, rows, folder.registry.book)
     write = table_rows.prepare(transaction, TABLES[name], rows, free_from_ms=free_from_ms)
     return _unless_pruned(transaction, write) if name == EVENTS.name else write
 
@@ -143,14 +143,14 @@ def _running_events(folder: Folder, now_ms: int) -> Iterator[Problem]:
     One that an export caught in mid-deployment is taken, since it is judged only on the setpoints that were sent.
     """
     places = {event.id: place for place, event in folder.rows[EVENTS.name]}
-    for call in Timeline((event for _, event in folder.rows[EVENTS.name]), (), folder.registry.book.rules).calls:
+    for call in Timeline((event for _, event in folder.rows[EVENTS.name]), (), folder.registry.book).calls:
         is_history = call.event.setpoints is SetpointSource.DERIVED
         if (call.span.end_ms if is_history else call.span.start_ms) > now_ms:
             cause = f"{quoted(call.event.id)} has not ended, and an import sends no signal; declare it through the API"
             yield Problem(places[call.event.id], cause)
 
 
-def _refuse_pruned_events(transaction: Transaction, rows: Sequence[tuple[str, Any]], rules: Rules) -> None:
+def _refuse_pruned_events(transaction: Transaction, rows: Sequence[tuple[str, Any]], book: RuleBook) -> None:
     """An event in pruned hours could never be judged or billed."""
     if not (gone := pruned.load(transaction)):
         return
@@ -160,7 +160,9 @@ def _refuse_pruned_events(transaction: Transaction, rows: Sequence[tuple[str, An
         Problem(place, f"{quoted(event.id)} {cause}")
         for place, event in rows
         if event not in stored
-        and any(gone.touches(scoring_inputs.context(span, rules)) for span in Timeline([event], (), rules).episodes())
+        and any(
+            gone.touches(scoring_inputs.context(span, book.widest)) for span in Timeline([event], (), book).episodes()
+        )
     ]:
         raise ConflictError(*problems)
 

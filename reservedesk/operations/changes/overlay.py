@@ -27,7 +27,7 @@ class Overlay:
         self._of_supplier = cache(folder.of_supplier)
 
     def over(self, stored: ScoringInputs) -> ScoringInputs:
-        around = context(stored.window, self.book.rules)
+        around = context(stored.window, self.book.widest)
 
         def evidence(supplier: str) -> Evidence:
             held = stored.evidence(supplier)

@@ -100,8 +100,8 @@ def _reach(transaction: Transaction, folder: Folder, overlay: Overlay, changed: 
     ]
     return _Reach(
         changed,
-        of_whole_episodes(transaction, overlay.book.rules, changed, as_of_ms, incoming),
-        of_whole_episodes(transaction, registry.load_book(transaction).rules, waiting, as_of_ms),
+        of_whole_episodes(transaction, overlay.book, changed, as_of_ms, incoming),
+        of_whole_episodes(transaction, registry.load_book(transaction), waiting, as_of_ms),
         merged(on_record),
     )
 
@@ -187,7 +187,7 @@ def _standing(
         stored = scoring_inputs.load_obligations(transaction, calendar.fiscal_year_span(year))
         old, new = (
             {
-                item.supplier: standing_result(item, calendar, side.rules)
+                item.supplier: standing_result(item, calendar, side.book.of_year(calendar, item.fiscal_year))
                 for item in standings(
                     side, sorted(strike_statuses(list(failures.values())), key=lambda strike: strike.at_ms), now_ms
                 )

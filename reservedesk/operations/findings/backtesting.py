@@ -29,6 +29,6 @@ def backtest_supplier(
             cause = f"resources × days may be {_MOST_RESOURCE_DAYS:,} at most"
             raise refuse("start", f"{cause}; take a shorter span, or backtest an export")
         share = share_given(share_mw, area, "mw")
-        window = scoring_inputs.timeline(transaction, book.rules).widen(span)
+        window = scoring_inputs.timeline(transaction, book).widen(span)
         inputs = replace(scoring_inputs.load(transaction, window), window=span)
         return list(backtests(inputs, page.of(area.fleets[supplier]), share, progress))

@@ -36,7 +36,7 @@ class ChainScoring:
 
         def load(transaction: Transaction) -> ScoringInputs:
             loaded = self._load(transaction, window)
-            busy = windows.stretches(loaded.timeline, loaded.rules)
+            busy = windows.stretches(loaded.timeline, loaded.book.widest)
             recent = window.within(Span(as_of_ms - (_HOURS_KEPT - 1) * HOUR_MS, as_of_ms))
             resumed_ms = max((item.until_ms for item in loaded.lead_ins.values()), default=0)
             starts_ms = (windows.start_of(busy, hour_ms) for hour_ms in recent.hours())
@@ -53,10 +53,11 @@ class ChainScoring:
         self._lead_ins = dict(sorted((self._lead_ins | found).items())[-_HOURS_KEPT:])
 
     def _load(self, transaction: Transaction, window: Span) -> ScoringInputs:
-        rules, since_ms = registry.load_book(transaction).rules, window.start_ms
+        book, since_ms = registry.load_book(transaction), window.start_ms
+        rules = book.widest
         while True:
             near = Span(since_ms - windows.EVENT_REACH_MS, window.end_ms)
-            timeline = scoring_inputs.timeline(transaction, rules, near)
+            timeline = scoring_inputs.timeline(transaction, book, near)
             episode_ms, busy = windows.start_of(timeline.episodes(), since_ms), windows.stretches(timeline, rules)
             needed_ms = windows.start_of(busy, window.start_ms)
             at_ms = max((at_ms for at_ms in self._lead_ins if at_ms <= needed_ms), default=episode_ms)

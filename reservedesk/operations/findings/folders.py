@@ -30,4 +30,6 @@ def backtest_folder(folder: Path, share_mw: str | None, *, warn: Say, progress: 
     area = inputs.area
     names = [name for fleet in area.fleets.values() for name in fleet]
     found = backtests(inputs, names, share_given(share_mw, area, "--mw"), progress)
-    return BacktestReport(area=area.settings.name, rules=inputs.rules.title, resources=list(found))
+    return BacktestReport(
+        area=area.settings.name, rules=inputs.book.titles(area.calendar, inputs.window), resources=list(found)
+    )

@@ -99,7 +99,7 @@ def _stated(revision: Revision) -> Json:
 def working_of(store: Store, finding_id: str, supplier: str | None) -> working.FindingWorking:
     with store.read() as transaction:
         found = latest(transaction, finding_id, supplier).finding
-        window = scoring_inputs.timeline(transaction, registry.load_book(transaction).rules).widen(found.span)
+        window = scoring_inputs.timeline(transaction, registry.load_book(transaction)).widen(found.span)
         return working.working(scoring_inputs.load(transaction, window), found)
 
 

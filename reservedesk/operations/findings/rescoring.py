@@ -33,7 +33,7 @@ def rescore(store: Store, stamp: AuditStamp, *, preview: bool, progress: Say = q
     with store.read() as transaction:
         area, book = registry.load(transaction)
         calendar, as_of_ms = area.calendar, min(scoring_inputs.as_of_ms(transaction), stamp.at_ms)
-        stored = windows.of_whole_episodes(transaction, book.rules, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
+        stored = windows.of_whole_episodes(transaction, book, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
     counts: Counter[str] = Counter()
     verdicts: list[RescoredVerdict] = []
     energy: list[EnergyChange] = []

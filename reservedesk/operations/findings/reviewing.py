@@ -59,9 +59,17 @@ def review(
             reviews.add(transaction, made)
             if action in _NOTICED:
                 counts = confirmed_after_each(transaction, area.calendar, done)
-                notice = partial(notices.strike, area, reason=reason, limit=book.rules.standing.strikes_to_suspend)
+                notice = partial(notices.strike, area, reason=reason)
                 owed = (
-                    notice(item.finding, confirmed=count, entry=entry, rescinded=action is Action.RESCIND)
+                    notice(
+                        item.finding,
+                        limit=book.of_year(
+                            area.calendar, area.calendar.fiscal_year(item.finding.span.start_ms)
+                        ).standing.strikes_to_suspend,
+                        confirmed=count,
+                        entry=entry,
+                        rescinded=action is Action.RESCIND,
+                    )
                     for item, count, entry in zip(done, counts, entries, strict=True)
                 )
                 outbox.post(transaction, owed, stamp.at_ms)

@@ -134,7 +134,7 @@ def _advance(store: Store, as_of_ms: int) -> int:
         if as_of_ms <= before_ms:
             return before_ms
         recent = Span(before_ms - windows.EVENT_REACH_MS, ALL_TIME.end_ms)
-        calls = scoring_inputs.timeline(transaction, registry.load_book(transaction).rules, recent).calls
+        calls = scoring_inputs.timeline(transaction, registry.load_book(transaction), recent).calls
     # An event that is stored or released from here on notes its own change.
     ended = [call.span for call in calls if before_ms < call.span.end_ms <= as_of_ms]
     with store.write() as transaction:

@@ -92,7 +92,7 @@ def list_standing(
             if supplier in (None, name) and fiscal_year in (None, year):
                 yield _standing(
                     area,
-                    book.rules,
+                    book.of_year(area.calendar, year),
                     name,
                     year,
                     tallied.get(year, {}).get(name, RequirementTally()),

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from reservedesk.store import Transaction, scoring_inputs
 from reservedesk.store.records import registry, table_rows
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_start, inside, merged, next_hour
 from tariff.records.overlaps import overlay
 from tariff.records.rows import Tables
@@ -30,11 +30,11 @@ def live_ms(as_of_ms: int) -> int:
 
 def due(transaction: Transaction, changed: Sequence[Span], as_of_ms: int, waiting: Sequence[Span] = ()) -> list[Span]:
     """Return, in time order, the windows to score for some changes and for those that were already `waiting`."""
-    rules, since_ms = registry.load_book(transaction).rules, min([*changed, *waiting]).start_ms
-    timeline = scoring_inputs.timeline(transaction, rules, Span(since_ms - EVENT_REACH_MS, ALL_TIME.end_ms))
-    episodes, busy = timeline.episodes(), stretches(timeline, rules)
+    book, since_ms = registry.load_book(transaction), min([*changed, *waiting]).start_ms
+    timeline = scoring_inputs.timeline(transaction, book, Span(since_ms - EVENT_REACH_MS, ALL_TIME.end_ms))
+    episodes, busy = timeline.episodes(), stretches(timeline, book.widest)
     wanted = []
-    for span in merged([*_moved(transaction, timeline, rules, changed, as_of_ms, _NO_ROWS), *waiting]):
+    for span in merged([*_moved(transaction, timeline, book.widest, changed, as_of_ms, _NO_ROWS), *waiting]):
         start_ms = start_of(busy, span.start_ms)
         has_closed = next_hour(start_ms) <= as_of_ms
         wanted.append(
@@ -44,13 +44,13 @@ def due(transaction: Transaction, changed: Sequence[Span], as_of_ms: int, waitin
 
 
 def of_whole_episodes(
-    transaction: Transaction, rules: Rules, changed: Sequence[Span], as_of_ms: int, incoming: Tables = _NO_ROWS
+    transaction: Transaction, book: RuleBook, changed: Sequence[Span], as_of_ms: int, incoming: Tables = _NO_ROWS
 ) -> list[Span]:
     """Return the windows for some changes, as they would be with `incoming` rows stored. Each can be read by itself."""
     events = overlay(table_rows.load(transaction, EVENTS), incoming.events)
-    timeline = Timeline(events, overlay(table_rows.load(transaction, AMENDMENTS), incoming.amendments), rules)
+    timeline = Timeline(events, overlay(table_rows.load(transaction, AMENDMENTS), incoming.amendments), book)
     episodes = timeline.episodes()
-    hours = (span.whole_hours() for span in _moved(transaction, timeline, rules, changed, as_of_ms, incoming))
+    hours = (span.whole_hours() for span in _moved(transaction, timeline, book.widest, changed, as_of_ms, incoming))
     wanted = merged(Span(start_of(episodes, span.start_ms), _end_of(episodes, span.end_ms)) for span in hours)
     return list(_cut(transaction, wanted, episodes, as_of_ms))
 

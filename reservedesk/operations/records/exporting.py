@@ -1,6 +1,7 @@
 """Write the store, or a span or supplier of it, as a records folder that scores as the service did."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from reservedesk.files.folders.writing import write_folder
 from reservedesk.operations.records import redaction
 from reservedesk.store import Store, Transaction, marks, scoring_inputs
 from reservedesk.store.records import changes, periods, pruned, registry, series
+from tariff.books.rulebook import RuleBook
 from tariff.errors import refuse, unknown
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties.area import Area
@@ -43,30 +45,38 @@ def export_folder(
 ) -> tuple[Span, dict[str, int]]:
     """Return the span written, which is widened to whole hours and events, and each table's row count.
 
-    One supplier's folder says nothing of any other party. As evidence, the rule book is spelt out, and a strike that
+    One supplier's folder says nothing of any other party. As evidence, each rule book is spelt out, and a strike that
     a suspension has since overtaken is given as it was judged, without that suspension.
     """
     with store.read() as transaction:
         area, book = registry.load(transaction)
         if supplier is not None and supplier not in area.suppliers:
             raise refuse("--supplier", unknown("supplier", supplier, area.suppliers))
-        window = scoring_inputs.timeline(transaction, book.rules).widen(span).within(ALL_TIME)
+        window = scoring_inputs.timeline(transaction, book).widen(span).within(ALL_TIME)
         loaded = scoring_inputs.load(transaction, window)
-        area, tables = area, loaded.tables
+        tables, around = loaded.tables, scoring_inputs.context(window, book.widest)
         if supplier:
-            area, tables = redaction.only(supplier, area, tables, window, book.rules)
+            area, tables = redaction.only(supplier, area, tables, window, book)
         if as_evidence:
-            area, book = (
-                area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area,
-                with_every_setting(book),
-            )
-        around = scoring_inputs.context(window, book.rules)
+            area = area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area
+            area, book = _with_periods_spelt_out(area, book, around), with_every_setting(book)
         blocks = {name: _blocks(transaction, kind, area, around) for name, kind in FILED_SERIES.items()}
         for name, kind in PERIOD_SERIES.items():
             blocks[name] = map(partial(periods.load, transaction, kind, span=window), area.plants)
         gone = pruned.load(transaction, around.whole_hours()).spans
         own = PrunedSpans({name: spans for name, spans in gone.items() if name in area.suppliers})
         return window, write_folder(path, Registry(area, book, window, loaded.as_of_ms, pruned=own), tables, blocks)
+
+
+def _with_periods_spelt_out(area: Area, book: RuleBook, span: Span) -> Area:
+    """Give each rule period that has begun by a span's end a file of its own, which states every setting."""
+    periods, texts = [], {}
+    for entry in area.rule_period_entries:
+        if (start_ms := area.calendar.midnight_ms(entry.effective_from)) < span.end_ms:
+            name = f"rules_from_{entry.effective_from:%Y_%m}.toml"
+            periods.append(entry.model_copy(update={"rules": name}))
+            texts[name] = with_every_setting(book.at(start_ms)).own_text or ""
+    return replace(area, rule_period_entries=tuple(periods), own_rules=texts)
 
 
 def _blocks(transaction: Transaction, kind: Series, area: Area, span: Span) -> Iterator[Block]:

@@ -11,7 +11,7 @@ from reservedesk.model.results import Json
 from reservedesk.reports.scoring import traces
 from reservedesk.store import Store, Transaction, scoring_inputs
 from reservedesk.store.records import series
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook, Rules
 from tariff.errors import refuse
 from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_of, merged
 from telemetry.samples import cells
@@ -48,15 +48,16 @@ def _rows(kind: Series, blocks: Iterable[Block]) -> Rows:
     return np.concatenate([kind.empty().rows, *(block.rows for block in blocks)])
 
 
-def trend(store: Store, supplier: str, resource: str, span: Span, rules: Rules, now_ms: int) -> Chart:
+def trend(store: Store, supplier: str, resource: str, span: Span, book: RuleBook, now_ms: int) -> Chart:
     """A span of over two days is drawn from each hour's highest and lowest samples, which the store keeps ready.
 
     Its setpoints are then drawn only around events, since at other times they are the basepoint.
     """
     span = _bounded(span, now_ms)
+    rules = book.at(min(span.end_ms - 1, now_ms)).rules
     is_hourly = span.duration_ms > _HOURLY_FROM_MS
     with store.read() as transaction:
-        timeline = scoring_inputs.timeline(transaction, rules, Span(span.start_ms - DAY_MS, span.end_ms))
+        timeline = scoring_inputs.timeline(transaction, book, Span(span.start_ms - DAY_MS, span.end_ms))
         calls = [
             call for call in timeline.calls if call.event.supplier in (None, supplier) and call.span.overlaps(span)
         ]

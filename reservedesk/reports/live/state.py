@@ -78,7 +78,7 @@ def live_state(
         time=instant(now_ms),
         area=plan.area.settings.name,
         timezone=plan.area.settings.timezone,
-        deployments=[_countdown(call, now_ms, plan.rules.recovery_ms) for call in counted_down],
+        deployments=[_countdown(call, now_ms, call.rules.recovery_ms) for call in counted_down],
         paybacks=list(_paybacks(plan, now_ms, only)),
         suppliers=[item.state for item in suppliers],
         alarms=alarms,
@@ -120,7 +120,7 @@ def _paybacks(plan: DispatchPlan, now_ms: int, only: str | None) -> Iterator[Pay
     """Yield one for each test that has ended, until ten minutes after it is paid back."""
     for test, own in groupby(plan.paybacks, lambda payback: payback.test):
         parts, supplier = list(own), test.event.supplier or ""
-        if only in (None, supplier) and test.span.end_ms <= now_ms < parts[-1].span.end_ms + plan.rules.recovery_ms:
+        if only in (None, supplier) and test.span.end_ms <= now_ms < parts[-1].span.end_ms + test.rules.recovery_ms:
             paid_kw_ms = sum(
                 (
                     -plan.signal(supplier, plan.requirements.at(supplier, at_ms), at_ms).signal_kw * (until_ms - at_ms)

@@ -75,7 +75,8 @@ def of_deployment(score: DeploymentScore, resources: list[ResourceScore], inputs
     if score.run.tripped:
         steps.append(_step("Tripped", f"{', '.join(score.run.tripped)} had tripped, and so had no factor", "D.6.e"))
     if score.together and len(resources) > 1:
-        steps.append(_step("Sustain, together", _sustain(score.together, inputs), "C.28", score.together.verdict.value))
+        text = _sustain(score.together, inputs, score.run.rules)
+        steps.append(_step("Sustain, together", text, "C.28", score.together.verdict.value))
     groups = [StepGroup(title=score.supplier, steps=steps)]
     return groups + [
         StepGroup(title=item.resource, steps=list(_of_resource(item, score, inputs))) for item in resources
@@ -89,13 +90,13 @@ def _of_resource(item: ResourceScore, score: DeploymentScore, inputs: ScoringInp
     yield _step(
         "Share", f"{_n(signal_kw, 3)} MW × participation factor {factor:f} = {_n(item.share_kw, 3)} MW", "E.4.a"
     )
-    window = duration(inputs.rules.recovery.pre_error_s * SECOND_MS)
+    window = duration(item.duty.rules.recovery.pre_error_s * SECOND_MS)
     before = f"in the {window} before {_time(inputs, baseline.quiet_period.before_ms)}"
     mean = f"the mean of {count(samples, 'sample')}" if samples else "there is no sample"
     yield _step("Pre-error", f"{mean} {before}{' is' if samples else ', so it is'} {mw_text(pre_error_kw)}", "E.6.b.ii")
-    yield _step("Swing", _swing(item, inputs.rules), "E.6")
+    yield _step("Swing", _swing(item, item.duty.rules), "E.6")
     rule = {"lesser": f"min(0, {_n(pre_error_kw)})", "zero": "zero", "pre_error": "the pre-error"}[
-        inputs.rules.recovery.target
+        item.duty.rules.recovery.target
     ]
     yield _step("Target", f"{rule} = {mw_text(target_kw)}", "E.6")
     if recovery.best_at_ms is not None and recovery.best_error_kw is not None:
@@ -123,7 +124,7 @@ def _of_resource(item: ResourceScore, score: DeploymentScore, inputs: ScoringInp
             yield _step(
                 label, f"({base} − max(0, {_n(against_kw)} − {best})) / {base} = {round_to(percent, 1)}%", "E.6.b.ii"
             )
-    yield _step("Sustain", _sustain(item.sustain, inputs), "C.28", item.sustain.verdict.value)
+    yield _step("Sustain", _sustain(item.sustain, inputs, item.duty.rules), "C.28", item.sustain.verdict.value)
     for flag in item.flags:
         yield _step(f"Flag: {flag}", FLAGS[flag], "E.6", "flagged_pass")
 
@@ -158,7 +159,7 @@ def _error_formula(item: ResourceScore, at_ms: int) -> str:
     return f"min({formula}, ACE {_n(int(sample.system_error_kw[0]), 3)}{later})"
 
 
-def _sustain(sustain: Sustain, inputs: ScoringInputs) -> str:
+def _sustain(sustain: Sustain, inputs: ScoringInputs, rules: Rules) -> str:
     standard, lowest = sustain.standard, sustain.lowest
     if not sustain.minutes:
         return "there is no whole minute to judge"
@@ -171,7 +172,7 @@ def _sustain(sustain: Sustain, inputs: ScoringInputs) -> str:
         text += f"with a swing of {mw_text(standard.swing_kw)}, a minute fails only below {to_mw(floor_kw):g} MW"
     else:
         text = f"each of {count(sustain.minutes, 'minute')} needs a mean error of {least} or more"
-    if standard.ripple_kw and sustain.shortfall and (most := most_strays(sustain.errors, inputs.rules)):
+    if standard.ripple_kw and sustain.shortfall and (most := most_strays(sustain.errors, rules)):
         text += f"; up to {count(most, 'minute')} may stray by the ripple, {mw_text(standard.ripple_kw)}, more"
     if lowest:
         text += f"; the lowest is {mw_text(lowest.mean_error_kw or 0)}, from {_time(inputs, lowest.span.start_ms)}"

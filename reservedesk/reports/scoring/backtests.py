@@ -8,7 +8,6 @@ from compliance.backtest import Backtest, ShareBasis, TrialCounts, backtest
 from compliance.sentences import count
 from compliance.verdicts import Verdict
 from reservedesk.model.results import Result, mw
-from tariff.books.rulebook import Rules
 from tariff.errors import refuse
 from tariff.instants import MINUTE_MS
 from tariff.parties.area import Area
@@ -75,10 +74,10 @@ def backtests(
     evidence = lru_cache(1)(inputs.evidence)
     for resource in map(inputs.area.resources.latest, resources):
         progress(f"trying {resource.id}")
-        yield _result(backtest(inputs, resource, evidence(resource.supplier), share_mw), inputs.rules)
+        yield _result(backtest(inputs, resource, evidence(resource.supplier), share_mw))
 
 
-def _result(test: Backtest, rules: Rules) -> BacktestResult:
+def _result(test: Backtest) -> BacktestResult:
     return BacktestResult(
         resource=test.resource.id,
         supplier=test.resource.supplier,
@@ -86,13 +85,13 @@ def _result(test: Backtest, rules: Rules) -> BacktestResult:
         share_basis=test.basis,
         swing_mw=mw(test.swing_kw),
         trials=test.trials,
-        tolerance_mw=mw(tolerance_kw(test.resource.tolerance_mw, rules)),
+        tolerance_mw=mw(tolerance_kw(test.resource.tolerance_mw, test.rules)),
         suggested_tolerance_mw=mw(test.suggested_kw),
         perfect=_counts(test.perfect),
         absent=_counts(test.absent),
         absent_if_agreed=_counts(test.absent_if_agreed),
         flagged_passes=FlaggedPasses(perfect=test.perfect.flagged, absent=test.absent.flagged),
-        summary=_summary(test, rules),
+        summary=_summary(test),
     )
 
 
@@ -100,8 +99,8 @@ def _counts(tally: TrialCounts) -> dict[Verdict, int]:
     return {verdict: tally.verdicts[verdict] for verdict in Verdict}
 
 
-def _summary(test: Backtest, rules: Rules) -> str:
-    name = test.resource.id
+def _summary(test: Backtest) -> str:
+    name, rules = test.resource.id, test.rules
     if test.suggested_kw is None:
         minutes = rules.swing.least_minutes + rules.raise_ms // MINUTE_MS
         values = "a basepoint and an ACE" if test.resource.kind is ResourceKind.SYSTEM else "a basepoint"

@@ -70,7 +70,7 @@ def _percent(value: Exact | None) -> float | None:
 
 def _deployment(score: DeploymentScore, excuses: list[Excuse], inputs: ScoringInputs) -> Finding:
     sent, event, calendar = score.deployment, score.deployment.call.event, inputs.area.calendar
-    sentence, is_open = sentences.of_deployment(score, calendar, inputs.rules), score.basis is VerdictBasis.OPEN
+    sentence, is_open = sentences.of_deployment(score, calendar, score.run.rules), score.basis is VerdictBasis.OPEN
     acknowledged_ms = None if is_open else sent.acknowledged_ms
     result = DeploymentResult(
         finding=_id(FindingKind.DEPLOYMENT, score.supplier, event.id),
@@ -152,7 +152,7 @@ def _sustain(sustain: Sustain) -> SustainResult:
 def _hour(score: HourScore, inputs: ScoringInputs) -> Finding:
     capacity, requirement = score.capacity, score.capacity.requirement
     held, spinning = capacity.held, capacity.spinning
-    sentence = sentences.of_hour(score, inputs.area.calendar, inputs.rules)
+    sentence = sentences.of_hour(score, inputs.area.calendar, inputs.book.at(score.span.start_ms).rules)
     result = HourResult(
         finding=_id(FindingKind.HOUR, score.supplier, iso(score.span.start_ms)),
         supplier=score.supplier,

@@ -11,11 +11,12 @@ from reservedesk.model.findings import DeploymentResult, EnergyResult, Finding, 
 from reservedesk.reports.html import rendering
 from reservedesk.reports.scoring import columns
 from reservedesk.reports.scoring.findings import all_findings
-from reservedesk.reports.scoring.report import HourRun, ScoreReport, report
+from reservedesk.reports.scoring.report import HourRun, ScoreReport, report, span_judged
 from reservedesk.reports.scoring.revisions import ReviewResult
-from reservedesk.reports.scoring.working import working
+from reservedesk.reports.scoring.working import judged_at_ms, working
 from reservedesk.reports.tables import Column, Table
 from tariff.books.rulebook import RuleBook
+from tariff.instants import Span
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 MOST_IN_FULL = 200
@@ -27,34 +28,42 @@ def of_folder(inputs: ScoringInputs, now_ms: int) -> str:
     notable = [item for item in findings if item.kind is FindingKind.DEPLOYMENT or item.verdict == Verdict.FAIL]
     notable.sort(key=lambda item: (item.verdict != Verdict.FAIL, item.verdict != Verdict.UNDETERMINED, item.span))
     in_full = notable[:MOST_IN_FULL]
-    return _page(inputs, in_full, summary=report(inputs, findings, now_ms), left_out=len(notable) - len(in_full))
+    summary = report(inputs, findings, now_ms)
+    return _page(inputs, in_full, span_judged(inputs, findings), summary=summary, left_out=len(notable) - len(in_full))
 
 
 def of_finding(inputs: ScoringInputs, finding: Finding, reviews: Sequence[ReviewResult]) -> str:
-    return _page(inputs, [finding], reviews=reviews)
+    at_ms = judged_at_ms(inputs, finding)
+    return _page(inputs, [finding], Span(at_ms, at_ms + 1), reviews=reviews)
 
 
 def _page(
     inputs: ScoringInputs,
     findings: Sequence[Finding],
+    judged: Span,
     *,
     summary: ScoreReport | None = None,
     left_out: int = 0,
     reviews: Sequence[ReviewResult] = (),
 ) -> str:
+    """The page spells out each rule book that is in force during `judged`."""
     inputs = replace(inputs, evidence=lru_cache(4)(inputs.evidence))
+    calendar, ((_, first), *later) = inputs.area.calendar, inputs.book.over(judged)
     return rendering.render(
         "report.html",
-        inputs.area.calendar,
+        calendar,
         area=inputs.area.settings.name,
-        rules=inputs.rules.title,
+        rules=inputs.book.titles(calendar, judged),
         releases=sorted({EDITIONS[item.edition] for item in findings}) or [EDITIONS[EDITION]],
         summary=summary,
         summary_tables=_summary_tables(summary, {item.id for item in findings}) if summary else [],
         worked=[(item, working(inputs, item)) for item in findings],
         left_out=left_out,
         reviews=Table("Decisions and disputes", columns.REVIEWS, reviews),
-        settings=_settings(inputs.book),
+        books=[
+            _settings("The rule book", first),
+            *(_settings(f"The rule book from {calendar.day(part.start_ms)}", book) for part, book in later),
+        ],
         stylesheet=rendering.stylesheet(),
     )
 
@@ -94,7 +103,7 @@ def _summary_tables(summary: ScoreReport, in_full: Collection[str]) -> list[Tabl
     ]
 
 
-def _settings(book: RuleBook) -> Table[tuple[str, str, str]]:
+def _settings(title: str, book: RuleBook) -> Table[tuple[str, str, str]]:
     rows = [
         (f"{section}.{key}", str(value), book.sources[f"{section}.{key}"])
         for section, values in book.rules.model_dump(exclude={"title"}).items()
@@ -105,4 +114,4 @@ def _settings(book: RuleBook) -> Table[tuple[str, str, str]]:
         Column("value", "Value", read=itemgetter(1)),
         Column("source", "Source", "prose", read=itemgetter(2)),
     ]
-    return Table("The rule book", shown, rows)
+    return Table(title, shown, rows)

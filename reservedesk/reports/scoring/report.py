@@ -23,7 +23,7 @@ from reservedesk.model.results import Instant, Result, instant, mw
 from reservedesk.reports.scoring.findings import all_findings
 from tariff.books.rulebook import Rules
 from tariff.calendar import Calendar
-from tariff.instants import ALL_TIME
+from tariff.instants import ALL_TIME, Span
 from tariff.parties.area import Area
 from tariff.parties.entries import PROVIDER
 from telemetry.responses.scoring_inputs import ScoringInputs
@@ -170,15 +170,24 @@ def report(
     return ScoreReport(
         area=area.settings.name,
         timezone=area.settings.timezone,
-        rules=inputs.rules.title,
+        rules=inputs.book.titles(area.calendar, span_judged(inputs, findings)),
         as_of=None if inputs.as_of_ms == ALL_TIME.end_ms else instant(inputs.as_of_ms),
         deployments=sorted(deployments, key=lambda item: (item.start, item.event, item.supplier)),
         hours=_runs_of_hours(result for result in results if isinstance(result, HourResult)),
         strikes=[strike_result(by_id[item.finding], "proposed") for item in struck if item.finding in by_id],
-        standing=[standing_result(item, area.calendar, inputs.rules) for item in standings(inputs, struck, now_ms)],
+        standing=[
+            standing_result(item, area.calendar, inputs.book.of_year(area.calendar, item.fiscal_year))
+            for item in standings(inputs, struck, now_ms)
+        ],
         reserve_energy=energy.reserve_energy,
         gaps=energy.gaps,
     )
+
+
+def span_judged(inputs: ScoringInputs, findings: Sequence[Finding]) -> Span:
+    """Return the time in which some findings start. With none, it is the whole window."""
+    starts_ms = [finding.span.start_ms for finding in findings]
+    return Span(min(starts_ms), max(starts_ms) + 1) if starts_ms else inputs.window
 
 
 def energy_report(area: Area, findings: Iterable[Finding]) -> ReserveEnergy:

@@ -87,7 +87,7 @@ def _setpoint(response: Response, share: Share, span: Span) -> tuple[Integers, I
 
 
 def of_resource(inputs: ScoringInputs, finding: Finding, score: ResourceScore) -> Chart:
-    share, rules = score.share, inputs.rules
+    share, rules = score.share, score.duty.rules
     span = Span(finding.span.start_ms - _MARGIN_MS, finding.span.end_ms)
     response = share.response.within(span)
     times_ms, is_system = response.time_ms, response.kind is ResourceKind.SYSTEM
@@ -149,7 +149,7 @@ def _by_minute(name: str, role: str, means: Means, start_ms: int, span: Span) ->
 def of_hour(scoring: SupplierScoring, hour: Span, result: HourResult) -> Chart:
     """Chart the supplier's reserve minute by minute. A minute in which any resource is unknown is a gap."""
     inputs, supplier, evidence = scoring.inputs, scoring.supplier, scoring.evidence
-    left_out = inside(hour, left_out_of(scoring.runs, inputs.rules))
+    left_out = inside(hour, left_out_of(scoring.runs))
     resources = inputs.area.resources_at(supplier, hour.start_ms)
     judged = ~minutes_in(hour, left_out)
     withdrawn = [last_good(evidence.of(resource.id), "participation", hour.end_ms) == 0 for resource in resources]
@@ -158,7 +158,8 @@ def of_hour(scoring: SupplierScoring, hour: Span, result: HourResult) -> Chart:
         known = judged & means.known.any(axis=0) & (means.known | np.array(withdrawn, bool)[:, None]).all(axis=0)
         return Means(means.scaled.sum(axis=0), means.scale, known)
 
-    held, spinning = map(total, Holdings(resources, evidence, inputs.rules.capacity).since(hour.start_ms, judged))
+    rules = inputs.book.at(hour.start_ms).rules
+    held, spinning = map(total, Holdings(resources, evidence, rules.capacity).since(hour.start_ms, judged))
     lines = [
         _levels("Requirement", "target", [to_kw(Decimal(str(result.requirement_mw)))], hour, hour),
         _by_minute("Reserve held", "actual", held, hour.start_ms, hour),

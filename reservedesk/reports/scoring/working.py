@@ -14,6 +14,7 @@ from reservedesk.model.results import Result
 from reservedesk.reports.scoring import arithmetic, traces
 from reservedesk.reports.scoring.arithmetic import StepGroup
 from reservedesk.reports.scoring.findings import supplier_findings
+from tariff.books.rulebook import RuleBook
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 MOST_CHARTS = 12
@@ -123,6 +124,11 @@ def working(inputs: ScoringInputs, finding: Finding) -> FindingWorking:
     )
 
 
+def judged_at_ms(inputs: ScoringInputs, finding: Finding) -> int:
+    """Return the time whose rule book judges a finding: an hour's start, or the first signal of a deployment's run."""
+    return next((event.time_ms for event in inputs.tables.events if event.id == finding.run), finding.span.start_ms)
+
+
 def _charts_and_steps(
     inputs: ScoringInputs, finding: Finding, *, is_pruned: bool
 ) -> tuple[list[Chart], list[StepGroup]]:
@@ -133,9 +139,8 @@ def _charts_and_steps(
         return [], arithmetic.of_energy(result)
     scoring = SupplierScoring(inputs, finding.party)
     if isinstance(result, HourResult):
-        return [] if is_pruned else [traces.of_hour(scoring, finding.span, result)], arithmetic.of_hour(
-            result, inputs.rules
-        )
+        steps = arithmetic.of_hour(result, inputs.book.at(finding.span.start_ms).rules)
+        return [] if is_pruned else [traces.of_hour(scoring, finding.span, result)], steps
     scores = (score for score, _ in scoring.deployments() if score.deployment.call.event.id == result.event)
     if (score := next(scores, None)) is None:
         return [], []
@@ -158,14 +163,19 @@ def _worst_first(score: ResourceScore) -> tuple[bool, bool, bool]:
 
 
 def _readings(inputs: ScoringInputs, finding: Finding) -> Iterator[OtherReading]:
+    in_force = inputs.book.at(judged_at_ms(inputs, finding)).rules
     for section, key, value, text in _READINGS.get(finding.kind, ()):
-        settings = getattr(inputs.rules, section)
-        rules = inputs.rules.model_copy(update={section: settings.model_copy(update={key: value})})
-        if found := _scored_again(replace(inputs, book=replace(inputs.book, rules=rules)), finding):
+        if found := _scored_again(replace(inputs, book=_with_setting(inputs.book, section, key, value)), finding):
             yield OtherReading(
                 reading=text,
                 setting=f"{section}.{key} = {value}",
-                in_force=getattr(settings, key) == value,
+                in_force=getattr(getattr(in_force, section), key) == value,
                 verdict=found.verdict,
                 summary=found.result.summary,
             )
+
+
+def _with_setting(book: RuleBook, section: str, key: str, value: object) -> RuleBook:
+    settings = getattr(book.rules, section).model_copy(update={key: value})
+    periods = tuple((span, _with_setting(later, section, key, value)) for span, later in book.periods)
+    return replace(book, rules=book.rules.model_copy(update={section: settings}), periods=periods)

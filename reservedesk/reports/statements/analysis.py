@@ -106,7 +106,7 @@ def _cautions(actual: Settlement, supposed: Settlement) -> Iterator[str]:
 
 def self_supply(month: Month, customer: str, own_usd_per_mw_hour: Decimal | None) -> Iterator[SelfSupplyCost]:
     halves = alternatives.self_supply(month, customer)
-    is_enough = sum(half.mean_mw for half in halves) >= month.inputs.rules.standing.least_average_mw
+    is_enough = sum(half.mean_mw for half in halves) >= month.rules.standing.least_average_mw
     for half in halves:
         own_usd = None if own_usd_per_mw_hour is None else round_to_cent(half.mw_hours * Fraction(own_usd_per_mw_hour))
         yield SelfSupplyCost(

@@ -72,6 +72,11 @@ class EventRegister:
         if before != (snapshot.requirements, self.by_id, self._amendments, self.hold):
             self._replan(now_ms)
 
+    def follow_book(self, now_ms: int) -> None:
+        """Deploy again if another rule book has come into force."""
+        if self._snapshot.book.at(now_ms).rules is not self.plan.rules:
+            self._replan(now_ms)
+
     def recent_decisions(self, now_ms: int) -> list[DispatchDecision]:
         """Return, in order, the decisions that another node may have missed: the last few, and any not yet stored."""
         older, last = self._recent[:-_REPEATED], self._recent[-_REPEATED:]
@@ -100,7 +105,9 @@ class EventRegister:
     def plan_around(self, at_ms: int) -> DispatchPlan:
         """Return a plan with every event within a day of a time, even one that is held or came in a file."""
         events = (event for event in self.by_id.values() if abs(event.time_ms - at_ms) < RECENT_MS)
-        return dataclasses.replace(self.plan, timeline=Timeline(events, self._amendments.values(), self.plan.rules))
+        book = self._snapshot.book
+        timeline = Timeline(events, self._amendments.values(), book)
+        return dataclasses.replace(self.plan, rules=book.at(at_ms).rules, timeline=timeline)
 
     def waiting(self, now_ms: int) -> list[str]:
         """Return the held events that would move a plant if they were resumed."""
@@ -160,7 +167,7 @@ class EventRegister:
             events.append(decided)
         else:
             amendments.append(decided)
-        return dataclasses.replace(self.plan, timeline=Timeline(events, amendments, self.plan.rules))
+        return dataclasses.replace(self.plan, timeline=Timeline(events, amendments, self._snapshot.book))
 
     def decline(self, cells: Mapping[str, str | None], stamp: AuditStamp) -> Decline:
         """Record a request that is turned down (OR A.12). The same id again returns the first."""
@@ -267,12 +274,12 @@ class EventRegister:
         return earlier != record
 
     def _plan(self, now_ms: int) -> None:
-        snapshot, rules = self._snapshot, self._snapshot.book.rules
+        snapshot, rules = self._snapshot, self._snapshot.book.at(now_ms).rules
         recent = (event for event in self.by_id.values() if event.time_ms > now_ms - RECENT_MS)
         signalled = [event for event in recent if event.id in self._declared_here]
 
         def plan_of(events: Iterable[Event]) -> DispatchPlan:
-            timeline = Timeline(events, self._amendments.values(), rules)
+            timeline = Timeline(events, self._amendments.values(), snapshot.book)
             return DispatchPlan(snapshot.area, rules, snapshot.requirements, timeline)
 
         self.plan = plan_of(event for event in signalled if event.id not in self.hold.events)

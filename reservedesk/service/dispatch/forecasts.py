@@ -100,8 +100,8 @@ class Forecaster:
     def note_sent(self, sent: Setpoints) -> None:
         if sent.signal_kw <= 0:
             return
-        watch, rules = self._watches[sent.supplier], self._dispatcher.plan.rules
-        calls = self._calls(sent.supplier, sent.time_ms)
+        watch, calls = self._watches[sent.supplier], self._calls(sent.supplier, sent.time_ms)
+        rules = calls[0].rules if calls else self._dispatcher.plan.rules
         if sent.time_ms >= watch.disturbed.end_ms:
             first_ms = min(self._signal_ms(call, sent) for call in calls)
             watch.quiet_period = QuietPeriod.before(first_ms, [watch.disturbed], watch.quiet_period, rules)
@@ -153,28 +153,28 @@ class Forecaster:
         return first.time_ms if is_late else call.span.start_ms
 
     def _recoveries(self, sent: Setpoints, now_ms: int) -> Iterator[StrikeForecast]:
-        watch, rules = self._watches[sent.supplier], self._dispatcher.plan.rules
+        watch = self._watches[sent.supplier]
         for call in self._calls(sent.supplier, now_ms) if sent.signal_kw > 0 else ():
             if (first := watch.first_sent.get(call.event.id)) is None:
                 continue
-            window = Span(signal_ms := self._signal_ms(call, first), signal_ms + rules.recovery_ms)
+            window = Span(signal_ms := self._signal_ms(call, first), signal_ms + call.rules.recovery_ms)
             if not now_ms < window.end_ms <= call.span.end_ms:
                 continue
-            self._take_baselines(watch)
+            self._take_baselines(watch, call.rules)
             if now_ms < window.start_ms + EARLIEST_MS:
                 continue
-            for name, short_kw in self._shortfalls_kw(watch, first, sent, window, now_ms):
-                if short_kw and self._is_a_strike(watch, name, short_kw, call.span):
+            for name, short_kw in self._shortfalls_kw(watch, first, sent, window, now_ms, call.rules):
+                if short_kw and self._is_a_strike(watch, name, short_kw, call):
                     text = f"{name} will be {mw_text(short_kw)} short at {self._time(window.end_ms)}"
                     yield StrikeForecast(
                         AlarmKind.RECOVERY_FORECAST, sent.supplier, short_kw, window.end_ms, text, name, call.event.id
                     )
 
     def _shortfalls_kw(
-        self, watch: _Watch, first: Setpoints, sent: Setpoints, window: Span, now_ms: int
+        self, watch: _Watch, first: Setpoints, sent: Setpoints, window: Span, now_ms: int, rules: Rules
     ) -> Iterator[tuple[str, int]]:
         assert watch.targets_kw
-        recent, lag_ms = watch.recent, self._dispatcher.plan.rules.recovery.basepoint_lag_s * SECOND_MS
+        recent, lag_ms = watch.recent, rules.recovery.basepoint_lag_s * SECOND_MS
         sent_kw = recent.arranged(sent.resources, sent.shares_kw)
         judged_kw = np.minimum(sent_kw, recent.arranged(first.resources, first.shares_kw))
         times_ms, delivered_kw, known = recent.delivered(window, sent_kw, lag_ms)
@@ -188,18 +188,17 @@ class Forecaster:
         )
         return zip(recent.resources, shortfalls_kw.tolist(), strict=True)
 
-    def _is_a_strike(self, watch: _Watch, name: str, short_kw: int, span: Span) -> bool:
+    def _is_a_strike(self, watch: _Watch, name: str, short_kw: int, call: ReserveCall) -> bool:
         """A miss within the tolerance or the swing is not, and nor is that of a unit whose own plant has tripped."""
-        plan = self._dispatcher.plan
+        plan, span = self._dispatcher.plan, call.span
         terms = plan.area.resources.at(name, span.start_ms) or plan.area.resources.latest(name)
-        swing_kw = restless_kw((watch.swings_kw or {}).get(name), terms.tolerance_mw, plan.rules)
-        is_certain = short_kw > max(tolerance_kw(terms.tolerance_mw, plan.rules), swing_kw)
+        swing_kw = restless_kw((watch.swings_kw or {}).get(name), terms.tolerance_mw, call.rules)
+        is_certain = short_kw > max(tolerance_kw(terms.tolerance_mw, call.rules), swing_kw)
         return is_certain and plan.timeline.tripped_ms(plan.area.plant_of(terms), span) is None
 
-    def _take_baselines(self, watch: _Watch) -> None:
+    def _take_baselines(self, watch: _Watch, whole: Rules) -> None:
         assert watch.quiet_period
-        recent, whole = watch.recent, self._dispatcher.plan.rules
-        rules, signal_ms = whole.recovery, watch.quiet_period.before_ms
+        recent, rules, signal_ms = watch.recent, whole.recovery, watch.quiet_period.before_ms
         if watch.swings_kw is None:
             swings_kw, usual_kw = recent.swings_kw(watch.quiet_period, whole.swing).tolist(), tolerance_kw(None, whole)
             watch.swings_kw = {name: kw for name, kw in zip(recent.resources, swings_kw, strict=True) if kw > usual_kw}

@@ -37,7 +37,7 @@ class Diagnostics:
     def health(self) -> Health:
         now_ms = self._clock.now_ms()
         checks = HealthChecks(
-            dispatch=_check(now_ms - self._uptime.ticked_ms <= self._snapshots.latest.book.rules.period_ms),
+            dispatch=_check(now_ms - self._uptime.ticked_ms <= self._snapshots.latest.book.at(now_ms).rules.period_ms),
             store=_check(self._recorder.failure is None),
             scoring=_check(self._scorer.failure is None),
             broker=_check(self._broker.failure is None),

@@ -82,7 +82,7 @@ def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> S
         logins, hold = users.logins(transaction), holds.current(transaction)
         if kept and is_recent and kept.records_version == version:
             return replace(kept, revision=revision, logins=logins, hold=hold)
-        obligations = table_rows.obligations(transaction, Span(ahead.start_ms, now_ms + _AHEAD_MS), book.rules)
+        obligations = table_rows.obligations(transaction, Span(ahead.start_ms, now_ms + _AHEAD_MS), book.widest)
         is_same = kept is not None and kept.obligations == obligations
         return Snapshot(
             revision,
@@ -92,7 +92,7 @@ def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> S
             area,
             book,
             obligations,
-            kept.requirements if kept and is_same else Requirements(area, book.rules, obligations),
+            kept.requirements if kept and is_same else Requirements(area, book, obligations),
             table_rows.load(transaction, EVENTS),
             table_rows.declared_here(transaction, ahead),
             table_rows.load(transaction, AMENDMENTS),

@@ -24,7 +24,7 @@ def telemetry_chart(resource: str, node: TheNode, user: Anyone, span: During) ->
 
     By default, the last hour.
     """
-    return trends.trend(node.store, _supplier_of(resource, node, user), resource, span, node.rules, node.now_ms())
+    return trends.trend(node.store, _supplier_of(resource, node, user), resource, span, node.book, node.now_ms())
 
 
 @router.get("/telemetry/{resource}/samples", response_model=list_of(sample_row()))

@@ -70,7 +70,7 @@ async def test_an_unannounced_test_runs_once_a_round_and_waits_out_a_blackout(tm
     site = Site.prepared(tmp_path, f"test_every_days = 2\n{AREA}", obligations=obligations("2016-02-20T00:00"))
     site.sql("INSERT INTO marks VALUES ('test_seed', ?)", f'"{SEED}"')
     async with serving(site) as harness:
-        rules = harness.service.node.rules
+        rules = harness.service.node.book.rules
     round_ms = at("14:00") // (2 * DAY_MS) * 2 * DAY_MS + 2 * DAY_MS
     minutes_ms = range(round_ms, round_ms + 2 * DAY_MS, MINUTE_MS)
     due_ms = next(ms for ms in minutes_ms if scheduled_test("cascade", ms, every_days=2, seed=SEED, rules=rules))

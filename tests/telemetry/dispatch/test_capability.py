@@ -4,7 +4,7 @@ from tariff.instants import DAY_MS, MINUTE_MS
 from telemetry.dispatch.capability import obstacle, scheduled_test
 from tests.builders import Case, Link, at, span
 
-RULES = Case().scoring_inputs().rules
+RULES = Case().scoring_inputs().book.rules
 
 
 def obstacle_at(case, time):

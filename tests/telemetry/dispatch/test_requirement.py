@@ -22,13 +22,6 @@ def test_the_older_standard_is_5_percent_of_hydro_and_7_percent_of_thermal():
     assert allocation(case.owe("14:00", thermal_mw=200)).requirement_kw == 20_000 + 14_000
 
 
-def test_the_older_standard_never_takes_missing_thermal_generation_as_zero():
-    case = Case()
-    case.settings["rules"] = "bal-std-002-0"
-    with pytest.raises(ValueError, match="thermal_mw is needed"):
-        case.scoring_inputs()
-
-
 @pytest.mark.parametrize(
     ("services", "percent", "kw"),
     [(["spinning"], 50, 15_000), (["spinning"], 60, 18_000), (["supplemental"], 60, 12_000), (BOTH, 60, 30_000)],

@@ -90,7 +90,7 @@ def test_a_flood_leaves_the_first_sample_of_each_second_and_old_seconds_go():
 def test_the_forecaster_holds_few_frames_of_a_flood_and_none_after_an_update(tmp_path, step_ms):
     write_area(tmp_path / "area", suppliers=1, resources=1, start_ms=START_MS, end_ms=START_MS + HOUR_MS)
     inputs = read_folder(tmp_path / "area").scoring_inputs()
-    plan = DispatchPlan(inputs.area, inputs.rules, inputs.requirements, inputs.timeline)
+    plan = DispatchPlan(inputs.area, inputs.book.rules, inputs.requirements, inputs.timeline)
     forecaster, batches = Forecaster(Dispatcher(plan, last_seq=0, now_ms=START_MS)), []
     for time_ms in range(START_MS, START_MS + 2000 * step_ms, step_ms):
         rows = TELEMETRY.blank_rows(2)
