@@ -49,12 +49,14 @@ def settle_hours(inputs: ScoringInputs, deliveries: Iterable[Delivery]) -> Itera
     prices = {price.start_ms: price for price in inputs.tables.prices}
     for hour_ms in sorted({hour_ms for span in inputs.timeline.active for hour_ms in span.hours()}):
         if inputs.is_scored(hour := hour_of(hour_ms)):
-            yield from settle_hour(hour, needs_in(inputs, hour), by_hour[hour_ms], prices.get(hour_ms))
+            needs, stated_mwh = needs_in(inputs, hour), inputs.needed_mwh.get(hour_ms)
+            yield from settle_hour(hour, needs, by_hour[hour_ms], prices.get(hour_ms), stated_mwh)
 
 
 def settle_hour(
-    hour: Span, needs: list[Need], deliveries: list[Delivery], price: Price | None
+    hour: Span, needs: list[Need], deliveries: list[Delivery], price: Price | None, stated_mwh: Fraction | None = None
 ) -> list[EnergyLine | UnbilledHour]:
+    """`stated_mwh` is the whole need, for the working of credits, where `needs` come from redacted records."""
     index = price.price if price else None
     sharing_index = price.sharing_price if price else None
     if index is None or (sharing_index is None and any(need.party == SHARING_GROUP for need in needs)):
@@ -66,7 +68,9 @@ def settle_hour(
     needed_mwh = sum((need.mwh for need in needs), Fraction(0))
     lost_mwh = sum((need.loss_mwh for need in needs), Fraction(0))
     excess_mwh = max(Fraction(0), sum((delivery.delivered_mwh for delivery in deliveries), Fraction(0)) - needed_mwh)
-    lines = [_credit(hour, delivery, needed_mwh, index) for delivery in deliveries]
+    lines = [
+        _credit(hour, delivery, needed_mwh if stated_mwh is None else stated_mwh, index) for delivery in deliveries
+    ]
     for need in needs:
         own_index = sharing_index if need.party == SHARING_GROUP and sharing_index is not None else index
         lines.append(_bill(hour, need, excess_mwh * need.loss_mwh / lost_mwh if lost_mwh else Fraction(0), own_index))

@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -65,6 +66,8 @@ class ScoringInputs:
     """Nothing that would rest on these spans is judged."""
     lead_ins: Mapping[str, LeadIn] = field(default_factory=dict)
     """By supplier, where `tables` begins inside an episode."""
+    needed_mwh: Mapping[int, Fraction] = field(default_factory=dict)
+    """The whole need of each hour, by its start, where the records are one supplier's and lack the plants' meters."""
 
     def metering(self, plant: str, span: Span) -> Metering:
         """Return a plant's schedules and reads, with a gap for each that is no measurement."""

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -45,12 +46,18 @@ class _Pruned(StrictModel):
     end: AwareDatetime
 
 
+class _Need(StrictModel):
+    hour: AwareDatetime
+    mwh: str = Field(pattern=r"^[0-9]{1,40}(/[1-9][0-9]{0,39})?$")
+
+
 class _Export(StrictModel):
     start: AwareDatetime | None = None
     end: AwareDatetime | None = None
     as_of: AwareDatetime | None = None
     exact_ids: bool = False
     pruned: tuple[_Pruned, ...] = ()
+    needs: tuple[_Need, ...] = ()
 
 
 class _Files(StrictModel):
@@ -99,6 +106,8 @@ class Registry:
     exact_ids: bool = field(default=False, compare=False)
     """Whether ids that differ only in case are different ids, as they are in an export."""
     pruned: PrunedSpans = field(default_factory=PrunedSpans)
+    needed_mwh: dict[int, Fraction] = field(default_factory=dict)
+    """In one supplier's export, the reserve energy that all plants needed in each hour."""
 
 
 def area_file(folder: Path) -> Path:
@@ -143,7 +152,9 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     exact_ids = content.export.exact_ids or content.export.as_of is not None
     as_of_ms = bound(content.export.as_of, ALL_TIME.end_ms)
     book = with_rule_periods(book, area)
-    return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, _pruned(content.export, area, document))
+    pruned = _pruned(content.export, area, document)
+    needed_mwh = {to_ms(need.hour): Fraction(need.mwh) for need in content.export.needs}
+    return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, pruned, needed_mwh)
 
 
 def _pruned(export: _Export, area: Area, document: TomlFile) -> PrunedSpans:
@@ -214,6 +225,8 @@ def write_area(folder: Path, registry: Registry) -> None:
             for supplier, spans in registry.pruned.spans.items()
             for span in spans
         ]
+    if registry.needed_mwh:
+        export["needs"] = [{"hour": to_datetime(ms), "mwh": str(mwh)} for ms, mwh in registry.needed_mwh.items()]
     parts = [tomli_w.dumps(content), *([tomli_w.dumps({"export": export})] if export else [])]
     for section, entries in registry.area.sections().items():
         parts += [f"[[{section}]]\n{tomli_w.dumps(entry.model_dump(exclude_defaults=True))}" for entry in entries]

@@ -69,7 +69,15 @@ class Folder:
         tables = Tables(**{name: tuple(row for _, row in rows) for name, rows in self.rows.items()})
         registry = self.registry
         return ScoringInputs(
-            registry.area, registry.book, tables, evidence, registry.window, registry.as_of_ms, periods, registry.pruned
+            registry.area,
+            registry.book,
+            tables,
+            evidence,
+            registry.window,
+            registry.as_of_ms,
+            periods,
+            registry.pruned,
+            needed_mwh=registry.needed_mwh,
         )
 
 

@@ -6,12 +6,12 @@ import re
 import tempfile
 import zipfile
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from compliance.verdicts import EDITION, EDITIONS
 from reservedesk.files.folders.folder import read_folder
-from reservedesk.model.findings import FIRST_EDITION, Finding
+from reservedesk.model.findings import FIRST_EDITION, EnergyResult, Finding
 from reservedesk.model.results import Json
 from reservedesk.reports.scoring.changes import changes
 from reservedesk.reports.scoring.findings import all_findings
@@ -23,8 +23,9 @@ MAX_UNPACKED_BYTES = 2**30
 MAX_FILES = 100
 _OUR_NAME = re.compile(rf"({RECORDS}/)?[A-Za-z0-9][\w.]{{0,63}}", re.ASCII)
 _CHECKSUM = re.compile(r"([0-9a-f]{64}) [ *](.+)")
-_WORDING = ("summary", "text", "explanation", "allocated_mwh")
-"""What may differ: a later release may say things otherwise, and ratio × need rests on other parties' data."""
+_WORDING = ("summary", "text", "explanation")
+"""What may differ, since a later release may say things otherwise."""
+_ALLOCATION = re.compile(r"; ratio × need is [\d.]+ MWh")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,19 @@ class Verification:
 
 def score_again(root: Path, finding_id: str) -> tuple[ScoringInputs, Finding | None]:
     inputs = read_folder(root / RECORDS, own_files_only=True, isolate=True).scoring_inputs()
-    return inputs, next((finding for finding in all_findings(inputs) if finding.id == finding_id), None)
+    found = next((finding for finding in all_findings(inputs) if finding.id == finding_id), None)
+    return inputs, found and _as_far_as_known(found, inputs)
+
+
+def _as_far_as_known(finding: Finding, inputs: ScoringInputs) -> Finding:
+    """A credit's bundle from an earlier release does not state the hour's need, so it cannot give ratio × need."""
+    line = finding.result
+    if not isinstance(line, EnergyResult) or line.allocated_mwh is None or finding.span.start_ms in inputs.needed_mwh:
+        return finding
+    unknown = "; ratio × need cannot be checked, as this bundle does not state the hour's need"
+    texts = {key: _ALLOCATION.sub(unknown, getattr(line, key)) for key in ("summary", "explanation")}
+    given = {key: value for key, value in line.given().items() if key != "allocated_mwh"}
+    return replace(finding, result=EnergyResult(**given | texts))
 
 
 def differences(stated: Json, again: Finding) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -10,12 +11,13 @@ from reservedesk.files.folders.writing import write_folder
 from reservedesk.operations.records import redaction
 from reservedesk.store import Store, Transaction, marks, scoring_inputs
 from reservedesk.store.records import changes, periods, pruned, registry, series
+from settlement.reserve_energy.need import needs_in
 from tariff.books.rulebook import RuleBook
 from tariff.errors import refuse, unknown
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties.area import Area
 from tariff.progress import Say
-from telemetry.responses.scoring_inputs import PrunedSpans
+from telemetry.responses.scoring_inputs import PrunedSpans, ScoringInputs
 from telemetry.samples.blocks import Block, Series, join
 from telemetry.samples.metering import PERIOD_SERIES
 from telemetry.samples.series import FILED_SERIES, TELEMETRY
@@ -65,7 +67,16 @@ def export_folder(
             blocks[name] = map(partial(periods.load, transaction, kind, span=window), area.plants)
         gone = pruned.load(transaction, around.whole_hours()).spans
         own = PrunedSpans({name: spans for name, spans in gone.items() if name in area.suppliers})
-        return window, write_folder(path, Registry(area, book, window, loaded.as_of_ms, pruned=own), tables, blocks)
+        needed_mwh = _needed_mwh(loaded) if supplier else {}
+        written = Registry(area, book, window, loaded.as_of_ms, pruned=own, needed_mwh=needed_mwh)
+        return window, write_folder(path, written, tables, blocks)
+
+
+def _needed_mwh(inputs: ScoringInputs) -> dict[int, Fraction]:
+    """Return each hour's whole need. A credit's working cites it, and a supplier is not given the meters behind it."""
+    hours_ms = sorted({hour_ms for span in inputs.timeline.active for hour_ms in span.hours()})
+    hours = filter(inputs.is_scored, map(hour_of, hours_ms))
+    return {hour.start_ms: sum((need.mwh for need in needs_in(inputs, hour)), Fraction(0)) for hour in hours}
 
 
 def _with_periods_spelt_out(area: Area, book: RuleBook, span: Span) -> Area:
