@@ -15,6 +15,7 @@ from urllib.parse import unquote, urlsplit
 import structlog
 
 from reservedesk.model.notices import Notice
+from reservedesk.operations.mail_errors import ReplyError, cause_of
 from reservedesk.store import Store
 from reservedesk.store.results import outbox
 from tariff.errors import refuse
@@ -47,20 +48,21 @@ class _BoundedClient(smtplib.SMTP):
             return self._whole_reply()
         except OSError as error:
             self.close()
-            cause = f"no whole reply in {self.timeout:g} s" if isinstance(error, TimeoutError) else str(error)
-            raise smtplib.SMTPServerDisconnected(cause) from None
+            is_late = isinstance(error, TimeoutError)
+            cause = f"the mail server gave no whole reply in {self.timeout:g} s" if is_late else cause_of(error)
+            raise ReplyError(cause) from None
 
     def _whole_reply(self) -> tuple[int, bytes]:
         assert self.sock
         reply, deadline_s = b"", time.monotonic() + self.timeout
         while not (last := _LAST_LINE.search(reply)):
             if len(reply) >= _MOST_REPLY_BYTES:
-                raise ConnectionError(f"the server sent a reply over the limit of {_MOST_REPLY_BYTES:,} bytes")
+                raise ReplyError(f"the mail server sent a reply over the limit of {_MOST_REPLY_BYTES:,} bytes")
             if (left_s := deadline_s - time.monotonic()) <= 0:
                 raise TimeoutError
             self.sock.settimeout(left_s)
             if not (part := self.sock.recv(_MOST_REPLY_BYTES - len(reply))):
-                raise ConnectionError("the server closed the connection")
+                raise ReplyError("the mail server closed the connection")
             reply += part
         self.sock.settimeout(self.timeout)
         return int(last[1]), b"\n".join(line[4:].strip() for line in reply[: last.end()].splitlines())
@@ -152,8 +154,8 @@ def send_due(store: Store, area: Area, smtp: Smtp, now_ms: int, unnoted: Outcome
             smtp.send(notice, addresses[notice.supplier], now_ms)
             outcome.update(sent_ms=now_ms, sent_to=addresses[notice.supplier], error=None)
         except (OSError, ValueError, MessageError) as error:
-            is_server_away, cause = not isinstance(error, _THIS_MESSAGE_ONLY), str(error)[:500]
-            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=cause)
+            is_server_away, cause = not isinstance(error, _THIS_MESSAGE_ONLY), cause_of(error)
+            log.warning("notice_not_sent", notice=notice.id, attempt=item.attempts + 1, error=str(error)[:500])
             outcome.update(error=cause, due_ms=now_ms + min(_FIRST_RETRY_MS * 2**item.attempts, HOUR_MS))
         unnoted[notice.id] = outcome
         note_outcomes(store, unnoted)
