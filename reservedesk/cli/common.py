@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from reservedesk.store.database.location import Database, Location
 
 _DATABASE = "RESERVEDESK_DATABASE"
+_LONGEST_NAME = 64
 
 DataOption = Annotated[Path, typer.Option("--data", metavar="DIR", help="The folder that holds the store.")]
 StoreOption = Annotated[
@@ -101,7 +102,26 @@ def show_report(report: "ScoreReport", *, as_json: bool) -> None:
 
 
 def stamp(action: str) -> "AuditStamp":
-    from reservedesk.model.audit import AuditStamp
+    from reservedesk.model.audit import BY_COMMAND, AuditStamp
     from telemetry.clock import WallClock
 
-    return AuditStamp(WallClock().now_ms(), "(command line)", action)
+    return AuditStamp(WallClock().now_ms(), f"{_person()} {BY_COMMAND}", action)
+
+
+def _person() -> str:
+    """Anybody can set the variable that sudo leaves, so the account that really runs the command is always named."""
+    account = _account()
+    person = os.environ.get("SUDO_USER") or os.environ.get("DOAS_USER") or account
+    name = account if person == account else f"{person[:_LONGEST_NAME]} as {account}"
+    return "".join(character if character.isprintable() else "?" for character in name)
+
+
+def _account() -> str:
+    if sys.platform == "win32":
+        return os.environ.get("USERNAME") or "unknown"
+    import pwd
+
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:  # A container may run under a number that has no name.
+        return f"uid {os.getuid()}"

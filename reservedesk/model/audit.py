@@ -5,6 +5,9 @@ from typing import Any
 
 from reservedesk.model.results import Instant, Result
 
+BY_COMMAND = "(command line)"
+"""Ends the actor of a change that a command made, and no user's name."""
+
 
 @dataclass(frozen=True)
 class AuditStamp:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import sqlalchemy as sa
 
-from reservedesk.model.audit import AuditStamp
+from reservedesk.model.audit import BY_COMMAND, AuditStamp
 from reservedesk.model.broker_logins import BrokerLogin, hashed
 from reservedesk.model.users import Role, User
 from reservedesk.store import Transaction, audit
@@ -80,6 +80,8 @@ def check(user: User) -> None:
         raise refuse("name", f"a URL cannot name {quoted(user.name)}, so the user could not be revoked")
     if user.name.startswith("("):
         raise refuse("name", "a name in brackets is kept for the service's own entries in the audit log")
+    if BY_COMMAND in " ".join(user.name.casefold().split()):
+        raise refuse("name", f"{BY_COMMAND} is kept for marking what commands do in the audit log")
 
 
 def add(transaction: Transaction, user: User, stamp: AuditStamp) -> str:
