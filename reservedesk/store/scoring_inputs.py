@@ -10,7 +10,7 @@ from reservedesk.store import Transaction, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import periods, pruned, registry, series, table_rows
 from tariff.books.rulebook import RuleBook, Rules
-from tariff.instants import ALL_TIME, SECOND_MS, Span
+from tariff.instants import ALL_TIME, HOUR_MS, SECOND_MS, Span
 from tariff.records.rows import Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, OUTAGES, TABLES
 from telemetry.dispatch.timeline import Timeline
@@ -43,7 +43,9 @@ def tables(transaction: Transaction, window: Span, rules: Rules) -> Tables:
         name: table_rows.load(transaction, table, window) for name, table in TABLES.items() if table is not OBLIGATIONS
     }
     rows[OBLIGATIONS.name] = table_rows.obligations(transaction, window, rules)
-    rows[OUTAGES.name] = table_rows.load(transaction, OUTAGES, context(window, rules))
+    # No book's grace after an outage is over an hour, so these serve whichever book a preview puts in place.
+    graced = Span(window.start_ms - HOUR_MS, context(window, rules).end_ms).within(ALL_TIME)
+    rows[OUTAGES.name] = table_rows.load(transaction, OUTAGES, graced)
     events = {event.id for event in rows[EVENTS.name]}
     rows[AMENDMENTS.name] = tuple(amendment for amendment in rows[AMENDMENTS.name] if amendment.event in events)
     return Tables(**rows)

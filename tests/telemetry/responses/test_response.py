@@ -10,7 +10,9 @@ from tests.builders import Case, at, span
 
 def response_of(case, kind="generator"):
     inputs = case.scoring_inputs()
-    return Response.of(inputs.evidence("mill").of("mill-1"), ResourceKind(kind), span("14:00", "15:00")), inputs.rules
+    return Response.of(
+        inputs.evidence("mill").of("mill-1"), ResourceKind(kind), span("14:00", "15:00")
+    ), inputs.book.rules
 
 
 @pytest.mark.parametrize(("kind", "lenient_mw"), [("generator", [1, 1, 1, 2, 2, 4]), ("load", [5, 5, 3, 3, 6, 4])])
