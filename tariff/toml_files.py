@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
+from tariff import causes
 from tariff.errors import MAX_PROBLEMS, InputError, Problem, quoted, refuse, refuse_any, unknown
 
 TomlKey = Sequence[str | int]
@@ -23,10 +24,8 @@ _PART = r"""(?:[\w-]+|"(?:[^"\\\n]+|\\.)*"?|'[^'\n]*'?)"""
 _NEXT_PART = rf"(?:[ \t]*\.[ \t]*{_PART})"
 _COMMENT_OR_LONG_STRING = r"""\#.*|"{3}(?:[^"\\]+|\\[\s\S]|"(?!""))*"{0,5}|'{3}(?:[^']+|'(?!''))*'{0,5}"""
 _TOKEN = re.compile(rf"{_COMMENT_OR_LONG_STRING}|{_PART}{_NEXT_PART}{{0,{_MAX_KEY_PARTS - 1}}}(?P<extra>{_NEXT_PART})?")
-_SHAPES = {
-    "tuple_type": "should be a list: values in [brackets], or tables under [[double brackets]]",
-    "model_type": "should be a table of keys and values",
-}
+_ALTERNATIVE = re.compile(r"str|int|float|bool|decimal|date|datetime|constrained-\w+|[\w-]*\[.*\]")
+"""What pydantic adds to the path of a value that may be of several types."""
 
 
 def _one_line(text: str) -> str:
@@ -71,7 +70,8 @@ class TomlFile:
             return tomllib.loads(self.text, parse_float=_decimal)
         except tomllib.TOMLDecodeError as error:
             line = re.search(r"\(at line (\d+)", str(error))
-            raise refuse(f"{self.name}, line {line[1]}" if line else self.name, f"not valid TOML: {error}") from None
+            number = int(line[1]) if line else len(self.text.splitlines())  # Otherwise it is at the end.
+            raise refuse(f"{self.name}, line {number}", f"not valid TOML: {causes.of_toml(str(error))}") from None
         except (ValueError, ArithmeticError):
             raise refuse(self.name, "a number in it is far too large or too small") from None
         except RecursionError:
@@ -135,8 +135,9 @@ def explain(error: Mapping[str, Any], model: type[BaseModel] | None = None) -> s
         return unknown("key", name, _keys(model, names[:-1]))
     if error["type"] == "missing":
         return f"'{name}' is missing"
-    cause = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "should")
-    cause = _SHAPES.get(error["type"], cause)
+    while len(names) > 1 and _ALTERNATIVE.fullmatch(names[-1]):
+        name = (names := names[:-1])[-1]
+    cause = causes.of_value(error)
     return f"{name}: {cause}" if name else cause
 
 

@@ -62,7 +62,7 @@ def _parsed(body: bytes) -> list[object]:
     except (ValueError, RecursionError):
         raise InputError(errors.UNREADABLE) from None
     if not isinstance(rows, list):
-        raise refuse("body", "should be a valid list")
+        raise refuse("body", "should be a list of rows")
     if len(rows) > MAX_ROWS:
         raise too_many
     return rows

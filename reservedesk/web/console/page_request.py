@@ -25,6 +25,7 @@ from reservedesk.web.console.blocks import url
 from reservedesk.web.console.forms import Field, Form, named
 from reservedesk.web.console.listings import PAGE_ROWS, ApiList, Listing
 from reservedesk.web.console.menu import menu
+from reservedesk.web.console.refusals import in_words
 from tariff.calendar import Calendar
 
 T = TypeVar("T")
@@ -146,6 +147,7 @@ class PageRequest:
             "now": instant(self.node.now_ms()),
             "seal": {"csrf": csrf_token(self.cookie), "page": secrets.token_hex(8)},
             "guide": None,
+            "alarm": None,
             "flash": flash,
             "secret": secret,
             "asked": self.query,
@@ -176,7 +178,7 @@ class PageRequest:
         try:
             found = await listing.fetch(self.api, self.query, (listing.page - 1) * PAGE_ROWS, PAGE_ROWS + 1)
         except PageError as error:
-            listing.error, found, self.status = str(error), [], error.status
+            listing.error, found, self.status = in_words(str(error), listing.filters), [], error.status
         listing.rows, listing.links = found[:PAGE_ROWS], {"csv": self.here(csv=listing.name)}
         for name, step, exists in (("previous", -1, listing.page > 1), ("next", 1, len(found) > PAGE_ROWS)):
             if exists:

@@ -12,6 +12,7 @@ from reservedesk.web.console import kept_forms
 from reservedesk.web.console.api_client import ApiClient, PageError
 from reservedesk.web.console.blocks import url
 from reservedesk.web.console.page_request import AnswerNow, PageRequest, csrf_token
+from reservedesk.web.console.refusals import in_words
 from reservedesk.web.console.repeats import Repeats
 from tariff.errors import InputError
 
@@ -73,7 +74,7 @@ async def _answer(request: PageRequest, build: PageFunction) -> Response:
     except AnswerNow as answer:
         return answer.response
     except (PageError, InputError) as error:
-        return await _refusal(request, error.status if isinstance(error, PageError) else 422, str(error))
+        return await _refusal(request, error.status if isinstance(error, PageError) else 422, in_words(str(error)))
 
 
 async def _refusal(request: PageRequest, status: int, message: str, again: str | None = None) -> Response:

@@ -27,7 +27,7 @@ RIVAL = '\n[[suppliers]]\nid = "basin"\nservices = ["spinning"]\ncustomers = ["m
 PLANT = '\n[[plants]]\nid = "{}"\ncustomer = "ridge"\nkind = "thermal"'
 
 CHANGES = {
-    ", line 1: not valid TOML: Invalid value (at line 1, column 8)": (NAME, "name = Columbia"),
+    ", line 1: not valid TOML: a value is missing, or is text with no quotes": (NAME, "name = Columbia"),
     ": not valid TOML: its brackets are nested too deeply": (NAME, "name = " + "[" * 5000),
     ", line 1: unknown key 'time_zone'; did you mean 'timezone'?": (NAME, 'time_zone = "UTC"'),
     ", line 1: timezone: unknown time zone 'Pacific'": (NAME, 'timezone = "Pacific"'),
@@ -36,12 +36,12 @@ CHANGES = {
     ", line 1: rules: 'a\\x00.toml' holds a control character": (NAME, 'rules = "a\\u0000.toml"'),
     ", line 1: name: '\\x1b[2J' holds a control character": (NAME, 'name = "\\u001b[2J"'),
     ", line 1: largest_contingency_mw: should be greater than or equal to 0": (NAME, "largest_contingency_mw = -1"),
-    ", line 1: largest_contingency_mw: should be a finite number": (NAME, "largest_contingency_mw = nan"),
+    ", line 1: largest_contingency_mw: write a number": (NAME, "largest_contingency_mw = nan"),
     ", line 3: suppliers: should be a list": ("[[suppliers]]", "[suppliers]"),
     ", line 4: id: 'mill#1' names the supplier's MQTT topics": ('id = "mill"', 'id = "mill#1"'),
     ", line 5: services: should be 'spinning' or 'supplemental'": ("spinning", "spin"),
     ", line 5: services must hold": ('["spinning"]', "[]"),
-    ", line 6: suspended_from: should be a valid date": ('customers = ["mill-pud"]', 'suspended_from = "5/1/2016"'),
+    ", line 6: suspended_from: write a date": ('customers = ["mill-pud"]', 'suspended_from = "5/1/2016"'),
     ", line 10: unknown supplier 'mill'; did you mean 'mills'?": ('id = "mill"', 'id = "mills"'),
     ", line 13: 'kind' is missing": (END, ""),
     ", line 14: 'mill-1' is listed twice": ("mill-2", "mill-1"),

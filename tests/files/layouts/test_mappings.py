@@ -145,7 +145,7 @@ def test_bpas_text_feed_of_later_years(scratch):
         (f'zone = "Mars"\n{METERS}', "line 1: zone: 'Mars' is not a zone"),
         ('\nextends = "eia930"\n', "line 2: unknown mapping 'eia930'; did you mean 'eia-930'?"),
         ('sheet = "x"\n', "give either [[tables]] or [tags]"),
-        ("title = \n", "not valid TOML: Invalid value (at line 1"),
+        ("title = \n", "line 1: not valid TOML: a value is missing"),
         (METERS + METERS.replace("meters", "meter"), "line 5: tables: unknown table 'meter'; did you mean 'meters'?"),
         (METERS.replace("mw =", "mww ="), "line 1: tables: unknown column of meters: 'mww'"),
         (METERS.replace(", minutes = 60", ""), "line 1: tables: meters needs 'minutes'"),

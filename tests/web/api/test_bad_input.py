@@ -50,8 +50,8 @@ async def test_a_bad_event_is_refused_and_deploys_nothing(harness):
     for changes, place, cause in [
         ({"mw": 0}, "body", "mw must be above zero"),
         ({"mw": -5}, "body", "mw: '-5' is outside the range"),
-        ({"mw": "lots"}, "body", "mw: should be a valid decimal"),
-        ({"mw": float("inf")}, "body", "mw: should be a finite number"),
+        ({"mw": "lots"}, "body", "mw: write a number, like 400"),
+        ({"mw": float("inf")}, "body", "mw: write a number, like 400"),
         ({"kind": "trip"}, "body", "kind: should be 'contingency', 'sharing' or 'test'"),
         ({"plant": "coal1"}, "body", "unknown plant 'coal1'; did you mean 'coal-1'?"),
         ({"plant": None}, "body", "a contingency must name its plant"),
@@ -91,7 +91,7 @@ async def test_one_bad_row_is_named_and_no_row_is_stored(harness):
     good = {"start": utc("14:00"), "price": 30}
     for bad, cause in [
         ({"start": utc("15:30"), "price": 30}, "start must be on the hour"),
-        ({"start": utc("15:00"), "price": "dear"}, "price: should be a valid decimal"),
+        ({"start": utc("15:00"), "price": "dear"}, "price: write a number, like 400"),
         ({"price": 30}, "'start' is missing"),
         (good | {"price": 31}, "disagrees with row 1"),
     ]:
