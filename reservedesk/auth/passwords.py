@@ -22,6 +22,7 @@ _FREE_GUESSES_PER_ADDRESS = 20
 _LONGEST_WAIT_S = 300
 _FORGET_S = 3600
 _MOST_REMEMBERED = 10_000
+_INVISIBLE = "\u200b\ufeff"
 MOST_WAITING = 16
 SIGN_INS_PER_S, SIGN_INS_AT_ONCE = 1, 1000
 """For each user. Every one is an entry in the audit log."""
@@ -38,6 +39,11 @@ class TooManyGuessesError(Exception):
     def __init__(self, wait_s: int, cause: str, advice: str = ", or sign in with your secret") -> None:
         super().__init__(f"{cause}; wait {wait_s} s{advice}")
         self.wait_s = wait_s
+
+
+def as_issued(pasted: str) -> str:
+    """Return a secret or a token without the spaces that copying it picked up. A password's own spaces count."""
+    return pasted.strip().strip(_INVISIBLE).strip()
 
 
 async def hash_password(password: str) -> str:
@@ -100,7 +106,7 @@ class Passwords:
 
     async def check(self, logins: Credentials, name: str, password: str, address: str) -> bool:
         """A user's secret serves as a password too. It cannot be guessed, so others' guesses never lock it out."""
-        holder, account = logins.holder(password), logins.accounts.get(name)
+        holder, account = logins.holder(as_issued(password)), logins.accounts.get(name)
         if holder and holder.name == name:
             return True
         if wait_s := max(self._by_name.wait_s(name), self._by_address.wait_s(address)):

@@ -61,7 +61,7 @@ def checklist(
             "users",
             "Add staff",
             not no_role,
-            some([f"there is no {role}" for role in no_role], "A dispatcher and a compliance user"),
+            some([f"there is no {role} user" for role in no_role], "A dispatcher and a compliance user"),
         ),
         (
             "supplier_users",

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 from dataclasses import dataclass
 
-from reservedesk.auth.passwords import Passwords, hash_password
+from reservedesk.auth.passwords import Passwords, as_issued, hash_password
 from reservedesk.auth.sessions import Sessions
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import instant
@@ -37,6 +37,7 @@ class LoginControl:
         return self.known(token)
 
     def known(self, token: str) -> User | None:
+        token = as_issued(token)
         return self._sessions.user(token, self._clock.now_ms()) or self._snapshots.latest.logins.holder(token)
 
     def accounts(self) -> list[UserAccountResult]:
@@ -57,7 +58,7 @@ class LoginControl:
         return self._begin(name)
 
     def sign_out(self, token: str, user: User) -> None:
-        self._sessions.end(token, AuditStamp(self._clock.now_ms(), user.name, "session.end"))
+        self._sessions.end(as_issued(token), AuditStamp(self._clock.now_ms(), user.name, "session.end"))
 
     async def set_password(self, user: User, *, current: str, new: str, address: str) -> SessionToken:
         """The user's sessions end, and a new one begins."""

@@ -6,7 +6,7 @@ from reservedesk.model.audit import AuditEntry
 from reservedesk.operations.audit import ChainCheck
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import AUDITORS
-from reservedesk.web.console.forms import Field, Form, told
+from reservedesk.web.console.forms import Field, Form
 from reservedesk.web.console.listings import FROM, UNTIL, ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.routing import page
@@ -23,13 +23,11 @@ async def audit(request: PageRequest) -> Response:
         Column("digest", "Digest", "digest"),
     ]
     filters = [Field("search", "Search"), Field("actor", "Who"), FROM, UNTIL]
-
-    def checked(check: ChainCheck) -> str:
-        if check.first_break:
-            return f"THE CHAIN BREAKS at entry {check.first_break}."
-        return f"The chain holds through entry {check.entries}."
-
-    form = Form("check", "", "/audit/checks", [], "Check the chain", is_main=False, done=told(ChainCheck, checked))
-    return await request.show(
-        "Audit log", form, Listing("audit", "", ApiList(list[AuditEntry], "/audit"), columns, filters)
-    )
+    form = Form("check", "", "/audit/checks", [], "Check the chain", is_main=False)
+    alarm = None
+    if check := await request.answer_to(form, ChainCheck):
+        if check.first_break is None:
+            raise request.leave(f"The chain holds through entry {check.entries}.")
+        alarm = f"The chain breaks at entry {check.first_break}: it, or the entry before it, was altered or removed."
+    entries = Listing("audit", "", ApiList(list[AuditEntry], "/audit"), columns, filters)
+    return await request.show("Audit log", form, entries, answered=check is not None, alarm=alarm)

@@ -38,6 +38,12 @@ def _signed_in(request: PageRequest, token: str, then: str = "/") -> Response:
     )
 
 
+def leave_in_session(request: PageRequest, session: SessionToken, message: str, secret: str | None = None) -> Response:
+    """Leave a form that has ended the user's own session, in the one that takes its place."""
+    request.cookie = session.token
+    return _set_cookie(request, request.leave(message, secret=secret).response, SESSION_COOKIE, session.token)
+
+
 @page("/", EVERYBODY)
 async def start(request: PageRequest) -> Response:
     assert request.user
@@ -107,9 +113,7 @@ async def account(request: PageRequest) -> Response:
         "password", "Set your password", "/me/password", fields, "Set password", method="PUT", shape=_typed_twice
     )
     if session := await request.answer_to(form, SessionToken):
-        request.cookie = session.token
-        answer = request.leave("Your password is set, and your other sessions have ended.")
-        return _set_cookie(request, answer.response, SESSION_COOKIE, request.cookie)
+        return leave_in_session(request, session, "Your password is set, and your other sessions have ended.")
     columns: list[Column[UserResult]] = [
         Column("name", "Name"),
         Column("role", "Role", "words"),

@@ -4,12 +4,14 @@ from fastapi import Response
 
 from reservedesk.model.results import parsed
 from reservedesk.model.users import Role
-from reservedesk.reports.live.users import AddedUser, NamedUser, RotatedSecret, UserAccountResult
+from reservedesk.reports.live.users import AddedUser, NamedUser, RotatedSecret, SessionToken, UserAccountResult
 from reservedesk.reports.tables import Column
+from reservedesk.web.console.api_client import ApiClient
 from reservedesk.web.console.forms import Field, Form, choices, named
 from reservedesk.web.console.listings import ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.pages.admin import guide
+from reservedesk.web.console.pages.signin import leave_in_session
 from reservedesk.web.console.routing import page
 
 
@@ -29,6 +31,8 @@ async def users(request: PageRequest) -> Response:
     answer: AddedUser | RotatedSecret | NamedUser | None = await request.answer_to(add, AddedUser)
     if changed := await request.submit(change):
         answer = parsed(RotatedSecret | NamedUser, changed)
+    if isinstance(answer, RotatedSecret) and request.user and answer.name == request.user.name:
+        return await _own_secret(request, answer)
     if isinstance(answer, AddedUser | RotatedSecret):
         message = f"Give {answer.name} this secret, to sign in with. It cannot be shown again."
         raise request.leave(message, secret=answer.secret)
@@ -49,3 +53,12 @@ async def users(request: PageRequest) -> Response:
         change,
         guide=await guide(request),
     )
+
+
+async def _own_secret(request: PageRequest, new: RotatedSecret) -> Response:
+    """The admin's session ended with the old secret. The new one is shown even if no session can be begun with it."""
+    message = "This is your new secret. Keep it: it cannot be shown again, and your old secret and password are gone."
+    answer = await ApiClient(request.http, None).http.post("/sessions", json={"name": new.name, "password": new.secret})
+    if answer.is_error:
+        return await request.show("Users", answered=True, flash=message, secret=new.secret)
+    return leave_in_session(request, parsed(SessionToken, answer.content), message, new.secret)
