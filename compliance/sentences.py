@@ -125,6 +125,9 @@ def of_deployment(score: DeploymentScore, calendar: Calendar, rules: Rules) -> S
             VerdictBasis.OPEN: Sentence(
                 f"{supplier} is judged when the event ends at {calendar.clock_text(span.end_ms)}", "C.28"
             ),
+            VerdictBasis.VOIDED: Sentence(
+                f"{supplier} is not judged, as the event was declared in error and has been voided", "C.28"
+            ),
             VerdictBasis.NEVER_SENT: Sentence(f"{supplier} is not judged, as our side never sent {signal}", "C.28"),
             VerdictBasis.CUT_SHORT: Sentence(f"{supplier} is not judged, as a real event ended the test", "C.29.b"),
             VerdictBasis.TOO_SHORT: Sentence(

@@ -26,6 +26,7 @@ class VerdictBasis(StrEnum):
 
     RESOURCES = "resources"
     OPEN = "open"
+    VOIDED = "voided"
     NEVER_SENT = "never_sent"
     CUT_SHORT = "cut_short"
     TOO_SHORT = "too_short"
@@ -108,6 +109,8 @@ def _outcome(inputs: ScoringInputs, supplier: str, deployment: Deployment, run: 
     span, rules = deployment.span, inputs.rules
     if span.end_ms > inputs.as_of_ms:
         return JointOutcome(VerdictBasis.OPEN, Verdict.UNDETERMINED)
+    if deployment.call.event.voided:
+        return JointOutcome(VerdictBasis.VOIDED, Verdict.NOT_JUDGED)
     if not deployment.sent:
         return JointOutcome(VerdictBasis.NEVER_SENT, Verdict.NOT_JUDGED)
     if deployment.call.cut_short:

@@ -56,10 +56,10 @@ class _Terms:
 
     _revision: int | None = None
 
-    def current(self, transaction: Transaction) -> tuple[Area, Rules]:
+    def current(self, transaction: Transaction, at_ms: int) -> tuple[Area, Rules]:
         if (revision := registry.revision(transaction)) != self._revision:
             self._revision, (self._area, self._book) = revision, registry.load(transaction)
-        return self._area, self._book.rules
+        return self._area, self._book.at(at_ms).rules
 
 
 def prune(
@@ -117,7 +117,7 @@ def _prunable(
     suppliers = sorted({row.supplier for row in held if not gone.touches(hour, row.supplier)})
     if not suppliers:
         return [], Counter()
-    area, rules = terms.current(transaction)
+    area, rules = terms.current(transaction, hour.start_ms)
     # Scoring anything that overlaps this span reads samples from the hour.
     near = Span(hour.start_ms - rules.period_ms - 1, hour.end_ms + scoring_inputs.reach_ms(rules)).whole_hours()
     # A change that is waiting to be scored can also move results a little after its own span.

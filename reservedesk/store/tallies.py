@@ -49,7 +49,7 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
         part = month.within(passed)
         with store.read() as transaction:
             obligations = table_rows.obligations(transaction, part, book.rules) if part.duration_ms else ()
-        requirements = Requirements(area, book.rules, obligations)
+        requirements = Requirements(area, book, obligations)
         for supplier in area.suppliers:
             summed = tally(requirements, supplier, part)
             key = {"month_ms": month.start_ms, "supplier": supplier}

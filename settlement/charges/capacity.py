@@ -18,7 +18,7 @@ from tariff.instants import HOUR_MS, Span, merged, outside
 from tariff.parties.entries import PROVIDER, Service
 from tariff.records.rows import Obligation
 from tariff.units import KW_PER_MW
-from telemetry.dispatch.requirement import customer_requirement_kw, kept, owed
+from telemetry.dispatch.requirement import bars, customer_requirement_kw, kept, owed
 
 
 @dataclass(frozen=True)
@@ -60,19 +60,13 @@ class CapacityCharges:
     def _find_covers(self) -> dict[tuple[str, Service], Cover]:
         covers: dict[tuple[str, Service], Cover] = defaultdict(lambda: Cover([], []))
         for supplier in self._area.suppliers:
-            terms = self._area.suppliers.terms(supplier)
-            suspended, ineligible = (
-                [
-                    self._rules.standing.barred(self._area.calendar, day)
-                    for _, entry in terms
-                    if (day := getattr(entry, key))
-                ]
-                for key in ("suspended_from", "ineligible_from")
-            )
-            for span, entry in terms:
-                for cover in (covers[name, service] for name in entry.customers for service in entry.services):
-                    cover.supplied.extend(outside(span, [*suspended, *ineligible]))
-                    cover.defaulted.extend(merged(span.within(bar) for bar in suspended))
+            barred = bars(self._area, supplier, self._rules.standing)
+            for span, terms in self._area.suppliers.terms(supplier):
+                supplied = outside(span, (bar.span for bar in barred))
+                defaulted = merged(span.within(bar.span) for bar in barred if bar.is_suspension)
+                for cover in (covers[name, service] for service in Service for name in terms.customers_of(service)):
+                    cover.supplied.extend(supplied)
+                    cover.defaulted.extend(defaulted)
         return covers
 
     def requirement(self, customer: str) -> list[tuple[Span, Decimal]]:

@@ -57,7 +57,8 @@ class Market:
             self._conditions[ConditionKind.WAIVER, waiver.plant] += filter(None, [waiver.granted])
         self.trips: dict[str | None, list[Span]] = defaultdict(list)
         for call in Timeline(self.tables.events, self.tables.amendments, inputs.rules).real:
-            self.trips[call.event.plant].append(call.span)
+            if not call.event.voided:
+                self.trips[call.event.plant].append(call.span)
         self.reserve_energy: dict[str, list[billing.EnergyLine | billing.UnbilledHour]] = defaultdict(list)
         for item in inputs.reserve_energy(span):
             if item.hour.overlaps(span):

@@ -12,6 +12,7 @@ from tariff.instants import Span, hour_of
 from tariff.parties.entries import PROVIDER, SHARING_GROUP
 from tariff.records.rows import Price
 from tariff.units import Exact, round_to_cent, round_to_kwh
+from tariff.wording import short_list
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 _NEED_CLAUSES = {NeedMethod.METER: "B.6.a", NeedMethod.VARIABLE_SCHEDULE: "B.6.b", NeedMethod.MW_LOSS: "B.6.c"}
@@ -63,16 +64,22 @@ def settle_hour(
         return [
             UnbilledHour(hour, need.party, "price" if index is None else "sharing_price", delivered) for need in needs
         ]
-    needed_mwh = sum((need.mwh for need in needs), Fraction(0))
-    lost_mwh = sum((need.loss_mwh for need in needs), Fraction(0))
-    excess_mwh = max(Fraction(0), sum((delivery.delivered_mwh for delivery in deliveries), Fraction(0)) - needed_mwh)
+    billed = [need for need in needs if need.party != PROVIDER]
+    needed_mwh = sum((need.mwh for need in billed), Fraction(0))
+    lost_mwh = sum((need.loss_mwh for need in billed), Fraction(0))
+    delivered_mwh = sum((delivery.delivered_mwh for delivery in deliveries), Fraction(0))
+    explanation = "the rest of the hour's energy and dollars, rounding included"
+    if voided := next((need for need in needs if need.party == PROVIDER), None):
+        # No plant pays for what a voided event called for, which is its part of the hour's losses.
+        delivered_mwh *= lost_mwh / (lost_mwh + voided.loss_mwh) if lost_mwh else 0
+        explanation += f", with all that was delivered for the voided {short_list(voided.events, most=3)}"
+    excess_mwh = max(Fraction(0), delivered_mwh - needed_mwh)
     lines = [_credit(hour, delivery, needed_mwh, index) for delivery in deliveries]
-    for need in needs:
+    for need in billed:
         own_index = sharing_index if need.party == SHARING_GROUP and sharing_index is not None else index
         lines.append(_bill(hour, need, excess_mwh * need.loss_mwh / lost_mwh if lost_mwh else Fraction(0), own_index))
     rest_mwh = 0 - sum((line.mwh for line in lines), Decimal(0))
     rest_usd = 0 - sum((line.amount_usd for line in lines), Decimal(0))
-    explanation = "the rest of the hour's energy and dollars, rounding included"
     return [*lines, EnergyLine(hour, PROVIDER, rest_mwh, max(index, Decimal(0)), rest_usd, "B.6.g", explanation, {})]
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from settlement.reserve_energy.delivery import KW_MS_PER_MWH
 from tariff.books.ratebook import ImbalanceRates
 from tariff.instants import HOUR_MS, QUARTER_MS, Span, hour_start, merged
-from tariff.parties.entries import SHARING_GROUP
+from tariff.parties.entries import PROVIDER, SHARING_GROUP
 from telemetry.dispatch.timeline import ReserveCall
 from telemetry.responses.scoring_inputs import ScoringInputs
 from telemetry.samples.blocks import Rows
@@ -45,10 +45,11 @@ class Need:
 
 
 def needs_in(inputs: ScoringInputs, hour: Span) -> list[Need]:
+    """A voided event is the provider's own mistake, so its need is the provider's."""
     by_party: dict[str, list[ReserveCall]] = defaultdict(list)
     for call in inputs.timeline.real:
         if call.span.within(hour).duration_ms:
-            by_party[call.event.plant or SHARING_GROUP].append(call)
+            by_party[PROVIDER if call.event.voided else call.event.plant or SHARING_GROUP].append(call)
     return [_need(inputs, party, calls, hour) for party, calls in by_party.items()]
 
 
@@ -57,7 +58,7 @@ def _need(inputs: ScoringInputs, party: str, calls: list[ReserveCall], hour: Spa
     loss_mwh = sum((call.loss_kw.integral(hour) for call in calls), Fraction(0)) / KW_MS_PER_MWH
     plant = inputs.area.plants.at(party, hour.start_ms)
     method, span = NeedMethod.METER, hour
-    if party == SHARING_GROUP:
+    if party in (SHARING_GROUP, PROVIDER):
         return Need(party, events, NeedMethod.MW_LOSS, loss_mwh)
     rows = inputs.metering(party, hour)
     since = Span(calls[0].span.start_ms, hour.end_ms).within(hour)

@@ -13,7 +13,7 @@ from tariff.calendar import Calendar
 from tariff.conventions import FileConventions
 from tariff.errors import unknown
 from tariff.instants import ALL_TIME, Span, merged
-from tariff.parties import checks
+from tariff.parties import checks, terms
 from tariff.parties.entries import (
     BAR_KEYS,
     SECTIONS,
@@ -98,7 +98,8 @@ class Area:
 
     @cached_property
     def suppliers(self) -> History[Supplier]:
-        return History(self.supplier_entries, self.calendar)
+        """The terms in force, with every election applied. Ask this, and not `supplier_entries`, who serves whom."""
+        return History(terms.in_force(self.supplier_entries, self.election_entries), self.calendar)
 
     @cached_property
     def resources(self) -> History[Resource]:
@@ -127,8 +128,8 @@ class Area:
 
     @cached_property
     def customer_ids(self) -> list[str]:
-        """A customer need not be listed, so these include any that a supplier or a plant names."""
-        named = [name for entry in self.supplier_entries for name in entry.customers]
+        """A customer need not be listed, so these include any that a supplier names or serves, or a plant names."""
+        named = [name for entry in (*self.supplier_entries, *self.suppliers.entries) for name in entry.customers]
         return sorted(
             {*named, *(plant.customer for plant in self.plant_entries), *(entry.id for entry in self.customer_entries)}
         )
@@ -180,7 +181,7 @@ class Area:
 
     def resources_at(self, supplier: str, at_ms: int) -> list[Resource]:
         """Return the terms of each resource in service."""
-        return [terms for name in self.fleets[supplier] if (terms := self.resources.at(name, at_ms))]
+        return [entry for name in self.fleets[supplier] if (entry := self.resources.at(name, at_ms))]
 
     def plant_of(self, resource: Resource) -> str | None:
         return resource.plant or (resource.id if resource.id in self.plants else None)
@@ -249,7 +250,9 @@ class Area:
         yield from checks.of_paperwork("elections", self.election_entries, self.suppliers)
         yield from checks.of_paperwork("agreements", self.agreement_entries, self.suppliers)
         yield from checks.of_plants(self.plants, self.suppliers, self.station_service)
-        yield from checks.of_suppliers(self.suppliers)
+        yield from checks.of_services(self.supplier_entries)
+        yield from checks.of_elections(self.election_entries, self.supplier_entries)
+        yield from checks.of_suppliers(self.suppliers, self.supplier_entries)
         for key, name in self.rate_books_named():
             if name not in (known := self.rate_book_names):
                 yield key, f"{unknown('rate book', name, known)} (use {', '.join(known)} or a .toml file)"

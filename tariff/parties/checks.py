@@ -1,10 +1,12 @@
 """What can be wrong in an area whose every value is well formed, such as a resource of an unknown supplier."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 
 from tariff.errors import quoted, unknown
 from tariff.instants import Span
+from tariff.parties import terms
 from tariff.parties.entries import (
     PROVIDER,
     SHARING_GROUP,
@@ -97,17 +99,48 @@ def _among_parties(
         yield "station_service_of", f"{quoted(source)} has another station service load"
 
 
-def of_suppliers(suppliers: History[Supplier]) -> Faults:
-    """A customer gets each service from one supplier at a time (OR B.2)."""
-    covered: dict[tuple[str, Service], list[tuple[Span, str]]] = defaultdict(list)
-    for index, supplier in enumerate(suppliers.entries):
-        if not supplier.services:
+def of_services(entries: Iterable[Supplier]) -> Faults:
+    for index, entry in enumerate(entries):
+        if not entry.services:
             yield ("suppliers", index, "services"), "services must hold 'spinning', 'supplemental' or both"
-        span = next(span for span, entry in suppliers.terms(supplier.id) if entry is supplier)
-        for customer in supplier.customers:
-            earlier = [term for service in supplier.services for term in covered[customer, service]]
-            if rival := next((name for other, name in earlier if other.overlaps(span)), None):
-                cause = f"{quoted(customer)} already gets that service from {quoted(rival)} (OR B.2)"
-                yield ("suppliers", index, "customers"), cause
-            for service in supplier.services:
-                covered[customer, service].append((span, supplier.id))
+        for service, only in zip(Service, (entry.spinning_only, entry.supplemental_only), strict=True):
+            for customer in sorted(set(only).difference(entry.customers_of(service))):
+                cause = f"{quoted(customer)} must be a customer to which {quoted(entry.id)} supplies {service} reserve"
+                yield ("suppliers", index, f"{service}_only"), cause
+
+
+def of_elections(elections: Iterable[Election], suppliers: Iterable[Supplier]) -> Faults:
+    """Nothing says which of two elections on one day is the later."""
+    versions, firsts = terms.by_supplier(suppliers), dict[tuple[str, Service, date], tuple[int, str]]()
+    for index, election in enumerate(elections):
+        for service in terms.halves_moved(election, versions):
+            first, rival = firsts.setdefault((election.customer, service, election.day), (index, election.id))
+            if first != index:
+                moved = f"the {service} reserve of {quoted(election.customer)} on {election.day}"
+                yield ("elections", index, "customer"), f"the election {quoted(rival)} already moves {moved}"
+                break
+
+
+def of_suppliers(suppliers: History[Supplier], given: Sequence[Supplier]) -> Faults:
+    """A customer gets each service from one supplier at a time (OR B.2). A fault is placed at the entry as given."""
+    versions, indexes = terms.by_supplier(given), {id(entry): index for index, entry in enumerate(given)}
+    placed = [
+        (indexes[id(terms.begun_by(versions[name], terms.first_day(term)))], span, term)
+        for name in suppliers
+        for span, term in suppliers.terms(name)
+    ]
+    covered: dict[tuple[str, Service], list[tuple[Span, str]]] = defaultdict(list)
+    rivals: dict[tuple[int, str], str] = {}
+    for index, span, term in sorted(placed, key=lambda item: item[:2]):
+        for service in term.services:
+            for customer in term.customers_of(service):
+                earlier = covered[customer, service]
+                if rival := next((name for other, name in earlier if other.overlaps(span)), None):
+                    rivals.setdefault((index, customer), rival)
+                if earlier and earlier[-1][1] == term.id and earlier[-1][0].end_ms == span.start_ms:
+                    earlier[-1] = Span(earlier[-1][0].start_ms, span.end_ms), term.id  # Keeps this list short.
+                else:
+                    earlier.append((span, term.id))
+    for (index, customer), rival in rivals.items():
+        cause = f"{quoted(customer)} already gets that service from {quoted(rival)} (OR B.2)"
+        yield ("suppliers", index, "customers"), cause

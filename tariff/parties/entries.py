@@ -74,6 +74,10 @@ class Service(StrEnum):
     SUPPLEMENTAL = "supplemental"
 
 
+Services = Annotated[tuple[Service, ...], AfterValidator(lambda services: tuple(sorted(set(services))))]
+_Customers = Annotated[tuple[Id, ...], AfterValidator(lambda customers: tuple(sorted(customers)))]
+
+
 class ResourceKind(StrEnum):
     """How a resource delivers reserve. A `system` is a whole neighbouring system, which is sent a dynamic schedule."""
 
@@ -99,14 +103,24 @@ class Supplier(Entry):
     """A party that carries the reserve requirement of its customers, in place of the default provider."""
 
     id: Annotated[Id, AfterValidator(_topic_safe)]
-    services: Annotated[tuple[Service, ...], AfterValidator(lambda services: tuple(sorted(set(services))))]
-    customers: Annotated[tuple[Id, ...], AfterValidator(lambda customers: tuple(sorted(customers)))] = ()
+    services: Services
+    customers: _Customers = ()
+    spinning_only: _Customers = ()
+    """Those of its customers for which it carries only the spinning half, though it offers both."""
+    supplemental_only: _Customers = ()
     name: Label | None = None
     email: Annotated[str, AfterValidator(checked_email)] | None = None
     own_customer: Id | None = None
     """The customer that is the supplier itself, and so needs no third-party agreement."""
     suspended_from: Day | None = None
     ineligible_from: Day | None = None
+
+    def customers_of(self, service: Service) -> tuple[str, ...]:
+        """Return the customers for which it carries one half."""
+        if service not in self.services:
+            return ()
+        others = set(self.supplemental_only if service is Service.SPINNING else self.spinning_only)
+        return tuple(name for name in self.customers if name not in others) if others else self.customers
 
 
 class Resource(Entry):
@@ -162,14 +176,26 @@ class Customer(Entry):
 
 
 class Election(Entry):
-    """The record of a customer's choice (OR B.3.c). It is suppliers' dated `customers` that dispatch follows."""
+    """A customer's choice of supplier, which moves it from the day on which it takes effect (OR B.3.c)."""
 
     customer: Id
     supplier: Id | None = None
     """None is the default provider."""
+    services: Services | None = None
+    """The halves that move. None is those that the supplier offers. With an empty list, nothing moves."""
     fiscal_year: int = Field(ge=1981, le=2199)
     made_on: Day
     waiver: Label | None = None
+
+    @property
+    def usual_day(self) -> date:
+        """The first day of its fiscal year."""
+        return date(self.fiscal_year - 1, 10, 1)
+
+    @property
+    def day(self) -> date:
+        """The day on which it takes effect."""
+        return self.effective_from or self.usual_day
 
 
 BarKind = Literal["suspension", "ineligibility"]

@@ -95,6 +95,8 @@ class Event(Record, frozen=True, kw_only=True):
     override_reason: str | None = None
     declared_by: str | None = None
     setpoints: SetpointSource | None = None
+    voided: str | None = None
+    """Why it was declared in error. What was sent still stands, but nobody is judged on it or billed for it."""
 
     @property
     def subject(self) -> str:

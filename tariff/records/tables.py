@@ -133,6 +133,7 @@ EVENTS = RecordTable(
         *_WARNED,
         Text("declared_by", required=False),
         Choice("setpoints", tuple(SetpointSource), required=False),
+        Text("voided", required=False),
     ),
     _check_event,
 )

@@ -20,7 +20,8 @@ def warnings(
     if event.kind is EventKind.CONTINGENCY and late_ms > rules.notice_minutes * MINUTE_MS:
         minutes, seconds = divmod(late_ms // SECOND_MS, 60)
         yield f"late_notice: reported after {minutes} min {seconds} s; the limit is {rules.notice_minutes} min (A.9)"
-    earlier = [call for call in reversed(plan.timeline.real) if call.event.plant == event.plant and not event.supplier]
+    standing = (call for call in reversed(plan.timeline.real) if not call.event.voided)
+    earlier = [call for call in standing if call.event.plant == event.plant and not event.supplier]
     if repeated := next((call for call in earlier if _is_repeat(event, call)), None):
         ended = f"ended at {plan.area.calendar.clock_text(repeated.span.end_ms)}"
         fate = "is still deployed" if repeated.span.end_ms > event.time_ms else ended

@@ -2,16 +2,16 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import accumulate
 from operator import attrgetter
 
-from tariff.books.rulebook import RequirementRules, Rules
-from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged
+from tariff.books.rulebook import RequirementRules, RuleBook, Rules, StandingRules
+from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged, outside
 from tariff.parties.area import Area
 from tariff.parties.entries import Service, Supplier
 from tariff.records.overlaps import over, without
@@ -92,28 +92,52 @@ class Bar:
     is_suspension: bool
 
 
-class Requirements:
-    """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations."""
+def bars(area: Area, supplier: str, rules: StandingRules) -> list[Bar]:
+    """Each lasts to the end of its election period, or until it is lifted (OR C.7.c, C.12)."""
+    return [
+        Bar(rules.barred(area.calendar, entry.effective_from, entry.effective_until), entry.kind == "suspension")
+        for entry in area.bars.get(supplier, ())
+    ]
 
-    def __init__(self, area: Area, rules: Rules, obligations: Sequence[Obligation]) -> None:
+
+def _rules_in_force(book: RuleBook) -> list[tuple[Span, Rules]]:
+    """Divide all time among a book and those that take its place."""
+    own = outside(ALL_TIME, (span for span, _ in book.periods))
+    return [*((span, book.rules) for span in own), *((span, other.rules) for span, other in book.periods)]
+
+
+class Requirements:
+    """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations.
+
+    Each instant is under the rule book in force then, so a row that crosses the edge of a rule period has two levels.
+    """
+
+    def __init__(self, area: Area, book: RuleBook, obligations: Sequence[Obligation]) -> None:
         self._area = area
-        self._rules = rules
+        self._book = book
+        periods = _rules_in_force(book)
         changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
         self._on_record = merged({row.span for row in obligations})
         self.kept = [
             over(row, span)
+            for period, rules in periods
             for row in kept(obligations, area, rules.requirement)
-            for span in inside(row.span, self._on_record)
+            if row.span.overlaps(period)
+            for span in inside(row.span.within(period), self._on_record)
         ]
         """What stands in for each customer that has no obligations while others do."""
         self._missing: dict[str, list[Span]] = defaultdict(list)
         for row in self.kept:
             self._missing[row.customer].append(row.span)
+        for spans in self._missing.values():
+            spans.sort()
         for row in (*(part for given in obligations for part in owed(given, area)), *self.kept):
-            requirement_kw, span = customer_requirement_kw(row, rules.requirement), row.span
-            for party in (row.customer, None):
-                changes[party][span.start_ms] += requirement_kw
-                changes[party][span.end_ms] -= requirement_kw
+            for period, rules in periods:
+                if (span := row.span.within(period)).duration_ms:
+                    requirement_kw = customer_requirement_kw(row, rules.requirement)
+                    for party in (row.customer, None):
+                        changes[party][span.start_ms] += requirement_kw
+                        changes[party][span.end_ms] -= requirement_kw
         self._change_times_ms = sorted(changes[None])
         self._area_kw = _levels(changes.pop(None))
         self._customer_kw = {customer: _levels(deltas) for customer, deltas in changes.items()}
@@ -158,32 +182,38 @@ class Requirements:
         if terms is None or self.is_barred(supplier, at_ms):
             return Allocation(_ZERO, self.area_kw(at_ms))
         source_ms = self._last_on_record(at_ms)
-        whole_kw = sum((steps.at(source_ms) for steps in self._customers(terms)), _ZERO)
-        return Allocation(whole_kw * self._part(terms.services), self.area_kw(at_ms))
+        halves_kw = self._halves_kw(terms, at_ms, lambda steps: steps.at(source_ms))
+        return Allocation(sum(halves_kw, _ZERO), self.area_kw(at_ms))
 
     def hourly(self, supplier: str, hour_ms: int, parts: Sequence[Span] = ()) -> HourlyRequirement:
         """Return the mean over an hour that is on record, or over some parts of it if any of those is on record."""
         hour, terms = hour_of(hour_ms), self._area.suppliers.at(supplier, hour_ms)
         if terms is None:
             return HourlyRequirement(_ZERO, None, barred=False)
-        times_ms, customers = self._change_times_ms, self._customers(terms)
+        times_ms = self._change_times_ms
         if bisect_right(times_ms, hour.start_ms) == bisect_right(times_ms, hour.end_ms - 1):
-            whole_kw = sum((steps.at(hour.start_ms) for steps in customers), _ZERO)
+            spinning_kw, rest_kw = self._halves_kw(terms, hour_ms, lambda steps: steps.at(hour.start_ms))
         else:
             parts = parts if any(map(self._recorded.integral, parts)) else [hour]
-            total = sum((steps.integral(part) for steps in customers for part in parts), _ZERO)
-            whole_kw = total / sum(map(self._recorded.integral, parts))
-        spinning_kw = whole_kw * self._part((Service.SPINNING,)) if Service.SPINNING in terms.services else None
-        is_kept = any(inside(hour, self._missing[name]) for name in terms.customers if name in self._missing)
-        total_kw = whole_kw * self._part(terms.services)
-        return HourlyRequirement(total_kw, spinning_kw, self.is_barred(supplier, hour_ms), is_kept)
+            recorded_ms = sum(map(self._recorded.integral, parts))
+            totals = self._halves_kw(terms, hour_ms, lambda steps: sum(map(steps.integral, parts), _ZERO))
+            spinning_kw, rest_kw = (total / recorded_ms for total in totals)
+        return HourlyRequirement(
+            spinning_kw + rest_kw,
+            spinning_kw if terms.customers_of(Service.SPINNING) else None,
+            self.is_barred(supplier, hour_ms),
+            any(inside(hour, self._missing[name]) for name in terms.customers if name in self._missing),
+        )
 
     def is_barred(self, supplier: str, at_ms: int) -> bool:
-        """A suspended or ineligible supplier supplies nothing to the end of the election period (OR C.7.c, C.12)."""
+        """A suspended or ineligible supplier supplies nothing (OR C.7.c, C.12)."""
         return self.bar(supplier, at_ms) is not None
 
     def bar(self, supplier: str, at_ms: int) -> Bar | None:
-        return next((bar for bar in self._bars[supplier] if bar.span.holds(at_ms)), None)
+        if supplier not in self._area.bars:
+            return None
+        own = bars(self._area, supplier, self._book.at(at_ms).rules.standing)
+        return next((bar for bar in own if bar.span.holds(at_ms)), None)
 
     def changes_ms(self, span: Span) -> list[int]:
         """Return each instant inside `span` at which some requirement may change."""
@@ -191,29 +221,25 @@ class Requirements:
         revised_ms = times_ms[bisect_right(times_ms, span.start_ms) : bisect_right(times_ms, span.end_ms - 1)]
         return sorted({*revised_ms, *(hour_ms for hour_ms in span.hours() if hour_ms > span.start_ms)})
 
-    @cached_property
-    def _bars(self) -> dict[str, list[Bar]]:
-        standing, bars = self._rules.standing, defaultdict(list)
-        for entry in self._area.supplier_entries:
-            for day in filter(None, (entry.suspended_from, entry.ineligible_from)):
-                bars[entry.id].append(Bar(standing.barred(self._area.calendar, day), day == entry.suspended_from))
-        return bars
+    def _halves_kw(self, terms: Supplier, at_ms: int, read: Callable[[Steps], Fraction]) -> tuple[Fraction, Fraction]:
+        """Return the spinning and supplemental reserve that a supplier carries. `read` gives one customer's whole."""
 
-    @cached_property
-    def _spinning_part(self) -> Fraction:
-        return Fraction(self._rules.requirement.spinning_percent) / 100
+        def whole_kw(customers: Iterable[str]) -> Fraction:
+            return sum((read(self._customer_kw[name]) for name in customers if name in self._customer_kw), _ZERO)
 
-    def _part(self, services: tuple[Service, ...]) -> Fraction:
-        if len(services) == len(Service):
-            return Fraction(1)
-        return self._spinning_part if Service.SPINNING in services else 1 - self._spinning_part
-
-    def _customers(self, terms: Supplier) -> list[Steps]:
-        return [self._customer_kw[customer] for customer in terms.customers if customer in self._customer_kw]
+        spinning, supplemental = map(terms.customers_of, Service)
+        part = _part(self._book.at(at_ms).rules.requirement.spinning_percent)
+        spinning_kw = (first_kw := whole_kw(spinning)) * part
+        return spinning_kw, first_kw - spinning_kw if supplemental == spinning else whole_kw(supplemental) * (1 - part)
 
     def _last_on_record(self, at_ms: int) -> int:
         index = bisect_right(self._on_record, at_ms, key=lambda span: span.start_ms)
         return min(at_ms, self._on_record[index - 1].end_ms - 1) if index else at_ms
+
+
+@cache
+def _part(percent: Decimal) -> Fraction:
+    return Fraction(percent) / 100
 
 
 def _levels(changes: dict[int, Decimal]) -> Steps:

@@ -76,7 +76,7 @@ class Timeline:
         self._out: tuple[int | None, set[str]] = None, set()
         self._trips: dict[str, list[ReserveCall]] = defaultdict(list)
         for call in self.real:
-            if call.event.plant:
+            if call.event.plant and not call.event.voided:
                 self._trips[call.event.plant].append(call)
         self.tests = [self._call(event, self.active) for event in ordered if event.kind is EventKind.TEST]
 

@@ -84,7 +84,7 @@ class ScoringInputs:
 
     @cached_property
     def requirements(self) -> Requirements:
-        return Requirements(self.area, self.rules, self.tables.obligations)
+        return Requirements(self.area, self.book, self.tables.obligations)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -85,7 +85,7 @@ def _customers_spelt_twice(area: Area) -> Iterator[Problem]:
 def _absent_customers(rows: dict[str, PlacedRecords], registry: Registry) -> Iterator[Problem]:
     """Find suppliers' customers that have no obligations. A misspelt one shows in no other way."""
     named = {row.customer for _, row in rows[OBLIGATIONS.name]}
-    served = {customer: entry.id for entry in registry.area.supplier_entries for customer in entry.customers}
+    served = {customer: entry.id for entry in registry.area.suppliers.entries for customer in entry.customers}
     if rows[EVENTS.name] and served and not named:
         yield Problem(
             OBLIGATIONS.name, "this folder has none, so by itself it gives no supplier a signal for its events"

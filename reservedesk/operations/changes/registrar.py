@@ -101,19 +101,11 @@ def _elect(store: Store, election: Election, stamp: AuditStamp, *, correction: b
     def prepare(transaction: Transaction) -> PreparedWrite:
         area, book = registry.load(transaction)
         elections.check(area, election, book.rules.standing)
-        day = election.effective_from or date(election.fiscal_year - 1, 10, 1)
-        if day != date(election.fiscal_year - 1, 10, 1) and not election.waiver:
-            raise refuse(
-                "effective_from", "an election takes effect on 1 October (OR B.3.c); give a waiver for another day"
-            )
-        if election.supplier and not area.suppliers.at(election.supplier, area.calendar.midnight_ms(day)):
-            raise refuse("supplier", f"{election.supplier} is not a supplier on {day}, when this would take effect")
         if not correction:
-            _keep_the_past(transaction, area, day, "fiscal_year", stamp)
-        dated = election.model_copy(update={"effective_from": day})
-        moves = list(elections.moved(area, election.customer, election.supplier, day))
+            _keep_the_past(transaction, area, election.day, "fiscal_year", stamp)
+        dated = election.model_copy(update={"effective_from": election.day})
         detail = dated.model_dump(mode="json", exclude_none=True) | {"correction": correction}
-        return _prepare(transaction, area, {"elections": [dated], "suppliers": moves}, detail)
+        return _prepare(transaction, area, {"elections": [dated]}, detail)
 
     commit(store, [prepare], stamp)
 

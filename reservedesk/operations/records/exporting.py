@@ -54,7 +54,7 @@ def export_folder(
         loaded = scoring_inputs.load(transaction, window)
         area, tables = area, loaded.tables
         if supplier:
-            area, tables = redaction.only(supplier, area, tables, window, book.rules)
+            area, tables = redaction.only(supplier, area, tables, window, book)
         if as_evidence:
             area, book = (
                 area.unbarred() if supplier and loaded.requirements.is_barred(supplier, span.start_ms) else area,

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 from msgspec import structs
 
-from tariff.books.rulebook import Rules
+from tariff.books.rulebook import RuleBook
 from tariff.instants import ALL_TIME, Span, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import Plant
@@ -16,23 +16,25 @@ from tariff.records.rows import Amendment, Event, Obligation, SetpointSource, Ta
 from telemetry.dispatch.requirement import Requirements, owed
 
 OTHER_CUSTOMERS, SOME_PLANT = "(other customers)", "(a plant)"
+_SOME_REASON = "(declared in error)"
 
 
-def only(supplier: str, area: Area, tables: Tables, window: Span, rules: Rules) -> tuple[Area, Tables]:
+def only(supplier: str, area: Area, tables: Tables, window: Span, book: RuleBook) -> tuple[Area, Tables]:
     """Return a supplier's own records, and of everybody else's only the totals that its results depend on."""
     area, tables = _without_other_suppliers(supplier, area.without_conventions(), tables)
     served: dict[str, list[Span]] = defaultdict(list)
     for span, terms in area.suppliers.terms(supplier):
         for customer in terms.customers if span.overlaps(window) else ():
             served[customer].append(span)
-    return _anonymous(*_with_time_elsewhere_apart(area, tables, served), set(served), rules)
+    return _anonymous(*_with_time_elsewhere_apart(area, tables, served), set(served), book)
 
 
 def _without_other_suppliers(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
-    sections = area.sections()
-    sections["suppliers"] = tuple(entry for entry in area.supplier_entries if entry.id == supplier)
+    """Its terms in force become its entries, since the elections that gave them name other parties."""
+    sections = area.sections() | {"elections": ()}
+    sections["suppliers"] = tuple(terms for _, terms in area.suppliers.terms(supplier))
     sections["suspensions"] = tuple(entry for entry in area.suspension_entries if entry.id == supplier)
-    for name in ("resources", "agreements", "elections"):
+    for name in ("resources", "agreements"):
         sections[name] = tuple(entry for entry in sections[name] if getattr(entry, "supplier", None) == supplier)
     rows = {
         name: tuple(row for row in table if getattr(row, "supplier", None) in (None, supplier))
@@ -76,7 +78,7 @@ def _zeros(customer: str, span: Span) -> Obligation:
     return Obligation(**span._asdict(), customer=customer, load_mw=Decimal(0), generation_mw=Decimal(0))
 
 
-def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) -> tuple[Area, Tables]:
+def _anonymous(area: Area, tables: Tables, customers: set[str], book: RuleBook) -> tuple[Area, Tables]:
     """In one supplier's records, hide who else there is: other customers become one sum, and plants one name.
 
     The supplier's own plants keep their names and nameplates, since their trips and sizes bear on its verdicts.
@@ -94,6 +96,7 @@ def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) ->
             end_ms=row.end_ms,
             occurred_ms=row.occurred_ms if row.plant in plants else None,
             setpoints=row.setpoints,
+            voided=_SOME_REASON if row.voided else None,
         )
         for row in tables.events
     )
@@ -116,7 +119,7 @@ def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) ->
     return bare, Tables(
         obligations=(
             *(row for row in tables.obligations if row.customer in customers),
-            *_others(area, tables, customers, rules),
+            *_others(area, tables, customers, book),
         ),
         events=tuple(events),
         amendments=tuple(Amendment(event=row.event, time_ms=row.time_ms, mw=row.mw) for row in tables.amendments),
@@ -127,12 +130,12 @@ def _anonymous(area: Area, tables: Tables, customers: set[str], rules: Rules) ->
     )
 
 
-def _others(area: Area, tables: Tables, customers: set[str], rules: Rules) -> Iterator[Obligation]:
+def _others(area: Area, tables: Tables, customers: set[str], book: RuleBook) -> Iterator[Obligation]:
     """Yield the sum of the other customers' obligations, counting those that are kept for a late one.
 
     With no record of the setpoints sent, a verdict turns on a customer's being late. Such a one stands apart, unnamed.
     """
-    kept = [row for row in Requirements(area, rules, tables.obligations).kept if row.customer not in customers]
+    kept = [row for row in Requirements(area, book, tables.obligations).kept if row.customer not in customers]
     is_derived = any(event.setpoints is not SetpointSource.RECORDED for event in tables.events)
     late = sorted({row.customer for row in kept}) if is_derived else []
     names = {name: f"(late customer {number})" for number, name in enumerate(late, 1)}

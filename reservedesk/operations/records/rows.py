@@ -58,7 +58,7 @@ def list_rows(
     """A supplier sees its own rows and those of the whole area, and a customer's obligations while it serves it."""
     subjects = None
     if own_supplier and table is OBLIGATIONS:
-        subjects = {name for entry in area.supplier_entries if entry.id == own_supplier for name in entry.customers}
+        subjects = {name for entry in area.suppliers.entries if entry.id == own_supplier for name in entry.customers}
     with store.read() as transaction:
         rows = table_rows.revisions(
             transaction, table, span, superseded=superseded, newest_first=newest_first, subjects=subjects

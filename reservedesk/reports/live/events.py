@@ -59,6 +59,7 @@ class EventResult(Result):
     override_reason: str | None
     declared_by: str | None
     setpoints: SetpointSource | None
+    voided: str | None
     ends_at: Instant
     active: bool
     held: bool

@@ -92,7 +92,7 @@ def _read_snapshot(store: Store, now_ms: int, last: Snapshot | None = None) -> S
             area,
             book,
             obligations,
-            kept.requirements if kept and is_same else Requirements(area, book.rules, obligations),
+            kept.requirements if kept and is_same else Requirements(area, book, obligations),
             table_rows.load(transaction, EVENTS),
             table_rows.declared_here(transaction, ahead),
             table_rows.load(transaction, AMENDMENTS),

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import pytest
 
+from tariff.parties.entries import Election, Suspension
 from tests.builders import span
 from tests.settlement.months import FIRST, LAST, Records, on
 
@@ -64,6 +65,24 @@ def test_from_local_midnight_a_suspension_means_the_default_rate_and_ineligibili
 def test_a_suspension_ends_with_its_election_period():
     records = supplied(suspended_from=date(2016, 3, 10)).owe("2017-09-30T23:00", "2017-10-01T01:00")
     assert (halves(records, "2017-09"), halves(records, "2017-10")) == (SPINNING_DEFAULT | SUPPLEMENTAL_DEFAULT, {})
+
+
+def having(records, **sections):
+    area = records.area().having(sections)
+    records.area = lambda: area
+    return records
+
+
+def test_a_lifted_suspension_ends_the_default_rate_from_that_day():
+    lifted = Suspension(id="mill", effective_from=date(2016, 3, 2), effective_until=date(2016, 3, 10))
+    records = having(supplied().owe(on(9, "23:00"), on(10, "01:00")), suspensions=[lifted])
+    assert halves(records) == SPINNING_DEFAULT | SUPPLEMENTAL_DEFAULT
+
+
+def test_a_customer_buys_only_the_half_that_it_elects_to_buy():
+    dates = {"fiscal_year": 2016, "made_on": date(2016, 3, 1), "effective_from": date(2016, 3, 10)}
+    election = Election(id="e-1", customer="mill-pud", services=["spinning"], **dates)
+    assert halves(having(supplied().owe(on(9, "23:00"), on(10, "01:00")), elections=[election])) == SPINNING
 
 
 def test_a_customer_that_leaves_a_suspended_supplier_stops_paying_the_default_rate():

@@ -80,3 +80,47 @@ def test_a_customers_obligations_under_another_supplier_are_only_in_the_total(bl
     assert "elsewhere" not in "".join(file.read_text() for file in folder.iterdir())
     assert own_results(folder) == own_results(blank.export())
     assert len(own_results(folder)["deployments"]) == 5
+
+
+ELECTIONS = """
+[[elections]]
+id = "leaving"
+customer = "cascade-pud"
+supplier = "mill"
+fiscal_year = 2016
+made_on = 2015-05-01
+
+[[elections]]
+id = "coming"
+customer = "town"
+supplier = "cascade"
+fiscal_year = 2016
+made_on = 2015-05-01
+"""
+
+
+def test_it_holds_the_halves_that_elections_gave_it_and_not_the_elections(blank):
+    area = AREA.replace("mill-town", "town") + ELECTIONS
+    owed = [row | {"customer": row["customer"].removeprefix("mill-")} for row in obligations()]
+    blank.load(area, obligations=owed, events=[TRIP], telemetry=telemetry("cascade", "14:00", "15:00"))
+    folder = exported(blank)
+    text = "".join(file.read_text() for file in folder.iterdir())
+    assert [word for word in ("mill", "leaving", "coming") if word in text] == []
+    assert own_results(folder) == own_results(blank.export())
+    assert own_results(folder)["deployments"][0]["deployed_mw"] == 30  # 400 MW × (15 + 30) / 600
+
+
+def test_a_voided_event_stays_voided_without_the_reason(blank):
+    blank.load(
+        obligations=obligations(),
+        events=[TRIP | {"voided": "Pat misread the alarm"}],
+        prices=[{"start": utc("14:00"), "price": 30}],
+        telemetry=telemetry("cascade", "14:00", "15:00", {"falls-1": 105}),
+    )
+    folder, whole = exported(blank), blank.export()
+    assert [rows(each, "events")[0]["voided"] for each in (whole, folder)] == [
+        "Pat misread the alarm",
+        "(declared in error)",
+    ]
+    assert own_results(folder) == own_results(whole)
+    assert [item["verdict"] for item in own_results(folder)["deployments"]] == ["not_judged"]

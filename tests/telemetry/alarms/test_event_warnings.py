@@ -47,3 +47,8 @@ def test_a_second_wind_cutout_within_two_hours_is_warned_of(time, found):
 )
 def test_a_loss_beyond_the_areas_requirement_or_the_nameplate_is_warned_of(mw, found):
     assert kinds(Case(), Case().trip(mw=mw)) == found
+
+
+def test_a_request_repeats_no_event_that_was_voided():
+    voided = Case().trip(plant="wind-1", cutout=True, end="14:11", voided="The wrong button")
+    assert kinds(voided, Case().trip("14:12", id="trip-2", plant="wind-1", cutout=True)) == []

@@ -83,11 +83,12 @@ async def test_an_election_is_due_by_1_may_and_moves_the_customer_on_1_october(h
     ]:
         assert cause in (await refusal(harness, "admin", "POST", "/area/elections", ELECTION | changes))[1]
     assert (await put(harness, "elections", ELECTION))["deadline"] == "2017-05-01"
-    assert [(item["effective_from"], item["customers"]) for item in await harness.get("/area/suppliers")] == [
-        (None, ["cascade-pud"]),
-        ("2017-10-01", ["cascade-pud", "mill-town"]),
-        (None, ["mill-town"]),
-        ("2017-10-01", []),
+    area, _ = harness.site.read(registry.load)
+    assert [(terms.effective_from, terms.customers) for terms in area.suppliers.entries] == [
+        (None, ("cascade-pud",)),
+        (date(2017, 10, 1), ("cascade-pud", "mill-town")),
+        (None, ("mill-town",)),
+        (date(2017, 10, 1), ()),
     ]
     assert await requirements(harness) == (600, [30, 15])
 
