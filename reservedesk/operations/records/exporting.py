@@ -16,6 +16,7 @@ from tariff.books.rulebook import RuleBook
 from tariff.errors import refuse, unknown
 from tariff.instants import ALL_TIME, Span, hour_of
 from tariff.parties.area import Area
+from tariff.parties.entries import PROVIDER
 from tariff.progress import Say
 from telemetry.responses.scoring_inputs import PrunedSpans, ScoringInputs
 from telemetry.samples.blocks import Block, Series, join
@@ -76,7 +77,10 @@ def _needed_mwh(inputs: ScoringInputs) -> dict[int, Fraction]:
     """Return each hour's whole need. A credit's working cites it, and a supplier is not given the meters behind it."""
     hours_ms = sorted({hour_ms for span in inputs.timeline.active for hour_ms in span.hours()})
     hours = filter(inputs.is_scored, map(hour_of, hours_ms))
-    return {hour.start_ms: sum((need.mwh for need in needs_in(inputs, hour)), Fraction(0)) for hour in hours}
+    return {
+        hour.start_ms: sum((need.mwh for need in needs_in(inputs, hour) if need.party != PROVIDER), Fraction(0))
+        for hour in hours
+    }
 
 
 def _with_periods_spelt_out(area: Area, book: RuleBook, span: Span) -> Area:

@@ -16,6 +16,7 @@ from tariff.records.rows import Amendment, Event, Obligation, SetpointSource, Ta
 from telemetry.dispatch.requirement import Requirements, owed
 
 OTHER_CUSTOMERS, SOME_PLANT = "(other customers)", "(a plant)"
+_SOME_REASON = "(declared in error)"
 
 
 def only(supplier: str, area: Area, tables: Tables, window: Span, book: RuleBook) -> tuple[Area, Tables]:
@@ -29,10 +30,11 @@ def only(supplier: str, area: Area, tables: Tables, window: Span, book: RuleBook
 
 
 def _without_other_suppliers(supplier: str, area: Area, tables: Tables) -> tuple[Area, Tables]:
-    sections = area.sections()
-    sections["suppliers"] = tuple(entry for entry in area.supplier_entries if entry.id == supplier)
+    """Its terms in force become its entries, since the elections that gave them name other parties."""
+    sections = area.sections() | {"elections": ()}
+    sections["suppliers"] = tuple(terms for _, terms in area.suppliers.terms(supplier))
     sections["suspensions"] = tuple(entry for entry in area.suspension_entries if entry.id == supplier)
-    for name in ("resources", "agreements", "elections"):
+    for name in ("resources", "agreements"):
         sections[name] = tuple(entry for entry in sections[name] if getattr(entry, "supplier", None) == supplier)
     rows = {
         name: tuple(row for row in table if getattr(row, "supplier", None) in (None, supplier))
@@ -94,6 +96,7 @@ def _anonymous(area: Area, tables: Tables, customers: set[str], book: RuleBook) 
             end_ms=row.end_ms,
             occurred_ms=row.occurred_ms if row.plant in plants else None,
             setpoints=row.setpoints,
+            voided=_SOME_REASON if row.voided else None,
         )
         for row in tables.events
     )
