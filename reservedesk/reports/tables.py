@@ -46,6 +46,18 @@ def words(value: object) -> str:
     return ", ".join(map(words, value)) if isinstance(value, list) else str(value or "").replace("_", " ")
 
 
+def _spelt_out(value: object, *, is_nested: bool = False) -> str:
+    """Show JSON, such as an audit entry's detail, without a programming language's quotes and braces."""
+    if isinstance(value, dict):
+        parts = (f"{key}: {_spelt_out(item, is_nested=True)}" for key, item in value.items() if item is not None)
+        return f"({', '.join(parts)})" if is_nested else "; ".join(parts)
+    if isinstance(value, list):
+        return ", ".join(_spelt_out(item, is_nested=True) for item in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)
+
+
 def local_time(moment: datetime, calendar: Calendar, layout: str = "time") -> str:
     return moment.astimezone(calendar.zone).strftime(TIME_LAYOUTS[layout])
 
@@ -90,7 +102,7 @@ class Column(Generic[Row]):
             case "quantity":
                 return f"{value if isinstance(value, Decimal) else Decimal(str(value)).normalize():,f}"
         if isinstance(value, dict):
-            return " ".join(f"{key}={item}" for key, item in value.items() if item is not None)
+            return _spelt_out(value)
         if isinstance(value, list | tuple):
             return ", ".join(value)
         return f"{value:f}" if isinstance(value, Decimal) else str(value)

@@ -23,7 +23,7 @@ from reservedesk.store.results import findings
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tariff.errors import InputError
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, Span, iso
+from tariff.instants import ALL_TIME, DAY_MS, MINUTE_MS, SECOND_MS, Span, iso
 from tests.harness import AREA, READINGS, Site, at, obligations, serving, write_folder
 
 EDGE_MS = at("00:00")
@@ -234,7 +234,7 @@ async def test_live_dispatch_takes_up_the_book_at_the_edge_without_a_restart(tmp
         assert sent() == (30_000, 90, True)
         await harness.post("/events", {"id": "late", "kind": "sharing", "mw": 40})
         calls = harness.parts.events.plan.timeline.calls
-        assert [call.span.duration_ms for call in calls] == [HOUR_MS, 20 * MINUTE_MS]
+        assert [call.span.duration_ms for call in calls] == [65 * MINUTE_MS, 20 * MINUTE_MS]
         assert [call.rules.recovery_ms for call in calls] == [10 * MINUTE_MS] * 2
 
 

@@ -60,8 +60,8 @@ def _as_far_as_known(finding: Finding, inputs: ScoringInputs) -> Finding:
         return finding
     unknown = "; ratio × need cannot be checked, as this bundle does not state the hour's need"
     texts = {key: _ALLOCATION.sub(unknown, getattr(line, key)) for key in ("summary", "explanation")}
-    given = {key: value for key, value in line.given().items() if key != "allocated_mwh"}
-    return replace(finding, result=EnergyResult(**given | texts))
+    given: Json = {key: value for key, value in line.given().items() if key != "allocated_mwh"} | texts
+    return replace(finding, result=EnergyResult(**given))
 
 
 def differences(stated: Json, again: Finding) -> list[str]:

@@ -66,6 +66,13 @@ async def test_a_broken_audit_chain_is_an_alarm(harness, browse):
     await expect(page.get_by_role("status")).to_have_count(0)
 
 
+async def test_an_audit_entrys_detail_is_not_in_pythons_notation(harness, browse):
+    page = await browse(harness, "compliance")
+    await page.goto("/audit")
+    await expect(page.get_by_role("row", name="import")).to_contain_text("correction: no")
+    await expect(page.get_by_role("row", name="import")).not_to_contain_text("{")
+
+
 async def test_a_filter_that_cannot_be_read_is_named_by_its_label_in_plain_words(harness, browse):
     page = await browse(harness, "compliance")
     await page.goto("/standing")
