@@ -12,7 +12,7 @@ both serve it, and `checks.of_suppliers` reports that.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -131,7 +131,7 @@ def _serves(versions: Sequence[Supplier], day: date) -> bool:
 
 
 def _terms(
-    versions: Sequence[Supplier], changes: Mapping[date, set[_Half]], electing: Mapping[str, object]
+    versions: Sequence[Supplier], changes: Mapping[date, set[_Half]], electing: Container[str]
 ) -> Iterator[Supplier]:
     """Yield one supplier's terms. `changes` has the halves that it gains or loses on each day, of those `electing`."""
     carried: set[_Half] = set()
