@@ -15,7 +15,7 @@ from reservedesk.store.database import engines
 from reservedesk.store.database.location import Database, Location
 from tariff.errors import NotFoundError, Problem
 
-FORMAT = "0002"
+FORMAT = "0003"
 FILE_NAME = "reservedesk.sqlite"
 MAX_PARAMETERS = 10_000
 """The longest list to put in a query. SQLite may take only 32,766 values, and PostgreSQL takes 65,535."""

@@ -28,6 +28,21 @@ def thaw(name, file):
     return file
 
 
+def thaw_unmigrated(name, site, monkeypatch):
+    """Put a frozen store in a blank site's database, in its own format. Its name starts with that format."""
+    frozen = sa.create_engine(f"sqlite:///{thaw(name, site.root / 'frozen')}")
+    backend = engines.postgresql(site.database, "test") if site.database else engines.sqlite(site.data / FILE_NAME)
+    with frozen.connect() as source, backend.engine.begin() as target, monkeypatch.context() as patch:
+        config, old = Config(attributes={"connection": target}), sa.MetaData()
+        config.set_main_option("script_location", "reservedesk.store:migrations")
+        command.upgrade(config, name[:4])
+        old.reflect(target, only=lambda table, _: table != "alembic_version")
+        patch.setattr(copying, "metadata", old)
+        copying.copy_tables(source, target)
+    frozen.dispose()
+    backend.engine.dispose()
+
+
 def assert_whole(site, name):
     expected = json.loads((FROZEN / f"{name}.json").read_text())
     said, contents = told(site.location), site.contents()
@@ -61,15 +76,5 @@ def test_a_frozen_backup_restores_whole(blank, name):
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_store_of_each_format_is_migrated_whole_where_it_is(blank, name, monkeypatch):
     """A backup is migrated in SQLite, so only this runs the migrations on rows that PostgreSQL holds."""
-    frozen = sa.create_engine(f"sqlite:///{thaw(name, blank.root / 'frozen')}")
-    backend = engines.postgresql(blank.database, "test") if blank.database else engines.sqlite(blank.data / FILE_NAME)
-    with frozen.connect() as source, backend.engine.begin() as target:
-        config, old = Config(attributes={"connection": target}), sa.MetaData()
-        config.set_main_option("script_location", "reservedesk.store:migrations")
-        command.upgrade(config, name)
-        old.reflect(target, only=lambda table, _: table != "alembic_version")
-        monkeypatch.setattr(copying, "metadata", old)
-        copying.copy_tables(source, target)
-    frozen.dispose()
-    backend.engine.dispose()
+    thaw_unmigrated(name, blank, monkeypatch)
     assert_whole(blank, name)
