@@ -3,14 +3,15 @@
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import get_args
 
 from settlement.analysis.odd_obligations import CONTEXT_MS, Odd, Quantity, odd_obligations
+from settlement.lines import dollars
 from tariff.calendar import Calendar
-from tariff.instants import DAY_MS, Span, inside, merged
+from tariff.instants import DAY_MS, Span, hour_of, inside, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import Plant
 from tariff.records.rows import Obligation, Price, Tables
@@ -28,6 +29,7 @@ LEAST_MISSPELT_LETTERS = 8
 """Shorter ids, such as `pge` and `pse`, are often one letter apart on purpose."""
 LEAST_MISSPELT_WORD = 3
 """A shorter word tells like parties apart, as in `plant-a` and `plant-b`, or `hydro-ii` and `hydro-iii`."""
+_NEXT_TO_NOTHING_MW = 0.1
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def slips(
     span: Span,
     customers: Collection[str] | None = None,
 ) -> Iterator[Slip]:
-    """Yield the slips in a span: those of `customers`, and any price. `tables` should reach `CONTEXT_MS` either side."""
+    """Yield the slips in a span: those of `customers`, and any price. Give `tables` for `CONTEXT_MS` either side."""
     rows: dict[str, list[Obligation]] = defaultdict(list)
     for row in tables.obligations:
         if (customers is None or row.customer in customers) and not row.is_zero:
@@ -97,7 +99,7 @@ def _obligation_text(calendar: Calendar, customer: str, quantity: Quantity, span
     posted_mw = sum(odd.posted_mw * odd.span.duration_ms for odd in run) / span.duration_ms
     expected_mw = sum(odd.expected_mw * odd.span.duration_ms for odd in run) / span.duration_ms
     about = "about " if len({odd.posted_mw for odd in run}) > 1 else ""
-    if min(posted_mw, expected_mw) * 1000 < max(posted_mw, expected_mw) / 10:
+    if min(posted_mw, expected_mw) < _NEXT_TO_NOTHING_MW:
         compared = "far above" if posted_mw > expected_mw else "far below"
     elif posted_mw > expected_mw:
         compared = f"{_figure(posted_mw / expected_mw)} times"
@@ -114,23 +116,18 @@ def _obligation_text(calendar: Calendar, customer: str, quantity: Quantity, span
 def _price_slips(calendar: Calendar, rows: Sequence[Price], span: Span) -> Iterator[Slip]:
     for field, noun in (("price", "price"), ("sharing_price", "sharing price")):
         prices: dict[int, Decimal] = {row.start_ms: usd for row in rows if (usd := getattr(row, field)) is not None}
-        high = [row.span for row in rows if abs(prices.get(row.start_ms, 0)) >= SCARCITY_USD_PER_MWH]
-        for run in merged(high):
-            around = (prices.get(at_ms) for at_ms in Span(run.start_ms - DAY_MS, run.end_ms + DAY_MS).hours())
-            ordinary = [abs(usd) for usd in around if usd is not None and abs(usd) < SCARCITY_USD_PER_MWH]
-            leap_usd = max(ordinary) * PRICE_MULTIPLE if ordinary else None
-            odd = [
-                hour
-                for hour in high
-                if run.holds(hour.start_ms)
-                and ((usd := abs(prices[hour.start_ms])) > CAP_USD_PER_MWH or leap_usd is not None and usd >= leap_usd)
-            ]
-            for part in inside(span.whole_hours(), merged(odd)):
+        sizes = {at_ms: abs(usd) for at_ms, usd in prices.items()}
+        for run in merged(hour_of(at_ms) for at_ms, usd in sizes.items() if usd >= SCARCITY_USD_PER_MWH):
+            around = (sizes.get(at_ms) for at_ms in Span(run.start_ms - DAY_MS, run.end_ms + DAY_MS).hours())
+            ordinary = [usd for usd in around if usd is not None and usd < SCARCITY_USD_PER_MWH]
+            limit_usd = min(max(ordinary, default=CAP_USD_PER_MWH) * PRICE_MULTIPLE, CAP_USD_PER_MWH)
+            odd = merged(hour_of(at_ms) for at_ms in run.hours() if sizes[at_ms] > limit_usd)
+            for part in inside(span.whole_hours(), odd):
                 yield Slip("prices", None, part, _price_text(calendar, noun, part, prices, ordinary))
 
 
-def _dollars(usd: Decimal) -> str:
-    return f"{'-' if usd < 0 else ''}${abs(usd):,.2f}".removesuffix(".00")
+def _dollars(usd: Decimal | int) -> str:
+    return dollars(usd).removesuffix(".00")
 
 
 def _price_text(calendar: Calendar, noun: str, span: Span, prices: dict[int, Decimal], around: list[Decimal]) -> str:
@@ -139,7 +136,7 @@ def _price_text(calendar: Calendar, noun: str, span: Span, prices: dict[int, Dec
     if around and min(map(abs, own)) >= max(around) * PRICE_MULTIPLE:
         compared = f"is far from those within a day of it, which reach {_dollars(max(around))}"
     else:
-        compared = f"is beyond any market's cap of {_dollars(Decimal(CAP_USD_PER_MWH))}"
+        compared = f"is beyond any market's cap of {_dollars(CAP_USD_PER_MWH)}"
     return f"The {noun} of {stated} {_when(calendar, span)} {compared}. Is that right?"
 
 
@@ -147,22 +144,27 @@ def unknown_customers(names: Iterable[str], area: Area, known: Iterable[str] = (
     """Yield each name that neither the area nor `known` has, with the id that was very likely meant, or None."""
     ids = {*area.customer_ids, *known}
     renamed = {former: entry.id for entry in area.customer_entries for former in entry.formerly}
+    by_numbers: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
+    for other in sorted(ids):
+        by_numbers[_numbers(other)][other] = _words(other)
     for name in dict.fromkeys(names):
         if name not in ids:
-            yield name, renamed.get(name) or _meant(name, sorted(ids))
+            yield name, renamed.get(name) or _meant(_words(name), by_numbers[_numbers(name)])
+
+
+def _numbers(name: str) -> tuple[str, ...]:
+    """Ids whose numbers differ are never taken for each other."""
+    return tuple(re.findall(r"\d+", name))
 
 
 def _words(name: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", name.casefold())
 
 
-def _meant(name: str, ids: Sequence[str]) -> str | None:
-    """Find an id that differs only in case and spacing or, failing that, by one slip of a key."""
-    words = _words(name)
-    numbers = list(filter(str.isdigit, words))
-    alike = [(other, own) for other in ids if list(filter(str.isdigit, own := _words(other))) == numbers]
-    same = [other for other, own in alike if words and "".join(own) == "".join(words)]
-    near = same or [other for other, own in alike if _is_misspelt(words, own)]
+def _meant(words: list[str], ids: Mapping[str, list[str]]) -> str | None:
+    """Of some ids, each with its words, find one that differs only in case and spacing, or else by one key."""
+    same = [other for other, own in ids.items() if words and "".join(own) == "".join(words)]
+    near = same or [other for other, own in ids.items() if _is_misspelt(words, own)]
     # A name that is as near to two ids is the next of a series.
     return near[0] if same or len(near) == 1 else None
 
@@ -182,6 +184,6 @@ def _is_misspelt(words: list[str], meant: list[str]) -> bool:
         return any(long[:index] + long[index + 1 :] == short for index in range(len(long)))
     places = [index for index, letter in enumerate(typed) if letter != right[index]]
     if len(places) == 1:
-        # Another first letter, or another letter in a short word, makes another name: `benton-pud`, `benton-mud`.
+        # Another first letter, or another letter in a short word, makes another name: `benton-pud`, `denton-pud`.
         return places[0] > 0 and len(right) > LEAST_MISSPELT_WORD
     return len(places) == 2 and places[1] == places[0] + 1 and sorted(typed) == sorted(right)
