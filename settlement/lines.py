@@ -8,9 +8,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tariff.instants import Span
-from tariff.units import Exact, divide_rounded, round_to_cent
+from tariff.units import Exact, divide_rounded, round_to, round_to_cent
 
 SHOWN_PLACES = 6
+RATE_PLACES = 4
 
 
 class Charge(StrEnum):
@@ -110,7 +111,8 @@ def at_one_rate(
 ) -> Line:
     """Return a line that is quantity × rate, with its arithmetic written out. `basis` is added to that text."""
     exact_usd = Fraction(quantity) * Fraction(rate)
-    arithmetic = f"{figure(quantity)} {unit} × {price(rate)} = {dollars(exact_usd)}" + (f"; {basis}" if basis else "")
+    shown = price(rate) if round_to(rate, rate_places(rate)) == rate else f"about {price(rate)}"
+    arithmetic = f"{figure(quantity)} {unit} × {shown} = {dollars(exact_usd)}" + (f"; {basis}" if basis else "")
     return Line(account, charge, part, quantity, unit, rate, exact_usd, clause, arithmetic, steps, is_adjustable)
 
 
@@ -128,12 +130,25 @@ def figure(value: Exact) -> str:
     return plain(value, grouping=",")
 
 
-def price(usd: Exact, places: int = SHOWN_PLACES) -> str:
+def rate_places(usd: Exact) -> int:
+    """Return to how many places a person is shown a rate. One under a dollar needs more, to keep its digits."""
+    return RATE_PLACES if abs(Fraction(usd)) >= 1 else SHOWN_PLACES
+
+
+def rate_figure(usd: Exact) -> str:
+    """Write a rate for a column of dollars, as in "14.4591"."""
+    return plain(usd, rate_places(usd), 2, ",")
+
+
+def price(usd: Exact) -> str:
     """Write a rate in dollars, as in "$18.15" or "-$0.000125"."""
-    text = plain(usd, places, 2, ",")
-    return f"-${text[1:]}" if text.startswith("-") else f"${text}"
+    return _in_dollars(rate_figure(usd))
 
 
 def dollars(usd: Exact) -> str:
     """Write an amount to the cent."""
-    return price(usd, 2)
+    return _in_dollars(plain(usd, 2, 2, ","))
+
+
+def _in_dollars(text: str) -> str:
+    return f"-${text[1:]}" if text.startswith("-") else f"${text}"

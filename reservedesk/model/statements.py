@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 NO_DOLLARS = Decimal("0.00")
+_LISTS = ("lines", "gaps", "unassessed", "persistent_deviations", "waivers", "questions")
 
 
 class LinePeriod(Result):
@@ -84,6 +85,16 @@ class Unassessed(StatementGap):
     """Time in which one service could not be assessed. It does not make the statement incomplete."""
 
     service: str
+
+
+class StatementQuestion(Result):
+    """Something in a table that looks like a slip of the hand, and that bears on a customer's draft."""
+
+    customer: str
+    table: str
+    start: Instant
+    end: Instant
+    text: str
 
 
 class PersistentDeviation(Result):
@@ -160,7 +171,13 @@ class StatementHeading(Result):
     adjustments: list[Adjustment] = []
     issued_at: Instant | None = None
     issued_by: str | None = None
+    issued_as: str | None = None
+    """The customer's id when this was issued, if it has been renamed since."""
     reason: str | None = None
+
+    @property
+    def needs_reason(self) -> bool:
+        return self.revision > 1 or not self.complete
 
     @property
     def status_text(self) -> str:
@@ -194,6 +211,7 @@ class Settlement(Result):
     unassessed: list[Unassessed]
     persistent_deviations: list[PersistentDeviation]
     waivers: list[WaiverResult]
+    questions: list[StatementQuestion] = []
     charts: list[PlantChart] | None = None
     warnings: list[str] = Field(default=[], exclude=True)
 
@@ -209,7 +227,7 @@ class Settlement(Result):
 
     def by_customer(self) -> Iterator["Settlement"]:
         """Yield each customer's statement, in the same shape as the whole."""
-        lists = ["lines", "gaps", "unassessed", "persistent_deviations", "waivers", *["charts"] * self.has_periods]
+        lists = [*_LISTS, *["charts"] * self.has_periods]
         grouped = {name: grouped_by_customer(getattr(self, name)) for name in lists}
         for heading in self.statements:
             own = {name: items[heading.customer] for name, items in grouped.items()}
@@ -228,13 +246,14 @@ class Settlement(Result):
             unassessed=(Unassessed, self.unassessed),
             persistent_deviations=(PersistentDeviation, self.persistent_deviations),
             waivers=(WaiverResult, self.waivers),
+            questions=(StatementQuestion, self.questions),
         )
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "INCOMPLETE"
         return self.outline(
             f"{self.area}, {self.month}: {dollars(self.total_usd)}, {state}",
-            ["statements", "lines", "gaps", "unassessed", "persistent_deviations", "waivers"],
+            ["statements", *_LISTS],
             self.warnings,
         )
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, Generic, Literal, Self, TypeVar
 
 from reservedesk.reports.zones import zoned
-from settlement.lines import dollars
+from settlement.lines import dollars, rate_figure
 from tariff.calendar import Calendar
 from tariff.units import round_to
 
@@ -30,6 +30,7 @@ Kind = Literal[
     "mw",  # One decimal place.
     "fine_mw",  # Three decimal places.
     "quantity",  # All its digits, in groups.
+    "rate",  # Dollars for one unit, rounded for reading.
     "exact",  # A number as it is, or one that is already text.
     "usd",
 ]
@@ -76,7 +77,7 @@ class Column(Generic[Row]):
 
     @property
     def is_number(self) -> bool:
-        return self.kind in (*_PLACES, "quantity", "exact", "usd")
+        return self.kind in (*_PLACES, "quantity", "rate", "exact", "usd")
 
     def value(self, row: Row) -> Any:
         return self.read(row) if self.read else getattr(row, self.key)
@@ -99,6 +100,8 @@ class Column(Generic[Row]):
                 return zoned(value, row, calendar)
             case "usd":
                 return dollars(value)
+            case "rate":
+                return rate_figure(value)
             case "quantity":
                 return f"{value if isinstance(value, Decimal) else Decimal(str(value)).normalize():,f}"
         if isinstance(value, dict):

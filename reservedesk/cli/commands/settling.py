@@ -26,11 +26,13 @@ from reservedesk.cli.months import (
     month_records,
 )
 from reservedesk.cli.progress import Ticker
-from tariff.errors import refuse
+from tariff.errors import InputError, Problem, refuse
 
 if TYPE_CHECKING:
     from reservedesk.files.saving import Destination
     from reservedesk.model.statements import Settlement
+
+_FLAGS = {"reason": "--reason", "confirm": "--confirm"}
 
 
 def settle(
@@ -99,7 +101,8 @@ def issue(
     data: StoreOption = None,
     database: DatabaseOption = None,
     customer: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this one; may be repeated.")] = None,
-    reason: Annotated[str | None, typer.Option(help="Why, which is needed if a statement has gaps.")] = None,
+    reason: Annotated[str | None, typer.Option(help="Why: needed for a revision, or a statement with gaps.")] = None,
+    confirm: Annotated[bool, typer.Option("--confirm", help="The records that the drafts question are right.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Issue a month's draft statements, all or none. An issued one never changes; a correction makes a new revision."""
@@ -114,7 +117,14 @@ def issue(
     except ValueError as error:
         raise refuse("--reason", str(error)) from None
     with Store(location(data, database), create=False) as store, Ticker() as ticker:
-        issued = issuing.issue(store, month, customer or None, reason, stamp("statement.issue"), ticker)
+        try:
+            issued = issuing.issue(
+                store, month, customer or None, reason, stamp("statement.issue"), ticker, confirm=confirm
+            )
+        except InputError as error:
+            raise type(error)(
+                *(Problem(_FLAGS.get(item.place, item.place), item.cause) for item in error.found)
+            ) from None
     if as_json:
         print_json(issued)
         return

@@ -2,14 +2,12 @@
 
 from collections.abc import Collection, Iterator
 
-from reservedesk.model.statements import Settlement, StatementHeading, grouped_by_customer
+from reservedesk.model.statements import Settlement, StatementHeading, StatementLine, grouped_by_customer
+from reservedesk.operations.statements.history import StatementHistory
 from reservedesk.reports.statements import comparison, publishing
 from reservedesk.store import Store, Transaction, statement_inputs
-from reservedesk.store.results import statements
-from reservedesk.store.results.statements import StatementKey
 from settlement.lines import Charge
 from settlement.statement import Month, Statement
-from tariff.errors import NotFoundError, Problem, quoted
 from tariff.instants import to_ms
 from tariff.progress import Say
 
@@ -20,27 +18,21 @@ def starts_waiver_clock(heading: StatementHeading) -> bool:
     return heading.revision == 1 or is_raised
 
 
-def billed_ms(transaction: Transaction, month: str) -> dict[str, int]:
+def billed_ms(history: StatementHistory, month: str) -> dict[str, int]:
     """Return the time from which each customer's waiver deadline runs."""
-    headings = reversed(statements.headings(transaction, month=month))
+    headings = reversed(history.headings(month))
     return {item.customer: to_ms(item.issued_at) for item in headings if item.issued_at and starts_waiver_clock(item)}
 
 
 def last_issued(transaction: Transaction, month: str) -> dict[str, StatementHeading]:
-    return {item.customer: item for item in reversed(statements.headings(transaction, month=month))}
+    """Return each customer's last revision, by today's ids."""
+    return StatementHistory(transaction).latest(month)
 
 
-def issued(transaction: Transaction, key: StatementKey) -> Settlement:
-    if (found := statements.load(transaction, key)) is None:
-        cause = f"{quoted(key.customer)} has no revision {key.revision} for {key.month}"
-        raise NotFoundError(Problem("revision", cause))
-    return found
-
-
-def current(transaction: Transaction, statement: Statement, customers: Collection[str] | None) -> Settlement:
+def current(history: StatementHistory, statement: Statement, customers: Collection[str] | None) -> Settlement:
     """Return the statement on today's records. Each customer's is `issued` if its last revision still agrees."""
     month = statement.market.area.calendar.month_text(statement.market.month.start_ms)
-    whole, latest = publishing.published(statement, billed_ms(transaction, month)), last_issued(transaction, month)
+    whole, latest = publishing.published(statement, billed_ms(history, month)), history.latest(month)
     lines, drafts = grouped_by_customer(whole.lines), {item.customer: item for item in whole.statements}
     headings = []
     for customer in sorted({*drafts, *(name for name in latest if customers is None or name in customers)}):
@@ -50,21 +42,28 @@ def current(transaction: Transaction, statement: Statement, customers: Collectio
         elif last.digest == draft.digest:
             headings.append(last)
         else:
-            before = issued(transaction, StatementKey(month, customer, last.revision))
-            changes = comparison.adjustments(before.lines, lines[customer])
-            total_usd = publishing.total_usd(line.difference_usd for line in changes)
-            headings.append(
-                draft.replace(month=month, revision=last.revision + 1, adjustment_usd=total_usd, adjustments=changes)
-            )
+            exact = (line for line in statement.lines if line.account.customer == customer)
+            before = history.under_todays_ids(history.revision(month, customer, last.revision), exact)
+            is_only_renamed = publishing.heading(customer, before.lines, before.gaps).digest == draft.digest
+            headings.append(last if is_only_renamed else _revising(draft, last, before.lines, lines[customer]))
     return whole.replace(statements=headings)
+
+
+def _revising(
+    draft: StatementHeading, last: StatementHeading, before: list[StatementLine], after: list[StatementLine]
+) -> StatementHeading:
+    changes = comparison.adjustments(before, after)
+    total_usd = publishing.total_usd(line.difference_usd for line in changes)
+    return draft.replace(month=last.month, revision=last.revision + 1, adjustment_usd=total_usd, adjustments=changes)
 
 
 def awaiting_revision(store: Store, progress: Say) -> Iterator[StatementHeading]:
     """Yield the draft of each issued statement that today's records and rules no longer agree with."""
     with store.read() as transaction:
         loaded = statement_inputs.load(transaction)
-        for text in sorted({item.month for item in statements.headings(transaction) if item.month}):
+        history = StatementHistory(transaction, loaded.area)
+        for text in sorted({item.month for item in history.headings() if item.month}):
             progress(f"settling {text}")
             if loaded.area.has_rates((span := loaded.area.calendar.month(text, "month")).start_ms):
-                headings = current(transaction, Month(loaded, span).statement(), None).statements
+                headings = current(history, Month(loaded, span).statement(), None).statements
                 yield from (item for item in headings if item.status == "draft" and item.revision > 1)

@@ -11,6 +11,7 @@ from reservedesk.model.statements import Settlement
 from reservedesk.reports.statements import analysis, publishing
 from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, WhatIf
 from reservedesk.reports.statements.comparison import BillCheck
+from reservedesk.reports.statements.questions import with_questions
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month, Statement
 from tariff.books import ratebook
@@ -76,6 +77,7 @@ class MonthRecords(ABC):
         periods: bool = False,
         periods_if_few: bool = False,
         party: str | None = None,
+        questioned: bool = True,
     ) -> Settlement:
         """Settle on today's records. `rates` names a book in place of the area's, and `party` keeps only its lines."""
         with self._open() as records:
@@ -86,6 +88,7 @@ class MonthRecords(ABC):
                 self.requester.warn("with so many plants, the lines are not opened; add --customer, or --periods")
             statement = month.statement(customers, party=party, with_periods=periods, progress=self.requester.progress)
             found = publishing.published(statement) if rates else records.published(statement, customers)
+            found = with_questions(found, month) if questioned else found
             if not month.market.priced[month.market.in_month].any():
                 self.requester.warn(
                     f"there is no price for any hour of {found.month}; check {self.requester.place('month')}"

@@ -10,6 +10,7 @@ from reservedesk.model.paging import Paging
 from reservedesk.model.results import Result
 from reservedesk.model.statements import PlantChart, Settlement, StatementHeading, StatementLine
 from reservedesk.operations.statements import drafts
+from reservedesk.operations.statements.history import StatementHistory
 from reservedesk.operations.statements.months import MonthRecords, OpenMonth, Requester
 from reservedesk.reports.statements import publishing
 from reservedesk.reports.statements.comparison import BillCheck
@@ -37,13 +38,13 @@ class LineInFull(StatementLine):
 class _OpenStoredMonth(OpenMonth):
     def __init__(self, transaction: Transaction) -> None:
         super().__init__(statement_inputs.load(transaction))
-        self._transaction = transaction
+        self._history = StatementHistory(transaction, self.inputs.area)
 
     def has_issued(self, customer: str) -> bool:
-        return bool(statements.headings(self._transaction, customer=customer, limit=1))
+        return any(item.customer == customer for item in self._history.headings(customer=customer, limit=1))
 
     def published(self, statement: Statement, customers: Collection[str] | None) -> Settlement:
-        return drafts.current(self._transaction, statement, customers)
+        return drafts.current(self._history, statement, customers)
 
 
 class StoredMonth(MonthRecords):
@@ -68,24 +69,36 @@ class StoredMonth(MonthRecords):
                 "a revision is one customer's, so choose the customer too",
             )
         with self._store.read() as transaction:
-            key = StatementKey(_month_text(transaction, self.month), customer, revision)
-            found = drafts.issued(transaction, key)
+            found = StatementHistory(transaction).revision(_month_text(transaction, self.month), customer, revision)
             if not periods:
                 return found
+            key = StatementKey(found.month, found.statements[0].customer, revision)
             parties = dict.fromkeys(line.party for line in found.lines if party in (None, line.party))
             return publishing.with_details(found, [statements.detail(transaction, key, name) for name in parties])
 
     def line(self, customer: str, line_id: str, revision: int | None) -> LineInFull:
         """Return one line of an issued revision, or else of the statement on today's records."""
-        statement = self.issued(customer, revision) if revision else self.settle(customer)
-        if (line := next((line for line in statement.lines if line.line == line_id), None)) is None:
+        statement = self.issued(customer, revision) if revision else self.settle(customer, questioned=False)
+        line = next((line for line in statement.lines if line.line == line_id), None)
+        if line is None and revision:
+            line = self._before_renaming(statement, line_id)
+        if line is None:
             raise NotFoundError(Problem("line", f"this statement has no line {quoted(line_id)}"))
         if revision:
             statement = self.issued(customer, revision, periods=True, party=line.party)
         else:
-            statement = self.settle(customer, periods=True, party=line.party)
-        line = next((item for item in statement.lines if item.line == line_id), line.replace(periods=[]))
+            statement = self.settle(customer, periods=True, party=line.party, questioned=False)
+        line = next((item for item in statement.lines if item.line == line.line), line.replace(periods=[]))
         return LineInFull(**line.given(), charts=statement.charts or [])
+
+    def _before_renaming(self, issued: Settlement, line_id: str) -> StatementLine | None:
+        """Find a revision's line by the id that it has on today's records."""
+        with self._store.read() as transaction:
+            inputs = statement_inputs.load(transaction)
+            history, then = StatementHistory(transaction, inputs.area), issued.statements[0].customer
+            today = self._month(OpenMonth(inputs)).statement([history.customers.get(then, then)])
+            renamed = history.under_todays_ids(issued, today.lines).lines
+        return next((old for old, new in zip(issued.lines, renamed, strict=True) if new.line == line_id), None)
 
     def check_uploaded_bill(self, name: str, sent: Path, customer: str | None, revision: int | None) -> BillCheck:
         from reservedesk.operations.sent_files import under_its_name
@@ -119,4 +132,4 @@ def list_months(store: Store, now_ms: int) -> list[MonthOnRecord]:
 def list_issued(store: Store, page: Paging, month: str | None, customer: str | None) -> list[StatementHeading]:
     with store.read() as transaction:
         month = month and _month_text(transaction, month)
-        return statements.headings(transaction, month=month, customer=customer, **vars(page))
+        return StatementHistory(transaction).headings(month, customer, **vars(page))

@@ -7,6 +7,7 @@ from functools import cache
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.statements import WaiverResult
 from reservedesk.operations.statements.drafts import billed_ms
+from reservedesk.operations.statements.history import StatementHistory
 from reservedesk.reports.statements import publishing
 from reservedesk.store import Store, Transaction, statement_inputs
 from reservedesk.store.records import registry, table_rows
@@ -20,8 +21,8 @@ from tariff.records.tables import WAIVERS
 
 def _shown(transaction: Transaction, rows: list[Waiver], now_ms: int) -> list[WaiverResult]:
     area, _ = registry.load(transaction)
-    calendar = area.calendar
-    billed, today = cache(lambda month: billed_ms(transaction, month)), calendar.day(now_ms)
+    calendar, history = area.calendar, StatementHistory(transaction, area)
+    billed, today = cache(lambda month: billed_ms(history, month)), calendar.day(now_ms)
     items = (publishing.waiver(area, row, billed(calendar.month_text(row.end_ms - 1))) for row in rows)
     return [item.replace(overdue=(item.decision_due or today) < today) for item in items]
 

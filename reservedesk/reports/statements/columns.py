@@ -17,11 +17,12 @@ LINES: Columns = (
     *PARTY_AND_CHARGE,
     Column("quantity", "Quantity", "quantity"),
     Column("unit", "Unit"),
-    Column("rate", "Rate $", "quantity"),
+    Column("rate", "Rate $", "rate"),
     Column("amount_usd", "Amount", "usd"),
     CLAUSE,
 )
 _GAPS: Columns = (Column("party", "Party"), *_SPAN, Column("summary", "What is missing", "prose"))
+_QUESTIONS: Columns = (Column("text", "Question", "prose"),)
 _UNASSESSED: Columns = (
     Column("party", "Party"),
     Column("service", "Service"),
@@ -52,10 +53,10 @@ PERIOD_FIGURES: Columns = (
     Column("schedule_mw", "Schedule MW", "quantity"),
     Column("metered_mw", "Meter MW", "quantity"),
     Column("deviation_mw", "Deviation MW", "quantity"),
-    Column("price_usd_per_mwh", "Index $", "quantity"),
+    Column("price_usd_per_mwh", "Index $", "rate"),
     Column("band", "Band"),
     Column("quantity", "Quantity", "quantity"),
-    Column("rate", "Rate $", "quantity"),
+    Column("rate", "Rate $", "rate"),
     Column("amount_usd", "Amount $", "quantity"),
 )
 PERIODS = (*PERIOD_FIGURES, ARITHMETIC, CLAUSE)
@@ -110,4 +111,5 @@ def notes(settlement: Settlement) -> dict[str, Table[Any]]:
         "unassessed": Table("Not assessed", _UNASSESSED, settlement.unassessed),
         "persistent_deviations": Table("Persistent deviations", _DEVIATIONS, settlement.persistent_deviations),
         "waivers": Table("Waivers", WAIVERS, settlement.waivers),
+        "questions": Table("Questions, to answer before issuing", _QUESTIONS, settlement.questions),
     }

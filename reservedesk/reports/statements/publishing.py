@@ -126,14 +126,14 @@ def heading(customer: str, lines: Sequence[StatementLine] = (), gaps: Sequence[S
     )
 
 
-def _line_id(line: Line) -> str:
+def line_id(line: Line) -> str:
     """It depends only on what is charged, so every revision gives a line the same one."""
     return hashlib.sha256(json.dumps([*line.account, line.charge, line.part]).encode()).hexdigest()[:12]
 
 
 def _line(line: Line) -> StatementLine:
     return StatementLine(
-        line=_line_id(line),
+        line=line_id(line),
         customer=line.account.customer,
         party=line.account.party,
         charge=line.charge,
@@ -172,7 +172,7 @@ def detail(statement: Statement, progress: Say = quiet) -> PartyDetail:
     periods = {}
     for number, line in enumerate(statement.lines, 1):
         progress(f"opening line {number:,} of {len(statement.lines):,}")
-        periods[_line_id(line)] = [_period(step) for step in line.steps()]
+        periods[line_id(line)] = [_period(step) for step in line.steps()]
     drawn = [chart for plant in statement.plants.values() for chart in charts(plant, statement.customers)]
     return PartyDetail(periods=periods, charts=drawn)
 

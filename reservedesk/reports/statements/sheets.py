@@ -1,19 +1,21 @@
 """A statement as CSV and as an Excel workbook. Users' text stays text in both."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any
 
 import xlsxwriter
 
 from reservedesk.files.sheets import csv_lines
-from reservedesk.model.results import Result
+from reservedesk.model.results import Json, Result
 from reservedesk.model.statements import Settlement
 from reservedesk.reports.statements import columns
 from reservedesk.reports.statements.columns import CUSTOMER, Columns
 from reservedesk.reports.tables import Column
+from settlement.lines import RATE_PLACES, SHOWN_PLACES, rate_places
 from tariff.calendar import Calendar
+from tariff.instants import iso, to_ms
 
 _NAMING_KEYS = ("customer", "party", "charge", "description")
 _LINE_KEYS = (*_NAMING_KEYS, "quantity", "unit", "rate", "amount_usd", "clause", "arithmetic")
@@ -37,15 +39,29 @@ def as_csv(settlement: Settlement) -> str:
     """Write a row for each line or, if the periods were asked for, for each period.
 
     Every row carries its statement's status and count of gaps, so that a draft or a part is not taken for the bill.
+    A charge's adjustment is on its first row, so `adjustment_usd` adds up as `amount_usd` does.
     """
     keys = _PERIOD_KEYS if settlement.has_periods else _LINE_KEYS
-    results: Iterable[Result] = settlement.periods() if settlement.has_periods else settlement.lines
     states = {item.customer: (item.status_text, item.gaps) for item in settlement.statements}
     rows = (
-        [settlement.month, *(row[key] for key in keys), *states[row["customer"]]]
-        for row in map(Result.to_dict, results)
+        [settlement.month, *map(row.get, keys), *states[row["customer"]], row.get("difference_usd")]
+        for row in _csv_rows(settlement)
     )
-    return csv_lines([("month", *keys, "status", "gaps"), *rows])
+    return csv_lines([("month", *keys, "status", "gaps", "adjustment_usd"), *rows])
+
+
+def _csv_rows(settlement: Settlement) -> Iterator[Json]:
+    """A charge that a revision has dropped gets a row of $0.00, to carry its adjustment."""
+    results: Iterable[Result] = settlement.periods() if settlement.has_periods else settlement.lines
+    adjustments = {
+        (item.customer, item.party, item.charge): item.to_dict()
+        for heading in settlement.statements
+        for item in heading.adjustments
+    }
+    for row in map(Result.to_dict, results):
+        yield adjustments.pop((row["customer"], row["party"], row["charge"]), {}) | row
+    month = {"start": iso(to_ms(settlement.start)), "end": iso(to_ms(settlement.end))}
+    yield from (dropped | month | {"quantity": "0", "amount_usd": "0.00"} for dropped in adjustments.values())
 
 
 def as_workbook(settlement: Settlement) -> bytes:
@@ -82,6 +98,10 @@ class _Writer:
         self._book, self._calendar = book, calendar
         self._header = book.add_format({"bold": True, "bottom": 1})
         self._formats = {"usd": book.add_format({"num_format": "$#,##0.00;-$#,##0.00"})}
+        self._rate_formats = {
+            places: book.add_format({"num_format": "#,##0.00" + "#" * (places - 2)})
+            for places in (RATE_PLACES, SHOWN_PLACES)
+        }
 
     def sheet(self, title: str, shown: Columns, rows: Iterable[Result]) -> None:
         """Rows beyond Excel's limit go on in another sheet."""
@@ -108,7 +128,8 @@ class _Writer:
         if isinstance(value, bool):
             sheet.write_boolean(*cell, value)
         elif column.is_number:
-            sheet.write_number(*cell, Decimal(str(value)), self._formats.get(column.kind))
+            layout = self._rate_formats[rate_places(value)] if column.kind == "rate" else self._formats.get(column.kind)
+            sheet.write_number(*cell, Decimal(str(value)), layout)
         else:
             # Times are text too. Excel's own have no zone, and could not tell the autumn's repeated hours apart.
             sheet.write_string(*cell, column.text(row, self._calendar))

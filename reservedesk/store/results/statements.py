@@ -80,14 +80,20 @@ def headings(
     *,
     month: str | None = None,
     customer: str | None = None,
+    renamed: Mapping[str, str] | None = None,
     limit: int | None = None,
     offset: int = 0,
 ) -> list[StatementHeading]:
-    """Return issued revisions, with the latest month first, and in it each customer's latest first."""
+    """Return issued revisions, with the latest month first, and in it each customer's latest first.
+
+    `renamed` gives today's id for each former one, and revisions are then chosen and ordered by that.
+    """
+    issued_to = statements.c.customer
+    holder = sa.case(dict(renamed), value=issued_to, else_=issued_to) if renamed else issued_to
     query = sa.select(statements.c.heading)
-    for column, value in ((statements.c.month, month), (statements.c.customer, customer)):
+    for column, value in ((statements.c.month, month), (holder, customer)):
         query = query.where(column == value) if value else query
-    order = (statements.c.month.desc(), statements.c.customer, statements.c.revision.desc())
+    order = (statements.c.month.desc(), holder, statements.c.revision.desc())
     return [
         parsed(StatementHeading, text)
         for text in transaction.scalars(query.order_by(*order).limit(limit).offset(offset))

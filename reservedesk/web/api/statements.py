@@ -45,15 +45,17 @@ class RateBookName(Result):
 class IssueRequest(StrictModel):
     """Which of a month's drafts to issue."""
 
-    customers: list[Annotated[str, Field(max_length=100)]] | None = Field(
+    customers: list[Annotated[str, Field(max_length=120)]] | None = Field(
         default=None,
         min_length=1,
         max_length=10_000,
-        description="By default, every draft. `ID/DIGEST` is refused if that draft has changed since it was seen",
+        description="By default, every draft. `ID/DIGEST` is refused if that draft has changed since it was seen, "
+        "and with `ID/DIGEST/TOTAL` the refusal gives both totals",
     )
     reason: Reason | None = Field(
-        default=None, description="Needed if a statement has gaps, and then put on only those that do"
+        default=None, description="Needed for a revision or a statement with gaps, and then put on only those"
     )
+    confirm: bool = Field(default=False, description="The records that the drafts' `questions` are about are right")
 
 
 def own_only(user: User, customer: str | None) -> str | None:
@@ -76,16 +78,16 @@ def _answer(records: StoredMonth, customer: str | None, revision: int | None, fo
         statement = records.issued(customer, revision, periods=periods or is_document)
     else:
         statement = records.settle(customer, periods=periods, periods_if_few=is_document)
-    if form == "json":
-        return _as_json(statement)
-    media_type, render = _FILES[form]
     named = "".join(letter if letter.isascii() and letter.isalnum() else "-" for letter in customer or "all")
     name = f"statement-{statement.month}-{named}{f'-r{revision}' if revision else ''}.{form}"
+    if form == "json":
+        return _as_json(statement, {"Content-Disposition": f'inline; filename="{name}"'})
+    media_type, render = _FILES[form]
     return attachment(name, media_type, render(statement))
 
 
-def _as_json(result: Result) -> Response:
-    return Response(result.model_dump_json(exclude_unset=True), media_type="application/json")
+def _as_json(result: Result, headers: dict[str, str] | None = None) -> Response:
+    return Response(result.model_dump_json(exclude_unset=True), media_type="application/json", headers=headers)
 
 
 @router.get("/months")
@@ -111,7 +113,8 @@ def get_month(user: Anyone, records: TheMonth, form: Format = "json", periods: P
 @router.post("/statements/{month}")
 def issue(month: str, body: IssueRequest, node: TheNode, user: Issuer, progress: Progress) -> list[StatementHeading]:
     """Issue drafts, all or none. A later revision carries its adjustment to the one before."""
-    return issuing.issue(node.store, month, body.customers, body.reason, stamp(node, user, "statement.issue"), progress)
+    issuer = stamp(node, user, "statement.issue")
+    return issuing.issue(node.store, month, body.customers, body.reason, issuer, progress, confirm=body.confirm)
 
 
 @router.get("/statements/{month}/{customer}", response_model=Settlement, responses=_FORMS)

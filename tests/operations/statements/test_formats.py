@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 from decimal import Decimal
 
 import pytest
@@ -15,7 +16,10 @@ from tests.operations.statements.february import (
     amounts,
     answer,
     command,
+    correct,
     feb,
+    issue,
+    read,
     tables,
     workbook,
 )
@@ -80,6 +84,37 @@ def test_csv_has_a_row_for_each_line_or_each_period(folder):
     assert {row["description"]: row["amount_usd"] for row in lines} == TOWN
     assert sum(Decimal(row["amount_usd"]) for row in periods) == Decimal("31864.80")
     assert [row["metered_mw"] for row in periods if row["charge"] == "imbalance_band_3"] == ["120.0"]
+
+
+@pytest.mark.parametrize("more", [(), ("--periods",)], ids=["lines", "periods"])
+def test_a_revisions_csv_adds_up_to_its_total_and_to_its_adjustment(site, more):
+    def rows(*options):
+        return list(csv.DictReader(io.StringIO(settle(*site.options, "--customer", "town", "--csv", *options).stdout)))
+
+    issue(site)
+    correct(site, meters=[read(ODD_HOUR, 110)])
+    issue(site, reason="A read was wrong.")
+    first, second = (rows("--revision", number, *more) for number in (1, 2))
+    assert {row["adjustment_usd"] for row in first} == {""}
+    assert sum(Decimal(row["amount_usd"]) for row in second) == Decimal("31488.60")
+    adjusted = [(row["charge"], row["adjustment_usd"]) for row in second if row["adjustment_usd"]]
+    assert adjusted == [("regulation", "-1.20"), ("imbalance_band_3", "-375.00")]
+    assert list(second[0])[-3:] == ["status", "gaps", "adjustment_usd"]
+
+
+def test_a_rate_is_rounded_for_people_and_exact_for_programs(tmp_path):
+    rows = tables()
+    rows["prices"][10]["price"] = "31.23456"  # The mean of the 400 heavy load hours is then 30.0030864.
+    folder = write_folder(tmp_path, AREA, **rows)
+    for form in ((), ("--periods",), ("--html",)):
+        text = settle(folder, *form).stdout
+        assert ("30.0031" in text, "30.00308" in text) == (True, False)
+    assert all("30.0030864" in settle(folder, form).stdout for form in ("--json", "--csv"))
+    assert "about $30.0031" in settle(folder, "--json").stdout
+    settle(folder, "--xlsx", tmp_path / "month.xlsx")
+    assert 30.0030864 in [cell for row in workbook((tmp_path / "month.xlsx").read_bytes())["Lines"] for cell in row]
+    with zipfile.ZipFile(tmp_path / "month.xlsx") as archive:
+        assert b'formatCode="#,##0.00##"' in archive.read("xl/styles.xml")
 
 
 def test_the_workbook_holds_amounts_as_numbers(folder, tmp_path):

@@ -47,7 +47,7 @@ def test_a_revision_keeps_the_lines_periods_and_charts_that_it_was_issued_with(s
     issued = revision(site, 1, "--periods")
     assert (issued["lines"], issued["charts"], amounts(issued)) == (draft["lines"], draft["charts"], TOWN)
     correct(site, meters=[read(ODD_HOUR, 90)], prices=[{"start": feb(ODD_HOUR), "price": 99}])
-    issue(site)
+    issue(site, reason="Corrected.")
     assert revision(site, 1, "--periods") == issued
     assert revision(site, 2, "--periods")["charts"] != issued["charts"]
 
@@ -58,12 +58,16 @@ def test_a_correction_makes_a_new_revision_and_an_adjustment_for_only_the_custom
     assert "nothing to issue" in command(*arguments).stdout
     correct(site, meters=[read(ODD_HOUR, 110)])
     assert states(site) == {"gorge": ("issued", 1), "town": ("draft", 2)}
-    assert command(*arguments).stdout == "town: revision 2, $31,488.60, an adjustment of -$376.20\n"
+    with pytest.raises(InputError, match="--reason: the statement of 'town' replaces revision 1"):
+        command(*arguments)
+    revised = command(*arguments, "--reason", "A read was wrong.")
+    assert revised.stdout == "town: revision 2, $31,488.60, an adjustment of -$376.20\n"
     assert differences(revision(site, 2)["statements"][0]["adjustments"]) == [
         ("town-load", "imbalance_band_3", "-375.00"),
         ("town-load", "regulation", "-1.20"),
     ]
     shown = ("settle", *site.options, "--month", MONTH)
+    assert all("Reason: A read was wrong." in command(*shown, *form).stdout for form in ((), ("--html",)))
     assert "Adjustment to revision 1: -$376.20" in command(*shown).stdout
     assert "Adjustment to revision 1: −$376.20" in command(*shown, "--html").stdout
     command(*shown, "--xlsx", tmp_path / "month.xlsx")
@@ -86,8 +90,10 @@ def test_a_customer_that_was_billed_for_anothers_plant_is_refunded(site):
     site.load(AREA.replace('customer = "gorge"', 'customer = "ridge"'), correction=True, **owing_nothing("ridge"))
     (draft,) = answer("settle", *site.options, "--customer", "gorge")["statements"]
     assert (draft["total_usd"], draft["adjustment_usd"]) == ("0.00", "-14800.00")
-    issued = [(item["customer"], item["revision"], item["total_usd"]) for item in issue(site)]
-    assert issued == [("gorge", 2, "0.00"), ("ridge", 1, "14800.00")]
+    issued = [
+        (item["customer"], item["revision"], item["total_usd"], item["reason"]) for item in issue(site, None, "Sold.")
+    ]
+    assert issued == [("gorge", 2, "0.00", "Sold."), ("ridge", 1, "14800.00", None)]
     refund = command("settle", *site.options, "--month", MONTH, "--customer", "gorge", "--revision", 2, "--html")
     assert "Adjustment to revision 1: −$14,800.00" in refund.stdout
 
@@ -112,7 +118,7 @@ def test_gaps_need_a_reason_which_goes_only_on_the_statements_that_have_them(tmp
     reasons = {item["customer"]: item["reason"] for item in issue(site, reason="The meter at town was down.")}
     assert reasons == {"gorge": None, "town": "The meter at town was down."}
     correct(site, meters=[read("05T03:00", 100)])
-    (filled,) = issue(site)
+    (filled,) = issue(site, reason="The read has come.")
     assert (filled["complete"], filled["adjustment_usd"]) == (True, "12.00")  # Regulation on 100 MWh.
 
 
@@ -130,6 +136,21 @@ def test_a_draft_that_has_changed_since_it_was_seen_is_not_issued(site):
     assert [item["customer"] for item in issue(site, seen[:1])] == ["gorge"]
     with pytest.raises(ConflictError, match="nothing has changed since"):
         issue(site, seen[:1])
+
+
+@pytest.mark.parametrize(
+    ("total", "said"),
+    [
+        ("/31000.00", "its total was $31,000.00, and is now $31,864.80"),
+        ("/31864.80", "its total is still $31,864.80, but its lines or gaps differ"),
+        ("", "its total is now $31,864.80"),
+        ("/NaN", "its total is now $31,864.80"),
+    ],
+)
+def test_the_refusal_of_a_changed_draft_says_what_moved(site, total, said):
+    with pytest.raises(ConflictError) as refused:
+        issue(site, [f"town/0123456789abcdef{total}"])
+    assert refused.value.cause.endswith(said)
 
 
 def test_what_does_not_exist_is_named(site):

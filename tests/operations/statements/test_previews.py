@@ -69,7 +69,7 @@ def test_the_dollars_previewed_are_the_adjustment_that_follows(site, rows, moved
     found = previewed(site, **rows)
     assert [(charge, usd) for _, charge, usd in differences(found["lines"])] == list(moved.items())
     site.load(AREA, correction=True, **rows)
-    (revised,), (total,) = issue(site), found["statements"]
+    (revised,), (total,) = issue(site, reason="Corrected.", confirm=True), found["statements"]
     assert differences(revised["adjustments"]) == differences(found["lines"])
     assert (total["after_usd"], total["issued_revision"]) == (revised["total_usd"], 1)
 

@@ -58,7 +58,7 @@ def test_only_a_granted_waiver_puts_the_run_back_in_the_bands(site):
         decide(site, "granted")
     decide(site, "granted", correction=True)
     assert penalty_and_band_3(site) == (None, "2625.00")
-    assert [item["adjustment_usd"] for item in issue(site)] == ["-5778.00"]
+    assert [item["adjustment_usd"] for item in issue(site, reason="Waived.")] == ["-5778.00"]
     assert [entry.detail["status"] for entry in site.read(audit.search, text="waiver.")] == [
         "granted",
         "refused",
@@ -93,7 +93,7 @@ def test_a_request_is_due_90_days_from_the_first_of_the_month_after_the_bill(sit
 def test_a_revision_that_raises_the_penalty_starts_the_time_again(site):
     issue(site)
     correct(site, meters=[read("03T10:00", 140)])
-    issue(site, now_ms=CALENDAR.parse("2016-05-10T12:00"))
+    issue(site, reason="Late reads.", now_ms=CALENDAR.parse("2016-05-10T12:00"))
     assert request(site, "2016-07-01")["request_due"] == "2016-08-30"
 
 

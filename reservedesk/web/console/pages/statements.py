@@ -5,7 +5,8 @@ from typing import Any
 
 from fastapi import Response
 
-from reservedesk.model.statements import PersistentDeviation, Settlement, StatementHeading
+from reservedesk.model.statements import PersistentDeviation, Settlement, StatementHeading, grouped_by_customer
+from reservedesk.operations.statements.issuing import reference
 from reservedesk.operations.statements.stored import LineInFull, MonthOnRecord
 from reservedesk.reports.html.rendering import usd
 from reservedesk.reports.statements import columns
@@ -14,15 +15,15 @@ from reservedesk.reports.tables import Column, Table
 from reservedesk.web.api.statements import ISSUERS
 from reservedesk.web.console.api_client import PageError
 from reservedesk.web.console.blocks import Buttons, Charts, Facts, Note, Picker, url
-from reservedesk.web.console.forms import Field, Form, named, told
+from reservedesk.web.console.forms import Field, named
 from reservedesk.web.console.listings import ApiList, Listing, Ticks
 from reservedesk.web.console.page_request import PageRequest
+from reservedesk.web.console.pages import issuing
 from reservedesk.web.console.routing import EVERYBODY, page
 from settlement.lines import Charge
 from tariff.instants import iso, to_ms
 
 _FORMATS = {"xlsx": "Excel workbook", "csv": "CSV", "html": "Printable page", "json": "JSON"}
-_WHY = Field("reason", "Reason", "textarea", help="Needed to issue a statement that has gaps, and printed on it.")
 _STILL_OPEN = Note("This month has not ended, so it cannot be issued yet. The time still to come shows as gaps.")
 _MOST_TICKED = 1500
 """A form takes only so many fields. Up to this, one page issues the whole month."""
@@ -45,12 +46,6 @@ def _state(heading: StatementHeading) -> str:
     return "needs_revision" if heading.status == "draft" and heading.revision > 1 else heading.status
 
 
-def _issued(headings: list[StatementHeading]) -> str:
-    if len(headings) == 1:
-        return f"Revision {headings[0].revision} is issued to {headings[0].customer}."
-    return f"{len(headings):,} statements are issued."
-
-
 def _downloads(*parts: str, revision: str | None = None) -> Buttons:
     return Buttons(
         {label: url("statements", *parts, revision=revision, format=form) for form, label in _FORMATS.items()},
@@ -60,7 +55,7 @@ def _downloads(*parts: str, revision: str | None = None) -> Buttons:
 
 async def _download(request: PageRequest, path: str, form: str) -> Response:
     answer = await request.api.fetch(path, format=form, revision=request.query.get("revision"))
-    disposition = answer.headers.get("Content-Disposition", 'attachment; filename="statement.json"')
+    disposition = "attachment;" + answer.headers["Content-Disposition"].partition(";")[2]
     mark = b"\xef\xbb\xbf" if form == "csv" else b""  # Excel reads a CSV file as UTF-8 only if it starts so.
     return Response(
         mark + answer.content,
@@ -92,6 +87,7 @@ async def month_of_statements(request: PageRequest) -> Response:
     except PageError as error:  # A month with no rate book must not hide the way to the others.
         request.status = error.status
         return await request.show("Statements", Picker([choice]), Note(str(error), "doubtful"))
+    asked = grouped_by_customer(whole.questions)
     shown: list[Column[StatementHeading]] = [
         Column("customer", "Customer", link=lambda row: url("statements", month, row.customer)),
         Column("status", "Status", "state", read=_state),
@@ -99,6 +95,7 @@ async def month_of_statements(request: PageRequest) -> Response:
         Column("total_usd", "Total", "usd"),
         Column("adjustment_usd", "Adjustment", "usd"),
         Column("gaps", "Gaps", "count"),
+        Column("questions", "Questions", "count", read=lambda row: len(asked[row.customer])),
         Column("complete", "", "state", read=lambda row: None if row.complete else "incomplete"),
     ]
     table = Listing("statements", "", whole.statements, shown, empty="There is nothing to settle for this month.")
@@ -111,19 +108,11 @@ async def month_of_statements(request: PageRequest) -> Response:
         table.ticks = Ticks(
             "issue",
             "customers",
-            lambda row: f"{row.customer}/{row.digest}" if row.status == "draft" else None,
+            lambda row: reference(row) if row.status == "draft" else None,
             columns.CUSTOMER,
         )
-        fields = [Field("customers", kind="rows", required=True), _WHY]
-        issue = Form(
-            "issue",
-            "Issue",
-            url("statements", month),
-            fields,
-            "Issue the ticked statements",
-            done=told(list[StatementHeading], _issued),
-        )
-        issue.intro = "An issued statement never changes. A later correction makes a new revision, with an adjustment."
+        issue = issuing.issue_form(whole, Field("customers", kind="rows", required=True), "Issue the ticked statements")
+        await issuing.submit(request, issue, whole)
     downloads = Buttons(
         {label: url("statements", month=month, format=form) for form, label in _FORMATS.items()}, is_download=True
     )
@@ -134,6 +123,7 @@ async def month_of_statements(request: PageRequest) -> Response:
         _is_open(request, whole) and _STILL_OPEN,
         table,
         downloads,
+        issuing.questions(whole),
         issue,
         _revisions(month, None),
         intro=intro,
@@ -150,10 +140,12 @@ async def statement(request: PageRequest, month: str, customer: str) -> Response
         return await request.show(f"{customer}, {found.month}", Note("There is nothing to settle for this month."))
     (heading,) = found.statements
     revision = str(heading.revision) if heading.status == "issued" else None
+    issued_as = heading.issued_as or (heading.customer if heading.customer != customer else None)
     facts: list[Column[StatementHeading]] = [
         Column("total_usd", "Total", "usd"),
         Column("status_text", "Status"),
         Column("issued_at", "Issued", "minute"),
+        Column("issued_as", "Issued under the id", read=lambda _: issued_as),
         Column("adjustment_usd", "Adjustment", "usd"),
         Column("rates", "Rate book", read=lambda _: found.rates),
         Column("hours", "Load hours", read=lambda _: f"{found.load_hours.heavy} heavy, {found.load_hours.light} light"),
@@ -161,19 +153,12 @@ async def statement(request: PageRequest, month: str, customer: str) -> Response
     ]
     shown = list(columns.LINES)
     shown[1] = replace(shown[1], link=lambda row: url("statements", month, customer, row.line, revision=revision))
-    issue = None
+    notes, issue = columns.notes(found), None
     if request.has_role(*ISSUERS) and not revision and not _is_open(request, found):
-        fields = [Field("customers", kind="hidden", default=f"{customer}/{heading.digest}"), _WHY]
-        label, api_path = f"Issue revision {heading.revision}", url("statements", month)
-        issue = Form(
-            "issue",
-            "Issue",
-            api_path,
-            fields,
-            label,
-            done=told(list[StatementHeading], _issued),
-            shape=lambda body: body | {"customers": [body.get("customers", "")]},
-        )
+        seen = Field("customers", kind="hidden", default=reference(heading))
+        issue = issuing.issue_form(found, seen, f"Issue revision {heading.revision}")
+        issue.shape = lambda body: body | {"customers": [body.get("customers", "")]}
+        await issuing.submit(request, issue, found)
     return await request.show(
         f"{customer}, {found.month}",
         _is_open(request, found) and _STILL_OPEN,
@@ -197,7 +182,8 @@ async def statement(request: PageRequest, month: str, customer: str) -> Response
             heading.adjustments,
             columns.ADJUSTMENTS,
         ),
-        *(_notes(request, name, table) for name, table in columns.notes(found).items() if table.rows),
+        *(_notes(request, name, table) for name, table in notes.items() if table.rows and name != "questions"),
+        issuing.questions(found),
         issue,
         _revisions(month, customer),
     )
@@ -209,7 +195,7 @@ async def _since(request: PageRequest, month: str, heading: StatementHeading) ->
         list[StatementHeading], "/statements", month=month, customer=heading.customer, limit=1
     )
     replaced = Note(f"Revision {latest.revision} has replaced this one.", "doubtful")
-    today = Buttons({"See it on today's records": url("statements", month, heading.customer)})
+    today = Buttons({"See it on today's records": url("statements", month, latest.customer)})
     return [latest.revision > heading.revision and replaced, today]
 
 
