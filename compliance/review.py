@@ -1,8 +1,9 @@
 """What people may do with a finding, and where that leaves it (OR C.12-14, C.31-32).
 
 The product only proposes strikes. A person's decision holds for as long as the verdict that it was made on. If late
-data or new rules change the verdict, the decision no longer applies: it is kept as `lapsed`, and the finding returns to
-the review queue. So does a proposed strike that stops being one, since late samples must not erase it unseen.
+data, a correction or new rules change the verdict, the decision no longer applies: it is kept as `lapsed`, and the
+finding returns to the review queue. So does a proposed strike that stops being one, since late samples must not erase
+it unseen. A penalty is in force only while its strike is confirmed.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +23,8 @@ class Action(StrEnum):
     DISPUTE = "dispute"
     ANSWER = "answer"
     PENALTY = "penalty"
+    CORRECT_PENALTY = "correct_penalty"
+    WITHDRAW_PENALTY = "withdraw_penalty"
 
 
 class Decision(StrEnum):
@@ -43,6 +46,16 @@ class QueueReason(StrEnum):
     FLAGGED_PASS = "flagged_pass"
 
 
+class PenaltyStatus(StrEnum):
+    """Whether a penalty that was passed on is owed (OR C.31-32), and if not, why."""
+
+    IN_FORCE = "in_force"
+    WITHDRAWN = "withdrawn"
+    STRIKE_RESCINDED = "strike_rescinded"
+    STRIKE_LAPSED = "strike_lapsed"
+
+
+PENALTY_ACTIONS = (Action.PENALTY, Action.CORRECT_PENALTY, Action.WITHDRAW_PENALTY)
 DECISIONS = {
     Action.CONFIRM: Decision.CONFIRMED,
     Action.FAIL: Decision.CONFIRMED,
@@ -82,20 +95,31 @@ class ReviewCase:
             Verdict.UNDETERMINED.value: QueueReason.UNDETERMINED,
         }.get(self.verdict)
 
+    @property
+    def is_noticed(self) -> bool:
+        """The supplier was told of a strike for it, and has not been told that it is rescinded."""
+        return Decision.CONFIRMED in (self.decision, self.lapsed)
+
+    @property
+    def penalty_status(self) -> PenaltyStatus:
+        """The status of each of its penalties that has not been withdrawn."""
+        if self.decision is Decision.CONFIRMED:
+            return PenaltyStatus.IN_FORCE
+        return PenaltyStatus.STRIKE_LAPSED if self.is_noticed else PenaltyStatus.STRIKE_RESCINDED
+
     def actions(self) -> list[Action]:
         if self.is_open:
             return []
         failed, confirmed = self.verdict == Verdict.FAIL, self.decision is Decision.CONFIRMED
         stands = self.verdict in set(Verdict)
         # The supplier was told of a confirmed strike, so only rescinding it, with its notice, can clear it.
-        noticed = confirmed or self.lapsed is Decision.CONFIRMED
-        clearable = self.decision is None and not noticed
+        clearable = self.decision is None and not self.is_noticed
         allowed = {
             Action.CONFIRM: failed and not confirmed,
             Action.EXCUSE: failed and clearable,
             Action.PASS: not failed and clearable and (stands or bool(self.lapsed or self.moved)),
             Action.FAIL: stands and not failed and not confirmed,
-            Action.RESCIND: noticed,
+            Action.RESCIND: self.is_noticed,
             Action.DISPUTE: not self.disputed,
             Action.ANSWER: self.disputed,
             Action.PENALTY: confirmed,
@@ -106,7 +130,7 @@ class ReviewCase:
         """A decision's reason is shown to the supplier, so it also answers a dispute."""
         if action in DECISIONS:
             return replace(self, decision=DECISIONS[action], lapsed=None, disputed=False, moved=None)
-        return self if action is Action.PENALTY else replace(self, disputed=action is Action.DISPUTE)
+        return self if action in PENALTY_ACTIONS else replace(self, disputed=action is Action.DISPUTE)
 
     def revised(self, latest: "ReviewCase", cause: str) -> "ReviewCase":
         """Carry this case over to a new revision of its finding. `cause` says why there is one."""

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-NoticeKind = Literal["strike", "rescission", "suspension", "ineligibility", "delivery"]
+NoticeKind = Literal[
+    "strike", "strike_change", "rescission", "suspension", "ineligibility", "reinstatement", "delivery"
+]
+"""A `reinstatement` says that a suspension or a loss of eligibility is lifted or withdrawn."""
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,8 @@ class Notices:
             return "sent"
         if not self.sends_mail:
             return "print_only"
-        if not self.area.suppliers.latest(item.notice.supplier).email:
+        suppliers, supplier = self.area.suppliers, item.notice.supplier
+        if supplier not in suppliers or not suppliers.latest(supplier).email:
             return "no_address"
         if self.now_ms - item.created_ms > outbox.GIVE_UP_MS:
             return "not_sent"

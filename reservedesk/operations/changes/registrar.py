@@ -15,7 +15,7 @@ from tariff.errors import ConflictError, Problem, refuse, unknown
 from tariff.instants import ALL_TIME, Span
 from tariff.parties import elections
 from tariff.parties.area import Area
-from tariff.parties.entries import PAPERWORK, Election, Entry, Settings
+from tariff.parties.entries import PAPERWORK, Election, Entry, Settings, Suspension
 
 _CONTACT_FIELDS = ("name", "email")
 
@@ -146,9 +146,9 @@ def bar(
 
         def install(transaction: Transaction, revision: int) -> None:
             write.install(transaction, revision)
-            notice = notices.suspension(
-                area, supplier, day=day, span=span, ineligible=ineligible, reason=reason, entry=revision
-            )
+            new = Suspension(id=supplier, effective_from=day, kind="ineligibility" if ineligible else "suspension")
+            old = new.model_copy(update={"effective_from": same_period[0][1]}) if same_period else None
+            notice = notices.bar_changed(area, book.rules, old, new, reason=reason, entry=revision)
             outbox.post(transaction, [notice], stamp.at_ms)
 
         return replace(write, install=install)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from compliance.scoring import SupplierScoring
 from reservedesk.model.findings import DeploymentResult, Finding, HourResult
 from reservedesk.model.notices import Notice
+from reservedesk.operations.findings.strike_notices import for_revisions
 from reservedesk.reports import notices
 from reservedesk.reports.scoring.findings import energy_findings, supplier_findings
 from reservedesk.store import Store, Transaction
@@ -48,6 +49,7 @@ def _stored(store: Store, conclusion: Conclusion, owed: list[Notice], now_ms: in
     with store.write() as transaction:
         if is_current := conclusion.is_current(transaction):
             conclusion.install(transaction)
+            outbox.post(transaction, for_revisions(transaction, conclusion.revised), now_ms)
             outbox.post_if_changed(transaction, owed, now_ms, since_ms=now_ms - _NOTICE_MS - DAY_MS)
     return is_current
 
@@ -59,10 +61,15 @@ def _conclusions(
     on_scored: Callable[[SupplierScoring], None],
     rescoring: bool,
 ) -> Iterator[tuple[Conclusion, list[Notice]]]:
-    """Yield a few suppliers' findings at a time, and then each hour's lines of energy, which sum to zero, together."""
+    """Yield a few suppliers' findings at a time, and then each hour's lines of energy, which sum to zero, together.
+
+    A supplier that has been withdrawn from the area has none, so those that are stored for it are withdrawn.
+    """
     delivered: list[Delivery] = []
     for suppliers, found in _batches(loaded, delivered, on_scored):
         yield findings.conclude(transaction, loaded, found, now_ms, suppliers=suppliers, rescoring=rescoring), []
+    if gone := findings.suppliers_judged(transaction, loaded.window).difference(loaded.area.suppliers):
+        yield findings.conclude(transaction, loaded, [], now_ms, suppliers=gone), []
     lines = energy_findings(loaded, delivered)
     for hour in map(hour_of, filter(loaded.window.holds, loaded.window.hours())):
         conclusion = findings.conclude_energy(transaction, hour, [line for line in lines if line.span == hour], now_ms)

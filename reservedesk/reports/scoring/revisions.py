@@ -3,10 +3,13 @@
 from datetime import date
 from typing import Any, Literal
 
-from compliance.review import Action, Decision, QueueReason
+from compliance.review import Action, Decision, PenaltyStatus, QueueReason
 from reservedesk.model.findings import DeploymentResult, EnergyGap, EnergyResult, FindingKind, HourResult
+from reservedesk.model.notices import NoticeKind
 from reservedesk.model.results import Amount, Instant, Result
-from reservedesk.reports.scoring.report import StandingResult
+from reservedesk.reports.scoring.report import StandingResult, Strike, StrikeStatus
+
+CallsFor = Literal["suspension", "ineligibility", "review_of_suspension"]
 
 
 class ReviewResult(Result):
@@ -20,12 +23,31 @@ class ReviewResult(Result):
     by: str
     at: Instant
     amount_usd: Amount | None
+    penalty: int | None = None
+    """The number of the penalty that this recorded, corrected or withdrew."""
+    penalty_status: PenaltyStatus | Literal["corrected"] | None = None
+    """Whether `amount_usd` is owed today."""
+
+
+class PenaltyResult(Result):
+    """A penalty as its corrections have left it. A finding's penalties are numbered from 1."""
+
+    finding: str
+    supplier: str
+    penalty: int
+    amount_usd: Amount
+    status: PenaltyStatus
+    reason: str
+    """What it is for."""
+    by: str
+    at: Instant
 
 
 class FieldChange(Result):
     """One value that differs between two revisions of a finding."""
 
     field: str
+    label: str
     before: Any
     after: Any
 
@@ -38,9 +60,15 @@ class _Stored(Result):
     lapsed_decision: Decision | None
     moved: str | None
     queue: QueueReason | None
-    # These four are given only where one finding is asked for.
+    # An evidence bundle has neither of these two.
+    reference: str = ""
+    """What to send with a review, so that it is refused if the finding is revised or reviewed meanwhile."""
+    dispute: str | None = None
+    """The supplier's words, while they are unanswered."""
+    # These five are given only where one finding is asked for.
     actions: list[Action] = []
     reviews: list[ReviewResult] = []
+    penalties: list[PenaltyResult] = []
     changes: list[FieldChange] = []
     earlier_revisions: list["StoredFinding"] = []
 
@@ -75,10 +103,31 @@ STORED: dict[type[Result], type[StoredFinding]] = {
 }
 
 
-class Reviewed(Result):
-    """The findings that a review was about, as they now stand."""
+class QueueItem(Result):
+    """A finding that needs a person, or a run of like hours. `finding` and `summary` are those of the first."""
 
-    findings: list[StoredFinding]
+    reference: str
+    run: str | None
+    """What names a run's findings, if there is more than one."""
+    findings: int
+    finding: str
+    supplier: str
+    start: Instant
+    end: Instant
+    event: str | None
+    verdict: str
+    queue: QueueReason
+    summary: str
+    dispute: str | None
+    actions: list[Action]
+
+
+class ReviewedStrike(Strike):
+    """A strike, with its finding's reference, any unanswered dispute, and the sum of its penalties in force."""
+
+    reference: str
+    dispute: str | None
+    penalties_usd: Amount | None
 
 
 class ReviewedStanding(StandingResult):
@@ -88,6 +137,62 @@ class ReviewedStanding(StandingResult):
     proposed_strikes: int
     strikes_to_suspend: int
     sixth_confirmed_at: Instant | None
-    calls_for: Literal["suspension", "ineligibility"] | None
+    calls_for: CallsFor | None
     suspended_from: date | None
+    suspension_lifted_from: date | None
     ineligible_from: date | None
+
+
+class DecisionChange(Result):
+    """A finding whose decision a review moves."""
+
+    finding: str
+    before: Decision | None
+    after: Decision | None
+
+
+class StrikeChange(Result):
+    """A finding whose place among the strikes a review moves. Null means that it is not listed as a strike."""
+
+    finding: str
+    supplier: str
+    at: Instant
+    before: StrikeStatus | None
+    after: StrikeStatus | None
+
+
+class StandingChange(Result):
+    """A supplier's fiscal year that a review moves. `before` is null if it had no standing."""
+
+    before: ReviewedStanding | None
+    after: ReviewedStanding
+
+
+class PenaltyChange(Result):
+    """A penalty that a review records, corrects or withdraws, or that follows its strike."""
+
+    before: PenaltyResult | None
+    after: PenaltyResult
+
+
+class NoticeMade(Result):
+    """A notice that a review writes."""
+
+    id: str
+    kind: NoticeKind
+    supplier: str
+    subject: str
+    body: str
+    finding: str | None
+
+
+class Reviewed(Result):
+    """The findings that a review was about, as it leaves them, and all that it moves. A preview stores none of it."""
+
+    preview: bool
+    findings: list[StoredFinding]
+    decisions: list[DecisionChange]
+    strikes: list[StrikeChange]
+    standing: list[StandingChange]
+    penalties: list[PenaltyChange]
+    notices: list[NoticeMade]

@@ -100,6 +100,8 @@ def working(inputs: ScoringInputs, finding: Finding) -> FindingWorking:
     """A finding that was scored under earlier rules is worked through under today's, and says so."""
     window = finding.span._replace(end_ms=finding.span.start_ms + 1)
     inputs = replace(inputs, evidence=cache(inputs.evidence), window=window)
+    if finding.kind is not FindingKind.RESERVE_ENERGY and finding.party not in inputs.area.suppliers:
+        return FindingWorking(charts=[], steps=[], clauses=[], readings=[], pruned=False, earlier_rules=None)
     if inputs.requirements.is_barred(finding.party, finding.span.start_ms):
         inputs = replace(inputs, area=inputs.area.unbarred())  # A strike stands, as it was judged before that.
     result, is_pruned, is_earlier = finding.result, finding.is_pruned(inputs.pruned), finding.edition != EDITION

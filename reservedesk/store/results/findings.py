@@ -30,7 +30,7 @@ from reservedesk.store import MAX_PARAMETERS, Transaction, audit
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import findings
 from reservedesk.store.records import pruned
-from tariff.instants import ALL_TIME, Span
+from tariff.instants import ALL_TIME, DAY_MS, Span
 from telemetry.responses.scoring_inputs import ScoringInputs
 
 _RESULTS: dict[FindingKind, Any] = {
@@ -39,6 +39,8 @@ _RESULTS: dict[FindingKind, Any] = {
     FindingKind.RESERVE_ENERGY: EnergyResult | EnergyGap,
 }
 _LATEST = findings.c.latest == sa.true()
+_STRUCK = (Decision.CONFIRMED.value, Decision.RESCINDED.value)
+_SHORT_SPAN_MS = 62 * DAY_MS
 
 
 @dataclass(frozen=True)
@@ -80,12 +82,27 @@ def case_after(before: Revision | None, finding: Finding) -> ReviewCase:
     return before.case.revised(_new_case(finding), f"{cause}: {finding.result.summary}")
 
 
+def why_moved(before: Revision | None, after: Revision) -> str | None:
+    """Say how a new revision moves a decision or a failure, if it does."""
+    if before is None:
+        return None
+    if before.finding.verdict != after.finding.verdict:
+        return after.case.moved
+    if after.case.decision is not Decision.CONFIRMED:
+        return None
+    if before.finding.span.start_ms != after.finding.span.start_ms:
+        return "the time of its event was corrected"
+    return "the events that it overlaps have changed" if before.finding.run != after.finding.run else None
+
+
 def stands(item: Revision, again: Finding | None, loaded: ScoringInputs, *, rescoring: bool = False) -> bool:
     """Say whether a stored finding stays as it is, whatever scoring now gives for it.
 
     What was decided under earlier rules waits for `rescore`. A suspension withdraws no strike that is on record.
     """
     finding, decision = item.finding, item.case.decision
+    if finding.party not in loaded.area.suppliers:
+        return False
     if item.awaits_rescore and not rescoring:
         return True
     is_strike = finding.verdict == Verdict.FAIL or decision is Decision.CONFIRMED
@@ -140,45 +157,39 @@ def current(
     return [_revision(row) for row in transaction.execute(query)]
 
 
-def waiting(
-    transaction: Transaction, reasons: Collection[QueueReason], party: str | None, *, limit: int, offset: int
-) -> list[Revision]:
-    """Return the review queue, oldest first."""
-    keys: list[tuple[int, str, str]] = []
-    for reason in reasons:
-        query = sa.select(findings.c.start_ms, findings.c.party, findings.c.id).where(
-            _LATEST, findings.c.queue == reason.value
-        )
-        query = query.where(findings.c.party + "" == party) if party else query  # The queue's index is the smaller.
-        keys += map(tuple, transaction.execute(query.order_by(*query.selected_columns).limit(offset + limit)))
-    return _latest(transaction, [key[-1] for key in sorted(keys)[offset : offset + limit]])
-
-
-def _latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
+def latest(transaction: Transaction, ids: Sequence[str]) -> list[Revision]:
+    """Return the latest revision of each finding that exists, in the order asked."""
     query = sa.select(findings).order_by(findings.c.revision)
     batches = (ids[first : first + MAX_PARAMETERS] for first in range(0, len(ids), MAX_PARAMETERS))
     found = {row.id: row for batch in batches for row in transaction.execute(query.where(findings.c.id.in_(batch)))}
-    return [_revision(found[name]) for name in ids]
+    return [_revision(found[name]) for name in ids if name in found]
 
 
-def by_id(transaction: Transaction, ids: Sequence[str]) -> dict[str, Finding]:
-    return {item.finding.id: item.finding for item in _latest(transaction, ids)}
+def failures(
+    transaction: Transaction, party: str | None, span: Span = ALL_TIME
+) -> list[tuple[Failure, Decision | None]]:
+    """Return each failure, and each other finding that a reviewer made a strike, without its causes or event.
 
-
-def failures(transaction: Transaction, party: str | None) -> list[tuple[Failure, Decision | None]]:
-    """Return each failure, and each other finding that a reviewer made a strike, without its causes or event."""
-    columns = sa.select(*(findings.c[name] for name in ("id", "party", "start_ms", "run", "decision"))).where(_LATEST)
-    struck = findings.c.decision.in_([Decision.CONFIRMED.value, Decision.RESCINDED.value])
-    rows = {
-        row.id: row
-        for which in (findings.c.verdict == Verdict.FAIL.value, struck)
-        for row in transaction.execute(columns.where(which))
-    }
+    Only those that start in `span` are returned, so a run of overlapping events may be cut short at its edges.
+    """
+    columns = _starting_in(span).with_only_columns(*findings.c["id", "party", "start_ms", "run", "decision"])
+    # Adding "" keeps the database off a column's index. A short span has fewer findings than the store has decisions.
+    is_short = span.duration_ms <= _SHORT_SPAN_MS
+    struck = (findings.c.decision + "" if is_short else findings.c.decision).in_(_STRUCK)
+    decided = columns if is_short else sa.select(*columns.selected_columns).where(_LATEST)
+    queries = (columns.where(findings.c.verdict == Verdict.FAIL.value), decided.where(struck))
+    rows = {row.id: row for query in queries for row in transaction.execute(query)}
     return [
         (Failure(name, supplier, start_ms, (), run=run), decision and Decision(decision))
         for name, supplier, start_ms, run, decision in sorted(rows.values(), key=lambda row: (row.start_ms, row.id))
-        if party in (None, supplier)
+        if party in (None, supplier) and span.holds(start_ms)
     ]
+
+
+def suppliers_judged(transaction: Transaction, span: Span) -> set[str]:
+    """Return the suppliers that have a deployment or an hour which starts in a span, and is not withdrawn."""
+    judged = (findings.c.kind != FindingKind.RESERVE_ENERGY.value, findings.c.verdict != WITHDRAWN)
+    return set(transaction.scalars(_starting_in(span).with_only_columns(findings.c.party + "").where(*judged)))
 
 
 def history(transaction: Transaction, finding_id: str) -> list[Revision]:
@@ -215,10 +226,10 @@ class Conclusion:
     def install(self, transaction: Transaction) -> None:
         for before, after in self.revised:
             finding = after.finding
-            if after.case.moved and before and before.finding.verdict != finding.verdict:
+            if reason := why_moved(before, after):
                 detail = {"finding": finding.id, "revision": after.number, "supplier": finding.party}
                 stamp = AuditStamp(after.concluded_ms, "(scoring)", "finding.move")
-                audit.append(transaction, stamp, detail | {"reason": after.case.moved})
+                audit.append(transaction, stamp, detail | {"reason": reason, "was_confirmed": after.case.is_noticed})
         if earlier := [{"name": before.finding.id} for before, _ in self.revised if before]:
             transaction.execute(
                 findings.update().where(findings.c.id == sa.bindparam("name")).values(latest=False), earlier

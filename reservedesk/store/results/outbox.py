@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from reservedesk.model.notices import Notice
 from reservedesk.store import Transaction
+from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import notices
 from tariff.instants import DAY_MS, Span
 
@@ -31,7 +32,8 @@ class Posted:
 
 def post(transaction: Transaction, made: Iterable[Notice], now_ms: int) -> None:
     new = {notice.id: notice for notice in made}
-    for name in transaction.scalars(sa.select(notices.c.id).where(notices.c.id.in_(new))).all() if new else ():
+    stored = sa.select(notices.c.id).where(notices.c.id.in_(sa.select(bulk.texts(transaction, new).c.value)))
+    for name in transaction.scalars(stored).all() if new else ():
         del new[name]
     if new:
         unsent = {"created_ms": now_ms, "attempts": 0, "due_ms": 0}

@@ -7,8 +7,8 @@ from fastapi import Depends, Query, Response
 from reservedesk.model.findings import FindingKind
 from reservedesk.operations.findings import backtesting, queries, standing
 from reservedesk.reports.scoring.backtests import BacktestResult
-from reservedesk.reports.scoring.report import ReserveEnergy, ScoreReport, Strike, StrikeStatus
-from reservedesk.reports.scoring.revisions import ReviewedStanding, StoredFinding
+from reservedesk.reports.scoring.report import ReserveEnergy, ScoreReport, StrikeStatus
+from reservedesk.reports.scoring.revisions import ReviewedStanding, ReviewedStrike, StoredFinding
 from reservedesk.reports.scoring.working import FindingWorking
 from reservedesk.web.api.access import Anyone, During, OnlySupplier, Staff, TheNode, stamp
 from reservedesk.web.api.routing import NewestFirst, Paged, attachment, new_router
@@ -96,7 +96,7 @@ def list_strikes(
     page: Paged,
     newest_first: NewestFirst,
     status: StrikeStatus | None = None,
-) -> list[Strike]:
+) -> list[ReviewedStrike]:
     """Strikes, with what review has made of each."""
     return standing.list_strikes(node.store, span, page, supplier, status=status, newest_first=newest_first)
 
@@ -106,7 +106,9 @@ def list_standing(
     node: TheNode, supplier: OnlySupplier, page: Paged, newest_first: NewestFirst, fiscal_year: int | None = None
 ) -> list[ReviewedStanding]:
     """Strikes and eligibility for each supplier and fiscal year, after review."""
-    return page.of(standing.list_standing(node.store, supplier, fiscal_year, newest_first=newest_first))
+    return page.of(
+        standing.list_standing(node.store, supplier, fiscal_year, now_ms=node.now_ms(), newest_first=newest_first)
+    )
 
 
 @router.get("/reserve-energy", **RESTS_ON_SCORING)

@@ -3,10 +3,10 @@
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from fastapi import Depends, Query, Request
+from fastapi import Depends, Path, Query, Request
 from pydantic import AfterValidator, Field
 
-from compliance.review import Action, QueueReason
+from compliance.review import Action, PenaltyStatus, QueueReason
 from reservedesk.model.audit import AuditEntry
 from reservedesk.model.notices import NoticeKind
 from reservedesk.operations import audit
@@ -14,7 +14,7 @@ from reservedesk.operations.audit import ChainCheck
 from reservedesk.operations.findings import queries
 from reservedesk.operations.findings.reviewing import review
 from reservedesk.operations.notices import NoticeResult, Notices
-from reservedesk.reports.scoring.revisions import Reviewed, ReviewResult, StoredFinding
+from reservedesk.reports.scoring.revisions import PenaltyResult, QueueItem, Reviewed, ReviewResult, StoredFinding
 from reservedesk.web.api.access import (
     Anyone,
     Auditor,
@@ -41,6 +41,8 @@ def _reason(text: str) -> str:
 
 
 Reason = Annotated[str, AfterValidator(_reason)]
+Preview = Annotated[bool, Query(description="Say what this would move, and store nothing")]
+FindingReference = Annotated[str, Path(description="The finding's `reference`, or else its id")]
 
 
 class Reasoned(StrictModel):
@@ -52,8 +54,8 @@ class Reasoned(StrictModel):
 class ReviewRequest(Reasoned):
     """One decision or answer, for one or more findings."""
 
-    findings: list[Annotated[str, Field(max_length=40)]] = Field(
-        min_length=1, max_length=1000, description="Ids; or `ID@REVISION`, to be refused if revised since"
+    findings: list[Annotated[str, Field(max_length=60)]] = Field(
+        min_length=1, max_length=1000, description="Each finding's or run's `reference`, or else its id"
     )
     action: Literal["confirm", "excuse", "rescind", "pass", "fail", "answer"]
 
@@ -73,32 +75,86 @@ OwnNotices = Annotated[Notices, Depends(_notices)]
 
 @router.get("/review-queue", **RESTS_ON_SCORING)
 def review_queue(
-    user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: QueueReason | None = None
+    user: Staff,
+    node: TheNode,
+    supplier: OnlySupplier,
+    page: Paged,
+    reason: QueueReason | None = None,
+    run: Annotated[str | None, Query(max_length=60, description="Only the findings of this run")] = None,
 ) -> list[StoredFinding]:
     """The findings that need a person, oldest first."""
-    return queries.review_queue(node.store, page, supplier, reason)
+    return queries.review_queue(node.store, page, supplier, reason, run)
+
+
+@router.get("/review-queue/runs", **RESTS_ON_SCORING)
+def review_queue_in_runs(
+    user: Staff, node: TheNode, supplier: OnlySupplier, page: Paged, reason: QueueReason | None = None
+) -> list[QueueItem]:
+    """The same, with a supplier's adjoining hours that wait for one reason as one item."""
+    return queries.queue_in_runs(node.store, page, supplier, reason)
 
 
 @router.post("/reviews")
-def review_findings(body: ReviewRequest, user: Compliance, node: TheNode) -> Reviewed:
+def review_findings(body: ReviewRequest, user: Compliance, node: TheNode, preview: Preview = False) -> Reviewed:
     """Decide findings, or answer their disputes: all of them, or none."""
-    return review(
-        node.store, body.findings, Action(body.action), body.reason, stamp(node, user, f"review.{body.action}")
-    )
+    done = stamp(node, user, f"review.{body.action}")
+    return review(node.store, body.findings, Action(body.action), body.reason, done, preview=preview)
 
 
 @router.post("/findings/{finding_id}/disputes")
-def dispute_finding(finding_id: str, body: Reasoned, user: SupplierUser, node: TheNode) -> Reviewed:
+def dispute_finding(finding_id: FindingReference, body: Reasoned, user: SupplierUser, node: TheNode) -> Reviewed:
     """Dispute one of your own findings. It goes to the review queue until compliance answers."""
     done = stamp(node, user, f"review.{Action.DISPUTE}")
     return review(node.store, [finding_id], Action.DISPUTE, body.reason, done, supplier=user.supplier)
 
 
 @router.post("/findings/{finding_id}/penalties")
-def record_penalty(finding_id: str, body: Penalty, user: Compliance, node: TheNode) -> Reviewed:
+def record_penalty(
+    finding_id: FindingReference, body: Penalty, user: Compliance, node: TheNode, preview: Preview = False
+) -> Reviewed:
     """Record a penalty that is passed on for a confirmed strike (C.31-32)."""
-    done = stamp(node, user, f"review.{Action.PENALTY}")
-    return review(node.store, [finding_id], Action.PENALTY, body.reason, done, amount_usd=body.amount_usd)
+    action, done = Action.PENALTY, stamp(node, user, f"review.{Action.PENALTY}")
+    return review(node.store, [finding_id], action, body.reason, done, amount_usd=body.amount_usd, preview=preview)
+
+
+@router.post("/findings/{finding_id}/penalties/{penalty}/corrections")
+def correct_penalty(
+    finding_id: FindingReference, penalty: int, body: Penalty, user: Compliance, node: TheNode, preview: Preview = False
+) -> Reviewed:
+    """Give a penalty another amount. The earlier one stays on record."""
+    action, done = Action.CORRECT_PENALTY, stamp(node, user, f"review.{Action.CORRECT_PENALTY}")
+    return review(
+        node.store,
+        [finding_id],
+        action,
+        body.reason,
+        done,
+        amount_usd=body.amount_usd,
+        penalty=penalty,
+        preview=preview,
+    )
+
+
+@router.post("/findings/{finding_id}/penalties/{penalty}/withdrawals")
+def withdraw_penalty(
+    finding_id: FindingReference,
+    penalty: int,
+    body: Reasoned,
+    user: Compliance,
+    node: TheNode,
+    preview: Preview = False,
+) -> Reviewed:
+    """Withdraw a penalty, and leave its strike as it is."""
+    action, done = Action.WITHDRAW_PENALTY, stamp(node, user, f"review.{Action.WITHDRAW_PENALTY}")
+    return review(node.store, [finding_id], action, body.reason, done, penalty=penalty, preview=preview)
+
+
+@router.get("/penalties")
+def list_penalties(
+    node: TheNode, supplier: OnlySupplier, span: During, page: Paged, status: PenaltyStatus | None = None
+) -> list[PenaltyResult]:
+    """Penalties as they now stand, by when they were first recorded, newest first."""
+    return queries.list_penalties(node.store, span, page, supplier, status)
 
 
 @router.get("/reviews")

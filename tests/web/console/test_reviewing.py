@@ -53,7 +53,7 @@ async def test_late_data_shows_what_changed_and_asks_for_a_new_decision(struck, 
     await struck.scored()
     page = await compliance.open(path)
     assert "needs a new decision" in page.text
-    assert ["verdict", "fail", "pass"] in page.rows("changes")
+    assert ["Verdict", "fail", "pass"] in page.rows("changes")
     assert "at 14:20:00 PST" in page.rows("revisions")[0][-1]
 
 
