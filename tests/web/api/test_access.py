@@ -111,6 +111,7 @@ NOT_CHECKED_BY_NAME = {
     "/months": "only names of months",
     "/work": "only the caller's own jobs",
     "/forecasts": "tests/service/dispatch/test_forecasts.py",
+    "/penalties": "tests/operations/test_decisions.py",
     "/statements": "tests/operations/statements/test_roles.py",
 }
 """The test of privacy below looks for another party's name in each answer, so it cannot see a leak of figures alone.
