@@ -28,12 +28,13 @@ from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
 from reservedesk.model.results import instant
 from reservedesk.model.users import Role, User
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, audit, scoring_inputs, tallies, users
-from reservedesk.store.records import changes, compaction, table_rows
+from reservedesk.store.records import changes, compaction
 from reservedesk.store.records.prepared import apply
 from reservedesk.store.results import findings
+from reservedesk.store.writes import rows as row_writes
 from reservedesk.web.console.routing import SESSION_COOKIE
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, Span, hour_start, iso
 from tariff.records.rows import Event, EventKind, Obligation
@@ -130,12 +131,12 @@ def copy_back(store: Store, scored: list, names: list[str], hours_back: range, r
                 )
                 for name in names
             ]
-            table_rows.put(transaction, OBLIGATIONS, [("", row) for row in rows], revision=revision, correction=False)
+            row_writes.put(transaction, OBLIGATIONS, [("", row) for row in rows], revision=revision)
             if has_trip:
                 trip = Event(
                     id=f"trip-{back}", time_ms=hour.start_ms, kind=EventKind.CONTINGENCY, mw=Decimal(400), plant="plant"
                 )
-                table_rows.put(transaction, EVENTS, [("", trip)], revision=revision, correction=False)
+                row_writes.put(transaction, EVENTS, [("", trip)], revision=revision)
         changes.clear(transaction, changes.pending(transaction))
 
 

@@ -104,7 +104,7 @@ def suppliers(pipe: Connection, case: Case, offset_ms: int) -> None:
 def prepare(scratch: Path, case: Case, start_ms: int) -> str:
     from reservedesk.files.folders.folder import read_folder
     from reservedesk.model.audit import AuditStamp
-    from reservedesk.operations.changes.importing import import_folder
+    from reservedesk.operations.changes.building.folders import import_folder
     from reservedesk.store import Store, users
 
     area, stamp = scratch / "area", AuditStamp(start_ms, "benchmark", "prepare")

@@ -46,7 +46,7 @@ def prepare(scratch: Path, fleets: dict[str, list[str]], start_ms: int) -> dict[
     """Make a store that holds the hour so far, frame by frame as the service writes it. Return the users' secrets."""
     from reservedesk.files.folders.folder import read_folder
     from reservedesk.model.audit import AuditStamp
-    from reservedesk.operations.changes.importing import import_folder
+    from reservedesk.operations.changes.building.folders import import_folder
     from reservedesk.store import Store, users
     from reservedesk.store.records import intake
     from telemetry.links.frames import IncomingMessage, frames_of

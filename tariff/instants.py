@@ -103,3 +103,9 @@ def merged(spans: Iterable[Span]) -> list[Span]:
         else:
             joined.append(span)
     return joined
+
+
+def overlapping_joined(spans: Iterable[Span]) -> list[Span]:
+    """Join the spans that overlap, in time order. Those that only adjoin stay apart."""
+    shortened = merged(Span(span.start_ms, span.end_ms - 1) for span in spans)
+    return [Span(span.start_ms, span.end_ms + 1) for span in shortened]

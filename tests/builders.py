@@ -153,7 +153,7 @@ class Case:
         book = own_rules(self._rules) if self._rules else rulebook.shipped(area.settings.rules)
         tables = {}
         for name, table in TABLES.items():
-            placed = [(f"row {n}", table.read(row, area, book.rules)) for n, row in enumerate(self.rows[name], 1)]
+            placed = [(f"row {n}", table.read(row, area)) for n, row in enumerate(self.rows[name], 1)]
             tables[name] = tuple(record for _, record in reconcile(placed))
         blocks = {name: block_of(series, self.rows[name], area)[0] for name, series in SERIES.items()}
 

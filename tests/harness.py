@@ -40,7 +40,9 @@ from reservedesk.connections.brokers.shared import SharedBroker
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
+from reservedesk.operations.changes.building.reading import stored_values
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.evidence.bundle import make_bundle
 from reservedesk.operations.findings.scoring import GRACE_MS
 from reservedesk.operations.records.exporting import export_folder
@@ -60,6 +62,9 @@ from tests import backends
 
 TIMEOUT_S = 60
 """Only a failing test waits this long."""
+CORRECTION = Intent(correction=True, reason="It was wrong")
+CORRECTED = {"correction": True, "reason": CORRECTION.reason}
+"""The same, as a query."""
 PERIOD_MS = 10 * SECOND_MS
 _LONG_RUN_MS = 6 * PERIOD_MS
 _PATIENCE_S, _SKIP_S = 0.1, 0.15
@@ -242,10 +247,10 @@ class Site:
         return self.load_folder(write_folder(self.root, area, **tables), correction=correction)
 
     def load_folder(self, folder, *, correction=False, now_ms=ALL_TIME.end_ms - 1):
+        """Return what became of each table's rows."""
         with Store(self.location) as store:
-            return import_folder(
-                read_folder(folder), store, AuditStamp(now_ms, "test", "import"), correction=correction
-            )
+            read, stamp = read_folder(folder, stored=stored_values(store)), AuditStamp(now_ms, "test", "import")
+            return import_folder(read, store, stamp, CORRECTION if correction else Intent()).tables
 
     def add_users(self, *people):
         with Store(self.location) as store, store.write() as transaction:

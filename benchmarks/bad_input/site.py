@@ -78,7 +78,7 @@ def prepare(folder: Path, fleets: dict[str, list[str]], mqtt_port: int) -> Site:
     from reservedesk.files.folders.folder import read_folder
     from reservedesk.model.audit import AuditStamp
     from reservedesk.model.users import Role, User
-    from reservedesk.operations.changes.importing import import_folder
+    from reservedesk.operations.changes.building.folders import import_folder
     from reservedesk.store import Store, users
 
     now_ms, area = WallClock().now_ms(), folder / "area"

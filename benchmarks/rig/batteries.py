@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.rig.fleets import resource_ids, supplier_ids, write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
 from reservedesk.store import Store
 from reservedesk.store.records import series
 from tariff.instants import DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS, iso

@@ -17,7 +17,7 @@ from benchmarks.rig.fleets import write_area
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.users import Role, User
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
 from reservedesk.store import Store, users
 from reservedesk.store.database.location import Database
 from tariff.instants import DAY_MS, hour_start

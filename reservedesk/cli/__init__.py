@@ -18,10 +18,11 @@ from typer.core import TyperGroup
 from reservedesk.cli.commands import (
     analysis,
     brokering,
+    changes,
     checking,
     commissioning,
     evidence,
-    records,
+    exporting,
     scoring,
     serving,
     settling,
@@ -72,8 +73,10 @@ app.command()(analysis.self_supply)
 app.command()(analysis.bias)
 app.add_typer(studying.app, name="study")
 app.command()(checking.check)
-app.command("import")(records.import_)
-app.command()(records.export)
+app.command("import")(changes.import_)
+app.command()(changes.changes)
+app.command()(changes.withdraw)
+app.command()(exporting.export)
 app.command()(storage.backup)
 app.command()(storage.restore)
 app.command()(storage.prune)

@@ -18,7 +18,7 @@ from reservedesk.files.folders.folder import Folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.errors import ServiceError
 from reservedesk.model.users import Role, User
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
 from reservedesk.operations.findings import queries
 from reservedesk.reports.scoring.report import ScoreReport
 from reservedesk.service.ingest.arrivals import KEPT

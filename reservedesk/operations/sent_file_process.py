@@ -16,10 +16,11 @@ from typing import Protocol, TypeVar
 from pebble import ProcessExpired, ProcessPool
 
 from reservedesk.model.audit import AuditStamp
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.statements.months import Requester
 from reservedesk.operations.statements.stored import StoredMonth
 from reservedesk.processes import MOST_CHILD_BYTES, child_process, give_back_freed_memory, limit_memory
-from reservedesk.reports.changes.results import StoredRows, UploadPreview
+from reservedesk.reports.changes.results import SentRows, UploadPreview
 from reservedesk.reports.statements.comparison import BillCheck
 from reservedesk.store import Store
 from reservedesk.store.database.location import Location
@@ -58,16 +59,16 @@ class UploadWork:
     stamp: AuditStamp
     writable: Collection[str]
     preview: bool
-    correction: bool
+    intent: Intent
     longest_s = None
 
-    def do(self, store: Store, progress: Say) -> UploadPreview | StoredRows:
-        from reservedesk.operations.changes import uploads  # It brings polars, which only the child should load.
+    def do(self, store: Store, progress: Say) -> UploadPreview | SentRows:
+        from reservedesk.operations.changes.building import uploads  # Only the child should load polars.
 
         upload = uploads.Upload(self.table, self.name, self.sent, self.mapping, self.answers)
         if self.preview:
-            return uploads.preview_upload(store, upload, self.stamp, progress)
-        return uploads.store_upload(store, upload, self.stamp, self.permit, correction=self.correction)
+            return uploads.preview_upload(store, upload, self.stamp, self.intent, progress)
+        return uploads.store_upload(store, upload, self.stamp, self.intent, self.permit, progress)
 
     def permit(self, tables: list[str]) -> None:
         if not set(tables).issubset(self.writable):

@@ -1,5 +1,6 @@
 """The area's settings and dated entries as they are published: the keys of `area.toml`, with MW as numbers."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from functools import cache, reduce
@@ -10,8 +11,10 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import BaseModel, create_model
 
 from reservedesk.model.results import Result, list_of
+from reservedesk.reports.changes.results import Applied
 from tariff.parties import elections
-from tariff.parties.entries import Election, Exemption
+from tariff.parties.area import Area
+from tariff.parties.entries import BAR_KEYS, Election, Entry, Exemption
 
 _DEADLINES: dict[type[BaseModel], dict[str, Any]] = {
     Election: {"deadline": (date, ...)},
@@ -49,3 +52,33 @@ def published(entry: BaseModel) -> Result:
     if isinstance(entry, Exemption):
         values["answer_due"] = elections.answer_due(entry.requested_on) if entry.status == "requested" else None
     return published_class(type(entry)).model_validate(values)
+
+
+@cache
+def saved_class(entry: type[BaseModel]) -> type[Result]:
+    return create_model(
+        f"{entry.__name__}Saved", __base__=published_class(entry), __doc__=entry.__doc__, change=(Applied, ...)
+    )
+
+
+def saved(entry: BaseModel, change: Applied) -> Result:
+    """Return an entry as it is now stored, with the change that stored it."""
+    return saved_class(type(entry)).model_validate(published(entry).given() | {"change": change})
+
+
+def entries_of(area: Area, section: str, *, as_given: bool) -> Iterable[Entry]:
+    """Suppliers' terms follow their elections, and each shows the last bar of each kind to start before it ends."""
+    if section == "suspensions":
+        return [bar for bars in area.bars.values() for bar in bars]
+    if section != "suppliers" or as_given:
+        return area.sections()[section]
+    return [
+        terms.model_copy(update=_bar_dates(area, name, span.end_ms))
+        for name in area.suppliers
+        for span, terms in area.suppliers.terms(name)
+    ]
+
+
+def _bar_dates(area: Area, supplier: str, until_ms: int) -> dict[str, date | None]:
+    begun = (bar for bar in area.bars.get(supplier, ()) if area.calendar.midnight_ms(bar.effective_from) < until_ms)
+    return {BAR_KEYS[bar.kind]: None if bar.effective_until else bar.effective_from for bar in begun}

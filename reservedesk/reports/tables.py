@@ -35,6 +35,7 @@ Kind = Literal[
     "usd",
 ]
 TIME_LAYOUTS = {"time": "%Y-%m-%d %H:%M:%S %Z", "minute": "%Y-%m-%d %H:%M %Z", "clock": "%H:%M:%S %Z"}
+_UNITS = {"mw": "MW", "mwh": "MWh", "usd": "$", "kw": "kW", "ace": "ACE", "ems": "EMS", "csgi": "CSGI"}
 _PLACES = {"count": 0, "mw": 1, "fine_mw": 3}
 
 
@@ -57,6 +58,11 @@ def _spelt_out(value: object, *, is_nested: bool = False) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "none" if value is None else str(value)
+
+
+def label_of(name: str) -> str:
+    """Show the name of a column or a key, as in "load MW" for `load_mw`."""
+    return " ".join(_UNITS.get(word, word) for word in name.split("_"))
 
 
 def local_time(moment: datetime, calendar: Calendar, layout: str = "time") -> str:

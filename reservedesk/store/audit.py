@@ -79,6 +79,33 @@ def search(
     if text:
         places = ((audit.c.actor, text), (audit.c.action, text), (audit.c.detail, json.dumps(text)[1:-1]))
         query = query.where(sa.or_(*(column.icontains(sought, autoescape=True) for column, sought in places)))
+    return _entries(transaction, query)
+
+
+def get(transaction: Transaction, number: int) -> AuditEntry:
+    return _entries(transaction, sa.select(audit).where(audit.c.id == number))[0]
+
+
+def changes(
+    transaction: Transaction,
+    *,
+    revision: int | None = None,
+    action: str | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+) -> list[AuditEntry]:
+    """Return the entries of changes that took effect, newest first. In JSON, no user's text can pass for a key."""
+    text = audit.c.detail
+    query = sa.select(audit).where(text.contains('"wrote": {'), ~text.contains('"stage": "begun"'))
+    if revision is not None:
+        is_staged = text.contains('"stage": "done"')
+        landed = is_staged & text.contains(f'"revision": {revision},')
+        query = query.where(audit.c.id >= revision, ((audit.c.id == revision) & ~is_staged) | landed)
+    query = query.where(audit.c.action == action) if action else query
+    return _entries(transaction, query.order_by(audit.c.id.desc()).limit(limit).offset(offset))
+
+
+def _entries(transaction: Transaction, query: sa.Select[Any]) -> list[AuditEntry]:
     return [
         AuditEntry(
             entry=row.id,

@@ -49,8 +49,9 @@ def catching_up(store: Store, as_of_ms: int) -> Iterator[None]:
         part = month.within(passed)
         with store.read() as transaction:
             obligations = table_rows.obligations(transaction, part, book.widest) if part.duration_ms else ()
+            is_on_record = bool(table_rows.covered(transaction, OBLIGATIONS, month, superseded=False))
         requirements = Requirements(area, book, obligations)
-        for supplier in area.suppliers:
+        for supplier in area.suppliers if is_on_record else ():
             summed = tally(requirements, supplier, part)
             key = {"month_ms": month.start_ms, "supplier": supplier}
             rows.append(key | summed._asdict() | {"total_kw": str(summed.total_kw)})

@@ -24,6 +24,7 @@ from reservedesk.web.api import (
     accounts,
     analysis,
     area,
+    changes,
     errors,
     events,
     findings,
@@ -51,6 +52,7 @@ def _api() -> APIRouter:
     api.include_router(accounts.router, prefix="/api/v1", responses=errors.RESPONSES)
     for router in (
         area.router,
+        changes.router,
         events.router,
         status.router,
         tables.router,

@@ -9,7 +9,7 @@ from starlette.types import Message
 
 from reservedesk.model.users import Role, User
 from reservedesk.web.api.access import unknown_token
-from reservedesk.web.api.tables import WRITERS
+from reservedesk.web.api.tables import READERS
 
 KIB, MIB = 2**10, 2**20
 MAX_STRANGER_BYTES, MAX_SUPPLIER_BYTES, MAX_STAFF_BYTES = 16 * KIB, 64 * KIB, 512 * KIB
@@ -34,7 +34,7 @@ def _limit(path: str, user: User | None) -> int:
         return MAX_SUPPLIER_BYTES
     if path.startswith(UPLOADS):
         return MAX_UPLOAD_BYTES
-    return MAX_TABLE_BYTES if path.removeprefix(API).partition("/")[0] in WRITERS else MAX_STAFF_BYTES
+    return MAX_TABLE_BYTES if path.removeprefix(API).partition("/")[0] in READERS else MAX_STAFF_BYTES
 
 
 class LimitedBody:

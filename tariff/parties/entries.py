@@ -288,8 +288,8 @@ SECTIONS: dict[str, type[Entry]] = {
     "rule_periods": RulePeriod,
     "layouts": FileLayout,
 }
-PAPERWORK = ("agreements", "rate_periods", "layouts")
-"""The sections that no finding depends on."""
+PAPERWORK = ("agreements", "layouts")
+"""The sections that no result depends on."""
 
 
 class Settings(FileConventions):

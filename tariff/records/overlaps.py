@@ -1,6 +1,5 @@
 """Rows that speak of the same thing at the same time: repeats, revisions within the hour, and disagreements."""
 
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import TypeVar
@@ -66,21 +65,6 @@ def reconcile(rows: Iterable[tuple[str, R]]) -> list[tuple[str, R]]:
     if problems:
         raise InputError(*problems)
     return sorted(closed, key=lambda item: item[1].span.start_ms)
-
-
-def overlay(stored: Iterable[R], corrections: Iterable[R]) -> list[R]:
-    """Return the rows as they would stand once corrections had displaced what they overlap."""
-    by_subject: dict[str, list[R]] = defaultdict(list)
-    for row in sorted(corrections, key=lambda row: row.span):
-        by_subject[row.subject].append(row)
-    rows = [row for group in by_subject.values() for row in group]
-    for old in stored:
-        group, rests = by_subject.get(old.subject, []), [old]
-        first = bisect_right(group, old.span.start_ms, key=lambda row: row.span.end_ms)
-        for new in group[first : bisect_left(group, old.span.end_ms, key=lambda row: row.span.start_ms)]:
-            rests = [part for rest in rests for part in without(rest, new.span)]
-        rows += rests
-    return sorted(rows, key=lambda row: row.span)
 
 
 def _revises(row: Record, other_start_ms: int) -> bool:

@@ -1,7 +1,9 @@
 """The rows of a records folder, other than its series. MW and prices are exact decimals, as they were written."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from enum import StrEnum
+from typing import Any
 
 from msgspec import Struct
 
@@ -18,6 +20,10 @@ class Record(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def span(self) -> Span:
         raise NotImplementedError
+
+
+Placed = Sequence[tuple[str, Any]]
+"""Records, each with the place where it was given, such as a file and line."""
 
 
 class HourlyRecord(Record, frozen=True, kw_only=True):

@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tariff.books.rulebook import Rules
 from tariff.instants import DAY_MS, HOUR_MS
 from tariff.parties.area import Area
 from tariff.records.columns import Boolean, Choice, Name, Number, RecordColumn, Text, Time, read_cells
@@ -39,18 +38,18 @@ class RecordTable:
     name: str
     record: type[Record]
     columns: tuple[RecordColumn, ...]
-    check: Callable[[Any, Rules], None] = lambda record, rules: None
+    check: Callable[[Any], None] = lambda record: None
 
-    def read(self, cells: Mapping[str, str | None], area: Area, rules: Rules) -> Any:
+    def read(self, cells: Mapping[str, str | None], area: Area) -> Any:
         """Return one row as a record. Raises ValueError with the cause."""
-        return self.build(read_cells(self.columns, cells, area), rules)
+        return self.build(read_cells(self.columns, cells, area))
 
-    def build(self, fields: Mapping[str, Any], rules: Rules) -> Any:
+    def build(self, fields: Mapping[str, Any]) -> Any:
         record = self.record(**fields)
         if isinstance(record, HourlyRecord | IntervalRecord):
             _require(record.span.duration_ms > 0, "end must be after start")
             _require(record.span.duration_ms <= MAX_ROW_DAYS * DAY_MS, "a row may cover ten years at most")
-        self.check(record, rules)
+        self.check(record)
         return record
 
     def show(self, record: Record) -> dict[str, Any]:
@@ -63,12 +62,12 @@ def _require(holds: bool, cause: str) -> None:
         raise ValueError(cause)
 
 
-def _check_obligation(row: Obligation, rules: Rules) -> None:
+def _check_obligation(row: Obligation) -> None:
     if row.thermal_mw is not None:
         _require(row.thermal_mw <= row.generation_mw, "thermal_mw is part of generation_mw, so it cannot be greater")
 
 
-def _check_event(row: Event, rules: Rules) -> None:
+def _check_event(row: Event) -> None:
     _require(row.mw > 0, "mw must be above zero")
     _require(row.end_ms is None or row.end_ms >= row.time_ms, "end is before time")
     _require(row.end_ms is None or row.end_ms <= row.time_ms + DAY_MS, "end is more than a day after time")
@@ -79,14 +78,14 @@ def _check_event(row: Event, rules: Rules) -> None:
             _require(getattr(row, column) is None, f"only a {kind} names a {column}")
 
 
-def _check_waiver(row: Waiver, rules: Rules) -> None:
+def _check_waiver(row: Waiver) -> None:
     is_granted = row.granted is not None
     _require(is_granted or not (row.granted_start_ms or row.granted_end_ms), "only a granted waiver has a granted part")
     part = row.granted or row.span
     _require(part.duration_ms > 0 and part.within(row.span) == part, "the granted part must lie within start and end")
 
 
-def _check_price(row: Price, rules: Rules) -> None:
+def _check_price(row: Price) -> None:
     _require(row.start_ms % HOUR_MS == 0, "start must be on the hour")
 
 
@@ -203,3 +202,8 @@ TABLES = {
         ASSIGNMENTS,
     )
 }
+
+
+def party_columns(table: RecordTable) -> dict[str, str]:
+    """Return the field that names each kind of party, of those that a table names."""
+    return {column.name: column.field for column in table.columns if column.name in ("supplier", "plant", "customer")}

@@ -10,8 +10,8 @@ from functools import cache, cached_property
 from itertools import accumulate
 from operator import attrgetter
 
-from tariff.books.rulebook import RequirementRules, RuleBook, Rules, StandingRules
-from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged, outside
+from tariff.books.rulebook import RequirementRules, RuleBook, StandingRules
+from tariff.instants import ALL_TIME, QUARTER_MS, Span, hour_of, inside, merged
 from tariff.parties.area import Area
 from tariff.parties.entries import Service, Supplier
 from tariff.records.overlaps import over, without
@@ -100,12 +100,6 @@ def bars(area: Area, supplier: str, rules: StandingRules) -> list[Bar]:
     ]
 
 
-def _rules_in_force(book: RuleBook) -> list[tuple[Span, Rules]]:
-    """Divide all time among a book and those that take its place."""
-    own = outside(ALL_TIME, (span for span, _ in book.periods))
-    return [*((span, book.rules) for span in own), *((span, other.rules) for span, other in book.periods)]
-
-
 class Requirements:
     """Each supplier's requirement and allocation ratio at any time, worked out from the customers' obligations.
 
@@ -115,7 +109,7 @@ class Requirements:
     def __init__(self, area: Area, book: RuleBook, obligations: Sequence[Obligation]) -> None:
         self._area = area
         self._book = book
-        periods = _rules_in_force(book)
+        periods = [(span, own.rules) for span, own in book.over()]
         changes: dict[str | None, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
         self._on_record = merged({row.span for row in obligations})
         self.kept = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from tariff.books.rulebook import RuleBook, Rules
-from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_start, merged, next_hour
+from tariff.instants import HOUR_MS, MINUTE_MS, Span, hour_start, merged, next_hour, overlapping_joined
 from tariff.parties.area import Area
 from tariff.records.rows import Amendment, Event, EventKind
 from tariff.steps import Steps
@@ -128,14 +128,7 @@ class Timeline:
             payback_ms = (call.span.duration_ms + HOUR_MS * call.cut_short) if call.is_test else 0
             return Span(call.span.start_ms - rules.lookback_ms, call.span.end_ms + payback_ms + rules.recovery_ms)
 
-        spans = sorted(reach(call).whole_hours() for call in self.calls)
-        episodes: list[Span] = []
-        for span in spans:
-            if episodes and episodes[-1].overlaps(span):
-                episodes[-1] = Span(episodes[-1].start_ms, max(episodes[-1].end_ms, span.end_ms))
-            else:
-                episodes.append(span)
-        return episodes
+        return overlapping_joined(reach(call).whole_hours() for call in self.calls)
 
     def widen(self, span: Span) -> Span:
         """Widen a span to whole hours and whole episodes, so that it can be scored by itself."""

@@ -93,6 +93,18 @@ class Block:
             differs[at] = np.logical_or.reduce([rows[field][at] != rows[field][at - 1] for field in compared])
         return same, differs
 
+    def is_in(self, other: "Block", *, exactly: bool = False) -> Mask:
+        """Say which rows have the identity of one of another block's or, `exactly`, its values too.
+
+        Neither block may hold an identity twice.
+        """
+        found = np.zeros(len(self), bool)
+        if len(self) and len(other):
+            both = join(self.series, [other, self])
+            same, differs = both.where(order := both.order()).repeats()
+            found[order[same & ~differs if exactly else same] - len(other)] = True
+        return found
+
     def distinct(self) -> "Block":
         """Sort by identity, keeping the first of each."""
         if self._is_distinct():

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -77,18 +76,14 @@ def displace(stored: Block, new: Block) -> Displacement:
     return Displacement(new, stored, new_order, stored_order, repeated, rivals, np.cumsum(marks[:-1]) > 0)
 
 
-def conflicts(change: Displacement, free_from_ms: int) -> Iterator[tuple[int, str]]:
-    """Yield the index of each new row that cannot be stored, with the cause."""
-    stored = partial(_described, change.stored)
-    refused = (change.rivals >= 0) & (change.new.rows["time_ms"] < free_from_ms)
-    for index in np.flatnonzero(refused)[: MAX_PROBLEMS + 1].tolist():
-        cause = f"this disagrees with the stored row, which has {stored(change.rivals[index])}"
-        yield index, f"{cause}; to replace that, send this as a correction"
-    if change.new.series is METERS and not refused.any():
+def partly_replaced(change: Displacement) -> Iterator[tuple[int, str]]:
+    """Yield the index of each new read that would leave part of a stored one, with the cause."""
+    if change.new.series is METERS:
         rests, origins = change.remainders()
         for origin in np.unique(origins[has_value(rests.rows)])[: MAX_PROBLEMS + 1].tolist():
             index = int(np.searchsorted(ends_ms(change.new.rows), change.stored.rows["time_ms"][origin], "right"))
-            yield index, f"this replaces only part of the stored read with {stored(origin)}; correct all of that time"
+            stored = _described(change.stored, origin)
+            yield index, f"this replaces only part of the stored read with {stored}; correct all of that time"
 
 
 def new_doubles(change: Displacement) -> Iterator[tuple[int, str]]:
@@ -100,7 +95,7 @@ def new_doubles(change: Displacement) -> Iterator[tuple[int, str]]:
         own, other = sorted(order[list(pair)].tolist())
         if own < len(fresh):
             rival = f"the {'row' if other < len(fresh) else 'stored row'} with {_described(both, other)}"
-            fix = "leave this out, or send it as a correction with that row at 0 MW"
+            fix = "leave this out, or withdraw that row first"
             yield int(fresh[own]), doubts.doubled(rival, fix)
 
 

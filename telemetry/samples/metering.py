@@ -64,6 +64,17 @@ def touching(rows: Rows, span: Span) -> Rows:
     return rows if keep.all() else rows[keep]
 
 
+def extent_of(rows: Rows) -> Span:
+    return Span(int(rows["time_ms"].min()), int(ends_ms(rows).max()))
+
+
+def overlaps(rows: Rows, others: Rows) -> Mask:
+    """Say which rows overlap any of some others."""
+    begun = np.searchsorted(np.sort(others["time_ms"]), ends_ms(rows))
+    ended = np.searchsorted(np.sort(ends_ms(others)), rows["time_ms"], "right")
+    return begun > ended
+
+
 def has_value(rows: Rows) -> Mask:
     stated: Mask = rows["mw"] != ABSENT
     return stated | (rows["mwh"] != ABSENT) if "mwh" in (rows.dtype.names or ()) else stated

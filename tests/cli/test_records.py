@@ -40,7 +40,7 @@ def test_a_bad_row_is_named_and_no_store_is_made(tmp_path):
 def test_a_conflict_is_bad_input_until_it_is_called_a_correction(site):
     folder = write_folder(site.root, obligations=[obligations()[0] | {"load_mw": 1}])
     assert "disagrees with the stored row" in reservedesk("import", folder, "--data", site.data, status=2).stderr
-    assert "1 revised" in reservedesk("import", folder, "--data", site.data, "--correction").stdout
+    assert "1 revised" in reservedesk("import", folder, "--data", site.data, "--correction", "--reason", "Wrong").stdout
 
 
 def test_an_export_says_when_it_widens_the_span(site):

@@ -3,7 +3,9 @@
 import json
 
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes import registrar
+from reservedesk.operations.changes.applying import apply
+from reservedesk.operations.changes.building.entries import of_entry
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.findings.scoring import Backlog
 from reservedesk.store import Store
 from reservedesk.store.records import changes, intake
@@ -23,7 +25,7 @@ RESULTS = ("/findings", "/strikes", "/standing", "/review-queue", "/reserve-ener
 def put_plant(site, **terms):
     with WatchedStore(site.location) as store:
         plant = Plant(customer="others", kind="thermal", nameplate_mw=100, **terms)
-        registrar.put_entry(store, "plants", plant, AuditStamp(EVENING, "test", "plants.set"), correction=False)
+        apply(store, of_entry(store, "plants", plant), AuditStamp(EVENING, "test", "plants.set"), Intent())
     return list(site.read(changes.pending).values())
 
 

@@ -1,6 +1,6 @@
 """A slip can be undone, and nothing that was concluded or ordered changes by accident."""
 
-from tests.harness import AREA, at, utc
+from tests.harness import AREA, CORRECTED, at, utc
 
 OUTAGE = {"start": utc("14:00"), "end": "2017-03-01T00:00:00Z"}
 MILL = {"id": "mill", "services": ["supplemental"], "customers": ["mill-town"]}
@@ -56,7 +56,7 @@ async def test_only_a_correction_that_says_so_lifts_a_suspension(harness):
     lifted = MILL | {"suspended_from": None}
     assert (await harness.request("admin", "POST", "/area/suppliers", json=lifted)).status_code == 409
     assert await suspended_from(harness) == ["2016-03-02"]
-    await harness.post("/area/suppliers", lifted, "admin", correction=True)
+    await harness.post("/area/suppliers", lifted, "admin", **CORRECTED)
     assert await suspended_from(harness) == [None]
 
 
@@ -71,7 +71,7 @@ async def test_retiring_a_resource_in_mid_event_leaves_the_frozen_shares_as_they
     await cascade.report()
     await harness.trip()
     retired = {"id": "falls-2", "supplier": "cascade", "kind": "generator", "effective_until": "2016-03-01"}
-    await harness.post("/area/resources", retired, "admin", correction=True)
+    await harness.post("/area/resources", retired, "admin", **CORRECTED)
     assert await cascade.shares() == {"falls-1": 12, "falls-2": 8}
 
 

@@ -7,8 +7,9 @@ import pytest
 from compliance.review import Action
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes.importing import import_folder
-from reservedesk.operations.changes.previewing import preview
+from reservedesk.operations.changes.applying import preview
+from reservedesk.operations.changes.building.folders import import_folder, of_folder
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.findings.rescoring import rescore
 from reservedesk.operations.findings.reviewing import review
 from reservedesk.store import Store, audit
@@ -36,7 +37,7 @@ def locked_by_import(site, hours_ms):
         "meters": [{"start": iso(ms), "minutes": 60, "plant": "coal-1", "mw": 500} for ms in hours_ms],
     }
     with WatchedStore(site.location) as store:
-        counts = import_folder(read_folder(write_folder(site.root, **tables)), store, STAMP)
+        counts = import_folder(read_folder(write_folder(site.root, **tables)), store, STAMP).tables
     assert counts["telemetry"].added == counts["meters"].added == len(hours_ms)
     return store.writes, store.locked_statements
 
@@ -122,7 +123,9 @@ def test_a_strike_that_is_decided_meanwhile_is_not_decided_twice(past):
 def test_previews_never_lock_the_store(past):
     folder = read_folder(write_folder(past.root, MAILED_AREA, telemetry=response(58)))
     with WatchedStore(past.location) as store:
-        assert [(item.before, item.after) for item in preview(folder, store, STAMP).verdicts] == [("fail", "pass")]
+        assert [
+            (item.before, item.after) for item in preview(store, of_folder(store, folder), STAMP, Intent()).verdicts
+        ] == [("fail", "pass")]
         rescore(store, STAMP, preview=True)
     assert store.writes == 0
 

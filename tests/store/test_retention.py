@@ -15,7 +15,9 @@ from compliance.verdicts import EDITION
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.findings import FindingKind
-from reservedesk.operations.changes import previewing
+from reservedesk.operations.changes import applying
+from reservedesk.operations.changes.building.folders import of_folder
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.evidence.verify import verify
 from reservedesk.operations.findings import reviewing
 from reservedesk.store import Store, audit, retention
@@ -155,7 +157,9 @@ def test_no_later_change_gives_a_pruned_hour_another_verdict(day):
     larger = [row | {"load_mw": row["load_mw"] * 10} for row in obligations(utc("02:00"))]
     folder = write_folder(day.root, f"largest_contingency_mw = 900\n{AREA}", obligations=larger)
     with Store(day.location) as store:
-        preview = previewing.preview(read_folder(folder), store, AuditStamp(LATER, "test", "import"))
+        preview = applying.preview(
+            store, of_folder(store, read_folder(folder)), AuditStamp(LATER, "test", "import"), Intent()
+        )
     moved = preview.to_dict()["verdicts"]
     day.load_folder(folder, correction=True)
     score(day, LATER)

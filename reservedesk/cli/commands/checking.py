@@ -58,7 +58,7 @@ def check(
 ) -> None:
     """Tell how each file is read: rows, span, zone, gaps, what is skipped and what is assumed. Nothing is stored."""
     from reservedesk.files.folders.area import area_file
-    from reservedesk.operations.changes import reading
+    from reservedesk.operations.changes.building import reading
     from reservedesk.reports.changes.terminal import print_checked
 
     file = single(path, table, mapping, ids)

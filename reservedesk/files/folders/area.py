@@ -1,7 +1,6 @@
-"""`area.toml`, and the rule and rate books that it names."""
+"""Reading and writing `area.toml`."""
 
-import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
@@ -10,11 +9,12 @@ from typing import Any
 import tomli_w
 from pydantic import AwareDatetime, Field
 
+from reservedesk.files.folders.books import AREA_FILE, OWN_RULES_FILE, OwnBooks
 from reservedesk.files.text import read_document
-from tariff.books import ratebook, rulebook
 from tariff.books.rulebook import RuleBook
-from tariff.errors import InputError, quoted, refuse, unknown
+from tariff.errors import InputError, unknown
 from tariff.instants import ALL_TIME, Span, to_datetime, to_ms
+from tariff.parties import checks, keyed
 from tariff.parties.area import Area
 from tariff.parties.entries import (
     SECTIONS,
@@ -32,12 +32,9 @@ from tariff.parties.entries import (
     Supplier,
     Suspension,
 )
-from tariff.parties.rule_periods import with_rule_periods
+from tariff.parties.keyed import Keyed
 from tariff.toml_files import OneLine, StrictModel, TomlFile
 from telemetry.responses.scoring_inputs import PrunedSpans
-
-AREA_FILE = "area.toml"
-_OWN_RULES_FILE = "rules.toml"
 
 
 class _Pruned(StrictModel):
@@ -108,6 +105,9 @@ class Registry:
     pruned: PrunedSpans = field(default_factory=PrunedSpans)
     needed_mwh: dict[int, Fraction] = field(default_factory=dict)
     """In one supplier's export, the reserve energy that all plants needed in each hour."""
+    given: Keyed = field(default_factory=dict, compare=False)
+    """What the file itself says. If it is read for a store, `area` also has all else that the store holds."""
+    adds_to_a_store: bool = field(default=False, compare=False)
 
 
 def area_file(folder: Path) -> Path:
@@ -119,25 +119,27 @@ def area_file(folder: Path) -> Path:
     )
 
 
-def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
-    """With `own_files_only`, for a folder that somebody else made, it may name no file outside itself."""
-    document = read_document(area_file(folder))
+def read_area(folder: Path, *, own_files_only: bool = False, stored: Keyed | None = None) -> Registry:
+    """With `own_files_only`, for a folder that somebody else made, it may name no file outside itself.
+
+    The file is laid over what is `stored`, so it need give only what it changes, and may name what the store holds.
+    """
+    document, stored = read_document(area_file(folder)), stored or {}
     content = document.read(_AreaFile)
     settings = Settings(
         **{name: getattr(content, name) for name in Settings.model_fields.keys() & content.model_fields_set}
     )
-    area = Area(settings).having({section: getattr(content, section) for section in SECTIONS})
-    area = _with_own_rates(area, folder, document, own_files_only=own_files_only)
-    area = _with_own_rules(area, folder)
+    own = Area(settings).having({section: getattr(content, section) for section in SECTIONS})
+    document.refuse_any(checks.of_ids_and_dates(own.sections()))
+    books = OwnBooks(folder, document, stored, own_files_only)
+    given = keyed.keyed(books.of_periods(own), books.of_settings(settings))
+    # The file's own entries come first, so that a fault's index is that of its line.
+    whole = keyed.laid_over(
+        given | {key: stored[key] for key in stored if key not in given}, keyed.completed(stored, given)
+    )
+    area = keyed.area_of(whole)
     document.refuse_any(area.faults())
-    shipped = rulebook.shipped_names()
-    if settings.rules in shipped:
-        book = rulebook.shipped(settings.rules)
-    elif settings.rules.endswith(".toml") and not (own_files_only and Path(settings.rules).name != settings.rules):
-        book = rulebook.read(read_document(folder / settings.rules))
-    else:
-        cause = f"{unknown('rule book', settings.rules, shipped)} (use {', '.join(shipped)} or a .toml file)"
-        raise InputError(document.problem(["rules"], cause))
+    book = keyed.book_of(whole, area)
 
     def bound(moment: datetime | None, otherwise_ms: int) -> int:
         return to_ms(moment) if moment else otherwise_ms
@@ -151,10 +153,9 @@ def read_area(folder: Path, *, own_files_only: bool = False) -> Registry:
     )
     exact_ids = content.export.exact_ids or content.export.as_of is not None
     as_of_ms = bound(content.export.as_of, ALL_TIME.end_ms)
-    book = with_rule_periods(book, area)
     pruned = _pruned(content.export, area, document)
     needed_mwh = {to_ms(need.hour): Fraction(need.mwh) for need in content.export.needs}
-    return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, pruned, needed_mwh)
+    return Registry(area, book, window, as_of_ms, mapped_files, exact_ids, pruned, needed_mwh, given, bool(stored))
 
 
 def _pruned(export: _Export, area: Area, document: TomlFile) -> PrunedSpans:
@@ -169,50 +170,11 @@ def _pruned(export: _Export, area: Area, document: TomlFile) -> PrunedSpans:
     return PrunedSpans.of(spans)
 
 
-def check_rate_book_name(name: str, place: str) -> None:
-    """Refuse a file name that a user's rate book could not keep in a store and its exports."""
-    if name.lower() in (AREA_FILE, _OWN_RULES_FILE) or not re.fullmatch(r"\w[\w .()-]{0,100}\.toml", name):
-        taken = f"{AREA_FILE} or {_OWN_RULES_FILE}"
-        raise refuse(place, f"name a rate book with letters, digits and dashes, ending in .toml, and not {taken}")
-
-
-def read_rate_book(path: Path) -> TomlFile:
-    check_rate_book_name(path.name, str(path))
-    ratebook.read(document := read_document(path))
-    return document
-
-
-def _with_own_rates(area: Area, folder: Path, document: TomlFile, *, own_files_only: bool) -> Area:
-    """Return the area with the text of each rate book of its own, which it then knows by the file's name alone."""
-    texts: dict[str, str] = {}
-    names: dict[str, str] = {}
-    for key, named in area.rate_books_named():
-        name = Path(named).name
-        if named.endswith(".toml") and not (own_files_only and name != named):
-            text, names[named] = read_rate_book(folder / named).text, name
-            if texts.setdefault(name, text) != text:
-                raise InputError(document.problem(key, f"another rate book has the file name {quoted(name)}"))
-
-    def renamed(model: Any) -> Any:
-        return model.model_copy(update={"rates": names[model.rates]}) if model.rates in names else model
-
-    periods = tuple(map(renamed, area.rate_period_entries))
-    return replace(area, settings=renamed(area.settings), rate_period_entries=periods, own_rates=texts)
-
-
-def _with_own_rules(area: Area, folder: Path) -> Area:
-    texts: dict[str, str] = {}
-    for named in (entry.rules for entry in area.rule_period_entries if entry.rules.endswith(".toml")):
-        rulebook.read(document := read_document(folder / Path(named).name))
-        texts[named] = document.text
-    return replace(area, own_rules=texts)
-
-
 def write_area(folder: Path, registry: Registry) -> None:
     content: dict[str, Any] = registry.area.settings.model_dump(exclude_none=True)
     if registry.book.own_text is not None:
-        (folder / _OWN_RULES_FILE).write_text(registry.book.own_text, "utf-8", newline="")
-        content["rules"] = _OWN_RULES_FILE
+        (folder / OWN_RULES_FILE).write_text(registry.book.own_text, "utf-8", newline="")
+        content["rules"] = OWN_RULES_FILE
     for name, text in {**registry.area.own_rates, **registry.area.own_rules}.items():
         (folder / name).write_text(text, "utf-8", newline="")
     bounds = {"start": registry.window.start_ms, "end": registry.window.end_ms, "as_of": registry.as_of_ms}

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.structs import replace
 
-from reservedesk.files.folders.area import AREA_FILE, Registry
+from reservedesk.files.folders.area import Registry
+from reservedesk.files.folders.books import AREA_FILE
 from reservedesk.files.layouts.names import by_fold, folded
 from reservedesk.files.reading.assembly import PlacedRecords
 from reservedesk.files.reading.values import Values
@@ -68,9 +69,10 @@ def unknown_requirements(
 
 
 def likely_slips(rows: dict[str, PlacedRecords], registry: Registry) -> list[Problem]:
+    """A folder that adds to a store need not be whole, and the change that it makes is questioned instead."""
     return [
         *_customers_spelt_twice(registry.area),
-        *_absent_customers(rows, registry),
+        *(() if registry.adds_to_a_store else _absent_customers(rows, registry)),
         *_late_amendments(rows, registry),
     ]
 

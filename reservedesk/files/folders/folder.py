@@ -9,7 +9,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from reservedesk.files.folders import crosschecks
-from reservedesk.files.folders.area import AREA_FILE, Registry, area_file, read_area
+from reservedesk.files.folders.area import Registry, area_file, read_area
+from reservedesk.files.folders.books import AREA_FILE
 from reservedesk.files.folders.listing import files_of
 from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.assembly import AssembledSeries, PlacedRecords
@@ -18,6 +19,7 @@ from reservedesk.files.reading.values import Values
 from reservedesk.model.file_summaries import FileSummary
 from tariff.errors import refuse, refuse_any
 from tariff.instants import Span
+from tariff.parties.keyed import Keyed
 from tariff.records.rows import Event, SetpointSource, Tables
 from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS, TABLES
 from tariff.records.thermal import thermal_problems
@@ -86,13 +88,14 @@ def read_folder(
     warn: Say = _quiet,
     *,
     own_files_only: bool = False,
+    stored: Keyed | None = None,
     progress: Say = _quiet,
     describes: bool = False,
     isolate: bool = False,
 ) -> Folder:
     """Read `area.toml` and every table, or raise InputError with all their problems.
 
-    `own_files_only` is as for `read_area`, and the other options are those of `Reader`.
+    `own_files_only` and `stored` are as for `read_area`, and the other options are those of `Reader`.
     """
     if not path.is_dir():
         raise refuse(
@@ -100,7 +103,7 @@ def read_folder(
         )
     if not area_file(path).exists():
         raise refuse(str(path), f"a records folder needs an {AREA_FILE}, and this one has none")
-    registry = read_area(path, own_files_only=own_files_only)
+    registry = read_area(path, own_files_only=own_files_only, stored=stored)
     if registry.pruned:
         warn(f"{path / AREA_FILE}: the samples of the hours listed under [export] were pruned, so those are not scored")
     names = Names(registry.area, is_exact=registry.exact_ids)

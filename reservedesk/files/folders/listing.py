@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from reservedesk.files.folders.area import AREA_FILE, MappedFiles, Registry, area_file
+from reservedesk.files.folders.area import MappedFiles, Registry, area_file
+from reservedesk.files.folders.books import AREA_FILE
 from reservedesk.files.formats.opening import SUFFIXES, pages_of
 from reservedesk.files.layouts import mapping
 from reservedesk.files.layouts.mapped import MappedPlanner

@@ -143,7 +143,7 @@ class Reader:
 
     def records(self, table: RecordTable) -> PlacedRecords:
         def build(fields: dict[str, Any]) -> Any:
-            return table.build(fields, self.rules)
+            return table.build(fields)
 
         try:
             return reconcile(row for values in self.take(table.name) for row in records_of(values, build))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from compliance.verdicts import EDITION
 from reservedesk.model.audit import AuditStamp
-from reservedesk.model.findings import WITHDRAWN, Finding
+from reservedesk.model.findings import WITHDRAWN, Finding, FindingKind
 from reservedesk.operations.evidence.verify import CHECKSUMS, FINDING, RECORDS, REPORT, differences, score_again
 from reservedesk.operations.findings import queries
 from reservedesk.operations.records.exporting import export_folder
@@ -35,6 +35,8 @@ def make_bundle(store: Store, finding_id: str, own_supplier: str | None, stamp: 
             raise ConflictError(Problem("", "this finding stands, but its samples were pruned, so it has no bundle"))
         reviewed = [queries.review_result(*pair) for pair in reviews.find(transaction, finding=finding_id)]
         supplier = finding.party if finding.party in registry.load(transaction)[0].suppliers else None
+        if supplier is None and finding.kind is not FindingKind.RESERVE_ENERGY:
+            raise ConflictError(Problem("", "this finding's supplier was withdrawn, so it has no bundle"))
     content = _zipped(store, finding, supplier, queries.published(latest).replace(reviews=reviewed))
     with store.write() as transaction:
         detail = {"finding": finding.id, "revision": latest.number, "sha256": hashlib.sha256(content).hexdigest()}

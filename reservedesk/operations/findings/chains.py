@@ -12,6 +12,7 @@ from reservedesk.operations.findings import windows
 from reservedesk.operations.findings.concluding import Revised, conclude_window
 from reservedesk.store import Store, Transaction, scoring_inputs
 from reservedesk.store.records import registry
+from reservedesk.store.writes.overlay import EVENT_REACH_MS
 from tariff.instants import HOUR_MS, Span
 from telemetry.responses.baseline import LeadIn
 from telemetry.responses.deployment import lead_in_at
@@ -56,7 +57,7 @@ class ChainScoring:
         book, since_ms = registry.load_book(transaction), window.start_ms
         rules = book.widest
         while True:
-            near = Span(since_ms - windows.EVENT_REACH_MS, window.end_ms)
+            near = Span(since_ms - EVENT_REACH_MS, window.end_ms)
             timeline = scoring_inputs.timeline(transaction, book, near)
             episode_ms, busy = windows.start_of(timeline.episodes(), since_ms), windows.stretches(timeline, rules)
             needed_ms = windows.start_of(busy, window.start_ms)

@@ -20,8 +20,8 @@ from reservedesk.operations.statements.drafts import awaiting_revision
 from reservedesk.reports.changes.results import DraftRevision, EnergyChange, RescoredVerdict, Rescoring
 from reservedesk.reports.zones import zoned
 from reservedesk.store import Store, Transaction, audit, scoring_inputs, tallies
-from reservedesk.store.records import registry
 from reservedesk.store.results.findings import Revision
+from reservedesk.store.writes.overlay import Overlay
 from tariff.calendar import Calendar
 from tariff.instants import ALL_TIME, Span
 from tariff.progress import Say, quiet
@@ -31,9 +31,9 @@ from telemetry.responses.scoring_inputs import ScoringInputs
 def rescore(store: Store, stamp: AuditStamp, *, preview: bool, progress: Say = quiet) -> Rescoring:
     """If this is stopped, running it again does the rest."""
     with store.read() as transaction:
-        area, book = registry.load(transaction)
-        calendar, as_of_ms = area.calendar, min(scoring_inputs.as_of_ms(transaction), stamp.at_ms)
-        stored = windows.of_whole_episodes(transaction, book, [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
+        records = Overlay(transaction)
+        calendar, as_of_ms = records.area.calendar, min(scoring_inputs.as_of_ms(transaction), stamp.at_ms)
+        stored = windows.of_whole_episodes([records], [Span(ALL_TIME.start_ms, as_of_ms)], as_of_ms)
     counts: Counter[str] = Counter()
     verdicts: list[RescoredVerdict] = []
     energy: list[EnergyChange] = []

@@ -17,6 +17,7 @@ from reservedesk.store.records import changes, compaction, registry, series, sta
 from reservedesk.store.records.compaction import HourRewrite
 from reservedesk.store.records.prepared import commit
 from reservedesk.store.results.findings import Revision
+from reservedesk.store.writes.overlay import EVENT_REACH_MS
 from tariff.instants import ALL_TIME, MINUTE_MS, SECOND_MS, Span, hour_start, merged
 from telemetry.samples.blocks import Series
 
@@ -133,7 +134,7 @@ def _advance(store: Store, as_of_ms: int) -> int:
         before_ms: int = marks.get(transaction, Mark.AS_OF_MS) or ALL_TIME.start_ms
         if as_of_ms <= before_ms:
             return before_ms
-        recent = Span(before_ms - windows.EVENT_REACH_MS, ALL_TIME.end_ms)
+        recent = Span(before_ms - EVENT_REACH_MS, ALL_TIME.end_ms)
         calls = scoring_inputs.timeline(transaction, registry.load_book(transaction), recent).calls
     # An event that is stored or released from here on notes its own change.
     ended = [call.span for call in calls if before_ms < call.span.end_ms <= as_of_ms]

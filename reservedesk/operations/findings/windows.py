@@ -5,22 +5,30 @@ ones never moves an earlier one. A new trip in a long chain is therefore judged 
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from reservedesk.store import Transaction, scoring_inputs
 from reservedesk.store.records import registry, table_rows
-from tariff.books.rulebook import RuleBook, Rules
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, SECOND_MS, Span, hour_start, inside, merged, next_hour
-from tariff.records.overlaps import overlay
-from tariff.records.rows import Tables
-from tariff.records.tables import AMENDMENTS, EVENTS, OBLIGATIONS
+from reservedesk.store.records.deltas import Delta
+from reservedesk.store.writes.overlay import EVENT_REACH_MS, Overlay
+from tariff.books.rulebook import Rules
+from tariff.instants import (
+    ALL_TIME,
+    DAY_MS,
+    HOUR_MS,
+    SECOND_MS,
+    Span,
+    hour_start,
+    inside,
+    merged,
+    next_hour,
+    overlapping_joined,
+)
+from tariff.records.tables import EVENTS, OBLIGATIONS
 from telemetry.dispatch.timeline import Timeline
 
-EVENT_REACH_MS = 2 * DAY_MS
-"""No event lasts this long, even with a test's payback."""
 _MOST_HOURS, _RESOURCE_HOURS = 6, 5000
 """The size of a window. A new verdict may have to wait for one to be scored."""
-_NO_ROWS = Tables()
 
 
 def live_ms(as_of_ms: int) -> int:
@@ -34,7 +42,7 @@ def due(transaction: Transaction, changed: Sequence[Span], as_of_ms: int, waitin
     timeline = scoring_inputs.timeline(transaction, book, Span(since_ms - EVENT_REACH_MS, ALL_TIME.end_ms))
     episodes, busy = timeline.episodes(), stretches(timeline, book.widest)
     wanted = []
-    for span in merged([*_moved(transaction, timeline, book.widest, changed, as_of_ms, _NO_ROWS), *waiting]):
+    for span in merged([*_moved(transaction, timeline, book.widest, changed, as_of_ms, {}), *waiting]):
         start_ms = start_of(busy, span.start_ms)
         has_closed = next_hour(start_ms) <= as_of_ms
         wanted.append(
@@ -43,14 +51,18 @@ def due(transaction: Transaction, changed: Sequence[Span], as_of_ms: int, waitin
     return list(_cut(transaction, merged(wanted), episodes, as_of_ms))
 
 
-def of_whole_episodes(
-    transaction: Transaction, book: RuleBook, changed: Sequence[Span], as_of_ms: int, incoming: Tables = _NO_ROWS
-) -> list[Span]:
-    """Return the windows for some changes, as they would be with `incoming` rows stored. Each can be read by itself."""
-    events = overlay(table_rows.load(transaction, EVENTS), incoming.events)
-    timeline = Timeline(events, overlay(table_rows.load(transaction, AMENDMENTS), incoming.amendments), book)
-    episodes = timeline.episodes()
-    hours = (span.whole_hours() for span in _moved(transaction, timeline, book.widest, changed, as_of_ms, incoming))
+def of_whole_episodes(sides: Sequence[Overlay], changed: Sequence[Span], as_of_ms: int) -> list[Span]:
+    """Return the windows for some changes, which are in order. Each can be read by itself, on any of the sides."""
+    if not changed:
+        return []
+    transaction, extent = sides[0].transaction, Span(changed[0].start_ms, changed[-1].end_ms)
+    episodes: list[Span] = []
+    moved: list[Span] = []
+    for side in sides:
+        timeline = side.timeline_around(Span(extent.start_ms - DAY_MS, extent.end_ms + DAY_MS))
+        episodes += timeline.episodes()
+        moved += _moved(transaction, timeline, side.book.widest, changed, as_of_ms, side.deltas)
+    episodes, hours = overlapping_joined(episodes), (span.whole_hours() for span in moved)
     wanted = merged(Span(start_of(episodes, span.start_ms), _end_of(episodes, span.end_ms)) for span in hours)
     return list(_cut(transaction, wanted, episodes, as_of_ms))
 
@@ -73,20 +85,21 @@ def _end_of(spans: Sequence[Span], at_ms: int) -> int:
 
 
 def _moved(
-    transaction: Transaction, timeline: Timeline, rules: Rules, changed: Iterable[Span], as_of_ms: int, incoming: Tables
+    transaction: Transaction,
+    timeline: Timeline,
+    rules: Rules,
+    changed: Iterable[Span],
+    as_of_ms: int,
+    deltas: Mapping[str, Delta],
 ) -> Iterator[Span]:
-    """Yield the hours and the events whose findings may have moved."""
-    obliged = merged(row.span for row in incoming.obligations)
+    """Yield the hours and the events whose findings may have moved. `deltas` are rows that are not stored yet."""
+    obliged, signalled = (deltas[table.name].spans if table.name in deltas else [] for table in (OBLIGATIONS, EVENTS))
     reaches = merged(Span(span.start_ms, span.end_ms + scoring_inputs.reach_ms(rules)) for span in changed)
     for reach in reaches:
         if (closed := reach.within(Span(ALL_TIME.start_ms, hour_start(as_of_ms)))).duration_ms:
             yield from (*table_rows.covered(transaction, OBLIGATIONS, closed), *inside(closed, obliged))
         yield from table_rows.covered(transaction, EVENTS, reach)  # Open ones, and where a corrected one used to be.
-    yield from (
-        Span(event.time_ms, event.time_ms + 1)
-        for event in incoming.events
-        if inside(Span(event.time_ms, event.time_ms + 1), reaches)
-    )
+        yield from inside(reach, signalled)
     for call in timeline.calls:
         span = Span(call.span.start_ms, call.span.end_ms + rules.period_ms + 1)
         # An event that is still open has no results to move, except its energy in an hour that has closed.

@@ -98,4 +98,13 @@ def _blocks(transaction: Transaction, kind: Series, area: Area, span: Span) -> I
     if kind is TELEMETRY:
         yield join(kind, [series.carried_before(transaction, supplier, span.start_ms) for supplier in area.suppliers])
     for hour in map(hour_of, series.hours_ms(transaction, span)):
-        yield join(kind, [series.load(transaction, kind, supplier, hour.within(span)) for supplier in area.suppliers])
+        yield join(
+            kind,
+            [_of_known(series.load(transaction, kind, name, hour.within(span)), area, name) for name in area.suppliers],
+        )
+
+
+def _of_known(block: Block, area: Area, supplier: str) -> Block:
+    """A resource that was entered in error, and withdrawn, may have been sent setpoints meanwhile."""
+    fleet = area.fleets[supplier]
+    return block.only(fleet) if block.series.by_resource and not fleet.keys() >= set(block.names) else block

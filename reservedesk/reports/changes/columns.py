@@ -1,15 +1,25 @@
 """The tables of a preview and of a rescoring, for the terminal and the console."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from reservedesk.reports.changes.results import Consequences, Rescoring
+from reservedesk.reports.changes.results import Preview, Rescoring, Written
 from reservedesk.reports.statements.columns import CUSTOMER, Columns, compared
 from reservedesk.reports.tables import Column, Table
+from tariff.wording import short_list
 
-NOTHING_MOVES = "No verdict, strike, standing or statement would change."
 _MONTH: Column[Any] = Column("month", "Month")
 _WHO_AND_WHEN: Columns = (Column("supplier", "Supplier"), Column("at", "At", "minute"))
 _DIFFERENCE: Column[Any] = Column("difference_usd", "Difference", "usd")
+CHANGES: Columns = (
+    Column("revision", "Change", "exact"),
+    Column("at", "When", "minute"),
+    Column("by", "Who"),
+    Column("summary", "What", "prose"),
+    Column("files", "Files", "label", read=lambda row: short_list(row.files, 3) or None),
+    Column("reason", "Reason", "prose"),
+    Column("withdrawn_by", "Withdrawn by", "exact"),
+)
 
 
 def _verdicts(before: str, after: str, *more: Column[Any]) -> Columns:
@@ -24,8 +34,25 @@ def _verdicts(before: str, after: str, *more: Column[Any]) -> Columns:
     )
 
 
-def of_preview(preview: Consequences) -> dict[str, Table[Any]]:
-    """Return the tables that have rows, each under the name of its list."""
+def of_written(written: Written, before: str = "Now", after: str = "Would be") -> dict[str, Table[Any]]:
+    """Return the tables of settings and of rows, where they have any."""
+    sides: Columns = (
+        Column("before", before, "label"),
+        Column("after", after, "label", read=lambda row: "withdrawn" if row.after is None else row.after or "listed"),
+    )
+    unlisted = sum(rows.added + rows.revised + rows.withdrawn for rows in written.tables.values())
+    unlisted -= len(written.settings) + len(written.rows)
+    remark = f"{unlisted:,} more are not listed." if unlisted > 0 else ""
+    what: Column[Any] = Column("what", "What", "label")
+    tables: dict[str, Table[Any]] = {
+        "settings": Table("Settings and entries", (what, *sides), written.settings, "" if written.rows else remark),
+        "rows": Table("Rows", (Column("table", "Table"), what, *sides), written.rows, remark),
+    }
+    return {name: table for name, table in tables.items() if table.rows}
+
+
+def of_preview(preview: Preview) -> dict[str, Table[Any]]:
+    """Return the tables that have rows, each under the name of its list of consequences."""
     strikes: Columns = (*_WHO_AND_WHEN, Column("before", "Now", "state"), Column("after", "Would be", "state"))
     standing: Columns = (
         Column("supplier", "Supplier"),
@@ -53,11 +80,17 @@ def of_preview(preview: Consequences) -> dict[str, Table[Any]]:
     return {name: table for name, table in tables.items() if table.rows}
 
 
-def awaiting_rescore(preview: Consequences) -> str | None:
-    if not (number := preview.awaiting_rescore):
-        return None
-    were = "finding in this time was" if number == 1 else "findings in this time were"
-    return f"{number:,} {were} decided under earlier rules, and cannot move until `reservedesk rescore` is run."
+def remarks(preview: Preview) -> Iterator[str]:
+    """Yield what a preview has to say besides its tables."""
+    if number := preview.refigured:
+        keeps = "finding would keep its verdict" if number == 1 else "findings would keep their verdicts"
+        yield f"{number:,} {keeps}, with other figures."
+    elif not of_preview(preview):
+        yield "No verdict, strike, standing or statement would change."
+    if number := preview.awaiting_rescore:
+        were = "finding in this time was" if number == 1 else "findings in this time were"
+        yield f"{number:,} {were} decided under earlier rules, and cannot move until `reservedesk rescore` is run."
+    yield from (f"This notice would go to the supplier: {subject}." for subject in preview.notices)
 
 
 def of_rescoring(done: Rescoring) -> list[Table[Any]]:

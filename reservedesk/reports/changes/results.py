@@ -13,11 +13,63 @@ class StoredRows(Result):
     added: int
     revised: int
     unchanged: int
-    warnings: list[str] = []
+    withdrawn: int = 0
 
     @property
     def counts_text(self) -> str:
-        return f"{self.added:,} added, {self.revised:,} revised, {self.unchanged:,} already stored"
+        withdrawn = f", {self.withdrawn:,} withdrawn" if self.withdrawn else ""
+        return f"{self.added:,} added, {self.revised:,} revised, {self.unchanged:,} already stored{withdrawn}"
+
+    @property
+    def changes_text(self) -> str:
+        counts = ((name, getattr(self, name)) for name in ("added", "revised", "withdrawn"))
+        return ", ".join(f"{count:,} {name}" for name, count in counts if count)
+
+
+class Moved(Result):
+    """A setting, an entry or a row that is added, changed or withdrawn. One that changes gives only what differs."""
+
+    table: str
+    what: str
+    before: str | None
+    after: str | None
+
+    @property
+    def sentence(self) -> str:
+        if self.before is None or self.after is None:
+            return f"{'withdrew' if self.after is None else 'added'} {self.what}"
+        return f"changed {self.what}" + (f" to {self.after}, from {self.before}" if self.after else "")
+
+
+class Written(Result):
+    """What a change writes. `settings` and `rows` list the first 500 of each table; `notices` are subjects."""
+
+    summary: str
+    tables: dict[str, StoredRows]
+    settings: list[Moved]
+    rows: list[Moved]
+    notices: list[str]
+    warnings: list[str]
+
+
+class Applied(Written):
+    """What a change wrote. `revision` is its number in the audit log, or null if it changed nothing."""
+
+    revision: int | None
+
+
+class ChangeOnRecord(Result):
+    """A change that was made. `withdrawn_by` is the revision of the one that has withdrawn it."""
+
+    revision: int
+    at: Instant
+    by: str
+    summary: str
+    tables: list[str]
+    files: list[str]
+    correction: bool
+    reason: str | None
+    withdrawn_by: int | None
 
 
 class VerdictChange(Result):
@@ -80,10 +132,15 @@ class LineChange(Adjustment):
 
 
 class Consequences(Result):
-    """All that a correction would move. `awaiting_rescore` counts findings that cannot move until `rescore` is run."""
+    """All that a change would move.
+
+    `refigured` counts the findings that keep their verdicts with other figures, and `awaiting_rescore` those that
+    cannot move until `rescore` is run.
+    """
 
     timezone: str
     verdicts: list[VerdictChange]
+    refigured: int
     strikes: list[StrikeChange]
     standing: list[StandingChange]
     statements: list[StatementChange]
@@ -91,17 +148,23 @@ class Consequences(Result):
     awaiting_rescore: int
 
 
-class Imported(Result):
-    """What became of each table of a folder."""
+class Preview(Consequences, Written):
+    """All that a change would do. Send `revision` with the change, to have it refused if what it touches has moved."""
 
-    tables: dict[str, StoredRows]
+    revision: int
+    questions: list[str]
+    needs_confirmation: bool
+    needs_correction: bool
 
 
-class ImportPreview(Consequences, Imported):
-    """What importing a folder as a correction would do."""
+class SentRows(StoredRows):
+    """What became of the rows of one table, and the change that stored them."""
+
+    warnings: list[str]
+    change: Applied
 
 
-class UploadPreview(Consequences, StoredRows):
+class UploadPreview(Preview, StoredRows):
     """What storing one file would do, which tables it `feeds`, and how it is read."""
 
     feeds: list[str]

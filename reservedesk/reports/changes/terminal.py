@@ -1,28 +1,37 @@
-"""Imports, previews, rescorings and checks of files, for a person at a terminal."""
+"""Changes, previews, rescorings and checks of files, for a person at a terminal."""
 
 from reservedesk.model.file_summaries import FOREIGN_TABLE, FilesChecked
 from reservedesk.reports.changes import columns
 from reservedesk.reports.changes.file_facts import facts
-from reservedesk.reports.changes.results import Imported, ImportPreview, Rescoring
+from reservedesk.reports.changes.results import Applied, ChangeOnRecord, Preview, Rescoring
+from reservedesk.reports.tables import Table
 from reservedesk.reports.terminal import Printer
 from tariff.calendar import Calendar
 from tariff.errors import quoted
 
+_MOST_ROWS = 20
 _ONLY_A_PREVIEW = "\nThis was a preview, and nothing was stored."
 
 
-def print_import(done: Imported) -> None:
+def print_change(done: Applied | Preview) -> None:
     for name, rows in done.tables.items():
         print(f"{name}: {rows.counts_text}", flush=True)
-    if isinstance(done, ImportPreview):
-        printer, tables = Printer(done.timezone), columns.of_preview(done)
-        for table in tables.values():
-            printer.table(table)
-        if not tables:
-            printer.say(columns.NOTHING_MOVES)
-        if note := columns.awaiting_rescore(done):
-            printer.say(note)
-        printer.say(_ONLY_A_PREVIEW)
+    if not isinstance(done, Preview):
+        return
+    printer = Printer(done.timezone)
+    for table in columns.of_written(done).values():
+        printer.table(table, _MOST_ROWS)
+    for table in columns.of_preview(done).values():
+        printer.table(table)
+    for remark in columns.remarks(done):
+        printer.say(remark)
+    needs = [f"--revision {done.revision}", *["--correction --reason TEXT"] * done.needs_correction]
+    needs += ["--confirm"] * done.needs_confirmation
+    printer.say(f"{_ONLY_A_PREVIEW} To store just this, run it again with {' '.join(needs)} in place of --preview.")
+
+
+def print_changes(listed: list[ChangeOnRecord], timezone: str) -> None:
+    Printer(timezone).table(Table("", columns.CHANGES, listed))
 
 
 def print_rescoring(done: Rescoring) -> None:

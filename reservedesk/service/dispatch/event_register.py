@@ -223,7 +223,7 @@ class EventRegister:
 
     def _read(self, table: RecordTable, cells: Mapping[str, str | None], stamp: AuditStamp) -> Any:
         try:
-            return table.read({**cells, "time": iso(stamp.at_ms)}, self.plan.area, self.plan.rules)
+            return table.read({**cells, "time": iso(stamp.at_ms)}, self.plan.area)
         except ValueError as error:
             raise refuse("body", str(error)) from None
 

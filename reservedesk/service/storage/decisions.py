@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Transaction, audit
 from reservedesk.store.records import table_rows
+from reservedesk.store.writes import rows as row_writes
 from tariff.instants import Span, iso
 from tariff.records.rows import Amendment, Decline, Event, Outage, Record
 from tariff.records.tables import AMENDMENTS, DECLINES, EVENTS, OUTAGES, RecordTable
@@ -53,7 +54,7 @@ class DispatchDecision:
         if stored == record or isinstance(stored, Decline):
             return audit.latest(transaction)
         revision = audit.append(transaction, self.stamp, self.table.show(record))
-        table_rows.put(transaction, self.table, [("", record)], revision=revision, correction=True)
+        row_writes.put(transaction, self.table, [("", record)], revision=revision)
         return revision
 
 
@@ -96,4 +97,4 @@ class ProviderOutage:
             rows = [Outage(**self.span._asdict(), supplier=name) for name in names]
             detail = OUTAGES.show(rows[0]) | ({"supplier": None, "suppliers": names} if len(names) > 1 else {})
             revision = audit.append(transaction, AuditStamp(self.span.end_ms, SERVICE, f"outage.{self.cause}"), detail)
-            table_rows.put(transaction, OUTAGES, [("", row) for row in rows], revision=revision, correction=True)
+            row_writes.put(transaction, OUTAGES, [("", row) for row in rows], revision=revision)

@@ -7,92 +7,112 @@ A block is always inserted before those that it replaces are deleted. Ids theref
 `visibility` tells which blocks are new.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy as sa
+from numpy.lib import recfunctions
 
-from reservedesk.store import Transaction
+from reservedesk.store import Transaction, marks
 from reservedesk.store.database.schema import blocks
+from reservedesk.store.marks import Mark
 from reservedesk.store.records import edits, packing, series, visibility
 from reservedesk.store.records.prepared import PreparedWrite
 from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_of, inside, merged
 from telemetry.samples.blocks import Block, Series, join
 from telemetry.samples.series import TELEMETRY, carried_samples, extremes
 
+SUPERSEDED_BY, ADDED_BY = "{} superseded by {}", "{} added by {}"
+"""The series of the blocks that say what a revision did to an hour. They take a series' name and the revision."""
+
 
 class HourRewrite(NamedTuple):
-    """An hour to compact. Rows of `added` displace any with their identity, and `displaced` are kept on record."""
+    """An hour to compact. It gains the rows of `added`, and loses those of `displaced`, which are kept on record."""
 
     hour_ms: int
     added: Block | None = None
     displaced: Block | None = None
 
 
-class _Rewrite(NamedTuple):
+class Rewrite(NamedTuple):
     """One supplier's part of a write."""
 
     edits: list[edits.Edit]
     changed: list[Span]
     conflicts: Callable[[Any], bool]
     """Says whether a block of that supplier which is stored meanwhile makes this out of date."""
+    payloads: dict[int, bytes]
+    carried: dict[int, bytes]
+    """Both are packed, by the start of their hour."""
 
 
 def prepare(transaction: Transaction, kind: Series, hours: Mapping[str, Iterable[HourRewrite]]) -> PreparedWrite:
+    return as_write(transaction, kind, rewrites(transaction, kind, hours))
+
+
+def rewrites(transaction: Transaction, kind: Series, hours: Mapping[str, Iterable[HourRewrite]]) -> dict[str, Rewrite]:
     """Each supplier's hours must be in time order. Frames that are appended meanwhile stay, for the next compaction."""
-    rewrites = {name: found for name, own in hours.items() if (found := _rewrite(transaction, kind, name, own))}
+    return {name: found for name, own in hours.items() if (found := _rewrite(transaction, kind, name, own))}
+
+
+def as_write(transaction: Transaction, kind: Series, rewrites: Mapping[str, Rewrite]) -> PreparedWrite:
     if not rewrites:
         return PreparedWrite()
     spans = sa.select(blocks.c.supplier, blocks.c.first_ms, blocks.c.last_ms, blocks.c.compacted)
     spans = spans.where(blocks.c.series + "" == kind.name)  # Written so that the revisions are used.
+    withdrawal = marks.get(transaction, Mark.LAST_WITHDRAWAL)  # An hour that is emptied gets no new block.
+    has_no_rival = visibility.watch(
+        transaction, blocks, spans, lambda row: row.supplier in rewrites and rewrites[row.supplier].conflicts(row)
+    )
     return PreparedWrite(
-        visibility.watch(
-            transaction, blocks, spans, lambda row: row.supplier in rewrites and rewrites[row.supplier].conflicts(row)
-        ),
+        lambda later: marks.get(later, Mark.LAST_WITHDRAWAL) == withdrawal and has_no_rival(later),
         [edit for rewrite in rewrites.values() for edit in rewrite.edits],
         changed=merged(span for rewrite in rewrites.values() for span in rewrite.changed),
     )
 
 
-def _rewrite(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> _Rewrite | None:
+def _rewrite(transaction: Transaction, kind: Series, supplier: str, hours: Iterable[HourRewrite]) -> Rewrite | None:
     carrying = _Carrying(transaction, supplier)
     inserted: list[dict[str, Any]] = []
-    superseded: list[dict[str, Any]] = []
+    history: list[dict[str, Any]] = []
     replaced: list[tuple[int, int]] = []
-    added: list[Span] = []
-    reach_ms = ALL_TIME.start_ms
+    touched: list[Span] = []
+    payloads: dict[int, bytes] = {}
     for item in hours:
         hour = hour_of(item.hour_ms)
         rows = series.touching(transaction, kind, supplier, hour)
-        if not len(block := join(kind, [item.added or kind.empty(), series.unpacked(kind, rows)]).distinct()):
+        if not rows and not item.added:
             continue
-        inserted.append(values := series.block_values(supplier, block, compacted=True))
+        held = series.unpacked(kind, rows).distinct()
+        held = held.where(~held.is_in(item.displaced)) if item.displaced else held
+        block = join(kind, [item.added or kind.empty(), held]).distinct()
+        values = series.block_values(supplier, block, compacted=True) if block else {"payload": packing.pack(block)}
+        payloads[item.hour_ms] = values["payload"]
+        inserted += [values] if block else []
         replaced += ((row.id, len(row.payload)) for row in rows)
-        reach_ms = hour.end_ms
         if kind is TELEMETRY:
-            values["extremes"] = packing.compress(extremes(block))
-            values["landmarks"] = packing.compress(carrying.through(hour, block))
-        if item.added:
-            times_ms = item.added.rows["time_ms"]
-            added.append(Span(int(times_ms.min()), int(times_ms.max()) + 1))
-        if item.displaced:
-            superseded.append(series.block_values(supplier, item.displaced, compacted=True))
-    if not inserted:
+            values |= {"extremes": packing.compress(extremes(block)), "landmarks": carrying.through(hour, block)}
+        history += (own := list(_history(supplier, item)))
+        touched += (Span(values["first_ms"], values["last_ms"] + 1) for values in own)
+    if not payloads:
         return None
     carrying.up_to(ALL_TIME.end_ms)
-    reach_ms = max([reach_ms, *(span.end_ms for span in carrying.changed)])
+    reach_ms = max([max(payloads) + HOUR_MS, *(span.end_ms for span in carrying.changed)])
+
+    touched = merged(touched)
 
     def conflicts(row: Any) -> bool:
-        return bool(row.first_ms < reach_ms if row.compacted else inside(Span(row.first_ms, row.last_ms + 1), added))
+        return bool(row.first_ms < reach_ms if row.compacted else inside(Span(row.first_ms, row.last_ms + 1), touched))
 
     def on_record(values: dict[str, Any], revision: int) -> dict[str, Any]:
-        return values | {"series": f"{kind.name} superseded by {revision}"}
+        return values | {"series": values["series"].format(kind.name, revision)}
 
-    return _Rewrite(
+    return Rewrite(
         [
-            *edits.inserting(blocks, superseded, _cost, on_record),
+            *edits.inserting(blocks, history, _cost, on_record),
             *edits.inserting(blocks, inserted, _cost, lambda values, _: values),
             *edits.superseding(blocks, replaced),
             *(
@@ -100,9 +120,25 @@ def _rewrite(transaction: Transaction, kind: Series, supplier: str, hours: Itera
                 for cost, part in edits.in_parts(carrying.updates, lambda update: edits.cost_of(update.size))
             ),
         ],
-        merged([*carrying.changed, *(span.whole_hours() for span in added)]),
+        merged([*carrying.changed, *(span.whole_hours() for span in touched)]),
         conflicts,
+        payloads,
+        carrying.packed,
     )
+
+
+def _history(supplier: str, item: HourRewrite) -> Iterator[dict[str, Any]]:
+    if item.displaced:
+        yield series.block_values(supplier, item.displaced, compacted=True) | {"series": SUPERSEDED_BY}
+    if added := item.added:
+        rows = added.rows[list(added.series.identity)]
+        identities = Block(_identities_of(added.series), added.names, recfunctions.repack_fields(rows))
+        yield series.block_values(supplier, identities, compacted=True) | {"series": ADDED_BY, "row_count": 0}
+
+
+@cache
+def _identities_of(kind: Series) -> Series:
+    return replace(kind, dtype=np.dtype([(name, kind.dtype[name]) for name in kind.identity]))
 
 
 def _cost(values: dict[str, Any]) -> int:
@@ -141,17 +177,18 @@ class _Carrying:
     _supplier: str
     updates: list[_CarriedUpdate] = field(default_factory=list)
     changed: list[Span] = field(default_factory=list)
+    packed: dict[int, bytes] = field(default_factory=dict)
     _carried: Block | None = None
     _at_ms: int = 0
 
-    def through(self, hour: Span, block: Block) -> Block:
-        """Return the carried samples at the end of an hour that is to hold a block."""
+    def through(self, hour: Span, block: Block) -> bytes:
+        """Return the carried samples, packed, at the end of an hour that is to hold a block."""
         self.up_to(hour.start_ms)
         if self._carried is None:
             self._carried = series.carried_before(self._transaction, self._supplier, hour.start_ms)
         self._carried, self._at_ms = _carried_on(self._carried, block), hour.end_ms
         self.changed.append(hour)
-        return self._carried
+        return self.packed.setdefault(hour.start_ms, packing.compress(self._carried))
 
     def up_to(self, until_ms: int) -> None:
         """Go through the stored hours that follow the last rewritten one."""
@@ -169,7 +206,8 @@ class _Carrying:
                     TELEMETRY, execute(stored.order_by(blocks.c.last_ms.desc())).one().carried
                 )
                 return
-            self.updates.append(_CarriedUpdate(row.id, packing.compress(self._carried), len(row.payload)))
+            self.packed[row.hour_ms] = packing.compress(self._carried)
+            self.updates.append(_CarriedUpdate(row.id, self.packed[row.hour_ms], len(row.payload)))
         self.changed.append(Span(since_ms, until_ms))
 
 

@@ -14,6 +14,7 @@ from reservedesk.model.audit import AuditStamp
 from reservedesk.store import Store, Transaction, audit, marks
 from reservedesk.store.marks import Mark
 from reservedesk.store.records import changes, edits, staging
+from reservedesk.store.records.deltas import Delta
 from reservedesk.store.records.edits import Edit
 from reservedesk.store.records.staging import StagedWrite, TurnLostError
 from reservedesk.store.records.visibility import UNAUDITED
@@ -33,9 +34,11 @@ class RowCounts:
     added: int = 0
     revised: int = 0
     unchanged: int = 0
+    withdrawn: int = 0
 
-    def __add__(self, other: "RowCounts") -> "RowCounts":
-        return RowCounts(self.added + other.added, self.revised + other.revised, self.unchanged + other.unchanged)
+    @property
+    def changes(self) -> int:
+        return self.added + self.revised + self.withdrawn
 
 
 def install_nothing(transaction: Transaction, revision: int) -> None:
@@ -53,12 +56,19 @@ class PreparedWrite:
     changed: Sequence[Span] = ()
     """The time that must be scored again for it."""
     counts: RowCounts = RowCounts()
+    delta: Delta | None = None
     detail: Mapping[str, object] | None = None
     """What the audit log is to say of it."""
 
 
 Preparer = Callable[[Transaction], PreparedWrite]
+Vetter = Callable[[Transaction, Sequence[PreparedWrite]], PreparedWrite]
+"""It sees some writes together, each time that they are ready. It refuses them, or returns one more to go with them."""
 _UNPREPARED = PreparedWrite(is_current=lambda transaction: False)
+
+
+def _unvetted(transaction: Transaction, writes: Sequence[PreparedWrite]) -> PreparedWrite:
+    return PreparedWrite()
 
 
 def apply(transaction: Transaction, writes: Sequence[PreparedWrite], revision: int) -> None:
@@ -68,7 +78,9 @@ def apply(transaction: Transaction, writes: Sequence[PreparedWrite], revision: i
     _install(transaction, writes, revision, _changed(writes))
 
 
-def commit(store: Store, preparers: Sequence[Preparer], stamp: AuditStamp | None = None) -> list[PreparedWrite]:
+def commit(
+    store: Store, preparers: Sequence[Preparer], stamp: AuditStamp | None = None, vet: Vetter = _unvetted
+) -> list[PreparedWrite]:
     """Make all of some writes or none. If one has a `detail`, they share the revision of its entry in the audit log.
 
     Only such writes can be staged, so the caller must keep any other small.
@@ -80,20 +92,23 @@ def commit(store: Store, preparers: Sequence[Preparer], stamp: AuditStamp | None
         for index, prepare in enumerate(preparers):
             with store.read() as transaction:
                 writes[index] = _kept_or_prepared(transaction, writes[index], prepare)
-        detail, is_large = _detail(writes), sum(edit.cost for edit in _edits(writes)) > edits.MOST_COST
+        with store.read() as transaction:
+            whole = [*writes, vet(transaction, writes)]
+        detail, is_large = _detail(whole), sum(edit.cost for edit in _edits(whole)) > edits.MOST_COST
         if is_large and stamp and detail is not None:
-            if _staged_and_landed(store, writes, stamp, detail, started_s):
+            if _staged_and_landed(store, whole, stamp, detail, started_s):
                 return writes
             continue
         with store.write() as transaction:
             if tries >= _TRIES:
                 writes = [_kept_or_prepared(transaction, *both) for both in zip(writes, preparers, strict=True)]
+                whole = [*writes, vet(transaction, writes)]
             # The rows of a write that has landed meanwhile are too many to check under the lock.
-            elif marks.get(transaction, Mark.LAST_LANDED) != last_landed or not _are_current(transaction, writes):
+            elif marks.get(transaction, Mark.LAST_LANDED) != last_landed or not _are_current(transaction, whole):
                 continue
-            detail = _detail(writes)
+            detail = _detail(whole)
             revision = audit.append(transaction, stamp, detail) if stamp and detail is not None else UNAUDITED
-            apply(transaction, writes, revision)
+            apply(transaction, whole, revision)
         return writes
     raise ConflictError(Problem("", "the same records kept being changed meanwhile, and nothing was stored"))
 

@@ -127,10 +127,15 @@ def compacted_telemetry(supplier: str) -> sa.Select[Any]:
     return columns.where(blocks.c.series == TELEMETRY.name, blocks.c.supplier == supplier, blocks.c.compacted, CURRENT)
 
 
+def last_compacted(transaction: Transaction, supplier: str, before_ms: int) -> Any:
+    """Return the start and the carried samples of the last compacted hour that ends by a time, or None."""
+    closed = compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
+    return transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
+
+
 def carried_before(transaction: Transaction, supplier: str, before_ms: int) -> Block:
     """Return the carried samples at a time: those from before it on which later results can depend."""
-    closed = compacted_telemetry(supplier).where(blocks.c.last_ms < hour_start(before_ms))
-    last = transaction.execute(closed.order_by(blocks.c.last_ms.desc()).limit(1)).first()
+    last = last_compacted(transaction, supplier, before_ms)
     since_ms = last.hour_ms + HOUR_MS if last else ALL_TIME.start_ms
     late = sa.select(blocks.c.id, blocks.c.payload).where(
         blocks.c.compacted == sa.false(),

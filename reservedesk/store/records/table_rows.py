@@ -1,24 +1,18 @@
 """The rows of every table but the series. A corrected row is superseded, never overwritten."""
 
-from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Generator, Iterable
 from typing import Any
 
 import msgspec
 import sqlalchemy as sa
 
 from reservedesk.store import MAX_PARAMETERS, Transaction, marks
-from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import audit, records
 from reservedesk.store.marks import Mark
-from reservedesk.store.records import changes, edits, visibility
-from reservedesk.store.records.prepared import PreparedWrite, RowCounts, apply
+from reservedesk.store.records import changes, visibility
 from tariff.books.rulebook import Rules
-from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
-from tariff.instants import ALL_TIME, DAY_MS, HOUR_MS, Span, hour_start, merged, next_hour
-from tariff.records.overlaps import agree, without
+from tariff.instants import ALL_TIME, HOUR_MS, Span, hour_start, merged, next_hour
 from tariff.records.rows import Event, Record
 from tariff.records.tables import EVENTS, OBLIGATIONS, RecordTable
 
@@ -27,11 +21,11 @@ DECLARE = "event.declare"
 _CURRENT = visibility.current(records)
 
 
-def _indexed_span(record: Record) -> Span:
+def indexed_span(record: Record) -> Span:
     return Span(record.time_ms, record.time_ms + 1) if isinstance(record, Event) else record.span
 
 
-def _select(table: RecordTable, span: Span, *, superseded: bool = False) -> sa.Select[Any]:
+def select(table: RecordTable, span: Span, *, superseded: bool = False) -> sa.Select[Any]:
     query = sa.select(records).where(
         records.c.kind == table.name, records.c.end_ms > span.start_ms, records.c.start_ms < span.end_ms
     )
@@ -39,15 +33,22 @@ def _select(table: RecordTable, span: Span, *, superseded: bool = False) -> sa.S
     return query.order_by(records.c.start_ms, records.c.subject, records.c.id)
 
 
-def load(transaction: Transaction, table: RecordTable, span: Span = ALL_TIME) -> tuple[Any, ...]:
-    """Return the current rows that touch a span, in time order. An event counts as the instant of its signal."""
-    decode = msgspec.json.Decoder(table.record).decode
-    return tuple(map(decode, transaction.scalars(_select(table, span).with_only_columns(records.c.body))))
+def load(
+    transaction: Transaction, table: RecordTable, span: Span = ALL_TIME, subjects: Iterable[str] | None = None
+) -> tuple[Any, ...]:
+    """Return the current rows that touch a span, in time order: at least those of some `subjects`, if given.
+
+    An event counts as the instant of its signal.
+    """
+    query, decode = select(table, span).with_only_columns(records.c.body), msgspec.json.Decoder(table.record).decode
+    if subjects is not None and len(names := set(subjects)) <= MAX_PARAMETERS:
+        query = query.where(records.c.subject.in_(names))
+    return tuple(map(decode, transaction.scalars(query)))
 
 
 def find(transaction: Transaction, table: RecordTable, row: Record) -> Any:
     """Return the current row that has a row's subject and touches its span, or None."""
-    query = _select(table, row.span).where(records.c.subject == row.subject).with_only_columns(records.c.body)
+    query = select(table, row.span).where(records.c.subject == row.subject).with_only_columns(records.c.body)
     body = transaction.scalar(query.limit(1))
     return None if body is None else msgspec.json.decode(body, type=table.record)
 
@@ -63,7 +64,7 @@ def revisions(
 ) -> Generator[tuple[Any, int, int | None]]:
     """Yield each row with the revision that wrote it, and the one that superseded it."""
     decode = msgspec.json.Decoder(table.record).decode
-    query = _select(table, span, superseded=superseded).with_only_columns(
+    query = select(table, span, superseded=superseded).with_only_columns(
         records.c.subject, records.c.body, records.c.revision, visibility.superseded_by(records)
     )
     wanted = None if subjects is None else set(subjects)
@@ -77,23 +78,25 @@ def revisions(
                 yield decode(row.body), row.revision, row.superseded_by
 
 
-def subjects(transaction: Transaction, table: RecordTable) -> list[str]:
-    query = sa.select(records.c.subject).where(records.c.kind == table.name, visibility.landed(records))
-    return sorted(transaction.scalars(query.distinct()))
+def subjects(transaction: Transaction, table: RecordTable, span: Span = ALL_TIME) -> list[str]:
+    """Return the subjects of the current rows that touch a span."""
+    return sorted(
+        transaction.scalars(select(table, span).with_only_columns(records.c.subject).order_by(None).distinct())
+    )
 
 
 def declared_here(transaction: Transaction, span: Span) -> frozenset[str]:
     """Return the events that this store's own service signalled, as against those that came in a file."""
-    query = _select(EVENTS, span, superseded=True).with_only_columns(records.c.subject).order_by(None)
+    query = select(EVENTS, span, superseded=True).with_only_columns(records.c.subject).order_by(None)
     return frozenset(
         transaction.scalars(query.join(audit, audit.c.id == records.c.revision).where(audit.c.action == DECLARE))
     )
 
 
-def trip_hours(transaction: Transaction) -> dict[str | None, list[Span]]:
-    """Return the hours that each plant's trips can run in. No other finding rests on a plant or its meter."""
+def trip_hours(transaction: Transaction, span: Span = ALL_TIME) -> dict[str | None, list[Span]]:
+    """Return the hours that each plant's trips can run in, near a span. No other finding rests on a plant's rows."""
     trips: dict[str | None, list[Span]] = defaultdict(list)
-    for event in load(transaction, EVENTS):
+    for event in load(transaction, EVENTS, Span(span.start_ms - 2 * HOUR_MS, span.end_ms + HOUR_MS)):
         trips[event.plant].append(_hours_of_trip(event.time_ms))
     return trips
 
@@ -113,23 +116,6 @@ def rescoring_later_trips(transaction: Transaction) -> Callable[[Transaction, in
         changes.note(transaction, map(_hours_of_trip, times_ms))
 
     return install
-
-
-def prepare_withdrawal(transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]) -> PreparedWrite:
-    """Supersede rows with nothing. Each must be stored exactly as it is given."""
-    stored, numbers = _stored(transaction, table, rows), []
-    for place, row in rows:
-        overlapped = _overlapped(stored[row.subject], row.span)
-        if not overlapped or overlapped[0][1] != row:
-            raise ConflictError(Problem(place, "no such row is stored; give it exactly as it is listed"))
-        numbers.append(overlapped[0][0])
-
-    return PreparedWrite(
-        _unchanged(transaction, table, rows),
-        edits.superseding(records, ((number, None) for number in numbers)),
-        lambda transaction, revision: marks.put(transaction, Mark.LAST_WITHDRAWAL, revision),
-        [row.span for _, row in rows],
-    )
 
 
 def version(transaction: Transaction) -> list[int | None]:
@@ -170,125 +156,11 @@ def _current_obligations() -> tuple[sa.ColumnElement[bool], ...]:
     return records.c.kind == OBLIGATIONS.name, _CURRENT
 
 
-def covered(transaction: Transaction, table: RecordTable, span: Span, *, after_revision: int = 0) -> list[Span]:
-    """Return the parts of a span for which a table has, or has had, a row."""
-    query = _select(table, span, superseded=True).with_only_columns(records.c.start_ms, records.c.end_ms)
-    query = query.where(records.c.revision > after_revision) if after_revision else query
+def covered(
+    transaction: Transaction, table: RecordTable, span: Span, *, after_revision: int = 0, superseded: bool = True
+) -> list[Span]:
+    """Return the parts of a span for which a table has, or has had, a row: any, or one touched after a revision."""
+    query = select(table, span, superseded=superseded).with_only_columns(records.c.start_ms, records.c.end_ms)
+    if after_revision:
+        query = query.where(sa.func.coalesce(records.c.superseded_by, records.c.revision) > after_revision)
     return merged(Span(*row).within(span) for row in transaction.execute(query.order_by(None).distinct()))
-
-
-def put(
-    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, revision: int, correction: bool
-) -> None:
-    """Store a few rows in a transaction that is already open."""
-    free_from_ms = ALL_TIME.start_ms if correction else ALL_TIME.end_ms
-    apply(transaction, [prepare(transaction, table, rows, free_from_ms=free_from_ms)], revision)
-
-
-def prepare(
-    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]], *, free_from_ms: int
-) -> PreparedWrite:
-    """Store (place, row) pairs that do not overlap. One may replace a stored value only from `free_from_ms` on."""
-    stored = _stored(transaction, table, rows)
-    fresh: list[Record] = []
-    displaced: dict[int, tuple[Record, list[Record]]] = {}
-    problems: list[Problem] = []
-    revised = 0
-    for place, row in rows:
-        overlapped = _overlapped(stored[row.subject], row.span)
-        if differing := [old for _, old in overlapped if not agree(old, row)]:
-            revised += 1
-            if row.span.start_ms < free_from_ms:
-                problems.append(Problem(place, _conflict(table, differing[0], row)))
-                if len(problems) > MAX_PROBLEMS:
-                    break
-        elif merged(old.span.within(row.span) for _, old in overlapped) == [row.span]:
-            continue
-        fresh.append(row)
-        for number, old in overlapped:
-            rests = displaced.get(number, (old, [old]))[1]
-            displaced[number] = old, [piece for rest in rests for piece in without(rest, row.span)]
-    if problems:
-        raise ConflictError(*problems)
-    inserted = (*fresh, *(rest for _, rests in displaced.values() for rest in rests))
-    gone = [old for old, rests in displaced.values() if not rests]
-    return PreparedWrite(
-        _unchanged(transaction, table, rows),
-        [*edits.superseding(records, ((number, None) for number in displaced)), *_inserting(table, inserted)],
-        changed=_affected(transaction, table, [*fresh, *gone]),
-        counts=RowCounts(len(fresh) - revised, revised, len(rows) - len(fresh)),
-    )
-
-
-def _inserting(table: RecordTable, rows: Sequence[Record]) -> Iterator[edits.Edit]:
-    def insert(packed: str, transaction: Transaction, revision: int) -> None:
-        columns = ("subject", "start_ms", "end_ms", "body")
-        bulk.insert_json(transaction, records, columns, packed, kind=table.name, revision=revision)
-
-    for cost, part in edits.in_parts(rows, lambda row: 1):
-        values = [(row.subject, *_indexed_span(row), msgspec.json.encode(row).decode()) for row in part]
-        yield edits.adding(cost, partial(insert, msgspec.json.encode(values).decode()))
-
-
-def _extent(rows: Sequence[tuple[str, Any]]) -> Span:
-    spans = [row.span for _, row in rows] or [Span(0, 0)]
-    return Span(min(span.start_ms for span in spans), max(span.end_ms for span in spans))
-
-
-def _stored(
-    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]
-) -> dict[str, list[tuple[int, Record]]]:
-    """Return, by subject and with their ids, at least the current rows that these overlap."""
-    query, names = _select(table, _extent(rows)), {row.subject for _, row in rows}
-    query = query.where(records.c.subject.in_(names)) if len(names) <= MAX_PARAMETERS else query
-    decode, stored = msgspec.json.Decoder(table.record).decode, defaultdict(list)
-    for found in transaction.execute(query):
-        stored[found.subject].append((found.id, decode(found.body)))
-    return stored
-
-
-def _unchanged(
-    transaction: Transaction, table: RecordTable, rows: Sequence[tuple[str, Any]]
-) -> Callable[[Transaction], bool]:
-    """Return a check that nothing has been written since about these rows' subjects and time, nor withdrawn."""
-    withdrawal, extent = marks.get(transaction, Mark.LAST_WITHDRAWAL), _extent(rows)
-    names = {row.subject for _, row in rows}
-    touching = sa.select(records.c.subject).where(
-        records.c.kind + "" == table.name,  # Written so that the revisions are used.
-        records.c.end_ms > extent.start_ms,
-        records.c.start_ms < extent.end_ms,
-    )
-    has_no_rival = visibility.watch(transaction, records, touching, lambda row: row.subject in names)
-    return lambda later: marks.get(later, Mark.LAST_WITHDRAWAL) == withdrawal and has_no_rival(later)
-
-
-def _overlapped(stored: list[tuple[int, Record]], span: Span) -> list[tuple[int, Record]]:
-    first = bisect_right(stored, span.start_ms, key=lambda item: item[1].span.end_ms)
-    return stored[first : bisect_right(stored, span.end_ms - 1, key=lambda item: item[1].span.start_ms)]
-
-
-def _conflict(table: RecordTable, old: Record, new: Record) -> str:
-    before, after = table.show(old), table.show(new)
-    differences = ", ".join(f"{name} {value}" for name, value in before.items() if value != after[name])
-    return f"this disagrees with the stored row, which has {differences}; to replace that, send this as a correction"
-
-
-def _affected(transaction: Transaction, table: RecordTable, rows: list[Record]) -> list[Span]:
-    """Return the spans whose findings these rows can change."""
-    if events := [row for row in rows if isinstance(row, Event)]:
-        # A unit of the plant is excused from when it tripped, which may be in an earlier event.
-        return merged(
-            Span(min(row.occurred_ms or row.time_ms, row.time_ms), row.time_ms + 1 + DAY_MS) for row in events
-        )
-    spans = merged(map(_indexed_span, rows))
-    if table is OBLIGATIONS:
-        return [Span(spans[0].start_ms, _kept_until_ms(transaction, spans[-1].end_ms, rows))] if spans else []
-    return spans
-
-
-def _kept_until_ms(transaction: Transaction, end_ms: int, rows: list[Record]) -> int:
-    """Return the end of the time that new obligations can affect: each stands until its customer's next."""
-    following = (*_current_obligations(), records.c.end_ms > end_ms)
-    firsts = sa.select(records.c.subject, sa.func.min(records.c.start_ms)).where(*following).group_by(records.c.subject)
-    starts_ms = {row.subject: row[1] for row in transaction.execute(firsts)}
-    return max([end_ms, *(starts_ms.get(row.subject, ALL_TIME.end_ms) for row in rows)])

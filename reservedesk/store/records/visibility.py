@@ -57,6 +57,12 @@ def last_settled(transaction: Transaction, table: sa.Table) -> int:
     return min(last, hidden - 1) if hidden else last
 
 
+def seen(transaction: Transaction) -> int:
+    """Return a revision up to which a reader now sees every change."""
+    hidden: int | None = transaction.scalar(_UNLANDED)
+    return hidden - 1 if hidden else transaction.scalar(sa.select(sa.func.max(audit.c.id))) or 0
+
+
 class _Moment(NamedTuple):
     """How far a table had been written. Unaudited rows are told apart by their ids, which only rise."""
 

@@ -7,13 +7,16 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
 from reservedesk.model.statements import WaiverResult
+from reservedesk.operations.changes.building.waivers import of_answer, of_request
 from reservedesk.operations.sent_file_process import BillWork
 from reservedesk.operations.statements import waivers
+from reservedesk.reports.changes.results import Applied, Preview
 from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, WhatIf
 from reservedesk.reports.statements.comparison import BillCheck
-from reservedesk.web.api.access import Anyone, Staff, TheNode, stamp
+from reservedesk.web.api.access import Anyone, Staff, TheNode
+from reservedesk.web.api.changes import Changing
 from reservedesk.web.api.reviews import Reason
-from reservedesk.web.api.routing import FILE_BODY, Correction, FileName, Paged, new_router
+from reservedesk.web.api.routing import FILE_BODY, FileName, Paged, new_router
 from reservedesk.web.api.statements import Issuer, Revision, TheMonth, own_only
 from reservedesk.web.api.tables import cells_of
 from reservedesk.web.api.work import LONG, Progress, SentFiles, body_on_disk
@@ -22,6 +25,12 @@ from tariff.errors import refuse
 from tariff.toml_files import StrictModel
 
 router = new_router("analysis")
+
+
+class SavedWaiver(WaiverResult):
+    """A waiver as it now stands, with the change that stored it."""
+
+    change: Applied
 
 
 class WaiverRequest(StrictModel):
@@ -103,18 +112,29 @@ def list_waivers(node: TheNode, user: Staff, page: Paged) -> list[WaiverResult]:
     return page.of(waivers.listed(node.store, node.now_ms()))
 
 
-@router.post("/waivers")
-def request_waiver(body: WaiverRequest, node: TheNode, user: Issuer) -> WaiverResult:
+@router.post("/waivers", dependencies=[LONG])
+async def request_waiver(body: WaiverRequest, user: Issuer, changing: Changing) -> SavedWaiver | Preview:
     """Record a request. One that is late is kept, and marked so."""
-    return waivers.request(node.store, cells_of(body), stamp(node, user, "waiver.request"))
+    node = changing.node
+    done = await changing.submit("waiver.request", lambda: of_request(node.store, cells_of(body), node.now_ms()))
+    return await _saved(node, body.id, done)
 
 
-@router.post("/waivers/{waiver_id}/decision")
-def decide_waiver(
-    waiver_id: str, body: WaiverDecision, node: TheNode, user: Issuer, correction: Correction = False
-) -> WaiverResult:
+@router.post("/waivers/{waiver_id}/decision", dependencies=[LONG])
+async def decide_waiver(
+    waiver_id: str, body: WaiverDecision, user: Issuer, changing: Changing
+) -> SavedWaiver | Preview:
     """Grant a request, whole or in part, or refuse it. A granted period pays the bands."""
-    done = stamp(node, user, "waiver.decide")
-    return waivers.decide(
-        node.store, waiver_id, cells_of(body), done, accept_late=body.accept_late, correction=correction
+    node = changing.node
+    done = await changing.because(body.decision).submit(
+        "waiver.decide",
+        lambda: of_answer(node.store, waiver_id, cells_of(body), node.now_ms(), accept_late=body.accept_late),
     )
+    return await _saved(node, waiver_id, done)
+
+
+async def _saved(node: TheNode, name: str, done: Applied | Preview) -> SavedWaiver | Preview:
+    if isinstance(done, Preview):
+        return done
+    listed = await run_in_threadpool(waivers.listed, node.store, node.now_ms())
+    return SavedWaiver(**next(item for item in listed if item.id == name.strip()).given(), change=done)

@@ -3,12 +3,15 @@
 from decimal import Decimal
 from typing import Annotated, Literal
 
-from fastapi import Response
+from fastapi import Depends, Response
 from pydantic import Field
 
 from reservedesk.admission.slices import in_slices
+from reservedesk.model.users import Role, User
 from reservedesk.operations import dispatch_history
+from reservedesk.operations.changes.building.events import of_event
 from reservedesk.operations.resuming import Resumed, resume
+from reservedesk.reports.changes.results import Applied, Preview
 from reservedesk.reports.live.events import (
     DeclineResult,
     DispatchedEvent,
@@ -18,11 +21,17 @@ from reservedesk.reports.live.events import (
     RecordedDecline,
     describe_decline,
 )
-from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode, stamp, stored
+from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode, allow, stamp, stored
+from reservedesk.web.api.changes import Changing
+from reservedesk.web.api.reviews import Reasoned
 from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.tables import cells_of
+from reservedesk.web.api.work import LONG
 from tariff.records.rows import EventKind
 from tariff.toml_files import StrictModel
+
+CORRECTORS = (Role.DISPATCHER, Role.COMPLIANCE, Role.ADMIN)
+Corrector = Annotated[User, Depends(allow(*CORRECTORS))]
 
 router = new_router("events")
 
@@ -71,6 +80,12 @@ class NewMw(Confirmation):
     override_reason: str | None = Field(None, description="Why to amend it despite a warning; recorded with it")
 
 
+class RightPlant(StrictModel):
+    """The plant that a contingency should have named."""
+
+    plant: str
+
+
 @router.post(
     "/events",
     status_code=201,
@@ -103,6 +118,22 @@ async def release_event(
 ) -> DispatchedEvent:
     """End an active event now."""
     return await node.events.release(event_id, confirmation.revision if confirmation else None, user)
+
+
+@router.post("/events/{event_id}/corrections", dependencies=[LONG])
+async def correct_event(event_id: str, body: RightPlant, user: Corrector, changing: Changing) -> Applied | Preview:
+    """Say which plant really tripped, once the event has ended. What was sent stays on record."""
+    store = changing.node.store
+    return await changing.submit("event.correct", lambda: of_event(store, event_id, {"plant": body.plant}))
+
+
+@router.post("/events/{event_id}/void", dependencies=[LONG])
+async def void_event(event_id: str, body: Reasoned, user: Corrector, changing: Changing) -> Applied | Preview:
+    """Say that an event, which has ended, was declared in error. It is then not judged, and no plant pays for it."""
+    store = changing.node.store
+    return await changing.because(body.reason).submit(
+        "event.void", lambda: of_event(store, event_id, {"voided": body.reason})
+    )
 
 
 @router.post("/dispatch/resume")

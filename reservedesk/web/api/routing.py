@@ -31,7 +31,6 @@ Paged = Annotated[Paging, Depends(_page)]
 NewestFirst = Annotated[bool, Depends(_newest_first)]
 FileName = Annotated[str, Query(max_length=200, description="The file's name, whose ending says what kind it is")]
 FILE_BODY: dict[str, Any] = {"requestBody": {"content": {"application/octet-stream": {}}}}
-Correction = Annotated[bool, Query(description="Let this replace what is stored for time that has passed")]
 
 
 def _check_query(query: QueryParams, known: list[str]) -> None:

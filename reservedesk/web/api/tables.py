@@ -9,33 +9,36 @@ from pydantic import BaseModel, create_model
 
 from reservedesk.model.results import Result, list_of
 from reservedesk.model.users import Role, User
-from reservedesk.operations.changes import entries
+from reservedesk.operations.changes.building.rows import of_rows
 from reservedesk.operations.records.requirements import RequirementResult, requirements
 from reservedesk.operations.records.rows import list_periods, list_rows, stored_row
-from reservedesk.reports.changes.results import StoredRows
-from reservedesk.web.api.access import STAFF, During, OnlySupplier, Staff, TheNode, allow, stamp, stored
+from reservedesk.reports.changes.results import Applied, Preview, SentRows
+from reservedesk.web.api.access import STAFF, During, OnlySupplier, Staff, TheNode, allow
+from reservedesk.web.api.changes import WRITERS, Changing
 from reservedesk.web.api.json_bodies import rows_body, rows_of
-from reservedesk.web.api.routing import Correction, NewestFirst, Paged, new_router
+from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.work import LONG
 from tariff.records import tables
 from tariff.records.columns import Number, RecordColumn
 from tariff.toml_files import StrictModel
 from telemetry.samples.blocks import Series
-from telemetry.samples.metering import METERS, SCHEDULES
+from telemetry.samples.metering import PERIOD_SERIES
 
-WITHDRAWABLE = (tables.OUTAGES.name, tables.BLACKOUTS.name, tables.CONDITIONS.name, tables.ASSIGNMENTS.name)
-"""The tables in which a row entered in error has no right value to be corrected to."""
-WRITERS: dict[str, Sequence[Role]] = {}
-_DISPATCH, _SETTLE = (Role.DISPATCHER, Role.ADMIN), (Role.SETTLEMENT, Role.ADMIN)
+READERS: dict[str, Sequence[Role]] = {
+    **dict.fromkeys(("obligations", "prices", "transmission", "blackouts", "outages"), tuple(Role)),
+    **dict.fromkeys(("schedules", "meters", "conditions", "assignments"), STAFF),
+}
+"""The tables that have routes of their own, and who may read each."""
 Superseded = Annotated[bool, Query(description="Include rows that were later corrected")]
 
 router = new_router("records")
 
 
 class Withdrawn(Result):
-    """How many rows were withdrawn."""
+    """How many rows were withdrawn, and the change that did it."""
 
     withdrawn: int
+    change: Applied
 
 
 def cells_of(model: BaseModel) -> dict[str, str | None]:
@@ -53,15 +56,32 @@ def _row_model(name: str, columns: Sequence[RecordColumn]) -> Any:
     )
 
 
-def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: Sequence[Role]) -> None:
-    WRITERS[table.name] = writers
-    row_model: Any = _row_model(table.record.__name__, table.columns)
+def _add_writing(name: str, row_name: str, columns: Sequence[RecordColumn]) -> None:
+    row_model: Any = _row_model(row_name, columns)
     rows: Any = rows_of(row_model, cells_of)
+    writer: Any = Annotated[User, Depends(allow(*WRITERS[name]))]
     taking: dict[str, Any] = {"dependencies": [LONG], "openapi_extra": rows_body(row_model)}
 
+    @router.post(f"/{name}", name=f"add_{name}", **taking)
+    async def write(user: writer, changing: Changing, cells: rows) -> SentRows | Preview:
+        """Store all of these rows, or none."""
+        done = await changing.submit(f"{name}.enter", lambda: of_rows(changing.node.store, name, cells))
+        if isinstance(done, Preview):
+            return done
+        return SentRows(**done.tables[name].given(), warnings=done.warnings, change=done)
+
+    @router.post(f"/{name}/withdrawals", name=f"withdraw_{name}", **taking)
+    async def withdraw(user: writer, changing: Changing, cells: rows) -> Withdrawn | Preview:
+        """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
+        store = changing.node.store
+        done = await changing.submit(f"{name}.withdraw", lambda: of_rows(store, name, cells, withdrawn=True))
+        return done if isinstance(done, Preview) else Withdrawn(withdrawn=done.tables[name].withdrawn, change=done)
+
+
+def _add_routes(table: tables.RecordTable) -> None:
     @router.get(f"/{table.name}", name=f"list_{table.name}", response_model=list_of(stored_row(table.name)))
     def read(
-        user: Annotated[User, Depends(allow(*readers))],
+        user: Annotated[User, Depends(allow(*READERS[table.name]))],
         node: TheNode,
         span: During,
         page: Paged,
@@ -80,36 +100,10 @@ def _add_routes(table: tables.RecordTable, *, readers: Sequence[Role], writers: 
             newest_first=newest_first,
         )
 
-    @router.post(f"/{table.name}", name=f"add_{table.name}", **taking)
-    async def write(
-        user: Annotated[User, Depends(allow(*writers))],
-        node: TheNode,
-        cells: rows,
-        correction: Correction = False,
-    ) -> StoredRows:
-        """Store all of these rows, or none."""
-        done = stamp(node, user, f"{table.name}.enter")
-        return await stored(node, lambda: entries.enter(node.store, table, cells, done, correction=correction))
-
-    if table.name in WITHDRAWABLE:
-
-        @router.post(f"/{table.name}/withdrawals", name=f"withdraw_{table.name}", **taking)
-        async def withdraw(
-            user: Annotated[User, Depends(allow(*writers))],
-            node: TheNode,
-            cells: rows,
-        ) -> Withdrawn:
-            """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
-            done = stamp(node, user, f"{table.name}.withdraw")
-            return Withdrawn(withdrawn=await stored(node, lambda: entries.withdraw(node.store, table, cells, done)))
+    _add_writing(table.name, table.record.__name__, table.columns)
 
 
 def _add_period_routes(series: Series) -> None:
-    WRITERS[series.name] = _SETTLE
-    row_model: Any = _row_model(series.name.capitalize().removesuffix("s"), series.columns)
-    rows: Any = rows_of(row_model, cells_of)
-    taking: dict[str, Any] = {"dependencies": [LONG], "openapi_extra": rows_body(row_model)}
-
     @router.get(f"/{series.name}", name=f"list_{series.name}", response_model=list_of(stored_row(series.name)))
     def read(
         user: Staff,
@@ -125,16 +119,7 @@ def _add_period_routes(series: Series) -> None:
             node.store, node.area, series, span, page, plant=plant, superseded=superseded, newest_first=newest_first
         )
 
-    @router.post(f"/{series.name}", name=f"add_{series.name}", **taking)
-    async def write(
-        user: Annotated[User, Depends(allow(*_SETTLE))],
-        node: TheNode,
-        cells: rows,
-        correction: Correction = False,
-    ) -> StoredRows:
-        """Store all of these rows, or none."""
-        done = stamp(node, user, f"{series.name}.enter")
-        return await stored(node, lambda: entries.enter_periods(node.store, series, cells, done, correction=correction))
+    _add_writing(series.name, series.name.capitalize().removesuffix("s"), series.columns)
 
 
 @router.get("/requirements")
@@ -143,12 +128,8 @@ def list_requirements(node: TheNode, supplier: OnlySupplier, span: During, page:
     return page.of(requirements(node.store, span, supplier))
 
 
-_add_routes(tables.OBLIGATIONS, readers=tuple(Role), writers=(*_DISPATCH, Role.SETTLEMENT))
-_add_routes(tables.PRICES, readers=tuple(Role), writers=_SETTLE)
-_add_period_routes(SCHEDULES)
-_add_period_routes(METERS)
-_add_routes(tables.CONDITIONS, readers=STAFF, writers=_SETTLE)
-_add_routes(tables.ASSIGNMENTS, readers=STAFF, writers=_SETTLE)
-_add_routes(tables.TRANSMISSION, readers=tuple(Role), writers=(*_DISPATCH, Role.COMPLIANCE))
-_add_routes(tables.BLACKOUTS, readers=tuple(Role), writers=(*_DISPATCH, Role.COMPLIANCE))
-_add_routes(tables.OUTAGES, readers=tuple(Role), writers=(Role.COMPLIANCE, Role.ADMIN))
+for _name in READERS:
+    if _name in PERIOD_SERIES:
+        _add_period_routes(PERIOD_SERIES[_name])
+    else:
+        _add_routes(tables.TABLES[_name])

@@ -7,6 +7,7 @@ from reservedesk.web.console.forms import Field, choices, named
 from tariff.parties.area import Area
 from tariff.parties.entries import Component, ResourceKind, Service
 
+BARS = {"suspension": "Suspension (C.12)", "ineligibility": "Loss of eligibility (C.7.c)"}
 _ID = Field("id", "Id", required=True)
 _DATES = [
     Field("effective_from", "In effect from", "date", help="Empty means from the beginning."),
@@ -47,8 +48,8 @@ def entry_fields(section: str, area: Area) -> list[Field]:
             Field("services", "Supplies", "checks", required=True, options=choices(Service), default=list(Service)),
             Field("customers", "Customers", "checks", options=named(customers)),
             pick("own_customer", "Which is its own load", customers, "None"),
-            Field("suspended_from", "Suspended from", "hidden"),
-            Field("ineligible_from", "Ineligible from", "hidden"),
+            Field("spinning_only", "Only the spinning half of", "list", help="Any of its customers, with commas."),
+            Field("supplemental_only", "Only the supplemental half of", "list"),
             *_DATES,
         ],
         "resources": [
@@ -76,6 +77,9 @@ def entry_fields(section: str, area: Area) -> list[Field]:
             replace(_ID, label="Reference"),
             customer,
             pick("supplier", "Elects", suppliers, "The default provider"),
+            Field(
+                "services", "Moves only", "checks", options=choices(Service), help="With neither, all that it supplies."
+            ),
             Field("fiscal_year", "For fiscal year", "number", required=True),
             Field("made_on", "Made on", "date", required=True),
             Field("waiver", "Waiver", help="Why to accept it late, or on another day."),
@@ -104,6 +108,17 @@ def entry_fields(section: str, area: Area) -> list[Field]:
         "rate_periods": [
             replace(_DATES[0], required=True, help="The first of a month."),
             pick("rates", "Rate book", area.rate_book_names),
+        ],
+        "rule_periods": [
+            replace(_DATES[0], required=True, help="The first of a month."),
+            pick("rules", "Rule book", area.rule_book_names),
+        ],
+        "suspensions": [
+            replace(_ID, label="Supplier"),
+            Field("kind", "What", "select", required=True, options=BARS),
+            Field("effective_from", "From the start of", "date", required=True),
+            Field("effective_until", "Lifted from", "date", help="Empty means the end of that election period."),
+            Field("reason", "Reason", "textarea", help="This goes in the supplier's written notice."),
         ],
         "largest_contingencies": [
             Field("mw", "MW", "number", required=True),

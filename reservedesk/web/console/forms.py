@@ -29,12 +29,6 @@ FieldKind = Literal[
     "rows",
 ]
 """`list` is names separated by commas. `rows` is the ticked rows of a table."""
-_PLAINER = {
-    "should be a valid decimal": "write a number, like 400",
-    "should be a finite number": "write a number, like 400",
-    "should be a valid integer": "write a whole number, like 30",
-    "should be a valid date": "write a date, like 2016-03-01",
-}
 
 
 @dataclass(frozen=True)
@@ -79,7 +73,6 @@ def told(kind: type[T], say: Callable[[T], str]) -> Callable[[bytes], str]:
     return lambda answer: say(parsed(kind, answer))
 
 
-CORRECTION = Field("correction", "This is a correction, and may change past results", "flag", in_query=True)
 REASON = Field("reason", "Reason", "textarea", required=True)
 
 
@@ -120,7 +113,14 @@ class Form:
             self.values["action"] = Field("action").read(posted)
         for item in self.fields:
             if item.required and item.kind != "file" and not self.values[item.name]:
-                self.refuse(item.name, "tick at least one" if item.kind in ("rows", "checks") else "this is needed")
+                self.refuse(
+                    item.name,
+                    "tick at least one"
+                    if item.kind in ("rows", "checks")
+                    else "tick this to go on"
+                    if item.kind == "flag"
+                    else "this is needed",
+                )
 
     def request(self) -> tuple[Json, Json]:
         """Return the query and the body, leaving out what was left empty."""
@@ -137,5 +137,4 @@ class Form:
         elif place not in shown:
             files = [item.name for item in self.fields if item.kind == "file"]
             place, cause = files[0] if files else "", f"{place}: {cause}" if files and place else cause
-        plain = (text for start, text in _PLAINER.items() if cause.startswith(start))
-        self.errors.setdefault(place, []).append(next(plain, cause))
+        self.errors.setdefault(place, []).append(cause)

@@ -38,6 +38,7 @@ _SECTIONS = {
             for name in ("conditions", "assignments", "transmission", "blackouts", "outages")
         },
         "Upload": "/upload",
+        "Changes": "/changes",
         "Layouts": "/layouts",
     },
     "Audit": {"Audit log": "/audit"},
@@ -47,6 +48,7 @@ _SECTIONS = {
         **{name.capitalize(): f"/area/{name}" for name in ("customers", "suppliers", "resources", "plants")},
         **{name.capitalize(): f"/area/{name}" for name in ("elections", "agreements", "exemptions")},
         "Rate periods": "/area/rate_periods",
+        "Rule periods": "/area/rule_periods",
         "Users": "/users",
     },
 }
@@ -64,7 +66,7 @@ _ONLY_FOR = {
     "/test": (Role.DISPATCHER,),
     **dict.fromkeys(
         (
-            *("/nodes", "/upload", "/layouts"),
+            *("/nodes", "/upload", "/changes", "/layouts"),
             *(f"/records/{name}" for name in ("schedules", "meters", "conditions", "assignments")),
         ),
         tuple(role for role in Role if role is not Role.SUPPLIER),

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from tests.harness import AREA as TRIP_AREA
-from tests.harness import serving, telemetry, utc, write_folder
+from tests.harness import CORRECTED, serving, telemetry, utc, write_folder
 from tests.operations.statements.february import AREA, ODD_HOUR, command, differences, feb, issue, read, site_of
 from tests.web.console.pages import AFTER_THE_TRIP_MS, struck_site
 
@@ -135,7 +135,7 @@ async def accepted_as_previewed(harness, table, rows):
 
     before, found = await state(harness), await send(preview=True)
     assert await state(harness) == before
-    assert (await send(correction=True)).items() <= found.items()
+    assert (await send(**CORRECTED)).items() <= found.items()
     after = await state(harness)
 
     def moved(name, absent):

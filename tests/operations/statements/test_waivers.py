@@ -3,9 +3,13 @@
 import pytest
 
 from reservedesk.model.audit import AuditStamp
+from reservedesk.operations.changes.applying import apply
+from reservedesk.operations.changes.building.waivers import of_answer, of_request
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.statements import waivers
 from reservedesk.store import Store, audit
 from tariff.errors import ConflictError, InputError, NotFoundError
+from tests.harness import CORRECTION
 from tests.operations.statements.february import (
     CALENDAR,
     MONTH,
@@ -30,17 +34,22 @@ def site(tmp_path):
     return site_of(tmp_path, RUN)
 
 
+def stored(store, change, stamp, correction=False):
+    apply(store, change, stamp, CORRECTION if correction else Intent())
+    return next(item.to_dict() for item in waivers.listed(store, stamp.at_ms) if item.id == change.detail["id"])
+
+
 def request(site, on="2016-03-01", **cells):
     with Store(site.location) as store:
         stamp = AuditStamp(CALENDAR.parse(f"{on}T23:59"), "ana", "waiver.request")
-        return waivers.request(store, ASKED | cells, stamp).to_dict()
+        return stored(store, of_request(store, ASKED | cells, stamp.at_ms), stamp)
 
 
 def decide(site, status, name="w-1", *, accept_late=False, correction=False, **cells):
     stamp, cells = AuditStamp(CALENDAR.parse("2016-08-01T09:00"), "ana", "waiver.decide"), cells | {"status": status}
     with Store(site.location) as store:
         cells |= {"decision": "As discussed"}
-        return waivers.decide(store, name, cells, stamp, accept_late=accept_late, correction=correction).to_dict()
+        return stored(store, of_answer(store, name, cells, stamp.at_ms, accept_late=accept_late), stamp, correction)
 
 
 def penalty_and_band_3(site):
@@ -54,7 +63,7 @@ def test_only_a_granted_waiver_puts_the_run_back_in_the_bands(site):
     assert penalty_and_band_3(site) == ("9000.00", "375.00")
     decide(site, "refused")
     assert issue(site) == []
-    with pytest.raises(ConflictError, match="already refused"):
+    with pytest.raises(ConflictError, match="has status refused"):
         decide(site, "granted")
     decide(site, "granted", correction=True)
     assert penalty_and_band_3(site) == (None, "2625.00")

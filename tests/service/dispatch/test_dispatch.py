@@ -9,7 +9,7 @@ from reservedesk.store.records import table_rows
 from tariff.instants import SECOND_MS
 from tariff.records.tables import EVENTS
 from tests import backends
-from tests.harness import at, obligations, utc
+from tests.harness import CORRECTED, at, obligations, utc
 
 pytestmark = pytest.mark.both_databases(mosquitto=True)
 
@@ -168,6 +168,6 @@ async def test_an_obligation_for_an_hour_that_has_run_needs_a_correction(harness
     await harness.run_until(at("15:01"))
     rows = [obligations(utc("14:00"), utc("15:00"))[0] | {"load_mw": 800}]
     assert (await harness.request("dispatcher", "POST", "/obligations", json=rows)).status_code == 409
-    assert (await harness.post("/obligations", rows, correction=True))["revised"] == 1
+    assert (await harness.post("/obligations", rows, **CORRECTED))["revised"] == 1
     history = await harness.get("/obligations", "cascade", superseded=True, end=utc("15:00"))
     assert [(row["load_mw"], row["superseded_by"] is None) for row in history] == [(400, False), (800, True)]

@@ -10,7 +10,7 @@ from tariff.errors import ConflictError
 from tariff.instants import ALL_TIME, MINUTE_MS, Span, iso, to_ms
 from telemetry.samples.cells import shown
 from telemetry.samples.metering import PERIOD_SERIES
-from tests.harness import at
+from tests.harness import CORRECTED, at
 
 pytestmark = pytest.mark.both_databases
 
@@ -105,7 +105,7 @@ async def test_the_api_pages_through_weeks_and_keeps_what_was_corrected(harness)
     refused = await harness.request("settlement", "POST", "/schedules", json=[row(WEEK_EDGE, 60, 5), row(0, 60, 5)])
     assert (refused.status_code, [item["place"] for item in refused.json()["problems"]]) == (409, ["row 2"])
     assert (await harness.post("/schedules", [row(WEEK_EDGE, 60, 5)], "settlement"))["revised"] == 1
-    await harness.post("/schedules", [row(0, 60, 5)], "settlement", correction=True)
+    await harness.post("/schedules", [row(0, 60, 5)], "settlement", **CORRECTED)
     history = {item["mw"]: item for item in await listed(superseded=True, end=rows[1]["start"])}
     assert (history[0]["superseded_by"], history[5]["superseded_by"]) == (history[5]["revision"], None)
 

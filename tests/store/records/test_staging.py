@@ -10,7 +10,8 @@ import pytest
 
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes.importing import import_folder
+from reservedesk.operations.changes.building.folders import import_folder
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.findings.scoring import score_pending
 from reservedesk.store import Store, StoreError, audit, backups, tallies
 from reservedesk.store.records import changes, edits, intake, periods, registry, series, staging, table_rows
@@ -73,7 +74,7 @@ class SteppedStore(Store):
 def correct(site, between=lambda number: None, given=CORRECTION, area=NEW_AREA, *, correction=True):
     folder = read_folder(write_folder(site.root, area, **given))
     with SteppedStore(site.location, between) as store:
-        return import_folder(folder, store, STAMP, correction=correction)
+        return import_folder(folder, store, STAMP, Intent(correction=correction, reason="It was wrong")).tables
 
 
 def only_at(wanted, action):

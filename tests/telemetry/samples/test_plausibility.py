@@ -4,18 +4,19 @@ import pytest
 
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes.entries import enter, enter_periods
-from reservedesk.operations.changes.importing import import_folder
-from reservedesk.operations.changes.uploads import Upload, store_upload
+from reservedesk.operations.changes.applying import apply
+from reservedesk.operations.changes.building.folders import import_folder
+from reservedesk.operations.changes.building.rows import of_rows
+from reservedesk.operations.changes.building.uploads import Upload, store_upload
+from reservedesk.operations.changes.change import Intent
 from reservedesk.operations.records.exporting import export_folder
 from reservedesk.reports.scoring import report
 from reservedesk.store import Store
 from reservedesk.store.records import changes
 from tariff.errors import InputError
 from tariff.instants import ALL_TIME, HOUR_MS
-from tariff.records.tables import TABLES
-from telemetry.samples.metering import PERIOD_SERIES
 from tests.builders import Case, at, utc
+from tests.harness import CORRECTION
 
 STAMP = AuditStamp(at("2016-06-01T00:00"), "analyst", "test")
 
@@ -56,12 +57,11 @@ class Desk:
 
     def upload(self, table, rows):
         (sent := self.path.parent / "sent").write_text(as_csv(rows))
-        return store_upload(self.store, Upload(table, "sent.csv", sent), STAMP, list, correction=False)
+        return store_upload(self.store, Upload(table, "sent.csv", sent), STAMP, Intent(), list)
 
     def post(self, table, rows, *, correction=False):
-        if table in TABLES:
-            return enter(self.store, TABLES[table], rows, STAMP, correction=correction)
-        return enter_periods(self.store, PERIOD_SERIES[table], rows, STAMP, correction=correction)
+        change = of_rows(self.store, table, rows)
+        return apply(self.store, change, STAMP, CORRECTION if correction else Intent()).tables[table]
 
 
 @pytest.fixture
@@ -221,7 +221,7 @@ def test_an_export_is_taken_with_whatever_its_store_held(desk):
     (export / "schedules.csv").write_text(as_csv(BARE + hourly([100], tag="a")))
     (export / "meters.csv").write_text(as_csv(hourly([-100, 999999])))
     (export / "prices.csv").write_text(as_csv(prices([999999])))
-    counts = import_folder(read_folder(export), desk.store, STAMP)
+    counts = import_folder(read_folder(export), desk.store, STAMP).tables
     assert [counts[table].added for table in ("schedules", "meters", "prices")] == [2, 2, 1]
 
 
@@ -260,6 +260,6 @@ def test_a_new_nameplate_has_its_units_scored_again(desk):
     with desk.store.read() as transaction:
         before = changes.pending(transaction)
     resized = read_folder(with_plant(nameplate_mw=50).terms(plant="p").write(desk.path))
-    import_folder(resized, desk.store, STAMP, correction=True)
+    import_folder(resized, desk.store, STAMP, CORRECTION)
     with desk.store.read() as transaction:
         assert ALL_TIME in [span for key, span in changes.pending(transaction).items() if key not in before]

@@ -8,7 +8,7 @@ from reservedesk.model.users import Role, User
 from reservedesk.store.records import registry
 from tariff.instants import DAY_MS
 from tariff.parties.entries import SECTIONS
-from tests.harness import READINGS, Site, obligations, score_folder, serving
+from tests.harness import CORRECTED, READINGS, Site, obligations, score_folder, serving
 from tests.history import EVENING, refusal
 
 pytestmark = pytest.mark.both_databases
@@ -69,7 +69,7 @@ async def test_a_change_from_today_leaves_yesterdays_results_and_an_earlier_one_
         assert (await refusal(harness, "admin", "PUT", "/area", {"largest_contingency_mw": 900}))[0] == 409
         await harness.scored()
         assert past.sql("SELECT * FROM findings") == before
-        await put(harness, "largest_contingencies", {"mw": 1200, "effective_from": "2016-03-01"}, correction=True)
+        await put(harness, "largest_contingencies", {"mw": 1200, "effective_from": "2016-03-01"}, **CORRECTED)
         report = await harness.scored()
         assert report["deployments"][0]["deployed_mw"] == 10
         assert score_folder(past.export()) == report

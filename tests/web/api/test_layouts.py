@@ -6,7 +6,7 @@ import pytest
 
 from reservedesk.files.folders.area import read_area
 from reservedesk.files.folders.single import SingleFile
-from reservedesk.operations.changes import reading
+from reservedesk.operations.changes.building import reading
 from reservedesk.operations.sent_file_process import SentFileProcess
 from reservedesk.store.records import changes, registry
 from tariff.progress import quiet

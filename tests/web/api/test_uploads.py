@@ -3,7 +3,7 @@
 import tempfile
 
 from reservedesk.web.api.uploads import UPLOADABLE
-from tests.harness import AREA, utc
+from tests.harness import AREA, CORRECTED, utc
 
 START, END = utc("10:00"), utc("11:00")
 FILES = {
@@ -34,7 +34,7 @@ async def test_each_table_is_stored_once_however_often_it_is_uploaded(harness):
         assert (first.get("added"), again.get("added"), again.get("unchanged")) == (1, 0, 1), (table, first)
     revised = FILES["prices"].replace(",30", ",31")
     assert (await upload(harness, "prices", revised)).status_code == 409
-    assert (await upload(harness, "prices", revised, correction=True)).json()["revised"] == 1
+    assert (await upload(harness, "prices", revised, **CORRECTED)).json()["revised"] == 1
     assert (await upload(harness, "area", AREA + 'customers = [{ id = "new" }]', "mine.toml")).json()["added"] == 1
 
 

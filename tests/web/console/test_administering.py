@@ -2,7 +2,7 @@
 
 from reservedesk.model.users import Role, User
 from tariff.instants import DAY_MS
-from tests.harness import Site, at, serving
+from tests.harness import CORRECTED, Site, at, serving
 from tests.web.console.pages import struck_site
 
 TOMORROW_MS = at("14:00") + DAY_MS
@@ -103,7 +103,7 @@ async def test_a_ticked_outage_is_withdrawn(harness, visit):
 
 async def test_an_entry_that_is_no_longer_in_force_keeps_its_own_date(harness, visit):
     mill = {"id": "mill", "services": ["supplemental"], "customers": ["mill-town"], "effective_from": "2016-02-01"}
-    await harness.post("/area/suppliers", mill, "admin", correction=True)
+    await harness.post("/area/suppliers", mill, "admin", **CORRECTED)
     admin = await visit(harness, "admin")
     earlier = await admin.open((await admin.open("/area/suppliers")).link("mill"))
     assert earlier.values("entry")["effective_from"] == ""

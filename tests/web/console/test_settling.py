@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.harness import serving
+from tests.harness import CORRECTED, serving
 from tests.operations.statements.february import DEARER, MONTH, ODD_HOUR, RUN, feb, issue, site_of
 
 TOWN = f"/statements/{MONTH}/town"
@@ -56,7 +56,7 @@ async def test_a_month_is_issued_corrected_and_revised(served, visit):
 async def test_a_file_is_not_accepted_on_a_preview_that_is_out_of_date(served, visit):
     analyst = await visit(served, "settlement")
     preview = await upload(analyst, "prices", "prices.csv", f"start,price\n{feb(ODD_HOUR)},40")
-    await served.post("/prices", [{"start": feb(ODD_HOUR), "price": 35}], "settlement", correction=True)
+    await served.post("/prices", [{"start": feb(ODD_HOUR), "price": 35}], "settlement", **CORRECTED)
     again = await analyst.save(preview, "accept")
     assert again.one(role="status").text.startswith("Nothing was stored")
     assert [page.rows("lines")[0][-1] for page in (preview, again)] == ["$125.00", "$62.50"]  # Band 3's 10 MWh × 125%.

@@ -12,12 +12,13 @@ from reservedesk.reports.statements.analysis import BiasResult, SelfSupplyCost, 
 from reservedesk.reports.statements.comparison import BillCheck
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import STAFF
+from reservedesk.web.api.analysis import SavedWaiver
 from reservedesk.web.api.statements import ISSUERS, RateBookName
 from reservedesk.web.console.blocks import Facts, Note, Picker
-from reservedesk.web.console.forms import CORRECTION, REASON, Field, Form, named, told
+from reservedesk.web.console.changing import Changes
+from reservedesk.web.console.forms import REASON, Field, Form, named, told
 from reservedesk.web.console.listings import ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
-from reservedesk.web.console.pages.records import STORED_ROWS
 from reservedesk.web.console.pages.statements import month_field
 from reservedesk.web.console.routing import EVERYBODY, page
 from settlement.analysis.alternatives import OPTIONS
@@ -105,6 +106,7 @@ async def self_supply(request: PageRequest) -> Response:
 
 @page("/bias", STAFF)
 async def bias(request: PageRequest) -> Response:
+    changes = await Changes.begin(request)
     (choice, month), plants = await month_field(request), named(request.node.area.plants)
     first = next(iter(plants), None)
     filters = [choice, Field("plant", "Plant", "select", required=True, options=plants, default=first)]
@@ -116,7 +118,7 @@ async def bias(request: PageRequest) -> Response:
     mark = (
         plant and request.has_role(*ISSUERS) and _pattern_form(request, plant, request.calendar.month(month, "month"))
     )
-    return await request.show("Bias by time of day", table, mark, intro=columns.BIAS_NOTE)
+    return await changes.show("Bias by time of day", table, mark and changes.form(mark), intro=columns.BIAS_NOTE)
 
 
 def _pattern_form(request: PageRequest, plant: str, month: Span) -> Form:
@@ -144,13 +146,12 @@ def _pattern_form(request: PageRequest, plant: str, month: Span) -> Form:
     intro = (
         "These hours will pay the penalty. Each mark is listed under Records, Conditions, and can be withdrawn there."
     )
-    return Form(
-        "mark", f"Mark a pattern at {plant}", "/conditions", fields, "Mark", intro=intro, shape=shape, done=STORED_ROWS
-    )
+    return Form("mark", f"Mark a pattern at {plant}", "/conditions", fields, "Mark", intro=intro, shape=shape)
 
 
 @page("/waivers", STAFF)
 async def waivers(request: PageRequest) -> Response:
+    changes = await Changes.begin(request)
     granted = [column for column in columns.WAIVERS if column.key.startswith("granted_")]
     shown: list[Column[WaiverResult]] = [
         *(column for column in columns.WAIVERS if column not in granted),
@@ -164,11 +165,14 @@ async def waivers(request: PageRequest) -> Response:
         [],
     )
     if request.has_role(*ISSUERS):
-        forms = [_request_form(request), *_decision_form(await request.api.get(list[WaiverResult], "/waivers"))]
+        forms = [
+            _request_form(request),
+            *map(changes.form, _decision_form(await request.api.get(list[WaiverResult], "/waivers"))),
+        ]
     intro = (
         "A customer may ask for a persistent deviation penalty to be waived. A waived period pays the bands (GI D.4-6)."
     )
-    return await request.show("Waivers", table, *forms, intro=intro)
+    return await changes.show("Waivers", table, *forms, intro=intro)
 
 
 def _request_form(request: PageRequest) -> Form:
@@ -183,7 +187,7 @@ def _request_form(request: PageRequest) -> Form:
     ]
     form = Form("request", "Record a request", "/waivers", fields, "Record", then="/waivers")
     form.done = told(
-        WaiverResult,
+        SavedWaiver,
         lambda item: f"Recorded{', but it is late' * item.late}. The answer is due by {item.decision_due}.",
     )
     form.values = {"plant": asked.get("plant")}
@@ -201,7 +205,6 @@ def _decision_form(listed: list[WaiverResult]) -> list[Form]:
         Field("granted_end", "Grant only until"),
         replace(REASON, name="decision"),
         Field("accept_late", "Accept it although it came late", "flag"),
-        replace(CORRECTION, label="This changes an earlier answer"),
     ]
 
     def shape(body: Json) -> Json:
@@ -211,5 +214,4 @@ def _decision_form(listed: list[WaiverResult]) -> list[Form]:
     form = Form(
         "decide", "Answer a request", "/waivers/{id}/decision", fields, buttons=buttons, shape=shape, then="/waivers"
     )
-    form.done = told(WaiverResult, lambda item: f"{item.id} is {item.status}.")
     return [form] if listed else []

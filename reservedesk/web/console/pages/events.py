@@ -1,4 +1,4 @@
-"""The list of events, and each event's page, on which it is amended or released."""
+"""The list of events, and each event's page, on which it is amended, released, corrected or voided."""
 
 from dataclasses import replace
 
@@ -9,9 +9,11 @@ from reservedesk.reports.live.events import DeclineResult, EnergyOfTest, EventAc
 from reservedesk.reports.scoring.revisions import StoredDeployment
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import STAFF
+from reservedesk.web.api.events import CORRECTORS
 from reservedesk.web.console.blocks import Facts, Note, url
+from reservedesk.web.console.changing import Changes
 from reservedesk.web.console.confirming import REVISION, confirm, deciding, sent
-from reservedesk.web.console.forms import Field, Form
+from reservedesk.web.console.forms import REASON, Field, Form, named
 from reservedesk.web.console.listings import FROM, NEWEST_FIRST, SUMMARY, SUPPLIER, UNTIL, ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.pages.review import VERDICT
@@ -20,7 +22,10 @@ from reservedesk.web.console.routing import page
 _EVENT: Column[EventResult] = Column("id", "Event", link=lambda row: url("events", row.id))
 _WHO: Column[EventResult] = Column("party", "Plant or supplier", read=lambda row: row.plant or row.supplier)
 _STATE: Column[EventResult] = Column(
-    "state", "State", "state", read=lambda row: "held" if row.held else "active" if row.active else "ended"
+    "state",
+    "State",
+    "state",
+    read=lambda row: "held" if row.held else "active" if row.active else "voided" if row.voided else "ended",
 )
 _HISTORY: list[Column[EventAction]] = [
     Column("at", "When", "time"),
@@ -93,11 +98,22 @@ def _release(shown: EventInFull, path: str) -> Form:
     )
 
 
+def _corrections(request: PageRequest, shown: EventInFull, path: str) -> list[Form]:
+    plants = Field(
+        "plant", "Plant", "select", required=True, options=named(request.node.area.plants), default=shown.plant
+    )
+    correct = Form("correct", "Correct the plant", f"{path}/corrections", [plants], "Correct it", is_main=False)
+    intro = "It is then not judged, and no plant pays for it. Suppliers are still credited what they delivered."
+    void = Form("void", "Declared in error", f"{path}/void", [REASON], "Void this event", is_main=False, intro=intro)
+    return [] if shown.voided else [correct, void] if shown.plant else [void]
+
+
 @page("/events/{event_id}", STAFF)
 async def event(request: PageRequest, event_id: str) -> Response:
     path = url("events", event_id)
     shown, forms = await request.api.get(EventInFull, path), []
-    if request.posted and not shown.active:
+    is_late = request.posted and request.posted.get("form") in ("amend", "change", "release")
+    if is_late and not shown.active:
         raise request.leave(f"Nothing was sent: {shown.id} had already ended.", path)
     if request.has_role(Role.DISPATCHER) and shown.active:
         fields = [Field("mw", "MW from now on", "number", required=True)]
@@ -108,6 +124,10 @@ async def event(request: PageRequest, event_id: str) -> Response:
         await request.submit(release := _release(shown, path))
         release.values = {}  # If it was refused, it now stands for the state that this page shows.
         forms = [release] if shown.held else [amend, release]
+    # Asking for the revision needs the store, which the page of a running event must do without.
+    may_correct = request.has_role(*CORRECTORS) and not shown.active
+    changes = await Changes.begin(request) if may_correct else Changes(request, None)
+    corrections = map(changes.form, _corrections(request, shown, path) if may_correct else ())
     facts: list[Column[EventResult]] = [
         _STATE,
         Column("kind", "Kind", "words"),
@@ -119,6 +139,7 @@ async def event(request: PageRequest, event_id: str) -> Response:
         Column("time", "Signalled", "time"),
         Column("ends_at", "Ends", "time"),
         Column("reason", "Reason", "prose"),
+        Column("voided", "Voided because", "prose"),
     ]
     verdicts: list[Column[StoredDeployment]] = [
         SUPPLIER,
@@ -126,7 +147,7 @@ async def event(request: PageRequest, event_id: str) -> Response:
         VERDICT,
         SUMMARY,
     ]
-    return await request.show(
+    return await changes.show(
         f"Event {shown.id}",
         shown.held
         and Note("It came back with a backup. Release it, or resume dispatch on the live screen.", "doubtful"),
@@ -135,5 +156,6 @@ async def event(request: PageRequest, event_id: str) -> Response:
         Listing("history", "Who did what", shown.history, _HISTORY),
         shown.test_energy and Facts("The test's energy (C.29.b)", shown.test_energy, _ENERGY),
         Listing("findings", "Suppliers", ApiList(list[StoredDeployment], "/findings", {"event": event_id}), verdicts),
+        *corrections,
         answered=True,
     )

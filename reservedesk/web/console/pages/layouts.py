@@ -6,6 +6,7 @@ from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import STAFF
 from reservedesk.web.console import conventions
 from reservedesk.web.console.blocks import url
+from reservedesk.web.console.changing import Changes
 from reservedesk.web.console.forms import Field, Form
 from reservedesk.web.console.listings import Listing
 from reservedesk.web.console.page_request import PageRequest
@@ -27,7 +28,7 @@ def _column(item: Field) -> Column[FileLayout]:
     return Column(item.name, item.label, "label", read=read)
 
 
-def _forms(layout: FileLayout) -> list[Form]:
+def _forms(changes: Changes, layout: FileLayout) -> list[Form]:
     """To forget a layout's answers is to store its entry with none."""
     bare = {"id": layout.id, "headings": layout.headings}
     change = Form(
@@ -38,18 +39,15 @@ def _forms(layout: FileLayout) -> list[Form]:
         intro=", ".join(layout.headings),
         values=conventions.values(layout),
         shape=lambda typed: bare | conventions.body(typed),
-        done="Saved.",
         then="/layouts",
     )
-    done = "The answers are forgotten."
-    forget = Form(
-        "forget", "", _PATH, [], "Forget these answers", is_main=False, shape=lambda _: bare, done=done, then="/layouts"
-    )
-    return [change, forget]
+    forget = Form("forget", "", _PATH, [], "Forget these answers", is_main=False, shape=lambda _: bare, then="/layouts")
+    return [changes.form(change), changes.form(forget)]
 
 
 @page("/layouts", STAFF)
 async def layouts(request: PageRequest) -> Response:
+    changes = await Changes.begin(request)
     stored = await request.api.get(list[FileLayout], _PATH, limit=10_000)
     answered = [layout for layout in stored if any(conventions.values(layout).values())]
     columns: list[Column[FileLayout]] = [
@@ -57,9 +55,9 @@ async def layouts(request: PageRequest) -> Response:
         Column("headings", "Headings", "label"),
         *map(_column, conventions.FIELDS),
     ]
-    return await request.show(
+    return await changes.show(
         "Layouts",
         Listing("layouts", "", answered, columns, empty="No answers are remembered."),
-        *(form for layout in answered if layout.id == request.query.get("id") for form in _forms(layout)),
+        *(form for layout in answered if layout.id == request.query.get("id") for form in _forms(changes, layout)),
         intro=_INTRO,
     )

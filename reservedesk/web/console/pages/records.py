@@ -7,12 +7,13 @@ from fastapi import Response
 from reservedesk.model.results import Result, list_of
 from reservedesk.operations.records.requirements import RequirementResult
 from reservedesk.operations.records.rows import stored_row
-from reservedesk.reports.changes.results import StoredRows
-from reservedesk.reports.tables import Column, Kind, words
-from reservedesk.web.api.tables import WITHDRAWABLE, WRITERS, Withdrawn
+from reservedesk.reports.tables import Column, Kind, label_of
+from reservedesk.web.api.changes import WRITERS
+from reservedesk.web.api.tables import READERS
 from reservedesk.web.console.api_client import PageError
 from reservedesk.web.console.blocks import url
-from reservedesk.web.console.forms import CORRECTION, Field, Form, choices, named, told
+from reservedesk.web.console.changing import Changes
+from reservedesk.web.console.forms import Field, Form, choices, named
 from reservedesk.web.console.listings import FROM, NEWEST_FIRST, SUPPLIER, UNTIL, ApiList, Listing, Ticks
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.pages.admin import guide
@@ -22,7 +23,6 @@ from tariff.records import columns
 from tariff.records.tables import TABLES
 from telemetry.samples.metering import PERIOD_SERIES
 
-_UNITS = {"mw": "MW", "mwh": "MWh", "usd": "$", "kw": "kW"}
 _INTROS = {
     "obligations": "Each customer's load and generation. A row with no end lasts to the end of its hour.",
     "blackouts": "Agreed windows in which a supplier is not to be tested (C.29.a).",
@@ -34,14 +34,8 @@ _INTROS = {
 
 
 def label(name: str) -> str:
-    return " ".join(_UNITS.get(word.lower(), word) for word in words(name).capitalize().split())
-
-
-def stored_text(rows: StoredRows) -> str:
-    return " ".join([f"{rows.counts_text}.", *(f"Warning: {warning}." for warning in rows.warnings)])
-
-
-STORED_ROWS = told(StoredRows, stored_text)
+    said = label_of(name)
+    return said[:1].upper() + said[1:]
 
 
 @page("/requirements", EVERYBODY)
@@ -87,31 +81,21 @@ def _field(request: PageRequest, column: columns.RecordColumn) -> Field:
 
 @page("/records/{name}", EVERYBODY)
 async def records(request: PageRequest, name: str) -> Response:
-    if name not in WRITERS:
+    if name not in READERS:
         raise PageError(404, "There is no such table.")
+    changes = await Changes.begin(request)
     await request.api.fetch(url(name), limit=1, order="newest")  # The API says who may see it.
     table = TABLES.get(name) or PERIOD_SERIES[name]
     shown = [*map(_column, table.columns), Column("revision", "Revision", "exact")]
-    fields = [*(_field(request, column) for column in table.columns), CORRECTION]
-    form = Form("row", "Add a row", url(name), fields, "Add", shape=lambda body: [body], done=STORED_ROWS)
-    listed, withdraw = (
-        Listing(name, "", ApiList(list_of(stored_row(name)), url(name), NEWEST_FIRST), shown, [FROM, UNTIL]),
-        None,
-    )
+    listed = Listing(name, "", ApiList(list_of(stored_row(name)), url(name), NEWEST_FIRST), shown, [FROM, UNTIL])
     if name in PERIOD_SERIES:
-        listed.filters = [
-            Field("plant", "Plant", "select", options=named(request.node.area.plants)),
-            FROM,
-            UNTIL,
-        ]
-    if name in WITHDRAWABLE and request.has_role(*WRITERS[name]):
-        form.fields = fields if name == "assignments" else fields[:-1]
+        listed.filters = [Field("plant", "Plant", "select", options=named(request.node.area.plants)), FROM, UNTIL]
+    forms = []
+    if request.has_role(*WRITERS[name]):
 
         def cells(row: Result) -> str:
             values = row.to_dict()
-            return urlencode(
-                {item.name: "" if values[item.name] is None else values[item.name] for item in table.columns}
-            )
+            return urlencode({item.name: values[item.name] for item in table.columns if values[item.name] is not None})
 
         listed.ticks = Ticks("withdraw", "rows", cells, Column("start", "Start", "time"))
         withdraw = Form(
@@ -120,14 +104,16 @@ async def records(request: PageRequest, name: str) -> Response:
             url(name, "withdrawals"),
             [Field("rows", kind="rows", required=True)],
             "Withdraw the ticked rows",
+            is_main=False,
             shape=lambda body: [dict(parse_qsl(row)) for row in body["rows"]],
-            done=told(Withdrawn, lambda answer: f"{answer.withdrawn:,} withdrawn."),
         )
-    return await request.show(
+        fields = [_field(request, column) for column in table.columns]
+        intro = "If a row is already stored for that time, you are shown both before anything is replaced."
+        forms = [withdraw, Form("row", "Add a row", url(name), fields, "Add", intro=intro, shape=lambda body: [body])]
+    return await changes.show(
         name.capitalize(),
         listed,
-        withdraw,
-        request.has_role(*WRITERS[name]) and form,
+        *map(changes.form, forms),
         intro=_INTROS.get(name, ""),
         guide=await guide(request) if name == "obligations" else None,
     )

@@ -15,19 +15,19 @@ from starlette.datastructures import UploadFile
 
 from reservedesk.model.file_summaries import FileSummary
 from reservedesk.model.results import Json, parsed
-from reservedesk.reports.changes import columns
 from reservedesk.reports.changes.file_facts import facts
-from reservedesk.reports.changes.results import StoredRows, UploadPreview
+from reservedesk.reports.changes.results import SentRows, UploadPreview
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import STAFF
+from reservedesk.web.api.changes import writers_of
 from reservedesk.web.api.errors import ErrorBody
-from reservedesk.web.api.uploads import UPLOADABLE, uploaders
+from reservedesk.web.api.uploads import UPLOADABLE
 from reservedesk.web.console.api_client import PageError, accepted
 from reservedesk.web.console.blocks import Buttons, Facts, Note, url
+from reservedesk.web.console.changing import MOVED_SINCE, accepting, digest, preview_blocks, stored_text
 from reservedesk.web.console.forms import Field, Form, choices, told
 from reservedesk.web.console.listings import Listing
 from reservedesk.web.console.page_request import PageRequest
-from reservedesk.web.console.pages.records import stored_text
 from reservedesk.web.console.routing import page
 from tariff.errors import Answer, Problem, Question
 from tariff.parties.entries import FileLayout
@@ -35,6 +35,7 @@ from tariff.parties.entries import FileLayout
 _MOST_STAGED_BYTES = 128 * 2**20
 _MOST_STAGED = 20
 _BAD_INPUT = 422
+_REFUSED = (409, _BAD_INPUT)
 _LABELS = {"rates": "Rate book", "mapped": "A publisher's own file"}
 _MAPPING_HELP = (
     "Leave this empty for a file from BPA, CAISO, EIA-930 or a historian. Or give your own TOML, or a shipped "
@@ -120,10 +121,12 @@ async def upload(request: PageRequest) -> Response:
     )
 
 
-async def _preview_again(request: PageRequest, staged: StagedFile) -> StagedFile:
-    query = staged.query | {"name": staged.name, "preview": "true"}
+async def _preview_again(request: PageRequest, staged: StagedFile, revision: int | None = None) -> StagedFile:
+    query = (
+        staged.query | {"name": staged.name, "preview": "true"} | ({} if revision is None else {"revision": revision})
+    )
     answer = await request.api.http.post(url("uploads", staged.table), params=query, content=staged.content)
-    if answer.status_code == _BAD_INPUT:
+    if answer.status_code in _REFUSED:
         return replace(staged, outcome=parsed(ErrorBody, answer.content).problems)
     return replace(staged, outcome=parsed(UploadPreview, accepted(answer).content))
 
@@ -173,7 +176,7 @@ async def _ask(request: PageRequest, token: str, staged: StagedFile, problems: S
             raise request.leave("", url("upload", new_token))
         request.status = _BAD_INPUT
     return await request.show(
-        f"Questions about {staged.name}" if asked else f"{staged.name} cannot be read",
+        f"Questions about {staged.name}" if asked else f"{staged.name} cannot be taken",
         *(Note(str(problem), "doubtful") for problem in problems if not problem.question),
         asked and form,
         _answers_given(staged),
@@ -193,27 +196,32 @@ def _how_read(request: PageRequest, number: int, file: FileSummary) -> Listing[t
 
 
 def _accept(request: PageRequest, staged: StagedFile, preview: UploadPreview) -> Form | Note:
-    roles, is_correction = uploaders(preview.feeds), bool(preview.revised)
-    if not request.has_role(*roles):
+    if not request.has_role(*(roles := writers_of(preview.feeds))):
         return Note(f"Storing this table needs the role {' or '.join(roles)}.")
 
-    def done(answer: StoredRows) -> str:
+    def done(answer: SentRows) -> str:
         held: dict[str, StagedFile] = request.http.app.state.staged
         for token in [token for token, item in held.items() if item.content is staged.content]:
             del held[token]
-        return stored_text(answer) + (_RATES_NEXT if staged.table == "rates" and answer.added else "")
+        return stored_text(answer.change) + (_RATES_NEXT if staged.table == "rates" and answer.added else "")
 
-    return Form(
-        "accept",
-        "",
-        url("uploads", staged.table),
-        [],
-        "Accept as a correction" if is_correction else "Accept and store",
-        query=staged.query | {"correction": is_correction},
-        done=told(StoredRows, done),
+    form = accepting(preview)
+    return replace(
+        form,
+        path=url("uploads", staged.table),
+        query=staged.query | form.query | {"revision": preview.revision},
+        done=told(SentRows, done),
         then="/upload",
         file=(staged.name, staged.content),
     )
+
+
+async def _leave_if_moved(request: PageRequest, token: str, staged: StagedFile, seen: UploadPreview) -> None:
+    today = await _preview_again(request, staged, seen.revision)
+    if isinstance(found := today.outcome, UploadPreview) and digest(found) == digest(seen):
+        return
+    request.http.app.state.staged[token] = await _preview_again(request, staged)
+    raise request.leave(MOVED_SINCE if isinstance(found, UploadPreview) else " ".join(map(str, found)))
 
 
 @page("/upload/{token}", STAFF)
@@ -223,21 +231,14 @@ async def previewed(request: PageRequest, token: str) -> Response:
         raise PageError(404, "That file is no longer held. Upload it again.")
     if not isinstance(found := staged.outcome, UploadPreview):
         return await _ask(request, token, staged, found)
-    if request.posted and (today := await _preview_again(request, staged)) != staged:
-        request.http.app.state.staged[token] = today
-        raise request.leave(
-            "Nothing was stored, since the records changed after the preview. This is what it would do now."
-        )
-    tables = [Listing.of(name, table) for name, table in columns.of_preview(found).items()]
+    if request.posted:
+        await _leave_if_moved(request, token, staged, found)
     return await request.show(
         f"Preview of {staged.name}",
-        *(Note(f"Warning: {warning}", "doubtful") for warning in found.warnings),
         Facts("", found, _COUNTS),
         _answers_given(staged),
         *(_how_read(request, number, item) for number, item in enumerate(found.files)),
-        *tables,
-        not tables and Note(columns.NOTHING_MOVES),
-        (waiting := columns.awaiting_rescore(found)) and Note(waiting, "doubtful"),
+        *preview_blocks(found),
         _accept(request, staged, found),
         _ways_out(staged),
         intro=f"As {' and '.join(found.feeds) or 'a table with no rows'}. Nothing has been stored yet.",

@@ -1,14 +1,15 @@
 """One uploaded file, read and stored exactly as if it were imported from a folder."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from reservedesk.files.folders.area import AREA_FILE, Registry, check_rate_book_name, read_rate_book, write_area
+from reservedesk.files.folders.area import Registry
+from reservedesk.files.folders.books import AREA_FILE, check_book_name, read_rate_book
 from reservedesk.files.folders.folder import Folder, read_folder
 from reservedesk.files.folders.single import SingleFile, read_single
 from reservedesk.files.layouts import mapping
@@ -16,15 +17,18 @@ from reservedesk.files.layouts.names import Names
 from reservedesk.files.reading.reader import Reader
 from reservedesk.model.audit import AuditStamp
 from reservedesk.model.results import parsed
-from reservedesk.operations.changes.importing import import_folder, imported
-from reservedesk.operations.changes.previewing import preview
-from reservedesk.operations.changes.reading import stored_area
+from reservedesk.operations.changes.applying import apply, preview
+from reservedesk.operations.changes.building.folders import of_folder
+from reservedesk.operations.changes.building.reading import stored_area, stored_values
+from reservedesk.operations.changes.change import Change, Intent
 from reservedesk.operations.sent_files import under_its_name
-from reservedesk.reports.changes.results import Consequences, StoredRows, UploadPreview
+from reservedesk.reports.changes.results import SentRows, StoredRows, UploadPreview
 from reservedesk.store import Store
+from reservedesk.store.writes.entries import AREA
 from tariff.errors import InputError, Problem, refuse, unknown
 from tariff.parties.area import Area
 from tariff.parties.entries import FileLayout
+from tariff.parties.keyed import RATE_BOOKS, Key, key_of
 from tariff.progress import Say, quiet
 from tariff.toml_files import TomlFile, explain
 
@@ -77,12 +81,9 @@ def _answered(area: Area, answers: str | None) -> dict[str, FileLayout]:
     return layouts
 
 
-def _with_layouts(registry: Registry, layouts: Mapping[str, FileLayout]) -> Registry:
-    return replace(registry, area=replace(registry.area, layout_entries=tuple(layouts.values())))
-
-
 @contextmanager
-def _as_folder(store: Store, upload: Upload, *, is_preview: bool) -> Iterator[tuple[Folder, list[str]]]:
+def _as_folder(store: Store, upload: Upload, *, describes: bool) -> Iterator[tuple[Folder, list[str]]]:
+    """Within this, a refusal or a warning names the file as its sender does."""
     stored, events = stored_area(store)
     if (answered := _answered(stored.area, upload.answers)) and upload.table in _DOCUMENTS:
         raise refuse("answers", "only a table's file raises questions, so send this one with no answers")
@@ -91,29 +92,26 @@ def _as_folder(store: Store, upload: Upload, *, is_preview: bool) -> Iterator[tu
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch)
         if upload.table in _DOCUMENTS:
-            yield from _document(path, upload, stored)
+            yield from _document(store, path, upload, stored)
             return
         with under_its_name(path, "upload", upload.name, upload.sent) as (file, warnings):
             single = SingleFile(file, upload.name, None if upload.table == "mapped" else upload.table, found)
-            known = _with_layouts(stored, stored.area.layouts | answered)
-            reader = Reader(Names(known.area), known.book.rules, warnings.append, describes=is_preview, isolate=True)
-            folder = read_single(single, known, reader, events)
-            # A preview would take new answers for a change to the area, and settle every month again.
-            yield replace(folder, registry=_with_layouts(stored, {} if is_preview else answered)), warnings
+            area = stored.area.having({"layouts": (stored.area.layouts | answered).values()})
+            known = replace(stored, area=area, given={key_of("layouts", entry): entry for entry in answered.values()})
+            reader = Reader(Names(area), known.book.rules, warnings.append, describes=describes, isolate=True)
+            yield read_single(single, known, reader, events), warnings
 
 
-def _document(path: Path, upload: Upload, stored: Registry) -> Iterator[tuple[Folder, list[str]]]:
-    """It is read beside the area's own books, which it may name."""
+def _document(store: Store, path: Path, upload: Upload, stored: Registry) -> Iterator[tuple[Folder, list[str]]]:
     if upload.table == "rates":
-        check_rate_book_name(upload.name, "file")
-    write_area(path, stored)
+        check_book_name(upload.name, "file")
     stem = Path(AREA_FILE).stem if upload.table == "area" else "uploaded rate book"
     with under_its_name(path, stem, upload.name, upload.sent, (".toml",)) as (file, warnings):
-        folder = read_folder(path, warnings.append, own_files_only=True)
         if upload.table == "rates":
-            area = replace(stored.area, own_rates={**stored.area.own_rates, upload.name: read_rate_book(file).text})
-            folder = replace(folder, registry=replace(stored, area=area), files={upload.name: file})
-        yield folder, warnings
+            given = {Key(RATE_BOOKS, upload.name): read_rate_book(file).text}
+            yield Folder(path, replace(stored, given=given), {}, {}, {upload.name: file}), warnings
+        else:
+            yield read_folder(path, warnings.append, own_files_only=True, stored=stored_values(store)), warnings
 
 
 def _fed(folder: Folder, upload: Upload) -> list[str]:
@@ -122,32 +120,47 @@ def _fed(folder: Folder, upload: Upload) -> list[str]:
     return [name for tables in (folder.rows, folder.series) for name, rows in tables.items() if len(rows)]
 
 
+def _change(store: Store, folder: Folder, upload: Upload) -> Change:
+    change = of_folder(store, folder)
+    layouts = [
+        entry.model_dump(mode="json", exclude_none=True)
+        for entry in change.entries.values()
+        if isinstance(entry, FileLayout)
+    ]
+    detail = {"files": dict(zip([upload.name], change.detail["files"].values(), strict=True))}
+    return replace(change, detail=detail | ({"layouts": layouts} if layouts else {}))
+
+
 def store_upload(
-    store: Store, upload: Upload, stamp: AuditStamp, permit: Callable[[list[str]], None], *, correction: bool
-) -> StoredRows:
+    store: Store,
+    upload: Upload,
+    stamp: AuditStamp,
+    intent: Intent,
+    permit: Callable[[list[str]], None],
+    progress: Say = quiet,
+) -> SentRows:
     """`permit` is given the tables that the file feeds, and raises if its sender may not write them."""
-    with _as_folder(store, upload, is_preview=False) as (folder, warnings):
+    with _as_folder(store, upload, describes=False) as (folder, warnings):
         permit(_fed(folder, upload))
-        layouts = [entry.model_dump(mode="json", exclude_none=True) for entry in folder.registry.area.layout_entries]
-        detail = {"layouts": layouts} if layouts else None
-        tables = imported(import_folder(folder, store, stamp, correction=correction, detail=detail)).tables
-    return _summed(tables, upload.table, warnings)
+        done = apply(store, _change(store, folder, upload), stamp, intent, progress)
+    done = done.replace(warnings=[*warnings, *done.warnings])
+    return SentRows(**_summed(done.tables, upload.table).given(), warnings=done.warnings, change=done)
 
 
-def preview_upload(store: Store, upload: Upload, stamp: AuditStamp, progress: Say = quiet) -> UploadPreview:
-    with _as_folder(store, upload, is_preview=True) as (folder, warnings):
-        found = preview(folder, store, stamp, progress)
+def preview_upload(
+    store: Store, upload: Upload, stamp: AuditStamp, intent: Intent, progress: Say = quiet
+) -> UploadPreview:
+    with _as_folder(store, upload, describes=True) as (folder, warnings):
+        found = preview(store, _change(store, folder, upload), stamp, intent, progress)
     return UploadPreview(
-        **_summed(found.tables, upload.table, warnings).given(),
-        **{name: getattr(found, name) for name in Consequences.model_fields},
+        **_summed(found.tables, upload.table).given(),
+        **found.replace(warnings=[*warnings, *found.warnings]).given(),
         feeds=_fed(folder, upload),
         files=list(folder.pages),
     )
 
 
-def _summed(tables: dict[str, StoredRows], table: str, warnings: list[str]) -> StoredRows:
-    own = [rows for name, rows in tables.items() if (name == "area") == (table in _DOCUMENTS)]
-    added, revised = sum(rows.added for rows in own), sum(rows.revised for rows in own)
-    # A rate book is stored with the area, whose other entries were not sent and so are not counted.
-    unchanged = 1 - added - revised if table == "rates" else sum(rows.unchanged for rows in own)
-    return StoredRows(added=added, revised=revised, unchanged=unchanged, warnings=warnings)
+def _summed(tables: dict[str, StoredRows], table: str) -> StoredRows:
+    """The answers to a file's questions are stored in the area, and are not among its rows."""
+    own = [rows for name, rows in tables.items() if (name == AREA) == (table in _DOCUMENTS)]
+    return StoredRows(**{name: sum(getattr(rows, name) for rows in own) for name in ("added", "revised", "unchanged")})

@@ -3,6 +3,7 @@
 One file has no `area.toml` of its own. Its ids and its zone come from a store, or else from the area beside it.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -19,9 +20,10 @@ from reservedesk.store.database.location import Location
 from reservedesk.store.records import registry, table_rows
 from tariff.books import rulebook
 from tariff.calendar import PACIFIC, Calendar
-from tariff.errors import refuse
+from tariff.errors import NotFoundError, refuse
 from tariff.parties.area import Area
 from tariff.parties.entries import Settings
+from tariff.parties.keyed import Keyed
 from tariff.progress import Say
 from tariff.records.rows import Event
 from tariff.records.tables import EVENTS
@@ -33,9 +35,17 @@ def stored_area(store: Store) -> tuple[Registry, tuple[Event, ...]]:
         return Registry(*registry.load(transaction)), table_rows.load(transaction, EVENTS)
 
 
+def stored_values(store: Store) -> Keyed:
+    with store.read() as transaction:
+        return registry.values(transaction)
+
+
 def read_for_import(source: Path | SingleFile, where: Location, *, warn: Say, progress: Say) -> Folder:
     if isinstance(source, Path):
-        return read_folder(source, warn, progress=progress, isolate=True)
+        stored = None
+        with suppress(NotFoundError), Store(where, create=False) as store:
+            stored = stored_values(store)
+        return read_folder(source, warn, stored=stored, progress=progress, isolate=True)
     with Store(where, create=False) as store:
         known, events = stored_area(store)
     return read_single(source, known, Reader(Names(known.area), known.book.rules, warn, progress, isolate=True), events)
