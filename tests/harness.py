@@ -25,7 +25,7 @@ import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cache
 from itertools import count
@@ -54,6 +54,7 @@ from reservedesk.store import FILE_NAME, Store, users
 from reservedesk.store.database import schema
 from reservedesk.store.database.location import Database
 from reservedesk.store.records import series
+from reservedesk.store.records.prepared import RowCounts
 from tariff.instants import ALL_TIME, SECOND_MS, iso, to_ms
 from telemetry.clock import SteppedClock
 from telemetry.links.mqtt import RECEIPTS, SETPOINTS, TELEMETRY, topic
@@ -246,11 +247,12 @@ class Site:
     def load(self, area=AREA, *, correction=False, **tables):
         return self.load_folder(write_folder(self.root, area, **tables), correction=correction)
 
-    def load_folder(self, folder, *, correction=False, now_ms=ALL_TIME.end_ms - 1):
+    def load_folder(self, folder, *, correction=False, confirm=False, now_ms=ALL_TIME.end_ms - 1):
         """Return what became of each table's rows."""
         with Store(self.location) as store:
             read, stamp = read_folder(folder, stored=stored_values(store)), AuditStamp(now_ms, "test", "import")
-            return import_folder(read, store, stamp, CORRECTION if correction else Intent()).tables
+            done = import_folder(read, store, stamp, replace(CORRECTION if correction else Intent(), confirm=confirm))
+        return {name: RowCounts(**rows.to_dict()) for name, rows in done.tables.items()}
 
     def add_users(self, *people):
         with Store(self.location) as store, store.write() as transaction:

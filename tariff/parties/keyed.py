@@ -10,7 +10,17 @@ from tariff.books.ratebook import DEFAULT_RATES
 from tariff.books.rulebook import RuleBook
 from tariff.conventions import FileConventions
 from tariff.parties.area import Area
-from tariff.parties.entries import BAR_KEYS, PAPERWORK, SECTIONS, Customer, Election, Entry, FileLayout, Settings
+from tariff.parties.entries import (
+    BAR_KEYS,
+    PAPERWORK,
+    SECTIONS,
+    Customer,
+    Election,
+    Entry,
+    FileLayout,
+    Settings,
+    Suspension,
+)
 from tariff.parties.rule_periods import with_rule_periods
 from tariff.toml_files import TomlFile
 
@@ -93,7 +103,19 @@ def completed(stored: Keyed, given: Keyed) -> dict[Key, Any]:
                 update={name: item for name, item in known if name in CONTACT_FIELDS} | said
             )
             whole |= {other: stored[other].model_copy(update=news) for other in others if news}
-    return whole
+    return whole | dict.fromkeys(_denied_bars(stored, given))
+
+
+def _denied_bars(stored: Keyed, given: Keyed) -> Iterator[Key]:
+    """A supplier's terms show its bar, as `suspended_from`. To give its last entry with a null there denies it."""
+    bars = [(key, bar) for key, bar in stored.items() if isinstance(bar, Suspension) and not bar.effective_until]
+    for key, bar in bars:
+        last = max(
+            (own for own in stored if own[:2] == ("suppliers", bar.id)), key=lambda own: own.effective_from or date.min
+        )
+        field, entry = BAR_KEYS[bar.kind], given.get(last)
+        if entry and field in entry.model_fields_set and getattr(entry, field) is None:
+            yield key
 
 
 def with_unsaid_kept(old: Any, new: Any) -> Any:

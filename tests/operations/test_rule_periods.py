@@ -20,6 +20,7 @@ from reservedesk.reports.scoring.backtests import backtests
 from reservedesk.reports.scoring.findings import all_findings
 from reservedesk.store import Store, scoring_inputs
 from reservedesk.store.results import findings
+from reservedesk.store.writes.overlay import Overlay
 from settlement.month.statement_inputs import StatementInputs
 from settlement.statement import Month
 from tariff.errors import InputError
@@ -157,7 +158,7 @@ def test_the_service_a_preview_and_an_export_agree_with_the_folder_on_a_chain_ac
         with store.read() as transaction:
             assert {item.finding.id: item.finding for item in findings.current(transaction)} == whole
             dated = scoring_inputs.load(transaction, ALL_TIME).book
-            parts = windows.of_whole_episodes(transaction, dated, [ALL_TIME], after(300))
+            parts = windows.of_whole_episodes([Overlay(transaction)], [ALL_TIME], after(300))
             loaded = (replace(scoring_inputs.load(transaction, window), book=dated) for window in parts)
             assert {item.id: item for inputs in loaded for item in all_findings(inputs)} == whole
     assert scored(site.export()) == whole
@@ -193,7 +194,7 @@ def test_standing_follows_the_book_at_the_start_of_the_fiscal_year(tmp_path, sta
     (own,) = (item for item in report.score(read_folder(folder).scoring_inputs()).standing if item.supplier == "mill")
     assert (own.strikes, own.sixth_strike_at is not None) == (2, limit == 2)
     with Store(stored(tmp_path, folder).location) as store:
-        (listed,) = standing.list_standing(store, "mill", 2016, newest_first=False)
+        (listed,) = standing.list_standing(store, "mill", 2016, now_ms=after(300), newest_first=False)
     assert (listed.strikes_to_suspend, listed.sixth_strike_at) == (limit, own.sixth_strike_at)
 
 
@@ -220,7 +221,7 @@ def test_a_backtest_judges_each_trial_by_its_own_book_and_suggests_under_the_las
 async def test_live_dispatch_takes_up_the_book_at_the_edge_without_a_restart(tmp_path):
     site = Site.prepared(tmp_path)
     book = DOUBLED + "[dispatch]\nsetpoint_life_s = 90\nsharing_minutes = 20\n[recovery]\nrecovery_s = 1500\n"
-    site.load_folder(night(tmp_path, book, (), with_events=False))
+    site.load_folder(night(tmp_path, book, (), with_events=False), correction=True)
     async with serving(site, EDGE_MS - 25 * SECOND_MS) as harness:
 
         def sent():

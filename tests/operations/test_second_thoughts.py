@@ -22,7 +22,7 @@ async def test_withdrawing_a_mistaken_outage_brings_back_the_strike_that_it_hid(
     assert await harness.get("/strikes") == []
     other = await harness.request("compliance", "POST", "/outages/withdrawals", json=[OUTAGE | {"supplier": "mill"}])
     assert other.status_code == 409
-    assert await harness.post("/outages/withdrawals", [OUTAGE], "compliance") == {"withdrawn": 1}
+    assert (await harness.post("/outages/withdrawals", [OUTAGE], "compliance", **CORRECTED))["withdrawn"] == 1
     assert [strike["causes"] for strike in (await harness.scored())["strikes"]] == [["transmission"]]
     assert (await harness.get("/outages"), len(await harness.get("/outages", superseded=True))) == ([], 1)
 
@@ -44,7 +44,7 @@ async def test_a_change_from_today_cannot_withdraw_todays_strike_unasked(harness
         ("admin", "/area/resources", retired),
     ):
         answer = await harness.request(user, "POST", path, json=body)
-        assert (answer.status_code, "date it 2016-03-02 or later" in answer.text) == (409, True)
+        assert (answer.status_code, "send it as a correction" in answer.text) == (409, True)
     await harness.post("/suspensions", SUSPENSION | {"from": "2016-03-02"}, "compliance")
     assert len((await harness.scored())["strikes"]) == 1
 
@@ -84,9 +84,3 @@ async def test_no_file_starts_a_deployment(harness):
     await harness.run_until(at("14:00:10"))
     assert [item["id"] for item in await harness.get("/events")] == ["z"]
     assert await cascade.shares() == {"falls-1": 0, "falls-2": 0}
-
-
-async def test_obligations_for_a_near_miss_of_a_customer_come_back_with_a_warning(harness):
-    row = {"start": utc("16:00"), "customer": "cascade-pdu", "load_mw": 400, "generation_mw": 600}
-    (warning,) = (await harness.post("/obligations", [row]))["warnings"]
-    assert "if you meant 'cascade-pud'" in warning

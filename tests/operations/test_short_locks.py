@@ -69,7 +69,7 @@ def test_a_live_frame_in_an_hour_that_is_being_imported_is_kept_and_costs_no_sec
 
 def test_a_frame_that_disagrees_and_comes_meanwhile_refuses_the_whole_import(site):
     tables = {"telemetry": telemetry("mill", "14:00", "14:01"), "prices": [{"start": utc("14:00"), "price": 30}]}
-    with pytest.raises(ConflictError, match="disagrees with the stored one"):
+    with pytest.raises(ConflictError, match="disagrees with the stored row"):
         import_after(site, lambda: receive(site, "14:00:10", 41), **tables)
     assert (site.rows("mill")["power_kw"].tolist(), site.read(table_rows.load, PRICES)) == ([41_000], ())
 
@@ -89,7 +89,11 @@ def test_a_row_that_disagrees_and_comes_meanwhile_refuses_the_import(site, table
 def test_reads_of_one_week_that_come_at_once_are_all_kept_each_with_its_own_revision(site):
     first, second = ([{"start": utc(hour), "minutes": 60, "plant": "coal-1", "mw": 5}] for hour in ("14:00", "10:00"))
     import_after(site, lambda: site.load(meters=first), meters=second)
-    import_after(site, site.load, meters=[first[0] | {"start": utc("15:00")}])
+    import_after(
+        site,
+        lambda: site.load(prices=[{"start": utc("14:00"), "price": 1}]),
+        meters=[first[0] | {"start": utc("15:00")}],
+    )
     options = {"plant": None, "superseded": True, "newest_first": False, "page": slice(0, 9)}
     last = site.read(audit.latest)
     assert [row["revision"] for row in site.read(periods.revisions, METERS, ALL_TIME, **options)] == [

@@ -6,8 +6,12 @@ from itertools import zip_longest
 from reservedesk.model.notices import Notice
 from reservedesk.operations.changes.proposal import Proposal
 from reservedesk.reports import notices
+from reservedesk.reports.changes.differences import named
 from tariff.books.rulebook import Rules
+from tariff.errors import Problem
+from tariff.instants import Span
 from tariff.parties.entries import BAR_KEYS, Suspension
+from tariff.parties.keyed import key_of
 
 
 def changed_bars(proposal: Proposal) -> Iterator[tuple[Suspension | None, Suspension | None]]:
@@ -25,6 +29,22 @@ def changed_bars(proposal: Proposal) -> Iterator[tuple[Suspension | None, Suspen
             old, new = ([bar for bar in area.bars.get(supplier, ()) if bar.kind == kind] for area in (before, after))
             pairs = zip_longest((bar for bar in old if bar not in new), (bar for bar in new if bar not in old))
             yield from (pair for pair in pairs if any(map(is_news, filter(None, pair))))
+
+
+def overlapping_bars(proposal: Proposal) -> Iterator[Problem]:
+    """A supplier has one bar of a kind at a time."""
+    area = proposal.after.area
+
+    def span_of(bar: Suspension) -> Span:
+        return _rules_of(proposal, bar).standing.barred(area.calendar, bar.effective_from, bar.effective_until)
+
+    for new in (new for _, new in changed_bars(proposal) if new):
+        for other in (bar for bar in area.bars[new.id] if bar.kind == new.kind and bar != new):
+            if span_of(other).overlaps(span_of(new)):
+                cause = (
+                    f"There is already {named(key_of('suspensions', other))}. Move, lift or withdraw that one instead."
+                )
+                yield Problem(proposal.change.place, cause)
 
 
 def _rules_of(proposal: Proposal, bar: Suspension | None) -> Rules:

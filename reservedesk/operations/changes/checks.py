@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from reservedesk.operations.changes.bars import overlapping_bars
 from reservedesk.operations.changes.proposal import Proposal
 from reservedesk.store import scoring_inputs
 from reservedesk.store.records import pruned, table_rows
@@ -29,7 +30,14 @@ def check(proposal: Proposal) -> None:
     if not proposal.change.is_trusted:
         refuse_any(chain(_no_measurements(proposal), _elections(proposal)))
     refuse_any(chain(_unended_events(proposal), _thermal(proposal)))
-    for conflicts in (_events_on_record, _pruned_events, _waivers_twice, _unknown_parties, _parties_in_use):
+    for conflicts in (
+        _events_on_record,
+        _pruned_events,
+        _waivers_twice,
+        overlapping_bars,
+        _unknown_parties,
+        _parties_in_use,
+    ):
         if problems := list(conflicts(proposal)):
             raise ConflictError(*problems)
 

@@ -32,11 +32,11 @@ def check_overrides(proposal: Proposal) -> None:
     replaced = {
         key: (old, new)
         for key, (old, new) in delta.values.items()
-        if (key.section in SECTIONS or isinstance(old, str)) and new is not None and keyed.overwritten(key, old, new)
+        if (key.section in SECTIONS or isinstance(old, str)) and keyed.overwritten(key, old, new)
     }
     for key, revision in entries.writers(proposal.transaction, replaced).items():
         if audit.get(proposal.transaction, revision).actor != proposal.stamp.actor:
             told = history.who_and_how(proposal.transaction, revision)
-            remedy = f"To replace it, preview this change, and give its {intent.option('revision')}"
-            cause = f"There is already {named(key)}, on other terms. {told} {remedy}"
+            remedy = f"To go on, preview this change, and give its {intent.option('revision')}"
+            cause = f"There is already {named(key)}, which this would replace. {told} {remedy}"
             raise ConflictError(Problem(proposal.change.place, cause))

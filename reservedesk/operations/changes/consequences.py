@@ -15,7 +15,7 @@ from reservedesk.operations.findings.standing import strike_statuses
 from reservedesk.operations.findings.windows import of_whole_episodes
 from reservedesk.reports.changes.results import Consequences, StandingChange, StrikeChange, VerdictChange
 from reservedesk.reports.scoring.findings import all_findings
-from reservedesk.reports.scoring.report import standing_result
+from reservedesk.reports.scoring.report import StrikeStatus, standing_result
 from reservedesk.reports.zones import zoned
 from reservedesk.store import scoring_inputs
 from reservedesk.store.records import changes
@@ -145,13 +145,17 @@ def _other_failures(
     return found
 
 
+def _statuses(failures: Failures) -> dict[Failure, StrikeStatus]:
+    """They go in the store's order, which settles a tie between two events of one instant."""
+    return strike_statuses(sorted(failures.values(), key=lambda pair: (pair[0].at_ms, pair[0].finding)))
+
+
 def _strikes(before: Failures, after: Failures) -> Iterator[StrikeChange]:
-    old, new = (strike_statuses(list(side.values())) for side in (before, after))
-    for strike in sorted(old | new, key=lambda strike: (strike.at_ms, strike.supplier)):
-        if (was := old.get(strike, "none")) != (would_be := new.get(strike, "none")):
-            yield StrikeChange(
-                finding=strike.finding, supplier=strike.supplier, at=instant(strike.at_ms), before=was, after=would_be
-            )
+    old, new = ({strike.finding: status for strike, status in _statuses(side).items()} for side in (before, after))
+    for failure, _ in sorted((before | after).values(), key=lambda pair: (pair[0].at_ms, pair[0].supplier)):
+        name, at = failure.finding, instant(failure.at_ms)
+        if (was := old.get(name, "none")) != (would_be := new.get(name, "none")):
+            yield StrikeChange(finding=name, supplier=failure.supplier, at=at, before=was, after=would_be)
 
 
 def _standing(
@@ -163,7 +167,7 @@ def _standing(
             item.supplier: standing_result(item, calendar, side.book.of_year(calendar, year))
             for item in standings(
                 side.obligations_only(calendar.fiscal_year_span(year)),
-                sorted(strike_statuses(list(failures.values())), key=lambda strike: strike.at_ms),
+                sorted(_statuses(failures), key=lambda strike: strike.at_ms),
                 now_ms,
             )
             if item.fiscal_year == year

@@ -108,7 +108,7 @@ def _stated(entry: Any) -> dict[str, Any]:
 
 
 def _differing(old: Cells, new: Cells) -> tuple[dict[str, Any], dict[str, Any]]:
-    names = [name for name in old if old[name] != new[name]]
+    names = [name for name in old if old[name] != new[name] and name != "received_at"]
     return {name: old[name] for name in names}, {name: new[name] for name in names}
 
 

@@ -17,7 +17,7 @@ from reservedesk.store.records.deltas import Delta, Difference, Differences, Not
 from reservedesk.store.records.periods import HISTORY, WEEK_MS, recast, with_history
 from reservedesk.store.records.prepared import PreparedWrite, RowCounts, install_nothing
 from tariff.errors import MAX_PROBLEMS, ConflictError, Problem
-from tariff.instants import Span, merged
+from tariff.instants import MINUTE_MS, Span, merged
 from telemetry.samples import displacement, metering
 from telemetry.samples.blocks import Block, Integers, Series, join, runs_of
 from telemetry.samples.cells import shown
@@ -26,6 +26,7 @@ from telemetry.samples.metering import SCHEDULES, extent_of, overlaps
 
 _THIS_REVISION = -1
 """Stands for the revision of a prepared write, which has no number until it is installed."""
+_LONGEST_MS = metering.MAX_PERIOD_MINUTES * MINUTE_MS
 _READS_A_ROW = 20
 """So many are packed in the time that it takes to insert a plain row."""
 
@@ -123,7 +124,9 @@ def prepare(transaction: Transaction, given: PlacedBlock, withdrawn: PlacedBlock
 
 
 def written_by(transaction: Transaction, series: Series, revision: int, span: Span) -> tuple[Block, Block]:
-    """Return the rows in a span that a revision inserted, and those that it superseded. Both are sorted."""
+    """Return the rows that a revision inserted, and those that it superseded, sorted. `span` is that of its delta."""
+    # What is left of a row that was split lies outside the span.
+    span = Span(span.start_ms - _LONGEST_MS, span.end_ms + _LONGEST_MS)
     query = sa.select(table.c.payload).where(*periods.touching(series, span), table.c.revision >= revision)
     parts: dict[str, list[Block]] = {name: [] for name in HISTORY}
     for payload in transaction.scalars(query):

@@ -99,14 +99,16 @@ def note_withdrawal(transaction: Transaction, revision: int) -> None:
 
 
 def written_by(transaction: Transaction, table: RecordTable, revision: int, span: Span) -> tuple[list[Any], list[Any]]:
-    """Return the rows in a span that a revision inserted, and those that it superseded."""
+    """Return the rows that a revision inserted, and those that it superseded. `span` is that of its delta."""
     decode = msgspec.json.Decoder(table.record).decode
-    query = table_rows.select(table, span, superseded=True).with_only_columns(records.c.body)
-    inserted, superseded = (
-        list(map(decode, transaction.scalars(query.where(column == revision))))
-        for column in (records.c.revision, records.c.superseded_by)
-    )
-    return inserted, superseded
+
+    def written(column: sa.ColumnElement[int], near: Span) -> list[Any]:
+        query = table_rows.select(table, near, superseded=True).where(column == revision)
+        return list(map(decode, transaction.scalars(query.with_only_columns(records.c.body))))
+
+    superseded = written(records.c.superseded_by, span)
+    whole = [span, *map(indexed_span, superseded)]  # What is left of a row that was split lies outside the span.
+    return written(records.c.revision, Span(min(whole).start_ms, max(part.end_ms for part in whole))), superseded
 
 
 def _differences(table: RecordTable, items: Sequence[tuple[str, Record | None, Record | None]]) -> list[Difference]:

@@ -135,7 +135,8 @@ async def accepted_as_previewed(harness, table, rows):
 
     before, found = await state(harness), await send(preview=True)
     assert await state(harness) == before
-    assert (await send(**CORRECTED)).items() <= found.items()
+    written = (await send(**CORRECTED))["change"]
+    assert {key: found[key] for key in written} | {"revision": written["revision"]} == written
     after = await state(harness)
 
     def moved(name, absent):

@@ -2,15 +2,16 @@
 
 import pytest
 
+from reservedesk.model.audit import AuditStamp
 from reservedesk.model.paging import Paging
+from reservedesk.operations.changes.applying import apply
+from reservedesk.operations.changes.building.parties import of_rename
 from reservedesk.operations.statements import drafts, stored
 from reservedesk.operations.statements.months import Requester
 from reservedesk.store import Store
-from reservedesk.store.database import schema
 from tariff.errors import ConflictError
-from tests.harness import Site
+from tests.harness import CORRECTION, write_folder
 from tests.operations.statements.february import (
-    AREA,
     CALENDAR,
     MONTH,
     ODD_HOUR,
@@ -25,24 +26,24 @@ from tests.operations.statements.february import (
 
 pytestmark = pytest.mark.both_databases
 
+STAMP = AuditStamp(CALENDAR.parse("2016-05-11T12:00"), "ana", "rename")
 READS = RUN | {"05T03:00": None}
 
 
-def area_of(customer, plant):
-    named = f'id = "{plant}", customer = "{customer}"' + ', formerly = ["town-load"]' * (plant != "town-load")
-    area = AREA.replace('id = "town-load", customer = "town"', named)
-    return area + f'customers = [{{ id = "{customer}", formerly = ["town"] }}]\n' * (customer != "town")
+def issued_site(root):
+    site = site_of(root, READS)
+    issue(site, reason="A read is late.", now_ms=CALENDAR.parse("2016-05-10T12:00"))
+    return site
 
 
 def renamed(root, customer="city", plant="city-load"):
-    """Issue the month in May under the old ids. Return that store, and one with its statements and the new ids."""
-    old = site_of(root / "old", READS)
-    issue(old, reason="A read is late.", now_ms=CALENDAR.parse("2016-05-10T12:00"))
-    new = Site.prepared(root / "new", area_of(customer, plant), **tables(READS, town=customer, load=plant))
-    with Store(old.location) as source, source.read() as before, Store(new.location) as store, store.write() as after:
-        for table in (schema.statements, schema.statement_parts):
-            after.execute(table.insert(), [dict(row) for row in before.execute(table.select()).mappings()])
-    return old, new
+    """Issue the month in May under the old ids. Return one store that keeps them, and one that has the new ids."""
+    site = issued_site(root / "new")
+    with Store(site.location) as store:
+        for section, old, new in (("customers", "town", customer), ("plants", "town-load", plant)):
+            if old != new:
+                apply(store, of_rename(store, section, old, new), STAMP, CORRECTION)
+    return issued_site(root / "old"), site
 
 
 @pytest.mark.parametrize(("customer", "plant"), [("city", "city-load"), ("city", "town-load"), ("town", "city-load")])
@@ -53,7 +54,7 @@ def test_a_rename_leaves_nothing_to_revise_and_a_correction_only_its_own_adjustm
     assert [run["waiver_request_due"] for run in month["persistent_deviations"]] == ["2016-08-30"]
     assert (issue(site), set(site.read(drafts.last_issued, MONTH))) == ([], {customer, "gorge"})
 
-    site.load(area_of(customer, plant), correction=True, meters=[read(ODD_HOUR, 110, plant=plant)])
+    site.load("", correction=True, meters=[read(ODD_HOUR, 110, plant=plant)])
     (second,) = issue(site, reason="A read was wrong.")
     assert (second["customer"], second["revision"], second["adjustment_usd"]) == (customer, 2, "-376.20")
     moved = [(plant, "imbalance_band_3", "-375.00"), (plant, "regulation", "-1.20")]
@@ -80,6 +81,9 @@ def test_an_old_revision_is_found_by_either_id_exactly_as_it_was_issued(tmp_path
 
 def test_nothing_is_issued_to_a_former_id(tmp_path):
     _, site = renamed(tmp_path)
-    site.load(area_of("city", "city-load"), correction=True, obligations=tables()["obligations"][:1])
+    folder = write_folder(site.root, "", obligations=tables()["obligations"][:1])
+    with pytest.raises(ConflictError, match="Did you mean 'city'"):
+        site.load_folder(folder, correction=True)
+    site.load_folder(folder, correction=True, confirm=True)
     with pytest.raises(ConflictError, match="'town' was renamed 'city'"):
         issue(site, confirm=True)

@@ -24,7 +24,7 @@ async def test_a_new_user_can_call_at_once(harness):
 
 
 async def test_a_new_supplier_can_connect_and_be_deployed_at_once(harness):
-    harness.site.load(NEWCOMER)
+    harness.site.load(NEWCOMER, correction=True)
     harness.site.add_users(User("ridge", Role.SUPPLIER, "ridge"))
     ridge = await harness.link("ridge")
     reading = {"resource": "ridge-1", "mw": 0, "basepoint_mw": 0, "participation": 1}

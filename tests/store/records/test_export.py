@@ -133,7 +133,7 @@ def test_a_users_own_rule_book_travels_through_the_store_and_imports_back_as_not
 def test_changing_the_rule_book_needs_a_correction(blank, tmp_path):
     site, changed = blank, with_own_rules(tmp_path, OWN_RULES.replace("= 6", "= 7"))
     site.load_folder(with_own_rules(tmp_path))
-    with pytest.raises(ConflictError, match="the area's rules"):
+    with pytest.raises(ConflictError, match="the rule book is stored with other text"):
         site.load_folder(changed)
     site.load_folder(changed, correction=True)
     assert site.read(registry.load_book).rules.requirement.load_percent == 7

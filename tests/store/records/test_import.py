@@ -37,7 +37,7 @@ def test_importing_a_folder_again_changes_nothing(site):
 def test_a_conflict_in_the_last_table_undoes_all_the_others(site):
     site.load(telemetry=telemetry("mill", "14:00", "14:01"))
     before = contents(site, "audit")
-    with pytest.raises(ConflictError, match=r"telemetry.csv, line 14: the row for 'mill-1' at \S+22:00:00Z disagrees"):
+    with pytest.raises(ConflictError, match=r"telemetry.csv, line 14: this disagrees with the stored row, .* MW 40"):
         site.load(
             AREA.replace("Columbia", "Renamed"),
             events=[TRIP],
@@ -105,7 +105,7 @@ def test_an_import_cannot_book_a_deployment_for_later(site):
 
 def test_changing_a_supplier_for_all_time_needs_a_correction_and_keeps_the_old_entry(site):
     changed = AREA.replace('["cascade-pud"]', '["cascade-pud", "others"]')
-    with pytest.raises(ConflictError, match=r"supplier 'cascade' is stored with another customers; .*effective_from"):
+    with pytest.raises(ConflictError, match=r"supplier cascade is stored with customers cascade-pud, .*effective_from"):
         site.load(changed)
     site.load(changed, correction=True)
     assert site.sql("SELECT superseded_by IS NULL FROM registry WHERE name = 'cascade' ORDER BY id") == [(0,), (1,)]
@@ -118,9 +118,9 @@ def test_a_dated_entry_changes_a_supplier_from_local_midnight_only(site):
     assert [len(area.suppliers.at("cascade", at_ms).services) for at_ms in (last_ms, last_ms + 1)] == [2, 1]
 
 
-def test_a_suspension_can_be_set_but_not_moved_without_a_correction(site):
-    site.load(AREA.replace(CASCADE, CASCADE + ", suspended_from = 2016-05-01"))
-    with pytest.raises(ConflictError, match="suspended_from"):
+def test_a_suspension_that_has_begun_is_moved_only_by_a_correction(site):
+    site.load(AREA.replace(CASCADE, CASCADE + ", suspended_from = 2016-03-01"), correction=True)
+    with pytest.raises(ConflictError, match="suspended from 2016-03-01"):
         site.load(AREA.replace(CASCADE, CASCADE + ", suspended_from = 2016-06-01"))
 
 
@@ -131,5 +131,5 @@ def test_parties_that_a_later_folder_leaves_out_stay(site):
 
 def test_a_folder_that_is_sound_alone_is_refused_if_it_clashes_with_the_store(site):
     rival = 'suppliers = [{ id = "rival", services = ["spinning"], customers = ["cascade-pud"] }]'
-    with pytest.raises(InputError, match="with what is already stored, 'cascade-pud' already gets that service"):
+    with pytest.raises(InputError, match="'cascade-pud' already gets that service"):
         site.load(rival)

@@ -39,7 +39,7 @@ def test_a_repeat_changes_nothing_and_a_conflict_names_its_line(site, table):
     assert site.load(**{table: rows})[table] == RowCounts(added=2)
     held = site.sql("SELECT * FROM periods")
     assert site.load(**{table: rows[::-1]})[table] == RowCounts(unchanged=2)
-    with pytest.raises(ConflictError, match=rf"{table}.csv, line 3: .*stored row.*mw 1"):
+    with pytest.raises(ConflictError, match=rf"{table}.csv, line 3: .*stored row.*MW 1"):
         site.load(**{table: [row(120, 60, 3), row(0, 60, 9)]})
     assert site.sql("SELECT * FROM periods") == held
     assert site.load(correction=True, **{table: [row(120, 60, 3), row(0, 60, 9)]})[table] == RowCounts(

@@ -4,12 +4,12 @@ import pytest
 
 from reservedesk.files.folders.folder import read_folder
 from reservedesk.model.audit import AuditStamp
-from reservedesk.operations.changes import entries
+from reservedesk.operations.changes.applying import apply
+from reservedesk.operations.changes.building.rows import of_rows
+from reservedesk.operations.changes.change import Intent
 from reservedesk.store import Store
 from reservedesk.store.records.prepared import RowCounts
-from tariff.records.tables import EVENTS, OBLIGATIONS
 from telemetry.samples.cells import shown
-from telemetry.samples.metering import SCHEDULES
 from tests.builders import Case, utc
 from tests.harness import Site
 
@@ -49,11 +49,9 @@ def odd_site(tmp_path):
     shared = {"kind": "sharing", "mw": "5", "reason": "#N/A", "setpoints": "derived"}
     events = [{"id": name, "time": start, **shared} for name in ODD]
     with Store(site.location) as store:
-        entries.enter_periods(
-            store, SCHEDULES, [hour | {"start": start, "tag": tag} for tag in ODD], stamp, correction=False
-        )
-        entries.enter(store, OBLIGATIONS, owed, stamp, correction=False)
-        entries.enter(store, EVENTS, events, stamp, correction=False)
+        schedules = [hour | {"start": start, "tag": tag} for tag in ODD]
+        for table, rows in (("schedules", schedules), ("obligations", owed), ("events", events)):
+            apply(store, of_rows(store, table, rows), stamp, Intent(confirm=True))
     return site
 
 

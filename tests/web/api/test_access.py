@@ -3,7 +3,7 @@
 import json
 import re
 
-from reservedesk.web.api.tables import WRITERS
+from reservedesk.web.api.tables import READERS
 from tariff.parties.entries import SECTIONS
 from tests.harness import at, utc
 
@@ -73,7 +73,19 @@ ALLOWED = {
     "PUT /api/v1/area": {"admin"},
     **{f"GET /api/v1/area/{section}": STAFF for section in SECTIONS},
     **{f"POST /api/v1/area/{section}": {"admin"} for section in SECTIONS},
-    "POST /api/v1/area/layouts": STAFF,
+    **{f"POST /api/v1/area/{section}/withdrawals": {"admin"} for section in SECTIONS},
+    **{
+        f"POST /api/v1/area/{section}/renames": {"admin"}
+        for section in ("customers", "plants", "elections", "agreements", "exemptions")
+    },
+    **{f"POST /api/v1/area/layouts{part}": STAFF for part in ("", "/withdrawals")},
+    **{f"POST /api/v1/area/suspensions{part}": {"compliance", "admin"} for part in ("", "/withdrawals")},
+    **{f"GET /api/v1/{path}": STAFF for path in ("revision", "changes", "changes/{number}")},
+    "POST /api/v1/changes/{number}/withdrawal": STAFF,
+    **{f"POST /api/v1/events/{{event_id}}/{part}": STAFF - {"settlement"} for part in ("void", "corrections")},
+    **{f"POST /api/v1/{table}/withdrawals": {"settlement", "admin"} for table in ("prices", "schedules", "meters")},
+    "POST /api/v1/obligations/withdrawals": {"dispatcher", "settlement", "admin"},
+    "POST /api/v1/transmission/withdrawals": {"dispatcher", "compliance", "admin"},
     "POST /api/v1/uploads/{table}": STAFF,
     "POST /api/v1/suspensions": {"compliance"},
     "POST /api/v1/events/preview": {"dispatcher"},
@@ -154,7 +166,7 @@ async def test_a_supplier_sees_its_own_data_and_nothing_of_anothers(harness):
     readable = [path for path in readable if path.startswith("/")]
     for path in (path for path in readable if path not in NOT_CHECKED_BY_NAME and "{" not in path):
         assert "cascade" in json.dumps(await harness.get(path)), path
-        seen = json.dumps(await harness.get(path, "mill", **({"superseded": True} if path[1:] in WRITERS else {})))
+        seen = json.dumps(await harness.get(path, "mill", **({"superseded": True} if path[1:] in READERS else {})))
         assert "mill" in seen, path
         assert not re.search("cascade|falls|others|coal-1", seen), path
         asked = await harness.request("mill", "GET", path, params={"supplier": "cascade"})

@@ -113,12 +113,14 @@ async def test_every_section_goes_out_to_area_toml_and_back_unchanged(harness, t
     await put(harness, "exemptions", EXEMPTION)
     await put(harness, "largest_contingencies", {"mw": "700.5", "effective_from": "2016-03-01"})
     await put(harness, "rate_periods", {"rates": "draft-2002", "effective_from": "2016-04-01"})
+    await put(harness, "rule_periods", {"rules": "bal-std-002-0", "effective_from": "2016-04-01"})
+    await put(harness, "suspensions", {"id": "mill", "effective_from": "2016-05-01", "reason": 'Six "strikes"'})
     await put(harness, "layouts", {"id": "0a1b", "headings": ["Day", "€/MWh"], "decimal_mark": ",", "ignore": ["Bid"]})
     assert (await requirements(harness))[0] == 700.5
     folder, copy = harness.site.export(), Site(tmp_path / "copy")
     copy.load_folder(folder)
     sections = copy.read(registry.load)[0].sections()
-    assert all(sections[name] for name in SECTIONS if name not in ("suspensions", "rule_periods"))
+    assert all(sections[name] for name in SECTIONS)
     assert sections == harness.site.read(registry.load)[0].sections()
-    assert sections["elections"][0].effective_from == date(2017, 10, 1)
+    assert sections["elections"][0].day == date(2017, 10, 1)
     assert not harness.site.load_folder(folder)["area"].added

@@ -38,7 +38,7 @@ async def days(harness):
 async def put_area(harness, settings):
     answer = await harness.request("admin", "PUT", "/area", json=settings)
     assert answer.is_success, answer.text
-    return answer.json()
+    return {key: value for key, value in answer.json().items() if key != "change"}
 
 
 async def test_only_a_problem_that_an_answer_can_settle_has_a_question(harness):

@@ -48,7 +48,7 @@ async def test_moving_a_suspension_is_a_correction_and_each_move_is_notified(har
         await harness.post("/suspensions", body, "compliance", correction=True)
     assert len(await harness.get("/notices", kind="suspension")) == 3
     await harness.post("/suspensions", SUSPENSION | {"from": "2018-01-01"}, "compliance")
-    assert [item["suspended_from"] for item in await harness.get("/area/suppliers", id="mill")] == [
+    assert [item["effective_from"] for item in await harness.get("/area/suspensions", id="mill")] == [
         "2016-03-01",
         "2018-01-01",
     ]

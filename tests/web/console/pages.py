@@ -104,6 +104,14 @@ class Visitor:
         assert answer.status == 200, answer.one("main").text
         return answer
 
+    async def change(self, page, form, /, **typed):
+        """Send a form that makes a change, and accept its preview if one is shown."""
+        answer = await self.save(page, form, **typed)
+        return await self.accept(answer) if answer.all(id="accept") else answer
+
+    async def accept(self, preview):
+        return await self.save(preview, "accept", reason="It was wrong", confirm="on")
+
     async def download(self, path):
         response = await self.http.get(path)
         assert response.headers["Content-Type"].startswith("text/csv"), response.text

@@ -21,7 +21,7 @@ def each(routes, users):
 
 PAGES = {
     **each("/signin /signin/{code}", ANYBODY),
-    **each("/nodes /layouts", STAFF),
+    **each("/nodes /layouts /changes /changes/{number}", STAFF),
     **each("/queue/{run}", STAFF),
     **each(
         "/ /account /live /live/feed /work /fleet /alarms /trend /requirements /records/{name}",

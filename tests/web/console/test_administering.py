@@ -22,7 +22,7 @@ async def test_the_guide_leads_from_an_empty_store_to_a_deployed_trip(tmp_path, 
             nonlocal page
             page = await admin.open(page.link(step))
             for entry in entries:
-                page = await admin.save(page, form, **entry)
+                page = await admin.change(page, form, **entry)
 
         await follow("Name the area", "area", {"name": "Columbia"})
         await follow("add customers", "entry", {"id": "town"}, {"id": "others"})
@@ -53,10 +53,10 @@ async def test_a_change_is_offered_from_tomorrow_so_that_earlier_results_stay(tm
         admin, before = await visit(harness, "admin"), await harness.get("/findings", end="2016-03-02")
         page = await admin.open((await admin.open("/area/suppliers")).link("mill"))
         assert page.values("entry")["effective_from"] == "2016-03-03"
-        refused = await admin.send(page, "entry", customers=["mill-town", "others"], effective_from="")
-        assert "could move or withdraw findings" in refused.one(role="alert").text
-        saved = await admin.save(page, "entry", customers=["mill-town", "others"])
-        assert [(row[4], row[8]) for row in saved.rows("suppliers") if row[0] == "mill"] == [
+        undated = await admin.save(page, "entry", customers=["mill-town", "others"], effective_from="")
+        assert undated.one(id="accept").all("button")[0].text == "Accept as a correction"
+        saved = await admin.change(page, "entry", customers=["mill-town", "others"])
+        assert [(row[4], row[6]) for row in saved.rows("suppliers") if row[0] == "mill"] == [
             ("mill-town", "—"),
             ("mill-town, others", "2016-03-03"),
         ]
@@ -82,7 +82,7 @@ async def test_an_upload_is_stored_whole_or_says_which_line_is_wrong(harness, vi
     assert "line 3" in (await upload("dear")).beside("upload", "file")
     preview = await upload("21")
     assert await harness.get("/prices") == []
-    assert (await admin.save(preview, "accept")).one(role="status").text.startswith("2 added")
+    assert (await admin.save(preview, "accept")).one(role="status").text.endswith("prices: 2 added.")
 
 
 async def test_rotating_or_revoking_a_user_ends_its_session(harness, visit):
@@ -97,7 +97,7 @@ async def test_a_ticked_outage_is_withdrawn(harness, visit):
     await harness.post("/outages", [{"start": "2016-03-01T14:00", "end": "2017-03-01T14:00"}], "compliance")
     compliance = await visit(harness, "compliance")
     page = await compliance.open("/records/outages")
-    await compliance.save(page, "withdraw", rows=[page.one(name="rows").attrs["value"]])
+    await compliance.change(page, "withdraw", rows=[page.one(name="rows").attrs["value"]])
     assert await harness.get("/outages") == []
 
 

@@ -54,7 +54,7 @@ async def test_a_mistaken_answer_that_is_seen_in_the_preview_costs_nothing(harne
 async def test_a_fault_that_shows_after_the_answers_is_told_and_nothing_is_remembered(harness, visit):
     analyst = await visit(harness, "settlement")
     refused = await answer(analyst, await send(analyst, PRICES + "02/03/2016 10:00,31\n", "prices"), "March")
-    assert refused.one("h1").text == "theirs.csv cannot be read"
+    assert refused.one("h1").text == "theirs.csv is refused"
     assert "line 3" in refused.text
     assert await harness.get("/area/layouts") == []
 
@@ -66,12 +66,12 @@ async def test_remembered_answers_can_be_seen_changed_and_forgotten(harness, vis
     ((layout, headings, order, *_),) = listed.rows("layouts")
     assert (headings, order) == ("start, price", "Day, month, year")
     address = listed.link(layout).partition("#")[0]
-    await analyst.save(address, "change", date_order="mdy", ignore="Bid, firm\r\n\r\nOffer")
+    await analyst.change(address, "change", date_order="mdy", ignore="Bid, firm\r\n\r\nOffer")
     assert (await harness.get("/area/layouts"))[0]["ignore"] == ["Bid, firm", "Offer"]
     preview = await send(analyst, PRICES, "prices")
     assert "2016-02-03" in preview.one(id="reading0").text
     assert [text for about, text in preview.rows("reading0") if about == "Assumed" and "month first" in text]
-    assert "No answers are remembered." in (await analyst.save(address, "forget")).text
+    assert "No answers are remembered." in (await analyst.change(address, "forget")).text
     asked_again = await analyst.save(preview, "accept")
     assert asked_again.one(role="status").text.startswith("Nothing was stored")
     assert len(choices(asked_again)) == 2
@@ -79,8 +79,8 @@ async def test_remembered_answers_can_be_seen_changed_and_forgotten(harness, vis
 
 async def test_an_administrator_answers_for_the_whole_area(harness, visit):
     admin = await visit(harness, "admin")
-    await admin.save("/area", "area", date_order="dmy", decimal_mark=".", ignore="Bid")
-    await admin.save("/area", "area", name="Renamed", decimal_mark="")
+    await admin.change("/area", "area", date_order="dmy", decimal_mark=".", ignore="Bid")
+    await admin.change("/area", "area", name="Renamed", decimal_mark="")
     area = await harness.get("/area")
     assert (area["date_order"], area["decimal_mark"], area["ignore"]) == ("dmy", None, ["Bid"])
     await admin.save(await send(admin, PRICES, "prices"), "accept")

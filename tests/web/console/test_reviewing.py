@@ -59,6 +59,6 @@ async def test_late_data_shows_what_changed_and_asks_for_a_new_decision(struck, 
 
 async def test_a_suspension_is_recorded_and_notified(harness, visit):
     compliance = await visit(harness, "compliance")
-    page = await compliance.save("/standing", "bar", supplier="mill", reason="Six strikes.", **{"from": "2016-03-02"})
-    assert "Recorded" in page.one(role="status").text
+    page = await compliance.change("/standing", "bar", supplier="mill", reason="Six strikes.", **{"from": "2016-03-02"})
+    assert "Notice made" in page.one(role="status").text
     assert "Notice of suspension: mill" in (await (await visit(harness, "mill")).open("/notices")).text

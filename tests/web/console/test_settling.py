@@ -36,7 +36,7 @@ async def test_a_month_is_issued_corrected_and_revised(served, visit):
     assert [row[-1] for row in preview.rows("lines")] == ["−$375.00", "−$1.20"]
     assert (await (await visit(served, "admin")).open(preview.address)).status == 404
     assert preview.one(id="accept").one("button").text == "Accept as a correction"
-    await analyst.save(preview, "accept")
+    await analyst.accept(preview)
     assert [row[2] for row in (await analyst.open("/statements")).rows("statements")] == ["issued", "needs revision"]
     revised = await analyst.save(TOWN, "issue", reason="That read is still late.")
     assert [row[5] for row in revised.rows("issued")] == ["−$376.20", "—"]
@@ -57,10 +57,10 @@ async def test_a_file_is_not_accepted_on_a_preview_that_is_out_of_date(served, v
     analyst = await visit(served, "settlement")
     preview = await upload(analyst, "prices", "prices.csv", f"start,price\n{feb(ODD_HOUR)},40")
     await served.post("/prices", [{"start": feb(ODD_HOUR), "price": 35}], "settlement", **CORRECTED)
-    again = await analyst.save(preview, "accept")
+    again = await analyst.accept(preview)
     assert again.one(role="status").text.startswith("Nothing was stored")
     assert [page.rows("lines")[0][-1] for page in (preview, again)] == ["$125.00", "$62.50"]  # Band 3's 10 MWh × 125%.
-    assert "1 revised" in (await analyst.save(again, "accept")).one(role="status").text
+    assert "1 revised" in (await analyst.accept(again)).one(role="status").text
 
 
 async def test_a_penalty_is_waived_and_a_pattern_marked(served, visit):
@@ -69,14 +69,14 @@ async def test_a_penalty_is_waived_and_a_pattern_marked(served, visit):
     assert amounts(draft)["Persistent deviation"] == "$9,000.00"
     asked = await analyst.save(draft.link("2016-06-30").partition("#")[0], "request", id="w-1", reason="A storm.")
     assert asked.one(role="status").text == "Recorded. The answer is due by 2016-05-30."
-    answered = await analyst.save(asked, "decide", action="granted", decision="Extraordinary.")
+    answered = await analyst.change(asked, "decide", action="granted", decision="Extraordinary.")
     assert answered.rows("waivers")[1] == ["Grounds: A storm. Answer: Extraordinary."]
     assert "Persistent deviation" not in amounts(await analyst.open(TOWN))
 
     marked = {"hours": ["09:00", "10:00"], "first": "2016-02-01", "reason": "Every morning."}
     refused = await analyst.send("/bias?plant=town-load", "mark", **marked, last="2016-03-01")
     assert "to 2016-02-29" in refused.beside("mark", "last")
-    await analyst.save(refused, "mark", **marked, last="2016-02-02")
+    await analyst.change(refused, "mark", **marked, last="2016-02-02")
     spans = [(row["start"], row["end"], row["kind"]) for row in await served.get("/conditions")]
     assert spans == [(feb(f"0{day}T09:00"), feb(f"0{day}T11:00"), "pattern") for day in (1, 2)]
     assert amounts(await analyst.open(TOWN))["Persistent deviation"] == "$2,000.00"
@@ -97,7 +97,7 @@ async def test_a_bill_is_checked_and_a_new_rate_book_tried_then_adopted(served, 
     await analyst.save(await upload(analyst, "rates", "dearer.toml", DEARER), "accept")
     supposed = await analyst.open("/what-if?rates=dearer.toml&plant=gorge-wind&scheduling=30/15")
     assert [row[-1] for row in supposed.rows("differences")] == ["−$7,500.00", "$1,044.00"]
-    await admin.save("/area/rate_periods", "entry", effective_from="2016-02-01", rates="dearer.toml", correction="on")
+    await admin.change("/area/rate_periods", "entry", effective_from="2016-02-01", rates="dearer.toml")
     assert amounts(await analyst.open(TOWN))["Spinning reserve"] == "$12,945.60"
 
 

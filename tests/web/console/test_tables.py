@@ -16,7 +16,7 @@ async def test_a_long_table_is_paged_and_downloads_whole(harness, visit):
     while following := pages[-1].all("a", rel="next"):
         pages.append(await visitor.open(following[0].attrs["href"]))
     assert [len(page.rows("prices")) for page in pages] == [PAGE_ROWS] * 10 + [20]
-    assert [float(row[1]) for page in pages for row in page.rows("prices")] == list(range(520))[::-1]
+    assert [float(row[2]) for page in pages for row in page.rows("prices")] == list(range(520))[::-1]
     rows = await visitor.download(pages[3].link("Download CSV"))
     assert [float(row["price"]) for row in rows] == list(range(520))[::-1]
     assert rows[-1]["start"] == "2016-03-01T15:00:00-08:00"
@@ -47,8 +47,8 @@ async def test_a_bad_filter_is_explained_and_a_bad_page_number_ignored(harness, 
 async def test_names_and_reasons_stay_text_in_pages_and_in_csv(struck, visit):
     admin, compliance, path = await visit(struck, "admin"), await visit(struck, "compliance"), await strike_path(struck)
     for text, action in ((SCRIPT, "confirm"), (FORMULA, "rescind")):
-        await admin.save("/area/customers", "entry", id=text, name=text)
-        await admin.save("/area/plants", "entry", id=text, customer=text, effective_from="2016-03-01")
+        await admin.change("/area/customers", "entry", id=text, name=text)
+        await admin.change("/area/plants", "entry", id=text, customer=text, effective_from="2016-03-01")
         await struck.trip(text, 50, text, unit=text, reason=text)
         await compliance.save(path, "review", action=action, reason=text)
     events, customers = await admin.open("/events"), await admin.open("/area/customers")

@@ -39,7 +39,9 @@ async def test_a_publishers_file_is_previewed_and_stored_with_its_mapping(harnes
     preview = await send(analyst, EIA, mapping=EIA_AS_COAL)
     assert ["Values", "mwh: 1 value from 570 to 570, sum 570; 1 missing"] in preview.rows("reading0")
     assert "As schedules and meters" in preview.text
-    assert (await analyst.save(preview, "accept")).one(role="status").text.startswith("4 added")
+    assert (
+        (await analyst.save(preview, "accept")).one(role="status").text.endswith("schedules: 2 added; meters: 2 added.")
+    )
 
 
 async def test_a_bad_mapping_is_refused_beside_its_own_field(harness, visit):
@@ -65,4 +67,4 @@ async def test_storing_needs_a_role_that_may_write_every_table_fed(harness, visi
     assert answer.status_code == 403
     admin = await visit(harness, "admin")
     stored = await admin.save(await send(admin, text, mapping=mapping), "accept")
-    assert "0 already stored" in stored.one(role="status").text
+    assert "Stored as change" in stored.one(role="status").text

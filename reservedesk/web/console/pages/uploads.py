@@ -176,7 +176,7 @@ async def _ask(request: PageRequest, token: str, staged: StagedFile, problems: S
             raise request.leave("", url("upload", new_token))
         request.status = _BAD_INPUT
     return await request.show(
-        f"Questions about {staged.name}" if asked else f"{staged.name} cannot be taken",
+        f"Questions about {staged.name}" if asked else f"{staged.name} is refused",
         *(Note(str(problem), "doubtful") for problem in problems if not problem.question),
         asked and form,
         _answers_given(staged),
@@ -220,8 +220,9 @@ async def _leave_if_moved(request: PageRequest, token: str, staged: StagedFile, 
     today = await _preview_again(request, staged, seen.revision)
     if isinstance(found := today.outcome, UploadPreview) and digest(found) == digest(seen):
         return
-    request.http.app.state.staged[token] = await _preview_again(request, staged)
-    raise request.leave(MOVED_SINCE if isinstance(found, UploadPreview) else " ".join(map(str, found)))
+    request.http.app.state.staged[token] = afresh = await _preview_again(request, staged)
+    is_told_who = isinstance(afresh.outcome, UploadPreview) and not isinstance(found, UploadPreview)
+    raise request.leave(" ".join(map(str, found)) if is_told_who else MOVED_SINCE)
 
 
 @page("/upload/{token}", STAFF)
