@@ -81,8 +81,11 @@ class DispatchLoop:
         """Send every supplier its setpoints under a new plan. The other nodes are told first, to work beside us."""
         if decided_here:
             self._peers.tell()
+        withdrawn = self._dispatcher.latest.keys() - plan.area.fleets.keys()
         self._dispatcher.replan(plan)
         self._sender.send_due(now_ms)
+        if withdrawn:
+            self._annunciator.update(now_ms)  # Only their owner can store that their alarms have cleared.
         if decided_here:
             self._sender.expect_others(now_ms)
 

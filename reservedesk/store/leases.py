@@ -18,6 +18,7 @@ from reservedesk.store import Store, Transaction, marks
 from reservedesk.store.database import bulk
 from reservedesk.store.database.schema import leases, nodes
 from reservedesk.store.marks import Mark
+from reservedesk.store.records import registry
 from tariff.instants import SECOND_MS, Span
 
 LEADER = ""
@@ -115,6 +116,12 @@ def take(transaction: Transaction, node: str, suppliers: Collection[str], now_ms
     bulk.upsert(transaction, leases, rows)
 
 
+def drop_withdrawn(transaction: Transaction, suppliers: Collection[str]) -> None:
+    """Delete the leases of those that the store no longer has. Others are only too new for the node that asks."""
+    withdrawn = {*suppliers} - {key.name for key in registry.section(transaction, "suppliers")}
+    transaction.execute(leases.delete().where(leases.c.supplier.in_(withdrawn)))
+
+
 def holds(transaction: Transaction, supplier: str, epoch: int) -> bool:
     this = (leases.c.supplier == supplier, leases.c.epoch == epoch, leases.c.node.is_not(None))
     return transaction.scalar(sa.select(leases.c.epoch).where(*this)) is not None
@@ -132,7 +139,7 @@ def take_unserved(
     found = cluster(transaction)
     marks.keep_only(transaction, Mark.ALIVE_MS, found.nodes)
     spans: dict[Span, list[str]] = {}
-    for lease in map(found.leases.__getitem__, gained):
+    for lease in filter(None, map(found.leases.get, gained)):
         # One that was taken from a working node was served until then, and needs no outage unless we were slow.
         start_ms = lease.unserved_ms or (lease.since_ms if until_ms - lease.since_ms > _PROMPT_MS else None)
         if lease.node == node and start_ms is not None:

@@ -71,6 +71,7 @@ class Dispatcher:
 
         `frozen` is what earlier owners stored. It outranks the factors that this node froze for the same events.
         """
+        epochs = {supplier: epoch for supplier, epoch in epochs.items() if supplier in self.latest}
         for supplier in self.epochs.keys() - epochs.keys():
             self.latest[supplier].unacknowledged.clear()
         for supplier, epoch in epochs.items():
@@ -79,10 +80,13 @@ class Dispatcher:
                 ours, theirs = self.frozen.get(supplier), frozen.get(supplier)
                 if theirs and (ours is None or ours["since_ms"] <= theirs["since_ms"]):
                     self.frozen[supplier] = theirs
-        self.epochs = dict(epochs)
+        self.epochs = epochs
 
     def replan(self, plan: DispatchPlan) -> None:
         self.plan = plan
+        for withdrawn in self.latest.keys() - plan.area.fleets.keys():
+            for known in (self.latest, self.epochs, self.frozen, self._fleets):
+                known.pop(withdrawn, None)
         for supplier, fleet in plan.area.fleets.items():
             if supplier not in self.latest:
                 self.latest[supplier] = LatestState(tuple(fleet), self.measured)

@@ -8,7 +8,7 @@ from typing import Any
 
 from reservedesk.operations.changes.bars import overlapping_bars
 from reservedesk.operations.changes.proposal import Proposal
-from reservedesk.store import scoring_inputs
+from reservedesk.store import scoring_inputs, users
 from reservedesk.store.records import pruned, table_rows
 from reservedesk.store.writes.overlay import Overlay
 from reservedesk.store.writes.rows import RowsDelta
@@ -167,6 +167,9 @@ def _parties_in_use(proposal: Proposal) -> Iterator[Problem]:
         for series in PERIOD_SERIES.values() if kind == "plant" else ():
             for name in (name for name in sorted(gone) if len(proposal.after.periods(series, name, ALL_TIME))):
                 yield Problem("", f"rows of {series.name} name the plant {quoted(name)}; {remedy}")
+    for user in users.logins(proposal.transaction).by_digest.values():
+        if user.supplier in before.suppliers and user.supplier not in after.suppliers:
+            yield Problem("", f"{user.name} signs in for the supplier {quoted(user.supplier)}; revoke that user first")
     for supplier, fleet in before.fleets.items():
         if gone := fleet.keys() - after.fleets.get(supplier, {}).keys():
             for name in sorted(gone & proposal.after.carried_before(supplier, ALL_TIME.end_ms).by_name.keys()):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from reservedesk.operations.statements import drafts
+from reservedesk.operations.statements.history import StatementHistory, under_ids_of
 from reservedesk.reports.changes.results import LineChange, StatementChange
 from reservedesk.reports.statements import comparison, publishing
 from reservedesk.store import statement_inputs
@@ -41,10 +41,9 @@ def settled(
     sides = [statement_inputs.load(before.transaction, side) for side in (before, after)]
     for month in (month for month in spans if all(side.area.has_rates(month.start_ms) for side in sides)):
         progress(f"settling {(name := after.area.calendar.month_text(month.start_ms))}")
-        old, new = (
-            publishing.published(Month(side, side.area.calendar.month(name, "month")).statement()) for side in sides
-        )
-        issued = drafts.last_issued(before.transaction, name)
+        exact = [Month(side, side.area.calendar.month(name, "month")).statement() for side in sides]
+        old, new = publishing.published(under_ids_of(after.area, exact[0])), publishing.published(exact[1])
+        issued = StatementHistory(before.transaction, after.area).latest(name)
         was, would_be = ({item.customer: item for item in side.statements} for side in (old, new))
         pairs = (
             [side.get(who) or publishing.heading(who) for side in (was, would_be)] for who in sorted(was | would_be)

@@ -15,6 +15,7 @@ from reservedesk.store.records import registry
 from reservedesk.store.results import statements
 from reservedesk.store.results.statements import StatementKey
 from settlement.lines import Account, Line
+from settlement.statement import Statement
 from tariff.errors import NotFoundError, Problem, quoted
 from tariff.parties.area import Area
 from tariff.parties.entries import Customer, Plant
@@ -23,6 +24,31 @@ from tariff.parties.entries import Customer, Plant
 def _renamed(entries: Iterable[Customer | Plant], in_use: Collection[str]) -> dict[str, str]:
     """Return today's id for each former one. An id that is still in use keeps its own statements."""
     return {former: entry.id for entry in entries for former in entry.formerly if former not in in_use}
+
+
+def _successors(
+    before: Iterable[Customer | Plant], after: Iterable[Customer | Plant], kept: Collection[str]
+) -> dict[str, str]:
+    """Return the next id of each party that a change renames, or whose rename it withdraws."""
+    restored = {entry.id: former for entry in before for former in entry.formerly if former in kept}
+    return {name: former for name, former in restored.items() if name not in kept} | _renamed(after, kept)
+
+
+def under_ids_of(area: Area, statement: Statement) -> Statement:
+    """Return a statement with its parties named as a changed area names them, so that a rename moves no dollar."""
+    before = statement.market.area
+    customers = _successors(before.customer_entries, area.customer_entries, {*area.customer_ids, *area.suppliers})
+    parties = customers | _successors(before.plant_entries, area.plant_entries, set(area.plants))
+
+    def named(account: Account) -> Account:
+        return Account(customers.get(account.customer, account.customer), parties.get(account.party, account.party))
+
+    return replace(
+        statement,
+        customers=[customers.get(name, name) for name in statement.customers],
+        lines=[replace(line, account=named(line.account)) for line in statement.lines],
+        gaps=[gap._replace(account=named(gap.account)) for gap in statement.gaps],
+    )
 
 
 class StatementHistory:

@@ -120,8 +120,9 @@ class Membership:
         return self.held.get(LEADER) if self.trusts_leases else None
 
     @property
-    def has_unleased(self) -> bool:
-        return not self.cluster.leases.keys() >= self._dispatcher.latest.keys()
+    def suppliers_changed(self) -> bool:
+        """Whether a supplier has been added or withdrawn since the leases were last shared out."""
+        return self.cluster.leases.keys() - {LEADER} != self._dispatcher.latest.keys()
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         since_s = self._timer.now_s() - EXPECTED_BACK_S
@@ -144,7 +145,7 @@ class Membership:
 
     async def run(self) -> None:
         async def renew_if_needed() -> None:
-            if self._has_rivals or self.has_unleased:
+            if self._has_rivals or self.suppliers_changed:
                 await self.renew()
 
         async with asyncio.TaskGroup() as tasks:
@@ -208,6 +209,9 @@ class Membership:
             with self._store.lease() as transaction:
                 leases.beat(transaction, me)
                 cluster = leases.cluster(transaction)
+                if unknown := cluster.leases.keys() - {LEADER, *suppliers}:
+                    leases.drop_withdrawn(transaction, unknown)
+                    cluster = leases.cluster(transaction)
                 if self._timer.now_s() - started_s > _SLOW_ROUND_S:
                     self._failover.delay_balancing()
                 moves = self._failover.moves(me, cluster, suppliers, may_balance=may_balance)

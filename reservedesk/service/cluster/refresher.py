@@ -25,7 +25,7 @@ class Refresher:
         self._tries = self._last_finished = 0
 
     async def refresh(self) -> None:
-        if await self._snapshots.reload() and self._membership.has_unleased:
+        if await self._snapshots.reload() and self._membership.suppliers_changed:
             await self._membership.renew()
 
     async def try_refresh(self) -> None:

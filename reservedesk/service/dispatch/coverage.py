@@ -37,7 +37,8 @@ class Coverage:
         known, changes_ms = self._known, plan.recent_changes_ms(now_ms)
         unsent = self._sender.uncounted(now_ms) | self._unsent_elsewhere()
         for name in list(dispatcher.latest if only is None else only):
-            latest = dispatcher.latest[name]
+            if (latest := dispatcher.latest.get(name)) is None:  # It was withdrawn between two slices.
+                continue
             sent_ms = latest.sent and latest.sent.time_ms
             basis = latest.version, sent_ms, changes_ms, name in unsent, dispatcher.is_stale(name, now_ms)
             if name not in known or known[name][0] != basis:
@@ -60,6 +61,7 @@ class Coverage:
         return {
             name: supplier_cover(dispatcher, plan, name, now_ms, is_unsent=name in unsent)
             async for name in in_slices(list(dispatcher.latest))
+            if name in dispatcher.latest
         }
 
     def lost(self, supplier: str | None, now_ms: int) -> CoverReason | None:
@@ -89,7 +91,8 @@ class Coverage:
 
     def to_announce(self, found: Iterable[Alarm], now_ms: int) -> list[Alarm]:
         """Keep one alarm for each cause, and have each say what to cover."""
-        alarms = list(one_for_each_cause(found, self._sender.cut_off(now_ms)))
+        current = (item for item in found if item.supplier is None or item.supplier in self._dispatcher.latest)
+        alarms = list(one_for_each_cause(current, self._sender.cut_off(now_ms)))
         covers = dict(self.each(now_ms, {item.supplier for item in alarms if item.supplier and item.kind in REASONS}))
         return [
             advised(item, covers[item.supplier], self._plan, now_ms) if item.supplier and item.kind in REASONS else item

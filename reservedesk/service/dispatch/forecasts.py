@@ -116,6 +116,9 @@ class Forecaster:
             self._catch_up(supplier, now_ms)
             if (latest := self._dispatcher.latest.get(supplier)) and (sent := latest.sent):
                 self.by_supplier[supplier] = [*self._recoveries(sent, now_ms), *self._hour(sent, now_ms)]
+            elif latest is None:  # It has been withdrawn.
+                self.by_supplier.pop(supplier, None)
+                del self._watches[supplier]
 
     def alarms(self, now_ms: int) -> Iterator[Alarm]:
         """A supplier gets one alarm of each kind, which names the resources that will be shortest."""

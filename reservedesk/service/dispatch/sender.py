@@ -67,6 +67,7 @@ class Sender:
                 (brokered if shared and not self._links.kind_of(setpoints.supplier) else direct).append(setpoints)
             self._broker.flush()
         dispatcher.follow_others(now_ms)
+        self._unheard &= dispatcher.latest.keys()
         if direct:
             self._record(direct)
         if shared and brokered:  # A connection that has just died still takes what we write.
@@ -91,6 +92,7 @@ class Sender:
 
     def _record(self, sent: list[Setpoints]) -> None:
         """A supplier whose own link is down is still judged on its signal (OR D.5), though it has not got it."""
+        sent = [setpoints for setpoints in sent if setpoints.supplier in self._dispatcher.latest]
         for setpoints in sent:
             supplier = setpoints.supplier
             if self._is_connected(supplier):
@@ -168,7 +170,7 @@ class Sender:
                 return has_no_broker and not self._links.kind_of(name)
             return has_no_broker or now_ms > self._expected_ms.setdefault(name, first_ms) + _PATIENCE_MS
 
-        return {*self._held_up, *filter(is_cut_off, dispatcher.latest)}
+        return {name for name in dispatcher.latest if name in self._held_up or is_cut_off(name)}
 
     def unsent(self, now_ms: int) -> set[str]:
         """Return the suppliers whose signal has not left, whichever side is at fault."""

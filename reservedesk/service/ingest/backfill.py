@@ -50,7 +50,7 @@ class Backfill:
             names = suppliers[first : first + _AT_A_TIME]
             found = await asyncio.to_thread(self._read, names, span, with_carried=at_start)
             for supplier, samples in zip(names, found, strict=True):
-                if {*samples.names} <= {*latest[supplier].resources}:
+                if supplier in latest and {*samples.names} <= {*latest[supplier].resources}:
                     latest[supplier].take(samples, at_once=True)
                     if at_start:
                         self._forecaster.observe(supplier, samples, now_ms, now_ms)

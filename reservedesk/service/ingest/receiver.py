@@ -59,7 +59,7 @@ class Receiver:
         now_ms, revoked = self._clock.now_ms(), self._revoked()
         incoming, payloads = list[IncomingMessage](), list[bytes]()
         outcomes = list[tuple[str, Frame | Refusal, bytes]]()
-        for supplier, payload in batch:
+        for supplier, payload in (item for item in batch if item[0] in self._dispatcher.latest):
             message = mqtt_codec.decode_message(payload)
             if kind := self._links.kind_of(supplier):
                 reason = f"this supplier's telemetry comes by {kind}, so none is taken by MQTT"
@@ -81,7 +81,8 @@ class Receiver:
     def take_polled(self, supplier: str, message: mqtt.TelemetryMessage) -> None:
         if self._relays:
             self._broker.publish(supplier, POLLED, msgspec.json.encode(message))
-        self._take_one(supplier, message, self._recorder.add_polled)
+        if supplier in self._dispatcher.latest:
+            self._take_one(supplier, message, self._recorder.add_polled)
 
     def take_relayed(self, supplier: str, payload: bytes) -> None:
         if supplier in self._dispatcher.latest and supplier not in self._dispatcher.epochs:

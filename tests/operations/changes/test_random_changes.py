@@ -3,8 +3,6 @@
 The store holds a scored trip at 14:10, and the clock stands at 15:10. So the rows are before, in and after the present.
 """
 
-import asyncio
-import json
 import random
 from collections import Counter
 from decimal import Decimal
@@ -14,7 +12,7 @@ import tomli_w
 
 from tariff.errors import InputError
 from tests.harness import CORRECTED, READINGS, serving, telemetry, utc, write_folder
-from tests.operations.statements.february import command
+from tests.operations.changes.ways import run
 from tests.web.console.conftest import visit  # noqa: F401
 from tests.web.console.pages import AFTER_THE_TRIP_MS, struck_site
 
@@ -89,9 +87,8 @@ class Desk:
 
     async def command(self, name, content, query):
         flags = (f"--{key}" if value is True else f"--{key}={value}" for key, value in query.items())
-        arguments = "import", self.folder(name, content)[0], *self.site.options, "--json", *flags
         try:
-            return json.loads((await asyncio.to_thread(command, *arguments)).stdout)
+            return await run(self.harness, "import", self.folder(name, content)[0], *flags)
         except InputError:
             return None
 
@@ -169,6 +166,11 @@ def assert_as_previewed(preview, before, after):
     assert pairs("strikes", by("finding"), by("before"), by("after")) == moved(before, after, "strikes", "none")
     counts = pairs("standing", by("supplier"), *(count(f"strikes_{when}") for when in ("before", "after")))
     assert counts == moved(before, after, "standing", 0)
+    if "renamed" in preview["summary"]:  # Its dollars are the same, under another id.
+        assert (preview["lines"], preview["statements"]) == ([], [])
+        assert sorted(before["lines"].values()) == sorted(after["lines"].values())
+        assert sorted(before["totals"].values()) == sorted(after["totals"].values())
+        return
     lines = pairs("lines", lambda item: (item["party"], item["charge"]), usd("before_usd"), usd("after_usd"))
     assert lines == moved(before, after, "lines", 0)
     totals = pairs("statements", by("customer"), total("before"), total("after"))
@@ -212,7 +214,7 @@ def random_change(desk, dice, obligations):
 
 
 @pytest.mark.both_databases
-@pytest.mark.parametrize("seed", (0, 8, 9, 21))
+@pytest.mark.parametrize("seed", [0, 8, 9, 21])
 async def test_previews_refusals_and_withdrawals_hold_for_any_change(tmp_path, visit, seed):  # noqa: F811
     dice = random.Random(seed)
     async with serving(struck_site(tmp_path), AFTER_THE_TRIP_MS) as harness:

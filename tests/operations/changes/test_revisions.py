@@ -54,7 +54,7 @@ async def test_samples_that_another_file_has_replaced_refuse_the_command(harness
     folder = write_folder(harness.site.root, "", telemetry=rows(41))
     seen = (await run(harness, "import", folder, "--preview"))["revision"]
     await upload(harness, "telemetry", rows(42))
-    with pytest.raises(ConflictError, match="admin made change .*telemetry: 6 added"):
+    with pytest.raises(ConflictError, match=r"admin made change .*telemetry: 6 added"):
         await run(harness, "import", folder, "--revision", seen, "--correction", "--reason", "Wrong")
 
 

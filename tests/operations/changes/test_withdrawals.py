@@ -1,8 +1,10 @@
 """Anything that was entered can be withdrawn, by a new change. History stays."""
 
+import getpass
+
 import pytest
 
-from reservedesk.store import audit
+from reservedesk.store import alarms, audit, leases
 from reservedesk.store.records import edits
 from tariff.errors import ConflictError
 from tariff.instants import DAY_MS
@@ -71,8 +73,11 @@ async def test_the_command_withdraws_a_whole_import_and_leaves_an_empty_store(bl
             await run(harness, "withdraw", imported["revision"])
         await run(harness, "withdraw", imported["revision"], "--correction", "--reason", "The wrong store")
         await harness.parts.scorer.catch_up()
-    assert [file.name for file in blank.export().iterdir() if file.suffix == ".csv"] == []
-    assert blank.read(audit.search, limit=1)[0].actor.endswith(" (command line)")
+    assert [file.name for file in blank.export().glob("*.csv") if len(file.read_text().splitlines()) > 1] == []
+    assert blank.read(leases.cluster).leases.keys() == {leases.LEADER}
+    assert [entry.actor for entry in blank.read(audit.search, limit=99) if entry.action == "withdraw_change"] == [
+        f"{getpass.getuser()} (command line)"
+    ]
 
 
 async def test_a_change_is_withdrawn_by_its_author_or_by_a_role_that_may_write_its_tables(harness):
@@ -108,6 +113,10 @@ async def test_a_supplier_is_withdrawn_from_a_running_service(evening):
     await evening.trip("trip-2", minutes=1)
     await evening.run_until(at("18:01:30"))
     for section, name in (("resources", "mill-1"), ("suppliers", "mill")):
+        if section == "suppliers":
+            refused = await refusal(evening, "admin", "POST", "/area/suppliers/withdrawals", {"id": name}, **CORRECTED)
+            assert "revoke that user first" in refused[1]
+            await evening.post("/users/mill/revoke", None, "admin")
         await evening.post(f"/area/{section}/withdrawals", {"id": name}, "admin", **CORRECTED)
         report = await evening.scored(evening.clock.now_ms() + 60_000)
         assert score_folder(evening.site.export()) == report
@@ -116,6 +125,8 @@ async def test_a_supplier_is_withdrawn_from_a_running_service(evening):
     for path in ("/state", "/alarms", "/notices", "/standing", "/setup", "/nodes", "/review-queue", "/forecasts"):
         await evening.get(path)
     assert "mill" not in {supplier for _, supplier in await evening.alarms()}
+    stored = evening.site.read(alarms.recent, evening.clock.now_ms())
+    assert {entry.cleared_ms is not None for entry in stored if entry.supplier == "mill"} == {True}
 
 
 async def test_an_election_that_is_changed_or_withdrawn_leaves_no_earlier_move(harness):

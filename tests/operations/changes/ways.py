@@ -3,6 +3,8 @@
 import asyncio
 import json
 
+from structlog.testing import capture_logs
+
 from tests.harness import write_folder
 from tests.operations.statements.february import command
 
@@ -20,8 +22,9 @@ async def upload(harness, table, content, user="admin", **query):
 
 
 async def run(harness, *arguments):
-    """Run a command on the served store, and return its JSON. Its clock is the real one, so all the records are past."""
-    done = await asyncio.to_thread(command, *arguments, *harness.site.options, "--json")
+    """Run a command on the served store, and return its JSON. By its clock, the real one, all the records are past."""
+    with capture_logs():  # The service would log into the command's output.
+        done = await asyncio.to_thread(command, *arguments, *harness.site.options, "--json")
     await harness.service.node.refresh()
     return json.loads(done.stdout)
 
