@@ -22,10 +22,10 @@ PLANTS_PER_CUSTOMER = 10
 READS_PER_HOUR = 12
 
 
-def write_folder(folder: Path, count: int) -> None:
+def write_folder(folder: Path, count: int, month_text: str = MONTH) -> None:
     """Every plant has hourly schedules and noisy reads that reach all three bands, in the order of time."""
     folder.mkdir()
-    month, noise = Calendar.named(PACIFIC).month(MONTH, ""), np.random.default_rng(1)
+    month, noise = Calendar.named(PACIFIC).month(month_text, ""), np.random.default_rng(1)
     names = pl.Series([f"plant-{number}" for number in range(count)])
     customers = [f"customer-{number // PLANTS_PER_CUSTOMER}" for number in range(count)]
     plants = [
@@ -50,7 +50,7 @@ def write_folder(folder: Path, count: int) -> None:
         return pl.DataFrame({"start": starts, "minutes": minutes, "plant": plant, **values})
 
     with (folder / "schedules.csv").open("wb") as schedules, (folder / "meters.csv").open("wb") as meters:
-        for day, hours_ms in enumerate(np.array(month.hours()).reshape(-1, 24)):
+        for day, hours_ms in enumerate(np.array_split(np.array(month.hours()), 31)):
             scheduled = noise.normal(200, 20, (len(hours_ms), count)).round()
             reference = np.where(is_variable, scheduled + noise.normal(0, 3, scheduled.shape).round(), np.nan)
             rows(hours_ms, 60, mw=scheduled, reference_mw=reference).write_csv(schedules, include_header=day == 0)

@@ -41,9 +41,7 @@ def overlapping_bars(proposal: Proposal) -> Iterator[Problem]:
     for new in (new for _, new in changed_bars(proposal) if new):
         for other in (bar for bar in area.bars[new.id] if bar.kind == new.kind and bar != new):
             if span_of(other).overlaps(span_of(new)):
-                cause = (
-                    f"There is already {named(key_of('suspensions', other))}. Move, lift or withdraw that one instead."
-                )
+                cause = f"There is already {named(key_of('suspensions', other), other)}. Move, lift or withdraw that one instead."
                 yield Problem(proposal.change.place, cause)
 
 

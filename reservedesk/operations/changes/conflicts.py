@@ -17,10 +17,14 @@ def check_revision(proposal: Proposal) -> None:
         raise refuse(intent.option("revision"), f"the store has no revision {intent.revision}; take it from a preview")
     seen = min((revision for revision in (intent.revision, change.built_at) if revision is not None), default=None)
     for delta in proposal.after.deltas.values():
-        after = 0 if change.is_exact and delta.displaces else seen
-        if after is not None and (revision := delta.last_touched(transaction, after)):
+        if change.is_exact and delta.displaces:  # What is put back must find its place empty.
+            since, cause = 0, "something else now stands in its place"
+        elif seen is not None:
+            since, cause = seen, "this has changed since you saw it"
+        else:
+            continue
+        if revision := delta.last_touched(transaction, since):
             told = history.who_and_how(transaction, revision)
-            cause = "something else now stands in its place" if after != seen else "this has changed since you saw it"
             raise ConflictError(Problem("", f"Nothing was stored: {cause}. {told}"))
 
 

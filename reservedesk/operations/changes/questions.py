@@ -40,15 +40,14 @@ def _customers(proposal: Proposal) -> Iterator[Question]:
     in_rows = {row.customer: place for place, row in reversed(proposal.fresh(OBLIGATIONS))}
     in_entries = set(after.customer_ids) - set(before.customer_ids)
     listed = {entry.id for entry in after.customer_entries}
+    # One that the change gives both terms and obligations was not typed wrongly twice.
     new = sorted((in_entries ^ in_rows.keys()) - listed - set(before.customer_ids))
     spans = delta.spans if (delta := proposal.rows_delta(OBLIGATIONS)) else [Span(*[proposal.stamp.at_ms] * 2)]
     near = Span(spans[0].start_ms - DAY_MS, spans[-1].end_ms + DAY_MS)
     owing = set(table_rows.subjects(proposal.transaction, OBLIGATIONS, near)) if new else set()
     if not owing.issuperset(new):
         owing = set(table_rows.subjects(proposal.transaction, OBLIGATIONS))
-    # What the change gives both terms and obligations is known, and so is a name beside the one that it resembles.
-    known = {*owing, *(in_entries - set(new)), *listed}
-    for name, meant in unknown_customers(new, before, known | (in_entries if in_rows else set()) - set(new)):
+    for name, meant in unknown_customers(new, before, {*owing, *listed, *(in_entries & in_rows.keys())}):
         place = in_rows.get(name, proposal.change.place)
         doubt = f"Nothing else knows the customer {quoted(name)}."
         if meant and not (name in in_rows and meant in in_rows and not before.customer_ids):

@@ -11,7 +11,7 @@ from reservedesk.store.records.deltas import MOST_LISTED
 from reservedesk.store.records.prepared import RowCounts
 from reservedesk.store.writes.entries import AREA
 from tariff.parties.entries import BAR_KEYS, Entry, FileLayout
-from tariff.parties.keyed import CONTACT_FIELDS, Key
+from tariff.parties.keyed import CONTACT_FIELDS, Key, first_day
 from tariff.wording import short_list
 
 _MOST_IN_SUMMARY = 3
@@ -21,7 +21,9 @@ def written(proposal: Proposal, asked: Sequence[Question]) -> Written:
     calendar, delta = proposal.after.area.calendar, proposal.area_delta
     tables = {write.delta.table: _counts(write.counts) for write in proposal.writes if write.delta}
     changed = list(delta.values.items())[:MOST_LISTED] if delta else []
-    settings = [differences.of_entry(key, old, new) for key, (old, new) in changed]
+    settings = [
+        differences.of_entry(key, old or (new and _succeeded(proposal, key)), new) for key, (old, new) in changed
+    ]
     rows = [
         differences.of_row(name, item.before, item.after, calendar)
         for name, own in proposal.after.deltas.items()
@@ -38,6 +40,18 @@ def written(proposal: Proposal, asked: Sequence[Question]) -> Written:
         notices=[notice.subject for notice in bar_notices(proposal)(0)],
         warnings=[*_left_alone(proposal), *(question.text for question in asked)],
     )
+
+
+def _succeeded(proposal: Proposal, key: Key) -> Entry | None:
+    """Return the stored terms that a party's new entry takes over from, so that only what differs is shown."""
+    if key.section not in ("suppliers", "resources", "plants") or not key.effective_from:
+        return None
+    earlier = (
+        entry
+        for entry in proposal.before.area.sections()[key.section]
+        if entry.id == key.name and first_day(entry) < key.effective_from
+    )
+    return max(earlier, key=first_day, default=None)
 
 
 def _counts(counts: RowCounts) -> StoredRows:

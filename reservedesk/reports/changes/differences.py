@@ -9,7 +9,7 @@ from reservedesk.reports.tables import label_of, words
 from settlement.lines import dollars
 from tariff.calendar import Calendar
 from tariff.instants import to_ms
-from tariff.parties.entries import Settings
+from tariff.parties.entries import Settings, Suspension
 from tariff.parties.keyed import RATE_BOOKS, RULE_BOOKS, SETTINGS, Key
 from tariff.records.columns import Time
 from tariff.records.tables import TABLES
@@ -36,23 +36,24 @@ def noun_of(section: str) -> str:
     return _NOUNS.get(section) or words(section).removesuffix("s")
 
 
-def named(key: Key) -> str:
+def named(key: Key, entry: object = None) -> str:
     """Name a value of the area, as in "the supplier mill from 2017-10-01"."""
     if key == SETTINGS:
         return "the area"
     noun, since = noun_of(key.section), f" from {key.effective_from}" if key.effective_from else ""
     if key.section == "suspensions":
-        return f"the bar on {key.name}{since}"
+        return f"the {entry.kind if isinstance(entry, Suspension) else 'suspension'} of {key.name}{since}"
     return f"the {noun}{since}" if key.name in ("", "area") else f"the {noun} {key.name}{since}"
 
 
 def of_entry(key: Key, old: Any, new: Any) -> Moved:
+    """`old` may be the earlier entry that a new one takes over from."""
     if isinstance(old or new, str):
         return Moved(table=key.section, what=named(key), before=old and "its text", after=new and "the new text")
     if key == SETTINGS:
         old, new = old or Settings(), new or Settings()
     before, after = _differing(dict(old), dict(new)) if old and new else (old and _stated(old), new and _stated(new))
-    return Moved(table=key.section, what=named(key), before=_listed(before), after=_listed(after))
+    return Moved(table=key.section, what=named(key, new or old), before=_listed(before), after=_listed(after))
 
 
 def of_row(table: str, old: Cells | None, new: Cells | None, calendar: Calendar) -> Moved:
@@ -71,11 +72,11 @@ def of_row(table: str, old: Cells | None, new: Cells | None, calendar: Calendar)
 
 def replaced_entry(key: Key, old: Any, new: Any, fields: Iterable[str]) -> str:
     if new is None:
-        return f"{named(key)} holds for time that has passed"
+        return f"{named(key, old)} holds for time that has passed"
     if isinstance(old, str):
         return f"{named(key)} is stored with other text, so give this one a new name"
     remedy = "" if key == SETTINGS else ", for time that has passed. To change it from a date, give effective_from"
-    return f"{named(key)} is stored with {_listed({name: getattr(old, name) for name in fields})}{remedy}"
+    return f"{named(key, old)} is stored with {_listed({name: getattr(old, name) for name in fields})}{remedy}"
 
 
 def replaced_row(table: str, old: Cells, new: Cells | None, calendar: Calendar) -> str:
@@ -108,7 +109,7 @@ def _stated(entry: Any) -> dict[str, Any]:
 
 
 def _differing(old: Cells, new: Cells) -> tuple[dict[str, Any], dict[str, Any]]:
-    names = [name for name in old if old[name] != new[name] and name != "received_at"]
+    names = [name for name in old if old[name] != new[name] and name not in ("received_at", "effective_from")]
     return {name: old[name] for name in names}, {name: new[name] for name in names}
 
 

@@ -75,7 +75,7 @@ async def test_the_command_withdraws_a_whole_import_and_leaves_an_empty_store(bl
         await harness.parts.scorer.catch_up()
     assert [file.name for file in blank.export().glob("*.csv") if len(file.read_text().splitlines()) > 1] == []
     assert blank.read(leases.cluster).leases.keys() == {leases.LEADER}
-    assert [entry.actor for entry in blank.read(audit.search, limit=99) if entry.action == "withdraw_change"] == [
+    assert [entry.actor for entry in blank.read(audit.search, limit=99) if entry.action == "change.withdraw"] == [
         f"{getpass.getuser()} (command line)"
     ]
 
@@ -202,3 +202,14 @@ async def test_a_renamed_plant_takes_its_rows_and_its_units_with_it(issued):
     assert {item["status"] for item in (await issued.get("/statements/2016-02"))["statements"]} == {"issued"}
     assert (await issued.get("/area/resources", id="gorge-wind"))[0]["plant"] == "ridge-wind"
     assert (await upload(issued, "meters", [read(ODD_HOUR, 5, plant="gorge-wind")])).status_code == 422
+
+
+async def test_a_suspension_that_is_sent_again_with_another_reason_stays_lifted(harness):
+    ahead = SUSPENSION | {"from": "2016-04-01"}
+    await harness.post("/suspensions", ahead, "compliance")
+    lifted = {"id": "mill", "effective_from": "2016-04-01", "effective_until": "2016-05-01"}
+    await harness.post("/area/suspensions", lifted, "compliance")
+    assert (await harness.post("/suspensions", ahead, "compliance"))["change"]["summary"] == "nothing changed"
+    assert (await harness.post("/suspensions", ahead | {"reason": "Seven strikes"}, "compliance"))["change"]["notices"]
+    (stored,) = await harness.get("/area/suspensions")
+    assert (stored["reason"], stored["effective_until"]) == ("Seven strikes", "2016-05-01")

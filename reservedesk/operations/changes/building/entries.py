@@ -64,8 +64,8 @@ def of_suspension(store: Store, bar: Suspension, *, may_move: bool) -> Change:
 
     for other in area.bars.get(bar.id, ()):
         if other.kind == bar.kind and span_of(other).overlaps(span_of(bar)):
-            if not may_move and other != bar:
-                cause = f"There is already {named(keyed.key_of('suspensions', other))}"
+            if not may_move and other.effective_from != bar.effective_from:
+                cause = f"There is already {named(keyed.key_of('suspensions', other), other)}"
                 raise ConflictError(
                     Problem("from", f"{cause}. To move it, choose it in the list, or send a correction.")
                 )
