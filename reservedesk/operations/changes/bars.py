@@ -41,7 +41,8 @@ def overlapping_bars(proposal: Proposal) -> Iterator[Problem]:
     for new in (new for _, new in changed_bars(proposal) if new):
         for other in (bar for bar in area.bars[new.id] if bar.kind == new.kind and bar != new):
             if span_of(other).overlaps(span_of(new)):
-                cause = f"There is already {named(key_of('suspensions', other), other)}. Move, lift or withdraw that one instead."
+                stored = named(key_of("suspensions", other), other)
+                cause = f"There is already {stored}. Move, lift or withdraw that one instead."
                 yield Problem(proposal.change.place, cause)
 
 

@@ -21,6 +21,7 @@ from tariff.instants import ALL_TIME, Span
 from tariff.parties import keyed
 from tariff.progress import Say
 from tariff.records.tables import OBLIGATIONS, PRICES
+from tariff.wording import short_list
 from telemetry.samples.metering import PERIOD_SERIES
 
 _MEASURED = (OBLIGATIONS.name, PRICES.name, *PERIOD_SERIES)
@@ -40,7 +41,10 @@ def corrected(proposal: Proposal, progress: Say) -> list[Problem]:
 
 def replaced(proposal: Proposal) -> list[Problem]:
     """Return those ways that show without scoring or settling anything."""
-    return [] if proposal.change.is_ruling else list(islice(_replaced(proposal), MAX_PROBLEMS + 1))
+    found = [] if proposal.change.is_ruling else list(islice(_replaced(proposal), MAX_PROBLEMS + 1))
+    if found and proposal.change.title:  # Its author typed no rows, so naming each would not help.
+        return [Problem("", f"this changes the {short_list(list(proposal.after.deltas))} of time that has passed")]
+    return found
 
 
 def _replaced(proposal: Proposal) -> Iterator[Problem]:

@@ -38,7 +38,7 @@ class Moved(Result):
     def sentence(self) -> str:
         if self.before is None or self.after is None:
             return f"{'withdrew' if self.after is None else 'added'} {self.what}"
-        return f"changed {self.what}" + (f" to {self.after}, from {self.before}" if self.after else "")
+        return f"changed {self.what}" + (f": {self.after} (was {self.before})" if self.after else "")
 
 
 class Written(Result):

@@ -18,6 +18,8 @@ from reservedesk.web.api.routing import Paged, new_router
 from reservedesk.web.api.work import LONG, Progress
 
 _DISPATCH, _SETTLE = (Role.DISPATCHER, Role.ADMIN), (Role.SETTLEMENT, Role.ADMIN)
+CORRECTORS = (Role.DISPATCHER, Role.COMPLIANCE, Role.ADMIN)
+"""Those who may void an event, or correct its plant."""
 WRITERS: dict[str, Sequence[Role]] = {
     "obligations": (*_DISPATCH, Role.SETTLEMENT),
     **dict.fromkeys(("prices", "schedules", "meters", "conditions", "assignments", "rates"), _SETTLE),
@@ -45,7 +47,8 @@ def writers_of(tables: Iterable[str]) -> list[Role]:
 
 
 def may_withdraw(user: User, change: ChangeOnRecord) -> bool:
-    return change.by == user.name or user.role in writers_of(change.tables)
+    corrects_an_event = change.tables == ["events"] and not change.files
+    return change.by == user.name or user.role in (CORRECTORS if corrects_an_event else writers_of(change.tables))
 
 
 def forbidden(user: User, tables: Iterable[str]) -> HTTPException:

@@ -7,7 +7,7 @@ from fastapi import Depends, Response
 from pydantic import Field
 
 from reservedesk.admission.slices import in_slices
-from reservedesk.model.users import Role, User
+from reservedesk.model.users import User
 from reservedesk.operations import dispatch_history
 from reservedesk.operations.changes.building.events import of_event
 from reservedesk.operations.resuming import Resumed, resume
@@ -22,7 +22,7 @@ from reservedesk.reports.live.events import (
     describe_decline,
 )
 from reservedesk.web.api.access import DispatcherUser, During, Staff, TheNode, allow, stamp, stored
-from reservedesk.web.api.changes import Changing
+from reservedesk.web.api.changes import CORRECTORS, Changing
 from reservedesk.web.api.reviews import Reasoned
 from reservedesk.web.api.routing import NewestFirst, Paged, new_router
 from reservedesk.web.api.tables import cells_of
@@ -30,7 +30,6 @@ from reservedesk.web.api.work import LONG
 from tariff.records.rows import EventKind
 from tariff.toml_files import StrictModel
 
-CORRECTORS = (Role.DISPATCHER, Role.COMPLIANCE, Role.ADMIN)
 Corrector = Annotated[User, Depends(allow(*CORRECTORS))]
 
 router = new_router("events")

@@ -185,7 +185,8 @@ async def test_a_declared_event_is_corrected_or_voided_once_it_has_ended_and_its
     assert (await billed(), await verdict(harness)) == ({"provider"}, "not_judged")
     assert (await harness.get("/events/trip-1"))["voided"] == "A false alarm"
     assert set(sent) <= set(harness.site.rows("cascade", "setpoints").tolist())
-    await undo(harness, voided["revision"], "dispatcher")
+    assert voided["summary"].startswith("voided the event trip-1")
+    await undo(harness, voided["revision"], "compliance")
     assert await verdict(harness) == "fail"
 
 
@@ -195,6 +196,9 @@ async def test_a_renamed_plant_takes_its_rows_and_its_units_with_it(issued):
     await issued.post("/area/resources", unit, "admin")
     rename = {"id": "gorge-wind", "to": "ridge-wind"}
     assert (await refusal(issued, "admin", "POST", "/area/plants/renames", rename | {"to": "town-load"}))[0] == 409
+    assert (await refusal(issued, "admin", "POST", "/area/plants/renames", rename))[1].count(
+        "time that has passed"
+    ) == 1
     preview = await issued.post("/area/plants/renames", rename, "admin", preview=True)
     assert (preview["statements"], preview["lines"]) == ([], [])
     await issued.post("/area/plants/renames", rename, "admin", **CORRECTED)

@@ -21,4 +21,5 @@ def of_event(store: Store, event_id: str, cells: Mapping[str, str | None]) -> Ch
         event = EVENTS.read(given | {"mw": f"{stored[0].mw:f}", **cells}, area)
     except ValueError as error:
         raise refuse("body", str(error)) from None
-    return Change(rows={EVENTS.name: [("", event)]}, read_against=known, detail={"id": event_id})
+    title = f"{'voided' if cells.get('voided') else 'corrected'} the event {event_id}"
+    return Change(rows={EVENTS.name: [("", event)]}, read_against=known, title=title, detail={"id": event_id})

@@ -46,6 +46,8 @@ def read_for_import(source: Path | SingleFile, where: Location, *, warn: Say, pr
         with suppress(NotFoundError), Store(where, create=False) as store:
             stored = stored_values(store)
         return read_folder(source, warn, stored=stored, progress=progress, isolate=True)
+    if source.path.suffix.lower() == ".toml":
+        raise refuse(source.path.name, "to import an area.toml, give the folder that holds it; it may be alone there")
     with Store(where, create=False) as store:
         known, events = stored_area(store)
     return read_single(source, known, Reader(Names(known.area), known.book.rules, warn, progress, isolate=True), events)

@@ -9,7 +9,7 @@ from reservedesk.reports.live.events import DeclineResult, EnergyOfTest, EventAc
 from reservedesk.reports.scoring.revisions import StoredDeployment
 from reservedesk.reports.tables import Column
 from reservedesk.web.api.access import STAFF
-from reservedesk.web.api.events import CORRECTORS
+from reservedesk.web.api.changes import CORRECTORS
 from reservedesk.web.console.blocks import Facts, Note, url
 from reservedesk.web.console.changing import Changes
 from reservedesk.web.console.confirming import REVISION, confirm, deciding, sent
