@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from tariff.books.rulebook import StandingRules
-from tariff.errors import quoted, refuse, unknown
+from tariff.errors import InputError, quoted, refuse, unknown
 from tariff.parties import terms
 from tariff.parties.area import Area
 from tariff.parties.entries import Election
@@ -65,6 +65,18 @@ def _check_offer(area: Area, election: Election, supplier: str) -> None:
     for service in election.services or ():
         if service not in entry.services:
             raise refuse("services", f"{supplier} does not offer {service} reserve on {election.day}")
+
+
+def unmet(area: Area) -> dict[str, str]:
+    """Say, of each election whose supplier would not carry what it moves, why not."""
+    causes = {}
+    for election in (entry for entry in area.election_entries if entry.services != ()):
+        try:
+            if election.supplier:
+                _check_offer(area, election, election.supplier)
+        except InputError as error:
+            causes[election.id] = error.problems[0].cause
+    return causes
 
 
 def answer_due(requested_on: date) -> date:

@@ -8,6 +8,7 @@ from typing import Any
 
 from reservedesk.operations.changes.bars import overlapping_bars
 from reservedesk.operations.changes.proposal import Proposal
+from reservedesk.operations.changes.renames import split_parties
 from reservedesk.store import scoring_inputs, users
 from reservedesk.store.records import pruned, table_rows
 from reservedesk.store.writes.overlay import Overlay
@@ -37,6 +38,7 @@ def check(proposal: Proposal) -> None:
         overlapping_bars,
         _unknown_parties,
         _parties_in_use,
+        split_parties,
     ):
         if problems := list(conflicts(proposal)):
             raise ConflictError(*problems)

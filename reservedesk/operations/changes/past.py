@@ -33,9 +33,10 @@ def corrected(proposal: Proposal, progress: Say) -> list[Problem]:
     """Return the first few ways in which a change is to the past, if it is."""
     if (found := replaced(proposal)) or proposal.change.is_ruling:
         return found
-    for moves in (_moved_by_terms, _decisions_undone):
+    subject = "its entries alone " if len(proposal.after.deltas) > 1 else ""
+    for moves, which in ((_moved_by_terms, subject), (_decisions_undone, "")):
         if shown := list(islice(next(filter(None, moves(proposal, progress)), ()), _MOST_SHOWN)):
-            return [Problem(proposal.change.place, f"this reaches back, and {text}") for text in shown]
+            return [Problem(proposal.change.place, f"this reaches back, and {which}{text}") for text in shown]
     return []
 
 

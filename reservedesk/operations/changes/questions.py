@@ -13,6 +13,7 @@ from reservedesk.store.writes.periods import PeriodsDelta
 from settlement.analysis.slips import CONTEXT_MS, slips, unknown_customers
 from tariff.errors import MAX_PROBLEMS, quoted
 from tariff.instants import DAY_MS, HOUR_MS, Span, inside, merged
+from tariff.parties import elections
 from tariff.records.rows import Tables
 from tariff.records.tables import OBLIGATIONS, PRICES
 
@@ -30,7 +31,10 @@ class Question(NamedTuple):
 
 def questions(proposal: Proposal) -> Iterator[Question]:
     if not proposal.change.is_trusted:
-        asked = sorted(chain(_bars(proposal), _customers(proposal)), key=lambda item: not item.must_be_confirmed)
+        asked = sorted(
+            chain(_bars(proposal), _customers(proposal), _elections(proposal)),
+            key=lambda item: not item.must_be_confirmed,
+        )
         yield from islice(chain(asked, _slips(proposal)), MAX_PROBLEMS)
 
 
@@ -54,6 +58,15 @@ def _customers(proposal: Proposal) -> Iterator[Question]:
             yield Question(f"{doubt} Did you mean {quoted(meant)}?", bool(before.customer_ids), place)
         elif before.customer_ids:
             yield Question(f"{doubt} Is it a new one?", place=place)
+
+
+def _elections(proposal: Proposal) -> Iterator[Question]:
+    """A supplier's new terms can leave a customer that has elected it with the default provider."""
+    if proposal.area_delta:
+        known = elections.unmet(proposal.before.area)
+        for name, cause in elections.unmet(proposal.after.area).items():
+            if name not in known:
+                yield Question(f"The election {quoted(name)} could not be met: {cause}. Is that right?")
 
 
 def _slips(proposal: Proposal) -> Iterator[Question]:

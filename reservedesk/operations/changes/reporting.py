@@ -10,7 +10,7 @@ from reservedesk.reports.changes.results import StoredRows, Written
 from reservedesk.store.records.deltas import MOST_LISTED
 from reservedesk.store.records.prepared import RowCounts
 from reservedesk.store.writes.entries import AREA
-from tariff.parties.entries import BAR_KEYS, Entry, FileLayout
+from tariff.parties.entries import BAR_KEYS, Entry, FileLayout, Plant
 from tariff.parties.keyed import CONTACT_FIELDS, Key, first_day
 from tariff.wording import short_list
 
@@ -51,7 +51,8 @@ def _succeeded(proposal: Proposal, key: Key) -> Entry | None:
         for entry in proposal.before.area.sections()[key.section]
         if entry.id == key.name and first_day(entry) < key.effective_from
     )
-    return max(earlier, key=first_day, default=None)
+    last = max(earlier, key=first_day, default=None)
+    return last.model_copy(update={"formerly": ()}) if isinstance(last, Plant) else last  # Its first entry keeps these.
 
 
 def _counts(counts: RowCounts) -> StoredRows:

@@ -27,6 +27,7 @@ _LABELS = {
 }
 _OUR_WORDS = ("kind", "basis", "status", "setpoints")
 _IDENTITY = ("id", "event", "customer", "plant", "supplier", "resource", "tag")
+_NOT_COMPARED = ("received_at", "effective_from")
 _SHOWN_CHARACTERS = 200
 
 Cells = Mapping[str, Any]
@@ -109,7 +110,7 @@ def _stated(entry: Any) -> dict[str, Any]:
 
 
 def _differing(old: Cells, new: Cells) -> tuple[dict[str, Any], dict[str, Any]]:
-    names = [name for name in old if old[name] != new[name] and name not in ("received_at", "effective_from")]
+    names = [name for name in old if old[name] != new[name] and name not in _NOT_COMPARED]
     return {name: old[name] for name in names}, {name: new[name] for name in names}
 
 

@@ -30,6 +30,8 @@ READERS: dict[str, Sequence[Role]] = {
 }
 """The tables that have routes of their own, and who may read each."""
 Superseded = Annotated[bool, Query(description="Include rows that were later corrected")]
+_STAMPS = ("revision", "superseded_by")
+"""A listed row has these beside its columns."""
 
 router = new_router("records")
 
@@ -46,6 +48,10 @@ def cells_of(model: BaseModel) -> dict[str, str | None]:
     return {name: None if value is None else str(value) for name, value in model}
 
 
+def _columns_of(row: BaseModel) -> dict[str, str | None]:
+    return {name: cell for name, cell in cells_of(row).items() if name not in _STAMPS}
+
+
 def _row_model(name: str, columns: Sequence[RecordColumn]) -> Any:
     fields: dict[str, Any] = {}
     for column in columns:
@@ -60,9 +66,8 @@ def _add_writing(name: str, row_name: str, columns: Sequence[RecordColumn]) -> N
     row_model: Any = _row_model(row_name, columns)
     rows: Any = rows_of(row_model, cells_of)
     writer: Any = Annotated[User, Depends(allow(*WRITERS[name]))]
-    taking: dict[str, Any] = {"dependencies": [LONG], "openapi_extra": rows_body(row_model)}
 
-    @router.post(f"/{name}", name=f"add_{name}", **taking)
+    @router.post(f"/{name}", name=f"add_{name}", dependencies=[LONG], openapi_extra=rows_body(row_model))
     async def write(user: writer, changing: Changing, cells: rows) -> SentRows | Preview:
         """Store all of these rows, or none."""
         done = await changing.submit(f"{name}.enter", lambda: of_rows(changing.node.store, name, cells))
@@ -70,8 +75,16 @@ def _add_writing(name: str, row_name: str, columns: Sequence[RecordColumn]) -> N
             return done
         return SentRows(**done.tables[name].given(), warnings=done.warnings, change=done)
 
-    @router.post(f"/{name}/withdrawals", name=f"withdraw_{name}", **taking)
-    async def withdraw(user: writer, changing: Changing, cells: rows) -> Withdrawn | Preview:
+    as_read: dict[str, Any] = dict.fromkeys(_STAMPS, (int | None, None))
+    stored_model: Any = create_model(
+        f"Withdrawn{row_name}", __base__=row_model, __doc__="A row as it is listed.", **as_read
+    )
+    stored_rows: Any = rows_of(stored_model, _columns_of)
+
+    @router.post(
+        f"/{name}/withdrawals", name=f"withdraw_{name}", dependencies=[LONG], openapi_extra=rows_body(stored_model)
+    )
+    async def withdraw(user: writer, changing: Changing, cells: stored_rows) -> Withdrawn | Preview:
         """Withdraw rows that were entered in error, all or none. They stay on record as superseded."""
         store = changing.node.store
         done = await changing.submit(f"{name}.withdraw", lambda: of_rows(store, name, cells, withdrawn=True))

@@ -79,3 +79,13 @@ async def test_a_suspension_far_ahead_is_not_mailed_until_it_is_confirmed(harnes
     assert len((await harness.post("/suspensions", body, "compliance", preview=True))["questions"]) == 2
     assert (await refusal(harness, "compliance", "POST", "/suspensions", body))[0] == 409
     assert await harness.get("/notices") == []
+
+
+@pytest.mark.parametrize("terms", [{"services": ["spinning"]}, {"effective_until": "2017-01-01"}])
+async def test_terms_that_leave_an_election_unmet_are_questioned(harness, terms):
+    election = {"id": "e-1", "customer": "mill-town", "fiscal_year": 2018, "made_on": "2016-03-01"}
+    await harness.post("/area/elections", election | {"supplier": "cascade", "services": ["supplemental"]}, "admin")
+    entry = {"id": "cascade", "services": ["spinning", "supplemental"], "effective_from": "2016-06-01"}
+    assert (await harness.post("/area/suppliers", entry, "admin", preview=True))["questions"] == []
+    (question,) = (await harness.post("/area/suppliers", entry | terms, "admin", preview=True))["questions"]
+    assert question.startswith("The election 'e-1' could not be met: cascade ")

@@ -202,9 +202,7 @@ def random_change(desk, dice, obligations):
         path, body = dice.choice([("renames", {"id": name, "to": "renamed"}), ("withdrawals", {"id": name})])
         return lambda query: desk.request(f"/area/{section}/{path}", query, json=body)
     if kind < 0.2 and obligations:
-        row = {
-            key: value for key, value in dice.choice(obligations).items() if key not in ("revision", "superseded_by")
-        }
+        row = dice.choice(obligations)
         return lambda query: desk.request("/obligations/withdrawals", query, json=[row])
     name, content = random_entry(dice) if kind < 0.45 else random_rows(dice)
     ways = [desk.upload, desk.command]

@@ -16,7 +16,7 @@ from tariff.errors import ConflictError, NotFoundError, Problem, quoted, refuse,
 from tariff.instants import ALL_TIME
 from tariff.parties import keyed
 from tariff.parties.area import Area
-from tariff.parties.entries import Customer, Resource
+from tariff.parties.entries import PROVIDER, SHARING_GROUP, Customer, Resource
 from tariff.parties.keyed import Key, Keyed
 from tariff.records.rows import Placed
 from tariff.records.tables import EVENTS, OBLIGATIONS, TABLES, party_columns
@@ -41,11 +41,12 @@ def of_withdrawal(store: Store, section: str, name: str, dated: Dated | None = N
         left = keyed.laid_over(stored, entries)
         is_gone = section in _NAMING and name not in _ids(keyed.area_of(left), section)
         rows = dict(_rows_naming(transaction, section, name)) if is_gone else {}
+        naming = [named(key) for key, entry in left.items() if _names(key, entry, section, name)]
+        if naming and (is_gone or not (keys or dated)):
+            raise ConflictError(Problem("", f"{quoted(name)} is named by {naming[0]}. Change or withdraw that first."))
         if not keys and not rows:
             missing = named(Key(section, name, day_of(dated))) if dated else f"such a {noun_of(section)}"
             raise NotFoundError(Problem("", f"There is no longer {missing}."))
-        if is_gone and (naming := [named(key) for key, entry in left.items() if _names(key, entry, section, name)]):
-            raise ConflictError(Problem("", f"{quoted(name)} is named by {naming[0]}. Change or withdraw that first."))
         if events := rows.get(EVENTS.name):
             cause = f"the event {quoted(events[0][1].id)} names {quoted(name)}; correct that, or give it an end date"
             raise ConflictError(Problem("", cause))
@@ -73,7 +74,7 @@ def of_rename(store: Store, section: str, name: str, new: str) -> Change:
         former = (
             old for entry in area.sections()[section] if entry.id != name for old in getattr(entry, "formerly", ())
         )
-        if new in (*known, *former, *(area.suppliers if section in _NAMING else ())) or any(
+        if new in (*known, *former, *((*area.suppliers, PROVIDER, SHARING_GROUP) if section in _NAMING else ())) or any(
             _rows_naming(transaction, section, new)
         ):
             raise ConflictError(Problem("to", f"There is already, or has been, a party with the id {quoted(new)}."))

@@ -3,13 +3,19 @@
 from fastapi import Response
 
 from reservedesk.model.audit import AuditEntry
+from reservedesk.model.results import Json
 from reservedesk.operations.audit import ChainCheck
-from reservedesk.reports.tables import Column
+from reservedesk.reports.tables import Column, label_of
 from reservedesk.web.api.access import AUDITORS
 from reservedesk.web.console.forms import Field, Form
 from reservedesk.web.console.listings import FROM, UNTIL, ApiList, Listing
 from reservedesk.web.console.page_request import PageRequest
 from reservedesk.web.console.routing import page
+
+
+def _detail(entry: AuditEntry) -> Json:
+    """A change's summary says in words where it wrote."""
+    return {label_of(key): value for key, value in entry.detail.items() if key not in ("wrote", "sections")}
 
 
 @page("/audit", AUDITORS)
@@ -19,7 +25,7 @@ async def audit(request: PageRequest) -> Response:
         Column("at", "When", "time"),
         Column("actor", "Who"),
         Column("action", "What"),
-        Column("detail", "Detail", "code"),
+        Column("detail", "Detail", "code", read=_detail),
         Column("digest", "Digest", "digest"),
     ]
     filters = [Field("search", "Search"), Field("actor", "Who"), FROM, UNTIL]
