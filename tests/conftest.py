@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 import structlog
 
-pytest.register_assert_rewrite("tests.harness", "tests.web.console.pages")
+pytest.register_assert_rewrite("tests.harness", "tests.operations.statements.february", "tests.web.console.pages")
 
 from reservedesk.cli import GC_ALLOCATIONS  # noqa: E402
 from reservedesk.store import Store  # noqa: E402

@@ -1,13 +1,7 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.operations.statements.february")
-
-from tests.harness import write_folder  # noqa: E402
-from tests.operations.statements.february import (  # noqa: E402
-    AREA,
-    site_of,
-    tables,
-)
+from tests.harness import write_folder
+from tests.operations.statements.february import AREA, site_of, tables
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ from reservedesk.operations.changes.building.rows import of_rows
 from reservedesk.operations.changes.change import Intent
 from reservedesk.store import Store
 from reservedesk.store.records.prepared import RowCounts
+from tariff.instants import ALL_TIME
 from telemetry.samples.cells import shown
 from tests.builders import Case, utc
 from tests.harness import Site
@@ -39,7 +40,7 @@ def odd_site(tmp_path):
     case, site, stamp = (
         Case(dict.fromkeys(ODD, "generator"), hours=None),
         Site(tmp_path),
-        AuditStamp(0, "test", "enter"),
+        AuditStamp(ALL_TIME.end_ms - 1, "test", "enter"),
     )
     for name in ODD:
         case.sample("14:00", 100, name)
