@@ -42,7 +42,7 @@ def settled(
     for month in (month for month in spans if all(side.area.has_rates(month.start_ms) for side in sides)):
         progress(f"settling {(name := after.area.calendar.month_text(month.start_ms))}")
         exact = [Month(side, side.area.calendar.month(name, "month")).statement() for side in sides]
-        old, new = publishing.published(under_ids_of(after.area, exact[0])), publishing.published(exact[1])
+        old, new = publishing.published(under_ids_of(exact[1], exact[0])), publishing.published(exact[1])
         issued = StatementHistory(before.transaction, after.area).latest(name)
         was, would_be = ({item.customer: item for item in side.statements} for side in (old, new))
         pairs = (

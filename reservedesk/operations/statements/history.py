@@ -34,20 +34,29 @@ def _successors(
     return {name: former for name, former in restored.items() if name not in kept} | _renamed(after, kept)
 
 
-def under_ids_of(area: Area, statement: Statement) -> Statement:
-    """Return a statement with its parties named as a changed area names them, so that a rename moves no dollar."""
-    before = statement.market.area
-    customers = _successors(before.customer_entries, area.customer_entries, {*area.customer_ids, *area.suppliers})
-    parties = customers | _successors(before.plant_entries, area.plant_entries, set(area.plants))
+def under_ids_of(changed: Statement, statement: Statement) -> Statement:
+    """Return a statement with its parties named as they are after a change, so that a rename moves no dollar."""
+    before, after = statement.market.area, changed.market.area
+    customers = _successors(before.customer_entries, after.customer_entries, {*after.customer_ids, *after.suppliers})
+    plants = _successors(before.plant_entries, after.plant_entries, set(after.plants))
+    charged = {(line.account, line.charge) for line in changed.lines}
 
-    def named(account: Account) -> Account:
+    def named(account: Account, parties: dict[str, str]) -> Account:
         return Account(customers.get(account.customer, account.customer), parties.get(account.party, account.party))
+
+    def renamed(line: Line) -> Line:
+        """A plant may share its customer's id, so the party is taken for whichever then has that charge."""
+        accounts = [named(line.account, parties) for parties in (customers, plants)]
+        return replace(line, account=max(accounts, key=lambda account: (account, line.charge) in charged))
 
     return replace(
         statement,
         customers=[customers.get(name, name) for name in statement.customers],
-        lines=[replace(line, account=named(line.account)) for line in statement.lines],
-        gaps=[gap._replace(account=named(gap.account)) for gap in statement.gaps],
+        lines=list(map(renamed, statement.lines)),
+        gaps=[
+            gap._replace(account=named(gap.account, customers if gap.missing == "obligations" else plants))
+            for gap in statement.gaps
+        ],
     )
 
 

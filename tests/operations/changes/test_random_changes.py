@@ -64,7 +64,7 @@ class Desk:
     """Sends one change by any way in. Each way returns the answer as JSON, or None if it was refused."""
 
     def __init__(self, harness, admin):
-        self.harness, self.site, self.admin = harness, harness.site, admin
+        self.harness, self.site, self.admin, self.renames = harness, harness.site, admin, []
 
     async def request(self, path, query, **body):
         answer = await self.harness.request("admin", "POST", path, params=query, **body)
@@ -142,7 +142,7 @@ def moved(before, after, name, absent=None):
     return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
 
 
-def assert_as_previewed(preview, before, after):
+def assert_as_previewed(preview, before, after, *, is_rename):
     def pairs(name, key, first, second):
         found = {key(item): (first(item), second(item)) for item in preview[name]}
         return {name: pair for name, pair in found.items() if pair[0] != pair[1]}
@@ -166,7 +166,7 @@ def assert_as_previewed(preview, before, after):
     assert pairs("strikes", by("finding"), by("before"), by("after")) == moved(before, after, "strikes", "none")
     counts = pairs("standing", by("supplier"), *(count(f"strikes_{when}") for when in ("before", "after")))
     assert counts == moved(before, after, "standing", 0)
-    if "renamed" in preview["summary"]:  # Its dollars are the same, under another id.
+    if is_rename:  # Its dollars are the same, under another id.
         assert (preview["lines"], preview["statements"]) == ([], [])
         assert sorted(before["lines"].values()) == sorted(after["lines"].values())
         assert sorted(before["totals"].values()) == sorted(after["totals"].values())
@@ -191,7 +191,9 @@ async def made(desk, dice, send, before):
     written = await send(needed | ({"confirm": True} if preview["needs_confirmation"] else {}))
     assert {key: written[key] for key in WRITTEN} == {key: preview[key] for key in WRITTEN}
     after = await desk.results()
-    assert_as_previewed(preview, before, after)
+    is_rename = preview["summary"].startswith(("renamed the", *(f"withdrew change {item} " for item in desk.renames)))
+    desk.renames += [written["revision"]] * is_rename
+    assert_as_previewed(preview, before, after, is_rename=is_rename)
     return written["revision"], after
 
 
@@ -212,7 +214,7 @@ def random_change(desk, dice, obligations):
 
 
 @pytest.mark.both_databases
-@pytest.mark.parametrize("seed", [0, 8, 9, 21])
+@pytest.mark.parametrize("seed", [0, 8, 9, 21, 121])
 async def test_previews_refusals_and_withdrawals_hold_for_any_change(tmp_path, visit, seed):  # noqa: F811
     dice = random.Random(seed)
     async with serving(struck_site(tmp_path), AFTER_THE_TRIP_MS) as harness:

@@ -66,3 +66,12 @@ async def test_once_a_statement_has_the_new_id_the_party_is_renamed_back(issued,
     await rename(issued, section, "renamed", name)
     assert await statuses(issued) == {"town": "issued", "gorge": "issued"}
     assert sorted((await totals(issued)).values()) == before
+
+
+@pytest.mark.parametrize("section", ["customers", "plants"])
+async def test_a_plant_and_its_customer_may_share_an_id_and_part_again(issued, section):
+    await rename(issued, "plants", "town-load", "town")
+    preview = await issued.post(f"/area/{section}/renames", {"id": "town", "to": "city"}, "admin", preview=True)
+    assert (preview["statements"], preview["lines"]) == ([], [])
+    await rename(issued, section, "town", "city")
+    assert set((await statuses(issued)).values()) == {"issued"}
