@@ -243,6 +243,9 @@ class Area:
     def sections(self) -> dict[str, tuple[Entry, ...]]:
         return {section: getattr(self, _field_of(section)) for section in SECTIONS}
 
+    def ids_of(self, section: str) -> set[str]:
+        return set(self.customer_ids) if section == "customers" else {entry.id for entry in self.sections()[section]}
+
     def faults(self) -> Iterator[tuple[TomlKey, str]]:
         """Yield what is wrong between entries, each with its key in `area.toml`."""
         yield from checks.of_ids_and_dates(self.sections())

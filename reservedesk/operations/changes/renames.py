@@ -19,8 +19,8 @@ def split_parties(proposal: Proposal) -> Iterator[Problem]:
 
 def _splits(proposal: Proposal, section: str) -> Iterator[str]:
     before, after = proposal.before.area, proposal.after.area
-    was, would_be = _successors(before, section), _successors(after, section)
-    old_ids, new_ids = _ids(before, section), _ids(after, section)
+    was, would_be = _new_id_of_each_former(before, section), _new_id_of_each_former(after, section)
+    old_ids, new_ids = before.ids_of(section), after.ids_of(section)
 
     def is_in_use(name: str) -> bool:
         owed = proposal.after.rows(OBLIGATIONS, subjects=[name]) if section == "customers" else ()
@@ -43,13 +43,9 @@ def _splits(proposal: Proposal, section: str) -> Iterator[str]:
             yield f"the {noun_of(section)} {quoted(former)} has been used since; rename it again instead"
 
 
-def _successors(area: Area, section: str) -> dict[str, str]:
+def _new_id_of_each_former(area: Area, section: str) -> dict[str, str]:
     entries = area.customer_entries if section == "customers" else area.plant_entries
     return {former: entry.id for entry in entries for former in entry.formerly}
-
-
-def _ids(area: Area, section: str) -> set[str]:
-    return set(area.customer_ids if section == "customers" else area.plants)
 
 
 def _has_statements(proposal: Proposal, customer: str | None) -> bool:

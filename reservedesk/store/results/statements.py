@@ -98,8 +98,3 @@ def headings(
         parsed(StatementHeading, text)
         for text in transaction.scalars(query.order_by(*order).limit(limit).offset(offset))
     ]
-
-
-def last_month(transaction: Transaction) -> str | None:
-    month: str | None = transaction.scalar(sa.select(sa.func.max(statements.c.month)))
-    return month

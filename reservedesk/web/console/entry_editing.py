@@ -128,8 +128,7 @@ def _withdrawing(section: str, chosen: Json, versions: list[Json]) -> Form:
 
 
 def _renaming(request: PageRequest, section: str, chosen: str | None) -> list[Form]:
-    area = request.node.area
-    known = area.customer_ids if section == "customers" else sorted({entry.id for entry in area.sections()[section]})
+    known = sorted(request.node.area.ids_of(section))
     fields = [
         Field("id", "Id now", "select", required=True, options={"": "Choose…"} | named(known), default=chosen),
         Field("to", "New id", required=True),

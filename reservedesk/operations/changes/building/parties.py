@@ -39,7 +39,7 @@ def of_withdrawal(store: Store, section: str, name: str, dated: Dated | None = N
         keys = [key for key in own if key[:2] == (section, name) and (not dated or key.effective_from == day_of(dated))]
         entries = {gone: value for key in keys for gone, value in of_withdrawn_entry(own, key).items()}
         left = keyed.laid_over(stored, entries)
-        is_gone = section in _NAMING and name not in _ids(keyed.area_of(left), section)
+        is_gone = section in _NAMING and name not in keyed.area_of(left).ids_of(section)
         rows = dict(_rows_naming(transaction, section, name)) if is_gone else {}
         naming = [named(key) for key, entry in left.items() if _names(key, entry, section, name)]
         if naming and (is_gone or not (keys or dated)):
@@ -67,7 +67,7 @@ def of_rename(store: Store, section: str, name: str, new: str) -> Change:
         stored, seen = registry.values(transaction), visibility.seen(transaction)
         area, rows = keyed.area_of(stored), dict(_rows_naming(transaction, section, name))
         blocks = dict(_periods_of(transaction, name)) if section == "plants" else {}
-        if name not in (known := _ids(area, section)) and not rows:
+        if name not in (known := area.ids_of(section)) and not rows:
             raise NotFoundError(Problem("id", unknown(noun_of(section), name, known)))
         if section == "customers" and name in area.suppliers:
             raise refuse("id", f"{quoted(name)} is a supplier's id too, and the two share a statement, so it must stay")
@@ -89,10 +89,6 @@ def of_rename(store: Store, section: str, name: str, new: str) -> Change:
         is_exact=True,
         title=f"renamed the {field} {name} to {new}",
     )
-
-
-def _ids(area: Area, section: str) -> list[str]:
-    return area.customer_ids if section == "customers" else [entry.id for entry in area.sections()[section]]
 
 
 def _rows_naming(transaction: Transaction, section: str, name: str) -> Iterator[tuple[str, Placed]]:
